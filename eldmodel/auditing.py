@@ -1,0 +1,218 @@
+"""Judge a dispatch against a system's data. Shares no code with the formulation or the solvers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eldmodel.checks import non_negative
+from eldmodel.errors import DataError
+from eldmodel.network import GridState, network_backend
+from eldmodel.system import System
+from eldmodel.unit import Fuel, Unit
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A broken constraint.
+
+    `kind` is "limit", "zone", "ramp", "balance", "reserve" or "emission", or on a network "line",
+    "voltage", "reactive" or "angle". `unit` names the unit, line or bus, if there is one.
+    `amount_mw` is positive. It is in lb for emission, Mvar for reactive power, per unit for a
+    voltage and degrees for an angle.
+    """
+
+    kind: str
+    unit: str | None
+    period: int | None
+    amount_mw: float
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Audit:
+    """What a dispatch costs, and what it breaks. Tables have a row for each period."""
+
+    objective: float
+    cost: float
+    emission: float | None
+    unit_cost: tuple[tuple[float, ...], ...]
+    loss_mw: tuple[float, ...]
+    violations: tuple[Violation, ...]
+    grid: tuple[GridState, ...] | None = None
+
+    @property
+    def feasible(self) -> bool:
+        """Whether no constraint is broken by more than the tolerance."""
+        return not self.violations
+
+
+def audit(
+    system: System,
+    dispatch: Any,
+    tolerance: float = 1e-6,
+    grid: tuple[GridState, ...] | None = None,
+) -> Audit:
+    """Evaluate `dispatch`, in MW, with a row for each period and the units in order.
+
+    `tolerance` is in MW. `grid` gives the voltage set-points where the network leaves them free.
+    """
+    tolerance = non_negative(tolerance, "the tolerance")
+    outputs = _as_table(system, dispatch)
+    rows = outputs.tolist()
+    costs = [
+        [unit_cost(unit, p) for unit, p in zip(system.units, row, strict=True)] for row in rows
+    ]
+    emissions = [
+        math.fsum(unit_emission(unit, row[i]) for row in rows)
+        for i, unit in enumerate(system.units)
+    ]
+    cost, emission = math.fsum(map(math.fsum, costs)), math.fsum(emissions)
+
+    found = list(_unit_violations(system, rows))
+    if system.network is None:
+        grid = None
+        losses = [_kron_loss(system, row) for row in outputs]
+        found += _balance_violations(system, rows, losses)
+    else:
+        grid = network_backend().check_dispatch(system, outputs, tolerance, grid)
+        losses = [state.loss_mw for state in grid]
+    found += _reserve_violations(system, rows)
+    if system.emission_cap is not None:
+        detail = f"{emission:.10g} lb against a cap of {system.emission_cap:.10g}"
+        found.append(Violation("emission", None, None, emission - system.emission_cap, detail))
+
+    violations = [violation for violation in found if violation.amount_mw > tolerance]
+    violations += [violation for state in grid or () for violation in state.violations]
+    return Audit(
+        objective=_objective(system, cost, emissions),
+        cost=cost,
+        emission=emission if system.has_emission else None,
+        unit_cost=tuple(map(tuple, costs)),
+        loss_mw=tuple(losses),
+        violations=tuple(sorted(violations, key=lambda violation: violation.period or 0)),
+        grid=grid,
+    )
+
+
+def unit_cost(unit: Unit, p: float) -> float:
+    """Return the cost in $/h at output `p`. Where two fuels meet, the unit burns the cheaper."""
+    if not unit.online:
+        return 0.0
+    if not unit.fuels:
+        return _curve_cost(unit, unit.p_min, p)
+    distance = [max(fuel.p_from - p, p - fuel.p_to, 0.0) for fuel in unit.fuels]
+    least = min(distance)
+    nearest = [fuel for fuel, away in zip(unit.fuels, distance, strict=True) if away == least]
+    return min(_curve_cost(fuel, fuel.p_from, p) for fuel in nearest)
+
+
+def unit_emission(unit: Unit, p: float) -> float:
+    """Return the emission in lb/h at output `p`."""
+    if not unit.online:
+        return 0.0
+    # An output far beyond the limits is still judged, so its exponential must not overflow.
+    growth = math.exp(min(unit.em_exp_rate * p, 500.0))
+    return unit.em_const + unit.em_lin * p + unit.em_quad * p * p + unit.em_exp_amp * growth
+
+
+def _curve_cost(curve: Unit | Fuel, origin: float, p: float) -> float:
+    ripple = abs(curve.valve_amp * math.sin(curve.valve_freq * (origin - p)))
+    return curve.cost_const + curve.cost_lin * p + curve.cost_quad * p * p + ripple
+
+
+def _objective(system: System, cost: float, emissions: list[float]) -> float:
+    if system.weight == 1:
+        return cost
+    priced = 0.0
+    for unit, emitted in zip(system.units, emissions, strict=True):
+        if system.emission_price != "max-max":
+            priced += system.emission_price * emitted
+        elif unit.online and unit.has_emission:
+            at_full_output = unit_emission(unit, unit.p_max)
+            if at_full_output <= 0:
+                raise DataError(f"unit {unit.name}: max-max needs a positive emission at p_max")
+            priced += unit_cost(unit, unit.p_max) / at_full_output * emitted
+    return system.weight * cost + (1 - system.weight) * priced
+
+
+def _as_table(system: System, dispatch: Any) -> np.ndarray:
+    if hasattr(dispatch, "columns"):
+        dispatch = _by_name(system, dispatch)
+    try:
+        table = np.atleast_2d(np.asarray(dispatch, dtype=float))
+    except (TypeError, ValueError):
+        raise DataError("a dispatch must be a table of numbers, a row for each period") from None
+    if table.shape != (system.periods, len(system.units)):
+        raise DataError(
+            f"the dispatch has {table.shape[0]} period(s) of {table.shape[-1]} unit(s), and "
+            f"{system.name} has {system.periods} of {len(system.units)}"
+        )
+    for t, i in np.argwhere(~np.isfinite(table)):
+        raise DataError(f"unit {system.units[i].name}, period {t + 1}: the output is {table[t, i]}")
+    return table
+
+
+def _by_name(system: System, frame: Any) -> Any:
+    """Put a data frame's columns in the units' order, where they are the units' names."""
+    labels = {str(label): label for label in frame.columns}
+    if labels.keys() != set(system.unit_names):
+        return frame
+    return frame[[labels[name] for name in system.unit_names]]
+
+
+def _unit_violations(system: System, rows: list[list[float]]) -> Iterator[Violation]:
+    for i, unit in enumerate(system.units):
+        previous = unit.p_prev
+        for period, row in enumerate(rows, 1):
+            for kind, amount, detail in _breaches(unit, row[i], previous):
+                yield Violation(kind, unit.name, period, amount, detail)
+            previous = row[i]
+
+
+def _breaches(unit: Unit, p: float, previous: float | None) -> Iterator[tuple[str, float, str]]:
+    if not unit.online:
+        yield "limit", abs(p), f"{p:g} MW from a unit that is offline"
+        return
+    if p < unit.p_min:
+        yield "limit", unit.p_min - p, f"{p:g} MW is below p_min {unit.p_min:g}"
+    if p > unit.p_max:
+        yield "limit", p - unit.p_max, f"{p:g} MW is above p_max {unit.p_max:g}"
+    for low, high in unit.zones:
+        if low < p < high:
+            yield "zone", min(p - low, high - p), f"{p:g} MW is inside the zone {low:g}-{high:g}"
+    if previous is None:
+        return
+    if unit.ramp_up is not None and (rise := p - previous) > unit.ramp_up:
+        yield "ramp", rise - unit.ramp_up, f"rises {rise:g} MW, and may rise {unit.ramp_up:g}"
+    if unit.ramp_down is not None and (fall := previous - p) > unit.ramp_down:
+        yield "ramp", fall - unit.ramp_down, f"falls {fall:g} MW, and may fall {unit.ramp_down:g}"
+
+
+def _kron_loss(system: System, p: np.ndarray) -> float:
+    if system.losses is None:
+        return 0.0
+    return float(p @ np.array(system.losses.b) @ p + p @ system.losses.b0 + system.losses.b00)
+
+
+def _balance_violations(
+    system: System, rows: list[list[float]], losses: list[float]
+) -> Iterator[Violation]:
+    for period, (row, demand, loss) in enumerate(zip(rows, system.demand, losses, strict=True), 1):
+        surplus = math.fsum(row) - demand - loss
+        detail = f"generation is {abs(surplus):g} MW {'above' if surplus > 0 else 'below'} demand"
+        yield Violation("balance", None, period, abs(surplus), detail + " and loss" * bool(loss))
+
+
+def _reserve_violations(system: System, rows: list[list[float]]) -> Iterator[Violation]:
+    if not system.reserve:
+        return
+    for period, row in enumerate(rows, 1):
+        pairs = zip(system.units, row, strict=True)
+        headroom = math.fsum(unit.p_max - p for unit, p in pairs if unit.online)
+        detail = f"the headroom is {headroom:g} MW, and must be {system.reserve:g}"
+        yield Violation("reserve", None, period, system.reserve - headroom, detail)

@@ -1,0 +1,266 @@
+"""The dispatch problem as an ordinary Pyomo model. Every coefficient is a mutable Param."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.gdp import Disjunct, Disjunction
+
+from eldmodel.errors import DataError
+from eldmodel.network import network_backend
+from eldmodel.system import System
+from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, Unit
+
+Model = pyo.ConcreteModel
+
+
+def build_model(system: System) -> Model:
+    """Return the Pyomo model of `system`, with the output `model.p[unit, period]` in MW."""
+    if not isinstance(system, System):
+        raise DataError(f"build_model takes a System, as eldmodel.load gives, not {system!r}")
+    model = pyo.ConcreteModel(name=system.name)
+    _declare_outputs(model, system)
+    _declare_fuels(model, system)
+    _declare_cost(model, system)
+    _declare_zones(model, system)
+    _declare_ramps(model, system)
+    _declare_losses(model, system)
+    _declare_balance(model, system)
+    _declare_reserve(model, system)
+    _declare_emission(model, system)
+    _declare_objective(model, system)
+    if system.network is not None:
+        network_backend().attach_system(model, system)
+    return model
+
+
+def _declare_outputs(model: Model, system: System) -> None:
+    model.units = pyo.Set(initialize=system.unit_names)
+    model.online = pyo.Set(initialize=[unit.name for unit in _online(system)])
+    model.periods = pyo.RangeSet(system.periods)
+    _declare_unit_params(model, system.units, ("p_min", "p_max"))
+    buses = {unit.name: unit.bus for unit in system.units if unit.bus is not None}
+    model.bus = pyo.Param(model.units, initialize=buses, within=pyo.Any, mutable=True)
+    model.p = pyo.Var(
+        model.units,
+        model.periods,
+        bounds=lambda m, u, t: (m.p_min[u], m.p_max[u]) if u in m.online else (0, 0),
+    )
+
+
+def _declare_fuels(model: Model, system: System) -> None:
+    """A multi-fuel unit burns exactly one of its fuels, each within a range of output."""
+    units = _online(system, lambda unit: unit.fuels)
+    fuels = {(unit.name, k): fuel for unit in units for k, fuel in enumerate(unit.fuels, 1)}
+    ranges = {unit.name: range(1, len(unit.fuels) + 1) for unit in units}
+    model.fuel_units = pyo.Set(initialize=list(ranges))
+    if not fuels:
+        return
+    model.fuel_ranges = pyo.Set(initialize=list(fuels), dimen=2)
+    for field in ("p_from", "p_to", *COST_FIELDS):
+        values = {index: getattr(fuel, field) for index, fuel in fuels.items()}
+        _declare_param(model, f"fuel_{field}", values)
+
+    def cost_bounds(m: Model, u: str, t: int) -> tuple[Any, Any]:
+        # Only big-M needs these. No term of any fuel can outgrow its size at the widest output.
+        widest = abs(m.p_min[u]) + abs(m.p_max[u])
+        size = sum(
+            abs(m.fuel_cost_const[u, k])
+            + abs(m.fuel_cost_lin[u, k]) * widest
+            + abs(m.fuel_cost_quad[u, k]) * widest**2
+            + abs(m.fuel_valve_amp[u, k])
+            for k in ranges[u]
+        )
+        return -size, size
+
+    def burn(disjunct: Disjunct, u: str, k: int, t: int) -> None:
+        p = model.p[u, t]
+        disjunct.range = pyo.Constraint(
+            expr=pyo.inequality(model.fuel_p_from[u, k], p, model.fuel_p_to[u, k])
+        )
+        disjunct.cost = pyo.Constraint(expr=model.fuel_cost[u, t] == _fuel_cost(model, u, k, p))
+
+    model.fuel_cost = pyo.Var(model.fuel_units, model.periods, bounds=cost_bounds)
+    model.burn = Disjunct(model.fuel_ranges, model.periods, rule=burn)
+    model.fuel = Disjunction(
+        model.fuel_units, model.periods, rule=lambda m, u, t: [m.burn[u, k, t] for k in ranges[u]]
+    )
+
+
+def _fuel_cost(m: Model, u: str, k: int, p: Any) -> Any:
+    cost = m.fuel_cost_const[u, k] + m.fuel_cost_lin[u, k] * p + m.fuel_cost_quad[u, k] * p**2
+    if not m.fuel_valve_amp[u, k].value:
+        return cost
+    angle = m.fuel_valve_freq[u, k] * (m.fuel_p_from[u, k] - p)
+    return cost + abs(m.fuel_valve_amp[u, k] * pyo.sin(angle))
+
+
+def _declare_cost(model: Model, system: System) -> None:
+    single_fuel = [unit for unit in system.units if not unit.fuels]
+    _declare_unit_params(model, single_fuel, ("cost_const", "cost_lin", "cost_quad"))
+    valves = [unit for unit in single_fuel if unit.has_valve_points]
+    _declare_unit_params(model, valves, ("valve_amp", "valve_freq"))
+
+    def unit_cost(m: Model, u: str, t: int) -> Any:
+        if u not in m.online:
+            return 0.0
+        return m.fuel_cost[u, t] if u in m.fuel_units else _single_fuel_cost(m, u, m.p[u, t])
+
+    model.unit_cost = pyo.Expression(model.units, model.periods, rule=unit_cost)
+    model.cost = pyo.Expression(expr=pyo.quicksum(model.unit_cost.values()))
+
+
+def _single_fuel_cost(m: Model, u: str, p: Any) -> Any:
+    cost = m.cost_const[u] + m.cost_lin[u] * p + m.cost_quad[u] * p**2
+    if u not in m.valve_amp:
+        return cost
+    return cost + abs(m.valve_amp[u] * pyo.sin(m.valve_freq[u] * (m.p_min[u] - p)))
+
+
+def _declare_zones(model: Model, system: System) -> None:
+    """A unit runs either below or above each of its prohibited zones."""
+    zones = {
+        (unit.name, k): zone for unit in _online(system) for k, zone in enumerate(unit.zones, 1)
+    }
+    if not zones:
+        return
+    model.zones = pyo.Set(initialize=list(zones), dimen=2)
+    _declare_param(model, "zone_low", {index: low for index, (low, _) in zones.items()})
+    _declare_param(model, "zone_high", {index: high for index, (_, high) in zones.items()})
+
+    def below(disjunct: Disjunct, u: str, k: int, t: int) -> None:
+        disjunct.limit = pyo.Constraint(expr=model.p[u, t] <= model.zone_low[u, k])
+
+    def above(disjunct: Disjunct, u: str, k: int, t: int) -> None:
+        disjunct.limit = pyo.Constraint(expr=model.p[u, t] >= model.zone_high[u, k])
+
+    model.below_zone = Disjunct(model.zones, model.periods, rule=below)
+    model.above_zone = Disjunct(model.zones, model.periods, rule=above)
+    model.zone = Disjunction(
+        model.zones,
+        model.periods,
+        rule=lambda m, u, k, t: [m.below_zone[u, k, t], m.above_zone[u, k, t]],
+    )
+
+
+def _declare_ramps(model: Model, system: System) -> None:
+    """Outputs change slowly between periods, and from the previous output where it is known."""
+    for field in ("p_prev", "ramp_up", "ramp_down"):
+        units = [unit for unit in _online(system) if getattr(unit, field) is not None]
+        _declare_unit_params(model, units, (field,))
+
+    def limit(rate: pyo.Param, direction: int) -> Callable[[Model, str, int], Any]:
+        def rule(m: Model, u: str, t: int) -> Any:
+            if u not in rate or (t == 1 and u not in m.p_prev):
+                return pyo.Constraint.Skip
+            now, before = m.p[u, t], m.p_prev[u] if t == 1 else m.p[u, t - 1]
+            return (now - before if direction > 0 else before - now) <= rate[u]
+
+        return rule
+
+    model.ramp_up_limit = pyo.Constraint(model.online, model.periods, rule=limit(model.ramp_up, 1))
+    model.ramp_down_limit = pyo.Constraint(
+        model.online, model.periods, rule=limit(model.ramp_down, -1)
+    )
+
+
+def _declare_losses(model: Model, system: System) -> None:
+    """Kron's formula."""
+    if system.losses is None or system.network is not None:
+        model.loss = pyo.Expression(model.periods, initialize=0.0)
+        return
+    names, losses = system.unit_names, system.losses
+    b = {(u, v): losses.b[i][j] for i, u in enumerate(names) for j, v in enumerate(names)}
+    _declare_param(model, "loss_b", b)
+    _declare_param(model, "loss_b0", dict(zip(names, losses.b0, strict=True)))
+    model.loss_b00 = pyo.Param(initialize=losses.b00, mutable=True)
+    model.loss = pyo.Expression(
+        model.periods,
+        rule=lambda m, t: (
+            pyo.quicksum(m.p[u, t] * sum(m.loss_b[u, v] * m.p[v, t] for v in names) for u in names)
+            + pyo.quicksum(m.loss_b0[u] * m.p[u, t] for u in names)
+            + m.loss_b00
+        ),
+    )
+
+
+def _declare_balance(model: Model, system: System) -> None:
+    demand = dict(enumerate(system.demand, 1))
+    model.demand = pyo.Param(model.periods, initialize=demand, mutable=True)
+    model.balance = pyo.Constraint(
+        model.periods,
+        rule=lambda m, t: pyo.quicksum(m.p[u, t] for u in m.units) - m.loss[t] == m.demand[t],
+    )
+
+
+def _declare_reserve(model: Model, system: System) -> None:
+    """The units that are online keep headroom to spare."""
+    model.reserve = pyo.Param(model.periods, initialize=system.reserve, mutable=True)
+    model.spinning_reserve = pyo.Constraint(
+        model.periods,
+        rule=lambda m, t: sum(m.p_max[u] - m.p[u, t] for u in m.online) >= m.reserve[t],
+    )
+
+
+def _declare_emission(model: Model, system: System) -> None:
+    if not system.has_emission:
+        return
+    _declare_unit_params(model, system.units, EMISSION_FIELDS)
+    model.unit_emission = pyo.Expression(
+        model.units,
+        model.periods,
+        rule=lambda m, u, t: _emission(m, u, m.p[u, t]) if u in m.online else 0.0,
+    )
+    model.emission = pyo.Expression(expr=pyo.quicksum(model.unit_emission.values()))
+    if system.emission_cap is not None:
+        model.emission_cap = pyo.Param(initialize=system.emission_cap, mutable=True)
+        model.emission_limit = pyo.Constraint(expr=model.emission <= model.emission_cap)
+
+
+def _emission(m: Model, u: str, p: Any) -> Any:
+    quadratic = m.em_const[u] + m.em_lin[u] * p + m.em_quad[u] * p**2
+    return quadratic + m.em_exp_amp[u] * pyo.exp(m.em_exp_rate[u] * p)
+
+
+def _declare_objective(model: Model, system: System) -> None:
+    if not system.has_emission:
+        model.objective = pyo.Objective(expr=model.cost)
+        return
+    model.weight = pyo.Param(initialize=system.weight, within=pyo.UnitInterval, mutable=True)
+    prices = {unit.name: _emission_price(model, system, unit) for unit in system.units}
+    _declare_param(model, "emission_price", prices)
+    priced = pyo.quicksum(
+        model.emission_price[u] * emitted for (u, _), emitted in model.unit_emission.items()
+    )
+    model.objective = pyo.Objective(expr=model.weight * model.cost + (1 - model.weight) * priced)
+
+
+def _emission_price(model: Model, system: System, unit: Unit) -> float:
+    if system.emission_price != "max-max":
+        return system.emission_price
+    if not (unit.online and unit.has_emission):
+        return 0.0
+    u, full = unit.name, unit.p_max
+    emission = pyo.value(_emission(model, u, full))
+    if emission <= 0:
+        raise DataError(f"unit {u}: max-max needs a positive emission at p_max, not {emission:g}")
+    costs = [
+        _fuel_cost(model, u, k, full)
+        for k, fuel in enumerate(unit.fuels, 1)
+        if fuel.p_from <= full <= fuel.p_to
+    ]
+    return min(map(pyo.value, costs or [_single_fuel_cost(model, u, full)])) / emission
+
+
+def _online(system: System, having: Callable[[Unit], Any] = bool) -> list[Unit]:
+    return [unit for unit in system.units if unit.online and having(unit)]
+
+
+def _declare_unit_params(model: Model, units: Iterable[Unit], fields: Iterable[str]) -> None:
+    for field in fields:
+        _declare_param(model, field, {unit.name: getattr(unit, field) for unit in units})
+
+
+def _declare_param(model: Model, name: str, values: dict[Any, float]) -> None:
+    param = pyo.Param(list(values), initialize=values, within=pyo.Reals, mutable=True)
+    model.add_component(name, param)

@@ -1,0 +1,218 @@
+"""The whole statement of a dispatch problem, frozen and validated."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from eldmodel.checks import finite, non_negative, sequence, store
+from eldmodel.errors import DataError
+from eldmodel.limits import MAX_PERIODS, MAX_UNIT_PERIODS, MAX_UNITS
+from eldmodel.network import Network
+from eldmodel.unit import Unit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FEATURES = ("valve-points", "zones", "ramps", "losses")
+
+
+@dataclass(frozen=True)
+class Losses:
+    """Kron's loss formula, PᵀbP + b0·P + b00, with `b` in 1/MW and `b00` in MW."""
+
+    b: tuple[tuple[float, ...], ...]
+    b0: tuple[float, ...] = ()
+    b00: float = 0.0
+
+    def __post_init__(self) -> None:
+        rows = [sequence(row, "a row of B") for row in sequence(self.b, "B")]
+        for number, row in enumerate(rows, 1):
+            if len(row) != len(rows):
+                raise DataError(
+                    f"B must be square: it has {len(rows)} rows, "
+                    f"and row {number} has {len(row)} entries"
+                )
+        b = tuple(
+            tuple(finite(entry, f"B({i},{j})") for j, entry in enumerate(row, 1))
+            for i, row in enumerate(rows, 1)
+        )
+        b0 = tuple(finite(entry, f"B0({i})") for i, entry in enumerate(sequence(self.b0, "B0"), 1))
+        if b0 and len(b0) != len(b):
+            raise DataError(f"B0 has {len(b0)} entries, and B is {len(b)} by {len(b)}")
+        store(self, b=b, b0=b0 or (0.0,) * len(b), b00=finite(self.b00, "B00"))
+
+
+@dataclass(frozen=True, repr=False)
+class System:
+    """Units, the demand of each period in MW, and what else the dispatch must respect.
+
+    The objective is weight·cost + (1 − weight)·emission_price·emission. The price is a number, or
+    "max-max" for each unit's cost over its emission, both at full output. `emission_cap` limits the
+    total over all periods. `reserve` is the headroom, in MW, that every period must keep.
+    A `network` takes the place of the balance row, and so of `losses`.
+    """
+
+    units: tuple[Unit, ...]
+    demand: tuple[float, ...]
+    _: KW_ONLY
+    losses: Losses | None = None
+    reserve: float = 0.0
+    weight: float = 1.0
+    emission_price: float | Literal["max-max"] = 1.0
+    emission_cap: float | None = None
+    network: Network | None = None
+    name: str = "system"
+    source: str = ""
+
+    def __post_init__(self) -> None:
+        store(self, name=str(self.name), source=str(self.source))
+        store(self, reserve=non_negative(self.reserve, "the reserve"))
+        self._check_units()
+        self._check_demand()
+        self._check_losses()
+        self._check_objective()
+
+    @property
+    def periods(self) -> int:
+        """The number of periods."""
+        return len(self.demand)
+
+    @property
+    def unit_names(self) -> tuple[str, ...]:
+        """The units' names, in order."""
+        return tuple(unit.name for unit in self.units)
+
+    @property
+    def has_emission(self) -> bool:
+        """Whether any unit has emission coefficients."""
+        return any(unit.has_emission for unit in self.units)
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        """What makes this problem more than the textbook one, in words."""
+        present = {
+            "valve-points": any(unit.has_valve_points for unit in self.units),
+            "zones": any(unit.zones for unit in self.units),
+            "fuels": any(unit.fuels for unit in self.units),
+            "ramps": any((unit.ramp_up, unit.ramp_down) != (None, None) for unit in self.units),
+            "losses": self.losses is not None,
+            "reserve": self.reserve > 0,
+            "emission": self.has_emission,
+            "network": self.network is not None,
+        }
+        return tuple(feature for feature, found in present.items() if found)
+
+    def replace(self, **changes: Any) -> System:
+        """Return a validated copy with the given fields changed."""
+        return dataclasses.replace(self, **changes)
+
+    def without(self, *features: str) -> System:
+        """Return a copy without any of "valve-points", "zones", "ramps" and "losses".
+
+        Without losses, a network keeps its DC flow, which has none, and otherwise is left out.
+        """
+        if unknown := [feature for feature in features if feature not in FEATURES]:
+            raise DataError(f"cannot leave out {unknown[0]!r}; choose from {', '.join(FEATURES)}")
+        changes: dict[str, Any] = {"units": [_unit_without(unit, features) for unit in self.units]}
+        if "losses" in features:
+            changes["losses"] = None
+            if self.network is not None and self.network.flow != "dc":
+                changes["network"] = None
+        return self.replace(**changes)
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Return the units as a table, with the columns that apply."""
+        import pandas as pd
+
+        fields = [
+            field.name
+            for field in dataclasses.fields(Unit)[1:]
+            if any(getattr(unit, field.name) != field.default for unit in self.units)
+        ]
+        return pd.DataFrame(
+            [[getattr(unit, field) for field in fields] for unit in self.units],
+            index=pd.Index(self.unit_names, name="unit"),
+            columns=fields,
+        )
+
+    def __repr__(self) -> str:
+        low, high = min(self.demand), max(self.demand)
+        demand = f"{low:g} MW" if low == high else f"{low:g}-{high:g} MW"
+        periods = f" over {self.periods} periods" if self.periods > 1 else ""
+        features = "".join(f", {feature}" for feature in self.features)
+        return f"<System {self.name}: {len(self.units)} units, {demand}{periods}{features}>"
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        table = self.to_pandas().to_html(max_rows=40)
+        return f"<p><strong>{escape(repr(self)[1:-1])}</strong></p>{table}"
+
+    def _check_units(self) -> None:
+        store(self, units=sequence(self.units, "the units"))
+        if not all(isinstance(unit, Unit) for unit in self.units):
+            raise DataError("each of the units must be an eldmodel.Unit")
+        if not self.units:
+            raise DataError("a system needs at least one unit")
+        if len(self.units) > MAX_UNITS:
+            raise DataError(f"there are {len(self.units)} units, and the limit is {MAX_UNITS}")
+        name, count = Counter(self.unit_names).most_common(1)[0]
+        if count > 1:
+            raise DataError(f"{count} units are named {name!r}")
+
+    def _check_demand(self) -> None:
+        demand: Any = self.demand
+        if isinstance(demand, str) or not isinstance(demand, Iterable):
+            demand = [demand]
+        demand = tuple(demand)
+        if not 1 <= len(demand) <= MAX_PERIODS:
+            raise DataError(f"there are {len(demand)} periods; there must be 1 to {MAX_PERIODS}")
+        if len(demand) * len(self.units) > MAX_UNIT_PERIODS:
+            raise DataError(
+                f"{len(self.units)} units over {len(demand)} periods exceed the limit of "
+                f"{MAX_UNIT_PERIODS} outputs"
+            )
+        checked = (non_negative(mw, f"the demand of period {t}") for t, mw in enumerate(demand, 1))
+        store(self, demand=tuple(checked))
+
+    def _check_losses(self) -> None:
+        if self.network is not None and not isinstance(self.network, Network):
+            raise DataError("network must be an eldmodel.Network")
+        if self.losses is None:
+            return
+        if not isinstance(self.losses, Losses):
+            raise DataError("losses must be an eldmodel.Losses")
+        if (size := len(self.losses.b)) != len(self.units):
+            raise DataError(f"B is {size} by {size}, and there are {len(self.units)} units")
+
+    def _check_objective(self) -> None:
+        store(self, weight=finite(self.weight, "the weight"))
+        if not 0 <= self.weight <= 1:
+            raise DataError(f"the weight of cost must be from 0 to 1, and is {self.weight:g}")
+        if self.emission_price != "max-max":
+            price = non_negative(self.emission_price, "the emission price (or 'max-max')")
+            store(self, emission_price=price)
+        if self.emission_cap is not None:
+            store(self, emission_cap=finite(self.emission_cap, "the emission cap"))
+        if not self.has_emission and (self.weight < 1 or self.emission_cap is not None):
+            raise DataError(
+                f"{self.name} has no emission coefficients, "
+                "so it takes neither a weight below 1 nor an emission cap"
+            )
+
+
+def _unit_without(unit: Unit, features: tuple[str, ...]) -> Unit:
+    changes: dict[str, Any] = {}
+    if "valve-points" in features:
+        smooth = {"valve_amp": 0.0, "valve_freq": 0.0}
+        changes |= smooth
+        changes["fuels"] = [dataclasses.replace(fuel, **smooth) for fuel in unit.fuels]  # type: ignore[arg-type]
+    if "zones" in features:
+        changes["zones"] = ()
+    if "ramps" in features:
+        changes |= {"ramp_up": None, "ramp_down": None, "p_prev": None}
+    return dataclasses.replace(unit, **changes)

@@ -1,0 +1,162 @@
+"""A generating unit and its fuels. Power is in MW, cost in $/h and emission in lb/h."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
+
+from eldmodel.checks import finite, non_negative, sequence, store
+from eldmodel.errors import DataError
+from eldmodel.limits import MAX_EXPONENT, MAX_FUELS, MAX_VALVE_POINTS, MAX_ZONES
+
+COST_FIELDS = ("cost_const", "cost_lin", "cost_quad", "valve_amp", "valve_freq")
+EMISSION_FIELDS = ("em_const", "em_lin", "em_quad", "em_exp_amp", "em_exp_rate")
+
+
+@dataclass(frozen=True)
+class Fuel:
+    """The cost of a multi-fuel unit between two outputs. The ripple starts at `p_from`."""
+
+    name: str
+    p_from: float
+    p_to: float
+    _: KW_ONLY
+    cost_const: float = 0.0
+    cost_lin: float = 0.0
+    cost_quad: float = 0.0
+    valve_amp: float = 0.0
+    valve_freq: float = 0.0
+
+    def __post_init__(self) -> None:
+        store(self, name=str(self.name))
+        _store_numbers(self, f"fuel {self.name}", ("p_from", "p_to", *COST_FIELDS))
+        if self.p_from > self.p_to:
+            raise DataError(f"fuel {self.name}: p_from {self.p_from:g} is above p_to {self.p_to:g}")
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A generator.
+
+    cost = cost_const + cost_lin·P + cost_quad·P² + |valve_amp·sin(valve_freq·(p_min − P))|,
+    unless `fuels` gives the cost range by range.
+
+    emission = em_const + em_lin·P + em_quad·P² + em_exp_amp·exp(em_exp_rate·P).
+
+    The inside of each of the `zones` is forbidden, and its ends are allowed. Ramps, in MW a period,
+    apply between periods and from `p_prev`. A unit that is not `online` gives and costs nothing.
+    """
+
+    name: str
+    p_min: float
+    p_max: float
+    _: KW_ONLY
+    cost_const: float = 0.0
+    cost_lin: float = 0.0
+    cost_quad: float = 0.0
+    valve_amp: float = 0.0
+    valve_freq: float = 0.0
+    fuels: tuple[Fuel, ...] = ()
+    zones: tuple[tuple[float, float], ...] = ()
+    ramp_up: float | None = None
+    ramp_down: float | None = None
+    p_prev: float | None = None
+    em_const: float = 0.0
+    em_lin: float = 0.0
+    em_quad: float = 0.0
+    em_exp_amp: float = 0.0
+    em_exp_rate: float = 0.0
+    bus: str | None = None
+    online: bool = True
+
+    def __post_init__(self) -> None:
+        store(self, name=str(self.name), bus=None if self.bus is None else str(self.bus))
+        if not self.name.strip():
+            raise DataError("a unit has no name")
+        label = f"unit {self.name}"
+        _store_numbers(self, label, ("p_min", "p_max", *COST_FIELDS, *EMISSION_FIELDS))
+        if self.p_min > self.p_max:
+            raise DataError(f"{label}: p_min {self.p_min:g} is above p_max {self.p_max:g}")
+        for field, check in (
+            ("ramp_up", non_negative),
+            ("ramp_down", non_negative),
+            ("p_prev", finite),
+        ):
+            if (value := getattr(self, field)) is not None:
+                store(self, **{field: check(value, f"{label}: {field}")})
+        if self.online not in (True, False):
+            raise DataError(f"{label}: online must be true or false, not {self.online!r}")
+        store(self, online=bool(self.online))
+        self._check_zones(label)
+        self._check_fuels(label)
+        self._check_size(label)
+
+    @property
+    def has_valve_points(self) -> bool:
+        """Whether the cost has a ripple anywhere."""
+        return any(curve.valve_amp and curve.valve_freq for curve in self.fuels or (self,))
+
+    @property
+    def has_emission(self) -> bool:
+        """Whether any emission coefficient is given."""
+        return any((self.em_const, self.em_lin, self.em_quad, self.em_exp_amp))
+
+    def _check_zones(self, label: str) -> None:
+        zones = []
+        for zone in sequence(self.zones, f"{label}: zones"):
+            ends = sequence(zone, f"{label}: a zone")
+            if len(ends) != 2:
+                raise DataError(f"{label}: a zone has two ends, and {zone!r} has {len(ends)}")
+            low, high = (finite(end, f"{label}: the end of a zone") for end in ends)
+            if low >= high:
+                raise DataError(f"{label}: zone {low:g}-{high:g} must end above its start")
+            zones.append((low, high))
+        if len(zones) > MAX_ZONES:
+            raise DataError(f"{label}: {len(zones)} zones, and the limit is {MAX_ZONES}")
+        store(self, zones=tuple(sorted(zones)))
+
+    def _check_fuels(self, label: str) -> None:
+        fuels = sequence(self.fuels, f"{label}: fuels")
+        if not all(isinstance(fuel, Fuel) for fuel in fuels):
+            raise DataError(f"{label}: each of the fuels must be an eldmodel.Fuel")
+        if len(fuels) > MAX_FUELS:
+            raise DataError(f"{label}: {len(fuels)} fuel ranges, and the limit is {MAX_FUELS}")
+        store(self, fuels=tuple(sorted(fuels, key=lambda fuel: (fuel.p_from, fuel.p_to))))
+        if not fuels:
+            return
+        if given := [field for field in COST_FIELDS if getattr(self, field)]:
+            raise DataError(f"{label}: its fuels give its cost, so it cannot have {given[0]} too")
+        for below, above in pairwise(self.fuels):
+            if below.p_to != above.p_from:
+                raise DataError(
+                    f"{label}: a fuel range ends at {below.p_to:g} MW "
+                    f"and the next starts at {above.p_from:g} MW; they must meet"
+                )
+        first, last = self.fuels[0].p_from, self.fuels[-1].p_to
+        if first > self.p_min or last < self.p_max:
+            raise DataError(
+                f"{label}: its fuels cover {first:g}-{last:g} MW, "
+                f"and its limits are {self.p_min:g}-{self.p_max:g} MW"
+            )
+
+    def _check_size(self, label: str) -> None:
+        ranges = [(fuel, fuel.p_to - fuel.p_from) for fuel in self.fuels]
+        valve_points = sum(
+            abs(curve.valve_freq) * width / math.pi
+            for curve, width in ranges or [(self, self.p_max - self.p_min)]  # type: ignore[list-item]
+            if curve.valve_amp
+        )
+        if valve_points > MAX_VALVE_POINTS:
+            raise DataError(
+                f"{label}: valve_freq gives {valve_points:.0f} valve points, and the limit is "
+                f"{MAX_VALVE_POINTS}; it is in radians a MW"
+            )
+        exponent = max(self.em_exp_rate * self.p_min, self.em_exp_rate * self.p_max)
+        if self.em_exp_amp and exponent > MAX_EXPONENT:
+            raise DataError(
+                f"{label}: em_exp_rate·P reaches {exponent:g}, and the limit is {MAX_EXPONENT:g}; "
+                "the rate is for P in MW, not per unit"
+            )
+
+
+def _store_numbers(record: object, label: str, fields: tuple[str, ...]) -> None:
+    store(record, **{name: finite(getattr(record, name), f"{label}: {name}") for name in fields})

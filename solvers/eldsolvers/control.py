@@ -1,0 +1,113 @@
+"""The clock, the gap and the stop signal of one solve."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from eldmodel.compiling import compile_seconds
+from eldsolvers.signals import SHARE, STOP
+
+Result = TypeVar("Result")
+
+_POLL_SECONDS = 0.01
+
+
+class Control:
+    """Tells a method when to stop, and hears how far it has come. Compiling is not on its clock."""
+
+    def __init__(
+        self, time_limit: float | None = None, gap: float = 1e-6, abs_gap: float = 1e-9
+    ) -> None:
+        self.time_limit = time_limit
+        self.gap = gap
+        self.abs_gap = abs_gap
+        self.signals = np.zeros(2)
+        self.interrupted = False
+        self.objective = math.inf
+        self.bound = -math.inf
+        self._started = time.perf_counter() - compile_seconds()
+
+    def elapsed(self) -> float:
+        """Return the seconds used so far."""
+        return time.perf_counter() - compile_seconds() - self._started
+
+    def remaining(self) -> float:
+        """Return the seconds left: inf with no limit, and 0 once told to stop."""
+        if self.signals[STOP]:
+            return 0.0
+        return math.inf if self.time_limit is None else max(self.time_limit - self.elapsed(), 0.0)
+
+    def expired(self) -> bool:
+        """Return whether the method must now return what it has."""
+        return self.remaining() <= 0
+
+    def limit_by_default(self, seconds: float) -> None:
+        """Set a time limit if the user gave none, for a search that might never end."""
+        if self.time_limit is None:
+            self.time_limit = seconds
+
+    def tolerance(self, objective: float) -> float:
+        """Return how far below `objective` a bound may lie, and still prove it optimal."""
+        return max(self.gap * abs(objective), self.abs_gap)
+
+    def proves(self, objective: float, bound: float) -> bool:
+        """Return whether `bound` proves `objective` optimal."""
+        return math.isfinite(objective) and objective - bound <= self.tolerance(objective)
+
+    def report(self, objective: float = math.inf, bound: float = -math.inf) -> None:
+        """Note a feasible objective or a bound of the whole problem, for the progress display."""
+        self.objective = min(self.objective, objective)
+        self.bound = max(self.bound, bound)
+
+    def interrupt(self) -> None:
+        """Ask the method to stop, as Ctrl-C does."""
+        self.interrupted = True
+        self.signals[STOP] = 1.0
+
+    def supervise(self, work: Callable[[], Result], watch: Callable[[], None]) -> Result:
+        """Run `work` in a thread, while this one keeps `signals` current and calls `watch`.
+
+        Compiled code can neither read the clock nor take Ctrl-C, so it polls `signals`.
+        """
+        results: list[Result] = []
+        errors: list[BaseException] = []
+        done = threading.Event()
+
+        def run() -> None:
+            try:
+                results.append(work())
+            except BaseException as error:
+                errors.append(error)
+            finally:
+                done.set()
+
+        self._signal()
+        threading.Thread(target=run, name="eld solver", daemon=True).start()
+        try:
+            self._wait(done, watch)
+        except KeyboardInterrupt:
+            # A second Ctrl-C is not caught, and abandons the solve.
+            self.interrupt()
+            self._wait(done, watch)
+        finally:
+            if not done.is_set():
+                self.signals[STOP] = 1.0
+        if errors:
+            raise errors[0]
+        return results[0]
+
+    def _wait(self, done: threading.Event, watch: Callable[[], None]) -> None:
+        while not done.wait(min(_POLL_SECONDS, self.remaining() or _POLL_SECONDS)):
+            self._signal()
+            watch()
+
+    def _signal(self) -> None:
+        if self.time_limit is None:
+            return
+        self.signals[SHARE] = min(self.elapsed() / self.time_limit, 1.0) if self.time_limit else 1.0
+        if self.expired():
+            self.signals[STOP] = 1.0

@@ -1,0 +1,129 @@
+"""What a solving method provides and returns. `plugin.register` makes a Pyomo solver of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from eldmodel.errors import EldError
+from eldmodel.network import GridState
+
+if TYPE_CHECKING:
+    from eldsolvers.control import Control
+    from eldsolvers.problem import Problem
+
+# Solvers meet constraints to this, in MW, which leaves room within the 1e-6 that is promised.
+FEASIBILITY = 1e-7
+
+
+class UnsupportedModelError(EldError):
+    """A solver cannot honour a component of the model. The message names a solver that can."""
+
+
+class OptionError(EldError, ValueError):
+    """An option is unknown, or its value is not allowed."""
+
+
+class SolverError(EldError):
+    """A solver's answer failed the check against the model, and was withheld."""
+
+
+@dataclass(frozen=True)
+class Option:
+    """An option. `convert` takes a value or its text, and raises ValueError if it is not allowed."""
+
+    default: Any
+    convert: Callable[[Any], Any]
+    meaning: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a method found: a feasible point if it has one, and a proved bound on the objective.
+
+    A bound of +inf proves that there is no feasible point. `history` lists the evaluations used and
+    the objective at each improvement. `duals` is for each row, and is worked out if not given.
+    `values` gives variables that are no column of the problem, such as a network's voltages.
+    `scope` says what the bound covers, where that is less than the whole model.
+    """
+
+    x: np.ndarray | None = None
+    bound: float = -math.inf
+    evaluations: int | None = None
+    history: tuple[tuple[int, float], ...] = ()
+    duals: np.ndarray | None = None
+    prices: tuple[float, ...] | None = None
+    values: tuple[tuple[Any, float], ...] = ()
+    grid: tuple[GridState, ...] | None = None
+    message: str = ""
+    scope: str = ""
+
+
+@dataclass(frozen=True)
+class Method:
+    """A named algorithm.
+
+    `run` gets the problem, a value for each option, and the control. It refuses what it cannot
+    honour with `UnsupportedModelError`. It runs in a thread of its own, so that Ctrl-C and the time
+    limit can reach it through the control; `threaded=False` keeps it in the caller's.
+    """
+
+    name: str
+    summary: str
+    run: Callable[[Problem, Mapping[str, Any], Control], Outcome]
+    certifies: bool
+    options: Mapping[str, Option] = field(default_factory=dict)
+    threaded: bool = True
+
+
+def number(low: float = -math.inf, high: float = math.inf) -> Callable[[Any], float]:
+    """Return a converter for finite numbers from `low` to `high`."""
+
+    def convert(value: Any) -> float:
+        converted = _as_float(value)
+        if not (low <= converted <= high and math.isfinite(converted)):
+            raise ValueError(f"must be a number {_span(low, high)}")
+        return converted
+
+    return convert
+
+
+def whole(low: int = 0, high: int = 2**62) -> Callable[[Any], int]:
+    """Return a converter for whole numbers from `low` to `high`."""
+
+    def convert(value: Any) -> int:
+        converted = _as_float(value)
+        if not (low <= converted <= high and converted.is_integer()):
+            raise ValueError(f"must be a whole number {_span(low, high)}")
+        # Beyond 2**53 a float would lose the last digits of a seed.
+        return int(value) if str(value).isdecimal() else int(converted)
+
+    return convert
+
+
+def one_of(*choices: str) -> Callable[[Any], str]:
+    """Return a converter for one of the given words."""
+
+    def convert(value: Any) -> str:
+        if value not in choices:
+            raise ValueError(f"must be one of {', '.join(choices)}")
+        return str(value)
+
+    return convert
+
+
+def _as_float(value: Any) -> float:
+    try:
+        return math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def _span(low: float, high: float) -> str:
+    if high < 2**62:
+        return f"from {low:g} to {high:g}"
+    return f"of at least {low:g}" if low > -math.inf else "that is finite"

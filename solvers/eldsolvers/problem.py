@@ -1,0 +1,203 @@
+"""A Pyomo model as arrays. This is all that a solver sees."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Curves(NamedTuple):
+    """The objective and the domain of each variable, piece by piece.
+
+    Variable i owns the pieces `start[i]:start[i + 1]`, which ascend and at most touch. It may take
+    only values within a piece, and where two touch it pays the less. On a piece it pays
+
+        const + lin·x + quad·x² + amp·|sin(freq·(x − origin))| + exp_amp·exp(exp_rate·x),
+
+    with `amp`, `freq` and `exp_amp` at least zero, and `quad` of any sign. Only the piece of a
+    variable with a linear objective can be unbounded.
+    """
+
+    start: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    const: np.ndarray
+    lin: np.ndarray
+    quad: np.ndarray
+    amp: np.ndarray
+    freq: np.ndarray
+    origin: np.ndarray
+    exp_amp: np.ndarray
+    exp_rate: np.ndarray
+
+
+class Rows(NamedTuple):
+    """Linear constraints, lower ≤ Ax ≤ upper, with A in compressed rows."""
+
+    start: np.ndarray
+    column: np.ndarray
+    value: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+@dataclass(frozen=True)
+class NonlinearRow:
+    """lower ≤ lin·y + square·y² + yᵀ·cross·y + exp_amp·exp(exp_rate·y) ≤ upper, y = x[columns].
+
+    `cross` is symmetric with a zero diagonal, or None where the row is separable.
+    """
+
+    columns: np.ndarray
+    lin: np.ndarray
+    square: np.ndarray
+    cross: np.ndarray | None
+    exp_amp: np.ndarray
+    exp_rate: np.ndarray
+    lower: float
+    upper: float
+
+    def activity(self, x: np.ndarray) -> float:
+        """Return the middle term at `x`."""
+        y = x[self.columns]
+        total = (self.lin + self.square * y) @ y + self.exp_amp @ np.exp(self.exp_rate * y)
+        return float(total if self.cross is None else total + y @ self.cross @ y)
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        """Return the slope of the middle term along each of `columns`."""
+        y = x[self.columns]
+        growth = self.exp_amp * self.exp_rate * np.exp(self.exp_rate * y)
+        slope = self.lin + 2 * self.square * y + growth
+        return slope if self.cross is None else slope + 2 * self.cross @ y
+
+
+class Balance(NamedTuple):
+    """A period's balance: the number of its row, and the factor that makes the row read in MW."""
+
+    row: int
+    scale: float
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise `offset` plus the sum of `curves`, subject to `rows` and `nonlinear`.
+
+    Fixed variables are constants here, and a row on one variable is part of that variable's domain.
+    Rows are numbered through `rows` and then `nonlinear`. `variables` and `constraints` hold the
+    Pyomo component of each column and row; solvers use them only to name things.
+    """
+
+    curves: Curves
+    integer: np.ndarray
+    offset: float
+    rows: Rows
+    nonlinear: tuple[NonlinearRow, ...]
+    variables: tuple[Any, ...]
+    constraints: tuple[Any, ...]
+    balances: tuple[Balance, ...] = ()
+    network: Any = None
+
+    @cached_property
+    def lower(self) -> np.ndarray:
+        """The least value of each variable."""
+        return self.curves.low[self.curves.start[:-1]]
+
+    @cached_property
+    def upper(self) -> np.ndarray:
+        """The greatest value of each variable."""
+        return self.curves.high[self.curves.start[1:] - 1]
+
+    def column(self, variable: Any) -> int | None:
+        """Return the column of a Pyomo variable, or None if it is fixed or unused."""
+        return self._columns.get(id(variable))
+
+    def objective(self, x: np.ndarray) -> float:
+        """Return the objective at `x`."""
+        return self.offset + float(curve_values(self.curves, x).sum())
+
+    def activities(self, x: np.ndarray) -> np.ndarray:
+        """Return the middle term of every row at `x`."""
+        nonlinear = [row.activity(x) for row in self.nonlinear]
+        return np.concatenate([row_activities(self.rows, x), nonlinear])
+
+    @cached_property
+    def row_limits(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and the upper limit of every row."""
+        return (
+            np.concatenate([self.rows.lower, [row.lower for row in self.nonlinear]]),
+            np.concatenate([self.rows.upper, [row.upper for row in self.nonlinear]]),
+        )
+
+    def violation(self, x: np.ndarray) -> float:
+        """Return the most by which `x` breaks a domain or a row."""
+        lower, upper = self.row_limits
+        activity = self.activities(x)
+        piece = nearest_pieces(self.curves, x)
+        outside = np.maximum(self.curves.low[piece] - x, x - self.curves.high[piece])
+        fraction = np.abs(x - np.round(x))[self.integer]
+        return float(
+            np.concatenate([lower - activity, activity - upper, outside, fraction, [0]]).max()
+        )
+
+    @cached_property
+    def _columns(self) -> dict[int, int]:
+        return {id(variable): column for column, variable in enumerate(self.variables)}
+
+
+def piece_owners(curves: Curves) -> np.ndarray:
+    """Return the variable of each piece."""
+    return np.repeat(np.arange(len(curves.start) - 1), np.diff(curves.start))
+
+
+def piece_values(curves: Curves, piece: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Return the formula of each given piece at the matching entry of `x`."""
+    ripple = curves.amp[piece] * np.abs(np.sin(curves.freq[piece] * (x - curves.origin[piece])))
+    growth = curves.exp_amp[piece] * np.exp(curves.exp_rate[piece] * x)
+    return curves.const[piece] + (curves.lin[piece] + curves.quad[piece] * x) * x + ripple + growth
+
+
+def nearest_pieces(curves: Curves, x: np.ndarray) -> np.ndarray:
+    """Return each variable's piece nearest to `x`, and the cheaper where two touch."""
+    if len(curves.low) == len(x):
+        return np.arange(len(x))
+    owner = piece_owners(curves)
+    at = x[owner]
+    distance = np.maximum(np.maximum(curves.low - at, at - curves.high), 0.0)
+    values = piece_values(curves, np.arange(len(at)), at)
+    return np.lexsort((values, distance, owner))[curves.start[:-1]]
+
+
+def curve_values(curves: Curves, x: np.ndarray) -> np.ndarray:
+    """Return what each variable pays at `x`."""
+    return piece_values(curves, nearest_pieces(curves, x), x)
+
+
+def select_curves(curves: Curves, columns: np.ndarray) -> Curves:
+    """Return the curves of the given variables. Column -1 gives one that is held at zero."""
+    counts = np.append(np.diff(curves.start), 1)[columns]
+    start = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+    piece = np.arange(start[-1]) + np.repeat(curves.start[columns] - start[:-1], counts)
+    return Curves(start, *(np.append(field, 0.0)[piece] for field in curves[1:]))
+
+
+def row_owners(rows: Rows) -> np.ndarray:
+    """Return the row of each entry."""
+    return np.repeat(np.arange(len(rows.lower)), np.diff(rows.start))
+
+
+def row_activities(rows: Rows, x: np.ndarray) -> np.ndarray:
+    """Return Ax."""
+    return np.bincount(row_owners(rows), rows.value * x[rows.column], len(rows.lower))
+
+
+def select_rows(rows: Rows, chosen: np.ndarray) -> Rows:
+    """Return the rows with the given numbers."""
+    counts = np.diff(rows.start)[chosen]
+    start = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+    entry = np.arange(start[-1]) + np.repeat(rows.start[chosen] - start[:-1], counts)
+    return Rows(
+        start, rows.column[entry], rows.value[entry], rows.lower[chosen], rows.upper[chosen]
+    )
