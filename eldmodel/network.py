@@ -55,7 +55,7 @@ class BusState:
 
 @dataclass(frozen=True)
 class LineState:
-    """A line or transformer in a solved flow. `loading` is the share of its rating, if it has one."""
+    """A line or transformer in a solved flow. `loading` is the share of its rating, if any."""
 
     name: str
     from_bus: str

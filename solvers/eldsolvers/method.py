@@ -34,7 +34,7 @@ class SolverError(EldError):
 
 @dataclass(frozen=True)
 class Option:
-    """An option. `convert` takes a value or its text, and raises ValueError if it is not allowed."""
+    """An option. `convert` takes a value or its text, and raises ValueError for a bad one."""
 
     default: Any
     convert: Callable[[Any], Any]
