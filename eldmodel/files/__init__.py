@@ -1,0 +1,1 @@
+"""Reading and writing cases, and the tables that people keep them in."""
