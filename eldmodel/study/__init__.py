@@ -1,0 +1,30 @@
+"""Solve a case by a solver's name, verify claims, compare solvers, and trace the emission front."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from eldmodel.study.result import Result
+    from eldmodel.study.solving import solve
+
+__all__ = [
+    "Result",
+    "solve",
+]
+
+# Names are imported on first use, so that solving does not wait for SciPy and Matplotlib.
+_EXPORTS = {
+    "result": ("Result",),
+    "solving": ("solve",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _EXPORTS.items():
+        if name in names:
+            return getattr(import_module(f"eldmodel.study.{module}"), name)
+    raise AttributeError(f"module 'eldmodel.study' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,35 @@
+"""The JSON documents that results become: plain values, a format version, and never NaN."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+FORMAT_VERSION = 1
+
+
+def document(**keys: Any) -> dict[str, Any]:
+    """Return a versioned document of plain values."""
+    return {"format_version": FORMAT_VERSION, **plain(keys)}
+
+
+def plain(value: Any) -> Any:
+    """Return `value` as JSON holds it. A number that is not finite is unknown, and so None."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    if dataclasses.is_dataclass(value):
+        fields = dataclasses.fields(value)
+        return {field.name: plain(getattr(value, field.name)) for field in fields}
+    return plain(value.tolist()) if hasattr(value, "tolist") else str(value)
+
+
+def dumps(value: Any) -> str:
+    """Return the text of a document, in ASCII so that any console can carry it."""
+    return json.dumps(plain(value), allow_nan=False, indent=1) + "\n"

@@ -1,0 +1,40 @@
+"""Find solvers by name, among those that the entry points of `eldmodel.solvers` register."""
+
+import warnings
+from difflib import get_close_matches
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any
+
+from eldmodel.errors import DataError
+
+PREFIX = "eld."
+
+
+def solver_names() -> list[str]:
+    """Return the names of the registered solvers, without their prefix."""
+    return [name.removeprefix(PREFIX) for name in factory() if name.startswith(PREFIX)]
+
+
+def find_solver(name: str) -> Any:
+    """Return a new Pyomo solver object. The name may have the prefix `eld.` or not."""
+    names, short = solver_names(), str(name).removeprefix(PREFIX)
+    if short not in names:
+        guess = "".join(f" (did you mean {near}?)" for near in get_close_matches(short, names, 1))
+        raise DataError(f"there is no solver {short!r}{guess}; choose from {', '.join(names)}")
+    return factory()(PREFIX + short)
+
+
+@cache
+def factory() -> Any:
+    """Return Pyomo's solver factory, with every installed solver in it."""
+    for entry in entry_points(group="eldmodel.solvers"):
+        try:
+            entry.load()
+        except Exception as error:
+            if entry.dist is not None and entry.dist.name == "eldmodel":
+                raise
+            warnings.warn(f"the solver plug-in {entry.value} did not load: {error}", stacklevel=2)
+    from pyomo.contrib.solver.common.factory import SolverFactory
+
+    return SolverFactory

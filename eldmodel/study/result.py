@@ -1,0 +1,112 @@
+"""The audited answer of one solve."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+from eldmodel.study.documents import document
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from eldmodel.auditing import Violation
+    from eldmodel.network import GridState
+    from eldmodel.system import System
+
+Table = tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Result:
+    """What a solver found, with every figure recomputed by the audit. Unknown is None.
+
+    `status` is "optimal", "feasible", "infeasible" or "no_solution". `bound` is on the objective,
+    and `scope` says what it covers. Tables have a row for each period. `history` lists the
+    evaluations used and the objective at each improvement. A dispatch that fails the audit is
+    withheld, and `violations` says why.
+    """
+
+    system: System
+    solver: str
+    status: str
+    objective: float | None = None
+    cost: float | None = None
+    emission: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    dispatch: Table | None = None
+    unit_cost: Table | None = None
+    loss_mw: tuple[float, ...] | None = None
+    evaluations: int | None = None
+    seconds: float = 0.0
+    prices: tuple[float, ...] | None = None
+    price_meaning: str = ""
+    message: str = ""
+    scope: str = ""
+    interrupted: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)
+    violations: tuple[Violation, ...] = ()
+    grid: tuple[GridState, ...] | None = None
+    history: tuple[tuple[int, float], ...] = ()
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """The units' names, in the order of the dispatch."""
+        return self.system.unit_names
+
+    @property
+    def feasible(self) -> bool:
+        """Whether there is a dispatch, which has then passed the audit."""
+        return self.dispatch is not None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the document that `eld solve --json` prints."""
+        keys = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
+        return document(case=self.system.name, units=self.units, demand=self.system.demand, **keys)
+
+    def records(self) -> list[tuple[int, str, float, float]]:
+        """Return the period, the unit, its output and its cost, for each unit in each period."""
+        tables = zip(self.dispatch or (), self.unit_cost or (), strict=True)
+        return [
+            (period, *entry)
+            for period, (outputs, costs) in enumerate(tables, 1)
+            for entry in zip(self.units, outputs, costs, strict=True)
+        ]
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Return the dispatch in MW, with a row for each period and a column for each unit."""
+        import pandas as pd
+
+        rows = self.dispatch or ()
+        return pd.DataFrame(
+            list(rows),
+            index=pd.RangeIndex(1, len(rows) + 1, name="period"),
+            columns=pd.Index(self.units, name="unit"),
+        )
+
+    def __repr__(self) -> str:
+        figures = (("objective", ".10g"), ("bound", ".10g"), ("gap", ".2g"))
+        known = "".join(
+            f", {name} {value:{form}}"
+            for name, form in figures
+            if (value := getattr(self, name)) is not None
+        )
+        return f"<Result of {self.solver} on {self.system.name}: {self.status}{known}>"
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        notes = "".join(f"<p>{escape(note)}</p>" for note in (self.message, self.scope) if note)
+        table = self.to_pandas().to_html(max_rows=48, max_cols=40) if self.feasible else ""
+        return f"<p><strong>{escape(repr(self)[1:-1])}</strong></p>{notes}{table}"
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    """Return (objective − bound) / |objective|, and 0 where rounding puts the bound above."""
+    if objective is None or bound is None:
+        return None
+    if objective <= bound:
+        return 0.0
+    return (objective - bound) / abs(objective) if objective else None
