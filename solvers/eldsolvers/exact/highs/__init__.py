@@ -1,0 +1,40 @@
+"""`eld.highs`: any problem, by an adaptive piecewise under-estimate on HiGHS."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from eldsolvers.control import Control
+from eldsolvers.exact.highs.local import polish
+from eldsolvers.exact.highs.search import Search
+from eldsolvers.method import FEASIBILITY, Method, Outcome
+from eldsolvers.problem import Problem
+
+__all__ = ["METHOD", "polish", "solve"]
+
+_SECONDS_FOR_MANY_PERIODS = 60
+
+
+def solve(problem: Problem, control: Control, start: np.ndarray | None = None) -> Outcome:
+    """Return the best point found and a bound. `start` is a feasible point, if one is known."""
+    if not len(problem.integer):
+        feasible = problem.violation(np.zeros(0)) <= FEASIBILITY
+        return Outcome(np.zeros(0), problem.offset) if feasible else Outcome(bound=np.inf)
+    if len(problem.balances) > 1:
+        control.limit_by_default(_SECONDS_FOR_MANY_PERIODS)
+    search = Search(problem, control)
+    search.offer(start)
+    return search.run()
+
+
+def _run(problem: Problem, _: Mapping[str, Any], control: Control) -> Outcome:
+    return solve(problem, control)
+
+
+METHOD = Method(
+    "highs",
+    "Adaptive piecewise MILP on HiGHS; takes any linear side constraint, binaries included",
+    _run,
+    certifies=True,
+)
