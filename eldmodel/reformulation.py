@@ -1,6 +1,10 @@
 """Turn a model's disjunctions into algebra, for solvers that know nothing of them."""
 
+from typing import Any
+
 import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import AbsExpression, UnaryFunctionExpression
+from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 from pyomo.gdp import Disjunct, Disjunction
 
 
@@ -14,7 +18,22 @@ def reformulate(model: pyo.ConcreteModel) -> pyo.ConcreteModel:
     _drop_unused_disjuncts(copy)
     pyo.TransformationFactory("core.logical_to_linear").apply_to(copy)
     pyo.TransformationFactory("gdp.bigm").apply_to(copy)
+    respell = _PlainAbs(remove_named_expressions=False).walk_expression
+    for component in copy.component_data_objects((pyo.Objective, pyo.Constraint), active=True):
+        component.set_value(respell(component.expr))
     return copy
+
+
+class _PlainAbs(ExpressionReplacementVisitor):
+    """Pyomo's interface to SCIP knows abs() as a unary function, but not as its own class."""
+
+    def exitNode(self, node: Any, data: Any) -> Any:  # noqa: N802
+        node = super().exitNode(node, data)
+        if not isinstance(node, AbsExpression):
+            return node
+        if not node.is_potentially_variable():
+            return pyo.value(node)
+        return UnaryFunctionExpression(node.args, "abs", abs)
 
 
 def _drop_unused_disjuncts(model: pyo.ConcreteModel) -> None:

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from eldmodel.compiling import compile_seconds
-from eldsolvers.signals import SHARE, STOP
+from eldsolvers.signals import BEST, SHARE, STOP
 
 Result = TypeVar("Result")
 
@@ -25,7 +25,7 @@ class Control:
         self.time_limit = time_limit
         self.gap = gap
         self.abs_gap = abs_gap
-        self.signals = np.zeros(2)
+        self.signals = np.array([0.0, 0.0, math.inf])
         self.interrupted = False
         self.objective = math.inf
         self.bound = -math.inf
@@ -106,6 +106,7 @@ class Control:
             watch()
 
     def _signal(self) -> None:
+        self.report(float(self.signals[BEST]))
         if self.time_limit is None:
             return
         self.signals[SHARE] = min(self.elapsed() / self.time_limit, 1.0) if self.time_limit else 1.0

@@ -10,18 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from eldmodel.errors import EldError
+from eldmodel.errors import UnsupportedModelError as UnsupportedModelError
 from eldmodel.network import GridState
 
 if TYPE_CHECKING:
     from eldsolvers.control import Control
     from eldsolvers.problem import Problem
 
-# Solvers meet constraints to this, in MW, which leaves room within the 1e-6 that is promised.
+# No answer breaks a constraint by more than TOLERANCE, in MW. Solvers aim at FEASIBILITY.
+TOLERANCE = 1e-6
 FEASIBILITY = 1e-7
-
-
-class UnsupportedModelError(EldError):
-    """A solver cannot honour a component of the model. The message names a solver that can."""
 
 
 class OptionError(EldError, ValueError):
@@ -48,7 +46,8 @@ class Outcome:
     A bound of +inf proves that there is no feasible point. `history` lists the evaluations used and
     the objective at each improvement. `duals` is for each row, and is worked out if not given.
     `values` gives variables that are no column of the problem, such as a network's voltages.
-    `scope` says what the bound covers, where that is less than the whole model.
+    `scope` says what the bound covers, where that is less than the whole model. `options` are
+    the values used for those that the method settles itself.
     """
 
     x: np.ndarray | None = None
@@ -61,6 +60,7 @@ class Outcome:
     grid: tuple[GridState, ...] | None = None
     message: str = ""
     scope: str = ""
+    options: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""How compiled code reads a `Control`'s signals, which another thread writes."""
+"""How compiled code shares a `Control`'s signals with the thread that watches it."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ from eldmodel.compiling import compiled
 
 STOP = 0
 SHARE = 1
+BEST = 2  # compiled code may write its best objective here, for the progress display
 
 
 @intrinsic

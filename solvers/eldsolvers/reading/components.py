@@ -1,0 +1,182 @@
+"""Gather the active objective, constraints and disjunctions of a Pyomo model into a draft."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.component import ActiveComponent
+from pyomo.gdp import Disjunct, Disjunction
+
+from eldsolvers.method import UnsupportedModelError
+from eldsolvers.reading.draft import Alternative, Choice, Draft, InfeasibleModelError, Row, refusal
+from eldsolvers.reading.expressions import ExpressionReader, UnreadableTermError
+from eldsolvers.reading.forms import Form
+
+_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix, Disjunct, Disjunction)
+
+
+def active_objective(model: Any) -> Any:
+    """Return the model's one active objective."""
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        names = "".join(f", {objective.name}" for objective in objectives)
+        raise UnsupportedModelError(
+            f"The model needs one active objective, and has {len(objectives)}{names}."
+        )
+    return objectives[0]
+
+
+def draft_of(model: Any, network: Any) -> Draft:
+    """Read the model, less the constraints that `network` stands for. The draft minimises."""
+    gatherer = _Gatherer(network.claimed if network else set())
+    reader = gatherer.reader
+    outputs = [p for period in network.outputs for p in period if not p.fixed] if network else []
+    kept = {reader.number(p) for p in outputs}
+    objective = active_objective(model)
+    cost = Form().add(gatherer.read(objective, objective.expr), int(objective.sense))
+    gatherer.gather(model)
+    variables = reader.variables
+    kept |= {i for i, variable in enumerate(variables) if id(variable) in gatherer.claimed}
+    domains = [_domain(variable) for variable in variables]
+    return Draft(
+        variables=variables,
+        lower=[low for low, _, _ in domains],
+        upper=[high for _, high, _ in domains],
+        integer=[integer for _, _, integer in domains],
+        objective=cost,
+        objective_component=objective,
+        rows=gatherer.rows + gatherer.indicator_rows(),
+        choices=gatherer.choices,
+        kept=kept,
+        decided=gatherer.decided,
+    )
+
+
+class _Gatherer:
+    def __init__(self, claimed: set[int]) -> None:
+        self.claimed = claimed
+        self.reader = ExpressionReader()
+        self.rows: list[Row] = []
+        self.choices: list[Choice] = []
+        self.decided: list[tuple[Any, float]] = []
+        self._offered: set[int] = set()
+
+    def read(self, component: Any, expression: Any) -> Form:
+        try:
+            form = self.reader.read(expression)
+        except UnreadableTermError as term:
+            raise refusal(component, str(term)) from None
+        except RecursionError:
+            raise refusal(component, "its expression is nested too deeply") from None
+        except (ArithmeticError, TypeError, ValueError) as error:
+            raise UnsupportedModelError(f"{component.name} has no value: {error}") from None
+        sizes = sum(atom.size + atom.rate + atom.phase for atom in form.atoms)
+        if not math.isfinite(form.const + sum(form.lin.values()) + sum(form.quad.values()) + sizes):
+            raise UnsupportedModelError(f"{component.name} has a coefficient that is not finite.")
+        return form
+
+    def gather(self, block: Any) -> None:
+        """Take in a block whose constraints must hold: the model, or a disjunct fixed as chosen."""
+        self.rows += self._rows(block)
+        for disjunction in _active(block, Disjunction):
+            self._gather_disjunction(disjunction)
+        for disjunct in _active(block, Disjunct):
+            if _is_chosen(disjunct):
+                self.gather(disjunct)
+            elif id(disjunct) not in self._offered:
+                self._gather_optional(disjunct)
+
+    def indicator_rows(self) -> list[Row]:
+        """Hold the indicators that are decided, where other expressions use them."""
+        known = [(self.reader.known(flag), flag, state) for flag, state in self.decided]
+        return [
+            Row(flag, Form(lin={number: 1.0}), state, state)
+            for number, flag, state in known
+            if number is not None
+        ]
+
+    def _gather_disjunction(self, disjunction: Any) -> None:
+        disjuncts = [disjunct for disjunct in disjunction.disjuncts if _is_possible(disjunct)]
+        if any(id(disjunct) in self._offered for disjunct in disjuncts):
+            raise refusal(disjunction, "it shares a disjunct with another disjunction")
+        chosen = [disjunct for disjunct in disjuncts if _is_chosen(disjunct)]
+        if len(chosen) > 1 and disjunction.xor:
+            raise InfeasibleModelError(f"{disjunction.name} has {len(chosen)} disjuncts fixed true")
+        if chosen and not disjunction.xor:
+            return
+        self._offered.update(map(id, disjuncts))
+        if chosen:
+            others = [disjunct for disjunct in disjuncts if disjunct is not chosen[0]]
+            self.decided += [(disjunct.binary_indicator_var, 0.0) for disjunct in others]
+        else:
+            self.choices.append(Choice(disjunction, list(map(self._alternative, disjuncts))))
+
+    def _gather_optional(self, disjunct: Any) -> None:
+        """A disjunct that no active disjunction needs matters only through its indicator."""
+        if not _is_possible(disjunct):
+            return
+        if self.reader.known(disjunct.binary_indicator_var) is None:
+            self.decided.append((disjunct.binary_indicator_var, 0.0))
+        else:
+            self.choices.append(Choice(None, [self._alternative(disjunct)]))
+
+    def _alternative(self, disjunct: Any) -> Alternative:
+        for nested in _active(disjunct, (Disjunction, Disjunct)):
+            raise refusal(nested, "it is nested in another disjunction")
+        return Alternative(disjunct, self._rows(disjunct))
+
+    def _rows(self, block: Any) -> list[Row]:
+        _refuse_unknown_components(block)
+        constraints = _active(block, pyo.Constraint)
+        return [self._row(each) for each in constraints if id(each) not in self.claimed]
+
+    def _row(self, constraint: Any) -> Row:
+        try:
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        except ValueError as error:
+            raise UnsupportedModelError(f"{constraint.name} has no value: {error}") from None
+        return Row(
+            constraint,
+            self.read(constraint, body),
+            -math.inf if lower is None else float(lower),
+            math.inf if upper is None else float(upper),
+        )
+
+
+def _active(block: Any, kind: Any) -> Iterator[Any]:
+    return block.component_data_objects(kind, active=True, descend_into=pyo.Block)
+
+
+def _is_chosen(disjunct: Any) -> bool:
+    flag = disjunct.binary_indicator_var
+    return flag.fixed and bool(flag.value)
+
+
+def _is_possible(disjunct: Any) -> bool:
+    if not disjunct.active and _is_chosen(disjunct):
+        raise refusal(disjunct, "it is deactivated, and yet its indicator is fixed true")
+    return disjunct.active and (_is_chosen(disjunct) or not disjunct.binary_indicator_var.fixed)
+
+
+def _refuse_unknown_components(block: Any) -> None:
+    for kind in block.collect_ctypes(active=True, descend_into=pyo.Block):
+        if kind in _UNDERSTOOD or not issubclass(kind, ActiveComponent):
+            continue
+        for component in _active(block, kind):
+            raise refusal(component, f"it is a {kind.__name__}")
+
+
+def _domain(variable: Any) -> tuple[float, float, bool]:
+    integer = variable.is_integer()
+    if not (integer or variable.is_continuous()):
+        raise refusal(variable, "its domain is neither an interval nor a range of integers")
+    try:
+        low, high = variable.bounds
+    except ValueError as error:
+        raise UnsupportedModelError(f"A bound of {variable.name} has no value: {error}") from None
+    return (
+        -math.inf if low is None else float(low),
+        math.inf if high is None else float(high),
+        integer,
+    )

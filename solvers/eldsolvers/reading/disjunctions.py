@@ -1,0 +1,209 @@
+"""Make pieces of the disjunctions on one variable, and big-M rows of the other linear ones."""
+
+import math
+from collections import Counter
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from eldsolvers.method import TOLERANCE
+from eldsolvers.reading.draft import (
+    ROUNDING,
+    Alternative,
+    Choice,
+    Draft,
+    InfeasibleModelError,
+    Piece,
+    Row,
+    refusal,
+)
+from eldsolvers.reading.forms import Form
+
+
+class _Range(NamedTuple):
+    """An alternative as a range of the subject, and the payoff variable's value on it."""
+
+    disjunct: Any
+    low: float
+    high: float
+    payoff: Form | None
+
+
+def resolve_disjunctions(draft: Draft) -> None:
+    """Leave the draft without choices."""
+    if not draft.choices:
+        return
+    numbers = {id(variable): number for number, variable in enumerate(draft.variables)}
+    uses = Counter(i for row in draft.rows for i in row.form.variables())
+    uses.update(draft.objective.nonlinear_variables() | draft.kept)
+    scopes = [_variables(choice) for choice in draft.choices]
+    uses.update(i for scope in scopes for i in scope)
+    for choice, scope in zip(draft.choices, scopes, strict=True):
+        flags = [alternative.disjunct.binary_indicator_var for alternative in choice.alternatives]
+        unseen = choice.disjunction is not None and not any(id(flag) in numbers for flag in flags)
+        if not (unseen and _as_pieces(draft, choice, scope, uses)):
+            indicators = [numbers.get(id(flag)) for flag in flags]
+            _as_big_m(draft, choice, indicators)
+    draft.choices = []
+    draft.objective.prune()
+
+
+def _variables(choice: Choice) -> set[int]:
+    rows = [row for alternative in choice.alternatives for row in alternative.rows]
+    return set().union(*(row.form.variables() for row in rows))
+
+
+def _as_pieces(draft: Draft, choice: Choice, scope: set[int], uses: Counter[int]) -> bool:
+    """Zones restrict one variable. Fuels also set a payoff, which only the objective uses."""
+    alternatives = [each for each in choice.alternatives if _constants_hold(each)]
+    if not alternatives:
+        raise InfeasibleModelError(f"no disjunct of {choice.disjunction.name} can hold")
+    if not scope:
+        _decide(draft, choice, alternatives[0].disjunct)
+        return True
+    roles: list[tuple[int, int | None]] = [(x, None) for x in scope if len(scope) == 1]
+    if len(scope) == 2:
+        pairs = sorted(scope), sorted(scope, reverse=True)
+        roles = [(x, y) for x, y in pairs if uses[y] == 1 and not draft.integer[y]]
+    for subject, payoff in roles:
+        ranges = [_range(draft, each, subject, payoff) for each in alternatives]
+        if None not in ranges:
+            return _restrict(draft, choice, subject, payoff, [each for each in ranges if each])
+    return False
+
+
+def _constants_hold(alternative: Alternative) -> bool:
+    constant = [row for row in alternative.rows if row.form.is_constant]
+    return all(row.breach(row.form.const) <= TOLERANCE for row in constant)
+
+
+def _range(draft: Draft, alternative: Alternative, x: int, y: int | None) -> _Range | None:
+    low, high = draft.lower[x], draft.upper[x]
+    payoffs = []
+    for row in alternative.rows:
+        if y is not None and y in row.form.variables():
+            payoffs.append(_payoff(row, y, draft.objective.lin.get(y, 0.0)))
+        elif not row.form.is_affine:
+            return None
+        elif row.form.lin:
+            limits = row.as_limits()
+            low, high = max(low, limits[0]), min(high, limits[1])
+    if y is None:
+        return _Range(alternative.disjunct, low, high, None)
+    if len(payoffs) != 1 or (payoff := payoffs[0]) is None:
+        return None
+    if low <= high and not draft.implies_bounds(y, payoff.span({x: low}, {x: high})):
+        return None
+    return _Range(alternative.disjunct, low, high, payoff)
+
+
+def _payoff(row: Row, y: int, price: float) -> Form | None:
+    """Return y's value by a row that sets it, or that stops the objective pressing it further."""
+    if y in row.form.nonlinear_variables():
+        return None
+    pressed = price * row.form.lin[y]
+    limit = row.lower if pressed > 0 or (not pressed and math.isfinite(row.lower)) else row.upper
+    return row.form.solved_for(y, limit) if math.isfinite(limit) else None
+
+
+def _restrict(draft: Draft, choice: Choice, x: int, y: int | None, ranges: list[_Range]) -> bool:
+    price = 0.0 if y is None else draft.objective.lin.get(y, 0.0)
+    offered = [
+        Piece(
+            each.low, each.high, Form().add(each.payoff, price) if price and each.payoff else None
+        )
+        for each in ranges
+    ]
+    before = draft.pieces.get(x, [Piece(draft.lower[x], draft.upper[x])])
+    pieces = _merged([piece for old in before for new in offered if (piece := _overlap(old, new))])
+    if not pieces:
+        raise InfeasibleModelError(
+            f"{draft.variables[x].name} must lie from {draft.lower[x]:g} to {draft.upper[x]:g}, "
+            f"and {choice.disjunction.name} forbids all that is left of that"
+        )
+    if any(below.high > above.low for below, above in pairwise(pieces)):
+        return False
+    draft.pieces[x] = pieces
+    indicators = {
+        id(each.disjunct): draft.add_binary(each.disjunct.binary_indicator_var)
+        for each in choice.alternatives
+    }
+
+    def recover(values: list[float]) -> None:
+        def rank(each: _Range) -> tuple[float, float]:
+            outside = max(each.low - values[x], values[x] - each.high, 0.0)
+            return outside, price * each.payoff.at(values) if each.payoff else 0.0
+
+        best = min(ranges, key=rank)
+        for disjunct, indicator in indicators.items():
+            values[indicator] = float(disjunct == id(best.disjunct))
+        if y is not None and best.payoff:
+            values[y] = best.payoff.at(values)
+
+    draft.removed.update(indicators.values())
+    draft.recoveries.append(recover)
+    if y is not None:
+        draft.removed.add(y)
+        draft.objective.lin.pop(y, None)
+    return True
+
+
+def _overlap(first: Piece, second: Piece) -> Piece | None:
+    low, high = max(first.low, second.low), min(first.high, second.high)
+    if low > high + ROUNDING:
+        return None
+    extra = first.extra or second.extra
+    if first.extra and second.extra:
+        extra = Form().add(first.extra).add(second.extra)
+    return Piece(min(low, high), high, extra)
+
+
+def _merged(pieces: list[Piece]) -> list[Piece]:
+    merged: list[Piece] = []
+    for piece in sorted(pieces, key=lambda piece: (piece.low, piece.high)):
+        if merged and piece.low <= merged[-1].high and piece.extra == merged[-1].extra:
+            merged[-1] = merged[-1]._replace(high=max(piece.high, merged[-1].high))
+        else:
+            merged.append(piece)
+    return merged
+
+
+def _decide(draft: Draft, choice: Choice, chosen: Any) -> None:
+    for disjunct, _ in choice.alternatives:
+        draft.decided.append((disjunct.binary_indicator_var, float(disjunct is chosen)))
+
+
+def _as_big_m(draft: Draft, choice: Choice, known: list[int | None]) -> None:
+    indicators = [
+        draft.add_binary(alternative.disjunct.binary_indicator_var) if number is None else number
+        for alternative, number in zip(choice.alternatives, known, strict=True)
+    ]
+    for indicator, alternative in zip(indicators, choice.alternatives, strict=True):
+        for row in alternative.rows:
+            draft.rows += _switched(draft, row, indicator)
+    if choice.disjunction is not None:
+        most = 1.0 if choice.disjunction.xor else math.inf
+        total = Form(lin=dict.fromkeys(indicators, 1.0))
+        draft.rows.append(Row(choice.disjunction, total, 1.0, most))
+
+
+def _switched(draft: Draft, row: Row, indicator: int) -> list[Row]:
+    """Return rows that are `row` where the indicator is 1, and always hold where it is 0."""
+    if not row.form.is_affine:
+        raise refusal(
+            row.component,
+            "a nonlinear constraint in a disjunct may only set a cost that the objective alone "
+            "uses and that no bound cuts off, on ranges that do not overlap",
+        )
+    least, most = row.form.span(draft.lower, draft.upper)
+    rows = []
+    for limit, reach, lower, upper in (
+        (row.lower, least, least, math.inf),
+        (row.upper, most, -math.inf, most),
+    ):
+        if math.isinf(limit):
+            continue
+        if math.isinf(reach):
+            raise refusal(row.component, "its variables need finite bounds, as it is in a disjunct")
+        form = Form(lin={indicator: reach - limit}).add(row.form).prune()
+        rows.append(Row(row.component, form, lower, upper))
+    return rows
