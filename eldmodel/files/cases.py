@@ -1,99 +1,214 @@
-"""Load a case by name, from a folder or from a file."""
+"""Load a case by its name, or from a folder, a table or a network file."""
 
-import csv
+from __future__ import annotations
+
 import dataclasses
 import difflib
-import tomllib
+import os
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from eldmodel.checks import finite, sequence
 from eldmodel.errors import DataError
+from eldmodel.files import settings
+from eldmodel.files.atomic import PathLike
+from eldmodel.files.demand import read_demand
+from eldmodel.files.exporting import write_case
+from eldmodel.files.folders import parts_among, parts_of_folder
+from eldmodel.files.losses import SHEET_NAMES, read_losses, warn_of_doubtful_losses
+from eldmodel.files.notices import at, tell, warn
+from eldmodel.files.numbers import is_number, lone_number
+from eldmodel.files.sheets import file_and_sheet
+from eldmodel.files.units import read_units
 from eldmodel.network import Network, network_backend
-from eldmodel.system import Losses, System
-from eldmodel.unit import Fuel, Unit
+from eldmodel.system import System
+from eldmodel.unit import Unit
 
 BUILT_IN = Path(__file__).resolve().parents[1] / "data" / "systems"
 
 
 def case_names() -> tuple[str, ...]:
     """Return the names of the built-in cases."""
-    return tuple(sorted(path.parent.name for path in BUILT_IN.glob("*/case.toml")))
+    return tuple(sorted(path.parent.name for path in BUILT_IN.glob(f"*/{settings.FILE_NAME}")))
 
 
 def load(
-    case: Any,
+    case: System | PathLike,
     *,
-    demand: Any = None,
+    demand: float | Iterable[float] | PathLike | None = None,
     reserve: float | None = None,
-    without: Any = (),
+    without: Iterable[str] = (),
     weight: float | None = None,
-    emission_price: Any = None,
+    emission_price: float | str | None = None,
     emission_cap: float | None = None,
-    network: Any = None,
+    network: PathLike | None = None,
     flow: str | None = None,
     susceptance: str | None = None,
     security: bool | None = None,
-    columns: Any = None,
+    columns: Iterable[str] | None = None,
     base_mva: float | None = None,
-    loss_b: Any = None,
-    loss_b0: Any = None,
-    loss_b00: Any = None,
+    loss_b: Iterable[Iterable[float]] | PathLike | None = None,
+    loss_b0: Iterable[float] | PathLike | None = None,
+    loss_b00: float | PathLike | None = None,
 ) -> System:
-    """Return the system that `case` names, with the given changes."""
-    if any(value is not None for value in (columns, base_mva, loss_b, loss_b0, loss_b00)):
-        raise DataError("columns and loss files are not read yet")
-    system = case if isinstance(case, System) else _read(str(case))
-    changes = _given(
-        demand=float(demand) if isinstance(demand, str) else demand,
-        reserve=reserve,
-        weight=weight,
-        emission_price=emission_price,
-        emission_cap=emission_cap,
+    """Return the system that `case` names, with the given changes.
+
+    `case` is a built-in name, a case folder, a table of units, a MATPOWER or pandapower file,
+    "pandapower:NAME", or a System. `demand` is in MW: a number, one for each period, or a file.
+    `without` takes any of "valve-points", "zones", "ramps" and "losses". `columns` says what each
+    column of the table of units means, with "-" to skip one. The loss coefficients are numbers or
+    files, in MW unless `base_mva` says that they are per unit.
+    """
+    # Each keyword but `without` is a setting, and those given here replace the case's own.
+    given = {key: value for key, value in locals().items() if value is not None}
+    del given["case"]
+    given.pop("without", None)
+    if isinstance(case, System):
+        system = _changed(case, given)
+    elif not isinstance(case, str | os.PathLike):
+        raise DataError(f"a case is a name, a path or a System, not {type(case).__name__}")
+    elif _is_network(os.fspath(case)):
+        system = _changed(network_backend().read_system(os.fspath(case)), given)
+    else:
+        system = _from_tables(case, given)
+    features = _names(without or (), "without")
+    return system.without(*features) if features else system
+
+
+def export(case: System | PathLike, folder: PathLike) -> Path:
+    """Write an editable copy of a case, or of a system, into a new or empty folder."""
+    write_case(load(case), folder)
+    return Path(folder)
+
+
+def _is_network(case: str) -> bool:
+    named = case.startswith("pandapower:") or case.lower().endswith((".m", ".json"))
+    return named and not os.path.isdir(case)  # noqa: PTH112 (Path.is_dir raises on a long name)
+
+
+def _names(value: Any, what: str) -> list[str]:
+    names = value.split(",") if isinstance(value, str) else sequence(value, what)
+    return [str(name).strip() for name in names]
+
+
+def _changed(system: System, given: dict[str, Any]) -> System:
+    if "columns" in given:
+        raise DataError(f"--columns is for a table of units, and {system.name} is not one")
+    fields = {field.name: getattr(system, field.name) for field in dataclasses.fields(system)}
+    return _assemble(fields, given, {})
+
+
+def _from_tables(case: PathLike, given: dict[str, Any]) -> System:
+    path = _locate(case)
+    if given and path.parent == BUILT_IN:
+        return _changed(_from_tables(case, {}), given)  # so that base_mva leaves its B alone
+    if path.is_dir():
+        parts = parts_of_folder(path)
+        if (path / settings.FILE_NAME).exists():
+            given = _over(settings.read_settings(path / settings.FILE_NAME), given)
+    else:
+        parts = {"units": os.fspath(case)}
+    columns = _names(given["columns"], "columns") if "columns" in given else None
+    table = read_units(parts["units"], columns, _base(given), parts.get("fuels"))
+    others = {sheet.label: sheet.name for sheet in table.other_sheets}
+    parts = (
+        parts_among({k: v for k, v in others.items() if k not in map(str, given.values())}) | parts
     )
-    grid = _given(source=network, flow=flow, susceptance=susceptance, security=security)
-    if system.network is not None:
-        changes["network"] = dataclasses.replace(system.network, **grid)
-    elif network is not None:
-        changes["network"] = Network(**grid)
-    features = without.split(",") if isinstance(without, str) else without
-    return system.replace(**changes).without(*features)
+    if "demand" not in given and "demand" not in parts and table.demand is not None:
+        tell(f"{parts['units']}: took the demand of {table.demand:g} MW that it states")
+        given = given | {"demand": table.demand}
+    name = path.resolve().name if path.is_dir() else path.stem
+    return _assemble({"units": table.units, "name": name}, given, parts)
 
 
-def _given(**values: Any) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
+def _over(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """Lay the caller's settings over the case's own, whose N-1 security needs the dc flow."""
+    if given.get("flow", "dc") != "dc":
+        stored.pop("security", None)
+    return stored | given
 
 
-def _read(case: str) -> System:
-    if case.startswith("pandapower:") or case.endswith((".m", ".json")):
-        return network_backend().read_system(case)
-    folder = BUILT_IN / case if case in case_names() else Path(case)
-    if not folder.is_dir():
-        nearest = difflib.get_close_matches(case, case_names(), 1, 0)[0]
-        raise DataError(f"there is no case {case!r}; did you mean {nearest}?")
-    settings = tomllib.loads((folder / "case.toml").read_text())
+def _locate(case: PathLike) -> Path:
+    """Return the folder or the file of a case. A built-in name comes first; ./NAME is a path."""
+    text = os.fspath(case)
+    path, _ = file_and_sheet(case)
+    exists = bool(text) and os.path.exists(path)  # noqa: PTH110 (Path.exists raises on a long name)
+    if text in case_names() and (isinstance(case, str) or not exists):
+        if exists:
+            warn(f"{text} is the built-in case; write ./{text} for the one in this folder")
+        return BUILT_IN / text
+    if exists:
+        return path
+    if path.suffix or len(path.parts) > 1:
+        raise DataError(f"there is no file or folder {text}")
+    close = difflib.get_close_matches(text[:100].lower(), case_names(), 1)
+    hint = f"did you mean {close[0]}?" if close else f"the cases are {', '.join(case_names())}"
+    raise DataError(f"there is no case, file or folder {text!r}; {hint}")
 
-    def rows(name: str) -> list[list[str]]:
-        path = folder / f"{name}.csv"
-        return list(csv.reader(path.read_text().splitlines())) if path.exists() else []
 
-    units = []
-    for name, *cells in rows("units")[1:]:
-        fields: dict[str, Any] = dict(zip(rows("units")[0][1:], cells, strict=True))
-        bus, zones = fields.pop("bus", None), fields.pop("zones", "")
-        fields = {key: float(value) for key, value in fields.items()}
-        fields["zones"] = [map(float, zone.split("-")) for zone in zones.split(";") if zone]
-        fields["fuels"] = [
-            Fuel(row[1], **dict(zip(rows("fuels")[0][2:], map(float, row[2:]), strict=True)))
-            for row in rows("fuels")[1:]
-            if row[0] == name
-        ]
-        units.append(Unit(name, bus=bus, **fields))
-    b, b0, b00 = ([list(map(float, r)) for r in rows(f"loss_{n}")] for n in ("b", "b0", "b00"))
-    return System(
-        units,
-        [float(row[1]) for row in rows("demand")[1:]],
-        losses=Losses(b, b0[0], b00[0][0]) if b else None,
-        network=Network(settings["network"]) if "network" in settings else None,
-        name=folder.name,
-        source=settings["source"],
-    )
+def _assemble(fields: dict[str, Any], given: dict[str, Any], parts: dict[str, str]) -> System:
+    """Build the system from the fields known so far, the settings, and the case's other tables."""
+    units = fields["units"]
+    for key in ("reserve", "weight", "emission_price", "emission_cap"):
+        if key in given:
+            fields[key] = _number(given[key], key)
+    fields |= {key: given[key] for key in ("name", "source") if key in given}
+    fields["network"] = _network(fields.get("network"), given)
+    if (demand := given.get("demand", parts.get("demand"))) is not None:
+        fields["demand"] = _demand(demand, units)
+    elif "demand" not in fields:
+        if fields["network"] is None:
+            raise DataError(f"{parts['units']} gives no demand; add --demand MW, or --demand FILE")
+        fields["demand"] = network_backend().total_load(fields["network"].source)
+
+    sources = {name: given.get(f"loss_{name.lower()}", parts.get(name)) for name in SHEET_NAMES}
+    if all(source is None for source in sources.values()):
+        if "base_mva" in given:
+            warn("--base-mva converts loss coefficients, and none are given")
+        return System(**fields)
+    fields["losses"] = read_losses(sources, len(units), _base(given), fields.get("losses"))
+    system = System(**fields)
+    if system.network is None:
+        warn_of_doubtful_losses(system)
+    elif any(key.startswith("loss_") for key in given):
+        warn("the network takes the place of the loss coefficients, which are not used")
+    return system
+
+
+def _number(value: Any, what: str) -> Any:
+    """Return the number in a text. Anything else is left for System to judge."""
+    if not isinstance(value, str) or not is_number(value):
+        return value
+    with at(what):
+        return float(lone_number(value))
+
+
+def _base(given: dict[str, Any]) -> float | None:
+    if "base_mva" not in given:
+        return None
+    base = finite(_number(given["base_mva"], "base_mva"), "base_mva")
+    if base <= 0:
+        raise DataError(f"base_mva must be positive, and is {base:g}")
+    return base
+
+
+def _demand(demand: Any, units: Sequence[Unit]) -> Any:
+    if isinstance(demand, str) and is_number(demand):
+        return _number(demand, "the demand")
+    if isinstance(demand, str | os.PathLike):
+        return read_demand(demand, sum(unit.p_max for unit in units))
+    return demand
+
+
+def _network(earlier: Network | None, given: dict[str, Any]) -> Network | None:
+    changes = {key: given[key] for key in ("flow", "susceptance", "security") if key in given}
+    if "network" in given:
+        changes["source"] = given["network"]
+    if earlier is not None:
+        return Network(**_over(dataclasses.asdict(earlier), changes))
+    if "network" in given:
+        return Network(**changes)
+    if unmet := [key for key, value in changes.items() if value]:
+        raise DataError(f"--{unmet[0]} needs a network; give one with --network")
+    return None

@@ -5,17 +5,25 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from eldmodel.study.result import Result
+    from eldmodel.study.reviewing import Review, literature
     from eldmodel.study.solving import solve
+    from eldmodel.study.verifying import Verdict, verify
 
 __all__ = [
     "Result",
+    "Review",
+    "Verdict",
+    "literature",
     "solve",
+    "verify",
 ]
 
 # Names are imported on first use, so that solving does not wait for SciPy and Matplotlib.
 _EXPORTS = {
     "result": ("Result",),
+    "reviewing": ("Review", "literature"),
     "solving": ("solve",),
+    "verifying": ("Verdict", "verify"),
 }
 
 

@@ -1,0 +1,161 @@
+"""Read a profile of demand: a column or a row of MW, with or without its periods."""
+
+import re
+from dataclasses import replace
+from datetime import datetime
+from itertools import pairwise
+
+from eldmodel.errors import DataError
+from eldmodel.files import measures
+from eldmodel.files.atomic import PathLike
+from eldmodel.files.notices import at, shown, tell, warn
+from eldmodel.files.numbers import is_number, product, whole_number
+from eldmodel.files.sheets import Row, Sheet, only_sheet, read_sheets
+from eldmodel.files.tables import Column, Table, bare_table, best_header, headed_table
+from eldmodel.files.vocabulary import word_of
+from eldmodel.limits import MAX_PERIODS
+
+SHEET_NAMES = r"(?:demands?|loads?)(?:[ _-]?(?:profile|mw))?"
+
+
+def read_demand(source: PathLike, capacity: float | None = None) -> list[float]:
+    """Return the MW of each period. The units' `capacity` settles what 1,250 means."""
+    sheets = read_sheets(source, (MAX_PERIODS, "periods"), _is_heading)
+    headed = [sheet for sheet in sheets if _names_demand(sheet)] if sheets[1:] else sheets
+    table = _cut(only_sheet(headed or sheets, "the demand", SHEET_NAMES))
+    if len(table.places) > MAX_PERIODS:
+        raise DataError(
+            f"{table.label} has {len(table.places)} periods, and the limit is {MAX_PERIODS}"
+        )
+    periods, column = _choose_columns(table)
+    table.report_unused([column, *periods])
+    table = table.with_notation([column], capacity and capacity / 2)
+    with at(table.label):
+        factor = (measures.megawatts(column.heading) or 1.0) * measures.multiplier(column.heading)
+    if factor != 1:
+        tell(f"{table.label}: multiplied {column.label} by {factor:g}, to give MW")
+    demand = []
+    for row in period_order(table, periods[0]) if len(periods) == 1 else range(len(table.places)):
+        demand.append(product(table.number(row, column), factor))
+        if demand[-1] < 0:
+            raise DataError(f"{table.place(row, column)}: the demand must not be negative")
+    return demand
+
+
+def period_order(table: Table, column: Column) -> list[int]:
+    """Return the rows in the order of their periods, of which none may be missing or repeated."""
+    rows = list(range(len(column.cells)))
+    numbers = [number for number in map(period_number, column.cells) if number is not None]
+    if len(numbers) < len(rows):
+        _check_times(table, column)
+        return rows
+    first = min(numbers)
+    if len(rows) > 24 and numbers == [first + (numbers[0] - first + row) % 24 for row in rows]:
+        return rows  # the hours of several days
+    rows.sort(key=numbers.__getitem__)
+    for earlier, later in pairwise(rows):
+        if (step := numbers[later] - numbers[earlier]) != 1:
+            fault = (
+                f"{numbers[earlier] + 1} is missing" if step else f"{numbers[later]} is repeated"
+            )
+            raise DataError(f"{table.place(later, column)}: period {fault}")
+    if first > 1:
+        warn(f"{table.label}: its first period, {first}, is taken as period 1")
+    return rows
+
+
+def period_number(cell: str) -> int | None:
+    """Return the number in a label such as "3", "t3" or "Hour 3"."""
+    return whole_number(re.sub(r"^[^\W\d]{1,10}[ _=]?(?=\d)", "", cell))
+
+
+def _check_times(table: Table, column: Column) -> None:
+    try:
+        times = [datetime.fromisoformat(cell).timestamp() for cell in column.cells]
+    except (ValueError, OverflowError, OSError):
+        return  # labels of another kind, which keep the file's order
+    steps = [later - earlier for earlier, later in pairwise(times)]
+    for row, step in enumerate(steps, 1):
+        if step < 0:
+            raise DataError(f"{table.place(row, column)}: the times must rise")
+    if set(steps) - {3600}:
+        warn(f"{table.label}: its times are not an hour apart, and each is costed as one hour")
+
+
+def _is_heading(text: str) -> bool:
+    return word_of(text) in ("period", "demand", "output")
+
+
+def _names_demand(sheet: Sheet) -> bool:
+    return any(word_of(cell) == "demand" for row in sheet.rows[:50] for cell in row.cells[:50])
+
+
+def _cut(sheet: Sheet) -> Table:
+    """Cut out the table, whether its periods run down or across."""
+    filled = [row._replace(cells=list(filter(None, row.cells))) for row in sheet.rows]
+    lines = [row for row in filled if sum(map(is_number, row.cells)) > 1]
+    labelled = [
+        row for row in filled if _is_heading(row.cells[0]) and any(map(is_number, row.cells))
+    ]
+    # "Hour 1, 410" is a row of a long table; a line that runs across has a label and many values.
+    if labelled and (len(labelled[0].cells) > 2 or word_of(labelled[0].cells[0]) == "demand"):
+        sheet = _joined_lines(sheet).transposed()
+    elif lines and len(lines) <= 2 and (len(lines[0].cells) > 2 or len(filled) == 1):
+        headed = any(
+            len(row.cells) == len(lines[0].cells) and any(map(_is_heading, row.cells))
+            for row in filled
+        )
+        sheet = sheet if headed else replace(sheet, rows=lines).transposed()
+    known, index = best_header(sheet, _is_heading)
+    is_title = sum(map(bool, sheet.rows[index].cells)) < sum(map(bool, sheet.rows[-1].cells)) - 1
+    if known and not is_title and not any(map(is_number, sheet.rows[index].cells)):
+        return headed_table(sheet, index).stacked()
+    return bare_table(sheet)
+
+
+def _joined_lines(sheet: Sheet) -> Sheet:
+    """Join the lines of a table that is printed across in several strips, under the same labels."""
+    joined: dict[str, Row] = {}
+    for row in sheet.rows:
+        start = next(k for k, cell in enumerate(row.cells) if cell)
+        label, *cells = row.cells[start:]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            joined.setdefault(label, Row(row.place, [label])).cells.extend(cells)
+    return replace(sheet, rows=list(joined.values()))
+
+
+def _choose_columns(table: Table) -> tuple[list[Column], Column]:
+    """Return the columns that label the periods, and the one that holds the demand."""
+    periods = [column for column in table.columns if column.word == "period"]
+    others = [column for column in table.columns if column not in periods and any(column.cells)]
+    if (
+        len(others) > 1
+        and not periods
+        and others[0].word != "demand"
+        and _counts_periods(others[0])
+    ):
+        periods = [others.pop(0)]
+    for wanted in ("demand", "output", None):
+        found = [
+            c for c in others if c.word == wanted and (wanted or c.is_numeric or not others[1:])
+        ]
+        if len(found) == 1:
+            return periods, found[0]
+        if found:
+            break
+    first = " | ".join(column.cells[0] for column in table.columns)
+    raise DataError(
+        f"{table.label}: cannot tell which column is the demand, in {table.places[0]}: "
+        f"{shown(first)}; head the columns period and demand_mw"
+    )
+
+
+def _counts_periods(column: Column) -> bool:
+    return not column.is_numeric or {period_number(cell) for cell in column.cells[:2]} in (
+        {0},
+        {1},
+        {0, 1},
+        {1, 2},
+    )

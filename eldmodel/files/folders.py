@@ -1,0 +1,54 @@
+"""Find the parts of a case among the files of a folder, or the sheets of a workbook."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from eldmodel.errors import DataError
+from eldmodel.files import demand, losses, units
+from eldmodel.files.notices import warn
+
+_PARTS = {
+    "units": units.SHEET_NAMES,
+    "fuels": "fuels?",
+    "demand": demand.SHEET_NAMES,
+    **losses.SHEET_NAMES,
+}
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
+
+
+def parts_of_folder(folder: Path) -> dict[str, str]:
+    """Return the file of each part: "units", "fuels", "demand", "B", "B0" and "B00"."""
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError as error:
+        raise DataError(f"cannot read {folder}: {error.strerror}") from None
+    tables = {
+        str(path): path.stem
+        for path in paths
+        if path.suffix.lower() in _TABLE_SUFFIXES
+        and not re.match(r"[.~]|readme|licen[cs]e|notes", path.name, re.IGNORECASE)
+    }
+    if not any(re.fullmatch(_PARTS["units"], stem, re.IGNORECASE) for stem in tables.values()):
+        raise DataError(f"{folder} is not a case folder: it has no units.csv")
+    return parts_among(tables)
+
+
+def parts_among(names: Mapping[str, str]) -> dict[str, str]:
+    """Sort sources into parts by their names, and warn of those that are none."""
+    parts: dict[str, str] = {}
+    unread = []
+    for source, name in names.items():
+        fits = (
+            p for p, words in _PARTS.items() if re.fullmatch(words, name.strip(), re.IGNORECASE)
+        )
+        if (part := next(fits, None)) is None:
+            unread.append(source)
+        elif parts.setdefault(part, source) != source:
+            raise DataError(f"both {parts[part]} and {source} give the {part}; remove one")
+    if unread:
+        warn(
+            f"not read: {', '.join(unread[:10])}. The parts of a case are named units, fuels, "
+            "demand, loss_b, loss_b0 and loss_b00"
+        )
+    return parts

@@ -1,0 +1,32 @@
+"""How the readers speak: what was understood is logged, and what is doubtful is a warning."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from eldmodel.errors import DataError, DataWarning
+
+
+def tell(message: str) -> None:
+    """Say how something was read."""
+    logging.getLogger("eldmodel").info("%s", message)
+
+
+def warn(message: str) -> None:
+    """Say that something was left unread, or looks like a mistake."""
+    warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def shown(text: str) -> str:
+    """Quote a piece of a file, shortened and with its control characters escaped."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+@contextmanager
+def at(place: str) -> Iterator[None]:
+    """Put the place in front of any refusal from inside the block."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"{place}: {error}") from None

@@ -1,0 +1,164 @@
+"""Numbers as people print them: either decimal mark, grouped thousands, and powers of ten."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from statistics import median
+
+from eldmodel.errors import DataError
+from eldmodel.files.notices import shown, tell
+from eldmodel.limits import MAX_MAGNITUDE
+
+_LONGEST = 100  # characters in a number
+_SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒﹣", "-") | {"’": "'", "٫": "."})
+_INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\u00ad]")
+_SUPERSCRIPT = re.compile("[⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_DECORATION = re.compile(r"""^=?["']|["']$|[$€£¥₹]|\s*MW$|(?<=^[+-])\s+""", re.IGNORECASE)
+_POWER_OF_TEN = re.compile(r"\s*(?:[x×*·]|\\times)\s*10\s*(?:\^|\*\*|(?=-))[{(]?([+-]?\d+)[})]?$")
+_PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?")
+_FORMS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})"
+        rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eEdD][+-]?\d{{1,3}})?"
+    )
+    for mark, group in (".,", ",.")
+}
+_BLANK = re.compile(r"[-_. ]*|n/?a|n\.a\.|none|null|nil", re.IGNORECASE)
+_NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity|∞)", re.IGNORECASE)
+
+
+class Stored(str):
+    """A number that a workbook holds as a number, so that no notation applies to it."""
+
+
+def tidy(text: str) -> str:
+    """Return the text with ASCII signs, digits and spaces, and with superscripts after a ^."""
+    if text.isascii():
+        return text.strip()
+    text = _SUPERSCRIPT.sub(r"^\g<0>", _INVISIBLE.sub("", text))
+    return unicodedata.normalize("NFKC", text).translate(_SIGNS).strip()
+
+
+def is_blank(text: str) -> bool:
+    """Whether a cell is empty, or holds a dash or a word for nothing."""
+    return bool(_BLANK.fullmatch(tidy(text)))
+
+
+def is_number(text: str) -> bool:
+    """Whether a cell holds a number in any notation. NaN counts, so that it is refused as one."""
+    return bool(_readings(text) or _NOT_FINITE.fullmatch(text))
+
+
+def whole_number(text: str) -> int | None:
+    """Return the count that a cell such as "3" or "3.0" holds, or None."""
+    match = re.fullmatch(r"(\d{1,9})(?:[.,]0*)?", tidy(text))
+    return int(match[1]) if match else None
+
+
+def decimal_mark(
+    cells: Iterable[str], separator: str, label: str, typical: float | None = None
+) -> str | None:
+    """Return the decimal mark that a table's cells show, or None if they leave it open.
+
+    1,250 and 1.250 show nothing by themselves. Their two readings are a factor of 1000 apart, so
+    the `typical` size of the values settles them, where it is known.
+    """
+    shows: dict[str, str] = {}
+    doubtful = []
+    for cell in cells:
+        if isinstance(cell, Stored) or not ("." in cell or "," in cell or not cell.isascii()):
+            continue
+        readings = _readings(cell)
+        if len(readings) == 1:
+            shows.setdefault(next(iter(readings)), cell)
+        elif len(set(readings.values())) == 2:
+            doubtful.append((cell, readings))
+    if len(shows) == 2:
+        raise DataError(
+            f"{label} has both a decimal point, in {shown(shows['.'])}, and a decimal comma, "
+            f"in {shown(shows[','])}; use one of them"
+        )
+    if shows or not doubtful:
+        return next(iter(shows), ".")
+    example, readings = doubtful[0]
+    if "." in example and (separator == "," or (separator != ";" and not typical)):
+        return "."
+    for mark in ".," if typical else "":
+        size = median(abs(float(both[mark])) for _, both in doubtful)
+        if typical and typical / 30 < size < typical * 30:
+            if mark == "," or "," in example:
+                tell(f"{label}: read {shown(example)} as {readings[mark]}, from the units' sizes")
+            return mark
+    return "." if "." in example and separator != ";" else None
+
+
+def printed(text: str, mark: str | None = ".") -> Decimal:
+    """Return the number in a cell, with the places that it was printed to."""
+    readings = _readings(text)
+    if isinstance(text, Stored):
+        mark = "."
+    if mark is None and len(set(readings.values())) == 2:
+        raise DataError(
+            f"{shown(text)} may be {readings['.']} or {readings[',']}; write it without a "
+            "thousands separator, or with another number of decimals"
+        )
+    value = readings.get(mark or ".")
+    if value is None:
+        raise DataError(_why_no_number(text))
+    if abs(value) > MAX_MAGNITUDE:
+        raise DataError(f"{shown(text)} is beyond the limit of {MAX_MAGNITUDE:g} for a number")
+    return value
+
+
+def lone_number(text: str) -> Decimal:
+    """Return a number that stands by itself, such as the value of an option."""
+    return printed(text, decimal_mark([text], ",", "the number"))
+
+
+def last_place(number: Decimal) -> float:
+    """Return a unit in the last printed place."""
+    return 10.0 ** int(number.as_tuple().exponent)
+
+
+def last_places(numbers: Sequence[Decimal]) -> list[float]:
+    """Return the last place of each number of one table, as if no trailing zero was dropped.
+
+    Beside 149.733, a 400 stands for 400.000, whether decimals or significant digits were fixed.
+    """
+    finest = min(map(last_place, numbers))
+    digits = max(len(number.as_tuple().digits) for number in numbers)
+    return [max(finest, 10.0 ** (number.adjusted() + 1 - digits)) for number in numbers]
+
+
+def product(number: Decimal | float, factor: float) -> float:
+    """Return the product, without the binary rounding that makes 0.0056 · 100 less than 0.56."""
+    return float(number) if factor == 1 else float(f"{float(number) * factor:.15g}")
+
+
+def _readings(text: str) -> dict[str, Decimal]:
+    """Return the value under each decimal mark with which the text is a number."""
+    if len(text) > _LONGEST:
+        return {}
+    if not _PLAIN.fullmatch(text):
+        text = _POWER_OF_TEN.sub(r"e\1", _DECORATION.sub("", tidy(text)).strip())
+    readings = {}
+    for mark, form in _FORMS.items():
+        if form.fullmatch(text):
+            bare = text.replace("," if mark == "." else ".", "").replace(" ", "").replace("'", "")
+            if bare.count(mark) <= 1:
+                readings[mark] = Decimal(bare.replace(",", ".").lower().replace("d", "e"))
+    return readings
+
+
+def _why_no_number(text: str) -> str:
+    if not text:
+        return "the cell is empty, and needs a number"
+    if _NOT_FINITE.fullmatch(text):
+        return f"{shown(text)} is not a finite number"
+    if text.startswith("="):
+        return (
+            f"the formula {shown(text)} has no stored value; "
+            "open the file in a spreadsheet and save it again"
+        )
+    return f"{shown(text)} is not a number"

@@ -1,0 +1,295 @@
+"""Cut a sheet into headed columns, leaving titles, totals and notes aside."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+from eldmodel.errors import DataError
+from eldmodel.files.measures import is_measure
+from eldmodel.files.notices import shown, tell, warn
+from eldmodel.files.numbers import decimal_mark, is_number, printed
+from eldmodel.files.sheets import Row, Sheet
+from eldmodel.files.vocabulary import is_summary, letter_of, word_of
+
+HEADER_DEPTH = 200  # rows that are searched for a header
+_NOTE = re.compile(r"[#%*†]|//|(?:notes?|sources?|ref|fuente|fonte|quelle|table)\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column: its headings from the top down, and the heading that spans it from the left."""
+
+    number: int
+    headings: tuple[str, ...]
+    group: str
+    cells: list[str]
+
+    @property
+    def heading(self) -> str:
+        """The headings as one text."""
+        return " ".join(self.headings)
+
+    @property
+    def label(self) -> str:
+        """What messages call the column."""
+        return f"column {shown(self.heading) if self.headings else self.number}"
+
+    @property
+    def word(self) -> str | None:
+        """The meaning of the headings, if they are words. "Up" may need its group, "Ramp"."""
+        lowest_first = self.headings[::-1]
+        if any(map(letter_of, lowest_first[:2])) and not word_of(lowest_first[0]):
+            return None
+        spanned = [f"{self.group} {heading}" for heading in lowest_first if self.group]
+        return next(filter(None, map(word_of, (self.heading, *spanned, *lowest_first))), None)
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether any cell holds a number."""
+        return any(map(is_number, self.cells))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of equal length, the place of each row, and the rows around them."""
+
+    label: str
+    columns: list[Column]
+    places: list[str]
+    asides: list[Row]
+    separator: str
+    mark: str | None = "."
+
+    def with_notation(self, columns: Iterable[Column], typical: float | None = None) -> Table:
+        """Return the table with the decimal mark that the given columns of numbers show."""
+        cells = (cell for column in columns for cell in column.cells)
+        return replace(self, mark=decimal_mark(cells, self.separator, self.label, typical))
+
+    def place(self, row: int, column: Column) -> str:
+        """Name a cell, for messages."""
+        return f"{self.label}, {self.places[row]}, {column.label}"
+
+    def number(self, row: int, column: Column) -> Decimal:
+        """Return the number in a cell, or refuse it by its place."""
+        try:
+            return printed(column.cells[row], self.mark)
+        except DataError as error:
+            raise DataError(f"{self.place(row, column)}: {error}") from None
+
+    def report_unused(self, used: Iterable[Column], advice: str = "") -> None:
+        """Warn of every other column, so that none is dropped in silence."""
+        taken = set(used)
+        if unused := [column.label for column in self.columns if column not in taken]:
+            more = f" and {len(unused) - 20} more" * (len(unused) > 20)
+            warn(f"{self.label}: not used: {', '.join(unused[:20])}{more}{advice}")
+
+    def stacked(self) -> Table:
+        """Put blocks that are printed side by side, under the same headings, below each other."""
+        headings = [column.headings for column in self.columns]
+        width = headings.index(headings[0], 1) if headings[0] in headings[1:] else 0
+        if width < 2 or not headings[0] or headings != headings[:width] * (len(headings) // width):
+            return self
+        blocks = [self.columns[start : start + width] for start in range(0, len(headings), width)]
+        rows = [
+            (place, [column.cells[row] for column in block])
+            for block in blocks
+            for row, place in enumerate(self.places)
+        ]
+        rows = [(place, cells) for place, cells in rows if any(cells) and not is_summary(cells[0])]
+        columns = [
+            replace(column, cells=[cells[k] for _, cells in rows])
+            for k, column in enumerate(blocks[0])
+        ]
+        return replace(self, columns=columns, places=[place for place, _ in rows])
+
+
+def best_header(sheet: Sheet, is_heading: Callable[[str], object]) -> tuple[int, int]:
+    """Return the most known headings that a row has, and the index of the first such row."""
+    counts = [
+        sum(bool(is_heading(cell)) for cell in set(row.cells[:HEADER_DEPTH]) if not is_number(cell))
+        for row in sheet.rows[:HEADER_DEPTH]
+    ]
+    return max(counts, default=0), counts.index(max(counts)) if counts else 0
+
+
+def headed_table(
+    sheet: Sheet, index: int, is_aside: Callable[[Row], object] = lambda _: False
+) -> Table:
+    """Cut out the table whose header is, or includes, the row `index`."""
+    rows = sheet.rows
+    start, end = index - _spans_columns(sheet, index), index + 1
+    while end < min(len(rows), index + 3) and _continues_header(rows[end]):
+        end += 1
+    header = [row.cells for row in rows[start:end]]
+    body, asides = _sort_rows(sheet, rows[end:], header, is_aside)
+    if not body:
+        raise DataError(
+            f"{sheet.label} has no rows of numbers after its header, {rows[index].place}"
+        )
+    header = _fitted(header, index - start, body, sheet.separator)
+    return _table(sheet, header, body, rows[:start] + asides)
+
+
+def bare_table(sheet: Sheet, is_aside: Callable[[Row], object] = lambda _: False) -> Table:
+    """Cut out a table with no known header: it starts where the rows are about full of numbers."""
+    counts = [_count_numbers(row.cells) for row in sheet.rows[:HEADER_DEPTH]]
+    if not any(counts):
+        raise DataError(f"{sheet.label} holds no table of numbers")
+    start = next(k for k, count in enumerate(counts) if count >= max(counts) / 2)
+    body, asides = _sort_rows(sheet, sheet.rows[start:], [], is_aside)
+    if not body:
+        raise DataError(f"{sheet.label} holds no table of numbers")
+    above = sheet.rows[start - 1].cells if start else []
+    if (
+        len(above) == len(body[0].cells)
+        and sum(map(bool, above)) >= len(above) / 2 > counts[start - 1]
+    ):
+        return _table(sheet, [above], body, sheet.rows[: start - 1] + asides)
+    return _table(sheet, [], body, sheet.rows[:start] + asides)
+
+
+def _count_numbers(cells: list[str]) -> int:
+    return sum(map(is_number, cells))
+
+
+def _spans_columns(sheet: Sheet, index: int) -> bool:
+    """Whether the row above a header belongs to it, as "Cost coefficients" does above a, b, c."""
+    above, header = sheet.rows[index - 1].cells, sheet.rows[index].cells
+    if (
+        index == 0
+        or _count_numbers(above)
+        or (sheet.separator == " " and len(above) != len(header))
+    ):
+        return False
+    first = next(k for k, cell in enumerate(header) if cell)
+    return any(above[first + 1 :]) and not _NOTE.match(above[0])
+
+
+def _continues_header(row: Row) -> bool:
+    known = (word_of(cell) or letter_of(cell) or is_measure(cell) for cell in row.cells if cell)
+    return not _count_numbers(row.cells) and any(known)
+
+
+def _sort_rows(
+    sheet: Sheet, rows: list[Row], header: list[list[str]], is_aside: Callable[[Row], object]
+) -> tuple[list[Row], list[Row]]:
+    """Separate the rows of data from totals, notes and repeats of the header."""
+    width = max((sum(map(bool, row.cells)) for row in rows[:HEADER_DEPTH]), default=0)
+    numbered = all(re.match(r"# ?\d", row.cells[0]) for row in rows[:2])  # units named #1, #2
+    body, asides = [], []
+    for row in rows:
+        filled = [cell for cell in row.cells if cell]
+        first = filled[0]
+        if first[0].isdigit() and row.cells not in header and any(map(is_number, filled)):
+            body.append(row)
+        elif row.cells in header:
+            continue
+        elif is_summary(first) or is_aside(row) or (_NOTE.match(first) and _is_note(row, numbered)):
+            tell(f"{sheet.label}, {row.place}: left aside {shown(' '.join(filled))}")
+            asides.append(row)
+        elif _is_prose(filled, width, sheet.separator):
+            warn(f"{sheet.label}, {row.place}: not read: {shown(' '.join(filled))}")
+            asides.append(row)
+        else:
+            body.append(row)
+    return body, asides
+
+
+def _is_note(row: Row, numbered: bool) -> bool:
+    first = next(filter(None, row.cells))
+    if first[0] in "#%/":
+        return not (numbered and re.match(r"# ?\d", first))
+    return ":" in first or not _count_numbers(row.cells)
+
+
+def _is_prose(filled: list[str], width: int, separator: str) -> bool:
+    """Whether a row is words rather than damaged data, which must be refused."""
+    words = len(re.findall(r"[^\W\d]{2,}", " ".join(filled)))
+    if separator == " " and words >= 3 + 2 * _count_numbers(filled):
+        return True
+    return not _count_numbers(filled) and (2 * len(filled) < width or words >= len(filled) + 2)
+
+
+def _fitted(header: list[list[str]], main: int, body: list[Row], separator: str) -> list[list[str]]:
+    """Mend a header that is wider or narrower than its rows for a known reason."""
+    width = max(len(row.cells) for row in body)
+    cells = header[main]
+    if separator == " ":
+        cells = _joined_words(
+            cells[1:] if cells[0] in "#%" and len(cells) > width else cells, width
+        )
+        for other in header:
+            if len(other) != len(cells) and other is not header[main]:
+                warn(f"the header's line {shown(' '.join(other))} fits no columns, and is not used")
+        header = [
+            cells if k == main else row
+            for k, row in enumerate(header)
+            if k == main or len(row) == len(cells)
+        ]
+    # R writes no heading above the names of its rows.
+    if all(len(row.cells) == len(cells) + 1 and row.cells[-1] for row in body):
+        firsts = [row.cells[0] for row in body]
+        if firsts == [str(k + 1) for k in range(len(body))] or not _count_numbers(firsts):
+            return [["", *row] for row in header] if word_of(cells[0]) != "unit" else header
+    return header
+
+
+def _joined_words(cells: list[str], width: int) -> list[str]:
+    """Join the words of headings such as "P min", which single spaces have split."""
+    cells = list(cells)
+    for size in (3, 2):
+        start = 0
+        while len(cells) - size + 1 >= width and start + size <= min(len(cells), HEADER_DEPTH):
+            joined = " ".join(cells[start : start + size])
+            if word_of(joined) and not any(map(letter_of, cells[start : start + size])):
+                cells[start : start + size] = [joined]
+            start += 1
+    return cells
+
+
+def _table(sheet: Sheet, header: list[list[str]], body: list[Row], asides: list[Row]) -> Table:
+    width = max(len(cells) for cells in (*header, *(row.cells for row in body)))
+    if width * len(body) > 20 * sum(len(row.cells) for row in body) + 10_000:
+        raise DataError(f"{sheet.label}: some rows are far wider than the others")
+    header = [cells + [""] * (width - len(cells)) for cells in header]
+    columns, group = [], ""
+    for k in range(width):
+        headings = tuple(cells[k] for cells in header if cells[k])
+        group = (header[0][k] or group) if len(header) > 1 else ""
+        cells = [row.cells[k] if k < len(row.cells) else "" for row in body]
+        if any(cells) or headings:
+            columns.append(Column(k + 1, headings, group, cells))
+    _check_widths(sheet, columns, body)
+    return Table(sheet.label, columns, [row.place for row in body], asides, sheet.separator)
+
+
+def _check_widths(sheet: Sheet, columns: list[Column], body: list[Row]) -> None:
+    """Refuse a row with a cell too few or too many, as its values may be in the wrong columns."""
+    if not sheet.separator or body[0].place.startswith("column"):
+        return
+    headed = [column for column in columns if column.headings]
+    if not headed:
+        widths = (max(k for k, cell in enumerate(row.cells, 1) if cell) for row in body)
+        least = most = Counter(widths).most_common(1)[0][0]
+    else:
+        needed = [
+            c
+            for c in headed
+            if c.word != "zones" and (c.word or c.is_numeric or letter_of(c.heading))
+        ]
+        least = needed[-1].number if needed else 0
+        most = columns[-1].number if headed[-1].word == "zones" else headed[-1].number
+    ragged = len({len(row.cells) for row in body}) > 1
+    for row in body:
+        beyond = row.cells[most:]
+        if len(row.cells) < least or _count_numbers(beyond) or (ragged and any(beyond)):
+            raise DataError(
+                f"{sheet.label}, {row.place}: {len(row.cells)} cells, where the table has "
+                f"{most if beyond else least}"
+                + "; a number with a comma needs quotation marks"
+                * (sheet.separator == "," and any(beyond))
+            )

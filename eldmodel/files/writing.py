@@ -1,0 +1,62 @@
+"""Write tables as CSV, in which users' text stays text when a spreadsheet opens it."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from numbers import Real
+from typing import Any
+
+from eldmodel.files.atomic import PathLike, write_text
+from eldmodel.system import System
+
+_FORMULA_STARTS = tuple("=+-@'")
+
+
+class Verbatim(str):
+    """Text that is written between apostrophes, so that the readers take it exactly as it is."""
+
+
+def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    """Return the rows as CSV. None is an empty cell, and numbers keep all their digits."""
+    lines = []
+    for row in rows:
+        line = io.StringIO()
+        csv.writer(line).writerow(map(_cell, row))  # its \r\n makes it quote both of those
+        lines.append(line.getvalue().removesuffix("\r\n") + "\n")
+    return "".join(lines)
+
+
+def write_csv(path: PathLike, rows: Iterable[Sequence[Any]]) -> None:
+    """Write the rows as CSV, whole or not at all."""
+    write_text(path, csv_text(rows))
+
+
+def write_dispatch(path: PathLike, system: System, dispatch: Iterable[Iterable[float]]) -> None:
+    """Write a dispatch, which has a row for each period, as the table period,unit,p_mw."""
+    rows = [
+        (period, name, p)
+        for period, outputs in enumerate(dispatch, 1)
+        for name, p in zip(system.unit_names, outputs, strict=True)
+    ]
+    write_csv(path, [("period", "unit", "p_mw"), *rows])
+
+
+def number_text(value: float) -> str:
+    """Return the shortest text that gives the same number back."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, Real):
+        return number_text(float(value))
+    text = str(value)
+    if isinstance(value, Verbatim) or text != text.strip():
+        return f"'{text}'"
+    if text.startswith(_FORMULA_STARTS):
+        # The readers take off a first apostrophe, and then a last one if there is one.
+        return f"'{text}'" if text.endswith("'") else f"'{text}"
+    return text

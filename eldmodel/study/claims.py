@@ -1,0 +1,148 @@
+"""The rules by which a printed cost or emission is judged."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+from eldmodel.auditing import Audit, unit_cost, unit_emission
+from eldmodel.checks import finite
+from eldmodel.files.dispatch import Dispatch
+from eldmodel.files.notices import at
+from eldmodel.files.numbers import last_place, lone_number
+from eldmodel.files.writing import number_text
+from eldmodel.study.result import Result
+from eldmodel.study.solving import Progress, solve
+from eldmodel.system import System
+
+# Outputs such as 300 and 400 are more likely exact than rounded to a whole MW.
+COARSEST_ROUNDING = 0.01
+_ARITHMETIC = 1e-9  # the relative error of sums, and of a bound, in floating point
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A figure as it was printed, and its `quantity`: "cost" or "emission"."""
+
+    figure: Decimal
+    quantity: str = "cost"
+
+    @classmethod
+    def of(cls, figure: float | str | Decimal, quantity: str = "cost") -> Claim:
+        """Take a figure. Only a text keeps its trailing zeros, and so its last printed place."""
+        what = f"the claimed {quantity}"
+        text = (
+            str(figure) if isinstance(figure, str | Decimal) else number_text(finite(figure, what))
+        )
+        with at(what):
+            return cls(lone_number(text), quantity)
+
+    @property
+    def slack(self) -> float:
+        """How far off the true value may be, as printed figures are rounded or cut."""
+        return last_place(self.figure) + _ARITHMETIC * abs(float(self.figure))
+
+    def is_below(self, value: float | None) -> bool:
+        """Whether every value that could be printed like this is below `value`."""
+        return value is not None and float(self.figure) + self.slack <= value
+
+
+def prove(
+    system: System,
+    quantity: str,
+    claims: Iterable[Claim],
+    time_limit: float | None,
+    progress: Progress | None = None,
+) -> Result:
+    """Bound the "cost", the "emission" or the system's own "objective", closely enough to judge."""
+    if quantity != "objective":
+        system = system.replace(weight=float(quantity == "cost"), emission_price=1.0)
+    start = time.monotonic()
+    first = solve(system, time_limit=time_limit, progress=progress)
+    left = None if time_limit is None else time_limit - (time.monotonic() - start)
+    in_gap = any(c.is_below(first.objective) and not c.is_below(first.bound) for c in claims)
+    if first.status != "optimal" or not in_gap or (left is not None and left <= 0):
+        return first
+    closer = solve(system, gap=_ARITHMETIC, time_limit=left, progress=progress)
+    bounds = [bound for bound in (first.bound, closer.bound) if bound is not None]
+    return replace(first, bound=max(bounds, default=None), interrupted=closer.interrupted)
+
+
+def judge(
+    claim: Claim, proof: Result, dispatch: Dispatch | None, found: Audit | None
+) -> tuple[str, str]:
+    """Return the verdict on a claim and its reason. `found` is the audit of its dispatch."""
+    faults = list(_faults(claim, proof.system, dispatch, found)) if dispatch and found else []
+    if proof.status == "infeasible":
+        return "impossible", f"The case has no feasible dispatch: {proof.message.rstrip('.')}."
+    if proof.bound is not None and claim.is_below(proof.bound):
+        below = (
+            f"{claim.figure} is {proof.bound - float(claim.figure):.6g} below the proved bound "
+            f"on the {claim.quantity}, {proof.bound:.4f}."
+        )
+        return "impossible", " ".join([below, *faults])
+    if faults:
+        return "unsupported", " ".join(faults)
+    standing = describe_standing(float(claim.figure), proof)
+    if found is not None:
+        return "confirmed", f"The dispatch is feasible and has that {claim.quantity}. {standing}"
+    return "not_refuted", f"No dispatch is given. {standing}"
+
+
+def describe_standing(value: float, proof: Result) -> str:
+    """Say how a value stands to the bound."""
+    if proof.bound is None:
+        return "No bound was proved in the time allowed."
+    name = "optimum" if proof.status == "optimal" else "bound"
+    excess = value - proof.bound
+    if excess <= 1e-6 * abs(proof.bound):
+        return f"It is at the proved {name}, {proof.bound:.4f}, to its printed digits or to 1e-6."
+    share = f" ({100 * excess / abs(value):.2g}%)" if value else ""
+    return f"It is {excess:.6g}{share} above the proved {name}, {proof.bound:.4f}."
+
+
+def describe_violations(found: Audit, dispatch: Dispatch) -> str:
+    """Count what a dispatch breaks, and name the worst."""
+    counts = Counter(violation.kind for violation in found.violations)
+    kinds = ", ".join(f"{count} {kind}" for kind, count in counts.most_common())
+    worst = max(found.violations, key=lambda violation: violation.amount_mw)
+    where = [f"unit {worst.unit}"] if worst.kind in ("limit", "zone", "ramp") else []
+    where += [f"period {worst.period}"] if worst.period and len(dispatch.mw) > 1 else []
+    place = f"{', '.join(where)}: " if where else ""
+    text = f"The dispatch is infeasible ({kinds}); {place}{worst.detail}."
+    if counts.keys() == {"balance"} and worst.amount_mw <= rounding_of_balance(dispatch):
+        text += " The rounding of its outputs can explain that; a larger tolerance accepts it."
+    return text
+
+
+def rounding_of_balance(dispatch: Dispatch) -> float:
+    """Return by how many MW rounding its outputs may have put a dispatch out of balance."""
+    return max(sum(min(step, COARSEST_ROUNDING) for step in row) for row in dispatch.rounding)
+
+
+def _faults(claim: Claim, system: System, dispatch: Dispatch, found: Audit) -> Iterable[str]:
+    if not found.feasible:
+        yield describe_violations(found, dispatch)
+    low, high = _range_before_rounding(claim.quantity, system, dispatch)
+    if not low - claim.slack < float(claim.figure) < high + claim.slack:
+        value = getattr(found, claim.quantity)
+        yield f"The {claim.quantity} of the dispatch is {value:.4f}, not {claim.figure}."
+
+
+def _range_before_rounding(
+    quantity: str, system: System, dispatch: Dispatch
+) -> tuple[float, float]:
+    """Return the least and the most that outputs which print like these may cost, or emit."""
+    curve = unit_cost if quantity == "cost" else unit_emission
+    lows, highs = [], []
+    for outputs, steps in zip(dispatch.mw, dispatch.rounding, strict=True):
+        for unit, p, step in zip(system.units, outputs, steps, strict=True):
+            shift = min(step, COARSEST_ROUNDING)
+            values = [curve(unit, x) for x in (p - shift, p, p + shift)]
+            lows.append(min(values))
+            highs.append(max(values))
+    return math.fsum(lows), math.fsum(highs)

@@ -1,0 +1,190 @@
+"""Recompute the results that five papers print, and judge each against a proved bound."""
+
+from __future__ import annotations
+
+import csv
+import dataclasses
+import tomllib
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from eldmodel.auditing import Audit, audit
+from eldmodel.checks import sequence
+from eldmodel.errors import DataError
+from eldmodel.files.cases import load
+from eldmodel.files.dispatch import Dispatch
+from eldmodel.study.claims import Claim, judge, prove, rounding_of_balance
+from eldmodel.study.documents import document
+from eldmodel.study.result import Result
+from eldmodel.study.verifying import TOLERANCE
+from eldmodel.system import System
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PUBLISHED = Path(__file__).resolve().parents[1] / "data" / "published"
+VERDICTS = ("confirmed", "not_refuted", "unsupported", "impossible")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """The verdict, `claim`, on one printed cost or emission. `recomputed` needs a dispatch."""
+
+    paper: str
+    table: str
+    method: str
+    case: str
+    problem: str
+    quantity: str
+    claimed: str
+    recomputed: float | None
+    feasible: bool | None
+    bound: float | None
+    claim: str
+    reason: str
+
+
+@dataclass(frozen=True, repr=False)
+class Review:
+    """The findings, in the order of the papers and their tables."""
+
+    findings: tuple[Finding, ...]
+
+    def counts(self) -> dict[str, int]:
+        """Return the number of findings with each verdict."""
+        found = Counter(finding.claim for finding in self.findings)
+        return {verdict: found[verdict] for verdict in VERDICTS}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the document that `eld literature --json` prints."""
+        return document(counts=self.counts(), findings=self.findings)
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Return a table with a row for each finding."""
+        import pandas as pd
+
+        return pd.DataFrame(map(dataclasses.asdict, self.findings))
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count} {verdict}" for verdict, count in self.counts().items())
+        return f"<Review of {len(self.findings)} claims: {counts}>"
+
+    def _repr_html_(self) -> str:
+        return self.to_pandas().to_html(index=False)
+
+
+class Problem(NamedTuple):
+    """What a claim is about. The claims on one problem share one proof."""
+
+    case: str
+    demand: str
+    without: str
+    quantity: str
+
+    def system(self) -> System:
+        """Load the problem's system."""
+        return load(self.case, demand=self.demand or None, without=self.without)
+
+    def __str__(self) -> str:
+        demand = f" at {self.demand} MW" if self.demand else ""
+        return self.case + demand + (f" without {self.without}" if self.without else "")
+
+
+class Printed(NamedTuple):
+    """A claim, with its row of claims.csv."""
+
+    problem: Problem
+    claim: Claim
+    row: dict[str, str]
+
+    @property
+    def dispatch(self) -> Dispatch | None:
+        """The dispatch that the paper prints with the claim, if any."""
+        periods = self.row["dispatch"]
+        return Dispatch.of([outputs.split() for outputs in periods.split(";")]) if periods else None
+
+
+def literature(
+    *,
+    cases: Iterable[str] | None = None,
+    time_limit: float | None = 30.0,
+    progress: Callable[[int, int, str], None] | None = None,
+) -> Review:
+    """Judge every published claim, or those on the given built-in `cases`.
+
+    Each problem is solved once, within `time_limit` seconds. `progress` is called with the number
+    of problems that are done, their total, and the name of the next.
+    """
+    claims = _chosen(list(printed_claims()), cases)
+    problems = list(dict.fromkeys(printed.problem for printed in claims))
+    proofs = {}
+    for done, problem in enumerate(problems):
+        if progress:
+            progress(done, len(problems), f"least {problem.quantity} of {problem}")
+        own = [printed.claim for printed in claims if printed.problem == problem]
+        proofs[problem] = prove(problem.system(), problem.quantity, own, time_limit)
+        if proofs[problem].interrupted:
+            raise KeyboardInterrupt
+    if progress:
+        progress(len(problems), len(problems), "the printed dispatches")
+    papers = tomllib.loads((PUBLISHED / "papers.toml").read_text(encoding="utf-8"))
+    return Review(tuple(_finding(p, proofs[p.problem], papers[p.row["paper"]]) for p in claims))
+
+
+def printed_claims() -> Iterator[Printed]:
+    """Yield every cost and emission that the papers print.
+
+    A cost that was found under a weight is still a cost, so it meets the bound on cost alone.
+    """
+    with (PUBLISHED / "claims.csv").open(encoding="utf-8", newline="") as file:
+        for row in csv.DictReader(file):
+            for quantity in filter(row.get, ("cost", "emission")):
+                problem = Problem(row["case"], row["demand"], row["without"], quantity)
+                yield Printed(problem, Claim.of(row[quantity], quantity), row)
+
+
+def _chosen(claims: list[Printed], cases: Iterable[str] | None) -> list[Printed]:
+    if cases is None:
+        return claims
+    names = (cases,) if isinstance(cases, str) else sequence(cases, "cases")
+    known = dict.fromkeys(printed.problem.case for printed in claims)
+    if unknown := [name for name in names if name not in known]:
+        raise DataError(f"the papers make no claim on {unknown[0]!r}, only on {', '.join(known)}")
+    return [printed for printed in claims if printed.problem.case in names]
+
+
+def _finding(printed: Printed, proof: Result, paper: dict[str, str]) -> Finding:
+    (problem, claim, row), dispatch, found = printed, printed.dispatch, None
+    if dispatch is not None:
+        # Nobody can print a dispatch that balances more closely than its own rounding.
+        found = audit(proof.system, dispatch.mw, max(TOLERANCE, rounding_of_balance(dispatch)))
+    verdict, reason = judge(claim, proof, dispatch, found)
+    sentences = [reason, *_remarks(printed, proof, found), paper.get("assumption")]
+    return Finding(
+        paper=paper["name"],
+        table=row["table"],
+        method=row["method"],
+        case=problem.case,
+        problem=str(problem),
+        quantity=claim.quantity,
+        claimed=row[claim.quantity],
+        recomputed=getattr(found, claim.quantity, None),
+        feasible=found.feasible if found else None,
+        bound=proof.bound,
+        claim=verdict,
+        reason=" ".join(filter(None, sentences)),
+    )
+
+
+def _remarks(printed: Printed, proof: Result, found: Audit | None) -> Iterator[str]:
+    """Check the other figures that are printed with a claim."""
+    mean, loss = printed.row["mean"], printed.row["loss"]
+    if mean and Claim.of(mean).is_below(proof.bound):
+        yield f"The printed mean, {mean}, is below the bound too."
+    if loss and found:
+        recomputed = sum(found.loss_mw)
+        if abs(recomputed - float(loss)) > Claim.of(loss).slack + TOLERANCE:
+            yield f"Its loss is {recomputed:.4f} MW, where {loss} is printed."
