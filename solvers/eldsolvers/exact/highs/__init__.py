@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from eldsolvers.control import Control
+from eldsolvers.exact.highs.export import piecewise_model
 from eldsolvers.exact.highs.local import polish
 from eldsolvers.exact.highs.search import Search
 from eldsolvers.method import FEASIBILITY, Method, Outcome
 from eldsolvers.problem import Problem
 
-__all__ = ["METHOD", "polish", "solve"]
+__all__ = ["METHOD", "piecewise_model", "polish", "solve"]
 
 _SECONDS_FOR_MANY_PERIODS = 60
 
@@ -33,7 +34,7 @@ def _run(problem: Problem, _: Mapping[str, Any], control: Control) -> Outcome:
 
 
 METHOD = Method(
-    "highs",
+    "eld.highs",
     "Adaptive piecewise MILP on HiGHS; takes any linear side constraint, binaries included",
     _run,
     certifies=True,

@@ -18,6 +18,15 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-8,
     "mip_feasibility_tolerance": 1e-7,
     "mip_improving_solution_save": True,
+    # These programs are small and their trees are wide, so quick nodes beat strong ones. Strong
+    # branching also keeps HiGHS from the clock for seconds on end.
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 100,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_find_analytic_centre": False,
+    "parallel": "off",
 }
 _EMPTY = np.zeros(0)
 

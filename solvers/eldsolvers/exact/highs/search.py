@@ -244,8 +244,8 @@ class Search:
         excess = row_activities(lifted.rows, x) + lifted.term_sums(values) - lifted.rows.upper
         missed = values - relaxation.charged(solution)
         at_fault = (excess[terms.row] > FEASIBILITY / 10) & (missed > excess[terms.row] / 1000)
-        concave = at_fault & ((terms.square < 0) | (terms.exp_amp < 0))
-        return np.union1d(underpaid, terms.column[at_fault]), terms.column[concave]
+        wrong = np.union1d(underpaid, terms.column[at_fault])
+        return wrong, terms.column[at_fault & terms.concave]
 
 
 def bounded_pieces(problem: Problem, lifted: Separable) -> Cells:

@@ -22,6 +22,11 @@ class Terms(NamedTuple):
     exp_amp: np.ndarray
     exp_rate: np.ndarray
 
+    @property
+    def concave(self) -> np.ndarray:
+        """Whether each term has a concave part."""
+        return (self.square < 0) | (self.exp_amp < 0)
+
     def values(self, y: np.ndarray) -> np.ndarray:
         """Return each term at its own entry of `y`."""
         return self.square * y**2 + self.exp_amp * np.exp(self.exp_rate * y)
