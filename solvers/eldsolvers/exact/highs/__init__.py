@@ -15,6 +15,8 @@ from eldsolvers.problem import Problem
 __all__ = ["METHOD", "piecewise_model", "polish", "solve"]
 
 _SECONDS_FOR_MANY_PERIODS = 60
+# However short the time limit, a feasible point is sought for this long.
+_SECONDS_FOR_A_FIRST_POINT = 2
 
 
 def solve(problem: Problem, control: Control, start: np.ndarray | None = None) -> Outcome:
@@ -26,6 +28,7 @@ def solve(problem: Problem, control: Control, start: np.ndarray | None = None) -
         control.limit_by_default(_SECONDS_FOR_MANY_PERIODS)
     search = Search(problem, control)
     search.offer(start)
+    search.find_first(_SECONDS_FOR_A_FIRST_POINT)
     return search.run()
 
 

@@ -17,6 +17,7 @@ from eldsolvers.exact.highs.search import bounded_pieces
 from eldsolvers.exact.highs.separable import separate
 from eldsolvers.method import OptionError, UnsupportedModelError, whole
 from eldsolvers.problem import Problem, Rows
+from eldsolvers.reading.components import active_objective
 from eldsolvers.reading.draft import InfeasibleModelError
 from eldsolvers.reading.model import read_problem
 
@@ -24,10 +25,10 @@ _MOST_CELLS = 1_000_000
 
 
 def piecewise_model(model: Any, segments: int = 4) -> pyo.ConcreteModel:
-    """Return a MILP whose optimum is a lower bound on that of `model`, which is not changed.
+    """Return a MILP whose optimum is a bound on that of `model`, which is not changed.
 
     Each arch between two valve points, and each other curved range, is cut into `segments`. The
-    bound rises to the optimum as they grow. The variables and the constraints keep their names;
+    bound nears the optimum as they grow. The variables and the constraints keep their names;
     what approximates the curves is in the block `piecewise`. Losses are approximated too, so the
     MILP's dispatch meets the balance only roughly.
     """
@@ -45,9 +46,10 @@ def piecewise_model(model: Any, segments: int = 4) -> pyo.ConcreteModel:
         variable.bounds = (_finite(lower), _finite(upper))
     _declare_links(block, relaxation, names, variables)
     _declare_rows(milp, block, problem, relaxation, variables)
-    costs = zip(relaxation.columns.cost.tolist(), variables, strict=True)
+    sense = active_objective(model).sense
+    costs = zip((int(sense) * relaxation.columns.cost).tolist(), variables, strict=True)
     total = pyo.quicksum(cost * variable for cost, variable in costs if cost)
-    _add(milp, "objective", pyo.Objective(expr=relaxation.offset + total))
+    _add(milp, "objective", pyo.Objective(expr=int(sense) * relaxation.offset + total, sense=sense))
     return milp
 
 

@@ -22,6 +22,7 @@ from eldsolvers.exact.highs.twins import find_twins, neighbours, sort_twins
 from eldsolvers.method import FEASIBILITY, Outcome, UnsupportedModelError
 from eldsolvers.problem import Problem, Rows, curve_values, row_activities, select_rows
 
+_ROUGH_GAP = 0.1
 _FIRST_PARTS = 4
 _FIRST_ARCHES = 16
 _CUTS_AT_ONCE = 100
@@ -55,6 +56,15 @@ class Search:
         self.best: np.ndarray | None = None
         self.objective, self.bound = math.inf, -math.inf
         self._price(np.zeros(len(self.lifted.rows.lower)))
+
+    def find_first(self, seconds: float) -> None:
+        """Search for any feasible point, in overtime if fewer than `seconds` are left."""
+        control = self.control
+        if self.best is None and control.remaining() < seconds and not control.interrupted:
+            self.control = Control(seconds, gap=_ROUGH_GAP)
+            self.run()
+            self.control = control
+            control.report(self.objective, self.bound)
 
     def run(self) -> Outcome:
         """Search until the gap is proved, the time is up, or no knot or cut is left to add."""
@@ -184,7 +194,7 @@ class Search:
             return Answer(Status.STOPPED)
         curves = self.problem.curves
         level = replace(self.problem, curves=curves._replace(lin=np.zeros_like(curves.lin)))
-        quiet = Control(self.control.remaining(), abs_gap=math.inf)
+        quiet = Control(self.control.remaining(), gap=_ROUGH_GAP)
         quiet.signals = self.control.signals
         found = Search(level, quiet).run()
         if found.x is not None:
