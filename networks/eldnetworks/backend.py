@@ -1,0 +1,82 @@
+"""What eldmodel asks of this package: see `eldmodel.network.NetworkBackend`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eldmodel.errors import DataError
+from eldmodel.network import GridState, Network
+from eldmodel.system import System
+from eldnetworks.conditions import stored_conditions
+from eldnetworks.grid import Grid
+from eldnetworks.layout import system_layout
+from eldnetworks.opening import open_network
+from eldnetworks.siting import AmbiguousBusesError, site_units
+
+
+def read_system(source: str) -> System:
+    """Read a network as a whole case. Its flow is dc, which is quick and keeps the line limits."""
+    opened = open_network(source)
+    units = opened.units()
+    try:
+        site_units(opened.grid, {unit.name: unit.bus for unit in units})
+    except AmbiguousBusesError:
+        units = [dataclasses.replace(unit, bus=f"index:{unit.bus}") for unit in units]
+    return System(
+        tuple(units),
+        (opened.grid.total_load,),
+        network=Network(source, flow="dc"),
+        name=Path(opened.grid.name).stem.removeprefix("pandapower:"),
+        source=opened.grid.name,
+    )
+
+
+def total_load(source: str) -> float:
+    """Return the load, in MW, that the network has as it is stored."""
+    return open_network(source).grid.total_load
+
+
+def attach_system(model: Any, system: System) -> None:
+    """Put the system's network in place of the model's balance rows."""
+    from eldnetworks.block import declare_block
+
+    declare_block(model, system_layout(system))
+
+
+def check_dispatch(
+    system: System, dispatch: np.ndarray, tolerance: float, grid: tuple[GridState, ...] | None
+) -> tuple[GridState, ...]:
+    """Run pandapower's load flow for each period. Under `ac`, `grid` may give the voltages."""
+    from eldnetworks.checking import FlowCheck
+
+    layout = system_layout(system)
+    voltages: list[np.ndarray | None] = [None] * system.periods
+    if layout.flow == "ac" and grid is not None:
+        if len(grid) != system.periods:
+            raise DataError(f"the voltages are for {len(grid)} period(s), not {system.periods}")
+        voltages = [_voltages(layout.grid, state) for state in grid]
+    return tuple(
+        FlowCheck(
+            layout,
+            stored_conditions(layout.siting, layout.flow, demand),
+            t + 1,
+            dispatch[t],
+            tolerance,
+            voltages[t],
+        ).state()
+        for t, demand in enumerate(system.demand)
+    )
+
+
+def _voltages(grid: Grid, state: GridState) -> np.ndarray | None:
+    """A state from the DC flow has none, and then the grid's own set-points are used."""
+    if all(bus.voltage_pu is None for bus in state.buses):
+        return None
+    given = {bus.name: (bus.voltage_pu, bus.angle_deg) for bus in state.buses if bus.voltage_pu}
+    for name in grid.buses.name:
+        if name not in given:
+            raise DataError(f"the dispatch has no voltage for bus {name} of {grid.name}")
+    magnitude, angle = np.array([given[name] for name in grid.buses.name], dtype=float).T
+    return magnitude * np.exp(1j * np.radians(angle))

@@ -1,0 +1,102 @@
+"""Put a network in place of a model's balance rows, as the block `model.network`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+
+from eldmodel.errors import DataError
+from eldmodel.network import Network
+from eldnetworks.block_ac import declare_ac
+from eldnetworks.block_dc import declare_dc
+from eldnetworks.conditions import stored_conditions
+from eldnetworks.layout import Layout
+from eldnetworks.opening import open_network
+from eldnetworks.siting import site_units
+
+_NEEDED = ("units", "periods", "p", "demand")
+
+
+def attach(
+    model: Any,
+    net: Any,
+    flow: str = "losses",
+    *,
+    susceptance: str = "matpower",
+    security: bool = False,
+    buses: str | Mapping[Any, Any] | None = None,
+) -> Any:
+    """Put `net` in place of `model.balance`, and of any earlier network. Return the block.
+
+    `net` is a pandapower net, the path of a `.json` or `.m` file, or "pandapower:NAME"; it is never
+    changed. `flow` is "losses", "dc" or "ac". The loads' P and Q scale with `model.demand[t]`.
+
+    Units stand at `model.bus[unit]`. `buses` says how those are numbered, as "index", "name" or
+    "one-based", or else maps units to the indices of their buses.
+    """
+    for name in _NEEDED:
+        if getattr(model, name, None) is None:
+            raise DataError(f"attach needs a model with model.{name}, as build_model gives")
+    if hasattr(model, "network") and not hasattr(model.network, "layout"):
+        raise DataError("the model already has a component named network; give it another name")
+    source = open_network(net)
+    network = Network(source.grid.name, flow=flow, susceptance=susceptance, security=security)
+    labels = unit_buses(model)
+    if isinstance(buses, Mapping):
+        labels = _with_indices(labels, buses)
+    offline = set(model.units) - set(getattr(model, "online", model.units))
+    siting = site_units(source.grid, labels, offline, buses if isinstance(buses, str) else None)
+    return declare_block(model, Layout(source, siting, network, tuple(labels)))
+
+
+def declare_block(model: Any, layout: Layout) -> Any:
+    """Build the block apart, so that a failure leaves the model as it was."""
+    block = pyo.Block(concrete=True)
+    block.layout = layout
+    block.buses = pyo.Set(initialize=layout.grid.buses.name)
+    block.lines = pyo.Set(initialize=layout.grid.branches.name)
+    with PauseGC():
+        if layout.flow != "losses":
+            _declare_line_data(block, layout)
+        (declare_dc if layout.flow == "dc" else declare_ac)(block, model, layout)
+    # A solver takes the equations from the layout, so it must be able to tell if one is replaced.
+    block.declared = {
+        component.local_name: {index: data.expr for index, data in component.items()}
+        for component in block.component_objects((pyo.Constraint, pyo.Expression))
+    }
+    block.declared_buses = unit_buses(model)
+    model.del_component("network")
+    model.network = block
+    if hasattr(model, "balance"):
+        model.balance.deactivate()
+    return block
+
+
+def unit_buses(model: Any) -> dict[Any, Any]:
+    """Return the bus that the model gives each unit, or None."""
+    known = model.bus.extract_values() if hasattr(model, "bus") else {}
+    return {unit: known.get(unit) for unit in model.units}
+
+
+def _with_indices(labels: dict[Any, Any], buses: Mapping[Any, Any]) -> dict[Any, Any]:
+    given = {str(unit): f"index:{bus}" for unit, bus in buses.items()}
+    for unknown in sorted(given.keys() - set(map(str, labels))):
+        raise DataError(f"buses names the unit {unknown!r}, which the model does not have")
+    return {unit: given.get(str(unit), label) for unit, label in labels.items()}
+
+
+def _declare_line_data(block: Any, layout: Layout) -> None:
+    names, stored = layout.grid.branches.name, stored_conditions(layout.siting, layout.flow, 0.0)
+    ratings = dict(zip(names, stored.rating[0].tolist(), strict=True))
+    block.rating = pyo.Param(
+        block.lines, initialize=ratings, mutable=True, validate=lambda _, mw, line: mw >= 0
+    )
+    angled = np.flatnonzero(np.isfinite(stored.angle_min) | np.isfinite(stored.angle_max))
+    block.angled = pyo.Set(initialize=[names[k] for k in angled])
+    for field in ("angle_min", "angle_max"):
+        degrees = {
+            names[k]: round(float(np.degrees(getattr(stored, field)[k])), 12) for k in angled
+        }
+        block.add_component(field, pyo.Param(block.angled, initialize=degrees, mutable=True))

@@ -1,0 +1,164 @@
+"""The AC flow in rectangular voltages, in which every power is a quadratic."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from eldmodel.errors import DataError, DataWarning
+from eldnetworks.conditions import (
+    HIGHEST_VOLTAGE,
+    USUAL_BAND,
+    Conditions,
+    stored_conditions,
+    unlimited_generator_buses,
+)
+from eldnetworks.grid import listing
+from eldnetworks.layout import Layout
+
+ENDS = ("from", "to")
+
+
+def declare_ac(block: Any, model: Any, layout: Layout) -> None:
+    """Declare the load flow, with set-points for `losses` and with limits for `ac`."""
+    unloaded = stored_conditions(layout.siting, layout.flow, 0.0)
+    _declare_voltages(block, model, layout)
+    _declare_branch_flows(block, model, layout)
+    if layout.flow == "losses":
+        _declare_set_points(block, model, layout)
+    else:
+        _declare_bus_limits(block, model, layout, unloaded)
+        _declare_branch_limits(block, model, layout)
+    _declare_balances(block, model, layout, unloaded)
+
+
+def _declare_voltages(block: Any, model: Any, layout: Layout) -> None:
+    slack, top = layout.grid.buses.name[layout.grid.slack], HIGHEST_VOLTAGE
+    index = block.buses, model.periods
+    block.v_re = pyo.Var(*index, initialize=1.0, bounds=lambda _, i, t: (-top * (i != slack), top))
+    block.v_im = pyo.Var(*index, initialize=0.0, bounds=(-top, top))
+    block.v_squared = pyo.Expression(
+        *index, rule=lambda b, i, t: b.v_re[i, t] ** 2 + b.v_im[i, t] ** 2
+    )
+    block.reference = pyo.Constraint(model.periods, rule=lambda b, t: b.v_im[slack, t] == 0)
+    block.ceiling = pyo.Constraint(*index, rule=lambda b, i, t: b.v_squared[i, t] <= top**2)
+
+
+def _product(block: Any, i: str, j: str, t: Any) -> tuple[Any, Any]:
+    """Return the real and imaginary parts of V_i·conj(V_j)."""
+    re, im = block.v_re, block.v_im
+    return re[i, t] * re[j, t] + im[i, t] * im[j, t], im[i, t] * re[j, t] - re[i, t] * im[j, t]
+
+
+def _declare_branch_flows(block: Any, model: Any, layout: Layout) -> None:
+    """S = conj(y_near)·|V_i|² + conj(y_far)·V_i·conj(V_j) enters a branch at bus i."""
+    grid = layout.grid
+    lines, names = grid.branches, grid.buses.name
+    block.p_flow = pyo.Expression(block.lines, ENDS, model.periods)
+    block.q_flow = pyo.Expression(block.lines, ENDS, model.periods)
+    sides = (
+        (lines.from_bus, lines.to_bus, lines.y_ff, lines.y_ft),
+        (lines.to_bus, lines.from_bus, lines.y_tt, lines.y_tf),
+    )
+    for end, side in zip(ENDS, sides, strict=True):
+        for line, i, j, y_near, y_far in zip(lines.name, *side, strict=True):
+            near, far = complex(y_near * grid.base_mva), complex(y_far * grid.base_mva)
+            for t in model.periods:
+                own, (re, im) = block.v_squared[names[i], t], _product(block, names[i], names[j], t)
+                block.p_flow[line, end, t] = near.real * own + far.real * re + far.imag * im
+                block.q_flow[line, end, t] = -near.imag * own + far.real * im - far.imag * re
+
+
+def _declare_set_points(block: Any, model: Any, layout: Layout) -> None:
+    buses = layout.grid.buses
+    held = {
+        i: v for i, v in zip(buses.name, buses.v_set.tolist(), strict=True) if not math.isnan(v)
+    }
+    block.generating = pyo.Set(initialize=list(held))
+    block.v_set = pyo.Param(block.generating, initialize=held, within=pyo.Reals, mutable=True)
+    block.q = pyo.Var(block.generating, model.periods, initialize=0.0)
+    block.set_point = pyo.Constraint(
+        block.generating, model.periods, rule=lambda b, i, t: b.v_squared[i, t] == b.v_set[i] ** 2
+    )
+
+
+def _declare_bus_limits(block: Any, model: Any, layout: Layout, limits: Conditions) -> None:
+    grid, names = layout.grid, layout.grid.buses.name
+    for k in np.flatnonzero(grid.generators.q_min > grid.generators.q_max):
+        raise DataError(
+            f"{grid.name}: the reactive limits of {grid.generators.name[k]} are reversed"
+        )
+    if unlimited := [names[i] for i in np.flatnonzero(unlimited_generator_buses(layout.siting))]:
+        warnings.warn(
+            f"{grid.name} has no voltage limits at bus {listing(unlimited)}; "
+            f"{USUAL_BAND[0]} to {USUAL_BAND[1]} per unit are used",
+            DataWarning,
+            stacklevel=2,
+        )
+    block.generating = pyo.Set(initialize=[names[i] for i in np.unique(grid.generators.bus)])
+    for field in ("v_min", "v_max", "q_min", "q_max"):
+        index = block.buses if field.startswith("v") else block.generating
+        values = dict(zip(names, getattr(limits, field).tolist(), strict=True))
+        given = {i: values[i] for i in index}
+        block.add_component(field, pyo.Param(index, initialize=given, mutable=True))
+    block.q = pyo.Var(
+        block.generating, model.periods, bounds=lambda b, i, t: (b.q_min[i], b.q_max[i])
+    )
+    block.voltage_limit = pyo.Constraint(
+        block.buses,
+        model.periods,
+        rule=lambda b, i, t: (b.v_min[i] ** 2, b.v_squared[i, t], b.v_max[i] ** 2),
+    )
+
+
+def _declare_branch_limits(block: Any, model: Any, layout: Layout) -> None:
+    grid = layout.grid
+    lines, names, base = grid.branches, grid.buses.name, grid.base_mva
+    ends = {
+        line: (names[i], names[j])
+        for line, i, j in zip(lines.name, lines.from_bus, lines.to_bus, strict=True)
+    }
+
+    def apparent_power(b: Any, line: str, end: str, t: Any) -> Any:
+        squared = (b.p_flow[line, end, t] / base) ** 2 + (b.q_flow[line, end, t] / base) ** 2
+        return squared <= (b.rating[line] / base) ** 2
+
+    def angle(b: Any, line: str, side: str, t: Any) -> Any:
+        limit = (b.angle_min if side == "min" else b.angle_max)[line]
+        if math.isinf(limit.value):
+            return pyo.Constraint.Skip
+        re, im = _product(b, *ends[line], t)
+        sine = im * pyo.cos(limit * math.radians(1)) - re * pyo.sin(limit * math.radians(1))
+        return sine >= 0 if side == "min" else sine <= 0
+
+    block.line_limit = pyo.Constraint(block.lines, ENDS, model.periods, rule=apparent_power)
+    block.angle_limit = pyo.Constraint(block.angled, ("min", "max"), model.periods, rule=angle)
+
+
+def _declare_balances(block: Any, model: Any, layout: Layout, unloaded: Conditions) -> None:
+    """What is generated at a bus goes to its load, its shunt and its branches, in MW and Mvar."""
+    grid, lines = layout.grid, layout.grid.branches
+    units: list[list[Any]] = [[] for _ in block.buses]
+    for unit, i in zip(layout.units, layout.siting.bus, strict=True):
+        units[i].append(unit)
+    meeting: list[list[tuple[str, str]]] = [[] for _ in block.buses]
+    for line, *pair in zip(lines.name, lines.from_bus, lines.to_bus, strict=True):
+        for end, i in zip(ENDS, pair, strict=True):
+            meeting[i].append((line, end))
+
+    block.active_balance = pyo.Constraint(block.buses, model.periods)
+    block.reactive_balance = pyo.Constraint(block.buses, model.periods)
+    for i, bus in enumerate(block.buses):
+        free = bus in block.generating
+        rest = complex((unloaded.withdrawal if free else unloaded.net_withdrawal)[i])
+        share = complex(grid.buses.load[i] / grid.total_load)
+        shunt = complex(grid.buses.shunt[i] * grid.base_mva)
+        for t in model.periods:
+            own, demand = block.v_squared[bus, t], model.demand[t]
+            p_out = shunt.real * own + sum(block.p_flow[*end, t] for end in meeting[i])
+            q_out = -shunt.imag * own + sum(block.q_flow[*end, t] for end in meeting[i])
+            p, q = sum(model.p[u, t] for u in units[i]), block.q[bus, t] if free else 0
+            block.active_balance[bus, t] = p - p_out == share.real * demand + rest.real
+            block.reactive_balance[bus, t] = q - q_out == share.imag * demand + rest.imag

@@ -1,0 +1,109 @@
+"""The conditions that a block now states, with the user's edits."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from eldmodel.errors import DataError
+from eldnetworks.block_ac import ENDS
+from eldnetworks.conditions import HIGHEST_VOLTAGE, Conditions, stored_conditions
+
+
+def attached_block(model: Any) -> Any:
+    """Return the model's network, or say that it has none."""
+    block = getattr(model, "network", None)
+    if not hasattr(block, "layout"):
+        raise DataError("the model has no network; eldnetworks.attach gives it one")
+    return block
+
+
+def block_conditions(block: Any) -> tuple[Conditions, ...]:
+    """Return the conditions of each period."""
+    layout, model = block.layout, block.parent_block()
+    edit = {"dc": _dc_limits, "losses": _set_points, "ac": _ac_limits}[layout.flow]
+    return tuple(
+        edit(block, t, stored_conditions(layout.siting, layout.flow, pyo.value(model.demand[t])))
+        for t in model.periods
+    )
+
+
+def released_outages(block: Any) -> np.ndarray:
+    """Return the period, line and lost line, by number, of each outage row switched off."""
+    lines, periods = block.lines, block.parent_block().periods
+    released = [
+        (periods.ord(t) - 1, lines.ord(line) - 1, lines.ord(lost) - 1)
+        for line, lost, t in block.declared.get("outage_limit", ())
+        if not in_force(block, "outage_limit", (line, lost, t))
+    ]
+    return np.array(released, dtype=np.int64).reshape(-1, 3)
+
+
+def in_force(block: Any, name: str, index: Any) -> bool:
+    """Return whether a constraint that the block declared is still there, and active."""
+    component = block.component(name)
+    if component is None or index not in block.declared[name]:
+        return False
+    return index in component and component[index].active
+
+
+def _limits(block: Any, name: str, param: Any, labels: Any, rest: Any, absent: float) -> np.ndarray:
+    """Return `param` for each label whose constraint is in force, and `absent` for the others."""
+    values = [param[x].value if in_force(block, name, (x, *rest)) else absent for x in labels]
+    for k in np.flatnonzero(np.isnan(values)):
+        raise DataError(f"{param[labels.at(k + 1)].name} is not a number")
+    return np.array(values, dtype=float)
+
+
+def _dc_limits(block: Any, t: Any, stored: Conditions) -> Conditions:
+    lines = block.lines
+    rating = _limits(block, "line_limit", block.rating, lines, [t], np.inf)
+    return stored._replace(
+        rating=np.array([rating, rating]),
+        angle_min=np.radians(_limits(block, "angle_limit", block.angle_min, lines, [t], -np.inf)),
+        angle_max=np.radians(_limits(block, "angle_limit", block.angle_max, lines, [t], np.inf)),
+    )
+
+
+def _set_points(block: Any, t: Any, stored: Conditions) -> Conditions:
+    v_min, v_max = stored.v_min.copy(), stored.v_max.copy()
+    for bus, param in block.v_set.items():
+        if not 0 < param.value < HIGHEST_VOLTAGE:
+            raise DataError(f"{param.name} is {param.value}; a set-point is per unit, near 1")
+        v_min[block.buses.ord(bus) - 1] = v_max[block.buses.ord(bus) - 1] = param.value
+    return stored._replace(v_min=v_min, v_max=v_max)
+
+
+def _ac_limits(block: Any, t: Any, stored: Conditions) -> Conditions:
+    buses, lines = block.buses, block.lines
+    q_min, q_max = stored.q_min.copy(), stored.q_max.copy()
+    for bus in block.generating:
+        q, i = block.q[bus, t], buses.ord(bus) - 1
+        q_min[i], q_max[i] = -np.inf if q.lb is None else q.lb, np.inf if q.ub is None else q.ub
+        if q.fixed:
+            q_min[i], q_max[i] = max(q_min[i], q.value), min(q_max[i], q.value)
+    low, high = (
+        _limits(block, "angle_limit", param, lines, [side, t], absent)
+        for param, side, absent in (
+            (block.angle_min, "min", -np.inf),
+            (block.angle_max, "max", np.inf),
+        )
+    )
+    for k in np.flatnonzero(
+        (abs(np.nan_to_num([low, high], posinf=0, neginf=0)) >= 90).any(axis=0)
+    ):
+        raise DataError(
+            f"the angle limits of {lines.at(k + 1)} must be within 90 degrees; to lift one, "
+            "deactivate it in network.angle_limit"
+        )
+    v_max = abs(_limits(block, "voltage_limit", block.v_max, buses, [t], np.inf))
+    ratings = [_limits(block, "line_limit", block.rating, lines, [end, t], np.inf) for end in ENDS]
+    return stored._replace(
+        v_min=abs(_limits(block, "voltage_limit", block.v_min, buses, [t], 0.0)),
+        v_max=np.minimum(v_max, HIGHEST_VOLTAGE),
+        q_min=q_min,
+        q_max=q_max,
+        rating=np.array(ratings),
+        angle_min=np.radians(low),
+        angle_max=np.radians(high),
+    )

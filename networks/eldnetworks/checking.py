@@ -1,0 +1,180 @@
+"""Judge a dispatch by pandapower's load flow. No solver's equations take part."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from eldmodel.auditing import Violation
+from eldmodel.network import BusState, GridState, LineState
+from eldnetworks import pypower
+from eldnetworks.conditions import Conditions, stored_conditions
+from eldnetworks.layout import Layout
+from eldnetworks.loadflow_setup import divergence_error
+from eldnetworks.source import Flows, Setting
+
+# A line this close to its rating, as a share, counts as binding.
+_BINDING = 1e-5
+# Per unit, and radians. The tolerance on these goes with that on power, down to this.
+_FINEST = 1e-6
+
+
+@dataclass(frozen=True)
+class FlowCheck:
+    """One period's outputs in MW, under its `conditions`. Periods are numbered from 1.
+
+    `voltage` is complex, for where the flow model leaves it free or the set-points were changed.
+    `outage_rating` gives each line's limit (row) after each outage (column), or broadcasts to that.
+    """
+
+    layout: Layout
+    conditions: Conditions
+    period: int
+    outputs: np.ndarray
+    tolerance: float
+    voltage: np.ndarray | None = None
+    outage_rating: np.ndarray | None = None
+
+    @property
+    def setting(self) -> Setting:
+        """The input of the load flow."""
+        siting, scale = self.layout.siting, self.conditions.load_scale
+        if self.layout.flow == "losses":
+            return siting.setting(scale, self.outputs)._replace(voltage=self._set_points)
+        return siting.setting(scale, self.outputs, self.voltage)
+
+    def state(self, prices: np.ndarray | None = None) -> GridState:
+        """Run the load flow, and return what it finds."""
+        layout, flows = self.layout, self._run()
+        grid, conditions = layout.grid, self.conditions
+        load = conditions.load_scale * grid.buses.load.real
+        violations = list(self._imbalance(flows))
+        notices: list[Violation] = []
+        if layout.flow == "losses":
+            limits = stored_conditions(layout.siting, "ac", float(load.sum()))
+            notices += self._breaches(flows, limits)
+        else:
+            limits = conditions
+            violations += self._breaches(flows, limits)
+        if layout.network.security:
+            violations += self._outage_overloads(flows)
+            notices += self._bridges(flows)
+        return GridState(
+            buses=self._buses(flows, load, prices),
+            lines=self._lines(flows, limits),
+            loss_mw=round(float(flows.injection.real.sum()), 11) + 0.0,
+            violations=tuple(violations),
+            notices=tuple(notices),
+        )
+
+    @property
+    def _set_points(self) -> np.ndarray:
+        return np.where(np.isnan(self.layout.grid.buses.v_set), np.nan, self.conditions.v_min)
+
+    def _run(self) -> Flows:
+        source = self.layout.source
+        if self.layout.flow == "dc":
+            return pypower.run_dc(source.matrices(self.setting), self.layout.network.susceptance)
+        if (flows := source.run_ac(self.setting)) is None:
+            raise divergence_error(source.grid, self.period, self.conditions)
+        return flows
+
+    def _imbalance(self, flows: Flows) -> Iterator[Violation]:
+        """The load flow lets the slack bus give what is needed, and that must be what it gives."""
+        needed = (flows.injection + self.conditions.withdrawal).real.sum()
+        if abs(surplus := float(self.outputs.sum() - needed)) > self.tolerance:
+            detail = (
+                f"generation is {abs(surplus):g} MW {'above' if surplus > 0 else 'below'} "
+                "what the load flow needs"
+            )
+            yield Violation("balance", None, self.period, abs(surplus), detail)
+
+    def _breaches(self, flows: Flows, limits: Conditions) -> Iterator[Violation]:
+        grid, tolerance = self.layout.grid, self.tolerance
+        buses, lines = grid.buses.name, grid.branches
+        fine = max(tolerance / grid.base_mva, _FINEST)
+        power = np.abs([flows.at_from, flows.at_to])
+        worst = np.argmax(power - limits.rating, axis=0), np.arange(len(lines.name))
+        across = flows.angle[lines.from_bus] - flows.angle[lines.to_bus]
+        is_dc = self.layout.flow == "dc"
+        if not is_dc:
+            across = np.angle(np.exp(1j * across))
+        angles = np.degrees([across, limits.angle_min, limits.angle_max])
+        loads = power[worst], np.zeros(len(lines.name)), limits.rating[worst]
+        yield from self._outside("line", lines.name, "MW" if is_dc else "MVA", tolerance, *loads)
+        yield from self._outside("angle", lines.name, "degrees", np.degrees(fine), *angles)
+        if is_dc:
+            return
+        voltages = flows.magnitude, limits.v_min, limits.v_max
+        yield from self._outside("voltage", buses, "per unit", fine, *voltages)
+        reactive = (flows.injection + limits.withdrawal).imag, limits.q_min, limits.q_max
+        yield from self._outside("reactive", buses, "Mvar", tolerance, *reactive)
+
+    def _outside(
+        self, kind: str, names: tuple[str, ...], measure: str, tolerance: float, *rows: np.ndarray
+    ) -> Iterator[Violation]:
+        value, low, high = rows
+        limit = np.where(value > high, high, np.maximum(value, low))
+        for k in np.flatnonzero(abs(value - limit) > tolerance):
+            name = names[k] if kind in ("line", "angle") else f"bus {names[k]}"
+            side = "above" if value[k] > limit[k] else "below"
+            detail = f"{value[k]:g} {measure} is {side} the limit of {limit[k]:g}"
+            yield Violation(kind, name, self.period, float(abs(value[k] - limit[k])), detail)
+
+    def _outage_overloads(self, flows: Flows) -> Iterator[Violation]:
+        """Report each line's worst outage."""
+        layout, flow = self.layout, flows.at_from
+        names, lost = layout.grid.branches.name, np.flatnonzero(~layout.dc.bridges)
+        if not lost.size:
+            return
+        case = layout.source.matrices(self.setting)
+        shares = pypower.outage_factors(case, layout.network.susceptance)
+        rating = self.conditions.rating[0][:, None]
+        rating = rating if self.outage_rating is None else self.outage_rating
+        after = abs(flow[:, None] + shares[:, lost] * flow[lost])
+        # An outage that does not reach a line leaves it to its own limit.
+        excess = after - np.broadcast_to(rating, shares.shape)[:, lost]
+        excess[layout.dc.lodf[:, lost] == 0] = 0.0
+        for k in np.flatnonzero(excess.max(axis=1) > self.tolerance):
+            worst = excess[k].argmax()
+            detail = f"{after[k, worst]:g} MW after the loss of {names[lost[worst]]}"
+            yield Violation("line", names[k], self.period, float(excess[k, worst]), detail)
+
+    def _bridges(self, flows: Flows) -> Iterator[Violation]:
+        for k in np.flatnonzero(self.layout.dc.bridges):
+            name, mw = self.layout.grid.branches.name[k], float(abs(flows.at_from[k]))
+            detail = "its loss would split the grid, so no dispatch is secure against it"
+            yield Violation("line", name, self.period, mw, detail)
+
+    def _buses(
+        self, flows: Flows, load: np.ndarray, prices: np.ndarray | None
+    ) -> tuple[BusState, ...]:
+        grid, unknown = self.layout.grid, [None] * len(load)
+        columns = (
+            grid.buses.name,
+            unknown if self.layout.flow == "dc" else flows.magnitude.tolist(),
+            np.degrees(flows.angle).tolist(),
+            load.tolist(),
+            (np.round(flows.injection.real + load, 8) + 0.0).tolist(),
+            unknown if prices is None else prices.tolist(),
+        )
+        return tuple(BusState(*row) for row in zip(*columns, strict=True))
+
+    def _lines(self, flows: Flows, limits: Conditions) -> tuple[LineState, ...]:
+        lines, buses = self.layout.grid.branches, self.layout.grid.buses.name
+        rating = np.maximum(limits.rating, self.tolerance or _FINEST)
+        loading = (np.abs([flows.at_from, flows.at_to]) / rating).max(axis=0)
+        binding = (abs(loading - 1) <= _BINDING) & (self.layout.flow != "losses")
+        return tuple(
+            LineState(
+                name,
+                buses[lines.from_bus[k]],
+                buses[lines.to_bus[k]],
+                float(flows.at_from[k].real),
+                float(loading[k]) if np.isfinite(rating[:, k]).any() else None,
+                bool(binding[k]),
+            )
+            for k, name in enumerate(lines.name)
+        )

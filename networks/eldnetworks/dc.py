@@ -1,0 +1,85 @@
+"""The DC flow: angles, distribution factors, and the outages that would split the grid."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from eldmodel.errors import DataError
+from eldnetworks.grid import Grid
+
+# A factor below this is rounding, on a branch that the power never reaches.
+_NEGLIGIBLE = 1e-12
+
+
+class DcGrid:
+    """A grid's flows as a linear function of its injections. Power is in MW."""
+
+    def __init__(self, grid: Grid, susceptance: str) -> None:
+        self.grid = grid
+        lines = grid.branches
+        if susceptance == "pglib":
+            # A trace of susceptance keeps a purely resistive branch joined.
+            per_unit = -(1 / lines.impedance).imag
+            per_unit = np.where(per_unit == 0, _NEGLIGIBLE / abs(lines.impedance), per_unit)
+        else:
+            for line in np.flatnonzero(lines.impedance.imag == 0):
+                raise DataError(f"{grid.name}: {lines.name[line]} needs a reactance for a DC flow")
+            per_unit = 1 / (lines.impedance.imag * lines.tap)
+        self.susceptance = per_unit * grid.base_mva
+        self.shunt_load = grid.buses.shunt.real * grid.base_mva
+        identity = sparse.eye_array(grid.size, format="csr")
+        self._incidence = identity[lines.from_bus] - identity[lines.to_bus]
+        self._others = np.arange(grid.size) != grid.slack
+        reduced = self._incidence[:, self._others]
+        try:
+            self._factors = splu((reduced.T @ (reduced * self.susceptance[:, None])).tocsc())
+        except RuntimeError:
+            raise DataError(f"{grid.name}: its reactances cancel, so it has no DC flow") from None
+
+    def angles(self, injection: np.ndarray) -> np.ndarray:
+        """Return each bus's angle in radians. The slack bus takes up any imbalance."""
+        shifted = self._incidence.T @ (self.susceptance * self.grid.branches.shift)
+        return self._solve(injection - self.shunt_load + shifted)
+
+    def flows(self, injection: np.ndarray) -> np.ndarray:
+        """Return the flow into each branch at its first bus."""
+        difference = self._incidence @ self.angles(injection)
+        return self.susceptance * (difference - self.grid.branches.shift)
+
+    def transfer(self, injections: np.ndarray) -> np.ndarray:
+        """Return the change in each flow, for each column of injections that the slack takes up."""
+        change = self.susceptance[:, None] * (self._incidence @ self._solve(injections))
+        return np.where(np.abs(change) < _NEGLIGIBLE, 0.0, change)
+
+    def ptdf(self, buses: np.ndarray) -> np.ndarray:
+        """Return the change in each flow for one MW more at each of `buses`."""
+        return self.transfer(np.equal.outer(np.arange(self.grid.size), buses).astype(float))
+
+    def bus_values(self, flow_values: np.ndarray) -> np.ndarray:
+        """Return what one MW more at each bus is worth, given the worth of each flow."""
+        return self._solve(self._incidence.T @ (self.susceptance * flow_values))
+
+    @cached_property
+    def bridges(self) -> np.ndarray:
+        """Whether the loss of each branch would split the grid."""
+        import networkx as nx
+
+        lines = self.grid.branches
+        ends = list(zip(lines.from_bus.tolist(), lines.to_bus.tolist(), strict=True))
+        found = set(map(frozenset, nx.bridges(nx.MultiGraph(ends))))
+        return np.array([frozenset(pair) in found for pair in ends])
+
+    @cached_property
+    def lodf(self) -> np.ndarray:
+        """The share of a lost column's flow that moves to each other row; none from a bridge."""
+        across = self.transfer(self._incidence.T.toarray())
+        shares = across / np.where(self.bridges, np.inf, 1 - across.diagonal())
+        np.fill_diagonal(shares, 0.0)
+        return shares
+
+    def _solve(self, power: np.ndarray) -> np.ndarray:
+        angles = np.zeros(power.shape)
+        angles[self._others] = self._factors.solve(power[self._others])
+        return angles

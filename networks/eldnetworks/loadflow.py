@@ -1,0 +1,221 @@
+"""The compiled AC load flow at fixed voltage set-points.
+
+It iterates with the factors of the Jacobian at a base solution, and turns to Newton's method if
+that is slow. The unknowns of a bus are its change of angle and its relative change of magnitude, so
+the Jacobian has a 2×2 block for each entry of the admittance matrix, stored as four numbers.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from eldmodel.compiling import compiled
+
+_MAX_STEPS = 40
+_SLOW = 0.5  # an error that shrinks by less than this calls for a new Jacobian
+_WILD = 0.5  # the largest change of angle or magnitude in one step
+
+
+class Pattern(NamedTuple):
+    """The admittance matrix in compressed rows, per unit, and the plan for its elimination.
+
+    Buses are eliminated in `order`, the slack last. The k-th is then joined to the buses
+    `later[later_start[k]:later_start[k + 1]]`. Block i of the factors is the pivot of bus i; for an
+    entry e of `later`, block n + 2e is below the diagonal and the next is above. `block` gives the
+    block of each admittance, and `fill` the one that each pair of later buses updates, in turn.
+    """
+
+    start: np.ndarray
+    column: np.ndarray
+    admittance: np.ndarray
+    block: np.ndarray
+    order: np.ndarray
+    later_start: np.ndarray
+    later: np.ndarray
+    fill: np.ndarray
+
+
+class LoadFlow(NamedTuple):
+    """A grid, the bus of each unit, and for each period a row of the other arrays.
+
+    `withdrawal` is what leaves each bus, per unit, apart from the units' outputs. `held` is 1 where
+    a generator holds the voltage. `voltage` is the base solution, and `factors` belong to it.
+    A flow is solved when no bus is out of balance by more than `tolerance`, per unit.
+    """
+
+    pattern: Pattern
+    base_mva: float
+    tolerance: float
+    unit_bus: np.ndarray
+    held: np.ndarray
+    withdrawal: np.ndarray
+    voltage: np.ndarray
+    factors: np.ndarray
+
+
+class FlowWork(NamedTuple):
+    """Room for one load flow at a time. `voltage` holds the last solution."""
+
+    voltage: np.ndarray
+    wanted: np.ndarray
+    step: np.ndarray
+    taken: np.ndarray
+    factors: np.ndarray
+
+
+def new_work(flow: LoadFlow) -> FlowWork:
+    """Return room for `solve_flow`. Each thread needs its own."""
+    vectors = (np.zeros(len(flow.held), complex) for _ in range(4))
+    return FlowWork(*vectors, np.zeros_like(flow.factors[0]))  # type: ignore[call-arg]
+
+
+@compiled(allocates=False)
+def solve_flow(flow: LoadFlow, work: FlowWork, period: int, p: np.ndarray, taker: int) -> float:
+    """Return the MW that unit `taker` must add to the outputs `p`, to supply the load and loss.
+
+    With `taker` -1 it is the slack bus that adds them. Return NaN if the flow diverges.
+    """
+    pattern, voltage, step = flow.pattern, work.voltage, work.step
+    slack = pattern.order[-1]
+    taking = slack if taker < 0 else flow.unit_bus[taker]
+    for i in range(len(voltage)):
+        voltage[i] = flow.voltage[period, i]
+        work.wanted[i] = -flow.withdrawal[period, i]
+    for unit in range(len(flow.unit_bus)):
+        work.wanted[flow.unit_bus[unit]] += p[unit] / flow.base_mva
+
+    factors = flow.factors[period]
+    added, previous, newton = 0.0, math.inf, False
+    for count in range(_MAX_STEPS):
+        error = _mismatch(flow, work)
+        if error <= flow.tolerance:
+            return added * flow.base_mva
+        if not error < math.inf:
+            break
+        newton = newton or error > _SLOW * previous
+        previous = error
+        if newton:
+            factors = work.factors
+            factorise(pattern, flow.held, voltage, factors)
+        if newton or count == 0:
+            for i in range(len(voltage)):
+                work.taken[i] = 1.0 if i == taking else 0.0
+            _eliminate(pattern, factors, work.taken)
+        # Elimination leaves in the slack's row what no change of voltage can mend.
+        _eliminate(pattern, factors, step)
+        more = -step[slack].real / work.taken[slack].real
+        added += more
+        work.wanted[taking] += more
+        _move(pattern, factors, work, more)
+    return math.nan
+
+
+@compiled(allocates=False)
+def shortfalls(flow: LoadFlow, work: FlowWork, period: int, p: np.ndarray, out: np.ndarray) -> None:
+    """Put in `out` the MW that the slack bus must add to each row of `p`."""
+    for row in range(len(out)):
+        out[row] = solve_flow(flow, work, period, p[row], np.int64(-1))  # type: ignore[arg-type]
+
+
+@compiled(allocates=False)
+def factorise(pattern: Pattern, held: np.ndarray, voltage: np.ndarray, blocks: np.ndarray) -> None:
+    """Put in `blocks` the LU factors of the Jacobian at `voltage`, with the pivots inverted."""
+    _jacobian(pattern, held, voltage, blocks)
+    size, filled = len(voltage), 0
+    for k in range(size - 1):
+        i = pattern.order[k]
+        a, b, c, d = blocks[i, 0], blocks[i, 1], blocks[i, 2], blocks[i, 3]
+        scale = 1.0 / (a * d - b * c)
+        _store(blocks, i, (d * scale, -b * scale, -c * scale, a * scale))
+        for entry in range(pattern.later_start[k], pattern.later_start[k + 1]):
+            below = size + 2 * entry
+            _store(blocks, below, _product(blocks, below, i))
+            for other in range(pattern.later_start[k], pattern.later_start[k + 1]):
+                update = _product(blocks, below, size + 2 * other + 1)
+                for corner in range(4):
+                    blocks[pattern.fill[filled], corner] -= update[corner]
+                filled += 1
+
+
+@compiled(allocates=False)
+def _jacobian(pattern: Pattern, held: np.ndarray, voltage: np.ndarray, blocks: np.ndarray) -> None:
+    for block in range(len(blocks)):
+        _store(blocks, block, (0.0, 0.0, 0.0, 0.0))
+    for i in range(len(voltage)):
+        free_row = 1.0 - held[i]
+        for entry in range(pattern.start[i], pattern.start[i + 1]):
+            j = pattern.column[entry]
+            power = voltage[i] * (pattern.admittance[entry] * voltage[j]).conjugate()
+            # The term varies with the voltage of bus j, and with that of bus i.
+            far, near = (pattern.block[entry], 1.0 - held[j], 1.0), (i, free_row, -1.0)
+            for block, free, sign in (far, near):
+                blocks[block, 0] += sign * power.imag
+                blocks[block, 1] += free * power.real
+                blocks[block, 2] -= free_row * sign * power.real
+                blocks[block, 3] += free_row * free * power.imag
+        blocks[i, 3] += held[i]
+
+
+@compiled(allocates=False, inline=True, reorder=True)
+def _mismatch(flow: LoadFlow, work: FlowWork) -> float:
+    """Put each bus's lack of power in `work.step`, and return the size of that vector."""
+    pattern, voltage, squares = flow.pattern, work.voltage, 0.0
+    for i in range(len(voltage)):
+        current = 0j
+        for entry in range(pattern.start[i], pattern.start[i + 1]):
+            current += pattern.admittance[entry] * voltage[pattern.column[entry]]
+        lack = work.wanted[i] - voltage[i] * current.conjugate()
+        reactive = lack.imag * (1.0 - flow.held[i])
+        work.step[i] = complex(lack.real, reactive)
+        squares += lack.real**2 + reactive**2
+    return math.sqrt(squares)
+
+
+@compiled(allocates=False, inline=True, reorder=True)
+def _eliminate(pattern: Pattern, blocks: np.ndarray, vector: np.ndarray) -> None:
+    size = len(vector)
+    for k in range(size - 1):
+        known = vector[pattern.order[k]]
+        for entry in range(pattern.later_start[k], pattern.later_start[k + 1]):
+            vector[pattern.later[entry]] -= _apply(blocks, size + 2 * entry, known)
+
+
+@compiled(allocates=False, inline=True, reorder=True)
+def _move(pattern: Pattern, blocks: np.ndarray, work: FlowWork, more: float) -> None:
+    """Substitute back for the step, and take it."""
+    step, size, largest = work.step, len(work.step), _WILD
+    step[pattern.order[-1]] = 0.0
+    for k in range(size - 2, -1, -1):
+        i = pattern.order[k]
+        rest = step[i] + complex(more * work.taken[i].real, more * work.taken[i].imag)
+        for entry in range(pattern.later_start[k], pattern.later_start[k + 1]):
+            rest -= _apply(blocks, size + 2 * entry + 1, step[pattern.later[entry]])
+        step[i] = _apply(blocks, i, rest)
+        largest = max(largest, abs(step[i].real), abs(step[i].imag))
+    damping = _WILD / largest
+    for i in range(size):
+        # (1 + jh)/(1 − jh) turns by about 2h, keeps the magnitude exactly, and needs no sine.
+        half = 0.5 * damping * step[i].real
+        scale = (1.0 + damping * step[i].imag) / (1.0 + half * half)
+        work.voltage[i] *= complex(scale * (1.0 - half * half), scale * 2.0 * half)
+
+
+@compiled(allocates=False, inline=True, reorder=True)
+def _apply(blocks: np.ndarray, block: int, pair: complex) -> complex:
+    return complex(
+        blocks[block, 0] * pair.real + blocks[block, 1] * pair.imag,
+        blocks[block, 2] * pair.real + blocks[block, 3] * pair.imag,
+    )
+
+
+@compiled(allocates=False, inline=True)
+def _product(blocks: np.ndarray, left: int, right: int) -> tuple[float, float, float, float]:
+    first = _apply(blocks, left, complex(blocks[right, 0], blocks[right, 2]))
+    second = _apply(blocks, left, complex(blocks[right, 1], blocks[right, 3]))
+    return first.real, second.real, first.imag, second.imag
+
+
+@compiled(allocates=False, inline=True)
+def _store(blocks: np.ndarray, block: int, values: tuple[float, float, float, float]) -> None:
+    blocks[block, 0], blocks[block, 1], blocks[block, 2], blocks[block, 3] = values

@@ -1,0 +1,99 @@
+"""Prepare the compiled load flow: plan the elimination, and solve each period once."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from eldmodel.errors import DataError
+from eldnetworks.conditions import Conditions
+from eldnetworks.dc import DcGrid
+from eldnetworks.grid import Grid
+from eldnetworks.loadflow import LoadFlow, Pattern, factorise, new_work, solve_flow
+
+_TOLERANCE_MW = 1e-8
+
+
+def prepare_flow(
+    grid: Grid, unit_bus: np.ndarray, periods: Sequence[Conditions], outputs: np.ndarray
+) -> LoadFlow:
+    """Return the load flow of each period, based at the outputs p[t, unit]."""
+    pattern, held = _plan(grid), np.isfinite(grid.buses.v_set)
+    # Rounding leaves a mismatch in proportion to the admittances.
+    rounding = 8 * np.finfo(float).eps * float(np.linalg.norm(pattern.admittance))
+    flow = LoadFlow(
+        pattern=pattern,
+        base_mva=grid.base_mva,
+        tolerance=max(_TOLERANCE_MW / grid.base_mva, rounding),
+        unit_bus=np.array(unit_bus, dtype=np.int64),
+        held=held.astype(float),
+        withdrawal=np.array([period.net_withdrawal for period in periods]) / grid.base_mva,
+        voltage=np.zeros((len(periods), grid.size), complex),
+        factors=np.zeros((len(periods), grid.size + 2 * len(pattern.later), 4)),
+    )
+    work, dc = new_work(flow), DcGrid(grid, "pglib")
+    for t, (period, p) in enumerate(zip(periods, np.array(outputs, dtype=float), strict=True)):
+        angle = dc.angles(grid.by_bus(unit_bus, p) - period.withdrawal.real)
+        flow.voltage[t] = np.where(held, period.v_min, 1.0) * np.exp(1j * angle)
+        factorise(pattern, flow.held, flow.voltage[t], flow.factors[t])
+        if np.isnan(solve_flow(flow, work, t, p, -1)):
+            raise divergence_error(grid, t + 1, period)
+        flow.voltage[t] = work.voltage
+        factorise(pattern, flow.held, flow.voltage[t], flow.factors[t])
+    return flow
+
+
+def shared_outputs(lower: np.ndarray, upper: np.ndarray, demand: float) -> np.ndarray:
+    """Return outputs that supply `demand`, each the same share of the way from lower to upper."""
+    room = upper - lower
+    return lower + room * np.clip((demand - lower.sum()) / (room.sum() or 1.0), 0.0, 1.0)
+
+
+def divergence_error(grid: Grid, number: int, period: Conditions) -> DataError:
+    """Return the error for a load flow that has no solution."""
+    return DataError(
+        f"{grid.name}: the load flow diverges in period {number}, at a load of "
+        f"{period.load_scale * grid.total_load:g} MW; the network may be unable to carry so much "
+        "at its voltage set-points"
+    )
+
+
+@lru_cache(maxsize=4)
+def _plan(grid: Grid) -> Pattern:
+    matrix, size = grid.admittance, grid.size
+    order = _elimination_order(grid)
+    joined = [set(row.tolist()) for row in np.split(matrix.indices, matrix.indptr[1:-1])]
+    block = {(i, i): i for i in range(size)}
+    groups: list[list[int]] = []
+    for i in order:
+        groups.append(sorted(joined[i] - {i}))
+        for j in groups[-1]:
+            joined[j] = (joined[j] | joined[i]) - {i}
+            block[j, i] = len(block)
+            block[i, j] = len(block)
+    rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
+    return Pattern(
+        start=_indices(matrix.indptr),
+        column=_indices(matrix.indices),
+        admittance=matrix.data.copy(),
+        block=np.array([block[pair] for pair in zip(rows, matrix.indices, strict=True)]),
+        order=_indices(order),
+        later_start=_indices(np.cumsum([0, *map(len, groups)])),
+        later=_indices([j for group in groups for j in group]),
+        fill=_indices([block[i, j] for group in groups for i in group for j in group]),
+    )
+
+
+def _elimination_order(grid: Grid) -> list[int]:
+    """SuperLU's minimum degree order, which keeps the factors sparse."""
+    links = abs(grid.admittance).sign()
+    dominant = sparse.csc_array(links + grid.size * sparse.eye_array(grid.size))
+    order = np.argsort(splu(dominant, permc_spec="MMD_AT_PLUS_A").perm_c)
+    return [*order[order != grid.slack].tolist(), grid.slack]
+
+
+def _indices(values: Sequence[int] | np.ndarray) -> np.ndarray:
+    """Unsigned, so that compiled code need not allow for an index from the end."""
+    return np.array(values, dtype=np.uint32)

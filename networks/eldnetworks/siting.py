@@ -1,0 +1,129 @@
+"""Where each unit stands in a grid, and which generator it takes over."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eldmodel.errors import DataError
+from eldnetworks.grid import Grid, listing
+from eldnetworks.source import Setting
+
+
+class AmbiguousBusesError(DataError):
+    """The units' buses fit the grid in two ways."""
+
+
+@dataclass(frozen=True, eq=False)
+class Siting:
+    """Each unit's bus, and its generator or -1.
+
+    The units at a bus take over its generators in order, and any further units share the last.
+    """
+
+    grid: Grid
+    bus: np.ndarray
+    generator: np.ndarray
+
+    @property
+    def kept_output(self) -> np.ndarray:
+        """The MW of each generator that is not a unit's: its set output, if it has no unit."""
+        taken = np.isin(np.arange(len(self.grid.generators.name)), self.generator)
+        return np.where(taken, 0.0, self.grid.generators.output.real)
+
+    def setting(
+        self, load_scale: float, outputs: np.ndarray, voltage: np.ndarray | None = None
+    ) -> Setting:
+        """Return the input of a load flow for the units' `outputs`, and the complex `voltage`."""
+        grid, generators = self.grid, self.grid.generators
+        power = self.kept_output + 1j * generators.output.imag
+        np.add.at(power, self.generator[self.generator >= 0], outputs[self.generator >= 0])
+        if voltage is None:
+            return Setting(load_scale, power, grid.buses.v_set)
+        # A generator that holds no voltage gives instead the reactive power that goes with it.
+        needed = (grid.injections(voltage) + load_scale * grid.buses.load - grid.buses.fixed).imag
+        lacking = needed - grid.by_bus(generators.bus, power.imag)
+        power += 1j * lacking[generators.bus] / np.bincount(generators.bus)[generators.bus]
+        return Setting(load_scale, power, np.abs(voltage))
+
+
+def site_units(
+    grid: Grid,
+    buses: Mapping[Any, Any],
+    offline: Collection[Any] = (),
+    numbering: str | None = None,
+) -> Siting:
+    """Place units at their `buses`, by the one numbering that puts each at a generator.
+
+    A bus may name its own numbering, as in "index:4". An offline unit needs no generator.
+    """
+    for unit, bus in buses.items():
+        if bus is None:
+            raise DataError(f"unit {unit} has no bus, which it needs on a network")
+    if numbering is not None and numbering not in grid.numberings:
+        raise DataError(
+            f"the buses of {grid.name} go by {' or '.join(grid.numberings)}, not by {numbering!r}"
+        )
+    fits, misfits = {}, []
+    for name in [numbering] if numbering else grid.numberings:
+        places = {unit: _find(grid, name, bus) for unit, bus in buses.items()}
+        if faults := _faults(grid, buses, places, offline):
+            misfits.append(faults)
+        else:
+            fits[tuple(min(found) for found in places.values())] = name
+    if not fits:
+        raise DataError(min(misfits, key=len)[0])
+    if len(fits) > 1:
+        first, second, *_ = fits.values()
+        raise AmbiguousBusesError(
+            f"the units' buses fit {grid.name} both as {first} and as {second}, in different "
+            f"places; write each like {first}:{next(iter(buses.values()))}, or pass "
+            f"buses={first!r} to attach"
+        )
+    bus = np.array(next(iter(fits)), dtype=np.int64)
+    return Siting(grid, bus, _pair(grid, bus))
+
+
+def _find(grid: Grid, numbering: str, bus: Any) -> frozenset[int]:
+    label = str(bus).strip()
+    prefix, _, rest = label.partition(":")
+    if prefix in grid.numberings and rest:
+        numbering, label = prefix, rest.strip()
+    names = grid.numberings[numbering]
+    return names.get(label) or names.get(label.removesuffix(".0"), frozenset())
+
+
+def _faults(
+    grid: Grid,
+    buses: Mapping[Any, Any],
+    places: Mapping[Any, frozenset[int]],
+    offline: Collection[Any],
+) -> list[str]:
+    generating, faults = set(grid.generators.bus.tolist()), []
+    for unit, found in places.items():
+        at = f"unit {unit} is at bus {buses[unit]}"
+        if not found:
+            faults.append(f"{at}, which is unknown in {grid.name}, or out of service")
+        elif len(found) > 1:
+            faults.append(f"{at}, and {len(found)} buses of {grid.name} have that name")
+        elif unit not in offline and not found <= generating:
+            others = listing([grid.buses.name[bus] for bus in sorted(generating)])
+            faults.append(
+                f"{at}, where {grid.name} has no generator in service; it has them at the buses "
+                f"with index {others}"
+            )
+    return faults
+
+
+def _pair(grid: Grid, unit_bus: np.ndarray) -> np.ndarray:
+    seen: Counter[int] = Counter()
+    paired = []
+    for bus in unit_bus.tolist():
+        here = np.flatnonzero(grid.generators.bus == bus)
+        paired.append(here[min(seen[bus], len(here) - 1)] if here.size else -1)
+        seen[bus] += 1
+    return np.array(paired, dtype=np.int64)

@@ -1,0 +1,82 @@
+"""What each kind of network file provides."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eldmodel.errors import DataError
+from eldmodel.unit import Fuel, Unit
+from eldnetworks.grid import Grid
+
+
+class Setting(NamedTuple):
+    """The input of a load flow: a factor on the loads, each generator's MVA, each bus's voltage.
+
+    A voltage counts only where the grid has a set-point, and reactive power only where it has none.
+    """
+
+    load_scale: float
+    output: np.ndarray
+    voltage: np.ndarray
+
+
+class Matrices(NamedTuple):
+    """A case in MATPOWER's form, with the buses and branches of the `Grid` in its order."""
+
+    base_mva: float
+    bus: np.ndarray
+    gen: np.ndarray
+    branch: np.ndarray
+
+
+class Flows(NamedTuple):
+    """A solved load flow. Powers are in MVA, and enter the network or the branch."""
+
+    magnitude: np.ndarray
+    angle: np.ndarray
+    injection: np.ndarray
+    at_from: np.ndarray
+    at_to: np.ndarray
+
+
+class Source(ABC):
+    """A network as it was given. It never changes, so clones of a model share it."""
+
+    grid: Grid
+
+    @abstractmethod
+    def units(self) -> list[Unit]:
+        """Return a unit for each of the grid's generators, in order."""
+
+    @abstractmethod
+    def matrices(self, setting: Setting) -> Matrices:
+        """Return the case at `setting`, without the use of the grid's arrays."""
+
+    @abstractmethod
+    def run_ac(self, setting: Setting) -> Flows | None:
+        """Run pandapower's AC load flow at `setting`. Return None if it diverges."""
+
+    @abstractmethod
+    def written(self, setting: Setting) -> Any:
+        """Return a copy of the network that holds `setting`."""
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Source:
+        return self
+
+
+def piecewise_fuels(
+    label: str, output: np.ndarray, cost: np.ndarray, p_min: float, p_max: float
+) -> tuple[Fuel, ...]:
+    """Return the segments through the given points. The first and last go on to the limits."""
+    if len(output) < 2 or (np.diff(output) <= 0).any():
+        raise DataError(f"{label}: a piecewise-linear cost needs two or more rising outputs")
+    slopes = np.diff(cost) / np.diff(output)
+    ends = np.r_[min(output[0], p_min), output[1:-1], max(output[-1], p_max)]
+    return tuple(
+        Fuel(f"segment {k + 1}", low, high, cost_const=cost[k] - slope * output[k], cost_lin=slope)
+        for k, (slope, (low, high)) in enumerate(zip(slopes, pairwise(ends), strict=True))
+    )
