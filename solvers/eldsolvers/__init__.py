@@ -1,10 +1,21 @@
 """Solvers for economic load dispatch. Importing this package registers them with Pyomo."""
 
+from eldsolvers import heuristics
 from eldsolvers.exact import highs
 from eldsolvers.exact.highs import piecewise_model
+from eldsolvers.heuristics import HeuristicError, SearchSpace, heuristic
 from eldsolvers.method import OptionError, SolverError, UnsupportedModelError
 from eldsolvers.plugin import register
 
-__all__ = ["OptionError", "SolverError", "UnsupportedModelError", "piecewise_model"]
+__all__ = [
+    "HeuristicError",
+    "OptionError",
+    "SearchSpace",
+    "SolverError",
+    "UnsupportedModelError",
+    "heuristic",
+    "piecewise_model",
+]
 
-register(highs.METHOD)
+for _method in (highs.METHOD, *heuristics.METHODS):
+    register(_method)

@@ -1,0 +1,60 @@
+"""Make any point feasible, and judge whether one is. Neither looks at the objective."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eldmodel.compiling import compiled
+from eldsolvers.heuristics.balancing import enter_region
+from eldsolvers.heuristics.randomness import below
+from eldsolvers.heuristics.region import Region, copy, region_breach, region_of
+from eldsolvers.heuristics.side_rows import SideRows, relieve, side_breach, side_rows_of
+from eldsolvers.schedule import Schedule
+
+_ATTEMPTS = 40
+_RETREATS = 4
+
+
+class Constraints(NamedTuple):
+    """All that a feasible point must meet."""
+
+    region: Region
+    side: SideRows
+
+
+def constraints_of(schedule: Schedule) -> Constraints:
+    """Return the constraints of a schedule."""
+    return Constraints(region_of(schedule), side_rows_of(schedule))
+
+
+@compiled(allocates=False)
+def total_breach(constraints: Constraints, x: np.ndarray) -> float:
+    """Return the sum of the squared violations. It is 0 exactly where `x` is feasible."""
+    return region_breach(constraints.region, x) + side_breach(constraints.side, x)
+
+
+@compiled(inline=True, allocates=False)
+def try_repair(constraints: Constraints, random: np.ndarray, x: np.ndarray) -> bool:
+    """Move `x` to a feasible point nearby, and return whether that worked."""
+    region, side = constraints
+    for attempt in range(_ATTEMPTS):
+        entered = enter_region(region, random, x)
+        # Drawn afterwards, so that a local search can name the taker of the next repair.
+        for t in range(len(region.periods)):
+            region.periods[t].taker = below(random, region.units)
+        if not entered:
+            return False
+        if len(side.rows) == 0 or not relieve(region, side, x, attempt):
+            return True
+    return False
+
+
+@compiled(inline=True, allocates=False)
+def repair(constraints: Constraints, random: np.ndarray, x: np.ndarray, anchor: np.ndarray) -> None:
+    """Make `x` feasible. Where that fails, retreat towards the feasible `anchor` and try again."""
+    for _ in range(_RETREATS):
+        if try_repair(constraints, random, x):
+            return
+        for j in range(len(x)):
+            x[j] = anchor[j] + 0.3 * (x[j] - anchor[j])
+    copy(anchor, x)
