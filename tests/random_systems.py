@@ -120,7 +120,8 @@ def scip(model, seconds=20):
         rel_gap=1e-8,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
-        solver_options={"numerics/feastol": 1e-8},
+        # Pyomo reads the log through a pipe while SCIP holds the GIL, so a long log would hang.
+        solver_options={"numerics/feastol": 1e-7, "display/verblevel": 0},
     )
     if results.termination_condition == TerminationCondition.provenInfeasible:
         return Judgement(math.inf, math.inf)
