@@ -4,22 +4,32 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from eldmodel.study.comparing.comparison import Comparison
+    from eldmodel.study.comparing.running import compare
+    from eldmodel.study.front import Front, pareto
     from eldmodel.study.result import Result
     from eldmodel.study.reviewing import Review, literature
     from eldmodel.study.solving import solve
     from eldmodel.study.verifying import Verdict, verify
 
 __all__ = [
+    "Comparison",
+    "Front",
     "Result",
     "Review",
     "Verdict",
+    "compare",
     "literature",
+    "pareto",
     "solve",
     "verify",
 ]
 
 # Names are imported on first use, so that solving does not wait for SciPy and Matplotlib.
 _EXPORTS = {
+    "comparing.comparison": ("Comparison",),
+    "comparing.running": ("compare",),
+    "front": ("Front", "pareto"),
     "result": ("Result",),
     "reviewing": ("Review", "literature"),
     "solving": ("solve",),

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
-from eldmodel.study.documents import document
+from eldmodel.auditing import Violation
+from eldmodel.network import BusState, GridState, LineState
+from eldmodel.study.documents import document, frozen
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
-    from eldmodel.auditing import Violation
-    from eldmodel.network import GridState
+    from eldmodel.files.atomic import PathLike
     from eldmodel.system import System
 
 Table = tuple[tuple[float, ...], ...]
@@ -66,6 +68,26 @@ class Result:
         keys = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
         return document(case=self.system.name, units=self.units, demand=self.system.demand, **keys)
 
+    @classmethod
+    def from_dict(cls, system: System, content: Mapping[str, Any]) -> Result:
+        """Return the result of `system` that `to_dict` gave as `content`. It is not audited."""
+        keys = {each.name: frozen(content[each.name]) for each in fields(cls)[1:]}
+        keys["violations"] = _violations(keys["violations"])
+        keys["grid"] = keys["grid"] and tuple(map(_grid_state, keys["grid"]))
+        return cls(system=system, **keys)
+
+    def plot(self) -> Figure:
+        """Draw the dispatch: on the units' cost curves, or over the periods if there are many."""
+        from eldmodel.study.report.dispatch import draw_dispatch
+
+        return draw_dispatch(self)
+
+    def save(self, folder: PathLike) -> None:
+        """Write a page, figures, CSV and JSON to a new folder, or over an earlier result."""
+        from eldmodel.study.report.folders import save_result
+
+        save_result(self, folder)
+
     def records(self) -> list[tuple[int, str, float, float]]:
         """Return the period, the unit, its output and its cost, for each unit in each period."""
         tables = zip(self.dispatch or (), self.unit_cost or (), strict=True)
@@ -110,3 +132,17 @@ def relative_gap(objective: float | None, bound: float | None) -> float | None:
     if objective <= bound:
         return 0.0
     return (objective - bound) / abs(objective) if objective else None
+
+
+def _grid_state(content: Mapping[str, Any]) -> GridState:
+    return GridState(
+        buses=tuple(BusState(**bus) for bus in content["buses"]),
+        lines=tuple(LineState(**line) for line in content["lines"]),
+        loss_mw=content["loss_mw"],
+        violations=_violations(content["violations"]),
+        notices=_violations(content["notices"]),
+    )
+
+
+def _violations(content: Iterable[Mapping[str, Any]]) -> tuple[Violation, ...]:
+    return tuple(Violation(**violation) for violation in content)

@@ -1,0 +1,52 @@
+"""The `eld` command. A command imports what it needs when it runs, so that help comes at once."""
+
+from typing import Any
+
+import click
+
+import eldmodel
+from eldmodel.cli import terminal
+from eldmodel.cli.catalogue import cases, export, solvers
+from eldmodel.cli.claims import literature, verify
+from eldmodel.cli.solving import pareto, solve
+from eldmodel.cli.studies import compare
+from eldmodel.errors import EldError
+
+__all__ = ["main"]
+
+
+class _Commands(click.Group):
+    """Turns every expected failure into one message and an exit status."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with terminal.messages():
+                return super().invoke(ctx)
+        except KeyboardInterrupt:
+            terminal.tell("interrupted")
+            ctx.exit(terminal.INTERRUPTED)
+        except (EldError, OSError, MemoryError) as error:
+            terminal.tell(f"error: {str(error) or 'there is not enough memory'}")
+            ctx.exit(terminal.BAD_INPUT)
+
+
+@click.group(
+    "eld",
+    cls=_Commands,
+    commands=[solve, verify, compare, pareto, literature, cases, solvers, export],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(eldmodel.__version__, prog_name="eldmodel")
+def main() -> None:
+    """Economic load dispatch: prove the optimum, and check heuristics and claims against it.
+
+    \b
+      eld solve sinha40
+      eld compare sinha40 --out study
+      eld verify sinha40 --claimed-cost 120549.11
+
+    Exit status: 0 done; 1 the answer is no; 2 bad input or usage.
+    """

@@ -1,0 +1,108 @@
+"""`eld cases`, `eld solvers` and `eld export`."""
+
+from typing import Any
+
+import click
+
+import eldmodel
+from eldmodel.cli import flags
+from eldmodel.cli.terminal import Block, Output
+from eldmodel.study.documents import document
+from eldmodel.study.report.tables import TextTable, facts
+
+
+@click.command()
+@flags.as_json
+def cases(as_json: bool) -> None:
+    """List the built-in cases."""
+    output = Output(as_json)
+    systems = [eldmodel.load(name) for name in eldmodel.case_names()]
+    if as_json:
+        keys = ("name", "periods", "demand", "features", "source")
+        listed = [{key: getattr(s, key) for key in keys} | {"units": len(s.units)} for s in systems]
+        output.document(document(cases=listed))
+        return
+    rows = [
+        (
+            system.name,
+            str(len(system.units)),
+            str(system.periods),
+            "-".join(f"{mw:g}" for mw in sorted({min(system.demand), max(system.demand)})),
+            ", ".join(system.features),
+        )
+        for system in systems
+    ]
+    header = ("case", "units", "periods", "demand MW", "features")
+    output.show([TextTable("", header, rows, "--json gives the source of each.", words=(0, 4))])
+
+
+@click.command()
+@click.argument("names", metavar="[SOLVER]...", nargs=-1)
+@flags.plugins
+@flags.as_json
+def solvers(names: tuple[str, ...], plugins: tuple[str, ...], as_json: bool) -> None:
+    """List the solvers and their options.
+
+    Name a solver to see what each of its options means.
+    """
+    from eldmodel.study.registry import PREFIX, find_solver, solver_names
+
+    output = Output(as_json)
+    flags.load_plugins(plugins)
+    methods = {
+        name.removeprefix(PREFIX): find_solver(name).method for name in names or solver_names()
+    }
+    if as_json:
+        output.document(document(solvers=[_described(*entry) for entry in methods.items()]))
+    elif names:
+        output.show(block for entry in methods.items() for block in _explained(*entry))
+    else:
+        output.show([*_listed(methods), "`eld solvers NAME` explains a solver's options."])
+
+
+@click.command(cls=flags.CaseCommand)
+@click.argument("case")
+@click.argument("folder")
+@flags.as_json
+def export(load: flags.Loader, case: str, folder: str, as_json: bool) -> None:
+    """Write an editable copy of a case to a new folder."""
+    output = Output(as_json)
+    system = load(case)
+    files = sorted(path.name for path in eldmodel.export(system, folder).iterdir())
+    if as_json:
+        output.document(document(case=system.name, folder=folder, files=files))
+    else:
+        output.show([f"{system.name} is in {folder}: {', '.join(files)}"])
+
+
+def _described(name: str, method: Any) -> dict[str, Any]:
+    options = {
+        key: {"default": option.default, "meaning": option.meaning}
+        for key, option in method.options.items()
+    }
+    return {
+        "name": name,
+        "summary": method.summary,
+        "certifies": method.certifies,
+        "options": options,
+    }
+
+
+def _explained(name: str, method: Any) -> list[Block]:
+    entries = [
+        (key if option.default is None else f"{key}={option.default}", option.meaning)
+        for key, option in method.options.items()
+    ]
+    return [f"{name}: {method.summary}", facts(entries) if entries else "It has no options."]
+
+
+def _listed(methods: dict[str, Any]) -> list[Block]:
+    blocks: list[Block] = []
+    for heading, certifies in (("Solvers that prove a bound", True), ("Heuristics", False)):
+        entries = []
+        for name, method in methods.items():
+            if method.certifies == certifies:
+                options = ", ".join(method.options)
+                entries += [(name, method.summary), ("", options and f"options: {options}")]
+        blocks.append(facts(entries, heading))
+    return blocks

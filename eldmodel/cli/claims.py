@@ -1,0 +1,107 @@
+"""`eld verify` and `eld literature`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from eldmodel import study
+from eldmodel.cli import flags
+from eldmodel.cli.progress import count_progress, solve_progress
+from eldmodel.cli.terminal import NO, Block, Output
+from eldmodel.study.report.tables import TextTable, facts, fixed, lower_bound, percent
+
+if TYPE_CHECKING:
+    from eldmodel.study import Review, Verdict
+
+
+@click.command(cls=flags.CaseCommand)
+@click.argument("case")
+@click.argument("dispatch", required=False)
+@click.option("--claimed-cost", metavar="X", help="The cost as it is printed, with all its digits.")
+@click.option(
+    "--tolerance",
+    metavar="MW",
+    type=flags.Amount(),
+    help="How far a constraint may be broken.  [default: 0.001]",
+)
+@flags.time_limit("The seconds for proving the bound.", 60)
+@flags.as_json
+def verify(
+    load: flags.Loader, case: str, dispatch: str | None, as_json: bool, **settings: Any
+) -> None:
+    """Judge a dispatch, a claimed cost, or both.
+
+    DISPATCH is a table period,unit,p_mw, a table with a column for each unit, or the JSON of
+    `eld solve`.
+    """
+    output = Output(as_json)
+    given = {name: value for name, value in settings.items() if value is not None}
+    system = load(case)
+    with solve_progress() as progress:
+        verdict = study.verify(system, dispatch, progress=progress, **given)
+    if as_json:
+        output.document(verdict.to_dict())
+    else:
+        output.show(_verdict_blocks(verdict))
+    if verdict.refuted:
+        click.get_current_context().exit(NO)
+
+
+@click.command()
+@flags.time_limit("The seconds for proving each bound.", 30)
+@flags.as_json
+def literature(time_limit: float, as_json: bool) -> None:
+    """Check every claim of five papers against proved bounds."""
+    output = Output(as_json)
+    with count_progress() as progress:
+        review = study.literature(time_limit=time_limit, progress=progress)
+    if as_json:
+        output.document(review.to_dict())
+    else:
+        output.show(_review_blocks(review))
+
+
+def _verdict_blocks(verdict: Verdict) -> Iterator[Block]:
+    from eldmodel.study.report import result_tables
+
+    money, mass = result_tables.units_of(verdict.system)
+    yield result_tables.title(verdict.system)
+    yield from result_tables.grid_tables((verdict.audit and verdict.audit.grid) or ())
+    if verdict.violations:
+        yield result_tables.violation_table("Violations", verdict.violations)
+    broken = f"infeasible, with {len(verdict.violations)} violation(s)"
+    loss = None if verdict.audit is None else sum(verdict.audit.loss_mw)
+    weighted = verdict.system.weight < 1
+    yield facts(
+        [
+            ("dispatch", {None: None, True: "feasible", False: broken}[verdict.feasible]),
+            ("objective", fixed(verdict.audit.objective) if verdict.audit and weighted else None),
+            ("cost", fixed(verdict.cost, 4, money)),
+            ("emission", fixed(verdict.emission, 4, mass)),
+            ("loss", fixed(loss, 4, "MW")),
+            ("bound", lower_bound(verdict.bound, f"on the {verdict.bound_on}" * weighted)),
+            ("gap", percent(verdict.gap)),
+            ("scope", verdict.scope),
+            ("claim", verdict.claim and verdict.claim.replace("_", " ")),
+            ("reason", verdict.reason),
+        ]
+    )
+
+
+def _review_blocks(review: Review) -> Iterator[Block]:
+    for (paper, problem), findings in groupby(review.findings, lambda f: (f.paper, f.problem)):
+        entries = [
+            (
+                f"{finding.table} {finding.method}",
+                f"{finding.claimed} {finding.claim.replace('_', ' ')}. {finding.reason}",
+            )
+            for finding in findings
+        ]
+        yield facts(entries, f"{paper}: {problem}")
+    counts = [(claim.replace("_", " "), str(number)) for claim, number in review.counts().items()]
+    note = "A verdict holds for the data of the built-in case. A claim may rest on other data."
+    yield TextTable("", ("verdict", "claims"), counts, note)

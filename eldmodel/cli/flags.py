@@ -1,0 +1,185 @@
+"""The flags that several commands share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import eldmodel
+from eldmodel.network import FLOWS, SUSCEPTANCES
+
+if TYPE_CHECKING:
+    from eldmodel.system import System
+
+Command = Callable[..., Any]
+Loader = Callable[[str], "System"]
+
+_FIGURES = (".pdf", ".png", ".svg")
+
+
+class Amount(click.ParamType):
+    """A finite number that is not negative. click's own range lets NaN through."""
+
+    name = "number"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        with suppress(ValueError):
+            if 0 <= float(value) < math.inf:
+                return float(value)
+        raise click.BadParameter(f"{value!r} is not a finite number of at least 0.", ctx, param)
+
+
+class Whole(click.ParamType):
+    """A whole number, which may be written as 1e5."""
+
+    name = "whole number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        with suppress(ValueError):
+            return int(value)
+        with suppress(ValueError):
+            if float(value).is_integer():
+                return int(float(value))
+        raise click.BadParameter(f"{value!r} is not a whole number.", ctx, param)
+
+
+# Each is the argument of `eldmodel.load` of the same name.
+_CASE_FLAGS: dict[str, dict[str, Any]] = {
+    "demand": {"metavar": "MW|FILE", "help": "The demand, or a file with one for each period."},
+    "reserve": {"metavar": "MW", "type": float, "help": "Spinning reserve: the least headroom."},
+    "without": {
+        "metavar": "LIST",
+        "multiple": True,
+        "help": "Any of valve-points, zones, ramps and losses.",
+    },
+    "weight": {
+        "metavar": "W",
+        "type": float,
+        "help": "The weight of cost: 1, or 0 for emission alone.",
+    },
+    "emission_price": {"metavar": "H|max-max", "help": "The price of emission; 1 by default."},
+    "emission_cap": {"metavar": "LB", "type": float, "help": "The most emission over all periods."},
+    "network": {"metavar": "NET", "help": "A MATPOWER or pandapower file, or pandapower:NAME."},
+    "flow": {"type": click.Choice(FLOWS), "help": "The model of the network."},
+    "susceptance": {"type": click.Choice(SUSCEPTANCES), "help": "The convention of the DC flow."},
+    "security": {
+        "is_flag": True,
+        "default": None,
+        "help": "N-1: DC limits hold if any line trips.",
+    },
+    "columns": {"metavar": "LIST", "help": "The meaning of a table's columns; - skips one."},
+    "loss_b": {"metavar": "FILE", "help": "The loss matrix B."},
+    "loss_b0": {"metavar": "FILE", "help": "The linear loss coefficients B0."},
+    "loss_b00": {"metavar": "NUMBER|FILE", "help": "The constant loss B00."},
+    "base_mva": {
+        "metavar": "MVA",
+        "type": float,
+        "help": "The base of per-unit loss coefficients.",
+    },
+}
+
+
+class CaseCommand(click.Command):
+    """A command that takes the flags of a case, and gets `load` in their place."""
+
+    def __init__(self, *args: Any, **settings: Any) -> None:
+        super().__init__(*args, **settings)
+        self.params += [
+            click.Option([f"--{name.replace('_', '-')}"], **flag)
+            for name, flag in _CASE_FLAGS.items()
+        ]
+
+    def invoke(self, ctx: click.Context) -> Any:
+        changes = {name: ctx.params.pop(name) for name in _CASE_FLAGS}
+        changes["without"] = ",".join(changes["without"]) or None
+        given = {name: value for name, value in changes.items() if value is not None}
+        ctx.params["load"] = lambda case: eldmodel.load(case, **given)
+        return super().invoke(ctx)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        flags = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        for heading, of_case in (("Options", False), ("Options of the case", True)):
+            chosen = [flag for flag in flags if (flag.name in _CASE_FLAGS) == of_case]
+            with formatter.section(heading):
+                formatter.write_dl(filter(None, (p.get_help_record(ctx) for p in chosen)))
+        formatter.write_paragraph()
+        formatter.write_text(
+            "CASE is a built-in name (see `eld cases`), a case folder, a table of units, "
+            "a MATPOWER .m or pandapower .json file, or pandapower:NAME."
+        )
+
+
+def _settings(_: click.Context, __: click.Parameter, given: Iterable[str]) -> dict[str, str]:
+    settings: dict[str, str] = {}
+    for setting in given:
+        name, equals, value = (part.strip() for part in setting.partition("="))
+        if not (name and equals):
+            raise click.BadParameter(f"write it as NAME=VALUE, not {setting!r}")
+        if settings.setdefault(name, value) != value:
+            raise click.BadParameter(f"{name} is given two values")
+    return settings
+
+
+def _figure_file(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
+    if path is not None and path.suffix.lower() not in _FIGURES:
+        raise click.BadParameter(f"the file's name must end in one of {', '.join(_FIGURES)}")
+    return path
+
+
+def time_limit(meaning: str, default: float | None = None) -> Callable[[Command], Command]:
+    """Return the flag --time-limit."""
+    return click.option(
+        "--time-limit", metavar="S", type=Amount(), default=default, show_default=True, help=meaning
+    )
+
+
+def out(meaning: str) -> Callable[[Command], Command]:
+    """Return the flag --out."""
+    folder = click.Path(file_okay=False, path_type=Path)
+    return click.option("--out", metavar="FOLDER", type=folder, help=meaning)
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+solver = click.option(
+    "--solver", metavar="NAME", default="exact", show_default=True, help="See `eld solvers`."
+)
+gap = click.option(
+    "--gap", metavar="G", type=Amount(), help="The relative gap to prove.  [default: 1e-6]"
+)
+options = click.option(
+    "--option",
+    "options",
+    metavar="K=V",
+    multiple=True,
+    callback=_settings,
+    help="A solver's option; may be repeated.",
+)
+plugins = click.option(
+    "--plugin",
+    "plugins",
+    metavar="FILE.py",
+    multiple=True,
+    help="Run a Python file that registers solvers; may be repeated.",
+)
+plot = click.option(
+    "--plot",
+    metavar="FILE",
+    type=click.Path(dir_okay=False, path_type=Path),
+    callback=_figure_file,
+    help="Draw the answer as .pdf, .png or .svg.",
+)
+
+
+def load_plugins(paths: Iterable[str]) -> None:
+    """Run each plug-in file."""
+    from eldmodel.study.plugins import Plugin
+
+    for path in paths:
+        Plugin.read(path).load()

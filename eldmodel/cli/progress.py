@@ -1,0 +1,66 @@
+"""Progress on standard error: a live line on a terminal, and a line now and then in a log."""
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from eldmodel.cli.terminal import printable, tell
+from eldmodel.study.report.tables import lower_bound, percent
+
+_QUIET_SECONDS = 1.0
+_LOG_SECONDS = 5.0
+
+
+@contextmanager
+def solve_progress() -> Iterator[Callable[[float, float | None, float | None], None]]:
+    """Yield the callback of one solve. A quick solve shows nothing."""
+    from eldmodel.study.result import relative_gap
+
+    def show(seconds: float, objective: float | None, bound: float | None) -> None:
+        if seconds < _QUIET_SECONDS:
+            return
+        parts = ["no dispatch yet" if objective is None else f"best {objective:.4f}"]
+        if bound is not None and math.isfinite(bound):
+            parts.append(f"bound {lower_bound(bound)}")
+        if (gap := relative_gap(objective, bound)) is not None:
+            parts.append(f"gap {percent(gap)}")
+        display.update(f"{seconds:.0f} s: {', '.join(parts)}")
+
+    with _Display() as display:
+        yield show
+
+
+@contextmanager
+def count_progress() -> Iterator[Callable[[int, int, str], None]]:
+    """Yield the callback of work that comes in a known number of steps."""
+    with _Display() as display:
+        yield lambda done, total, label: display.update(f"{done}/{total} {label}", done, total)
+
+
+class _Display(ExitStack):
+    def __init__(self) -> None:
+        super().__init__()
+        self._bar: Any = None
+        self._logged = time.monotonic()
+
+    def update(self, text: str, done: int = 0, total: int | None = None) -> None:
+        if self._bar is None and sys.stderr.isatty():
+            self._bar = self.enter_context(_live_bar(counts=total is not None))
+            self._bar.add_task("", total=total, completed=done)
+        if self._bar is not None:
+            self._bar.update(0, description=printable(text), completed=done, total=total)
+        elif time.monotonic() - self._logged > _LOG_SECONDS:
+            self._logged = time.monotonic()
+            tell(text)
+
+
+def _live_bar(counts: bool) -> Any:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+    columns: list[Any] = [BarColumn(20), TextColumn("{task.description}", markup=False)]
+    columns.append(TimeRemainingColumn() if counts else TextColumn("(Ctrl-C keeps the best)"))
+    return Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4)

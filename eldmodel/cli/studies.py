@@ -1,0 +1,80 @@
+"""`eld compare`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from eldmodel import study
+from eldmodel.cli import flags
+from eldmodel.cli.progress import count_progress
+from eldmodel.cli.terminal import INTERRUPTED, NO, Block, Output, tell
+
+if TYPE_CHECKING:
+    from eldmodel.study import Comparison
+
+
+def _number(flag: str, metavar: str, meaning: str, default: float | None = None) -> Any:
+    kind = flags.Whole() if metavar == "N" else flags.Amount()
+    return click.option(
+        flag, metavar=metavar, type=kind, default=default, show_default=True, help=meaning
+    )
+
+
+@click.command(cls=flags.CaseCommand)
+@click.argument("cases", metavar="CASE...", nargs=-1, required=True)
+@click.option(
+    "--solvers",
+    metavar="LIST",
+    help="Such as de,pso,pso:preset=paper.  [default: every heuristic that takes the case]",
+)
+@_number("--runs", "N", "The runs of each solver on each case.", 30)
+@_number("--evaluations", "N", "The budget of a run.  [default: 100000, unless timed]")
+@flags.time_limit("The budget of a run, in seconds.")
+@_number("--seed", "N", "The first run's seed; the others count up from it.", 1)
+@flags.options
+@flags.plugins
+@_number("--jobs", "N", "How many runs go at once.  [default: all cores]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+@flags.out("Store each run as it ends, resume from there, and write the report.")
+@_number("--bound-time-limit", "S", "The seconds for proving each case's bound.", 60)
+@_number("--success-gap", "G", "How near the optimum a success is, as a share.", 1e-6)
+@_number("--timeout", "S", "When a run counts as hung.  [default: well above its budget]")
+@flags.as_json
+def compare(
+    load: flags.Loader, cases: tuple[str, ...], out: Path | None, as_json: bool, **settings: Any
+) -> None:
+    """Compare solvers over many seeds, beside a proved bound."""
+    output = Output(as_json)
+    systems = [load(case) for case in cases]
+    with count_progress() as progress:
+        comparison = study.compare(systems, out=out, progress=progress, **settings)
+    if as_json:
+        output.document(comparison.to_dict())
+    else:
+        output.show(_blocks(comparison))
+    if comparison.interrupted:
+        resume = "give --out to keep them" if out is None else "the same command resumes"
+        tell(f"interrupted after {len(comparison.runs)} runs; {resume}")
+        click.get_current_context().exit(INTERRUPTED)
+    if out is not None:
+        tell(f"wrote {out / 'report.html'}")
+    if any(reference.status == "infeasible" for reference in comparison.references.values()):
+        click.get_current_context().exit(NO)
+
+
+def _blocks(comparison: Comparison) -> Iterator[Block]:
+    from eldmodel.study.report import result_tables, study_tables
+
+    for case, reference in comparison.references.items():
+        yield result_tables.title(reference.system)
+        yield from study_tables.frequency_tables(comparison, case)
+        yield from study_tables.dominance_tables(comparison, case)
+        if comparison.runs_of(case):
+            yield study_tables.statistics_table(comparison, case)
+        yield from comparison.notes(case)
+        yield study_tables.reference_facts(reference)
+    yield from study_tables.friedman_tables(comparison)

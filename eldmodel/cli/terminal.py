@@ -1,0 +1,140 @@
+"""Answers go to standard output, and all else to standard error. Users' text is printed as text."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+import shutil
+import sys
+import textwrap
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
+from typing import Any, TextIO
+from unicodedata import combining, east_asian_width
+
+import click
+
+from eldmodel.study.documents import dumps
+from eldmodel.study.report.tables import TextTable
+
+NO, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+Block = str | TextTable
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_LINE = 100
+
+
+class Output:
+    """Standard output, kept for the answer. Whatever else is printed goes to standard error."""
+
+    def __init__(self, as_json: bool = False) -> None:
+        self.as_json = as_json
+        self._stream = sys.stdout
+        if sys.stdout is sys.__stdout__ and as_json:
+            # Compiled libraries write to the descriptor, even at exit, so it is never given back.
+            sys.stdout.flush()
+            self._stream = os.fdopen(os.dup(1), "w")
+            os.dup2(2, 1)
+        click.get_current_context().with_resource(redirect_stdout(sys.stderr))
+
+    def document(self, content: dict[str, Any]) -> None:
+        """Print a JSON document."""
+        _write(self._stream, dumps(content))
+
+    def show(self, blocks: Iterable[Block]) -> None:
+        """Print paragraphs and tables. A table is as wide as it needs, and never cut."""
+        on_screen = self._stream.isatty()
+        width = min(shutil.get_terminal_size().columns, _LINE) if on_screen else sys.maxsize
+        text = "\n\n".join(filter(None, ("\n".join(_lines(block, width)) for block in blocks)))
+        styled = on_screen and not os.environ.get("NO_COLOR")
+        _write(self._stream, (text if styled else click.unstyle(text)) + "\n")
+
+
+def tell(message: str) -> None:
+    """Print a message on standard error."""
+    _write(sys.stderr, "\n".join(map(printable, message.splitlines())) + "\n")
+
+
+def printable(text: str) -> str:
+    """Return text without the characters that would command a terminal."""
+    return _CONTROL.sub(" ", text)
+
+
+@contextmanager
+def messages() -> Iterator[None]:
+    """Print each warning once and in one line, and what the readers of files have understood."""
+    seen = set()
+
+    def warn(message: Warning | str, *_: Any, **__: Any) -> None:
+        if (line := " ".join(str(message).split())) not in seen:
+            seen.add(line)
+            tell(f"warning: {line}")
+
+    logger, handler = logging.getLogger("eldmodel"), _Handler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = warn
+            yield
+    finally:
+        logger.removeHandler(handler)
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage())
+
+
+def _write(stream: TextIO, text: str) -> None:
+    encoding = stream.encoding or "ascii"
+    try:
+        click.echo(text.encode(encoding, "backslashreplace").decode(encoding), stream, nl=False)
+    except OSError as error:
+        # What is still in the buffer must not fail again at exit.
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        # A reader such as `head` may close the pipe once it has enough.
+        if not isinstance(error, BrokenPipeError):
+            raise
+
+
+def _lines(block: Block, width: int) -> Iterator[str]:
+    if isinstance(block, str):
+        yield from textwrap.wrap(printable(block), width, break_on_hyphens=False)
+        return
+    if block.title:
+        yield click.style(printable(block.title), bold=True)
+    if block.header:
+        head, *body = _aligned([block.header, *block.rows], block.words)
+        yield from (click.style(head, underline=True), *body)
+    else:
+        indent = max((len(name) for name, _ in block.rows), default=0) + 2
+        for name, value in block.rows:
+            yield textwrap.fill(
+                printable(value),
+                max(width, indent + 20),
+                initial_indent=printable(name).ljust(indent),
+                subsequent_indent=" " * indent,
+                break_on_hyphens=False,
+            )
+    yield from _lines(block.note, width)
+
+
+def _aligned(rows: Sequence[Sequence[str]], words: Sequence[int]) -> list[str]:
+    columns = []
+    for number, column in enumerate(zip(*rows, strict=True)):
+        cells = [(cell, _width(cell)) for cell in map(printable, column)]
+        widest = max(size for _, size in cells)
+        padded = [(cell, " " * (widest - size)) for cell, size in cells]
+        columns.append([cell + pad if number in words else pad + cell for cell, pad in padded])
+    return ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(1 + (east_asian_width(sign) in "WF") for sign in text if not combining(sign))

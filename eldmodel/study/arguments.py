@@ -1,0 +1,23 @@
+"""Checks on the arguments of a study."""
+
+from numbers import Integral
+from typing import Any
+
+from eldmodel.checks import finite
+from eldmodel.errors import DataError
+
+
+def count(value: Any, what: str, low: int, high: int) -> int:
+    """Return `value` as a whole number from `low` to `high`, or refuse it under the name `what`."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise DataError(f"{what} must be a whole number from {low} to {high:,}, not {value!r}")
+    return int(value)
+
+
+def positive(value: Any, what: str) -> float:
+    """Return `value` as a float above zero, or refuse it under the name `what`."""
+    if finite(value, what) <= 0:
+        raise DataError(f"{what} must be above zero, and is {value:g}")
+    return float(value)

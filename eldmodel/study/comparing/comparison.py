@@ -1,0 +1,138 @@
+"""A finished comparison, and the tables that follow from it."""
+
+from __future__ import annotations
+
+import platform
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import PackageNotFoundError, version
+from typing import TYPE_CHECKING, Any
+
+import eldmodel
+from eldmodel.study.comparing import statistics
+from eldmodel.study.comparing.design import Design
+from eldmodel.study.comparing.runs import FIGURES, Run
+from eldmodel.study.comparing.statistics import Frequencies, Friedman, PairTest, Row, Samples
+from eldmodel.study.documents import document
+from eldmodel.study.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LIBRARIES = ("pyomo", "numpy", "scipy", "numba", "highspy", "pandapower")
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Comparison:
+    """The runs of a study.
+
+    `references` has the exact solver's result for each case, and so its bound. `refusals` says why
+    a solver was left out of a case.
+    """
+
+    design: Design
+    references: Mapping[str, Result]
+    runs: tuple[Run, ...]
+    refusals: Mapping[tuple[str, str], str]
+    success_gap: float
+    interrupted: bool = False
+
+    @cached_property
+    def rows(self) -> tuple[Row, ...]:
+        """The statistics of each solver on each case."""
+        return tuple(
+            statistics.summarise(runs, reference, self.success_gap)
+            for case, reference in self.references.items()
+            for runs in self.runs_of(case).values()
+        )
+
+    @cached_property
+    def frequencies(self) -> tuple[Frequencies, ...]:
+        """For each case, how often each solver ended in each range of the objective."""
+        tables = (statistics.frequencies(case, self._samples(case)) for case in self.references)
+        return tuple(table for table in tables if table is not None)
+
+    @cached_property
+    def tests(self) -> tuple[PairTest, ...]:
+        """The rank test of each pair of solvers on each case."""
+        return tuple(
+            test
+            for case in self.references
+            for test in statistics.pair_tests(case, self._samples(case))
+        )
+
+    @cached_property
+    def friedman(self) -> Friedman | None:
+        """The rank test across cases, where there are two cases and three solvers."""
+        return statistics.friedman([each for each in map(self._samples, self.references) if each])
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """The software that a repeat of the study needs."""
+        found = {"eldmodel": eldmodel.__version__, "python": platform.python_version()}
+        for library in _LIBRARIES:
+            with suppress(PackageNotFoundError):
+                found[library] = version(library)
+        return found | {"platform": f"{platform.system()} {platform.machine()}"}
+
+    def runs_of(self, case: str) -> dict[str, list[Run]]:
+        """Return each solver's runs on a case."""
+        groups = defaultdict(list)
+        for run in self.runs:
+            if run.case == case:
+                groups[run.solver].append(run)
+        return dict(groups)
+
+    def notes(self, case: str) -> list[str]:
+        """Return a sentence on each solver that was left out of a case, or that failed on it."""
+        notes = [
+            f"{key[1]} was left out: {why}" for key, why in self.refusals.items() if key[0] == case
+        ]
+        for solver, runs in self.runs_of(case).items():
+            if failures := [run for run in runs if run.status in ("failed", "refused")]:
+                why = Counter(run.message for run in failures).most_common(1)[0][0]
+                notes.append(f"{solver} failed in {len(failures)} of {len(runs)} runs: {why}")
+        return notes
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the document that `eld compare --json` prints."""
+        proved = ("status", "objective", "bound", "gap", "scope", "message")
+        return document(
+            rows=self.rows,
+            cases=[
+                {"case": case} | _pick(reference, proved) | {"notes": self.notes(case)}
+                for case, reference in self.references.items()
+            ],
+            frequencies=self.frequencies,
+            tests=self.tests,
+            friedman=self.friedman,
+            runs=[_pick(run, FIGURES) for run in self.runs],
+            study=self.design.identity(),
+            success_gap=self.success_gap,
+            versions=self.versions,
+            interrupted=self.interrupted,
+        )
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Return the rows as a table."""
+        import pandas as pd
+
+        return pd.DataFrame(self.rows)
+
+    def __repr__(self) -> str:
+        solvers, cases = len(self.design.entrants), ", ".join(self.references)
+        return f"<Comparison of {solvers} solver(s) on {cases}: {len(self.runs)} runs>"
+
+    def _repr_html_(self) -> str:
+        return self.to_pandas().to_html(index=False)
+
+    def _samples(self, case: str) -> Samples:
+        groups = self.runs_of(case).items()
+        return {solver: [run.objective for run in runs] for solver, runs in groups}
+
+
+def _pick(record: object, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(record, name) for name in names}

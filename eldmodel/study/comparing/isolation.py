@@ -1,0 +1,133 @@
+"""Do each run in a child process, which may crash or hang without harm to the study.
+
+A pool of processes would not do: one death breaks all its runs, and Dask's workers, being daemons,
+may not start one. A child here has one run at a time, so a crash has one culprit.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from eldmodel.errors import EldError
+from eldmodel.study.comparing import worker
+from eldmodel.study.comparing.runs import Run, Task
+
+# Every run gets one core, so that equal seconds are an equal budget and sums keep their order.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+_lock = threading.Lock()
+_children: list[_Child] = []
+_ended: set[str] = set()
+
+
+def installation(study: str) -> tuple[str, list[str]]:
+    """Return the version of eldmodel and the solvers that a new process has."""
+    with _borrowed(study) as child:
+        try:
+            return child.call(worker.installation)
+        except ChildProcessError as error:
+            raise EldError(f"a worker process could not start: it {error}") from None
+
+
+def perform(study: str, task: Task) -> Run:
+    """Do a run. A process may be killed through no fault of the solver's, so it gets two tries."""
+    for _ in range(2):
+        with _borrowed(study) as child:
+            started = time.monotonic()
+            try:
+                return child.call(worker.perform, task)
+            except ChildProcessError as error:
+                death = f"its process {error}"
+        if child.status in (worker.HUNG, 1) and time.monotonic() - started > task.timeout:
+            return task.ended(
+                "failed", f"it hung: no answer within the timeout, {task.timeout:g} s"
+            )
+    return task.ended("failed", death)
+
+
+def end(study: str) -> None:
+    """Kill the study's processes, and start no more for it."""
+    with _lock:
+        _ended.add(study)
+        _dismiss([child for child in _children if child.study == study])
+
+
+class _Child:
+    """A worker process. It serves one study only, as plug-ins stay loaded in it."""
+
+    def __init__(self, study: str) -> None:
+        self.study = study
+        self.busy = False
+        self._process: Any = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"import {worker.__name__} as w; w.serve()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
+            start_new_session=True,  # Ctrl-C is for the client.
+        )
+
+    @property
+    def status(self) -> int | None:
+        return self._process.poll()
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            self._process.stdin.write(pickle.dumps((function, arguments)))
+            self._process.stdin.flush()
+            return pickle.load(self._process.stdout)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(5)
+            status = self.kill()
+        if status < 0:
+            raise ChildProcessError(f"died of signal {-status} ({signal.strsignal(-status)})")
+        raise ChildProcessError(f"exited with status {status}")
+
+    def kill(self) -> int:
+        if hasattr(os, "killpg") and self.status is None:
+            with suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)  # And whatever a plug-in started.
+        self._process.kill()
+        with suppress(OSError):
+            self._process.stdin.close()
+        if not self.busy:
+            self._process.stdout.close()
+        return self._process.wait()
+
+
+@contextmanager
+def _borrowed(study: str) -> Iterator[_Child]:
+    with _lock:
+        if study in _ended:
+            raise EldError("the study has ended")
+        idle = [child for child in _children if not child.busy]
+        # A client that was killed has left its processes behind on a Dask worker.
+        _dismiss([child for child in idle if child.study != study or child.status is not None])
+        if not (usable := [child for child in idle if child in _children]):
+            usable = [_Child(study)]
+            _children.extend(usable)
+        child = usable[0]
+        child.busy = True
+    try:
+        yield child
+    finally:
+        with _lock:
+            child.busy = False
+            if child.status is not None:
+                _dismiss([child])
+
+
+def _dismiss(children: list[_Child]) -> None:
+    for child in children:
+        child.kill()
+        with suppress(ValueError):
+            _children.remove(child)

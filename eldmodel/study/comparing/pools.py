@@ -1,0 +1,100 @@
+"""Spread runs over the local cores, or over a Dask cluster. A run is the same on either."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import islice
+from uuid import uuid4
+
+import eldmodel
+from eldmodel.errors import DataError, EldError
+from eldmodel.study.comparing import isolation
+from eldmodel.study.comparing.runs import Run, Task
+
+_CONNECT_SECONDS = 10
+_WAIT_FOR_WORKERS_SECONDS = 600
+
+
+@dataclass(frozen=True)
+class Pool:
+    """An executor whose threads each hand a run to a process of their own."""
+
+    study: str
+    executor: Executor
+    width: Callable[[], int]
+
+    def installed_solvers(self) -> Callable[[], list[str]]:
+        """Start a worker. The function returned waits for the names of the solvers that it has."""
+        answer = self.executor.submit(isolation.installation, self.study)
+
+        def names() -> list[str]:
+            version, installed = answer.result()
+            if version != eldmodel.__version__:
+                raise EldError(f"the workers have eldmodel {version}, not {eldmodel.__version__}")
+            return installed
+
+        return names
+
+    def perform(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Run]]:
+        """Yield each run as it ends. Few are handed out ahead, so a long study takes no memory."""
+        waiting = iter(tasks)
+        running: dict[Future[Run], Task] = {}
+        while True:
+            for task in islice(waiting, max(self.width() - len(running), 0)):
+                running[self.executor.submit(isolation.perform, self.study, task)] = task
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+
+
+@contextmanager
+def local_pool(jobs: int | None) -> Iterator[Pool]:
+    """Use `jobs` processes, or one for each core that this process may use."""
+    from loky import cpu_count
+
+    study, threads = uuid4().hex, jobs or cpu_count()
+    with ThreadPoolExecutor(threads) as executor:
+        try:
+            yield Pool(study, executor, lambda: 2 * threads)
+        finally:
+            isolation.end(study)
+
+
+@contextmanager
+def dask_pool(address: str) -> Iterator[Pool]:
+    """Use every thread of the workers of a Dask scheduler, which repeats a lost worker's runs."""
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise EldError("a scheduler needs Dask: pip install 'eldmodel[dask]'") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise DataError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    study = uuid4().hex
+
+    def width() -> int:
+        return 4 * max(client.scheduler_info().get("total_threads", 0), 8)
+
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
+            threads = width()
+            yield Pool(study, client.get_executor(pure=False), lambda: threads)
+        except (CancelledError, KilledWorker, OSError, ImportError) as error:
+            raise EldError(f"the Dask cluster at {address} failed: {error}") from error
+        finally:
+            if client.status == "running":
+                with suppress(OSError):
+                    client.run(isolation.end, study, on_error="ignore")

@@ -1,0 +1,222 @@
+"""Carry a comparison out: try each solver, prove each bound, then do the runs that are missing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import product
+from os import PathLike
+from typing import Any
+
+from eldmodel.checks import non_negative
+from eldmodel.errors import DataError, EldError, UnsupportedModelError
+from eldmodel.study.arguments import count, positive
+from eldmodel.study.comparing.comparison import Comparison
+from eldmodel.study.comparing.design import (
+    Design,
+    Entrant,
+    Solver,
+    entrants_of,
+    network_file,
+    systems_of,
+)
+from eldmodel.study.comparing.pools import Pool, dask_pool, local_pool
+from eldmodel.study.comparing.runs import Task
+from eldmodel.study.comparing.store import Store
+from eldmodel.study.plugins import Plugin
+from eldmodel.study.registry import factory, find_solver
+from eldmodel.study.result import Result
+from eldmodel.study.solving import Case, solve
+from eldmodel.system import System
+
+DEFAULT_EVALUATIONS = 100_000
+MAX_RUNS = 100_000
+MAX_JOBS = 1024
+
+_TRIAL_EVALUATIONS = 500
+_TRIAL_SECONDS = 0.5
+
+Path = str | PathLike[str]
+
+
+def compare(
+    cases: Case | Iterable[Case],
+    solvers: str | Iterable[Solver] | None = None,
+    *,
+    runs: int = 30,
+    evaluations: int | None = None,
+    time_limit: float | None = None,
+    seed: int = 1,
+    options: Mapping[str, Any] | None = None,
+    plugins: Path | Iterable[Path] = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: Path | None = None,
+    bound_time_limit: float = 60.0,
+    success_gap: float = 1e-6,
+    timeout: float | None = None,
+    progress: Callable[[int, int, str], None] | None = None,
+) -> Comparison:
+    """Run each solver `runs` times on each case, and set the runs against a proved bound.
+
+    A solver is a name, "name:option=value", or a name and a mapping of options. The default is
+    every heuristic that takes the case. `options` go to each solver that has them. A run may use
+    `evaluations`, `time_limit` seconds or both, and 100,000 evaluations if neither is given. It has
+    failed if it gives no answer in `timeout` seconds, and succeeds within `success_gap` of the
+    proved optimum. The folder `out` gets each run as it ends, and then the report; the same call
+    resumes from it. `progress` gets the runs done, their total and a label. Ctrl-C gives the runs
+    so far.
+    """
+    if evaluations is None and time_limit is None:
+        evaluations = DEFAULT_EVALUATIONS
+    if jobs is not None and scheduler is not None:
+        raise DataError("a scheduler's workers decide how many runs go at once; leave out the jobs")
+    design = Design(
+        systems=systems_of(cases),
+        entrants=(),
+        runs=count(runs, "the number of runs", 1, MAX_RUNS),
+        seed=count(seed, "the seed", 0, 10**15),
+        evaluations=None if evaluations is None else count(evaluations, "the budget", 1, 10**15),
+        time_limit=None if time_limit is None else positive(time_limit, "the time limit"),
+        bound_time_limit=positive(bound_time_limit, "the time limit of the bound"),
+    )
+    success_gap = non_negative(success_gap, "the gap of a success")
+    timeout = None if timeout is None else positive(timeout, "the timeout")
+    jobs = None if jobs is None else count(jobs, "the number of jobs", 1, MAX_JOBS)
+    paths = [plugins] if isinstance(plugins, str | PathLike) else plugins
+    files = [Plugin.read(path) for path in paths]
+
+    with local_pool(jobs) if scheduler is None else dask_pool(scheduler) as pool:
+        installed = pool.installed_solvers()
+        factory()  # The imports take as long here as in the worker, so let them overlap.
+        design = replace(design, entrants=entrants_of(solvers, files, options or {}, installed()))
+        study = _Study(design, Store(design, out), pool, timeout, progress or (lambda *_: None))
+        interrupted = study.carry_out(skip_refusals=solvers is None)
+    comparison = Comparison(
+        design=design,
+        references=study.store.references,
+        runs=tuple(study.store.runs[key] for key in study.planned() if key in study.store.runs),
+        refusals=study.refusals,
+        success_gap=success_gap,
+        interrupted=interrupted,
+    )
+    if out is not None and not interrupted:
+        from eldmodel.study.report.folders import save_comparison
+
+        study.show("writing the report")
+        save_comparison(comparison, out)
+    return comparison
+
+
+@dataclass
+class _Study:
+    design: Design
+    store: Store
+    pool: Pool
+    timeout: float | None
+    progress: Callable[[int, int, str], None]
+    refusals: dict[tuple[str, str], str] = field(default_factory=dict)
+
+    def carry_out(self, skip_refusals: bool) -> bool:
+        """Return whether Ctrl-C cut the study short."""
+        try:
+            for system in self.design.systems:
+                self._try_solvers(system, skip_refusals)
+            if len(self.refusals) == len(self.design.systems) * len(self.design.entrants):
+                raise EldError(f"no heuristic takes this: {next(iter(self.refusals.values()))}")
+            self.store.begin()
+            for system in self.design.systems:
+                self._prove_bound(system)
+            for system in self.design.systems:
+                self._run(system)
+        except KeyboardInterrupt:
+            return True
+        return False
+
+    def planned(self) -> Iterable[tuple[str, str, int]]:
+        """Return the case, solver and seed of every run, in the order of the tables."""
+        cases = [system.name for system in self.design.systems]
+        return product(
+            cases, [entrant.label for entrant in self.design.entrants], self.design.seeds
+        )
+
+    def show(self, label: str) -> None:
+        pairs = len(self.design.systems) * len(self.design.entrants) - len(self.refusals)
+        self.progress(len(self.store.runs), pairs * self.design.runs, label)
+
+    def _try_solvers(self, system: System, skip_refusals: bool) -> None:
+        """Give each solver a short trial, which finds refusals and fills the compiler's cache."""
+        self.show(f"{system.name}: trying the solvers")
+        firsts = {task.entrant.label: task for task in self._missing(system)}
+        trials = [
+            replace(
+                task,
+                evaluations=min(task.evaluations or _TRIAL_EVALUATIONS, _TRIAL_EVALUATIONS),
+                time_limit=_TRIAL_SECONDS,
+                timeout=min(task.timeout, 60.0),
+            )
+            for task in firsts.values()
+        ]
+        # The first goes alone, so that the kernels that all share are compiled once.
+        for batch in (trials[:1], trials[1:]):
+            for task, run in self.pool.perform(batch):
+                if run.status == "refused":
+                    if not skip_refusals:
+                        raise UnsupportedModelError(f"{system.name}: {run.message}")
+                    self.refusals[system.name, task.entrant.label] = run.message
+
+    def _prove_bound(self, system: System) -> None:
+        if system.name in self.store.references:
+            return
+        self.show(f"{system.name}: proving the bound")
+        try:
+            reference = solve(system, time_limit=self.design.bound_time_limit)
+        except UnsupportedModelError as error:
+            reference = Result(
+                system=system, solver="exact", status="no_solution", message=str(error)
+            )
+        if reference.interrupted:
+            raise KeyboardInterrupt
+        self.store.add_reference(reference)
+
+    def _run(self, system: System) -> None:
+        reference = self.store.references[system.name]
+        if reference.status == "infeasible":
+            return
+        self.show(system.name)
+        for task, run in self.pool.perform(self._missing(system)):
+            self.store.add_run(task.judge(run, reference))
+            self.show(system.name)
+
+    def _missing(self, system: System) -> list[Task]:
+        """Return the runs still to do, seed by seed, so that a study cut short is still fair."""
+        network = network_file(system)
+        tasks = [
+            self._task(system, entrant, network)
+            for entrant in self.design.entrants
+            if (system.name, entrant.label) not in self.refusals
+        ]
+        return [
+            replace(task, seed=seed)
+            for seed, task in product(self.design.seeds, tasks)
+            if (system.name, task.entrant.label, seed) not in self.store.runs
+        ]
+
+    def _task(self, system: System, entrant: Entrant, network: bytes | None) -> Task:
+        evaluations, time_limit = self.design.evaluations, self.design.time_limit
+        if "evaluations" not in find_solver(entrant.solver).method.options:
+            evaluations, time_limit = None, time_limit or self.design.bound_time_limit
+        if time_limit is not None:
+            patience = 2 * time_limit
+        else:
+            # Ample for an algorithm in plain Python that evaluates one dispatch at a time.
+            patience = (evaluations or 0) * (1e-3 + 1e-5 * len(system.units) * system.periods)
+        return Task(
+            system=system,
+            entrant=entrant,
+            seed=self.design.seed,
+            evaluations=evaluations,
+            time_limit=time_limit,
+            timeout=self.timeout or 60 + patience,
+            network=network,
+        )

@@ -1,0 +1,157 @@
+"""The program in a worker process. It answers each call that it reads, and dies with its parent."""
+
+from __future__ import annotations
+
+import faulthandler
+import os
+import pickle
+import random
+import sys
+import tempfile
+import threading
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any, BinaryIO
+
+import numpy as np
+
+import eldmodel
+from eldmodel.errors import EldError, UnsupportedModelError
+from eldmodel.study.comparing.design import Entrant
+from eldmodel.study.comparing.runs import Run, Task
+from eldmodel.study.plugins import describe
+from eldmodel.study.registry import find_solver, solver_names
+from eldmodel.study.solving import solve_model
+from eldmodel.system import System
+
+HUNG = 124
+
+_WATCH_SECONDS = 0.5
+
+
+def serve() -> None:
+    """Answer pickled calls on standard input and output, which a plug-in then cannot reach."""
+    calls, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    nothing = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nothing, 0)
+    os.dup2(2, 1)
+    if hasattr(os, "register_at_fork"):
+        # A plug-in's own children must not keep the pipe open once this process has died.
+        os.register_at_fork(after_in_child=lambda: os.dup2(nothing, answers.fileno()))
+    warnings.simplefilter("ignore", eldmodel.DataWarning)  # The client has given them once.
+    waiting: SimpleQueue[Any] = SimpleQueue()
+    threading.Thread(target=_listen, args=(calls, waiting), daemon=True).start()
+    while True:
+        function, arguments = waiting.get()
+        answer = function(*arguments)
+        sys.stdout.flush()
+        try:
+            answers.write(pickle.dumps(answer))
+            answers.flush()
+        except OSError:
+            os._exit(0)
+
+
+def installation() -> tuple[str, list[str]]:
+    """Return the version of eldmodel here, and the solvers that are installed."""
+    return eldmodel.__version__, solver_names()
+
+
+def perform(task: Task) -> Run:
+    """Do one run. Whatever the solver raises becomes a failed run."""
+    try:
+        _register(task.entrant)
+        budget = {"seed": task.seed, "evaluations": task.evaluations}
+        known = find_solver(task.entrant.solver).method.options
+        options = {name: n for name, n in budget.items() if name in known and n is not None}
+        # A plug-in that draws from the global generators, and not from its own, repeats too.
+        random.seed(task.seed)
+        np.random.seed(task.seed % 2**32)
+        with _fresh_model(task) as (system, model), _watchdog(task.timeout):
+            result = solve_model(
+                system,
+                model,
+                task.entrant.solver,
+                time_limit=task.time_limit,
+                options={**task.entrant.options, **options},
+            )
+    except UnsupportedModelError as error:
+        return task.ended("refused", str(error))
+    except BaseException as error:
+        return task.ended("failed", str(error) if isinstance(error, EldError) else describe(error))
+    return task.record(result)
+
+
+def _listen(calls: BinaryIO, waiting: SimpleQueue[Any]) -> None:
+    try:
+        while True:
+            waiting.put(pickle.load(calls))
+    finally:
+        os._exit(0)  # The pipe closes when the parent ends, however it ends.
+
+
+def _register(entrant: Entrant) -> None:
+    if entrant.plugin is not None:
+        entrant.plugin.load()
+    elif entrant.pickled is not None:
+        find_solver("exact").register(pickle.loads(entrant.pickled))
+
+
+@contextmanager
+def _fresh_model(task: Task) -> Iterator[tuple[System, Any]]:
+    """Lend the case's model, and clear the answer after, so that no run starts from another's."""
+    system, model, starts = _built(task.system, task.network)
+    try:
+        yield system, model
+    finally:
+        for variable, value in starts:
+            variable.set_value(value, skip_validation=True)
+
+
+@lru_cache(maxsize=2)
+def _built(system: System, network: bytes | None) -> tuple[System, Any, list[tuple[Any, Any]]]:
+    from pyomo.core import Block, Var
+    from pyomo.gdp import Disjunct
+
+    if system.network is not None and network is not None:
+        source = Path(system.network.source)
+        if not source.is_file() or source.read_bytes() != network:
+            source = Path(tempfile.mkdtemp(prefix="eldmodel-"), source.name)
+            source.write_bytes(network)
+            system = system.replace(network=replace(system.network, source=str(source)))
+    model = eldmodel.build_model(system)
+    variables = model.component_data_objects(Var, descend_into=(Block, Disjunct))
+    return system, model, [(variable, variable.value) for variable in variables]
+
+
+@contextmanager
+def _watchdog(seconds: float) -> Iterator[None]:
+    """End the process if the block takes longer than `seconds`, with compiling left out."""
+    from eldmodel.compiling import compile_seconds
+
+    done = threading.Event()
+    deadline = time.monotonic() - compile_seconds() + seconds
+
+    def watch() -> None:
+        with Path(os.devnull).open("w") as nowhere:
+            while time.monotonic() - compile_seconds() < deadline:
+                # Code that keeps the interpreter's lock stops this thread, but not faulthandler's.
+                faulthandler.dump_traceback_later(seconds + 10, exit=True, file=nowhere)
+                if done.wait(_WATCH_SECONDS):
+                    faulthandler.cancel_dump_traceback_later()
+                    return
+        os._exit(HUNG)
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        done.set()
+        watcher.join()

@@ -1,0 +1,129 @@
+"""Figures of many runs: how they near the bound, and where they end."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
+
+from eldmodel.study.comparing.comparison import Comparison
+from eldmodel.study.comparing.runs import Run
+from eldmodel.study.report.dispatch import Plate
+from eldmodel.study.report.drawing import COLOURS, GREY, INK, literal, new_figure
+from eldmodel.study.report.study_tables import ranked_rows
+
+# A logarithmic axis has no zero, so smaller gaps are drawn here.
+_FLOOR = 1e-7
+_DASHES = ("-", "--", "-.")
+
+Groups = Mapping[str, Sequence[Run]]
+
+
+@dataclass(frozen=True)
+class _Scale:
+    """What gaps are measured from, and the gap that the exact solver itself left."""
+
+    base: float
+    name: str
+    exact_gap: float | None
+
+    def gaps(self, objectives: Sequence[float | None]) -> np.ndarray:
+        values = np.array(objectives, dtype=float)
+        return np.maximum((values - self.base) / np.maximum(np.abs(values), 1e-12), _FLOOR)
+
+    def label(self, axis: Axis) -> None:
+        low, high = sorted(axis.get_view_interval())
+        as_percent = FuncFormatter(lambda gap, _: "≤" * bool(gap < 1.01 * _FLOOR) + _plain(gap))
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        axis.set_major_formatter(as_percent)
+        axis.set_minor_formatter(NullFormatter())
+        axis.set_label_text(f"gap to the {self.name}")
+
+
+def run_plates(comparison: Comparison, case: str) -> Iterator[Plate]:
+    """Yield the figures of a case's runs, if any is feasible."""
+    reference, runs = comparison.references[case], comparison.runs_of(case)
+    rows = [row for row in ranked_rows(comparison, case) if row.best is not None]
+    if not rows:
+        return
+    if reference.bound is None:
+        scale = _Scale(min(row.best or 0.0 for row in rows), "best run", None)
+    else:
+        exact_gap = reference.gap if (reference.gap or 0) > _FLOOR else None
+        scale = _Scale(reference.bound, "proved bound", exact_gap)
+    groups = {row.solver: runs[row.solver] for row in rows}
+    # A solver keeps its colour from case to case.
+    order = {entrant.label: k for k, entrant in enumerate(comparison.design.entrants)}
+    dashed = " The dotted line is the exact solver's best." if scale.exact_gap else ""
+    if traced := {name: runs for name, runs in groups.items() if any(r.history for r in runs)}:
+        caption = "The best dispatch so far: the median of the runs, and their middle half."
+        yield "convergence", caption + dashed, _draw_convergence(traced, order, scale)
+    caption = "The gap at the end of each feasible run. A box spans the middle half of the runs."
+    yield "gaps", caption + dashed, _draw_gaps(groups, order, scale)
+
+
+def _draw_convergence(groups: Groups, order: Mapping[str, int], scale: _Scale) -> Figure:
+    traced = [run for runs in groups.values() for run in runs if run.history]
+    first = max(min(run.history[0][0] for run in traced), 1)
+    with new_figure(max(3.6, 0.19 * len(groups))) as figure:
+        axes = figure.add_subplot(xscale="log", yscale="log", xlabel="evaluations")
+        handles = []
+        for solver, runs in groups.items():
+            last = max(run.evaluations or 0 for run in runs)
+            steps = np.geomspace(first, max(last, first + 1), 200)
+            # A run counts as infinitely far until its first feasible dispatch.
+            gaps = np.nan_to_num([scale.gaps(_best_at(run, steps)) for run in runs], nan=math.inf)
+            low, middle, high = np.quantile(gaps, (0.25, 0.5, 0.75), axis=0, method="nearest")
+            colour, dashes = _style(order[solver])
+            handles += axes.plot(steps, middle, dashes, color=colour)
+            axes.fill_between(steps, low, high, color=colour, alpha=0.13, linewidth=0)
+        if scale.exact_gap:
+            axes.axhline(scale.exact_gap, color=INK, linestyle=":", linewidth=0.8)
+        axes.margins(x=0.01)
+        axes.grid()
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        scale.label(axes.yaxis)
+        figure.legend(handles, map(literal, groups), loc="outside right upper")
+    return figure
+
+
+def _best_at(run: Run, steps: np.ndarray) -> list[float]:
+    used = [evaluations for evaluations, _ in run.history]
+    best = np.array([math.nan, *(objective for _, objective in run.history)])
+    return best[np.searchsorted(used, steps, side="right")].tolist()
+
+
+def _draw_gaps(groups: Groups, order: Mapping[str, int], scale: _Scale) -> Figure:
+    with new_figure(0.8 + 0.28 * len(groups)) as figure:
+        axes = figure.add_subplot(xscale="log")
+        for row, (solver, runs) in enumerate(groups.items()):
+            gaps = scale.gaps([run.objective for run in runs if run.objective is not None])
+            low, middle, high = np.quantile(gaps, (0.25, 0.5, 0.75))
+            colour, _ = _style(order[solver])
+            axes.hlines(row, gaps.min(), gaps.max(), color=GREY, linewidth=0.6)
+            axes.fill_between(
+                (low, high), row - 0.32, row + 0.32, color=colour, alpha=0.25, linewidth=0
+            )
+            axes.vlines(middle, row - 0.32, row + 0.32, color=INK, linewidth=1.2, zorder=3)
+            spread = np.linspace(-0.25, 0.25, len(gaps) + 2)[1:-1]
+            axes.plot(gaps, row + spread, "o", color=colour, markersize=2.5, markeredgewidth=0)
+        if scale.exact_gap:
+            axes.axvline(scale.exact_gap, color=INK, linestyle=":", linewidth=0.8)
+        axes.set_yticks(range(len(groups)), map(literal, groups))
+        axes.set_ylim(len(groups) - 0.5, -0.5)
+        axes.grid(axis="x")
+        scale.label(axes.xaxis)
+    return figure
+
+
+def _style(number: int) -> tuple[str, str]:
+    """Return a colour and dashes, so that lines differ in a paper printed in grey too."""
+    return COLOURS[number % len(COLOURS)], _DASHES[number % len(_DASHES)]
+
+
+def _plain(gap: float) -> str:
+    return np.format_float_positional(100 * gap, 2, fractional=False, trim="-") + "%"

@@ -1,0 +1,135 @@
+"""Figures of a dispatch: the outputs within their limits, or a schedule over its periods."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from eldmodel.errors import EldError
+from eldmodel.study.report.curves import UNITS_A_SHEET, ZONE, draw_curves
+from eldmodel.study.report.drawing import BLUE, COLOURS, INK, literal, new_figure
+from eldmodel.study.report.result_tables import busiest
+from eldmodel.study.result import Result, Table
+from eldmodel.system import System
+
+# A name for the file, a caption, and the figure.
+Plate = tuple[str, str, Figure]
+
+_MOST_SHEETS = 25
+
+
+def draw_dispatch(result: Result) -> Figure:
+    """Return the one figure that shows a result best."""
+    if result.dispatch is None:
+        raise EldError(f"there is no dispatch to draw: the status is {result.status}")
+    return next(dispatch_plates(result.system, {"dispatch": result.dispatch}))[2]
+
+
+def dispatch_plates(system: System, dispatches: dict[str, Table]) -> Iterator[Plate]:
+    """Yield an overview of the first dispatch where one is needed, and then the cost curves."""
+    if not dispatches:
+        return
+    label, dispatch = next(iter(dispatches.items()))
+    units = len(system.units)
+    if system.periods > 1:
+        yield "schedule", f"The {label} over the periods.", _draw_schedule(system, dispatch)
+    elif units > UNITS_A_SHEET:
+        yield "outputs", f"The {label}, within the limits.", _draw_outputs(system, dispatch[0])
+    for sheet, first in enumerate(range(0, units, UNITS_A_SHEET)[:_MOST_SHEETS], 1):
+        name, caption = "curves", "Each unit's cost curve, with its output"
+        if units > UNITS_A_SHEET:
+            name += f"-{sheet}"
+            caption += f": units {first + 1} to {min(first + UNITS_A_SHEET, units)} of {units}"
+        yield name, caption + ".", draw_curves(system, dispatches, first)
+
+
+def network_plates(result: Result) -> Iterator[Plate]:
+    """Yield the network in its busiest period, if there is one."""
+    if result.grid:
+        from eldmodel.study.report.network import draw_network
+
+        period = busiest(result.grid)
+        when = f" in period {period + 1}, the busiest" if len(result.grid) > 1 else ""
+        caption = f"The network{when}. The layout is not geographic."
+        yield "network", caption, draw_network(result.grid[period])
+
+
+def _draw_outputs(system: System, outputs: tuple[float, ...]) -> Figure:
+    online = [(k, unit) for k, unit in enumerate(system.units) if unit.online]
+    limits = [(k, unit.p_min, unit.p_max) for k, unit in online]
+    zones = [
+        (k, *np.clip(zone, unit.p_min, unit.p_max)) for k, unit in online for zone in unit.zones
+    ]
+    width = max(350 / len(outputs), 0.3)
+    with new_figure(3.2) as figure:
+        axes = figure.add_subplot(xlabel="unit", ylabel="output (MW)")
+        for spans, colour, label in (
+            (limits, "#b9d5e8", "limits"),
+            (zones, ZONE, "prohibited zone"),
+        ):
+            if spans:
+                axes.vlines(*np.transpose(spans), colors=colour, linewidths=width, label=label)
+        axes.plot(
+            outputs,
+            "o",
+            color=INK,
+            markersize=min(max(width, 1.2), 3),
+            markeredgewidth=0,
+            label="output",
+        )
+        axes.margins(x=0.01)
+        _name_units(axes.xaxis, system, 12)
+        figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+def _draw_schedule(system: System, dispatch: Table) -> Figure:
+    outputs = np.transpose(dispatch)
+    edges = np.arange(system.periods + 1) + 0.5
+    few = len(outputs) <= len(COLOURS)
+    with new_figure(3.4 if few else 5.5) as figure:
+        panels = figure.subplots(
+            2 - few, sharex=True, squeeze=False, height_ratios=[1, 3][: 2 - few]
+        )
+        top, bottom = panels[0, 0], panels[-1, 0]
+        layers = zip(system.unit_names, outputs, COLOURS, strict=False)
+        base, handles, labels = np.zeros(system.periods), [], []
+        for name, output, colour in layers if few else [("output", outputs.sum(axis=0), BLUE)]:
+            handles.append(
+                top.stairs(base + output, edges, baseline=base, fill=True, color=colour, alpha=0.8)
+            )
+            labels.append(literal(name, 16))
+            base = base + output
+        handles.append(top.stairs(system.demand, edges, baseline=None, color=INK, linewidth=1.2))
+        top.legend(
+            handles[::-1], ["demand", *labels[::-1]], loc="upper left", bbox_to_anchor=(1, 1)
+        )
+        top.set(ylabel="MW", xlim=(edges[0], edges[-1]))
+        if not few:
+            _draw_shares(figure, bottom, system, outputs)
+        bottom.set_xlabel("period")
+        bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def _draw_shares(figure: Figure, axes: Axes, system: System, outputs: np.ndarray) -> None:
+    low, high = np.array([(unit.p_min, unit.p_max) for unit in system.units]).T[:, :, None]
+    shares = np.divide(outputs - low, high - low, out=np.ones(outputs.shape), where=high > low)
+    shares[[not unit.online for unit in system.units]] = np.nan
+    extent = (0.5, system.periods + 0.5, len(outputs) - 0.5, -0.5)
+    image = axes.imshow(
+        shares, aspect="auto", extent=extent, vmin=0, vmax=1, interpolation="nearest"
+    )
+    bar = axes.inset_axes((1.03, 0, 0.025, 1))
+    figure.colorbar(image, bar, label="output, from minimum to maximum", format=PercentFormatter(1))
+    axes.set_ylabel("unit")
+    _name_units(axes.yaxis, system, 24)
+
+
+def _name_units(axis: Axis, system: System, most: int) -> None:
+    ticks = range(0, len(system.units), math.ceil(len(system.units) / most))
+    axis.set_ticks(ticks, [literal(system.units[k].name, 8) for k in ticks])

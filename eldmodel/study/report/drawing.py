@@ -1,0 +1,84 @@
+"""What all figures share: one look, text that stays text, and saving."""
+
+import io
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from eldmodel.files.atomic import PathLike, write_bytes
+
+WIDTH = 7.0  # inches: the text width of a two-column page
+INK, GREY, PALE = "#222222", "#8a8a8a", "#e8e8e8"
+# Okabe and Ito's colours, which stay distinct to colour-blind readers, and three of Tol's.
+BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
+COLOURS = (
+    BLUE,
+    ORANGE,
+    GREEN,
+    RED,
+    "#cc79a7",
+    "#56b4e9",
+    "#332288",
+    "#999933",
+    "#882255",
+    "#555555",
+)
+
+_LONGEST_LABEL = 32
+_STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-6, 10),
+    "axes.axisbelow": True,
+    "grid.color": PALE,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "text.usetex": False,
+    "text.parse_math": True,  # So that the escape in `literal` is understood.
+    "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "eldmodel",
+    "svg.image_inline": True,
+    "savefig.dpi": 200,
+}
+
+
+@contextmanager
+def new_figure(height: float, width: float = WIDTH) -> Iterator[Figure]:
+    """Yield a figure to draw on. It belongs to no window, so it needs no display."""
+    with mpl.rc_context(_STYLE):
+        yield Figure(figsize=(width, height), layout="constrained")
+
+
+def literal(text: str, longest: int = _LONGEST_LABEL) -> str:
+    """Return text that Matplotlib prints as it is, and never reads as mathematics."""
+    text = re.sub(r"[\x00-\x1f\ud800-\udfff]", " ", text)
+    return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    """Write the figure in the format of the file's suffix."""
+    write_bytes(path, _render(figure, format=Path(path).suffix[1:].lower()))
+
+
+def inline_svg(figure: Figure) -> str:
+    """Return an <svg> element. Matplotlib has escaped the text within it."""
+    metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    svg = _render(figure, format="svg", metadata=metadata).decode()
+    # In HTML the element needs no namespaces, and then the page names no address at all.
+    return re.sub(r' xmlns(:\w+)?="[^"]*"', "", svg[svg.index("<svg") :], count=2)
+
+
+def _render(figure: Figure, **options: Any) -> bytes:
+    content = io.BytesIO()
+    with mpl.rc_context(_STYLE):
+        figure.savefig(content, **options)
+    return content.getvalue()

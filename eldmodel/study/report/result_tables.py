@@ -1,0 +1,241 @@
+"""The tables of one dispatch."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
+
+from eldmodel.auditing import Violation
+from eldmodel.network import GridState
+from eldmodel.study.report.tables import UNKNOWN, TextTable, facts, fixed, lower_bound, percent
+from eldmodel.study.result import Result
+from eldmodel.system import System
+from eldmodel.unit import Unit
+
+_UNITS_A_TABLE = 10
+_ROWS_OF_A_NETWORK = 60
+_AT = 1e-5  # MW
+
+_STATUS = {
+    "optimal": "optimal (proved)",
+    "feasible": "feasible (not proved optimal)",
+    "infeasible": "infeasible (proved)",
+    "no_solution": "no solution found",
+}
+_VIOLATION_UNITS = {"emission": "lb", "reactive": "Mvar", "voltage": "pu", "angle": "deg"}
+
+
+def title(system: System) -> str:
+    """Return the case's name, size and features."""
+    return repr(system).removeprefix("<System ").removesuffix(">")
+
+
+def units_of(system: System) -> tuple[str, str]:
+    """Return the units of cost and of emission: rates for one period, and totals for many."""
+    return ("$/h", "lb/h") if system.periods == 1 else ("$", "lb")
+
+
+def objective_label(system: System) -> str:
+    """Return what is minimised, with its unit."""
+    money, mass = units_of(system)
+    if system.weight == 1:
+        return f"cost ({money})"
+    return f"emission ({mass})" if (system.weight, system.emission_price) == (0, 1) else "objective"
+
+
+def summary(result: Result) -> TextTable:
+    """Return the status, the totals, the bound and the price."""
+    system = result.system
+    money, mass = units_of(system)
+    loss = None if result.loss_mw is None else math.fsum(result.loss_mw)
+    effort = "" if result.evaluations is None else f", {result.evaluations:,} evaluations"
+    seed = f", seed {result.options['seed']}" if "seed" in result.options else ""
+    return facts(
+        [
+            ("status", _STATUS[result.status] + ", interrupted" * result.interrupted),
+            ("note" if result.feasible else "reason", result.message),
+            ("objective", fixed(result.objective) if system.weight < 1 else None),
+            ("cost", fixed(result.cost, 4, money)),
+            (
+                "bound",
+                lower_bound(result.bound, money if system.weight == 1 else "on the objective"),
+            ),
+            ("gap", percent(result.gap)),
+            ("scope", result.scope),
+            ("emission", fixed(result.emission, 4, mass)),
+            ("loss", fixed(loss, 4, "MW" if system.periods == 1 else "MW, over all periods")),
+            ("price", _price(result)),
+            ("solver", f"{result.solver}, {result.seconds:.3g} s{effort}{seed}"),
+        ]
+    )
+
+
+def dispatch_tables(result: Result) -> list[TextTable]:
+    """Return the outputs and their costs, and the state of the network if there is one."""
+    if result.dispatch is None or result.unit_cost is None:
+        return []
+    if result.system.periods == 1:
+        tables = [_one_period(result.system, result.dispatch[0], result.unit_cost[0])]
+    else:
+        tables = [*_schedule(result.units, result.dispatch, result.unit_cost), _periods(result)]
+    return tables + grid_tables(result.grid or ())
+
+
+def grid_tables(grid: Sequence[GridState]) -> list[TextTable]:
+    """Return the flows, prices and voltages of the busiest period, and the limits exceeded."""
+    if not grid:
+        return []
+    period = busiest(grid)
+    when = f" in period {period + 1}, the busiest" if len(grid) > 1 else ""
+    tables = [_lines(grid[period], when), _buses(grid[period], when)]
+    return tables + notice_tables([notice for state in grid for notice in state.notices])
+
+
+def notice_tables(notices: Sequence[Violation]) -> list[TextTable]:
+    """Return the table of overloads and voltages that the flow model allows, if there are any."""
+    heading = "Limits that are exceeded, and which this flow model does not impose"
+    return [violation_table(heading, notices)] if notices else []
+
+
+def violation_table(heading: str, violations: Iterable[Violation]) -> TextTable:
+    """Return a row for each violation."""
+    rows = [
+        (
+            each.kind,
+            each.unit or UNKNOWN,
+            str(each.period or UNKNOWN),
+            f"{each.amount_mw:.4g} {_VIOLATION_UNITS.get(each.kind, 'MW')}",
+            each.detail,
+        )
+        for each in violations
+    ]
+    return TextTable(heading, ("kind", "where", "period", "by", "detail"), rows, words=(0, 1, 4))
+
+
+def busiest(grid: Sequence[GridState]) -> int:
+    """Return the index of the period with the most binding lines, and then the most load."""
+    stress = [
+        (sum(line.binding for line in state.lines), sum(bus.load_mw for bus in state.buses))
+        for state in grid
+    ]
+    return stress.index(max(stress))
+
+
+def _price(result: Result) -> str | None:
+    if not result.prices:
+        return None
+    low, high = fixed(min(result.prices)), fixed(max(result.prices))
+    unit = "$/MWh" if result.system.weight == 1 else "of the objective a MW"
+    span = low if low == high else f"{low} to {high}"
+    return f"{span} {unit}. {result.price_meaning}".strip()
+
+
+def _one_period(system: System, outputs: Sequence[float], costs: Sequence[float]) -> TextTable:
+    rows = [
+        (unit.name, fixed(p), fixed(cost), f"{unit.p_min:g}", f"{unit.p_max:g}", _position(unit, p))
+        for unit, p, cost in zip(system.units, outputs, costs, strict=True)
+    ]
+    rows.append(("total", fixed(math.fsum(outputs)), fixed(math.fsum(costs)), "", "", ""))
+    return TextTable("", ("unit", "MW", "$/h", "min", "max", "at"), rows, words=(0, 5))
+
+
+def _position(unit: Unit, p: float) -> str:
+    """Say what holds the unit where it is."""
+    if not unit.online:
+        return "offline"
+    marks = [("minimum", unit.p_min), ("maximum", unit.p_max)]
+    marks += [("zone edge", end) for zone in unit.zones for end in zone]
+    marks += [("fuel change", fuel.p_to) for fuel in unit.fuels]
+    marks += [("ramp limit", end) for end in ramp_window(unit)]
+    curves = [(fuel, fuel.p_from) for fuel in unit.fuels if fuel.p_from <= p <= fuel.p_to]
+    for curve, origin in curves or [(unit, unit.p_min)]:  # type: ignore[list-item]
+        if curve.valve_amp and curve.valve_freq:
+            arch = math.pi / abs(curve.valve_freq)
+            marks.append(("valve point", origin + round((p - origin) / arch) * arch))
+    return next((name for name, output in marks if abs(p - output) <= _AT), "")
+
+
+def ramp_window(unit: Unit) -> tuple[float, float]:
+    """Return the outputs that the unit can reach from its previous one."""
+    if unit.p_prev is None:
+        return -math.inf, math.inf
+    down, up = (math.inf if rate is None else rate for rate in (unit.ramp_down, unit.ramp_up))
+    return unit.p_prev - down, unit.p_prev + up
+
+
+def _schedule(
+    units: Sequence[str], dispatch: Sequence[Sequence[float]], costs: Sequence[Sequence[float]]
+) -> Iterator[TextTable]:
+    totals = [math.fsum(column) for column in zip(*costs, strict=True)]
+    for start in range(0, len(units), _UNITS_A_TABLE):
+        part = slice(start, start + _UNITS_A_TABLE)
+        rows = [(str(t), *(fixed(p, 3) for p in row[part])) for t, row in enumerate(dispatch, 1)]
+        rows.append(("cost $", *(fixed(total, 1) for total in totals[part])))
+        yield TextTable("Output of each unit, MW", ("period", *units[part]), rows)
+
+
+def _periods(result: Result) -> TextTable:
+    columns = {
+        "period": [str(t) for t in range(1, result.system.periods + 1)],
+        "demand MW": [fixed(demand, 3) for demand in result.system.demand],
+        "loss MW": [fixed(loss) for loss in result.loss_mw or ()],
+        "cost $": [fixed(math.fsum(row)) for row in result.unit_cost or ()],
+        "price": [fixed(price) for price in result.prices or ()],
+        "binding lines": [
+            ", ".join(line.name for line in state.lines if line.binding)
+            for state in result.grid or ()
+        ],
+    }
+    return _known_columns("Each period", columns, "", ("period", "binding lines"))
+
+
+def _lines(state: GridState, when: str) -> TextTable:
+    lines, note = state.lines, ""
+    if len(lines) > _ROWS_OF_A_NETWORK:
+        shown = max(_ROWS_OF_A_NETWORK // 3, sum(line.binding for line in lines))
+        note = f"The {shown} most loaded of {len(lines)}; the JSON has them all."
+        ordered = sorted(
+            lines, key=lambda line: (line.binding, line.loading or 0, abs(line.flow_mw))
+        )
+        lines = tuple(ordered[::-1][:shown])
+    columns = {
+        "line": [line.name for line in lines],
+        "from": [line.from_bus for line in lines],
+        "to": [line.to_bus for line in lines],
+        "MW": [fixed(line.flow_mw, 3) for line in lines],
+        "loading": [UNKNOWN if each.loading is None else f"{each.loading:.1%}" for each in lines],
+        "limit": [
+            "overloaded" if (line.loading or 0) > 1.0005 else "binding" * line.binding
+            for line in lines
+        ],
+    }
+    return _known_columns(f"Lines{when}", columns, note, ("line", "from", "to", "limit"))
+
+
+def _buses(state: GridState, when: str) -> TextTable:
+    buses, note = state.buses, ""
+    if len(buses) > _ROWS_OF_A_NETWORK:
+        ends = _ROWS_OF_A_NETWORK // 12
+        extreme = set()
+        for quantity in ("price", "voltage_pu", "generation_mw"):
+            known = [bus for bus in buses if getattr(bus, quantity) is not None]
+            ordered = sorted(known, key=attrgetter(quantity))
+            extreme |= {*ordered[:ends], *ordered[-ends:]}
+        note = f"Of {len(buses)}, the extremes of price, voltage and output; the JSON has them all."
+        buses = tuple(bus for bus in buses if bus in extreme)
+    columns = {
+        "bus": [bus.name for bus in buses],
+        "load MW": [fixed(bus.load_mw, 3) for bus in buses],
+        "output MW": [fixed(bus.generation_mw, 3) for bus in buses],
+        "voltage pu": [fixed(bus.voltage_pu) for bus in buses],
+        "angle deg": [fixed(bus.angle_deg, 3) for bus in buses],
+        "price $/MWh": [fixed(bus.price) for bus in buses],
+    }
+    return _known_columns(f"Buses{when}", columns, note, ("bus",))
+
+
+def _known_columns(
+    heading: str, columns: dict[str, list[str]], note: str, words: tuple[str, ...]
+) -> TextTable:
+    known = {name: cells for name, cells in columns.items() if set(cells) - {"", UNKNOWN}}
+    left = [k for k, name in enumerate(known) if name in words]
+    return TextTable(heading, list(known), list(zip(*known.values(), strict=True)), note, left)

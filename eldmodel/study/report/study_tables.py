@@ -1,0 +1,175 @@
+"""The tables of a comparison, and of a front."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from eldmodel.study.report.result_tables import objective_label, units_of
+from eldmodel.study.report.tables import UNKNOWN, TextTable, facts, fixed, lower_bound, percent
+
+if TYPE_CHECKING:
+    from eldmodel.study.comparing.comparison import Comparison
+    from eldmodel.study.comparing.statistics import Row
+    from eldmodel.study.front import Front
+    from eldmodel.study.result import Result
+
+
+def reference_facts(reference: Result) -> TextTable:
+    """Return what the exact solver proved about a case."""
+    found = "proved optimum" if reference.status == "optimal" else "exact solver's best"
+    bound = lower_bound(reference.bound)
+    return facts(
+        [
+            (found, fixed(reference.objective)),
+            (
+                "proved bound",
+                bound if reference.bound is None else f"{bound}, gap {percent(reference.gap)}",
+            ),
+            ("scope", reference.scope),
+            ("infeasible" if reference.status == "infeasible" else "note", reference.message),
+        ]
+    )
+
+
+def ranked_rows(comparison: Comparison, case: str) -> list[Row]:
+    """Return a case's rows, with the solver that is most often feasible, then cheapest, first."""
+    rows = [row for row in comparison.rows if row.case == case]
+    return sorted(rows, key=lambda row: (-row.feasible / row.runs, row.mean or 0.0))
+
+
+def statistics_table(comparison: Comparison, case: str) -> TextTable:
+    """Return the usual table of a paper."""
+    reference = comparison.references[case]
+    rows = [
+        (
+            row.solver,
+            *(fixed(value) for value in (row.best, row.mean, row.worst, row.std)),
+            percent(row.gap),
+            f"{row.successes}/{row.runs}",
+            f"{row.feasible}/{row.runs}",
+            fixed(row.evaluations, 0),
+            fixed(row.seconds, 3),
+        )
+        for row in ranked_rows(comparison, case)
+    ]
+    header = ("solver", "best", "mean", "worst", "std", "gap", "success", "feasible", "evals", "s")
+    target = "proved optimum" if reference.status == "optimal" else "bound"
+    note = "No bound is known, so there are no gaps and no successes."
+    if reference.bound is not None:
+        note = (
+            f"The gap is the mean distance from the proved bound, {lower_bound(reference.bound)}. "
+            f"A success is within {percent(comparison.success_gap)} of the {target}."
+        )
+    heading = f"{case}: {objective_label(reference.system)} after {comparison.design.budget}"
+    return TextTable(heading, header, rows, note)
+
+
+def frequency_tables(comparison: Comparison, case: str) -> list[TextTable]:
+    """Return how many runs ended in each range of the objective, if any was feasible."""
+    tables = []
+    for table in comparison.frequencies:
+        if table.case == case:
+            solvers = [row.solver for row in ranked_rows(comparison, case)]
+            rows = [
+                (f"{low:.12g} to {high:.12g}", *(str(table.counts[name][k]) for name in solvers))
+                for k, (low, high) in enumerate(pairwise(table.edges))
+            ]
+            label = objective_label(comparison.references[case].system)
+            tables.append(
+                TextTable(f"{case}: runs that ended in each range", (label, *solvers), rows)
+            )
+    return tables
+
+
+def dominance_tables(comparison: Comparison, case: str) -> list[TextTable]:
+    """Return the solvers that each is significantly better than, if any pair was tested."""
+    tests = [test for test in comparison.tests if test.case == case]
+    solvers = [row.solver for row in ranked_rows(comparison, case)]
+    wins = {(test.first, test.second) for test in tests if test.significant}
+    rows = [
+        (first, ", ".join(second for second in solvers if (first, second) in wins) or "none")
+        for first in solvers
+    ]
+    note = (
+        f"Two-sided Mann-Whitney U tests at the 5% level, with Holm's correction for {len(tests)} "
+        "pair(s). A run with no feasible dispatch ranks last."
+    )
+    header = ("solver", "is significantly better than")
+    return [TextTable(f"{case}: rank tests", header, rows, note, (0, 1))] if tests else []
+
+
+def pair_tables(comparison: Comparison, case: str) -> list[TextTable]:
+    """Return the figures of each rank test, if there is one."""
+    rows = [
+        (
+            test.first,
+            test.second,
+            fixed(test.effect, 3),
+            f"{test.p_value:.3g}",
+            f"{test.p_holm:.3g}",
+        )
+        for test in comparison.tests
+        if test.case == case
+    ]
+    header = ("better", "worse", "A", "p", "p (Holm)")
+    note = "A is the chance that a run of the first beats a run of the second, with a tie as half."
+    return [TextTable(f"{case}: each pair", header, rows, note, (0, 1))] if rows else []
+
+
+def friedman_tables(comparison: Comparison) -> list[TextTable]:
+    """Return the mean ranks across cases, where Friedman's test applies."""
+    if (test := comparison.friedman) is None:
+        return []
+    rows = [
+        (name, fixed(test.ranks[name], 2))
+        for name in sorted(test.ranks, key=test.ranks.__getitem__)
+    ]
+    note = (
+        f"Friedman's statistic is {test.statistic:.4g}, p = {test.p_value:.3g}. "
+        "That p-value is approximate, and rough with fewer than ten cases."
+    )
+    return [TextTable("Across the cases", ("solver", "mean rank"), rows, note)]
+
+
+def repeat_facts(comparison: Comparison) -> TextTable:
+    """Return the budget, seeds, options and versions."""
+    design = comparison.design
+    entries = [
+        ("budget of a run", design.budget),
+        ("seeds", f"{design.seeds[0]} to {design.seeds[-1]}"),
+        ("time limit of a bound", f"{design.bound_time_limit:g} s"),
+    ]
+    used = {run.solver: run.options for run in comparison.runs if run.options}
+    for entrant in design.entrants:
+        options = used.get(entrant.label, entrant.options)
+        settings = [f"{k}={v}" for k, v in options.items() if k != "seed" and v is not None]
+        if entrant.plugin is not None:
+            settings.append(f"from {entrant.plugin.name} (SHA-256 {entrant.plugin.digest[:16]})")
+        entries.append((entrant.label, ", ".join(settings) or "no options"))
+    entries += [
+        (f"data of {case['name']}", f"SHA-256 {case['sha256'][:16]}")
+        for case in design.identity()["cases"]
+    ]
+    versions = ", ".join(f"{name} {version}" for name, version in comparison.versions.items())
+    return facts([*entries, ("versions", versions)])
+
+
+def front_table(front: Front) -> TextTable:
+    """Return a row for each point."""
+    money, mass = units_of(front.system)
+    rows = [
+        (
+            str(number),
+            fixed(point.cost),
+            fixed(point.emission),
+            percent(point.gap),
+            UNKNOWN if point.gap is None else point.minimised,
+            fixed(point.membership),
+            "best compromise" * point.compromise,
+        )
+        for number, point in enumerate(front.points, 1)
+    ]
+    header = ("point", f"cost {money}", f"emission {mass}", "gap", "of", "membership", "")
+    note = "A gap of cost is to the least cost of any dispatch that emits no more."
+    return TextTable("", header, rows, f"{note} {front.scope}".strip(), (0, 4, 6))

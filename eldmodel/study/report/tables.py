@@ -1,0 +1,72 @@
+"""A table of text, which the terminal, the page and LaTeX each set in their own way."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+UNKNOWN = "-"
+
+_LATEX = {sign: "\\" + sign for sign in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # After the \\ that ends a row, these would be read as its arguments.
+    "[": "{[}",
+    "*": "{*}",
+}
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """Rows of text. The columns numbered in `words` are set to the left, and the rest are numbers.
+
+    With no header, each row is a name and its value.
+    """
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+    words: Sequence[int] = (0,)
+
+    def to_latex(self) -> str:
+        """Return a table for the booktabs package."""
+        columns = "".join("l" if k in self.words else "r" for k in range(len(self.header)))
+        head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))
+        caption = _latex(f"{self.title}. {self.note}".strip())
+        lines = [r"\begin{table}", r"\centering", r"\footnotesize", rf"\caption{{{caption}}}"]
+        lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body]
+        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", r"\end{table}", ""])
+
+
+def facts(entries: Iterable[tuple[str, str | None]], title: str = "") -> TextTable:
+    """Return a list of names and values, without those that are not known."""
+    rows = [(name, value) for name, value in entries if value and value != UNKNOWN]
+    return TextTable(title, (), rows, words=(0, 1))
+
+
+def fixed(value: float | None, places: int = 4, unit: str = "") -> str:
+    """Return a number to so many decimal places, and never a negative zero."""
+    return UNKNOWN if value is None else f"{value:z.{places}f} {unit}".rstrip()
+
+
+def lower_bound(value: float | None, unit: str = "") -> str:
+    """Return a bound to four places, rounded down so that it still holds."""
+    return fixed(None if value is None else math.floor(value * 1e4 + 1e-4) / 1e4, 4, unit)
+
+
+def percent(share: float | None) -> str:
+    """Return a share as a percentage, with three digits however small it is."""
+    if share is None:
+        return UNKNOWN
+    if share < 1e-12:
+        return "0%"
+    return f"{100 * share:.1e}%" if share < 1e-6 else f"{float(f'{100 * share:.3g}'):g}%"
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(sign, sign) for sign in re.sub(r"[\s\x00-\x1f]+", " ", text))
