@@ -136,6 +136,7 @@ def apply_slack_rule(region: Region, x: np.ndarray) -> None:
     for t in range(len(region.periods)):
         _narrow(region, x, t, True, False)
         first, slack = t * region.units, region.periods[t].slack
+        region.periods[t].taker = slack
         for last_round in (False, True):
             _confine(region, x, t, region.low, region.high)
             wanted = shortfall(region.periods, t, supply(region, x, t))

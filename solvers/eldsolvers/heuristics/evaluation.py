@@ -9,6 +9,7 @@ from eldmodel.compiling import compiled
 from eldsolvers.heuristics.balancing import apply_slack_rule
 from eldsolvers.heuristics.budget import Budget, note_improvement, running, spend
 from eldsolvers.heuristics.costs import Costs, total_cost
+from eldsolvers.heuristics.flow_losses import settle_flow
 from eldsolvers.heuristics.region import copy
 from eldsolvers.heuristics.repair import Constraints, repair, total_breach, try_repair
 
@@ -61,6 +62,7 @@ def assess(task: Task, points: np.ndarray, fitness: np.ndarray, handling: int) -
             repair(task.constraints, task.random, x, task.best)
         elif handling == SLACK:
             apply_slack_rule(region, x)
+            settle_flow(task.constraints.losses, region, x)
         elif handling == PENALTY:
             for j in range(len(x)):
                 x[j] = min(max(x[j], region.lower[j]), region.upper[j])

@@ -1,8 +1,11 @@
 """Our own heuristic: differential evolution, whose members a local search improves.
 
 The local search anneals over valve points and the ends of ranges, guided by the price of energy,
-and then equalises incremental costs.
+and then equalises incremental costs. Each of the two is compiled, and a call is long enough for
+this loop to cost nothing.
 """
+
+import itertools
 
 import numpy as np
 
@@ -18,37 +21,51 @@ from eldsolvers.heuristics.search import keep_fitter
 from eldsolvers.heuristics.shifting import Local
 from eldsolvers.method import whole
 
+_SCALE, _CROSSOVER = 0.6, 0.7
+_HOTTEST, _COOLEST = 0.5, 0.1
+
 
 def _search(run: Run, handling: int, population: int, moves: int) -> None:
-    task = run.task
     members = run.scatter(population)
     fitness, trials = run.evaluate(members, handling), members.copy()
-    marks = landmarks_of(run.schedule.curves)
-    units = task.constraints.region.units
-    if not (run.running() and spend(task.budget, len(marks.at))):
-        return
-    price_landmarks(marks, task.costs.start, task.costs.pieces)
-    local = Local(
-        *task.constraints,
-        task.costs.start,
-        task.costs.pieces,
-        marks,
-        task.budget,
-        task.random,
-        np.empty(units),
-        np.empty(1),
-    )
-    k = 0
-    while run.running():
-        breed(task.random, members, trials, 0.5, 0.5)
-        keep_fitter(members, fitness, trials, run.evaluate(trials, handling))
-        k = (k + 1) % population
-        x = trials[k : k + 1]
-        lag = run.evaluate(x)[0] - run.tally["best"]
-        for t in range(len(run.schedule.column)):
-            anneal(local, x[0], t, lag, 0.5 * 0.2 ** uniform(task.random), moves * units)
-            polish(local, x[0], t)
-        keep_fitter(members[k : k + 1], fitness[k : k + 1], x, run.evaluate(x))
+    local = _local_search(run)
+    # A shift between two units cannot slide along a side row, and only estimates a flow's loss.
+    _, side, losses = run.task.constraints
+    evolution_share = 1.0 if len(side.rows) or losses or not local else 0.0
+    generations = 1
+    for k in itertools.cycle(range(population)):
+        for _ in range(generations):
+            if not run.running():
+                return
+            breed(run.task.random, members, trials, _SCALE, _CROSSOVER)
+            keep_fitter(members, fitness, trials, run.evaluate(trials, handling))
+        used, x = run.tally["used"], trials[k : k + 1]
+        if local:
+            _improve(run, local, x, moves)
+        if (cost := run.evaluate(x)[0]) <= fitness[k]:
+            members[k], fitness[k] = x[0], cost
+        generations = 1 + int(evolution_share * (run.tally["used"] - used) / members.size)
+
+
+def _local_search(run: Run) -> Local | None:
+    """Return the state of the local search, unless pricing its landmarks would eat the budget."""
+    task, marks = run.task, landmarks_of(run.schedule.curves)
+    if 2 * len(marks.at) > run.tally["limit"] - run.tally["used"] or not run.running():
+        return None
+    spend(task.budget, len(marks.at))
+    start, pieces = task.costs.start, task.costs.pieces
+    price_landmarks(marks, start, pieces)
+    region, side, _ = task.constraints
+    paid, supplied = np.empty(region.units), np.empty(1)
+    return Local(region, side, start, pieces, marks, task.budget, task.random, paid, supplied)
+
+
+def _improve(run: Run, local: Local, x: np.ndarray, moves: int) -> None:
+    lag = run.evaluate(x)[0] - run.tally["best"]
+    for t in range(len(run.schedule.column)):
+        heat = _HOTTEST * (_COOLEST / _HOTTEST) ** uniform(local.random)
+        anneal(local, x[0], t, lag, heat, moves * local.region.units)
+        polish(local, x[0], t)
 
 
 MEMETIC = Algorithm(

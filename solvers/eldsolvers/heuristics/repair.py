@@ -6,6 +6,7 @@ import numpy as np
 
 from eldmodel.compiling import compiled
 from eldsolvers.heuristics.balancing import enter_region
+from eldsolvers.heuristics.flow_losses import FlowLosses, match_flow, settle_flow
 from eldsolvers.heuristics.randomness import below
 from eldsolvers.heuristics.region import Region, copy, region_breach, region_of
 from eldsolvers.heuristics.side_rows import SideRows, relieve, side_breach, side_rows_of
@@ -20,31 +21,35 @@ class Constraints(NamedTuple):
 
     region: Region
     side: SideRows
+    losses: FlowLosses | None
 
 
-def constraints_of(schedule: Schedule) -> Constraints:
+def constraints_of(schedule: Schedule, losses: FlowLosses | None) -> Constraints:
     """Return the constraints of a schedule."""
-    return Constraints(region_of(schedule), side_rows_of(schedule))
+    return Constraints(region_of(schedule), side_rows_of(schedule), losses)
 
 
 @compiled(allocates=False)
 def total_breach(constraints: Constraints, x: np.ndarray) -> float:
     """Return the sum of the squared violations. It is 0 exactly where `x` is feasible."""
-    return region_breach(constraints.region, x) + side_breach(constraints.side, x)
+    diverged = match_flow(constraints.losses, constraints.region, x)
+    return diverged + region_breach(constraints.region, x) + side_breach(constraints.side, x)
 
 
 @compiled(inline=True, allocates=False)
 def try_repair(constraints: Constraints, random: np.ndarray, x: np.ndarray) -> bool:
     """Move `x` to a feasible point nearby, and return whether that worked."""
-    region, side = constraints
+    region, side, losses = constraints
     for attempt in range(_ATTEMPTS):
         entered = enter_region(region, random, x)
+        settled, corrected = settle_flow(losses, region, x)
         # Drawn afterwards, so that a local search can name the taker of the next repair.
         for t in range(len(region.periods)):
             region.periods[t].taker = below(random, region.units)
-        if not entered:
-            return False
-        if len(side.rows) == 0 or not relieve(region, side, x, attempt):
+        if not (entered and settled):
+            if not corrected:
+                return False
+        elif len(side.rows) == 0 or not relieve(region, side, x, attempt):
             return True
     return False
 

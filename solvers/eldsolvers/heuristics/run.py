@@ -11,6 +11,7 @@ from eldsolvers.heuristics.anchor import linearised_points
 from eldsolvers.heuristics.budget import budget_of, running
 from eldsolvers.heuristics.costs import ceiling_of, costs_of
 from eldsolvers.heuristics.evaluation import REPAIR, Task, assess, repair_points
+from eldsolvers.heuristics.flow_losses import flow_losses_of, with_fitted_losses
 from eldsolvers.heuristics.randomness import seeded
 from eldsolvers.heuristics.repair import constraints_of, total_breach
 from eldsolvers.heuristics.search import Search, scatter
@@ -37,8 +38,11 @@ class Run:
         _refuse_what_cannot_be_searched(name, problem)
         self.problem, self.control, self.evaluations = problem, control, evaluations
         self.schedule = schedule_of(problem, name)
+        losses = flow_losses_of(problem, self.schedule)
+        if losses is not None:
+            self.schedule = with_fitted_losses(self.schedule, losses)
         curves, size = self.schedule.curves, self.schedule.column.size
-        constraints = constraints_of(self.schedule)
+        constraints = constraints_of(self.schedule, losses)
         self.lower, self.upper = constraints.region.lower, constraints.region.upper
         self.task = Task(
             costs_of(curves, problem.offset),
