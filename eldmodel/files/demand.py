@@ -101,10 +101,7 @@ def _cut(sheet: Sheet) -> Table:
     if labelled and (len(labelled[0].cells) > 2 or word_of(labelled[0].cells[0]) == "demand"):
         sheet = _joined_lines(sheet).transposed()
     elif lines and len(lines) <= 2 and (len(lines[0].cells) > 2 or len(filled) == 1):
-        headed = any(
-            len(row.cells) == len(lines[0].cells) and any(map(_is_heading, row.cells))
-            for row in filled
-        )
+        headed = best_header(sheet, _is_heading)[0] > 1
         sheet = sheet if headed else replace(sheet, rows=lines).transposed()
     known, index = best_header(sheet, _is_heading)
     is_title = sum(map(bool, sheet.rows[index].cells)) < sum(map(bool, sheet.rows[-1].cells)) - 1

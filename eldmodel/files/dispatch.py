@@ -14,7 +14,7 @@ from eldmodel.files import measures
 from eldmodel.files.atomic import PathLike
 from eldmodel.files.finder import UnitFinder
 from eldmodel.files.notices import at
-from eldmodel.files.numbers import is_number, last_places, whole_number
+from eldmodel.files.numbers import last_places, whole_number
 from eldmodel.files.outputs import locate_outputs
 from eldmodel.files.settings import check_version
 from eldmodel.files.sheets import file_and_sheet, only_sheet, read_sheets
@@ -54,14 +54,11 @@ def read_dispatch(source: PathLike, system: System) -> Dispatch:
     path, _ = file_and_sheet(source)
     if path.suffix.lower() not in (".xlsx", ".xlsm", ".xls", ".ods") and path.is_file():
         text = read_text(path).lstrip()
-        if path.suffix.lower() == ".json" or re.match(r'\{\s*"', text):
+        if path.suffix.lower() == ".json" or re.match(r'\{\s*"|\[\s*[\[\d]', text):
             with at(str(path)):
                 return _from_json(text, system)
     sheets = read_sheets(source, (MAX_UNIT_PERIODS, "outputs"), word_of)
-    filled = [sheet for sheet in sheets if any(any(map(is_number, r.cells)) for r in sheet.rows)]
-    table, cells = locate_outputs(
-        only_sheet(filled or sheets, "the dispatch", _SHEET_NAMES), system
-    )
+    table, cells = locate_outputs(only_sheet(sheets, "the dispatch", _SHEET_NAMES), system)
     columns = dict.fromkeys(column for period in cells for _, column in period)
     table = table.with_notation(columns, max(system.demand) / len(system.units))
     with at(table.label):

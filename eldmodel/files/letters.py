@@ -141,7 +141,7 @@ def _departure(reading: Reading) -> float:
         ranks = [letter.rank for letter in letters]
         if len(letters) == 3:  # the middle letter is the linear term
             doubt += _UNUSUAL * (sorted(ranks)[1] != ranks[1])
-            doubt += _UNUSUAL * ([letter.digit for letter in letters] == ["2", "1", "0"])
+            doubt += _UNUSUAL * ("0" in (letter.digit for letter in letters[1:]))
         elif part in ("valve", "exponential"):  # the amplitude comes first
             doubt += _UNUSUAL * (ranks != sorted(ranks))
     return doubt + _departure_between(parts)
@@ -160,6 +160,8 @@ def _departure_between(parts: dict[str, list[Letter]]) -> float:
         doubt -= (_UNUSUAL + _MARGIN) * fmean(value < 0 for value in emission[1].values)
     if emission and exponential:
         doubt += _UNUSUAL * (exponential[0].alphabet != emission[0].alphabet)
+    if cost and valve and cost[0].alphabet == valve[0].alphabet:
+        doubt += 3 * _UNUSUAL * (valve[0].rank < min(letter.rank for letter in cost))
     if cost and emission and valve:
         doubt += _UNUSUAL * (cost[0].alphabet != valve[0].alphabet == emission[0].alphabet)
     return doubt

@@ -24,7 +24,7 @@ SHEET_NAMES = {
 }
 _PLAUSIBLE_SHARE = (1e-3, 0.15)  # of demand that is lost
 _SMALL_CONSTANT = 5e-5  # of demand; B00 is several times this in the standard systems
-_BRACKETS = re.compile(r"^[\[{(]+|[\]});,]+$")
+_BRACKETS = re.compile(r"^[\[{]+|[\]};,]+$")  # not round ones, which may mean a negative
 
 Matrix = list[list[float]]
 
@@ -107,19 +107,17 @@ def _read_file(source: Any, name: str, size: int, base_mva: float | None) -> dic
     # In a file of one number, a comma can only be its decimal mark.
     separators = SEPARATORS.replace(",", "") if name == "B00" else SEPARATORS
     sheets = read_sheets(source, (MAX_UNITS, "units"), separators=separators)
-    filled = [sheet for sheet in sheets if any(any(map(is_number, r.cells)) for r in sheet.rows)]
-    sheet = only_sheet(filled or sheets, name, SHEET_NAMES[name])
+    sheet = only_sheet(sheets, name, SHEET_NAMES[name])
     if base_mva is None and any(measures.is_per_unit(" ".join(r.cells[:9])) for r in sheet.rows):
         warn(f"{sheet.label} speaks of per unit, and no --base-mva is given")
     blocks = _blocks(sheet, name, size)
     if name == "B" and blocks.keys() == {"B"} and _has_tail(blocks["B"], size):
         rows = blocks["B"]
         blocks = {"B": rows[:size], "B0": rows[size:-1], "B00": rows[-1:]}
-        tell(f"{sheet.label}: read what follows B as {'B0 and ' * bool(blocks['B0'])}B00")
-    if not blocks.get(name):
-        raise DataError(f"{sheet.label} holds no numbers for {name}")
+        blocks = {part: rows for part, rows in blocks.items() if rows}
+        tell(f"{sheet.label}: read its rows as {', '.join(blocks)}")
     with at(sheet.label):
-        return {part: _shaped(part, rows, size) for part, rows in blocks.items() if rows}
+        return {part: _shaped(part, rows, size) for part, rows in blocks.items()}
 
 
 def _has_tail(rows: Matrix, size: int) -> bool:
@@ -132,6 +130,10 @@ def _has_tail(rows: Matrix, size: int) -> bool:
 
 def _shaped(name: str, rows: Matrix, size: int) -> Any:
     flat = [value for row in rows for value in row]
+    if not flat:
+        raise DataError(f"found no numbers for {name}")
+    if name == "B" and len(rows) == 1 and len(flat) == size**2:
+        return [flat[start : start + size] for start in range(0, len(flat), size)]
     if name == "B":
         for number, row in enumerate(rows, 1):
             if len(row) != size or len(rows) != size:
@@ -150,17 +152,18 @@ def _blocks(sheet: Sheet, name: str, size: int) -> dict[str, Matrix]:
     found: dict[str, list[tuple[Row, float]]] = {name: []}
     factor = 1.0
     for row in sheet.rows:
-        words, cells = _words_and_numbers(row, sheet.separator)
+        words, cells = _words_and_numbers(row)
         with at(f"{sheet.label}, {row.place}"):
             if (label := _label_in(words)) not in (None, name):
                 name, factor = str(label), 1.0
+                found.setdefault(name, [])
             if (stated := measures.power_of_ten(words)) != 1:
                 factor = stated
                 tell(f"{sheet.label}, {row.place}: multiplied {name} by {factor:g}")
             if stated != 1 and found.get(name):
                 raise DataError(f"put the scale {shown(words)} above the numbers")
         if cells:
-            found.setdefault(name, []).append((Row(row.place, cells), factor))
+            found[name].append((Row(row.place, cells), factor))
     cells = [cell for rows in found.values() for row, _ in rows for cell in row.cells]
     mark = decimal_mark(cells, sheet.separator, sheet.label)
     return {
@@ -169,19 +172,18 @@ def _blocks(sheet: Sheet, name: str, size: int) -> dict[str, Matrix]:
     }
 
 
-def _words_and_numbers(row: Row, separator: str) -> tuple[str, list[str]]:
+def _words_and_numbers(row: Row) -> tuple[str, list[str]]:
     """Split a row into the words in front and its values. A title has words alone."""
     cells = [cell if is_number(cell) else _BRACKETS.sub("", tidy(cell)) for cell in row.cells]
     while cells and not cells[-1]:
         cells.pop()
-    if (
-        separator == " "
-        and row.cells[0]
-        and (opened := re.search(r"[=*] ?\[|=(?! ?1[0e])", line := " ".join(row.cells)))
-    ):
+    # In "B00 = 0.56" and "B = 1e-5 * [3 1", the values start inside a cell or among the words.
+    line = " ".join(row.cells)
+    if _label_in(line) and (opened := re.search(r"\* ?\[", line) or re.search("[=:]", line)):
         rest = [_BRACKETS.sub("", word) for word in line[opened.end() :].split()]
-        if all(is_number(word) for word in rest if word):
-            return line[: opened.end()], list(filter(None, rest))
+        rest = [word for word in rest if word not in ("", "MW")]
+        if all(map(is_number, rest)):
+            return line[: opened.end()], rest
     start = next((k for k, cell in enumerate(cells) if is_number(cell)), len(cells))
     words, values = list(filter(None, cells[:start])), cells[start:]
     wordy = sum(bool(re.search(r"[^\W\d]{2}", cell)) and not is_number(cell) for cell in cells)

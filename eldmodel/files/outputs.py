@@ -1,13 +1,14 @@
 """Find the outputs in a table of a dispatch: long, with a column or row for each unit, or bare."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 from eldmodel.errors import DataError
 from eldmodel.files.demand import period_number, period_order
 from eldmodel.files.finder import UnitFinder, unit_number
-from eldmodel.files.notices import shown, tell
-from eldmodel.files.numbers import whole_number
+from eldmodel.files.notices import shown, tell, warn
+from eldmodel.files.numbers import is_number
 from eldmodel.files.sheets import Row, Sheet
 from eldmodel.files.tables import HEADER_DEPTH, Column, Table, bare_table, headed_table
 from eldmodel.files.vocabulary import is_summary, word_of
@@ -16,6 +17,7 @@ from eldmodel.system import System
 _RESULT = re.compile(
     r"total|loss|cost|emission|demand|^p_?[ld]\b|^load|time|balance", re.IGNORECASE
 )
+_TOP = 20  # rows or columns among which the names of the units stand
 
 # The cell that holds each output: its row and its column, for each period and unit.
 _Cells = list[list[tuple[int, Column]]]
@@ -24,32 +26,46 @@ _Cells = list[list[tuple[int, Column]]]
 def locate_outputs(sheet: Sheet, system: System) -> tuple[Table, _Cells]:
     """Find the layout that the sheet has, and the cell of each output in it."""
     names = UnitFinder(system)
+    sheet = _with_long_header(sheet, system, names)
     for index, row in enumerate(sheet.rows[:HEADER_DEPTH]):
-        if {"unit", "output"} <= set(map(word_of, row.cells[:HEADER_DEPTH])):
+        words = Counter(map(word_of, set(row.cells[:HEADER_DEPTH])))
+        if words["unit"] and words["output"] == 1:
             table = headed_table(sheet, index, lambda row: _is_result(row, names)).stacked()
-            roles = {column.word: column for column in reversed(table.columns)}
-            outputs = [column for column in table.columns if column.word == "output"]
-            if "unit" in roles and len(outputs) == 1:
-                table.report_unused([roles["unit"], *outputs, roles.get("period", outputs[0])])
-                return table, _long(table, roles.get("period"), roles["unit"], outputs[0], system)
-    if found := _bare(sheet, system):
-        return found
-    headers = [
-        (len(set(map(names.find, row.cells)) - {None}), -index, turn, turned)
-        for turn, turned in enumerate((sheet.transposed(), sheet))
-        for index, row in enumerate(
-            turned.rows[:5] if len(turned.rows[0].cells) > 1000 else turned.rows[:HEADER_DEPTH]
-        )
-    ]
-    count, index, _, turned = max(headers, key=lambda header: header[:3])
-    if count < len(names.all) / 2:
-        raise DataError(
-            f"{sheet.label} is not a dispatch of {system.name}, which has {system.periods} "
-            f"period(s) of {len(names.all)} units, named {', '.join(names.all[:3])} and so on. "
-            "Give a table period,unit,p_mw, or a column for each unit"
-        )
-    table = headed_table(turned, -index, lambda row: _is_result(row, names))
+            return table, _long(table, system, names)
+    count, index, turned = max(
+        (_naming_row(turned, names) for turned in (sheet, sheet.transposed())),
+        key=lambda found: found[0],
+    )
+    if count <= len(names.all) / 2:
+        table = bare_table(sheet)
+        return table, _bare(table, system)
+    table = headed_table(turned, index, lambda row: _is_result(row, names))
     return table, _wide(table, system, names)
+
+
+def _with_long_header(sheet: Sheet, system: System, names: UnitFinder) -> Sheet:
+    """Give a table of period, unit and MW its header, if it has none."""
+    rows = sheet.rows
+    if len(rows) != system.periods * len(names.all) or any(len(row.cells) != 3 for row in rows):
+        return sheet
+    if any(names.find(row.cells[1]) is None for row in rows[:HEADER_DEPTH]):
+        return sheet
+    if len({row.cells[0] for row in rows}) != system.periods:
+        return sheet
+    return replace(sheet, rows=[Row("the top", ["period", "unit", "p_mw"]), *rows])
+
+
+def _naming_row(sheet: Sheet, names: UnitFinder) -> tuple[int, int, Sheet]:
+    """Return the most units that one of the first rows names, and which row that is."""
+    counts = []
+    for row in sheet.rows[:_TOP]:
+        found = set(map(names.find, set(row.cells)))
+        # Numbers alone may be outputs or hours, unless they name each unit and nothing else.
+        labels = [cell for cell in row.cells if is_number(cell)]
+        doubtful = len(labels) == len(row.cells) and len(found) < len(names.all)
+        strangers = any(names.find(label) is None for label in labels)
+        counts.append(0 if doubtful or strangers else len(found - {None}))
+    return max(counts, default=0), counts.index(max(counts)) if counts else 0, sheet
 
 
 def _is_result(row: Row, names: UnitFinder) -> bool:
@@ -60,10 +76,12 @@ def _is_result(row: Row, names: UnitFinder) -> bool:
     )
 
 
-def _long(
-    table: Table, periods: Column | None, units: Column, outputs: Column, system: System
-) -> _Cells:
-    names = UnitFinder(system)
+def _long(table: Table, system: System, names: UnitFinder) -> _Cells:
+    roles = {column.word: column for column in reversed(table.columns)}
+    periods, units, outputs = (roles.get(word) for word in ("period", "unit", "output"))
+    if units is None or outputs is None or sum(c.word == "output" for c in table.columns) > 1:
+        raise DataError(f"{table.label} must have one column of units and one of their outputs")
+    table.report_unused([units, outputs, periods or units])
     found: dict[str, dict[int, int]] = {}
     period = ""
     for row, label in enumerate(units.cells):
@@ -111,38 +129,24 @@ def _wide(table: Table, system: System, names: UnitFinder) -> _Cells:
     return [[(row, found[unit]) for unit in range(len(names.all))] for row in rows]
 
 
-def _bare(sheet: Sheet, system: System) -> tuple[Table, _Cells] | None:
-    """Read a table of numbers that names no units, if its shape fits the system."""
-    names = UnitFinder(system)
+def _bare(table: Table, system: System) -> _Cells:
+    """Read a table that names no units, in the units' order, if its shape fits the system."""
     periods, units = system.periods, len(system.units)
-    table = bare_table(sheet)
     columns, height = table.columns, len(table.places)
-    labels = [cell for row in table.asides for cell in row.cells] + [c.heading for c in columns]
-    if (
-        sum(names.find(label) is not None for label in labels[: 2 * units + HEADER_DEPTH])
-        > units / 2
-    ):
-        return None
-    if not all(column.is_numeric for column in columns):
-        return None
-    counts = [whole_number(cell) for cell in columns[0].cells]
-    if (
-        len(columns) == units + 1
-        and counts in (list(range(periods)), list(range(1, periods + 1)))
-        and (periods > 1 or units > 1)
-    ):
+    counts = [period_number(cell) for cell in columns[0].cells]
+    if len(columns) == units + 1 and counts in (list(range(k, k + periods)) for k in (0, 1)):
         columns = columns[1:]
     if (height, len(columns)) == (periods, units):
-        return table, [[(row, column) for column in columns] for row in range(periods)]
+        if units > 1 and any(column.headings for column in columns):
+            warn(f"{table.label}: its headings name no units, so its columns are taken in order")
+        return [[(row, column) for column in columns] for row in range(periods)]
     if (height, len(columns)) == (units, periods):
-        return table, [[(row, column) for row in range(units)] for column in columns]
-    if (
-        (height, len(columns)) == (periods * units, 3)
-        and counts[0] == counts[units - 1]
-        and periods != 2
-    ):
-        return table, _long(table, *columns, system)  # type: ignore[call-arg, arg-type]
-    return None
+        return [[(row, column) for row in range(units)] for column in columns]
+    raise DataError(
+        f"{table.label} is not a dispatch of {system.name}, which has {periods} period(s) of "
+        f"{units} units, named {', '.join(system.unit_names[:3])} and so on. "
+        "Give a table period,unit,p_mw, or a column for each unit"
+    )
 
 
 def _check_periods(table: Table, count: int, system: System) -> None:

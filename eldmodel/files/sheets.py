@@ -12,8 +12,10 @@ from typing import NamedTuple
 
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
+from eldmodel.files.numbers import is_number
 from eldmodel.files.splitting import SEPARATORS, Lines, split
 from eldmodel.files.text import decodings, read_bytes
+from eldmodel.files.vocabulary import keys
 from eldmodel.files.workbook import read_workbook
 
 _SPARE_ROWS = 1_000  # for titles, headings and notes
@@ -36,6 +38,12 @@ class Sheet:
     rows: list[Row]
     separator: str = ""
     name: str = ""
+    turned: bool = False
+
+    @property
+    def has_numbers(self) -> bool:
+        """Whether any cell holds a number."""
+        return any(is_number(cell) for row in self.rows for cell in row.cells)
 
     def transposed(self) -> Sheet:
         """Return the sheet with its columns as rows."""
@@ -43,7 +51,7 @@ class Sheet:
             return replace(self, rows=[])
         columns = zip_longest(*(row.cells for row in self.rows), fillvalue="")
         rows = [Row(f"column {k}", list(cells)) for k, cells in enumerate(columns, 1) if any(cells)]
-        return replace(self, rows=rows)
+        return replace(self, rows=rows, turned=True)
 
 
 def read_sheets(
@@ -94,6 +102,7 @@ def file_and_sheet(source: PathLike) -> tuple[Path, str | None]:
 
 def only_sheet(sheets: list[Sheet], what: str, names: str) -> Sheet:
     """Return the one sheet that may hold `what`, or the one whose name fits the pattern `names`."""
+    sheets = [sheet for sheet in sheets if sheet.has_numbers] or sheets
     named = [sheet for sheet in sheets if re.fullmatch(names, sheet.name.strip(), re.IGNORECASE)]
     if len(sheets) == 1 or len(named) == 1:
         return (named or sheets)[0]
@@ -107,7 +116,7 @@ def _rows(lines: Lines, word: str) -> list[Row]:
 
 def _known_words(text: str, is_heading: Callable[[str], object]) -> int:
     cells = re.split(r'[,;\t|"\r\n]', text[:5000])
-    return sum(bool(is_heading(cell)) for cell in cells if not cell.isascii())
+    return len({keys(cell) for cell in cells if not cell.isascii() and is_heading(cell)})
 
 
 def _check_size(text: str, label: str, limit: tuple[int, str]) -> None:

@@ -15,7 +15,7 @@ _Span = tuple[int, int]
 
 SEPARATORS = "\t;|&,"
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 50_000
-_RULE = re.compile(r"[-=_+|: \t─━═┼┬┴├┤┌┐└┘]*")
+_RULE = re.compile(r"[-=_+|: \t─━═┼┬┴├┤┌┐└┘]*|```\w*")
 _LATEX = re.compile(r"\\\\|\\(?:hline|(?:top|mid|bottom)rule)|\\(?:begin|end|cline)\{.*")
 _HINT = re.compile(r'"?sep=(.)"?[,;\t]*(?:\r\n?|\n)', re.IGNORECASE)
 
@@ -30,7 +30,8 @@ _WORD = re.compile(
     r"|\S+"
 )
 _NAME = re.compile(r"\s*[^\W\d]\S*(?: [^\W\d]\S*)*")
-_NUMBERED_NAME = re.compile(r"\s*[^\W\d]+ \d+(?!\S)")
+_NUMBERED_NAME = re.compile(r"\s*(?:unit|gen|generator|plant|hour) \d+(?!\S)", re.IGNORECASE)
+_CAPTION = re.compile(r"\s*(?:table|tabla|tabela|tableau|tabelle|source|note)s?\b", re.IGNORECASE)
 
 
 def split(text: str, label: str, separators: str = SEPARATORS) -> tuple[str, Lines]:
@@ -120,6 +121,8 @@ def _aligned(text: str) -> Lines:
 
 def _cuts(line: str) -> list[list[_Span]]:
     """Return the ways to cut a line into cells, the likeliest first."""
+    if _CAPTION.match(line):
+        return [[(0, len(line))]]
     words = [match.span() for match in _WORD.finditer(line)]
     wide = [match.span() for match in _WIDE_CELL.finditer(line)]
     numeric = [is_number(line[start:end]) for start, end in words]
@@ -128,9 +131,9 @@ def _cuts(line: str) -> list[list[_Span]]:
         for (left, this), (right, following) in pairwise(zip(words, numeric, strict=True))
     )
     ways = [wide, words] if len(wide) > 1 and not crowded else [words]
-    for pattern in (_NAME, _NUMBERED_NAME):
+    for pattern, rank in ((_NAME, len(ways)), (_NUMBERED_NAME, len(ways) - 1)):
         if any(numeric) and (name := pattern.match(line)):
-            ways.append([name.span(), *(span for span in words if span[0] >= name.end())])
+            ways.insert(rank, [name.span(), *(span for span in words if span[0] >= name.end())])
     return [*ways, wide] if not any(numeric) else ways
 
 

@@ -16,6 +16,7 @@ from eldmodel.files.sheets import Row, Sheet
 from eldmodel.files.vocabulary import is_summary, letter_of, word_of
 
 HEADER_DEPTH = 200  # rows that are searched for a header
+_SHEET_ERROR = re.compile(r"#(?:N/[AV]|[A-Z/0]+[!?])")
 _NOTE = re.compile(r"[#%*†]|//|(?:notes?|sources?|ref|fuente|fonte|quelle|table)\b", re.IGNORECASE)
 
 
@@ -121,7 +122,8 @@ def headed_table(
 ) -> Table:
     """Cut out the table whose header is, or includes, the row `index`."""
     rows = sheet.rows
-    start, end = index - _spans_columns(sheet, index), index + 1
+    start = index - (_spans_columns(sheet, index) and not is_aside(rows[index - 1]))
+    end = index + 1
     while end < min(len(rows), index + 3) and _continues_header(rows[end]):
         end += 1
     header = [row.cells for row in rows[start:end]]
@@ -136,7 +138,7 @@ def headed_table(
 
 def bare_table(sheet: Sheet, is_aside: Callable[[Row], object] = lambda _: False) -> Table:
     """Cut out a table with no known header: it starts where the rows are about full of numbers."""
-    counts = [_count_numbers(row.cells) for row in sheet.rows[:HEADER_DEPTH]]
+    counts = [sum(map(_is_figure, row.cells)) for row in sheet.rows[:HEADER_DEPTH]]
     if not any(counts):
         raise DataError(f"{sheet.label} holds no table of numbers")
     start = next(k for k, count in enumerate(counts) if count >= max(counts) / 2)
@@ -150,6 +152,11 @@ def bare_table(sheet: Sheet, is_aside: Callable[[Row], object] = lambda _: False
     ):
         return _table(sheet, [above], body, sheet.rows[: start - 1] + asides)
     return _table(sheet, [], body, sheet.rows[:start] + asides)
+
+
+def _is_figure(cell: str) -> bool:
+    """Whether a cell is a number, or a mistyped one, which must not pass for a heading."""
+    return is_number(cell) or bool(re.fullmatch(r"-?\d[\d.,]*\w?[\d.,]*", cell[:40]))
 
 
 def _count_numbers(cells: list[str]) -> int:
@@ -202,7 +209,7 @@ def _sort_rows(
 def _is_note(row: Row, numbered: bool) -> bool:
     first = next(filter(None, row.cells))
     if first[0] in "#%/":
-        return not (numbered and re.match(r"# ?\d", first))
+        return not (_SHEET_ERROR.match(first) or (numbered and re.match(r"# ?\d", first)))
     return ":" in first or not _count_numbers(row.cells)
 
 
@@ -255,21 +262,23 @@ def _table(sheet: Sheet, header: list[list[str]], body: list[Row], asides: list[
     width = max(len(cells) for cells in (*header, *(row.cells for row in body)))
     if width * len(body) > 20 * sum(len(row.cells) for row in body) + 10_000:
         raise DataError(f"{sheet.label}: some rows are far wider than the others")
+    stated = max(map(len, header), default=0)
     header = [cells + [""] * (width - len(cells)) for cells in header]
     columns, group = [], ""
     for k in range(width):
         headings = tuple(cells[k] for cells in header if cells[k])
         group = (header[0][k] or group) if len(header) > 1 else ""
         cells = [row.cells[k] if k < len(row.cells) else "" for row in body]
-        if any(cells) or headings:
+        is_title = sheet.turned and not any(map(word_of, headings))
+        if any(cells) or (headings and not is_title):
             columns.append(Column(k + 1, headings, group, cells))
-    _check_widths(sheet, columns, body)
+    _check_widths(sheet, columns, body, stated)
     return Table(sheet.label, columns, [row.place for row in body], asides, sheet.separator)
 
 
-def _check_widths(sheet: Sheet, columns: list[Column], body: list[Row]) -> None:
+def _check_widths(sheet: Sheet, columns: list[Column], body: list[Row], stated: int) -> None:
     """Refuse a row with a cell too few or too many, as its values may be in the wrong columns."""
-    if not sheet.separator or body[0].place.startswith("column"):
+    if not sheet.separator or sheet.turned:
         return
     headed = [column for column in columns if column.headings]
     if not headed:
@@ -283,6 +292,8 @@ def _check_widths(sheet: Sheet, columns: list[Column], body: list[Row]) -> None:
         ]
         least = needed[-1].number if needed else 0
         most = columns[-1].number if headed[-1].word == "zones" else headed[-1].number
+        if len(columns[-1].cells) > 1 and all(columns[-1].cells) and columns[-1].number <= stated:
+            most = columns[-1].number  # a full column whose heading is empty
     ragged = len({len(row.cells) for row in body}) > 1
     for row in body:
         beyond = row.cells[most:]

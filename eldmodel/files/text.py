@@ -16,7 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_OTHER_SCRIPTS = ("gb18030", "cp1251", "cp1253", "cp932", "cp949", "big5", "cp1256")
+_OTHER_SCRIPTS = ("cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5", "cp1256")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -77,4 +77,15 @@ def _legacy_readings(content: bytes, label: str) -> list[str]:
             continue
         if len(content) > 1_000_000:
             break
-    return texts
+    return sorted(texts, key=_is_garbled)
+
+
+def _is_garbled(text: str) -> bool:
+    """Whether a reading has words that no script would: "Ðîìà", or signs among the letters."""
+    words = [word for word in re.findall(r"[^\s!-@\[-`{-~]+", text[:5000]) if not word.isascii()]
+    return any(
+        re.search("[À-ÿ]{3}", word)
+        or not re.sub("[²³°µ×€£–—‘’“”]", "a", word).isalpha()
+        or (word[1:] not in (word[1:].lower(), word[1:].upper()))
+        for word in words
+    )

@@ -51,7 +51,7 @@ def read_units(
         if "fuel" in layout.columns:
             warn(f"{layout.table.label}: not used: {layout.columns['fuel'].label}")
         units = _units_by_rows(layout, names, _read_fuels(fuels, names) if fuels else {})
-    others = tuple(other for other in sheets if other is not sheet)
+    others = tuple(other for other in sheets if other is not sheet and other.has_numbers)
     return UnitTable(tuple(units), _stated_demand(layout, units), others)
 
 
@@ -213,8 +213,11 @@ def _read_fuels(source: PathLike, units: list[str]) -> dict[str, list[Fuel]]:
 
 def _demand_in(row: Row) -> re.Match[str] | None:
     """Match a row such as "Demand = 850 MW", or a title that ends so."""
-    text = " ".join(filter(None, row.cells[:20]))[-200:]
-    for clause in (text, *re.split(r"[,;(] ?(?=\D)", text)[1:]):
+    cells = list(filter(None, row.cells[:20]))
+    if not cells or cells[0].startswith("'"):
+        return None
+    text = " ".join(cells)[-200:]
+    for clause in (text, cells[-1][-200:], *re.split(r"[,;(] ?(?=\D)", text)[1:]):
         if (match := _STATED.fullmatch(clause)) and word_of(match[1]) == "demand":
             return match
     return None

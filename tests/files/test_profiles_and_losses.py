@@ -1,0 +1,153 @@
+import pytest
+
+from eldmodel import DataError, DataWarning, load
+
+pytestmark = pytest.mark.filterwarnings("error::eldmodel.DataWarning")
+
+PROFILES = {
+    "plain": "period,demand_mw\n1,1036\n2,1110\n3,958.5\n4,1406\n",
+    "a column": "1036\n1110\n958.5\n1406",
+    "a headed column": "Load (MW)\n1036\n1110\n958,5\n1406",
+    "a column of decimal commas": "1036\n1110\n958,5\n1406",
+    "a column under any heading": "Verbrauch\n1036\n1110\n958.5\n1406",
+    "a row": "1036, 1110, 958.5, 1406\n",
+    "a row with a title": "Demand for one day\n1036 1110 958.5 1406\n",
+    "a labelled row": "Demand,1036,1110,958.5,1406\n",
+    "no header": "0\t1036\n1\t1110\n2\t958.5\n3\t1406\n",
+    "unknown headings": "Uhr;Verbrauch\n1;1.036\n2;1.110\n3;958,5\n4;1.406\n",
+    "across": "Table 3\nHour,1,2,3,4\nLoad (MW),1036,1110,958.5,1406\n",
+    "across without labels": "1,2,3,4\n1036,1110,958.5,1406\n",
+    "across in strips": "Hour 1 2\nLoad 1036 1110\nHour 3 4\nLoad 958.5 1406\n",
+    "side by side": "Time (h),Load (MW),Time (h),Load (MW)\n1,1036,3,958.5\n2,1110,4,1406\n",
+    "shuffled": "Load,Hour\n958.5,3\n1036,1\n1406,4\n1110,2\n",
+    "clock": "Time,Pd\n00:00,1036\n01:00,1110\n02:00,958.5\n03:00,1406\nTotal,4510.5\n",
+    "dates": ",load\n"
+    + "".join(f"2024-01-01 0{h}:00:00,{mw}\n" for h, mw in enumerate((1036, 1110, 958.5, 1406))),
+    "labels": "Hour 1,1036\nHour 2,1110\nHour 3,958.5\nHour 4,1406\n",
+    "gigawatts": "hour,demand (GW)\n1,1.036\n2,1.11\n3,0.9585\n4,1.406\n",
+    "a workbook": {
+        "Notes": [["nothing"]],
+        "Day": [["Hour", "Demand"], [1, 1036], [2, 1110], [3, 958.5], [4, 1406]],
+    },
+}
+
+
+@pytest.mark.parametrize("form", PROFILES)
+def test_a_profile_in_any_form(saved, form):
+    assert load("ded10", demand=saved(PROFILES[form])).demand == (1036, 1110, 958.5, 1406)
+
+
+@pytest.mark.parametrize(
+    "rows", ['t,load\n1,"1,036"\n2,"1,110"', "t;load\n1;1.036\n2;1.110", "load\n1,036\n1,110"]
+)
+def test_the_size_of_the_system_settles_thousands(saved, rows):
+    assert load("ded10", demand=saved(rows)).demand == (1036, 1110)
+
+
+def test_the_hours_of_several_days_keep_their_order(saved):
+    rows = "".join(f"{k % 24 + 1},{1000 + k}\n" for k in range(48))
+    assert load("ded10", demand=saved("hour,load\n" + rows)).demand == tuple(range(1000, 1048))
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("hour,load\n1,900\n3,950\n", "line 3.*period 2 is missing"),
+        ("hour,load\n1,900\n1,950\n", "line 3.*period 1 is repeated"),
+        ("hour,load\n1,900\n2,\n3,950\n", "line 3.*empty"),
+        ("load\n900\n9S0\n950\n", "line 3.*not a number"),
+        ("load\nabc\n900\n950\n", "line 2.*not a number"),
+        ("9O0\n900\n950\n", "line 1.*not a number"),
+        ("load\n#DIV/0!\n950\n", "line 2.*not a number"),
+        ("hour,load\n1,900\n2,nan\n", "line 3.*not a finite"),
+        ("hour,load\n1,900\n2,-5\n", "line 3.*negative"),
+        ("hour,load (%)\n1,90\n2,95\n", "not converted"),
+        ("hour,winter,summer\n1,900,800\n2,950,850\n", "cannot tell which column"),
+        ("time,load\n2024-01-02,900\n2024-01-01,950\n", "times must rise"),
+        ("900\n" * 10_001, "limit is 10000"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_a_bad_profile_is_refused(saved, rows, cause):
+    with pytest.raises(DataError, match=f"table.csv.*{cause}"):
+        load("ded10", demand=saved(rows))
+
+
+B = ((3e-05, 1e-05, -2e-06), (1e-05, 9e-05, 0), (-2e-06, 0, 0.00012))
+MATRICES = {
+    "plain": "3e-5,1e-5,-2e-6\n1e-5,9e-5,0\n-2e-6,0,1.2e-4\n",
+    "decimal commas": "0,00003;0,00001;−0,000002\n0,00001;0,00009;0\n−0,000002;0;0,00012\n",
+    "labelled": ",G1,G2,G3\nG1,3e-5,1e-5,-2e-6\nG2,1e-5,9e-5,0\nG3,-2e-6,0,1.2e-4\n",
+    "numbered": ",0,1,2\n0,3e-5,1e-5,-2e-6\n1,1e-5,9e-5,0\n2,-2e-6,0,1.2e-4\n",
+    "numbered under a word": "Unit,1,2,3\n1,3e-5,1e-5,-2e-6\n2,1e-5,9e-5,0\n3,-2e-6,0,1.2e-4\n",
+    "titled": "Table 2 Losses of 3 units\n3e-5 1e-5 -2e-6\n1e-5 9e-5 0\n-2e-6 0 1.2e-4\n",
+    "scaled": "B (×10⁻⁵)\n3 1 -0.2\n1 9 0\n-0.2 0 12\n",
+    "matlab": "B = 1e-5 * [3 1 -0.2;\n 1 9 0;\n -0.2 0 12];\n",
+    "matlab on a line": "B=[3e-5 1e-5 -2e-6; 1e-5 9e-5 0; -2e-6 0 1.2e-4];\n",
+    "python": "[[3e-5, 1e-5, -2e-6],\n [1e-5, 9e-5, 0],\n [-2e-6, 0, 1.2e-4]]\n",
+    "a workbook": {"Sheet": [[], *([None, *row] for row in B)]},
+}
+
+
+@pytest.mark.parametrize("form", MATRICES)
+def test_a_matrix_in_any_form(saved, form):
+    assert load("ws3", loss_b=saved(MATRICES[form])).losses.b == B
+
+
+@pytest.mark.parametrize(
+    "tail",
+    [
+        "0.001,0.002,0.003\n0.5\n",
+        "B0,0.001,0.002,0.003\nB00,0.5,,\n",
+        "\nB0\n0.001\n0.002\n0.003\nB00 = 0.5\n",
+    ],
+)
+def test_one_file_may_hold_all_three(saved, tail):
+    losses = load("ws3", loss_b=saved(MATRICES["plain"] + tail)).losses
+    assert (losses.b, losses.b0, losses.b00) == (B, (0.001, 0.002, 0.003), 0.5)
+
+
+def test_b00_alone_may_have_a_decimal_comma(saved):
+    assert load("gaing6", loss_b00=saved("0,65\n")).losses.b00 == 0.65
+
+
+def test_per_unit_coefficients_are_converted_on_their_base():
+    right = load("gaing6").losses
+    per_unit = [[round(100 * entry, 10) for entry in row] for row in right.b]
+    assert (
+        load("gaing6", loss_b=per_unit, loss_b0=right.b0, loss_b00="0.0056", base_mva=100).losses
+        == right
+    )
+    assert load("gaing6", loss_b00=0.0056, base_mva=100).losses == right
+    with pytest.warns(DataWarning, match="implausible.*--base-mva"):
+        load("gaing6", loss_b=per_unit)
+
+
+@pytest.mark.parametrize("b00", [0.0056, 0.056])
+def test_the_misreadings_behind_false_records_of_gaing6_are_warned_of(b00):
+    with pytest.warns(DataWarning, match="B00 is only"):
+        assert load("gaing6", loss_b00=b00).losses.b00 == b00
+
+
+def test_an_asymmetric_matrix_is_warned_of_and_kept(saved):
+    with pytest.warns(DataWarning, match=r"B\(1,3\) is 2e-06 and B\(3,1\) is -2e-06"):
+        system = load("ws3", loss_b=saved(MATRICES["plain"].replace(",-2e-6", ",2e-6")))
+    assert system.losses.b[0][2] == 2e-6
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("1e-5,0\n0,1e-5\n", "must be 3 by 3"),
+        ("1e-5\n0,1e-5\n0,0,1e-5\n", "row 1 has 1 entries"),
+        (MATRICES["plain"] + "0,0,0\n", "it has 4 rows"),
+        (MATRICES["plain"].replace("9e-5", "nan"), "line 2.*not a finite"),
+        (MATRICES["plain"].replace("9e-5", ""), "line 2.*empty"),
+        (MATRICES["plain"].replace(",-2e-6", ",(2e-6)"), "line 1.*not a number"),
+        (MATRICES["plain"] + "B00 = unknown\n", "no numbers for B00"),
+        (MATRICES["plain"] + "× 10^-2\n", "above the numbers"),
+    ],
+)
+def test_a_bad_matrix_is_refused(saved, rows, cause):
+    with pytest.raises(DataError, match=f"table.csv.*{cause}"):
+        load("ws3", loss_b=saved(rows))

@@ -1,0 +1,55 @@
+import zipfile
+
+import pytest
+
+from eldmodel import DataError, DataWarning, load
+
+UNITS = [["Pmin", "Pmax", "a", "b", "c"], [100, 500, 0.007, 7, 240], [50, 200, 0.0095, 10, 200]]
+
+
+def test_sheets_give_the_demand_and_the_losses_as_files_of_a_folder_do(saved):
+    sheets = {
+        "Load": [["Hour", "MW"], [1, 400], [2, 450]],
+        "Gens": UNITS,
+        "B": [[1e-4, 0], [0, 2e-4]],
+    }
+    system = load(saved(sheets))
+    assert (system.demand, system.losses.b) == ((400, 450), ((1e-4, 0), (0, 2e-4)))
+
+
+def test_of_two_tables_one_must_be_named(saved):
+    path = saved({"2019": UNITS, "2020": UNITS[:2]})
+    with pytest.raises(DataError, match=r"several sheets.*table\.xlsx#2020"):
+        load(path, demand=300)
+    assert len(load(f"{path}#2020", demand=300).units) == 1
+    with pytest.raises(DataError, match="no sheet '2021'; it has 2019, 2020"):
+        load(f"{path}#2021", demand=300)
+
+
+def test_a_sheet_that_is_not_read_is_reported(saved):
+    with pytest.warns(DataWarning, match="not read.*#Kron"):
+        load(saved({"Data": UNITS, "Kron": [[1e-4, 0], [0, 2e-4]]}), demand=300)
+
+
+def test_a_stored_number_is_never_taken_for_thousands(saved):
+    rows = [UNITS[0], [100, 500, "0,007", 7.125, 240]]
+    (unit,) = load(saved({"Data": rows}), demand=300).units
+    assert (unit.cost_quad, unit.cost_lin) == (0.007, 7.125)
+
+
+def test_a_formula_that_was_never_computed_is_not_taken_for_a_blank(saved):
+    rows = [[*UNITS[0], "UR"], [*UNITS[1], "=B2/10"]]
+    with pytest.raises(DataError, match="row 2, column 'UR': the formula '=B2/10' has no stored"):
+        load(saved({"Data": rows}), demand=300)
+
+
+def test_a_zip_bomb_is_refused_before_it_is_unpacked(saved):
+    path = saved({"Data": UNITS})
+    with (
+        zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("xl/padding.xml", "w") as member,
+    ):
+        for _ in range(101):
+            member.write(bytes(10**6))
+    with pytest.raises(DataError, match="unpacks to more than the limit"):
+        load(path, demand=300)
