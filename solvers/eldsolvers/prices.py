@@ -3,9 +3,9 @@
 import numpy as np
 
 from eldsolvers.exact.highs.program import Columns, Program, Status
-from eldsolvers.exact.highs.rows import entries_of, rows_from, stack_rows
-from eldsolvers.exact.highs.slopes import sides
-from eldsolvers.problem import Problem, Rows, select_rows
+from eldsolvers.exact.highs.rows import entries_of, rows_from
+from eldsolvers.exact.highs.slopes import row_gradients, sides
+from eldsolvers.problem import Problem, select_rows
 
 # A limit or a valve point that is this near, in MW, has been reached.
 _NEAR = 1e-6
@@ -27,7 +27,7 @@ def row_duals(problem: Problem, x: np.ndarray) -> np.ndarray | None:
     activity = problem.activities(x)
     at_lower, at_upper = activity <= lower + _NEAR, activity >= upper - _NEAR
     active = np.flatnonzero(at_lower | at_upper)
-    row, column, value = entries_of(select_rows(_gradients(problem, x), active))
+    row, column, value = entries_of(select_rows(row_gradients(problem, x), active))
     entries = [(row, column, value), (row, len(x) + column, -value)]
     least, most = np.where(at_lower, 0.0, -np.inf), np.where(at_upper, 0.0, np.inf)
     up, down = sides(problem.curves, x, _NEAR)
@@ -43,8 +43,3 @@ def row_duals(problem: Problem, x: np.ndarray) -> np.ndarray | None:
         if (answer := program.solve()).status is Status.SOLVED:
             return np.bincount(active, answer.duals, len(lower)) if free.any() else None
     return None
-
-
-def _gradients(problem: Problem, x: np.ndarray) -> Rows:
-    tangents = [(k, row.columns, row.gradient(x)) for k, row in enumerate(problem.nonlinear)]
-    return stack_rows(problem.rows, rows_from(tangents, np.zeros(len(tangents)), 0.0))

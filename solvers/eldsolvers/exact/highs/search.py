@@ -4,6 +4,7 @@ After Azzam, Selvan, Lefevre & Absil, and Absil, Sluysmans & Stevens 2018. Betwe
 prices of the convex hull drop every range that cannot beat the best point so far.
 """
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -26,6 +27,7 @@ _ROUGH_GAP = 0.1
 _FIRST_PARTS = 4
 _FIRST_ARCHES = 16
 _CUTS_AT_ONCE = 100
+_CUT_ROUNDS = 10
 _IDLE_ROUNDS = 3
 _POINTS_REFINED = 3
 _CELLS_PER_VARIABLE = 12
@@ -134,7 +136,9 @@ class Search:
         own = len(relaxation.links.lower)
         first_cut = own + len(self.lifted.rows.lower)
         idle, value = np.zeros(len(self.cuts.lower)), -math.inf
-        while (answer := self._checked(program)).status is Status.SOLVED:
+        for rounds in itertools.count(1):
+            if (answer := self._checked(program)).status is not Status.SOLVED:
+                break
             prices, solution = self._price(answer.duals[own:]), answer.points[0]
             new = self.separate(solution)
             if not len(new.lower) or self.finished():
@@ -147,7 +151,17 @@ class Search:
             program.add_rows(new)
             self.cuts = stack_rows(select_rows(self.cuts, np.flatnonzero(~stale)), new)
             idle = np.append(idle[~stale], np.zeros(len(new.lower)))
+            if rounds % _CUT_ROUNDS == 0 and self._cells_hold_back(relaxation, solution):
+                return solution, prices
         return None
+
+    def _cells_hold_back(self, relaxation: Relaxation, solution: np.ndarray) -> bool:
+        """Return whether a point or new knots are needed more than further cuts."""
+        costs = curve_values(self.lifted.curves, solution[: len(self.lifted.integer)])
+        underpaid = (costs - relaxation.paid(solution))[np.unique(self.cells.owner)].sum()
+        x = solution[: len(self.problem.integer)]
+        forbidden = np.abs(into_domain(self.problem.curves, self.problem.integer, x) - x).max()
+        return self.best is None or forbidden > 1e-6 or 4 * underpaid > self.objective - self.bound
 
     def _branch(self, share: float) -> bool:
         """Solve the MILP to a share of the gap. Return whether there is reason to go on."""

@@ -1,10 +1,11 @@
-"""The shape of each cost curve about a point, one side at a time."""
+"""The shape of a problem about a point. A cost curve is taken one side at a time."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from eldsolvers.problem import Curves, nearest_pieces, piece_values
+from eldsolvers.exact.highs.rows import rows_from, stack_rows
+from eldsolvers.problem import Curves, Problem, Rows, nearest_pieces, piece_values
 
 
 class Side(NamedTuple):
@@ -17,6 +18,12 @@ class Side(NamedTuple):
     curvature: np.ndarray
     smooth: np.ndarray
     room: np.ndarray
+
+
+def row_gradients(problem: Problem, x: np.ndarray) -> Rows:
+    """Return the gradient of every row at `x`. The limits mean nothing."""
+    tangents = [(k, row.columns, row.gradient(x)) for k, row in enumerate(problem.nonlinear)]
+    return stack_rows(problem.rows, rows_from(tangents, np.zeros(len(tangents)), 0.0))
 
 
 def phases(curves: Curves, piece: np.ndarray, x: np.ndarray) -> np.ndarray:
