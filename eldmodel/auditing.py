@@ -62,7 +62,7 @@ def audit(
     `tolerance` is in MW. `grid` gives the voltage set-points where the network leaves them free.
     """
     tolerance = non_negative(tolerance, "the tolerance")
-    outputs = _as_table(system, dispatch)
+    outputs = as_table(system, dispatch)
     rows = outputs.tolist()
     costs = [
         [unit_cost(unit, p) for unit, p in zip(system.units, row, strict=True)] for row in rows
@@ -140,7 +140,8 @@ def _objective(system: System, cost: float, emissions: list[float]) -> float:
     return system.weight * cost + (1 - system.weight) * priced
 
 
-def _as_table(system: System, dispatch: Any) -> np.ndarray:
+def as_table(system: System, dispatch: Any) -> np.ndarray:
+    """Return a dispatch as an array of the system's shape, or refuse it."""
     if hasattr(dispatch, "columns"):
         dispatch = _by_name(system, dispatch)
     try:

@@ -3,7 +3,9 @@
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr.numeric_expr import AbsExpression, UnaryFunctionExpression
+from pyomo.core.expr.relational_expr import RangedExpression
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 from pyomo.gdp import Disjunct, Disjunction
 
@@ -21,7 +23,21 @@ def reformulate(model: pyo.ConcreteModel) -> pyo.ConcreteModel:
     respell = _PlainAbs(remove_named_expressions=False).walk_expression
     for component in copy.component_data_objects((pyo.Objective, pyo.Constraint), active=True):
         component.set_value(respell(component.expr))
+    _split_ranges(copy)
     return copy
+
+
+def _split_ranges(model: pyo.ConcreteModel) -> None:
+    """Pyomo's interface to SCIP misstates a two-sided row that has a constant in its middle."""
+    constraints = model.component_data_objects(pyo.Constraint, active=True)
+    ranged = [row for row in constraints if isinstance(row.expr, RangedExpression)]
+    upper_sides = pyo.ConstraintList()
+    model.add_component(unique_component_name(model, "upper_sides"), upper_sides)
+    for row in ranged:
+        lower, body, upper = row.to_bounded_expression()
+        if lower is not None and upper is not None:
+            row.set_value(lower <= body)
+            upper_sides.add(body <= upper)
 
 
 class _PlainAbs(ExpressionReplacementVisitor):
@@ -46,6 +62,6 @@ def _drop_unused_disjuncts(model: pyo.ConcreteModel) -> None:
             continue
         if disjunct.indicator_var.fixed and disjunct.indicator_var.value:
             chosen = Disjunction(expr=[disjunct])
-            model.add_component(f"_chosen_{len(model.component_map())}", chosen)
+            model.add_component(unique_component_name(model, "chosen"), chosen)
         else:
             disjunct.deactivate()

@@ -7,7 +7,7 @@ from decimal import Decimal
 from os import PathLike
 from typing import Any
 
-from eldmodel.auditing import Audit, Violation, _as_table, audit
+from eldmodel.auditing import Audit, Violation, as_table, audit
 from eldmodel.errors import DataError
 from eldmodel.files.dispatch import Dispatch, read_dispatch
 from eldmodel.study.claims import Claim, describe_standing, describe_violations, judge, prove
@@ -133,8 +133,8 @@ def _as_dispatch(dispatch: Any, system: System) -> Dispatch:
     if isinstance(dispatch, str | PathLike):
         return read_dispatch(dispatch, system)
     if not isinstance(dispatch, Result):
-        return Dispatch.of(_as_table(system, dispatch).tolist())
+        return Dispatch.of(as_table(system, dispatch).tolist())
     if not dispatch.feasible:
         raise DataError(f"the result holds no dispatch: its status is {dispatch.status}")
     outputs = dispatch.dispatch if dispatch.units == system.unit_names else dispatch.to_pandas()
-    return Dispatch.of(_as_table(system, outputs).tolist(), dispatch.grid)
+    return Dispatch.of(as_table(system, outputs).tolist(), dispatch.grid)

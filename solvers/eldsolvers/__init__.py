@@ -1,7 +1,7 @@
 """Solvers for economic load dispatch. Importing this package registers them with Pyomo."""
 
 from eldsolvers import heuristics
-from eldsolvers.exact import highs
+from eldsolvers.exact import methods
 from eldsolvers.exact.highs import piecewise_model
 from eldsolvers.heuristics import HeuristicError, SearchSpace, heuristic
 from eldsolvers.method import OptionError, SolverError, UnsupportedModelError
@@ -17,5 +17,5 @@ __all__ = [
     "piecewise_model",
 ]
 
-for _method in (highs.METHOD, *heuristics.METHODS):
+for _method in (*methods.METHODS, *heuristics.METHODS):
     register(_method)

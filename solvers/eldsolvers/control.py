@@ -26,10 +26,30 @@ class Control:
         self.gap = gap
         self.abs_gap = abs_gap
         self.signals = np.array([0.0, 0.0, math.inf])
-        self.interrupted = False
+        self._interruption = threading.Event()
         self.objective = math.inf
         self.bound = -math.inf
         self._started = time.perf_counter() - compile_seconds()
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether the user has asked to stop."""
+        return self._interruption.is_set()
+
+    def part(self, share: float = 1.0, most: float = math.inf) -> "Control":
+        """Return the control of a step that gets a share of the time left, and `most` seconds.
+
+        It stops when this one does. It passes on no report, as that may be of another problem.
+        """
+        part = self.overtime(min(share * self.remaining(), most))
+        part.signals = self.signals
+        return part
+
+    def overtime(self, seconds: float) -> "Control":
+        """Return the control of a step that may outlast the time limit, but not Ctrl-C."""
+        extra = Control(None if math.isinf(seconds) else seconds, self.gap, self.abs_gap)
+        extra._interruption = self._interruption
+        return extra
 
     def elapsed(self) -> float:
         """Return the seconds used so far."""
@@ -37,7 +57,7 @@ class Control:
 
     def remaining(self) -> float:
         """Return the seconds left: inf with no limit, and 0 once told to stop."""
-        if self.signals[STOP]:
+        if self.signals[STOP] or self.interrupted:
             return 0.0
         return math.inf if self.time_limit is None else max(self.time_limit - self.elapsed(), 0.0)
 
@@ -65,7 +85,7 @@ class Control:
 
     def interrupt(self) -> None:
         """Ask the method to stop, as Ctrl-C does."""
-        self.interrupted = True
+        self._interruption.set()
         self.signals[STOP] = 1.0
 
     def supervise(self, work: Callable[[], Result], watch: Callable[[], None]) -> Result:

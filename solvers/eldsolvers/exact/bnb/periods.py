@@ -1,0 +1,81 @@
+"""Solve each period of a schedule alone. That relaxes the ramps, the side rows and the caps."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from eldsolvers.control import Control
+from eldsolvers.exact.bnb.search import MEMORY_BYTES, PeriodSearch
+from eldsolvers.problem import Curves, select_curves
+from eldsolvers.schedule import Schedule
+
+# However short the time limit, a feasible point is sought for this long.
+SECONDS_FOR_A_FIRST_POINT = 2
+
+
+class Alone(NamedTuple):
+    """Each period's best dispatch, which is NaN where none was found, its cost and its bound."""
+
+    outputs: np.ndarray
+    objectives: np.ndarray
+    bounds: np.ndarray
+
+    @property
+    def bound(self) -> float:
+        return math.inf if math.inf in self.bounds else math.fsum(self.bounds)
+
+    @property
+    def complete(self) -> bool:
+        return bool(np.isfinite(self.objectives).all())
+
+
+def period_curves(schedule: Schedule, t: int) -> Curves:
+    """Return the curves of one period's units."""
+    units = schedule.lower.shape[1]
+    return select_curves(schedule.curves, np.arange(t * units, (t + 1) * units))
+
+
+def period_loss(schedule: Schedule, t: int) -> np.ndarray | None:
+    """Return one period's loss matrix, if it has one."""
+    return None if schedule.loss_index[t] < 0 else schedule.loss[schedule.loss_index[t]]
+
+
+def solve_periods(
+    schedule: Schedule, offset: float, control: Control, report: Control, exact: bool
+) -> Alone:
+    """Search the periods in turn. `report` hears the bound, and the objective too if `exact`."""
+    periods = len(schedule.lower)
+    alone = Alone(
+        np.full(schedule.lower.shape, math.nan),
+        np.full(periods, math.inf),
+        np.full(periods, -math.inf),
+    )
+    waiting: deque[tuple[int, PeriodSearch]] = deque()
+
+    def advance(t: int, search: PeriodSearch, clock: Control) -> None:
+        search.advance(clock, offset / periods)
+        alone.objectives[t], alone.bounds[t] = search.objective, search.bound
+        alone.outputs[t] = search.dispatch
+        report.report(alone.objectives.sum() + offset if exact else math.inf, alone.bound + offset)
+        if not search.finished:
+            waiting.append((t, search))
+
+    for t in range(periods):
+        band = schedule.demand_low[t], schedule.demand_high[t]
+        curves, loss = period_curves(schedule, t), period_loss(schedule, t)
+        search = PeriodSearch(
+            curves, schedule.weight[t], loss, *band, memory=MEMORY_BYTES / periods
+        )
+        advance(t, search, control)
+        if alone.bounds[t] == math.inf:
+            return alone
+    while waiting and not control.expired() and alone.bound < math.inf:
+        advance(*waiting.popleft(), control)
+    overtime = control.overtime(SECONDS_FOR_A_FIRST_POINT)
+    while waiting and not overtime.expired() and alone.bound < math.inf:
+        t, search = waiting.popleft()
+        if math.isinf(search.objective):
+            advance(t, search, overtime)
+    return alone

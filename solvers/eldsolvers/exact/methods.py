@@ -1,0 +1,101 @@
+"""The solvers that prove a bound, and which method each one takes to a problem."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from eldsolvers.control import Control
+from eldsolvers.convexity import first_nonconvex
+from eldsolvers.exact import highs
+from eldsolvers.exact.apart import better, objective_of, solve_apart
+from eldsolvers.exact.bnb.periods import Alone, solve_periods
+from eldsolvers.method import FEASIBILITY, Method, Outcome, UnsupportedModelError
+from eldsolvers.problem import Problem
+from eldsolvers.reading.structure import cannot_honour, schedule_of
+from eldsolvers.schedule import Schedule, to_columns
+
+# Where other rows may yet bind, the periods alone get no more than this of the time.
+_RELAXATION_SHARE = 0.15
+_RELAXATION_SECONDS = 5
+
+
+def solve_exact(problem: Problem, control: Control) -> Outcome:
+    """Try the periods alone, which is quick and often enough, and then what the coupling needs."""
+    try:
+        schedule = schedule_of(problem, "eld.exact")
+    except UnsupportedModelError:
+        return solve_apart(problem, control, highs.solve)
+    if _is_separate(schedule):
+        alone = solve_periods(schedule, problem.offset, control, control, exact=True)
+        return _outcome(problem, schedule, alone)
+    clock = control.part(_RELAXATION_SHARE, _RELAXATION_SECONDS)
+    alone = solve_periods(schedule, problem.offset, clock, control, exact=False)
+    relaxed = _outcome(problem, schedule, alone)
+    if relaxed.bound == math.inf or control.proves(objective_of(problem, relaxed), relaxed.bound):
+        return relaxed
+
+    def solve_coupled(part: Problem, clock: Control) -> Outcome:
+        if part is not problem:
+            return solve_exact(part, clock)
+        return highs.solve(problem, clock, relaxed.x)
+
+    return better(problem, relaxed, solve_apart(problem, control, solve_coupled))
+
+
+def solve_bnb(problem: Problem, control: Control, name: str = "eld.bnb") -> Outcome:
+    """Solve the periods alone, and refuse a row that this leaves broken."""
+    schedule = schedule_of(problem, name)
+    alone = solve_periods(schedule, problem.offset, control, control, _is_separate(schedule))
+    outcome = _outcome(problem, schedule, alone)
+    if alone.complete and outcome.x is None:
+        lower, upper = problem.row_limits
+        activity = problem.activities(to_columns(schedule, alone.outputs))
+        broken = problem.constraints[np.argmax(np.maximum(lower - activity, activity - upper))]
+        why = "it binds, and this method prices nothing but the balance of each period"
+        raise cannot_honour(name, broken, why)
+    return outcome
+
+
+def solve_lambda(problem: Problem, control: Control) -> Outcome:
+    """In a convex model the first price search is equal incremental cost, with penalty factors."""
+    if found := first_nonconvex(problem):
+        component, why = found
+        raise UnsupportedModelError(
+            f"eld.lambda cannot honour {component.name}: {why}, and equal incremental cost is "
+            "optimal only in a convex model. eld.exact can."
+        )
+    return solve_bnb(problem, control, "eld.lambda")
+
+
+def solve_highs(problem: Problem, control: Control) -> Outcome:
+    """Solve each independent part by the piecewise method."""
+    return solve_apart(problem, control, highs.solve)
+
+
+def _is_separate(schedule: Schedule) -> bool:
+    ramps = np.isfinite(schedule.ramp_up) | np.isfinite(schedule.ramp_down)
+    return not (ramps.any() or len(schedule.side_row) or len(schedule.cap_row))
+
+
+def _outcome(problem: Problem, schedule: Schedule, alone: Alone) -> Outcome:
+    """The bound holds whatever was relaxed. The point is kept only if it meets every row."""
+    x = to_columns(schedule, alone.outputs)
+    feasible = alone.complete and problem.violation(x) <= FEASIBILITY
+    return Outcome(x if feasible else None, alone.bound + problem.offset)
+
+
+def _method(name: str, solve: Any, summary: str) -> Method:
+    def run(problem: Problem, _: Mapping[str, Any], control: Control) -> Outcome:
+        return solve(problem, control)
+
+    return Method(name, summary, run, certifies=True)
+
+
+METHODS = (
+    _method("eld.exact", solve_exact, "The strongest certifying method for the model at hand"),
+    _method("eld.highs", solve_highs, "Piecewise MILP on HiGHS; takes any linear side constraint"),
+    _method("eld.bnb", solve_bnb, "Compiled branch and bound on the price of energy"),
+    _method("eld.lambda", solve_lambda, "Equal incremental cost, for convex models"),
+)
