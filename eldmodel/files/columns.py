@@ -50,7 +50,7 @@ class Layout:
         names |= {column.number: "zones" for column in self.zones}
         names |= {column.number: "?" for _, column in self.lettered}
         names |= {letter.position: meaning for meaning, letter in reading.items()}
-        return "--columns=" + ",".join(names.get(c.number, _SKIP) for c in self.table.columns)
+        return "--columns=" + ",".join(names.get(c.number, _SKIP) for c in self.table.columns[:100])
 
 
 def is_heading(text: str) -> bool:
@@ -69,7 +69,7 @@ def lay_out(
         _place_by_names(layout, names)
     for limit in ("p_min", "p_max"):
         if limit not in layout.columns:
-            raise DataError(f"{table.label} has no column for {limit}; {_advice(layout)}")
+            raise DataError(f"{table.label} has no column for {limit}. {_advice(layout)}")
     numeric = [column for meaning, column in layout.columns.items() if meaning in _DIMENSION]
     layout.table = table.with_notation([*numeric, *(column for _, column in layout.lettered)])
     _read_numbers(layout, base_mva)
@@ -88,8 +88,10 @@ def _place_by_headings(layout: Layout) -> None:
             raise DataError(f"{table.label}, {column.label}: cubic costs are not supported")
         if word == "unit" and "unit" in layout.columns:
             _choose_names(layout, column)
-        elif word in (None, "fuel_price", "output") and _holds_polynomials(column):
+        elif word in (None, "price", "fuel_price", "output") and _holds_polynomials(column):
             _place(layout, "equation", column)
+        elif word == "price" and measures.stated_degree(column.heading) == 1:
+            _place(layout, "cost_lin", column)
         elif word is not None and _SYNONYMS.get(word, word) in (*_DIMENSION, *_TEXTS):
             _place(layout, word, column)
         elif letter and any(column.cells):
@@ -138,18 +140,20 @@ def _choose_names(layout: Layout, column: Column) -> None:
     earlier = layout.columns.setdefault("unit", column)
     if earlier is column:
         return
-    if all(map(whole_number, earlier.cells[1:])) and _holds_names(column) and not column.is_numeric:
+    if _is_running(earlier) and _holds_names(column) and not column.is_numeric:
         layout.columns["unit"], column = column, earlier
-    if all(map(whole_number, column.cells[1:])):
+    if _is_running(column):
         layout.skipped.append(column)
 
 
-def _holds_names(column: Column) -> bool:
-    if not all(column.cells) or len(set(column.cells)) < len(column.cells):
-        return False
+def _is_running(column: Column) -> bool:
     counts = [whole_number(cell) for cell in column.cells]
-    running = any(counts == list(range(start, start + len(counts))) for start in (0, 1))
-    return running or not column.is_numeric
+    return any(counts == list(range(start, start + len(counts))) for start in (0, 1))
+
+
+def _holds_names(column: Column) -> bool:
+    distinct = all(column.cells) and len(set(column.cells)) == len(column.cells)
+    return distinct and (_is_running(column) or not column.is_numeric)
 
 
 def _holds_polynomials(column: Column) -> bool:
@@ -213,8 +217,8 @@ def _read_letters(layout: Layout) -> None:
         for letter, column in layout.lettered
     ]
     named = {name: [value or 0.0 for value in column] for name, column in layout.numbers.items()}
-    found = readings(letters, named)
-    if len(found) != 1:
+    found, settled = readings(letters, named)
+    if not settled:
         raise DataError(_undecided(layout, found))
     by_number = {column.number: column for _, column in layout.lettered}
     for meaning, letter in found[0].items():
@@ -229,16 +233,12 @@ def _read_letters(layout: Layout) -> None:
 
 def _undecided(layout: Layout, found: list[Reading]) -> str:
     letters = ", ".join("".join(letter) for letter, _ in layout.lettered[:12])
-    if found:
-        options = "\n  ".join(layout.option(reading) for reading in found[:4])
-        return (
-            f"{layout.table.label}: the values leave several readings of the columns {letters}, "
-            f"on which papers disagree. Give the one that is meant:\n  {options}"
-        )
+    fields = ", ".join(COST_FIELDS + EMISSION_FIELDS)
+    options = [layout.option(reading) for reading in found[:4]] or [layout.option({})]
     return (
-        f"{layout.table.label}: no usual reading of the columns {letters} gives plausible values "
-        f"(cubic costs are not supported). Give {layout.option({})} with each ? one of "
-        f"{', '.join(COST_FIELDS + EMISSION_FIELDS)}, or - to skip it"
+        f"{layout.table.label}: the values do not settle what the columns {letters} mean, and "
+        f"papers disagree on it. Name each as one of {fields}, or skip it with -; a cubic cost is "
+        "not supported. For example:\n  " + "\n  ".join(options)
     )
 
 
@@ -290,7 +290,7 @@ def _check_cost(layout: Layout, needs_cost: bool) -> None:
     missing = [name for name in COST_FIELDS[:3] if name not in given]
     unknown = [c for c in layout.table.columns if c not in layout.used and c.is_numeric]
     if needs_cost and (len(missing) == 3 or (missing and unknown)):
-        raise DataError(f"{label} has no column for {', '.join(missing)}; {_advice(layout)}")
+        raise DataError(f"{label} has no column for {', '.join(missing)}. {_advice(layout)}")
     for pair in (COST_FIELDS[3:], EMISSION_FIELDS[3:]):
         if len(given & pair) == 1:
             raise DataError(f"{label} needs both {' and '.join(pair)}, or neither")
@@ -299,8 +299,8 @@ def _check_cost(layout: Layout, needs_cost: bool) -> None:
 def _advice(layout: Layout) -> str:
     unknown = [column.label for column in layout.table.columns if column not in layout.used]
     return (
-        f"not understood: {', '.join(unknown[:12])}. "
+        f"Not understood: {', '.join(unknown[:12])}. "
         * bool(unknown)
-        + f"Rename the headings, or complete {layout.option({})[:500]} with names such as "
+        + f"Rename the headings, or complete {layout.option({})} with names such as "
         f"p_min, p_max, {', '.join(COST_FIELDS)}"
     )

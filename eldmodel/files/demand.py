@@ -10,7 +10,7 @@ from eldmodel.files import measures
 from eldmodel.files.atomic import PathLike
 from eldmodel.files.notices import at, shown, tell, warn
 from eldmodel.files.numbers import is_number, product, whole_number
-from eldmodel.files.sheets import Row, Sheet, only_sheet, read_sheets
+from eldmodel.files.sheets import Limit, Row, Sheet, only_sheet, read_sheets
 from eldmodel.files.tables import Column, Table, bare_table, best_header, headed_table
 from eldmodel.files.vocabulary import word_of
 from eldmodel.limits import MAX_PERIODS
@@ -20,7 +20,7 @@ SHEET_NAMES = r"(?:demands?|loads?)(?:[ _-]?(?:profile|mw))?"
 
 def read_demand(source: PathLike, capacity: float | None = None) -> list[float]:
     """Return the MW of each period. The units' `capacity` settles what 1,250 means."""
-    sheets = read_sheets(source, (MAX_PERIODS, "periods"), _is_heading)
+    sheets = read_sheets(source, Limit(MAX_PERIODS, "periods", 300_000), _is_heading)
     headed = [sheet for sheet in sheets if _names_demand(sheet)] if sheets[1:] else sheets
     table = _cut(only_sheet(headed or sheets, "the demand", SHEET_NAMES))
     if len(table.places) > MAX_PERIODS:

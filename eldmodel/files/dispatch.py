@@ -17,10 +17,9 @@ from eldmodel.files.notices import at
 from eldmodel.files.numbers import last_places, whole_number
 from eldmodel.files.outputs import locate_outputs
 from eldmodel.files.settings import check_version
-from eldmodel.files.sheets import file_and_sheet, only_sheet, read_sheets
+from eldmodel.files.sheets import Limit, file_and_sheet, only_sheet, read_sheets
 from eldmodel.files.text import read_text
 from eldmodel.files.vocabulary import word_of
-from eldmodel.limits import MAX_UNIT_PERIODS
 from eldmodel.network import BusState, GridState
 from eldmodel.system import System
 
@@ -57,7 +56,8 @@ def read_dispatch(source: PathLike, system: System) -> Dispatch:
         if path.suffix.lower() == ".json" or re.match(r'\{\s*"|\[\s*[\[\d]', text):
             with at(str(path)):
                 return _from_json(text, system)
-    sheets = read_sheets(source, (MAX_UNIT_PERIODS, "outputs"), word_of)
+    outputs = system.periods * len(system.units)
+    sheets = read_sheets(source, Limit(outputs + 10_000, "rows", 10 * outputs + 300_000), word_of)
     table, cells = locate_outputs(only_sheet(sheets, "the dispatch", _SHEET_NAMES), system)
     columns = dict.fromkeys(column for period in cells for _, column in period)
     table = table.with_notation(columns, max(system.demand) / len(system.units))

@@ -65,10 +65,15 @@ class Letter:
 Reading = dict[str, Letter]
 
 
-def readings(letters: list[Letter], named: Mapping[str, Sequence[float]]) -> list[Reading]:
-    """Return the plausible readings, the likeliest first. `named` holds the columns with words."""
+def readings(
+    letters: list[Letter], named: Mapping[str, Sequence[float]]
+) -> tuple[list[Reading], bool]:
+    """Return the likeliest readings, and whether the first is beyond doubt.
+
+    `named` holds the values of the columns that are headed by words.
+    """
     if len(letters) > len(_DEGREES):
-        return []
+        return [], False
     open_parts = {
         part: tuple(field for field in fields if field not in named)
         for part, fields in _PARTS.items()
@@ -83,11 +88,12 @@ def readings(letters: list[Letter], named: Mapping[str, Sequence[float]]) -> lis
             misfits = judge.misfits(reading)
             scored.append((sum(misfits) + _departure(reading), max(misfits), reading))
     scored.sort(key=lambda entry: entry[0])
-    if not scored or (scored[0][1] > _PLAUSIBLE and not _is_stated(scored[0][2])):
-        return []
-    close = [reading for doubt, _, reading in scored if doubt < scored[0][0] + _MARGIN]
-    distinct = {_effect(reading): reading for reading in reversed(close)}
-    return [reading for reading in close if any(reading is kept for kept in distinct.values())]
+    distinct: dict[object, Reading] = {}
+    for doubt, _, reading in scored:
+        if doubt < scored[0][0] + _MARGIN:
+            distinct.setdefault(_effect(reading), reading)
+    found = list(distinct.values())
+    return found, len(found) == 1 and (scored[0][1] <= _PLAUSIBLE or _is_stated(found[0]))
 
 
 def _families(letters: list[Letter]) -> list[list[Letter]]:
@@ -177,10 +183,9 @@ class _Judge:
         self._misfit = cache(self._part_misfit)
 
     def is_whole(self, reading: Reading) -> bool:
-        """Whether there is a cost, and no exponential term without an emission to belong to."""
+        """Whether the cost has a linear term, and so has the emission if it is given at all."""
         given = {*reading, *self._named}
-        has = {part: not given.isdisjoint(fields) for part, fields in _PARTS.items()}
-        return has["cost"] and (has["emission"] or "em_exp_amp" not in reading)
+        return "cost_lin" in given and ("em_lin" in given or "em_exp_amp" not in reading)
 
     def misfits(self, reading: Reading) -> list[float]:
         """Return the doubt that the values raise, for each part that has letters."""

@@ -10,7 +10,7 @@ from eldmodel.errors import DataError
 from eldmodel.files import measures
 from eldmodel.files.notices import at, shown, tell, warn
 from eldmodel.files.numbers import decimal_mark, is_number, lone_number, printed, product, tidy
-from eldmodel.files.sheets import Row, Sheet, only_sheet, read_sheets
+from eldmodel.files.sheets import Limit, Row, Sheet, only_sheet, read_sheets
 from eldmodel.files.splitting import SEPARATORS
 from eldmodel.files.vocabulary import keys
 from eldmodel.limits import MAX_UNITS
@@ -106,7 +106,9 @@ def _from_per_unit(parts: dict[str, Any], base: float) -> dict[str, Any]:
 def _read_file(source: Any, name: str, size: int, base_mva: float | None) -> dict[str, Any]:
     # In a file of one number, a comma can only be its decimal mark.
     separators = SEPARATORS.replace(",", "") if name == "B00" else SEPARATORS
-    sheets = read_sheets(source, (MAX_UNITS, "units"), separators=separators)
+    sheets = read_sheets(
+        source, Limit(MAX_UNITS, "units", 2 * size**2 + 100_000), separators=separators
+    )
     sheet = only_sheet(sheets, name, SHEET_NAMES[name])
     if base_mva is None and any(measures.is_per_unit(" ".join(r.cells[:9])) for r in sheet.rows):
         warn(f"{sheet.label} speaks of per unit, and no --base-mva is given")

@@ -20,7 +20,16 @@ from eldmodel.files.workbook import read_workbook
 
 _SPARE_ROWS = 1_000  # for titles, headings and notes
 _MAX_CELLS = 5_000_000
+_LONGEST_LINE = 500_000
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+class Limit(NamedTuple):
+    """The most rows that a kind of table can need, what they are, and the most cells."""
+
+    rows: int
+    what: str
+    cells: int
 
 
 class Row(NamedTuple):
@@ -56,21 +65,20 @@ class Sheet:
 
 def read_sheets(
     source: PathLike,
-    limit: tuple[int, str],
+    limit: Limit,
     is_heading: Callable[[str], object] = lambda _: False,
     separators: str = SEPARATORS,
 ) -> list[Sheet]:
     """Return the sheets that hold something. "book.xlsx#Name" names one sheet of a workbook.
 
-    `limit` is the most rows that can be of use, and what they are. Of the code pages that a text
-    may be in, the one that gives the most known headings is taken.
+    Of the code pages that a text may be in, the one that gives the most known headings is taken.
     """
     path, wanted = file_and_sheet(source)
     content, label = read_bytes(path), str(path)
     if content.startswith(_OLD_EXCEL):
         raise DataError(f"{label} is an old or encrypted Excel file; save it as plain xlsx or CSV")
     if content.startswith(b"PK\x03\x04"):
-        book = read_workbook(content, label, limit[0] + _SPARE_ROWS)
+        book = read_workbook(content, label, limit.rows + _SPARE_ROWS)
         if wanted is not None and wanted not in book:
             raise DataError(f"{label} has no sheet {wanted!r}; it has {', '.join(book)}")
         sheets = [
@@ -119,13 +127,12 @@ def _known_words(text: str, is_heading: Callable[[str], object]) -> int:
     return len({keys(cell) for cell in cells if not cell.isascii() and is_heading(cell)})
 
 
-def _check_size(text: str, label: str, limit: tuple[int, str]) -> None:
+def _check_size(text: str, label: str, limit: Limit) -> None:
     """Refuse a file that is far too large, before any time goes into splitting it."""
-    most, what = limit
     lines = max(text.count("\n"), text.count("\r"))
-    if lines > 2 * (most + _SPARE_ROWS):
-        raise DataError(f"{label} has {lines} lines, and the limit is {most} {what}")
-    if max(map(text.count, SEPARATORS + " ")) > 4 * _MAX_CELLS or (
-        max(map(text.count, SEPARATORS)) > _MAX_CELLS
-    ):
-        raise DataError(f"{label} is beyond the limit of {_MAX_CELLS} cells")
+    if lines > 2 * (limit.rows + _SPARE_ROWS):
+        raise DataError(f"{label} has {lines} lines, and the limit is {limit.rows} {limit.what}")
+    if max(len(text.split(None, limit.cells)), *map(text.count, SEPARATORS)) > limit.cells:
+        raise DataError(f"{label} is beyond the limit of {limit.cells} cells")
+    if max(map(len, text.splitlines()), default=0) > _LONGEST_LINE:
+        raise DataError(f"{label} has a line beyond the limit of {_LONGEST_LINE} characters")

@@ -27,11 +27,12 @@ _WORD = re.compile(
     rf"|{_BRACKETS}(?:[,;]? ?{_BRACKETS})*(?!\S)"  # zones in brackets
     rf"|\d[\d.,]{{0,20}}(?:[-–—]| [-–—] )\d[\d.]{{0,20}}(?:[,;]? ?{_RANGE})*(?!\S)"  # bare zones
     rf"|[^\W\d]\S{{0,80}} {_BRACKETS}(?!\S)(?<![\d][\])])"  # a heading with its unit
+    r"|[^\W\d]\S{0,80} \([^\s\d]\S{0,40}\)(?!\S)"  # and with brackets within that
     r"|\S+"
 )
 _NAME = re.compile(r"\s*[^\W\d]\S*(?: [^\W\d]\S*)*")
 _NUMBERED_NAME = re.compile(r"\s*(?:unit|gen|generator|plant|hour) \d+(?!\S)", re.IGNORECASE)
-_CAPTION = re.compile(r"\s*(?:table|tabla|tabela|tableau|tabelle|source|note)s?\b", re.IGNORECASE)
+_CAPTION = re.compile(r"\s*(?:tab\w*\.? ?[\dIVX]+\b|(?:source|note)s?:)", re.IGNORECASE)
 
 
 def split(text: str, label: str, separators: str = SEPARATORS) -> tuple[str, Lines]:

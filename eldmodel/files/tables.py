@@ -218,7 +218,8 @@ def _is_prose(filled: list[str], width: int, separator: str) -> bool:
     words = len(re.findall(r"[^\W\d]{2,}", " ".join(filled)))
     if separator == " " and words >= 3 + 2 * _count_numbers(filled):
         return True
-    return not _count_numbers(filled) and (2 * len(filled) < width or words >= len(filled) + 2)
+    sparse = 2 * len(filled) < width or words >= len(filled) + 2
+    return words > 0 and sparse and not _count_numbers(filled)
 
 
 def _fitted(header: list[list[str]], main: int, body: list[Row], separator: str) -> list[list[str]]:

@@ -12,13 +12,15 @@ from eldmodel.files.cells import name_in, switch_in, zones_in
 from eldmodel.files.columns import Layout, is_heading, lay_out
 from eldmodel.files.notices import at, shown, tell, warn
 from eldmodel.files.numbers import is_blank, is_number, printed, product, whole_number
-from eldmodel.files.sheets import Row, Sheet, only_sheet, read_sheets
+from eldmodel.files.sheets import Limit, Row, Sheet, only_sheet, read_sheets
 from eldmodel.files.tables import Table, bare_table, best_header, headed_table
 from eldmodel.files.vocabulary import word_of
 from eldmodel.limits import MAX_UNITS
 from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, Fuel, Unit
 
 SHEET_NAMES = "units?|gen|gens|generators?"
+_STEEP = 1_000  # the quadratic over the linear cost at full output, which is usually below 3
+_LIMIT = Limit(MAX_UNITS, "units", 1_000_000)
 _STATED = re.compile(
     r"([^\d=:]{1,40})[=:\s]\s*(\d[\d., ]{0,20}\d|\d)\s*([kMG]W)?\W*", re.IGNORECASE
 )
@@ -40,7 +42,7 @@ def read_units(
     fuels: PathLike | None = None,
 ) -> UnitTable:
     """Read the units in `source`. The table `fuels` gives the costs of those that have several."""
-    sheets = read_sheets(source, (MAX_UNITS, "units"), is_heading)
+    sheets = read_sheets(source, _LIMIT, is_heading)
     sheet = _unit_sheet(sheets)
     layout = lay_out(_cut(sheet, columns), columns, base_mva, needs_cost=fuels is None)
     _describe(layout)
@@ -51,6 +53,7 @@ def read_units(
         if "fuel" in layout.columns:
             warn(f"{layout.table.label}: not used: {layout.columns['fuel'].label}")
         units = _units_by_rows(layout, names, _read_fuels(fuels, names) if fuels else {})
+    _warn_of_odd_units(layout.table, units)
     others = tuple(other for other in sheets if other is not sheet and other.has_numbers)
     return UnitTable(tuple(units), _stated_demand(layout, units), others)
 
@@ -72,7 +75,7 @@ def _cut(sheet: Sheet, columns: Sequence[str] | None) -> Table:
         _refuse_short_lines(sheet)
         table = headed_table(turned, down[1])
     elif across[0] >= (2 if columns is None else 3):
-        table = headed_table(sheet, across[1], _demand_in)
+        table = headed_table(sheet, across[1], _demand_in).stacked()
     else:
         table = bare_table(sheet, _demand_in)
         if columns is None:
@@ -108,6 +111,17 @@ def _warn_of_units_in_notes(table: Table) -> None:
         text = " ".join(row.cells)
         if not _demand_in(row) and re.search(r"\b[kG]W\b|\bp\.u\b|per[ -]unit", text):
             warn(f"{table.label}, {row.place}: only the headings' units count, and MW is assumed")
+
+
+def _warn_of_odd_units(table: Table, units: list[Unit]) -> None:
+    """Warn of a row that may stand for several units, and of terms that look swapped."""
+    if ranges := [unit.name for unit in units if re.fullmatch(r"\d+ ?[-–,] ?\d+", unit.name)]:
+        warn(f"{table.label}: {shown(ranges[0])} is read as one unit; give each unit its own row")
+    if steep := [u for u in units if u.cost_quad * u.p_max > _STEEP * abs(u.cost_lin) > 0]:
+        warn(
+            f"{table.label}: unit {steep[0].name} has a quadratic term of {steep[0].cost_quad:g}, "
+            "which dwarfs its linear one; check that it is not the constant"
+        )
 
 
 def _names(layout: Layout) -> list[str]:
@@ -198,7 +212,7 @@ def _units_by_fuel_ranges(layout: Layout) -> list[Unit]:
 
 
 def _read_fuels(source: PathLike, units: list[str]) -> dict[str, list[Fuel]]:
-    sheet = _unit_sheet(read_sheets(source, (MAX_UNITS, "fuel ranges"), is_heading))
+    sheet = _unit_sheet(read_sheets(source, _LIMIT._replace(what="fuel ranges"), is_heading))
     layout = lay_out(_cut(sheet, None), None, None, needs_cost=True)
     _describe(layout)
     if "unit" not in layout.columns:

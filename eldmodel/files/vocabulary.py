@@ -45,8 +45,7 @@ _NUMBER = "no|nr|num|number|id|index|idx|names?|label|nombre|nome|nom|nama|ÁºñÂè
 
 # The first pattern that matches a whole heading gives its meaning.
 _WORDS = {
-    "unit": f"(?:{_UNIT})(?:{_NUMBER}|i)?|(?:s|sl|sr)?(?:{_NUMBER})(?:of)?(?:{_UNIT})?"
-    "|[in]|unnamed0",
+    "unit": f"(?:{_UNIT})(?:{_NUMBER}|i)?|(?:s|sl|sr)?(?:{_NUMBER})(?:{_UNIT})?|i|unnamed0",
     "p_min": f"{_OF_LIMIT}(?:{_MIN}){_OF_LIMIT}",
     "p_max": f"{_OF_LIMIT}(?:{_MAX}){_OF_LIMIT}"
     "|(?:installed|rated)?capacity|capacidade?|rating|pnom",
@@ -55,6 +54,7 @@ _WORDS = {
     "p_prev": f"(?:{_POWER})[gi]*(?:0|o|prev|previous|init?|initial|inicial)i?"
     f"|(?:prev|previous|init|initial)(?:{_POWER})*",
     "fuel_price": "fuel(?:cost|price)|(?:costo|precio|custo|preco)d[eo]l?combusti[bv]le?l?",
+    "price": "cost|price|bid|offer",
     "fuel": "fuels?(?:type|no|option)?|combustible|combustivel",
     "cost_const": f"{_OF_COST}(?:{_CONST}){_OF_COST}",
     "cost_lin": f"{_OF_COST}(?:{_LIN}|marginal|variable|incremental){_OF_COST}",

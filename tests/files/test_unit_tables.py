@@ -85,6 +85,8 @@ FORMS = {
     "units as columns with a title": "Data\n"
     + text([], turned([HEADER, MEASURES, *NAMED]), ";", ","),
     "units as aligned columns": aligned(turned([MEASURED, *ROWS]), "<14"),
+    "side by side": text([*HEADER, *HEADER], [ROWS[0] + ROWS[2], ROWS[1] + [""] * 8]),
+    "pasted columns": text([], turned([MEASURED, *ROWS]), " ").replace("MW²h", "(MW)2h"),
     "constant first": text(rows=CONSTANT_FIRST),
     "d and e": text("Unit,Pmin,Pmax,a,b,c,d,e"),
     "frequency first": text(rows=[[*row[:6], row[7], row[6]] for row in ROWS]),
@@ -203,7 +205,7 @@ AMBIGUOUS = "Pmin,Pmax,a,b,c\n0.5,2,10,200,100\n0.2,1.5,20,180,40\n"
 
 
 def test_each_columns_option_that_a_refusal_offers_works(saved):
-    with pytest.raises(DataError, match="several readings") as refusal:
+    with pytest.raises(DataError, match="do not settle") as refusal:
         load(saved(AMBIGUOUS), demand=2)
     options = re.findall(r"--columns=(\S+)", str(refusal.value))
     read = {
@@ -252,9 +254,10 @@ def test_a_demand_beside_the_table_is_taken_unless_one_is_given(saved, content):
     assert load(saved(content), demand=700).demand == (700,)
 
 
-def test_an_unknown_column_is_reported(saved):
-    table = text([*HEADER, "Min up time"], [[*row, 4] for row in ROWS])
-    with pytest.warns(DataWarning, match="not used: column 'Min up time'"):
+@pytest.mark.parametrize("heading", ["Min up time", "Number of units", "n", "Qmax", "id"])
+def test_an_unknown_column_is_reported(saved, heading):
+    table = text([*HEADER, heading], [[*row, 4] for row in ROWS])
+    with pytest.warns(DataWarning, match=f"not used: column '{heading}'"):
         assert load(saved(table), demand=850).units == load("ws3").units
 
 
@@ -264,6 +267,26 @@ def test_an_unknown_column_is_reported(saved):
 def test_names_in_a_code_page(saved, name, encoding):
     table = text(rows=[[name, *ROWS[0][1:]]]).encode(encoding)
     assert load(saved(table), demand=300).unit_names == (name,)
+
+
+def test_swapped_terms_and_grouped_units_are_warned_of(saved):
+    with pytest.warns(DataWarning, match="check that it is not the constant"):
+        load(saved(text("Unit,Pmin,Pmax,const,lin,quad,amp,freq")), demand=850)
+    with pytest.warns(DataWarning, match="'3-5' is read as one unit"):
+        load(saved(text().replace("\n3,", "\n3-5,")), demand=850)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "terms"),
+    [
+        ("a,b", "0.005,10", (10, 0.005)),
+        ("b,c", "10,0.005", (10, 0.005)),
+        ("Cost ($/MWh)", "9", (9, 0)),
+    ],
+)
+def test_a_cost_may_lack_terms(saved, header, row, terms):
+    (unit,) = load(saved(f"min,max,{header}\n10,100,{row}\n"), demand=50).units
+    assert (unit.cost_const, unit.cost_lin, unit.cost_quad) == (0, *terms)
 
 
 def test_names_stay_as_typed(saved):
@@ -374,6 +397,9 @@ REFUSALS = {
     "Pmin,Pmax,cost function\n100,500,1+2P+3P^3\n": "not a polynomial",
     "Pmin,Pmax,cost_lin\n" + "0,1,1\n" * 20_001: "limit is 20000 units",
     "Pmin,Pmax,cost_lin\n" + "0,1,1\n" * 500_000: "limit is 20000 units",
+    "Pmin,Pmax,cost_lin,POZ\n0,90,7,[20 30]\n,,,[50 60]\n": "line 3.*empty",
+    "1 " * 2_000_000: "limit of 1000000 cells",
+    "1" * 600_000: "line beyond the limit",
     b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR": "not a text file",
     b"\xd0\xcf\x11\xe0 and more": "old or encrypted Excel",
     b"PK\x03\x04 cut short": "not a readable xlsx",
