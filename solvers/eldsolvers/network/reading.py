@@ -19,7 +19,7 @@ from eldsolvers.method import Outcome, UnsupportedModelError
 from eldsolvers.problem import Problem
 
 _LIMITS = ("line_limit", "angle_limit", "voltage_limit", "outage_limit")
-_ELSEWHERE = "A general solver such as SCIP takes eldmodel.reformulate(model)."
+ELSEWHERE = "A general solver such as SCIP takes eldmodel.reformulate(model)."
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,11 @@ class GridOutcome(Outcome):
     voltages: np.ndarray | None = None
     bus_prices: np.ndarray | None = None
     reactive_prices: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, outcome: Outcome, **changes: Any) -> GridOutcome:
+        """Return `outcome` with the given changes."""
+        return cls(**vars(outcome) | changes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +91,18 @@ class GridProblem:
             outputs[t, unit] = self.outputs[t][unit].value
         return outputs
 
-    def load_flow(self, problem: Problem) -> LoadFlow:
-        """Return the compiled load flow, based where the units share the demand evenly."""
+    def shared_dispatch(self, problem: Problem) -> np.ndarray:
+        """Return the outputs p[t, unit] at which the units share the demand evenly."""
         lower, upper = self.dispatch(problem, problem.lower), self.dispatch(problem, problem.upper)
-        shared = np.array(list(map(shared_outputs, lower, upper, self.demand)))
-        return prepare_flow(self.grid, self.unit_bus, self.periods, shared)
+        for t, unit in np.argwhere(np.isinf(upper - lower)):
+            raise UnsupportedModelError(
+                f"{self.outputs[t][unit].name} needs both of its bounds, for a load flow."
+            )
+        return np.array(list(map(shared_outputs, lower, upper, self.demand)))
+
+    def load_flow(self, problem: Problem) -> LoadFlow:
+        """Return the compiled load flow, based at the shared dispatch."""
+        return prepare_flow(self.grid, self.unit_bus, self.periods, self.shared_dispatch(problem))
 
 
 def read_block(block: Any) -> GridProblem:
@@ -132,12 +144,12 @@ def _claim_constraints(block: Any) -> set[int]:
                     continue
                 raise UnsupportedModelError(
                     f"{block.name}.{name}[{index}] is switched off, and eldmodel's solvers need "
-                    f"every equation of the flow. {_ELSEWHERE}"
+                    f"every equation of the flow. {ELSEWHERE}"
                 )
             if component[index].expr is not expression:
                 raise UnsupportedModelError(
                     f"{component[index].name} was replaced. Change the network's Params instead, "
-                    f"or deactivate a limit and add your own. {_ELSEWHERE}"
+                    f"or deactivate a limit and add your own. {ELSEWHERE}"
                 )
             if name != "balance":
                 claimed.add(id(component[index]))
@@ -155,6 +167,6 @@ def _claim_variables(block: Any) -> set[int]:
             instead = "network.v_min and network.v_max" if is_ac else "network.v_set, or flow='ac'"
             raise UnsupportedModelError(
                 f"{var.name} is fixed or has a new domain, which eldmodel's solvers cannot honour; "
-                f"use {instead}. {_ELSEWHERE}"
+                f"use {instead}. {ELSEWHERE}"
             )
     return {id(var) for var, _ in expected}

@@ -1,0 +1,101 @@
+"""Problems derived from another: with more rows, within a box, or on some of its columns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eldsolvers.control import Control
+from eldsolvers.exact.highs.rows import stack_rows
+from eldsolvers.method import FEASIBILITY, Outcome
+from eldsolvers.problem import (
+    Balance,
+    Curves,
+    NonlinearRow,
+    Problem,
+    Rows,
+    piece_owners,
+    row_owners,
+    select_curves,
+    select_rows,
+)
+
+Solve = Callable[[Problem, Control], Outcome]
+
+
+class Named(NamedTuple):
+    """Stands in `Problem.constraints` for a row that is no component of the model."""
+
+    name: str
+
+
+def with_rows(problem: Problem, rows: Rows, names: Sequence[Any]) -> Problem:
+    """Return `problem` with `rows` after its own linear rows, in place of its network."""
+    own, more = len(problem.rows.lower), len(rows.lower)
+    return replace(
+        problem,
+        rows=stack_rows(problem.rows, rows),
+        constraints=(*problem.constraints[:own], *names, *problem.constraints[own:]),
+        balances=tuple(Balance(row + more * (row >= own), scale) for row, scale in problem.balances),
+        network=None,
+    )
+
+
+def with_nonlinear(problem: Problem, rows: Sequence[NonlinearRow], names: Sequence[Any]) -> Problem:
+    """Return `problem` with `rows` after all of its own."""
+    return replace(
+        problem, nonlinear=(*problem.nonlinear, *rows), constraints=(*problem.constraints, *names)
+    )
+
+
+def within(problem: Problem, lower: np.ndarray, upper: np.ndarray) -> Problem | None:
+    """Return `problem` held to a box, or None if that leaves some variable no value."""
+    curves, owner = problem.curves, piece_owners(problem.curves)
+    low, high = np.maximum(curves.low, lower[owner]), np.minimum(curves.high, upper[owner])
+    kept = low <= high
+    counts = np.bincount(owner[kept], minlength=len(lower))
+    if not counts.all():
+        return None
+    pieces = (field[kept] for field in curves._replace(low=low, high=high)[1:])
+    return replace(problem, curves=Curves(np.append(0, np.cumsum(counts)), *pieces))
+
+
+def on_columns(problem: Problem, columns: np.ndarray, offset: float) -> Problem:
+    """Return the part of `problem` on `columns`, less every row that reaches beyond them."""
+    place = np.full(len(problem.variables), -1, dtype=np.int64)
+    place[columns] = np.arange(len(columns))
+    count = len(problem.rows.lower)
+    linear = np.setdiff1d(np.arange(count), row_owners(problem.rows)[place[problem.rows.column] < 0])
+    curved = {k: row for k, row in enumerate(problem.nonlinear) if (place[row.columns] >= 0).all()}
+    rows = select_rows(problem.rows, linear)
+    return Problem(
+        curves=select_curves(problem.curves, columns),
+        integer=problem.integer[columns],
+        offset=offset,
+        rows=rows._replace(column=place[rows.column]),
+        nonlinear=tuple(replace(row, columns=place[row.columns]) for row in curved.values()),
+        variables=tuple(problem.variables[k] for k in columns),
+        constraints=tuple(problem.constraints[k] for k in (*linear, *(count + k for k in curved))),
+    )
+
+
+def solve_or_check(solve: Solve, problem: Problem, control: Control) -> Outcome:
+    """Solve `problem`. If every variable is fixed, there is only its one point to check."""
+    if problem.variables:
+        return solve(problem, control)
+    feasible = problem.violation(problem.lower) <= FEASIBILITY
+    return Outcome(problem.lower, problem.offset) if feasible else Outcome(bound=np.inf)
+
+
+def apart(work: Callable[[Control], Outcome], control: Control, share: float, gap: float) -> Outcome:
+    """Run `work` with a `share` of the time left, and keep its progress off the display."""
+    seconds = share * control.remaining()
+    own = Control(seconds if seconds < np.inf else None, gap, control.abs_gap)
+
+    def pass_on_interrupt() -> None:
+        if control.interrupted:
+            own.interrupt()
+
+    pass_on_interrupt()
+    return own.supervise(lambda: work(own), pass_on_interrupt)
