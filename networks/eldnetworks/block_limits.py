@@ -28,15 +28,26 @@ def block_conditions(block: Any) -> tuple[Conditions, ...]:
     )
 
 
-def released_outages(block: Any) -> np.ndarray:
-    """Return the period, line and lost line, by number, of each outage row switched off."""
-    lines, periods = block.lines, block.parent_block().periods
-    released = [
-        (periods.ord(t) - 1, lines.ord(line) - 1, lines.ord(lost) - 1)
-        for line, lost, t in block.declared.get("outage_limit", ())
-        if not in_force(block, "outage_limit", (line, lost, t))
-    ]
-    return np.array(released, dtype=np.int64).reshape(-1, 3)
+class OutageRatings:
+    """The limits after an outage, which hold whether or not the block has their rows yet."""
+
+    def __init__(self, block: Any) -> None:
+        lines, periods = block.lines, list(block.parent_block().periods)
+        self.stated = np.array([block.rating[line].value for line in lines], dtype=float)
+        self._dc = block.layout.dc
+        released = [
+            (periods.index(t), lines.ord(line) - 1, lines.ord(lost) - 1)
+            for line, lost, t in block.declared.get("outage_limit", ())
+            if not in_force(block, "outage_limit", (line, lost, t))
+        ]
+        self._released = np.array(released, dtype=np.int64).reshape(-1, 3)
+
+    def of(self, period: int) -> np.ndarray:
+        """Return the limit of each line (row) after each outage (column) that reaches it."""
+        ratings = np.where(self._dc.lodf != 0, self.stated[:, None], np.inf)
+        _, line, lost = self._released[self._released[:, 0] == period].T
+        ratings[line, lost] = np.inf
+        return ratings
 
 
 def in_force(block: Any, name: str, index: Any) -> bool:

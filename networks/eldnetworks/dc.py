@@ -79,6 +79,12 @@ class DcGrid:
         np.fill_diagonal(shares, 0.0)
         return shares
 
+    def worst_outages(self, flow: np.ndarray, ratings: np.ndarray, tolerance: float) -> np.ndarray:
+        """Return each line that some outage overloads, beside the outage that does so most."""
+        excess = abs(flow[:, None] + self.lodf * flow) - ratings
+        lines = np.flatnonzero(excess.max(axis=1) > tolerance)
+        return np.column_stack([lines, excess[lines].argmax(axis=1)])
+
     def _solve(self, power: np.ndarray) -> np.ndarray:
         angles = np.zeros(power.shape)
         angles[self._others] = self._factors.solve(power[self._others])

@@ -65,7 +65,7 @@ class FlowEquations:
 
 
 class Expansion:
-    """To second order in δ = p − `outputs`, the balance is weight·δ − δᵀ·curvature·δ = shortfall."""
+    """To second order in δ = p − `outputs`, balance is weight·δ − δᵀ·curvature·δ = shortfall."""
 
     def __init__(
         self, equations: FlowEquations, outputs: np.ndarray, shortfall: float, voltage: np.ndarray

@@ -114,10 +114,16 @@ class Grid:
     def is_passive(self) -> bool:
         """Whether no branch or shunt can give active power, so that the loss is never negative."""
         lines = self.branches
-        near, far, mutual = lines.y_ff.real, lines.y_tt.real, abs(lines.y_ft + lines.y_tf.conj()) / 2
+        near, far, mutual = (
+            lines.y_ff.real,
+            lines.y_tt.real,
+            abs(lines.y_ft + lines.y_tf.conj()) / 2,
+        )
         # Each branch's loss is a Hermitian form of order two, with these entries.
         least = (near + far) / 2 - np.hypot((near - far) / 2, mutual)
-        return bool((least >= -1e-13 * abs(lines.y_ff)).all() and (self.buses.shunt.real >= 0).all())
+        return bool(
+            (least >= -1e-13 * abs(lines.y_ff)).all() and (self.buses.shunt.real >= 0).all()
+        )
 
     def injections(self, voltage: np.ndarray) -> np.ndarray:
         """Return the power in MVA that enters the network at each bus."""

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 import pandapower
+from pandapower.toolbox import clear_result_tables
 
 from eldmodel.errors import DataError
 from eldmodel.unit import Unit
 from eldnetworks import pypower
 from eldnetworks import tables as col
-from eldnetworks.grid import Buses, Generators, Grid, find_slack, island_error
+from eldnetworks.grid import Branches, Buses, Generators, Grid, find_slack, island_error
 from eldnetworks.pandapower_units import cell, read_unit
 from eldnetworks.source import Flows, Matrices, Setting, Source
 
@@ -77,6 +78,7 @@ class PandapowerSource(Source):
     def written(self, setting: Setting) -> Any:
         """Return a copy of the net with its loads scaled and its generators set."""
         net = copy.deepcopy(self._net)
+        clear_result_tables(net)
         net.load[["p_mw", "q_mvar"]] *= setting.load_scale
         voltages = setting.voltage[self.grid.generators.bus]
         for (kind, index), power, voltage in zip(
@@ -158,7 +160,7 @@ class PandapowerSource(Source):
         names = tuple(f"{kind} {index}" for kind, index in self._generators)
         return Generators(names, *map(np.array, zip(*rows, strict=True)))
 
-    def _read_branches(self, net: Any, branch: np.ndarray) -> Any:
+    def _read_branches(self, net: Any, branch: np.ndarray) -> Branches:
         kept = net._ppc["internal"]["branch_is"]
         names = np.array([f"branch {k}" for k in range(len(kept))], dtype=object)
         for kind, (first, last) in net._pd2ppc_lookups["branch"].items():

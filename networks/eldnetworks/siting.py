@@ -13,6 +13,8 @@ from eldmodel.errors import DataError
 from eldnetworks.grid import Grid, listing
 from eldnetworks.source import Setting
 
+_WIDE = 1e5  # Mvar, for a limit that is absent
+
 
 class AmbiguousBusesError(DataError):
     """The units' buses fit the grid in two ways."""
@@ -46,9 +48,14 @@ class Siting:
             return Setting(load_scale, power, grid.buses.v_set)
         # A generator that holds no voltage gives instead the reactive power that goes with it.
         needed = (grid.injections(voltage) + load_scale * grid.buses.load - grid.buses.fixed).imag
-        lacking = needed - grid.by_bus(generators.bus, power.imag)
-        power += 1j * lacking[generators.bus] / np.bincount(generators.bus)[generators.bus]
-        return Setting(load_scale, power, np.abs(voltage))
+        return Setting(load_scale, power.real + 1j * self._shared(needed), np.abs(voltage))
+
+    def _shared(self, reactive: np.ndarray) -> np.ndarray:
+        """Share each bus's Mvar among its generators, each as far through its range as the rest."""
+        grid, bus = self.grid, self.grid.generators.bus
+        low, high = np.clip([grid.generators.q_min, grid.generators.q_max], -_WIDE, _WIDE)
+        room = np.maximum(high - low, 1e-9)
+        return low + (reactive - grid.by_bus(bus, low))[bus] * room / grid.by_bus(bus, room)[bus]
 
 
 def site_units(

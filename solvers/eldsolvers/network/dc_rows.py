@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eldnetworks.block_limits import released_outages
+from eldnetworks.block_limits import OutageRatings
 from eldsolvers.exact.highs.rows import rows_from
 from eldsolvers.method import FEASIBILITY, TOLERANCE
 from eldsolvers.network.derived import Named, with_rows
@@ -41,8 +41,8 @@ class LineLimits:
         self._least = np.maximum(by_angle[:, 0], -self._rating)
         self._most = np.minimum(by_angle[:, 1], self._rating)
         self.secure = self.layout.network.security
-        self._stated = np.array([rating.value for rating in network.block.rating.values()], float)
-        self._released = released_outages(network.block)
+        self._labels = list(network.block.parent_block().periods)
+        self.outage_ratings = OutageRatings(network.block)
 
     def intact(self) -> np.ndarray:
         """Return the keys of the limits on the whole grid that some dispatch could break."""
@@ -56,29 +56,21 @@ class LineLimits:
             least, greatest = self._extremes(self.layout.ptdf, np.full(len(lines), t))
             middle, half = idle + (least + greatest) / 2, (greatest - least) / 2
             largest = abs(middle[:, None] + lodf * middle) + half[:, None] + abs(lodf) * half
-            rating = self.outage_ratings(t)
+            rating = self.outage_ratings.of(t)
             pairs = np.argwhere(~(largest <= rating) & np.isfinite(rating))
-            keys.append(np.column_stack([np.full(len(pairs), t), pairs]))
+            keys.append(np.insert(pairs, 0, t, axis=1))
             if sum(map(len, keys)) > most:
                 return None
         return self.can_bind(np.concatenate(keys))
 
     def broken_outages(self, x: np.ndarray) -> np.ndarray:
         """Return the key of each line's worst outage at `x`, where that overloads it."""
-        lodf, keys = self.layout.dc.lodf, []
+        keys = []
         flows = self._idle + self.network.dispatch(self.problem, x) @ self.layout.ptdf.T
         for t, flow in enumerate(flows):
-            excess = abs(flow[:, None] + lodf * flow) - self.outage_ratings(t)
-            lines = np.flatnonzero(excess.max(axis=1) > 2 * FEASIBILITY)
-            keys.append(np.column_stack([np.full(len(lines), t), lines, excess[lines].argmax(1)]))
+            pairs = self.layout.dc.worst_outages(flow, self.outage_ratings.of(t), 2 * FEASIBILITY)
+            keys.append(np.insert(pairs, 0, t, axis=1))
         return np.concatenate(keys)
-
-    def outage_ratings(self, period: int) -> np.ndarray:
-        """Return the limit of each line (row) after each outage (column) that reaches it."""
-        ratings = np.where(self.layout.dc.lodf != 0, self._stated[:, None], np.inf)
-        _, line, lost = self._released[self._released[:, 0] == period].T
-        ratings[line, lost] = np.inf
-        return ratings
 
     def can_bind(self, keys: np.ndarray) -> np.ndarray:
         """Return the keys of those limits that some balanced dispatch breaks."""
@@ -125,7 +117,11 @@ class LineLimits:
 
     def _dense(self, keys: np.ndarray) -> Dense:
         period, line, lost = keys.T
-        shares, ptdf, stated = self._shares(keys), self.layout.ptdf, self._stated[line]
+        shares, ptdf, stated = (
+            self._shares(keys),
+            self.layout.ptdf,
+            self.outage_ratings.stated[line],
+        )
         factors = ptdf[line] + shares[:, None] * ptdf[lost]
         idle = self._idle[period, line] + shares * self._idle[period, lost]
         least = np.where(lost == INTACT, self._least[period, line], -stated)
@@ -148,9 +144,14 @@ class LineLimits:
 
     def _component(self, period: int, line: int, lost: int) -> Any:
         block, names = self.network.block, self.network.grid.branches.name
-        t = block.parent_block().periods.at(period + 1)
+        t = self._labels[period]
         if lost != INTACT:
-            return Named(f"the limit of {names[line]} after the loss of {names[lost]} in period {t}")
-        by_rating = self._rating[period, line] in (self._most[period, line], -self._least[period, line])
+            return Named(
+                f"the limit of {names[line]} after the loss of {names[lost]} in period {t}"
+            )
+        by_rating = self._rating[period, line] in (
+            self._most[period, line],
+            -self._least[period, line],
+        )
         rated = by_rating and np.isfinite(self._rating[period, line])
         return (block.line_limit if rated else block.angle_limit)[names[line], t]

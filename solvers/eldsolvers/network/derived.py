@@ -37,7 +37,9 @@ def with_rows(problem: Problem, rows: Rows, names: Sequence[Any]) -> Problem:
         problem,
         rows=stack_rows(problem.rows, rows),
         constraints=(*problem.constraints[:own], *names, *problem.constraints[own:]),
-        balances=tuple(Balance(row + more * (row >= own), scale) for row, scale in problem.balances),
+        balances=tuple(
+            Balance(row + more * (row >= own), scale) for row, scale in problem.balances
+        ),
         network=None,
     )
 
@@ -66,7 +68,9 @@ def on_columns(problem: Problem, columns: np.ndarray, offset: float) -> Problem:
     place = np.full(len(problem.variables), -1, dtype=np.int64)
     place[columns] = np.arange(len(columns))
     count = len(problem.rows.lower)
-    linear = np.setdiff1d(np.arange(count), row_owners(problem.rows)[place[problem.rows.column] < 0])
+    linear = np.setdiff1d(
+        np.arange(count), row_owners(problem.rows)[place[problem.rows.column] < 0]
+    )
     curved = {k: row for k, row in enumerate(problem.nonlinear) if (place[row.columns] >= 0).all()}
     rows = select_rows(problem.rows, linear)
     return Problem(
@@ -88,7 +92,9 @@ def solve_or_check(solve: Solve, problem: Problem, control: Control) -> Outcome:
     return Outcome(problem.lower, problem.offset) if feasible else Outcome(bound=np.inf)
 
 
-def apart(work: Callable[[Control], Outcome], control: Control, share: float, gap: float) -> Outcome:
+def apart(
+    work: Callable[[Control], Outcome], control: Control, share: float, gap: float
+) -> Outcome:
     """Run `work` with a `share` of the time left, and keep its progress off the display."""
     seconds = share * control.remaining()
     own = Control(seconds if seconds < np.inf else None, gap, control.abs_gap)

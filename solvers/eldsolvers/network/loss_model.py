@@ -84,7 +84,9 @@ class LossModel:
         """Return period `t` alone, less the rows that join it to others."""
         problem = on_columns(self.problem, self.free(t), self.problem.offset / len(self.periods))
         columns = np.where(self.columns[t] < 0, -1, np.cumsum(self.columns[t] >= 0) - 1)
-        return LossModel(problem, self.equations, (self.numbers[t],), columns[None], self.fixed[[t]])
+        return LossModel(
+            problem, self.equations, (self.numbers[t],), columns[None], self.fixed[[t]]
+        )
 
     def stand_in(
         self, problem: Problem, planes: Sequence[Plane] = (), bands: Sequence[Band] = ()

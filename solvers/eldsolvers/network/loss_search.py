@@ -17,7 +17,9 @@ from eldsolvers.network.derived import Solve, apart, within
 from eldsolvers.network.loss_model import Band, LossModel, Plane
 from eldsolvers.problem import Problem
 
-_EVERY_SOLUTION = "The bound holds for every solution of the AC load flow at the voltage set-points."
+_EVERY_SOLUTION = (
+    "The bound holds for every solution of the AC load flow at the voltage set-points."
+)
 _NORMAL_SOLUTION = (
     "The bound holds for the normal, high-voltage solution of the AC load flow at the voltage "
     "set-points, which is the one that a load flow finds."
@@ -101,7 +103,9 @@ class LossSearch:
             def search(own: Control, part: LossModel = part, t: int = t) -> Outcome:
                 return LossSearch(part, self._solve, own, self._start[model.free(t)]).run()
 
-            outcome = apart(search, self.control, min(share * 2 / left, share), self.control.gap / 2)
+            outcome = apart(
+                search, self.control, min(share * 2 / left, share), self.control.gap / 2
+            )
             if outcome.bound == math.inf:
                 self.bound, self.scope = math.inf, outcome.scope
                 return
@@ -187,7 +191,9 @@ class LossSearch:
         enclosures = [self._enclose(t, problem) for t in model.periods]
         bands = [row for row, _ in enclosures if isinstance(row, Band)]
         planes = [row for row, _ in enclosures if isinstance(row, Plane)]
-        errors = np.array([row.remainder if isinstance(row, Band) else np.inf for row, _ in enclosures])
+        errors = np.array(
+            [row.remainder if isinstance(row, Band) else np.inf for row, _ in enclosures]
+        )
         # There is no use in solving much more finely than the enclosure holds.
         gap = min(0.1 * errors.sum() / max(abs(problem.upper[model.columns]).sum(), 1.0), 1e-3)
         outcome = self._relax(model.stand_in(problem, planes, bands), 0.5, gap)

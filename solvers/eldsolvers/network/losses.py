@@ -69,9 +69,7 @@ def _reason(model: LossModel, outcome: Outcome) -> str:
     return "No dispatch was found that meets every constraint and balances the load flow."
 
 
-def _completed(
-    method: Method, model: LossModel, outcome: Outcome
-) -> GridOutcome:
+def _completed(method: Method, model: LossModel, outcome: Outcome) -> GridOutcome:
     x = outcome.x
     assert x is not None
     if (bands := model.bands(x)) is None:

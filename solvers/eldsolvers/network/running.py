@@ -100,7 +100,7 @@ def _confirmed(
             outputs,
             TOLERANCE,
             voltage=None if outcome.voltages is None else outcome.voltages[t],
-            outage_rating=limits.outage_ratings(t) if limits and limits.secure else None,
+            outage_rating=limits.outage_ratings.of(t) if limits and limits.secure else None,
         )
         states.append(check.state(None if outcome.bus_prices is None else outcome.bus_prices[t]))
         for broken in states[-1].violations:

@@ -1,0 +1,71 @@
+"""What to do with a solved model, whichever solver filled its variables."""
+
+from typing import Any
+
+import numpy as np
+
+from eldmodel.checks import non_negative
+from eldmodel.errors import DataError
+from eldmodel.network import GridState
+from eldnetworks.block_dc import outage_limit
+from eldnetworks.block_limits import OutageRatings, attached_block, block_conditions
+from eldnetworks.checking import FlowCheck
+
+
+def grid_state(model: Any, tolerance: float = 1e-6) -> tuple[GridState, ...]:
+    """Run pandapower's load flow at the model's present values, and return each period's state."""
+    return tuple(check.state() for check in _checks(model, tolerance))
+
+
+def to_net(model: Any, period: int = 1) -> Any:
+    """Return a copy of the model's network, with the loads, outputs and voltages of `period`.
+
+    It is a pandapower net, or for a MATPOWER file a PYPOWER case: a dictionary of its matrices.
+    """
+    checks = _checks(model, 0.0)
+    if period not in model.periods:
+        raise DataError(f"the model has no period {period!r}")
+    check = checks[list(model.periods).index(period)]
+    return check.layout.source.written(check.setting)
+
+
+def add_violated_outages(model: Any, tolerance: float = 1e-6) -> int:
+    """Add to `network.outage_limit` each overloaded line's worst outage. Return how many.
+
+    eldmodel's solvers need none of this. With any other, solve again until it returns 0.
+    """
+    block = attached_block(model)
+    if not block.layout.network.security:
+        raise DataError("the network has no outages; attach it with flow='dc', security=True")
+    layout, ratings, added = block.layout, OutageRatings(block), 0
+    names, dc = layout.grid.branches.name, layout.dc
+    for number, (t, check) in enumerate(zip(model.periods, _checks(model, tolerance), strict=True)):
+        power = layout.grid.by_bus(layout.siting.bus, check.outputs) - check.conditions.withdrawal
+        for line, lost in dc.worst_outages(dc.flows(power.real), ratings.of(number), tolerance):
+            if (index := (names[line], names[lost], t)) not in block.outage_limit:
+                block.outage_limit[index] = outage_limit(block, *index, float(dc.lodf[line, lost]))
+                block.declared["outage_limit"][index] = block.outage_limit[index].expr
+                added += 1
+    return added
+
+
+def _checks(model: Any, tolerance: float) -> list[FlowCheck]:
+    block, checks = attached_block(model), []
+    layout, tolerance = block.layout, non_negative(tolerance, "the tolerance")
+    ratings = OutageRatings(block) if layout.network.security else None
+    for k, (t, period) in enumerate(zip(model.periods, block_conditions(block), strict=True)):
+        outputs, voltage = _values([model.p[u, t] for u in layout.units]), None
+        if layout.flow == "ac":
+            voltage = _values(block.v_re[:, t]) + 1j * _values(block.v_im[:, t])
+        rating = ratings.of(k) if ratings else None
+        checks.append(FlowCheck(layout, period, k + 1, outputs, tolerance, voltage, rating))
+    return checks
+
+
+def _values(variables: Any) -> np.ndarray:
+    values = []
+    for variable in variables:
+        if variable.value is None:
+            raise DataError(f"{variable.name} has no value; solve the model first")
+        values.append(variable.value)
+    return np.array(values, dtype=float)
