@@ -31,6 +31,11 @@ class Cuts:
             if len(others) > 1 and frozenset([bus, *others.tolist()]) not in covered:
                 by_size[len(others)].append([bus, *others])
         self._cliques = [self._lines, *map(np.array, by_size.values())]
+        self._steps = []
+        for bus, others in products.later.items():
+            i, j = np.triu_indices(len(others), 1)
+            among = products.pair(others[i], others[j])
+            self._steps.append((bus, others, products.pair(bus, others), (i, j), among))
 
     def broken_by(self, w: np.ndarray) -> sparse.csr_array:
         """Return a cut for each negative eigenvalue of W on a line or a clique."""
@@ -52,26 +57,28 @@ class Cuts:
         semidefinite relaxation can, wherever that is tight. For Vᴴ·M·V = Σ |lᴴ·V|² over the columns
         l of the Cholesky factor of M, and in the order of elimination each lies on a clique.
         """
-        matrix = self.products.hermitian(weights).toarray()
-        size = np.abs(matrix).sum(axis=1).max() or 1.0
+        size = abs(self.products.hermitian(weights)).sum(axis=1).max() or 1.0
         # The shift is sought by its logarithm. At twice `size` the matrix is diagonally dominant.
         low, high = 1e-13 * size, 2 * size
-        columns = self._factor(matrix, high)
+        columns = self._factor(weights, high)
         for _ in range(_HALVINGS):
             shift = np.sqrt(low * high)
-            trial = self._factor(matrix, shift)
+            trial = self._factor(weights, shift)
             low, high, columns = (low, shift, trial) if trial else (shift, high, columns)
         found = [self._rows(*map(np.array, zip(*each, strict=True))) for each in columns.values()]
         return sparse.vstack(found, format="csr")
 
-    def _factor(self, matrix: np.ndarray, shift: float) -> dict[int, list]:
+    def _factor(self, weights: np.ndarray, shift: float) -> dict[int, list]:
         """Return each clique and its column of the factor, by size, or nothing if there is none."""
-        left, columns = matrix.copy(), defaultdict(list)
-        for bus, others in self.products.later.items():
-            pivot, column = left[bus, bus].real + shift, left[others, bus]
-            if not pivot > 0:
+        diagonal = weights[: self.products.buses] + shift
+        real, imaginary = np.split(weights[self.products.buses :], 2)
+        above, columns = (real + 1j * imaginary) / 2, defaultdict(list)
+        for bus, others, own, (i, j), among in self._steps:
+            if not (pivot := diagonal[bus]) > 0:
                 return {}
-            left[others[:, None], others] -= column[:, None] * np.conj(column) / pivot
+            column = np.where(others < bus, above[own], np.conj(above[own]))
+            diagonal[others] -= np.abs(column) ** 2 / pivot
+            above[among] -= column[i] * np.conj(column[j]) / pivot
             columns[len(others)].append((np.append(bus, others), np.append(pivot, column)))
         return columns
 

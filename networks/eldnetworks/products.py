@@ -24,6 +24,10 @@ class Products:
         self.first, self.second = np.divmod(self._keys, self.buses)
         self.size = self.buses + 2 * len(self._keys)
 
+    def pair(self, i: Any, j: Any) -> np.ndarray:
+        """Return the number of each pair of distinct buses, which must share a clique."""
+        return np.searchsorted(self._keys, self._key(i, j))
+
     def at(self, voltage: np.ndarray) -> np.ndarray:
         """Return w for the given complex voltages."""
         mutual = voltage[self.first] * np.conj(voltage[self.second])
@@ -37,7 +41,7 @@ class Products:
     def sums(self, count: int, row: Any, i: Any, j: Any, factor: Any) -> sparse.csr_array:
         """Return the complex matrix whose rows, times w, are sums of factor·W_ij."""
         row, i, j, factor = (part.ravel() for part in np.broadcast_arrays(row, i, j, factor))
-        pair = self.buses + np.searchsorted(self._keys, self._key(i, j))
+        pair = self.buses + self.pair(i, j)
         off = i != j
         columns = np.append(np.where(off, pair, i), pair[off] + len(self._keys))
         values = np.append(factor, (1j * np.sign(j - i) * factor)[off])
@@ -76,7 +80,7 @@ class Products:
     def blocks(self, w: np.ndarray, cliques: np.ndarray) -> np.ndarray:
         """Return the square part of W on each clique. They have one size, and a row each."""
         i, j = cliques[:, :, None], cliques[:, None, :]
-        pair = self.buses + np.searchsorted(self._keys, self._key(i, j)) % len(self._keys)
+        pair = self.buses + self.pair(i, j) % len(self._keys)
         return np.where(i == j, w[i], w[pair] + 1j * np.sign(j - i) * w[pair + len(self._keys)])
 
     def _key(self, i: Any, j: Any) -> np.ndarray:

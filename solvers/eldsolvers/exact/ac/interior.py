@@ -41,7 +41,7 @@ def minimise(
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Return a local optimum and the multipliers y of its rows, or None if none is reached."""
     equal = np.flatnonzero(problem.lower == problem.upper)
-    ranged = problem.lower < problem.upper
+    ranged = problem.lower != problem.upper
     above = np.flatnonzero(ranged & np.isfinite(problem.upper))
     below = np.flatnonzero(ranged & np.isfinite(problem.lower))
     # The inequalities read sign·(g − limit) + slack = 0.

@@ -40,12 +40,13 @@ class Columns(NamedTuple):
 
 
 class Status(Enum):
-    """How a solve ended. STOPPED covers the clock and numerical trouble alike."""
+    """How a solve ended. STOPPED is by the clock, and FAILED by numerical trouble."""
 
     SOLVED = auto()
     INFEASIBLE = auto()
     UNBOUNDED = auto()
     STOPPED = auto()
+    FAILED = auto()
 
 
 class Answer(NamedTuple):
@@ -147,11 +148,12 @@ class Program:
             return Answer(Status.INFEASIBLE, bound=math.inf)
         if status in (known.kUnbounded, known.kUnboundedOrInfeasible):
             return Answer(Status.UNBOUNDED)
-        solved = status == known.kOptimal
-        if self._mixed and (solved or status in (known.kTimeLimit, known.kInterrupt)):
-            return self._mixed_answer(Status.SOLVED if solved else Status.STOPPED)
-        if not solved:
-            return Answer(Status.STOPPED)
+        if status in (known.kTimeLimit, known.kInterrupt):
+            return self._mixed_answer(Status.STOPPED) if self._mixed else Answer(Status.STOPPED)
+        if status != known.kOptimal:
+            return Answer(Status.FAILED)
+        if self._mixed:
+            return self._mixed_answer(Status.SOLVED)
         solution = self._highs.getSolution()
         bound = self._unscaled(self._highs.getObjectiveValue())
         duals = np.array(solution.row_dual) / self._scale

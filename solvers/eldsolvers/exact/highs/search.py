@@ -182,16 +182,16 @@ class Search:
         solutions = list(answer.points[:_POINTS_REFINED])
         self.cuts = stack_rows(self.cuts, *map(self.separate, solutions))
         refined = self._learn(relaxation, solutions, stiffen=True)
-        return refined or before != (self.objective, len(self.cuts.lower))
+        changed = refined or before != (self.objective, len(self.cuts.lower))
+        return changed or answer.status is Status.STOPPED
 
     def _checked(self, program: Program, share: float = 1.0) -> Answer:
         """Solve, and ask again where HiGHS finds no point or contradicts a known one."""
         answer = program.solve(self.control, share, self._watch)
-        doubtful = answer.status is not Status.SOLVED and not answer.points
-        if (doubtful and answer.bound in (-math.inf, math.inf)) or self._contradicts(answer.bound):
+        if answer.status not in (Status.SOLVED, Status.STOPPED) or self._contradicts(answer.bound):
             answer = program.solve_afresh(self.control, share)
         if self._contradicts(answer.bound):
-            return Answer(Status.STOPPED)
+            return Answer(Status.FAILED)
         if answer.status is Status.INFEASIBLE:
             self.bound = math.inf
         if answer.status is Status.UNBOUNDED:
@@ -214,7 +214,7 @@ class Search:
         if found.x is not None:
             raise UnboundedError("the objective is unbounded: a variable needs a limit")
         self.bound = math.inf if found.bound == math.inf else self.bound
-        return Answer(Status.STOPPED)
+        return Answer(Status.FAILED)
 
     def _watch(self, bound: float) -> None:
         if bound < self.objective:
@@ -231,10 +231,10 @@ class Search:
         return prices
 
     def _narrow(self, prices: Prices) -> None:
-        gap, tolerance = self.objective - self.bound, self.control.tolerance(self.objective)
+        tolerance = self.control.tolerance(self.objective)
         # The margin keeps the best point in the cells, though it is feasible only to a tolerance.
         ceiling = self.objective + max(tolerance, 1e-7 * (1 + abs(self.objective)))
-        error = gap / (10 * max(len(self.problem.balances), 1))
+        error = (ceiling - prices.bound(self.cells)) / 10
         most = _SPARE_CELLS + _CELLS_PER_VARIABLE * len(np.unique(self.cells.owner))
         self.cells = prices.narrow(self.cells, ceiling, error, most)
         self._raise_bound(prices.bound(self.cells))
@@ -247,7 +247,11 @@ class Search:
             if solution is solutions[0]:
                 self.improve(x)
             wrong, concave = self._errors(relaxation, solution)
-            self.cells = split_at(self.lifted.curves, self.cells, wrong, x[wrong])
+            # A knot alone may not do: a middle control can sag below the tangent at a knot.
+            used = (solution[relaxation.weights] > 1e-6) & np.isin(relaxation.owner, wrong)
+            columns = np.append(wrong, relaxation.owner[used])
+            knots = np.append(x[wrong], relaxation.point[used])
+            self.cells = split_at(self.lifted.curves, self.cells, columns, knots)
             self.rigid[concave] |= stiffen
         if self.best is not None and self.best is not best:
             x = self.lifted.lift(self.best)
