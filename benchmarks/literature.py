@@ -4,10 +4,9 @@ import warnings
 from collections import Counter
 from dataclasses import replace
 
-from report import publish
-
 from eldmodel import DataWarning, load
 from eldmodel.study import literature, solve
+from report import publish
 
 PAGE = "literature.md"
 

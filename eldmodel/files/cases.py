@@ -165,7 +165,7 @@ def _assemble(fields: dict[str, Any], given: dict[str, Any], parts: dict[str, st
     sources = {name: given.get(f"loss_{name.lower()}", parts.get(name)) for name in SHEET_NAMES}
     if all(source is None for source in sources.values()):
         if "base_mva" in given:
-            warn("--base-mva converts loss coefficients, and none are given")
+            warn("--base-mva is given, and there are no loss coefficients to convert")
         return System(**fields)
     fields["losses"] = read_losses(sources, len(units), _base(given), fields.get("losses"))
     system = System(**fields)
@@ -202,7 +202,9 @@ def _demand(demand: Any, units: Sequence[Unit]) -> Any:
 
 
 def _network(earlier: Network | None, given: dict[str, Any]) -> Network | None:
-    changes = {key: given[key] for key in ("flow", "susceptance", "security") if key in given}
+    changes: dict[str, Any] = {
+        key: given[key] for key in ("flow", "susceptance", "security") if key in given
+    }
     if "network" in given:
         changes["source"] = given["network"]
     if earlier is not None:

@@ -3,15 +3,16 @@
 import re
 from dataclasses import replace
 from datetime import datetime
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 
 from eldmodel.errors import DataError
 from eldmodel.files import measures
 from eldmodel.files.atomic import PathLike
+from eldmodel.files.cutting import bare_table, best_header, headed_table
 from eldmodel.files.notices import at, shown, tell, warn
 from eldmodel.files.numbers import is_number, product, whole_number
 from eldmodel.files.sheets import Limit, Row, Sheet, only_sheet, read_sheets
-from eldmodel.files.tables import Column, Table, bare_table, best_header, headed_table
+from eldmodel.files.tables import Column, Table
 from eldmodel.files.vocabulary import word_of
 from eldmodel.limits import MAX_PERIODS
 
@@ -46,9 +47,12 @@ def period_order(table: Table, column: Column) -> list[int]:
     """Return the rows in the order of their periods, of which none may be missing or repeated."""
     rows = list(range(len(column.cells)))
     numbers = [number for number in map(period_number, column.cells) if number is not None]
-    if len(numbers) < len(rows):
+    if len(numbers) <= len(rows) / 2:
         _check_times(table, column)
         return rows
+    for row, cell in enumerate(column.cells):
+        if period_number(cell) is None:
+            raise DataError(f"{table.place(row, column)}: {shown(cell)} is not a period's number")
     first = min(numbers)
     if len(rows) > 24 and numbers == [first + (numbers[0] - first + row) % 24 for row in rows]:
         return rows  # the hours of several days
@@ -92,17 +96,8 @@ def _names_demand(sheet: Sheet) -> bool:
 
 def _cut(sheet: Sheet) -> Table:
     """Cut out the table, whether its periods run down or across."""
-    filled = [row._replace(cells=list(filter(None, row.cells))) for row in sheet.rows]
-    lines = [row for row in filled if sum(map(is_number, row.cells)) > 1]
-    labelled = [
-        row for row in filled if _is_heading(row.cells[0]) and any(map(is_number, row.cells))
-    ]
-    # "Hour 1, 410" is a row of a long table; a line that runs across has a label and many values.
-    if labelled and (len(labelled[0].cells) > 2 or word_of(labelled[0].cells[0]) == "demand"):
-        sheet = _joined_lines(sheet).transposed()
-    elif lines and len(lines) <= 2 and (len(lines[0].cells) > 2 or len(filled) == 1):
-        headed = best_header(sheet, _is_heading)[0] > 1
-        sheet = sheet if headed else replace(sheet, rows=lines).transposed()
+    if runs_across := _lines_across(sheet):
+        sheet = replace(sheet, rows=runs_across).transposed()
     known, index = best_header(sheet, _is_heading)
     is_title = sum(map(bool, sheet.rows[index].cells)) < sum(map(bool, sheet.rows[-1].cells)) - 1
     if known and not is_title and not any(map(is_number, sheet.rows[index].cells)):
@@ -110,29 +105,47 @@ def _cut(sheet: Sheet) -> Table:
     return bare_table(sheet)
 
 
-def _joined_lines(sheet: Sheet) -> Sheet:
-    """Join the lines of a table that is printed across in several strips, under the same labels."""
+def _lines_across(sheet: Sheet) -> list[Row]:
+    """Return the lines of a table whose periods run across, each with its label; or none."""
+    filled = [row._replace(cells=list(filter(None, row.cells))) for row in sheet.rows]
+    labelled = [r.cells for r in filled if _is_heading(r.cells[0]) and any(map(is_number, r.cells))]
+    # "Hour 1, 410" is a row of a long table; a line that runs across has a label and many values.
+    if labelled and (len(labelled[0]) > 2 or word_of(labelled[0][0]) == "demand"):
+        return _joined_strips(sheet)
+    lines = [k for k, row in enumerate(filled) if sum(map(is_number, row.cells)) > 1]
+    if not 1 <= len(lines) <= 2 or best_header(sheet, _is_heading)[0] > 1:
+        return []
+    rows = [sheet.rows[k] for k in lines]
+    if len(filled[lines[0]].cells) == 2:
+        if len(filled) == 1:
+            raise DataError(
+                f"{sheet.label}: two numbers on a line may be one demand or two; "
+                "give a column, headed demand_mw"
+            )
+        return []
+    if lines[0] and len(rows) == 1:  # its title may state the unit
+        title = " ".join(filled[lines[0] - 1].cells)
+        return [Row(rows[0].place, [title, *dropwhile(lambda cell: not cell, rows[0].cells)])]
+    return rows
+
+
+def _joined_strips(sheet: Sheet) -> list[Row]:
+    """Join the lines that have the same label, as a long table is printed in several strips."""
     joined: dict[str, Row] = {}
     for row in sheet.rows:
-        start = next(k for k, cell in enumerate(row.cells) if cell)
-        label, *cells = row.cells[start:]
+        label, *cells = dropwhile(lambda cell: not cell, row.cells)
         while cells and not cells[-1]:
             cells.pop()
         if cells:
             joined.setdefault(label, Row(row.place, [label])).cells.extend(cells)
-    return replace(sheet, rows=list(joined.values()))
+    return list(joined.values())
 
 
 def _choose_columns(table: Table) -> tuple[list[Column], Column]:
     """Return the columns that label the periods, and the one that holds the demand."""
     periods = [column for column in table.columns if column.word == "period"]
     others = [column for column in table.columns if column not in periods and any(column.cells)]
-    if (
-        len(others) > 1
-        and not periods
-        and others[0].word != "demand"
-        and _counts_periods(others[0])
-    ):
+    if others[1:] and not periods and _counts_periods(others[0]):
         periods = [others.pop(0)]
     for wanted in ("demand", "output", None):
         found = [
@@ -150,9 +163,5 @@ def _choose_columns(table: Table) -> tuple[list[Column], Column]:
 
 
 def _counts_periods(column: Column) -> bool:
-    return not column.is_numeric or {period_number(cell) for cell in column.cells[:2]} in (
-        {0},
-        {1},
-        {0, 1},
-        {1, 2},
-    )
+    starts = {period_number(cell) for cell in column.cells[:2]}
+    return column.word != "demand" and (not column.is_numeric or starts <= {0, 1, 2})

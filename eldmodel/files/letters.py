@@ -6,7 +6,7 @@ A reading is taken only if its values are plausible and every other reading is f
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import permutations
@@ -250,7 +250,7 @@ def _exponential_misfit(_: float, high: float, *terms: float) -> float:
     return _outside(share, 1e-5, 2) + _outside(rate * high, 0.1, 15)
 
 
-_MISFITS = {
+_MISFITS: dict[str, Callable[..., float]] = {
     "cost": _cost_misfit,
     "valve": _valve_misfit,
     "emission": _polynomial_misfit,

@@ -5,12 +5,13 @@ from collections import Counter
 from dataclasses import replace
 
 from eldmodel.errors import DataError
+from eldmodel.files.cutting import HEADER_DEPTH, bare_table, headed_table
 from eldmodel.files.demand import period_number, period_order
 from eldmodel.files.finder import UnitFinder, unit_number
 from eldmodel.files.notices import shown, tell, warn
 from eldmodel.files.numbers import is_number
 from eldmodel.files.sheets import Row, Sheet
-from eldmodel.files.tables import HEADER_DEPTH, Column, Table, bare_table, headed_table
+from eldmodel.files.tables import Column, Table
 from eldmodel.files.vocabulary import is_summary, word_of
 from eldmodel.system import System
 
@@ -117,15 +118,12 @@ def _wide(table: Table, system: System, names: UnitFinder) -> _Cells:
     names.check_all(table.label, found)
     _check_periods(table, len(table.places), system)
     others = [column for column in table.columns if column not in found.values()]
-    labels = [c for c in others if c.word == "period"] or [
-        c for c in others[:1] if c is table.columns[0] and c.word in (None, "unit")
-    ]
+    labels = [column for column in others if column.word == "period"]
+    if not labels and table.columns[0] in others and table.columns[0].word in (None, "unit"):
+        labels = table.columns[:1]
     table.report_unused([*found.values(), *labels, *(c for c in others if not any(c.cells))])
-    rows = (
-        period_order(table, labels[0])
-        if len(labels) == 1 and system.periods > 1
-        else range(system.periods)
-    )
+    ordered = len(labels) == 1 and system.periods > 1
+    rows = period_order(table, labels[0]) if ordered else range(system.periods)
     return [[(row, found[unit]) for unit in range(len(names.all))] for row in rows]
 
 
@@ -134,7 +132,7 @@ def _bare(table: Table, system: System) -> _Cells:
     periods, units = system.periods, len(system.units)
     columns, height = table.columns, len(table.places)
     counts = [period_number(cell) for cell in columns[0].cells]
-    if len(columns) == units + 1 and counts in (list(range(k, k + periods)) for k in (0, 1)):
+    if len(columns) == units + 1 and counts in [list(range(k, k + periods)) for k in (0, 1)]:
         columns = columns[1:]
     if (height, len(columns)) == (periods, units):
         if units > 1 and any(column.headings for column in columns):

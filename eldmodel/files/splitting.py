@@ -106,7 +106,7 @@ def _without_padding(lines: Lines) -> Lines:
 def _aligned(text: str) -> Lines:
     """Cut each line in the way that gives the table's width; failing that, by position."""
     lines = [line.expandtabs().rstrip() for line in re.split(r"\r\n?|\n", text)]
-    cuts = [_cuts(line) if not _is_rule([line]) else [[]] for line in lines]
+    cuts = [_cuts("" if _is_rule([line]) else line) for line in lines]
     width = _common_width(lines, cuts)
     fitting = [next((cut for cut in ways if len(cut) == width), None) for ways in cuts]
     full = [cut for cut in fitting if cut]

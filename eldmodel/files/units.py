@@ -9,11 +9,13 @@ from eldmodel.errors import DataError
 from eldmodel.files import measures
 from eldmodel.files.atomic import PathLike
 from eldmodel.files.cells import name_in, switch_in, zones_in
-from eldmodel.files.columns import Layout, is_heading, lay_out
+from eldmodel.files.coefficients import lay_out
+from eldmodel.files.columns import Layout, is_heading
+from eldmodel.files.cutting import bare_table, best_header, headed_table
 from eldmodel.files.notices import at, shown, tell, warn
 from eldmodel.files.numbers import is_blank, is_number, printed, product, whole_number
 from eldmodel.files.sheets import Limit, Row, Sheet, only_sheet, read_sheets
-from eldmodel.files.tables import Table, bare_table, best_header, headed_table
+from eldmodel.files.tables import Table
 from eldmodel.files.vocabulary import word_of
 from eldmodel.limits import MAX_UNITS
 from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, Fuel, Unit

@@ -76,5 +76,5 @@ def _text(cell: Any, formula: Any) -> str:
         # A formula that gave an empty text is empty. One never computed is kept, to be refused.
         return "" if formula is None or cell.data_type in ("s", "str") else str(formula)
     if isinstance(cell.value, int | float) and not isinstance(cell.value, bool):
-        return Stored(f"{cell.value:.16g}")
+        return Stored(repr(cell.value).removesuffix(".0"))
     return str(cell.value).strip()

@@ -95,12 +95,14 @@ def judge(
 
 def describe_standing(value: float, proof: Result) -> str:
     """Say how a value stands to the bound."""
+    if proof.status == "infeasible":
+        return "Only the tolerance allows that, as the case has no strictly feasible dispatch."
     if proof.bound is None:
         return "No bound was proved in the time allowed."
     name = "optimum" if proof.status == "optimal" else "bound"
     excess = value - proof.bound
     if excess <= 1e-6 * abs(proof.bound):
-        return f"It is at the proved {name}, {proof.bound:.4f}, to its printed digits or to 1e-6."
+        return f"It matches the proved {name}, {proof.bound:.4f}."
     share = f" ({100 * excess / abs(value):.2g}%)" if value else ""
     return f"It is {excess:.6g}{share} above the proved {name}, {proof.bound:.4f}."
 

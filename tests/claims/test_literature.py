@@ -95,7 +95,7 @@ def test_the_valve_point_claims_on_ieee30_are_impossible_under_our_assumptions()
 @pytest.mark.parametrize(
     ("table", "method", "expected", "reason"),
     [
-        ("6.1", "EP", "confirmed", "at the proved optimum"),
+        ("6.1", "EP", "confirmed", "matches the proved optimum"),
         ("6.3", "GA", "confirmed", "above the proved optimum"),  # 0.04 MW short, at two decimals
         ("6.3", "EP-SQP", "unsupported", "24258.6883, not 24266.44"),
         ("6.11", "PSO", "unsupported", "ramp"),

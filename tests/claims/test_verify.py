@@ -37,7 +37,7 @@ def test_a_claim_may_be_off_by_a_unit_in_its_last_place(claimed, expected):
 @pytest.mark.parametrize(
     ("dispatch", "claimed", "expected", "reason"),
     [
-        (OPTIMAL, "8234.07", "confirmed", "at the proved optimum"),
+        (OPTIMAL, "8234.07", "confirmed", "matches the proved optimum"),
         (OPTIMAL, "8234.10", "unsupported", "is 8234.0717, not 8234.10"),
         (OPTIMAL, "8200", "impossible", "below the proved bound"),
         ([[300, 400, 150]], "8234.22", "confirmed", "above the proved optimum"),

@@ -32,9 +32,9 @@ def test_a_sheet_that_is_not_read_is_reported(saved):
 
 
 def test_a_stored_number_is_never_taken_for_thousands(saved):
-    rows = [UNITS[0], [100, 500, "0,007", 7.125, 240]]
+    rows = [UNITS[0], [9.3, 500, "0,007", 7.125, 240]]
     (unit,) = load(saved({"Data": rows}), demand=300).units
-    assert (unit.cost_quad, unit.cost_lin) == (0.007, 7.125)
+    assert (unit.cost_quad, unit.cost_lin, unit.p_min) == (0.007, 7.125, 9.3)
 
 
 def test_a_formula_that_was_never_computed_is_not_taken_for_a_blank(saved):
