@@ -27,6 +27,7 @@ class Control:
         self.abs_gap = abs_gap
         self.signals = np.array([0.0, 0.0, math.inf])
         self._interruption = threading.Event()
+        self._whole: Control | None = None
         self.objective = math.inf
         self.bound = -math.inf
         self._started = time.perf_counter() - compile_seconds()
@@ -42,7 +43,7 @@ class Control:
         It stops when this one does. It passes on no report, as that may be of another problem.
         """
         part = self.overtime(min(share * self.remaining(), most))
-        part.signals = self.signals
+        part.signals, part._whole = self.signals, self
         return part
 
     def overtime(self, seconds: float) -> "Control":
@@ -57,7 +58,7 @@ class Control:
 
     def remaining(self) -> float:
         """Return the seconds left: inf with no limit, and 0 once told to stop."""
-        if self.signals[STOP] or self.interrupted:
+        if self.signals[STOP] or self.interrupted or (self._whole and self._whole.expired()):
             return 0.0
         return math.inf if self.time_limit is None else max(self.time_limit - self.elapsed(), 0.0)
 
@@ -82,6 +83,10 @@ class Control:
         """Note a feasible objective or a bound of the whole problem, for the progress display."""
         self.objective = min(self.objective, objective)
         self.bound = max(self.bound, bound)
+
+    def stop(self) -> None:
+        """End this step and its parts, as their work is no longer needed."""
+        self.time_limit = 0.0
 
     def interrupt(self) -> None:
         """Ask the method to stop, as Ctrl-C does."""

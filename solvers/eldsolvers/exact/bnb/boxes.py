@@ -9,11 +9,11 @@ from eldmodel.compiling import compiled
 from eldsolvers.arcs import Arc, arc_reaching, curvature_at, slope_at, value_at
 
 # One unit's side of a box. It holds the arcs `first` to `last`, cut off at `low` and `high`.
-# `gain` is what a MW from it adds to the relaxed balance, and `reward` what it is paid besides.
+# `gain` is what a MW from it adds to the relaxed balance.
 SIDE = np.dtype(
     [
         *((name, "f8") for name in ("low", "high", "value_low", "value_high")),
-        *((name, "f8") for name in ("slope_low", "slope_high", "gain", "reward")),
+        *((name, "f8") for name in ("slope_low", "slope_high", "gain")),
         ("first", "i8"),
         ("last", "i8"),
     ],

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from eldmodel.compiling import compiled
-from eldsolvers.arcs import cost_at
-from eldsolvers.exact.bnb.boxes import RESPONSE, SIDE, respond
+from eldsolvers.arcs import Arcs, cost_at
+from eldsolvers.exact.bnb.boxes import RESPONSE, SIDE, narrow, respond, set_side
 
+LOW, HIGH, ANCHOR = range(3)
 EDGE = 5e-8  # MW by which a dispatch may miss the balance
 _TOP_PRICE = 1e8  # above it, rounding would swamp the bound
 _LEAST_WEIGHT = 1e-3  # of an error in MW against one in cost, where energy has no price
@@ -56,6 +57,7 @@ class Relaxed(NamedTuple):
 
     `direction` is 1 if the lower limit of the band was priced, and -1 for the upper. `last_bound`
     belongs to `price` and to the gains now in the box. `partial` is the unit between its responses.
+    `error` is about how far the bound is below the cost of `point`.
     """
 
     bound: float
@@ -65,6 +67,7 @@ class Relaxed(NamedTuple):
     partial: int
     unit: int
     split: float
+    error: float
 
 
 def band_of(weight: np.ndarray, loss: np.ndarray | None, low: float, high: float) -> Band:
@@ -82,6 +85,26 @@ def work_for(units: int) -> Work:
     """Return the space that the kernels need."""
     responses = (np.zeros(units, RESPONSE) for _ in range(3))
     return Work(np.zeros(units, SIDE), *responses, *(np.zeros(units) for _ in range(5)))
+
+
+@compiled(allocates=False)
+def load_box(arcs: Arcs, work: Work, box: np.ndarray) -> bool:
+    """Take up a stored box, with the rows LOW, HIGH and perhaps ANCHOR. Return False if empty."""
+    for i in range(len(work.box)):
+        first, last = arcs.start[i], arcs.start[i + 1] - 1
+        if not set_side(arcs.arc, first, last, work.box[i], box[LOW, i], box[HIGH, i]):
+            return False
+        if len(box) > ANCHOR:
+            work.anchor[i] = box[ANCHOR, i]
+    return True
+
+
+@compiled(allocates=False)
+def narrow_box(arcs: np.ndarray, work: Work, relaxed: Relaxed, cutoff: float) -> None:
+    """Cut off the outputs at which one unit alone would raise the bound above `cutoff`."""
+    for i in range(len(work.box)):
+        price = relaxed.price * work.box[i].gain
+        narrow(arcs, work.box[i], price, cutoff - relaxed.last_bound, work.trial[i])
 
 
 @compiled(allocates=False)
@@ -104,14 +127,14 @@ def relax(
         bound, price, share = _search_price(arcs, work, need, price, cutoff, precision)
         best = max(best, bound)
         if best >= cutoff:
-            return Relaxed(best, bound, price, direction, -1, -1, 0.0)
+            return Relaxed(best, bound, price, direction, -1, -1, 0.0, 0.0)
         partial, error = _blend(arcs, work, share, direction)
         if price == 0.0 and not turned and _overshoots(band, work, direction):
             direction, turned, damping = -direction, True, 0.0
             continue
         unit, split = partial, _split_point(arcs, work, partial)
         if len(band.loss) == 0:
-            return Relaxed(best, bound, price, direction, partial, unit, split)
+            return Relaxed(best, bound, price, direction, partial, unit, split, error)
         weight = max(price, _LEAST_WEIGHT)
         tangent_error, damping = _measure_step(band, work, direction, damping)
         chord_error, widest = _chord_error(band, work, direction)
@@ -124,9 +147,9 @@ def relax(
         for i in range(len(work.box)):
             work.anchor[i] += damping * work.step[i]
     if weight * tangent_error > error:
-        unit = _most_moved(work)
+        error, unit = weight * tangent_error, _most_moved(work)
         split = work.anchor[unit] + 0.5 * work.step[unit]
-    return Relaxed(best, bound, price, direction, partial, unit, split)
+    return Relaxed(best, bound, price, direction, partial, unit, split, error)
 
 
 @compiled(allocates=False, reorder=True)
@@ -237,7 +260,7 @@ def _respond_all(arcs: np.ndarray, work: Work, price: float) -> None:
             work.trial[i] = under
         else:
             first, last = min(under.arc, over.arc), max(under.arc, over.arc)
-            respond(arcs, side, first, last, price * side.gain + side.reward, work.trial[i])
+            respond(arcs, side, first, last, price * side.gain, work.trial[i])
 
 
 @compiled(allocates=False)
@@ -245,7 +268,7 @@ def _totals(work: Work, responses: np.ndarray) -> tuple[float, float, float]:
     cost = gain = size = 0.0
     for i in range(len(responses)):
         side, x = work.box[i], responses[i].x
-        cost += responses[i].value - side.reward * x
+        cost += responses[i].value
         gain += side.gain * x
         size += abs(side.gain * x)
     return cost, gain, size

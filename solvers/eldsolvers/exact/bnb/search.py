@@ -7,8 +7,8 @@ import numpy as np
 from eldsolvers.arcs import arcs_of
 from eldsolvers.control import Control
 from eldsolvers.exact.bnb.ordering import order_units
-from eldsolvers.exact.bnb.relaxation import band_of, work_for
-from eldsolvers.exact.bnb.tree import ANCHOR, HIGH, LOW, NODE, STATE, Tree, explore
+from eldsolvers.exact.bnb.relaxation import ANCHOR, HIGH, LOW, band_of, work_for
+from eldsolvers.exact.bnb.tree import NODE, STATE, Tree, explore
 from eldsolvers.problem import Curves, select_curves
 
 MEMORY_BYTES = 300e6

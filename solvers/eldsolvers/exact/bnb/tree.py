@@ -7,9 +7,8 @@ import numpy as np
 
 from eldmodel.compiling import compiled
 from eldsolvers.arcs import Arcs
-from eldsolvers.exact.bnb.boxes import narrow, set_side
 from eldsolvers.exact.bnb.incumbents import improve
-from eldsolvers.exact.bnb.relaxation import Band, Relaxed, Work, relax
+from eldsolvers.exact.bnb.relaxation import ANCHOR, HIGH, LOW, Band, Relaxed, Work, load_box, narrow_box, relax
 from eldsolvers.signals import stopped
 
 NODE = np.dtype([(name, "f8") for name in ("key", "bound", "price", "direction")], align=True)
@@ -26,7 +25,6 @@ STATE = np.dtype(
 
 State = Any  # one record of STATE
 
-LOW, HIGH, ANCHOR = range(3)
 _TANGENT_ROUNDS = 30
 _NARROWEST = 1e-10
 
@@ -66,7 +64,7 @@ def _visit(arcs: Arcs, band: Band, work: Work, tree: Tree, slot: int) -> None:
     state, node = tree.state[0], tree.nodes[slot]
     bound, cutoff = node.bound, _cutoff(state)
     if bound < cutoff:
-        if not _load(arcs, work, tree.boxes[slot]):
+        if not load_box(arcs, work, tree.boxes[slot]):
             return
         known = state.objective if math.isfinite(state.objective) else 0.0
         precision = 0.05 * max(
@@ -93,17 +91,6 @@ def _cutoff(state: State) -> float:
 
 
 @compiled(allocates=False)
-def _load(arcs: Arcs, work: Work, box: np.ndarray) -> bool:
-    for i in range(len(work.box)):
-        first, last = arcs.start[i], arcs.start[i + 1] - 1
-        if not set_side(arcs.arc, first, last, work.box[i], box[LOW, i], box[HIGH, i]):
-            return False
-        if len(box) > ANCHOR:
-            work.anchor[i] = box[ANCHOR, i]
-    return True
-
-
-@compiled(allocates=False)
 def _branch(
     arcs: Arcs, work: Work, tree: Tree, relaxed: Relaxed, bound: float, cutoff: float
 ) -> bool:
@@ -111,9 +98,7 @@ def _branch(
     state, box = tree.state[0], work.box
     if math.isfinite(cutoff):
         state.floor = min(state.floor, cutoff)
-        for i in range(len(box)):
-            price = relaxed.price * box[i].gain
-            narrow(arcs.arc, box[i], price, cutoff - relaxed.last_bound, work.trial[i])
+        narrow_box(arcs.arc, work, relaxed, cutoff)
     unit, split = relaxed.unit, relaxed.split
     if unit < 0 or not box[unit].low <= split < box[unit].high:
         unit = _widest(box) if unit < 0 or box[unit].high - box[unit].low < _NARROWEST else unit

@@ -1,0 +1,1 @@
+"""Schedules and bounds for periods that ramps, caps or other rows couple."""

@@ -1,0 +1,149 @@
+"""A bound for few units over many hours: the cheapest path through boxes.
+
+Each hour's dispatches are covered by boxes, each with a bound. Every schedule runs through boxes
+that the ramps can join, so the cheapest such path costs no more than it does. The boxes on cheap
+paths are split, and those on no path below the best schedule are dropped.
+"""
+
+import math
+
+import numpy as np
+
+from eldsolvers.arcs import arcs_of
+from eldsolvers.control import Control
+from eldsolvers.exact.bnb.periods import period_curves, period_loss
+from eldsolvers.exact.bnb.relaxation import ANCHOR, HIGH, LOW, band_of, work_for
+from eldsolvers.exact.day.links import cheapest_links
+from eldsolvers.exact.day.splitting import FACTS, Cover, split_boxes
+from eldsolvers.schedule import Schedule
+
+_MEMORY_BYTES = 500e6
+_SPLIT_SHARE = 0.25
+_FEWEST_SPLITS = 200
+_OWN_SHARE = 0.4
+_NARROWEST = 1e-7
+import os
+_SPLIT_SHARE=float(os.environ.get("SH",.25)); _OWN_SHARE=float(os.environ.get("OWN",.4)); ERR=float(os.environ.get("ERR",.3)); WID=float(os.environ.get("WID",0.0))
+
+
+class BoxPaths:
+    """Refines a bound on the sum of a schedule's curves, under its balances and ramps."""
+
+    def __init__(self, schedule: Schedule, slope: float) -> None:
+        """`slope` is about what a MW of broken ramp saves."""
+        self._schedule, self._slope = schedule, slope
+        self._hours = range(len(schedule.lower))
+        self._arcs = [arcs_of(period_curves(schedule, t)) for t in self._hours]
+        limits = zip(schedule.weight, schedule.demand_low, schedule.demand_high, strict=True)
+        self._bands = [
+            band_of(weight, period_loss(schedule, t), low, high)
+            for t, (weight, low, high) in enumerate(limits)
+        ]
+        self._work = work_for(schedule.lower.shape[1])
+        self._covers = [self._whole(t) for t in self._hours]
+        self._neighbours = [np.zeros((2, len(cover.facts)), np.int64) for cover in self._covers]
+        self.bound = -math.inf
+        self.exhausted = False
+
+    @property
+    def boxes(self) -> int:
+        """The number of boxes now held."""
+        return sum(len(cover.facts) for cover in self._covers)
+
+    def refine(self, cutoff: float, control: Control) -> None:
+        """Run one round, in search of schedules below `cutoff`. If cut short, it is the last."""
+        self.exhausted = True
+        if not (self._sweep(1, cutoff, control) and self._sweep(-1, cutoff, control)):
+            return
+        if self.bound >= cutoff or self.boxes * self._box_bytes() > _MEMORY_BYTES:
+            return
+        through = np.concatenate([_through(cover) for cover in self._covers])
+        through = through[through < cutoff]
+        rank = max(int(_SPLIT_SHARE * len(through)), _FEWEST_SPLITS * len(self._hours))
+        level = np.partition(through, rank)[rank] if rank < len(through) else cutoff
+        plans = [self._plan(t, level) for t in self._hours]
+        precision = 1e-3 * min(cutoff - self.bound, 1e-2 * abs(self.bound)) / len(self._hours)
+        for t, (units, splits) in enumerate(plans):
+            if control.expired():
+                return
+            hour = self._arcs[t], self._bands[t], self._work, self._covers[t]
+            self._covers[t] = split_boxes(*hour, units, splits, cutoff, precision)
+        self.exhausted = all((units < 0).all() for units, _ in plans)
+
+    def _whole(self, t: int) -> Cover:
+        lower, upper = self._schedule.lower[t], self._schedule.upper[t]
+        facts = np.zeros(1, FACTS)
+        facts["bound"], facts["direction"] = -math.inf, 1.0
+        cover = Cover(np.array([[lower, upper, (lower + upper) / 2]]), facts)
+        # A split at the upper limit leaves the whole box, and has it bounded.
+        hour = self._arcs[t], self._bands[t], self._work, cover
+        whole = split_boxes(*hour, np.zeros(1, np.int64), upper[:1].copy(), math.inf, 1e-6)
+        whole.facts["before"] = whole.facts["after"] = -math.inf
+        return whole
+
+    def _sweep(self, way: int, cutoff: float, control: Control) -> bool:
+        """Find each box's cheapest way in from one end of the day. Return False if cut short."""
+        near, far = ("before", "after")[::way]
+        hours = self._hours[::way]
+        self._covers[hours[0]].facts[near] = 0.0
+        for t in hours[1:]:
+            if control.expired():
+                return False
+            source, target = self._covers[t - way], self._covers[t]
+            step = max(t, t - way)
+            ramps = (self._schedule.ramp_up[step], self._schedule.ramp_down[step])[::way]
+            values = source.facts[near] + source.facts["bound"]
+            ceilings = np.full(len(target.facts), math.inf)
+            if math.isfinite(cutoff):
+                ceilings = cutoff - target.facts["bound"] - target.facts[far]
+            target.facts[near], links = cheapest_links(source.boxes, values, target.boxes, *ramps, ceilings)
+            if len(links) != self._neighbours[t].shape[1]:
+                self._neighbours[t] = np.zeros((2, len(links)), np.int64)
+            self._neighbours[t][int(way < 0)] = links
+        last = self._covers[hours[-1]].facts
+        self.bound = max(self.bound, float((last[near] + last["bound"]).min(initial=cutoff)))
+        return True
+
+    def _plan(self, t: int, level: float) -> tuple[np.ndarray, np.ndarray]:
+        """Split each box up to `level` where its cheapest path is most at fault."""
+        cover = self._covers[t]
+        units, splits = np.full(len(cover.facts), -1), np.zeros(len(cover.facts))
+        chosen = np.flatnonzero(_through(cover) <= level)
+        boxes, facts = cover.boxes[chosen], cover.facts[chosen]
+        point = boxes[:, ANCHOR]
+        move = self._moves_to_meet_ramps(t, chosen, point)
+        move = np.clip(point + move, boxes[:, LOW], boxes[:, HIGH]) - point
+        width = boxes[:, HIGH] - boxes[:, LOW]
+        rows, unit = np.arange(len(chosen)), (np.abs(move)).argmax(axis=1)
+        split = (point + _OWN_SHARE * move)[rows, unit]
+        saving = ERR * self._slope * np.abs(move[rows, unit])
+        own = (facts["error"] > saving) & (facts["unit"] >= 0)
+        unit, split = np.where(own, facts["unit"], unit), np.where(own, facts["split"], split)
+        widest = width.argmax(axis=1)
+        inside = (boxes[rows, LOW, unit] <= split) & (split < boxes[rows, HIGH, unit])
+        blind = ~inside | (np.maximum(facts["error"], saving) <= (WID * self._slope * width[rows, widest]) + 1e-9)
+        middle = (boxes[rows, LOW, widest] + boxes[rows, HIGH, widest]) / 2
+        unit, split = np.where(blind, widest, unit), np.where(blind, middle, split)
+        if os.environ.get("SKIP"): unit = np.where(np.maximum(facts["error"], saving) <= 1e-9, -1, unit)
+        units[chosen], splits[chosen] = np.where(width[rows, widest] > _NARROWEST, unit, -1), split
+        return units, splits
+
+    def _moves_to_meet_ramps(self, t: int, chosen: np.ndarray, point: np.ndarray) -> np.ndarray:
+        """Return the larger of the moves that would join each point to its two neighbours."""
+        move = np.zeros_like(point)
+        for side, way in enumerate((1, -1)):
+            if t - way not in self._hours:
+                continue
+            step = max(t, t - way)
+            rise, fall = (self._schedule.ramp_up[step], self._schedule.ramp_down[step])[::way]
+            other = self._covers[t - way].boxes[self._neighbours[t][side, chosen], ANCHOR]
+            needed = np.clip(point, other - fall, other + rise) - point
+            move = np.where(np.abs(needed) > np.abs(move), needed, move)
+        return move
+
+    def _box_bytes(self) -> int:
+        return FACTS.itemsize + 3 * self._schedule.lower[0].nbytes
+
+
+def _through(cover: Cover) -> np.ndarray:
+    return cover.facts["before"] + cover.facts["bound"] + cover.facts["after"]
