@@ -1,5 +1,7 @@
 """The `eld` command. A command imports what it needs when it runs, so that help comes at once."""
 
+import atexit
+import gc
 from typing import Any
 
 import click
@@ -22,6 +24,9 @@ class _Commands(click.Group):
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
+        # Imports and models make many objects and little garbage; searching them takes a second.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         try:
             with terminal.messages():
                 return super().invoke(ctx)

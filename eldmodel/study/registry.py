@@ -1,6 +1,7 @@
 """Find solvers by name, among those that the entry points of `eldmodel.solvers` register."""
 
 import warnings
+from contextlib import suppress
 from difflib import get_close_matches
 from functools import cache
 from importlib.metadata import entry_points
@@ -28,6 +29,7 @@ def find_solver(name: str) -> Any:
 @cache
 def factory() -> Any:
     """Return Pyomo's solver factory, with every installed solver in it."""
+    _spare_scipy_stats()
     for entry in entry_points(group="eldmodel.solvers"):
         try:
             entry.load()
@@ -38,3 +40,14 @@ def factory() -> Any:
     from pyomo.contrib.solver.common.factory import SolverFactory
 
     return SolverFactory
+
+
+def _spare_scipy_stats() -> None:
+    """Let Pyomo import scipy.stats when it needs it, and not as soon as numba imports SciPy.
+
+    That is a third of the time of a short command. Should Pyomo change, only the time is lost.
+    """
+    with suppress(ImportError, AttributeError):
+        from pyomo.common.dependencies import DeferredImportCallbackFinder
+
+        DeferredImportCallbackFinder._callbacks.pop("scipy", None)

@@ -73,7 +73,7 @@ def _add_unit(
     bottom, top = corner[1] + _BOTTOM, corner[1] + _TOP
     first = next(iter(outputs.values()), [])
     state = ": offline" if not unit.online else f": {first[0]:.1f} MW" if len(first) == 1 else ""
-    heading = literal(unit.name, 10) + state
+    heading = "unit " * unit.name.isdecimal() + literal(unit.name, 10) + state
     sheet.text(left, top + 0.03, heading, size=sheet.font, color=INK, va="bottom")
     sheet.frames.append([(left, top), (left, bottom), (right, bottom)])
     if not unit.online:

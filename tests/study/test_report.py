@@ -1,0 +1,128 @@
+import csv
+import re
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+from eldmodel import DataError, System, Unit, study
+from eldmodel.study.report.result_tables import dispatch_tables
+from eldmodel.study.report.tables import TextTable, lower_bound, percent
+
+NAMES = ("<script>", r"$\frac{$", "=1+1", "_a&b%")
+AWKWARD = System(
+    [
+        Unit(NAMES[0], 10, 100, cost_lin=2, valve_amp=30, valve_freq=0.1, zones=[(20, 40)]),
+        Unit(NAMES[1], 10, 100, cost_lin=3, cost_quad=0.01),
+        Unit(NAMES[2], 20, 20),
+        Unit(NAMES[3], 0, 50, online=False),
+    ],
+    150,
+    name="../<b>50%_{x}",
+)
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], []
+        self.source = path.read_text(encoding="utf-8")
+        self.feed(self.source)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name.endswith(("href", "src"))]
+
+    def handle_data(self, data):
+        self.text.append(data)
+
+    def assert_self_contained(self):
+        assert not {"script", "b", "iframe"} & set(self.tags)
+        assert all(link.startswith(("#", "data:")) for link in self.links)
+        assert not re.search(r"https?://|url\((?!#)", self.source)
+
+
+def test_a_comparisons_folder_keeps_names_as_text(tmp_path):
+    comparison = study.compare(AWKWARD, "de,pso", runs=3, evaluations=300, jobs=1, out=tmp_path)
+    page = Page(tmp_path / "report.html")
+    page.assert_self_contained()
+    assert page.tags.count("svg") == 3
+    assert all(any(name in text for text in page.text) for name in (*NAMES, AWKWARD.name))
+    assert "numba" in page.source and "population=50" in page.source and "1 to 3" in page.source
+    assert r"../\textless{}b\textgreater{}50\%\_\{x\}" in (tmp_path / "tables.tex").read_text()
+    with (tmp_path / "summary.csv").open() as file:
+        means = [float(row["mean"]) for row in csv.DictReader(file)]
+    assert means == [row.mean for row in comparison.rows]
+    figures = sorted(tmp_path.glob("figures/*"))
+    assert [path.read_bytes()[:4] for path in figures] == [b"%PDF", b"\x89PNG"] * 3
+    assert not any(b"/Type3" in path.read_bytes() for path in figures)
+
+
+def test_a_results_folder_can_be_verified_and_replaced(tmp_path):
+    study.solve(AWKWARD).save(tmp_path)
+    Page(tmp_path / "report.html").assert_self_contained()
+    assert "\n1,'=1+1," in (tmp_path / "dispatch.csv").read_text()
+    for name in ("dispatch.csv", "result.json"):
+        assert study.verify(AWKWARD, tmp_path / name).feasible
+    study.solve(AWKWARD.replace(demand=999)).save(tmp_path)
+    assert "infeasible" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert not list(tmp_path.glob("figures/*"))
+    (tmp_path / "result.json").unlink()
+    with pytest.raises(DataError, match="other files"):
+        study.solve(AWKWARD).save(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("case", "figures"),
+    [
+        ("multifuel10", ["curves"]),
+        ("deed5", ["curves", "schedule"]),
+        ("kepco140", ["curves-1", "curves-2", "curves-3", "outputs"]),
+        ("ieee30", ["curves", "network"]),
+    ],
+)
+def test_each_kind_of_case_gets_its_figures(case, figures, tmp_path):
+    study.solve(case, "de", options={"evaluations": 200}).save(tmp_path)
+    assert sorted(path.stem for path in tmp_path.glob("figures/*.png")) == figures
+    Page(tmp_path / "report.html").assert_self_contained()
+
+
+def test_an_output_is_drawn_on_its_curve():
+    axes = study.solve("ws3").plot().axes[0]
+    curves = axes.collections[-1].get_segments()
+    for curve, (x, y) in zip(curves, axes.lines[0].get_xydata(), strict=True):
+        assert np.interp(x, *curve.T) == pytest.approx(y, abs=1e-3)
+
+
+def test_a_long_schedule_lists_every_unit():
+    units = [Unit(f"g{k}", 0, 10, cost_lin=k, cost_quad=0.1) for k in range(23)]
+    result = study.solve(System(units, [50, 90]))
+    *outputs, periods = dispatch_tables(result)
+    assert tuple(name for table in outputs for name in table.header[1:]) == result.units
+    assert [row[1] for row in periods.rows] == ["50.000", "90.000"]
+    assert result.plot().axes[1].images[0].get_array().shape == (23, 2)
+
+
+def test_the_table_says_what_holds_each_unit():
+    result = study.solve("ws3")
+    assert [row[-1] for row in dispatch_tables(result)[0].rows] == [
+        "",
+        "maximum",
+        "valve point",
+        "",
+    ]
+
+
+def test_figures_are_printed_honestly():
+    assert [lower_bound(value) for value in (1.00009, -1.00001, 2.3)] == [
+        "1.0000",
+        "-1.0001",
+        "2.3000",
+    ]
+    assert [percent(share) for share in (0, 2e-9, 0.012345, 12.34)] == [
+        "0%",
+        "2.0e-07%",
+        "1.23%",
+        "1230%",
+    ]
+    assert r"{[}x] & \textbackslash{}input" in TextTable("", "ab", [("[x]", r"\input")]).to_latex()
