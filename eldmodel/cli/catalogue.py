@@ -48,10 +48,9 @@ def solvers(names: tuple[str, ...], plugins: tuple[str, ...], as_json: bool) -> 
     from eldmodel.study.registry import PREFIX, find_solver, solver_names
 
     output = Output(as_json)
-    flags.load_plugins(plugins)
-    methods = {
-        name.removeprefix(PREFIX): find_solver(name).method for name in names or solver_names()
-    }
+    with flags.using_plugins(plugins):
+        listed = [name.removeprefix(PREFIX) for name in names] or solver_names()
+    methods = {name: find_solver(name).method for name in listed}
     if as_json:
         output.document(document(solvers=[_described(*entry) for entry in methods.items()]))
     elif names:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import eldmodel
+from eldmodel.errors import EldError
 from eldmodel.network import FLOWS, SUSCEPTANCES
 
 if TYPE_CHECKING:
@@ -177,9 +178,16 @@ plot = click.option(
 )
 
 
-def load_plugins(paths: Iterable[str]) -> None:
-    """Run each plug-in file."""
-    from eldmodel.study.plugins import Plugin
+@contextmanager
+def using_plugins(paths: Iterable[str]) -> Iterator[None]:
+    """Run each plug-in file. Within the block, a fault in one is bad input and not a crash."""
+    from eldmodel.study.plugins import Plugin, describe, plugin_line
 
     for path in paths:
         Plugin.read(path).load()
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        if not plugin_line(error):
+            raise
+        raise EldError(f"the plug-in failed: {describe(error)}") from error

@@ -54,8 +54,7 @@ def solve(
     if out is not None:
         require_own(out, "result")
     system = load(case)
-    flags.load_plugins(plugins)
-    with solve_progress() as progress:
+    with flags.using_plugins(plugins), solve_progress() as progress:
         result = study.solve(system, options=options, progress=progress, **settings)
     if as_json:
         output.document(result.to_dict())
@@ -102,8 +101,7 @@ def pareto(
     if out is not None:
         require_own(out, "front")
     system = load(case)
-    flags.load_plugins(plugins)
-    with count_progress() as progress:
+    with flags.using_plugins(plugins), count_progress() as progress:
         front = study.pareto(system, progress=progress, **settings)
     if as_json:
         output.document(front.to_dict())

@@ -95,12 +95,17 @@ def pickle_method(method: Any) -> tuple[bytes, str]:
 
 def describe(error: BaseException) -> str:
     """Return an error in one line, with the place in a plug-in file that it came from."""
+    return f"{type(error).__name__}: {error}".removesuffix(": ") + plugin_line(error)
+
+
+def plugin_line(error: BaseException) -> str:
+    """Return the last line of a plug-in file that an error passed through, if there is one."""
     places = [
         f" ({Path(frame.f_code.co_filename).name}, line {line})"
         for frame, line in traceback.walk_tb(error.__traceback__)
         if frame.f_globals.get("__name__", "").startswith("eld_plugin_")
     ]
-    return f"{type(error).__name__}: {error}".removesuffix(": ") + "".join(places[-1:])
+    return "".join(places[-1:])
 
 
 def _classes() -> dict[str, type]:
