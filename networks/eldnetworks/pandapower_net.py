@@ -118,8 +118,12 @@ class PandapowerSource(Source):
         names = tuple(labels.get(k, f"internal {k}") for k in range(len(bus)))
         ends = branch[:, :2].astype(int)
         generators = self._read_generators(place)
-        v_set = np.full(len(bus), np.nan)
-        v_set[gen[:, col.GEN_BUS].astype(int)] = gen[:, col.VG]
+        v_set, holding = np.full(len(bus), np.nan), gen[:, col.GEN_BUS].astype(int)
+        v_set[holding] = gen[:, col.VG]
+        for k in holding[~np.isclose(v_set[holding], gen[:, col.VG])]:
+            raise DataError(
+                f"{self._name}: the generators at bus {names[k]} have different set-points, or none"
+            )
 
         load, drawn = np.zeros(len(bus), complex), bus[:, col.PD] + 1j * bus[:, col.QD]
         loads = _connected(net.load, place)
