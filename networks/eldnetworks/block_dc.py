@@ -26,7 +26,7 @@ def declare_dc(block: Any, model: Any, layout: Layout) -> None:
     block.line_limit = pyo.Constraint(
         block.lines,
         model.periods,
-        rule=lambda b, line, t: (-b.rating[line], b.flow[line, t], b.rating[line]),
+        rule=lambda b, line, t: _between(b, {line: 1.0}, t, -b.rating[line], b.rating[line]),
     )
     _declare_angle_limits(block, model, layout)
     if layout.network.security:
@@ -35,23 +35,35 @@ def declare_dc(block: Any, model: Any, layout: Layout) -> None:
 
 def outage_limit(block: Any, line: str, lost: str, period: Any, share: float) -> Any:
     """Return the limit on `line` after the loss of `lost`, a `share` of whose flow it takes."""
-    after = block.flow[line, period] + share * block.flow[lost, period]
-    return -block.rating[line], after, block.rating[line]
+    rating = block.rating[line]
+    return _between(block, {line: 1.0, lost: share}, period, -rating, rating)
+
+
+def _between(block: Any, factors: dict[str, float], t: Any, low: Any, high: Any) -> Any:
+    """Limit a sum of flows. Pyomo's SCIP interface misreads a constant between two limits."""
+    given = sum(factor * block.idle_flow[line, t].expr for line, factor in factors.items())
+    varying = sum(factor * block.unit_flow[line, t] for line, factor in factors.items())
+    return low - given, varying, high - given
 
 
 def _declare_flows(block: Any, model: Any, layout: Layout, unloaded: np.ndarray) -> None:
     grid, dc = layout.grid, layout.dc
     at_no_load = dc.flows(-unloaded).tolist()
     per_demand = dc.transfer(-grid.buses.load.real[:, None] / grid.total_load).ravel().tolist()
-    block.flow = pyo.Expression(block.lines, model.periods)
+    # The flow with every unit at zero, so that the slack supplies all, and what the units add.
+    block.idle_flow = pyo.Expression(block.lines, model.periods)
+    block.unit_flow = pyo.Expression(block.lines, model.periods)
     for t in model.periods:
         outputs = [model.p[u, t] for u in layout.units]
         for k, (line, factors) in enumerate(zip(block.lines, layout.ptdf.tolist(), strict=True)):
-            terms = zip(factors, outputs, strict=True)
-            block.flow[line, t] = LinearExpression(
-                [at_no_load[k] + per_demand[k] * model.demand[t]]
-                + [MonomialTermExpression(term) for term in terms if term[0]]
-            )
+            terms = [term for term in zip(factors, outputs, strict=True) if term[0]]
+            # Some solvers fail on a row without a variable, such as a line that feeds only load.
+            terms = terms or [(0.0, outputs[0])]
+            block.unit_flow[line, t] = LinearExpression(list(map(MonomialTermExpression, terms)))
+            block.idle_flow[line, t] = at_no_load[k] + per_demand[k] * model.demand[t]
+    block.flow = pyo.Expression(
+        block.lines, model.periods, rule=lambda b, *index: b.idle_flow[index] + b.unit_flow[index]
+    )
 
 
 def _declare_angle_limits(block: Any, model: Any, layout: Layout) -> None:
@@ -60,7 +72,8 @@ def _declare_angle_limits(block: Any, model: Any, layout: Layout) -> None:
     shift = dict(zip(lines.name, map(math.degrees, lines.shift), strict=True))
 
     def limit(b: Any, line: str, t: Any) -> Any:
-        return b.angle_min[line], slope[line] * b.flow[line, t] + shift[line], b.angle_max[line]
+        low, high = b.angle_min[line] - shift[line], b.angle_max[line] - shift[line]
+        return _between(b, {line: slope[line]}, t, low, high)
 
     block.angle_limit = pyo.Constraint(block.angled, model.periods, rule=limit)
 

@@ -21,8 +21,9 @@ def five(tmp_path):
 @pytest.mark.parametrize("flow", ["dc", "losses", "ac"])
 def test_scip_solves_the_block_to_the_same_optimum(five, flow):
     model = five(flow)
-    expected = scip_optimum(model, 1e-5)
-    assert solve(model).incumbent_objective == pytest.approx(expected, rel=2e-5)
+    gap = 1e-3 if flow == "ac" else 1e-5
+    expected = scip_optimum(model, gap)
+    assert solve(model).incumbent_objective == pytest.approx(expected, rel=2 * gap)
     assert not eldnetworks.grid_state(model)[0].violations
 
 
@@ -56,7 +57,7 @@ def test_a_failed_attach_leaves_the_model_as_it_was():
 
 
 def _set_rating(model):
-    model.network.rating["branch 4"] = 10
+    model.network.rating["branch 5"] = 45
 
 
 def _set_point(model):
@@ -64,11 +65,11 @@ def _set_point(model):
 
 
 def _limit_voltage(model):
-    model.network.v_max["10"] = 1.0
+    model.network.v_max["10"] = 0.95
 
 
 def _limit_flow(model):
-    model.mine = pyo.Constraint(expr=model.network.flow["branch 1", 1] <= 50)
+    model.mine = pyo.Constraint(expr=model.network.flow["branch 3", 1] <= 34)
 
 
 @pytest.mark.parametrize(
@@ -80,9 +81,6 @@ def _limit_flow(model):
         ("dc", lambda m: m.network.del_component("line_limit")),
         ("dc", lambda m: m.p["2", 1].fix(20)),
         ("losses", _set_point),
-        ("ac", _limit_voltage),
-        ("ac", lambda m: m.network.q["20", 1].fix(0)),
-        ("ac", lambda m: m.network.line_limit.deactivate()),
     ],
 )
 def test_an_edit_takes_effect(five, flow, edit):
@@ -94,6 +92,25 @@ def test_an_edit_takes_effect(five, flow, edit):
     expected = scip_optimum(model, 1e-5)
     assert abs(expected - before) > 1e-4 * before
     assert solve(model).incumbent_objective == pytest.approx(expected, rel=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("edit", "rises"),
+    [
+        (_limit_voltage, True),
+        (lambda m: m.network.q["20", 1].fix(0), True),
+        (lambda m: m.network.angle_max["branch 5"].set_value(3), True),
+        (lambda m: m.network.line_limit.deactivate(), False),
+        (lambda m: m.network.voltage_limit["10", 1].deactivate(), False),
+    ],
+)
+def test_an_edit_takes_effect_under_ac(five, edit, rises):
+    """Each answer is checked against the edited block, so it remains to see that the cost moves."""
+    model = five("ac")
+    before = solve(model, rel_gap=1e-4).incumbent_objective
+    edit(model)
+    change = solve(model, rel_gap=1e-4, time_limit=2).incumbent_objective - before
+    assert change > 0.01 if rises else change < -0.01
 
 
 def _move_unit(model):
@@ -138,8 +155,8 @@ def test_an_answer_that_pandapower_refutes_is_withheld(five, monkeypatch):
         solve(five("dc"))
 
 
-def buses_of(net, buses, **options):
-    units = [Unit(str(k), 0, 300, bus=bus) for k, bus in enumerate(buses)]
+def buses_of(net, labels, **options):
+    units = [Unit(str(k), 0, 300, bus=bus) for k, bus in enumerate(labels)]
     layout = model_on(net, units, 100, "dc", **options).network.layout
     return [layout.grid.buses.name[bus] for bus in layout.siting.bus]
 

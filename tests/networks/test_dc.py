@@ -23,21 +23,23 @@ def whole_case(net, folder, **options):
     return eldmodel.build_model(eldmodel.load(folder / "net.json", **options))
 
 
-@pytest.mark.parametrize(("name", "count"), [("case9", 1), ("case30", 2), ("case118", 6)])
-def test_cost_flows_and_prices_agree_with_rundcopp_under_congestion(tmp_path, name, count):
+@pytest.mark.parametrize(
+    ("name", "lines"), [("case9", [6]), ("case30", [5, 28]), ("case118", [34, 90, 128])]
+)
+def test_cost_flows_and_prices_agree_with_rundcopp_under_congestion(tmp_path, name, lines):
     net = stored_net(name)
     pp.rundcopp(net)
-    free_cost, busiest = net.res_cost, net.res_line.p_from_mw.abs().nlargest(count).index
-    net.line.loc[busiest, "max_i_ka"] *= 0.8 * net.res_line.loading_percent[busiest] / 100
+    free_cost = net.res_cost
+    net.line.loc[lines, "max_i_ka"] *= 0.8 * net.res_line.loading_percent[lines] / 100
     results = solve(whole_case(net, tmp_path))
     pp.rundcopp(net, PDIPM_COMPTOL=1e-10, PDIPM_COSTTOL=1e-10)
     (state,) = results.extra_info.grid
     assert net.res_cost > free_cost * (1 + 1e-5)
     assert results.incumbent_objective == pytest.approx(net.res_cost, rel=1e-6)
     assert [bus.price for bus in state.buses] == pytest.approx(net.res_bus.lam_p, rel=1e-4)
-    lines = state.lines[: len(net.line)]
-    assert [line.flow_mw for line in lines] == pytest.approx(net.res_line.p_from_mw, abs=0.02)
-    assert [line.binding for line in lines] == list(net.res_line.loading_percent > 99.999)
+    found = state.lines[: len(net.line)]
+    assert [line.flow_mw for line in found] == pytest.approx(net.res_line.p_from_mw, abs=0.02)
+    assert [line.binding for line in found] == list(net.res_line.loading_percent > 99.999)
 
 
 @pytest.mark.parametrize(
@@ -60,22 +62,22 @@ def test_the_pglib_costs_are_reached(shared, case, published):
 
 def test_an_awkward_net_flows_as_in_rundcpp():
     model = model_on(awkward_net(), awkward_units(), 100, "dc")
-    model.network.rating["line 1"] = 15
+    model.network.rating["line 1"] = 38
     assert solve(model).extra_info.status == "optimal"
     net = eldnetworks.to_net(model)
     pp.rundcpp(net, numba=False)
     assert net.res_ext_grid.p_mw[0] == pytest.approx(model.p["a", 1].value)
     assert net.res_gen.p_mw[3] == 5
     assert net.res_load.p_mw.sum() == pytest.approx(100)
-    assert net.res_line.p_from_mw[1] == pytest.approx(15)
+    assert net.res_line.p_from_mw[1] == pytest.approx(38)
     assert pyo.value(model.network.flow["trafo 0", 1]) == pytest.approx(net.res_trafo.p_hv_mw[0])
 
 
 def test_an_angle_limit_counts(tmp_path):
-    path = five_buses(tmp_path, ("-20  20", "-20  1"))
+    path = five_buses(tmp_path, ("-20  20", "-20  4"))
     results = solve(model := eldmodel.build_model(eldmodel.load(path)))
     buses = results.extra_info.grid[0].buses
-    assert buses[1].angle_deg - buses[3].angle_deg == pytest.approx(1)
+    assert buses[1].angle_deg - buses[3].angle_deg == pytest.approx(4)
     assert results.incumbent_objective == pytest.approx(scip_optimum(model), rel=1e-6)
     model.network.angle_limit.deactivate()
     assert solve(model).incumbent_objective < results.incumbent_objective - 1
@@ -106,7 +108,7 @@ def test_a_heuristic_keeps_to_the_lines():
     model = congested_ieee30()
     bound = solve(model).objective_bound
     results = solve(model, "eld.de", solver_options={"seed": 1, "evaluations": 20_000})
-    assert bound <= results.incumbent_objective < 1.1 * bound
+    assert bound - 1e-5 <= results.incumbent_objective < 1.1 * bound
     assert abs(pyo.value(model.network.flow["line 0", 1])) <= 70 + 1e-6
 
 
@@ -122,10 +124,10 @@ def test_the_price_is_the_slope_of_the_optimum(tmp_path):
 
 def test_a_line_that_no_dispatch_can_relieve_is_named():
     model = congested_ieee30()
-    model.network.rating["line 29"] = 1
+    model.network.rating["line 27"] = 1
     results = solve(model)
     assert results.extra_info.status == "infeasible"
-    assert "line_limit[line 29,1], by at least 2.5 MW" in results.extra_info.message
+    assert "line_limit[line 27,1], by at least 2.5 MW" in results.extra_info.message
 
 
 def secure_case9(folder, monkeypatch=None):

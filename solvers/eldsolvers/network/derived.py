@@ -9,6 +9,7 @@ import numpy as np
 from eldsolvers.control import Control
 from eldsolvers.exact.highs.rows import stack_rows
 from eldsolvers.method import FEASIBILITY, Outcome
+from eldsolvers.parts import entries, subproblem
 from eldsolvers.problem import (
     Balance,
     Curves,
@@ -16,9 +17,6 @@ from eldsolvers.problem import (
     Problem,
     Rows,
     piece_owners,
-    row_owners,
-    select_curves,
-    select_rows,
 )
 
 Solve = Callable[[Problem, Control], Outcome]
@@ -65,23 +63,10 @@ def within(problem: Problem, lower: np.ndarray, upper: np.ndarray) -> Problem | 
 
 def on_columns(problem: Problem, columns: np.ndarray, offset: float) -> Problem:
     """Return the part of `problem` on `columns`, less every row that reaches beyond them."""
-    place = np.full(len(problem.variables), -1, dtype=np.int64)
-    place[columns] = np.arange(len(columns))
-    count = len(problem.rows.lower)
-    linear = np.setdiff1d(
-        np.arange(count), row_owners(problem.rows)[place[problem.rows.column] < 0]
-    )
-    curved = {k: row for k, row in enumerate(problem.nonlinear) if (place[row.columns] >= 0).all()}
-    rows = select_rows(problem.rows, linear)
-    return Problem(
-        curves=select_curves(problem.curves, columns),
-        integer=problem.integer[columns],
-        offset=offset,
-        rows=rows._replace(column=place[rows.column]),
-        nonlinear=tuple(replace(row, columns=place[row.columns]) for row in curved.values()),
-        variables=tuple(problem.variables[k] for k in columns),
-        constraints=tuple(problem.constraints[k] for k in (*linear, *(count + k for k in curved))),
-    )
+    row, column = entries(problem)
+    beyond = row[~np.isin(column, columns)]
+    rows = np.setdiff1d(np.arange(len(problem.constraints)), beyond)
+    return subproblem(problem, columns, rows, offset)
 
 
 def solve_or_check(solve: Solve, problem: Problem, control: Control) -> Outcome:
@@ -90,18 +75,3 @@ def solve_or_check(solve: Solve, problem: Problem, control: Control) -> Outcome:
         return solve(problem, control)
     feasible = problem.violation(problem.lower) <= FEASIBILITY
     return Outcome(problem.lower, problem.offset) if feasible else Outcome(bound=np.inf)
-
-
-def apart(
-    work: Callable[[Control], Outcome], control: Control, share: float, gap: float
-) -> Outcome:
-    """Run `work` with a `share` of the time left, and keep its progress off the display."""
-    seconds = share * control.remaining()
-    own = Control(seconds if seconds < np.inf else None, gap, control.abs_gap)
-
-    def pass_on_interrupt() -> None:
-        if control.interrupted:
-            own.interrupt()
-
-    pass_on_interrupt()
-    return own.supervise(lambda: work(own), pass_on_interrupt)

@@ -13,7 +13,7 @@ import numpy as np
 
 from eldsolvers.control import Control
 from eldsolvers.method import FEASIBILITY, Outcome
-from eldsolvers.network.derived import Solve, apart, within
+from eldsolvers.network.derived import Solve, within
 from eldsolvers.network.loss_model import Band, LossModel, Plane
 from eldsolvers.problem import Problem
 
@@ -79,14 +79,15 @@ class LossSearch:
         self.control.report(bound=self.bound)
 
     def _relax(self, problem: Problem, share: float, gap: float = 0.0) -> Outcome:
-        gap = max(gap, self.control.gap / 4)
-        return apart(lambda own: self._solve(problem, own), self.control, share, gap)
+        clock = self.control.part(share)
+        clock.gap = max(gap, self.control.gap / 4)
+        return self._solve(problem, clock)
 
     def _polish(self, x: np.ndarray) -> None:
         """However short the time limit, a first point is made feasible."""
         control = self.control
         if self.best is None and control.remaining() < _SECONDS_FOR_A_FIRST_POINT:
-            control = Control(_SECONDS_FOR_A_FIRST_POINT)
+            control = control.overtime(_SECONDS_FOR_A_FIRST_POINT)
         self._keep(self.model.polished(x, control))
 
     def _solve_periods_apart(self) -> None:
@@ -99,13 +100,9 @@ class LossSearch:
         share = 1.0 if joined == len(problem.constraints) else 0.3
         x, bound = self._start.copy(), problem.offset * (1 - len(parts) / len(model.periods))
         for left, (t, part) in zip(itertools.count(len(parts), -1), parts.items(), strict=False):
-
-            def search(own: Control, part: LossModel = part, t: int = t) -> Outcome:
-                return LossSearch(part, self._solve, own, self._start[model.free(t)]).run()
-
-            outcome = apart(
-                search, self.control, min(share * 2 / left, share), self.control.gap / 2
-            )
+            clock = self.control.part(min(2 * share / left, share))
+            clock.gap /= 2
+            outcome = LossSearch(part, self._solve, clock, self._start[model.free(t)]).run()
             if outcome.bound == math.inf:
                 self.bound, self.scope = math.inf, outcome.scope
                 return
