@@ -162,7 +162,7 @@ def test_a_false_answer_of_highs_is_not_believed(monkeypatch):
 
 @pytest.mark.parametrize(("case", "known"), [("deed5", 43120.22), ("ded10", 1016819)])
 def test_a_day_gets_a_schedule_and_a_bound_at_any_time_limit(case, known, monkeypatch):
-    monkeypatch.setattr(highs, "_SECONDS_FOR_A_FIRST_POINT", 60)
+    monkeypatch.setattr(highs.search, "_SECONDS_FOR_A_FIRST_POINT", 60)
     problem, control = problem_of(case), Control(time_limit=0)
     outcome = highs.solve(problem, control)
     assert problem.violation(outcome.x) <= FEASIBILITY
@@ -181,9 +181,8 @@ def test_an_interrupt_within_a_milp_keeps_the_best_point_and_the_bound(monkeypat
 
 def test_a_start_is_kept_only_if_it_is_feasible():
     problem = problem_of("ws3")
-    start, stopped = np.array([500.0, 100.0, 250.0]).clip(problem.lower, problem.upper), Control()
+    start, stopped = highs.polish(problem, problem.upper, Control()), Control()
     stopped.interrupt()
-    start = highs.polish(problem, start, Control())
     assert highs.solve(problem, stopped, start).x == pytest.approx(start)
     assert highs.solve(problem, stopped, start - 1).x is None
 

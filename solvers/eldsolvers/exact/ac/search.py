@@ -14,7 +14,6 @@ from eldsolvers.exact.highs.rows import NO_ROWS, row_excess, stack_rows
 from eldsolvers.exact.highs.search import Search
 from eldsolvers.exact.highs.separable import append_free
 from eldsolvers.exact.highs.twins import sort_twins
-from eldsolvers.method import UnsupportedModelError
 from eldsolvers.network.reading import GridOutcome
 from eldsolvers.problem import Problem, Rows, select_rows
 
@@ -29,16 +28,10 @@ _SCOPE = (
 
 def solve_ac(problem: Problem, control: Control) -> GridOutcome:
     """Return an AC-feasible dispatch, with its voltages and prices, and a bound."""
-    for variable in problem.variables:
-        if id(variable) in problem.network.claimed:
-            raise UnsupportedModelError(
-                f"{variable.name} is in a constraint or the objective that was added to the "
-                "network, which eldmodel's solvers cannot honour. Change the network's Params "
-                "instead, or give eldmodel.reformulate(model) to a general solver such as SCIP."
-            )
     control.limit_by_default(_SECONDS)
     search = _AcSearch(problem, control)
     search.improve(np.clip(0.0, problem.lower, problem.upper))
+    search.find_first()
     return search.grid_outcome(search.run().bound)
 
 

@@ -1,22 +1,17 @@
 """`eld.highs`: any problem, by an adaptive piecewise under-estimate on HiGHS."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from eldsolvers.control import Control
 from eldsolvers.exact.highs.export import piecewise_model
 from eldsolvers.exact.highs.local import polish
 from eldsolvers.exact.highs.search import Search
-from eldsolvers.method import FEASIBILITY, Method, Outcome
+from eldsolvers.method import FEASIBILITY, Outcome
 from eldsolvers.problem import Problem
 
-__all__ = ["METHOD", "piecewise_model", "polish", "solve"]
+__all__ = ["piecewise_model", "polish", "solve"]
 
 _SECONDS_FOR_MANY_PERIODS = 60
-# However short the time limit, a feasible point is sought for this long.
-_SECONDS_FOR_A_FIRST_POINT = 2
 
 
 def solve(problem: Problem, control: Control, start: np.ndarray | None = None) -> Outcome:
@@ -28,17 +23,5 @@ def solve(problem: Problem, control: Control, start: np.ndarray | None = None) -
         control.limit_by_default(_SECONDS_FOR_MANY_PERIODS)
     search = Search(problem, control)
     search.offer(start)
-    search.find_first(_SECONDS_FOR_A_FIRST_POINT)
+    search.find_first()
     return search.run()
-
-
-def _run(problem: Problem, _: Mapping[str, Any], control: Control) -> Outcome:
-    return solve(problem, control)
-
-
-METHOD = Method(
-    "eld.highs",
-    "Adaptive piecewise MILP on HiGHS; takes any linear side constraint, binaries included",
-    _run,
-    certifies=True,
-)

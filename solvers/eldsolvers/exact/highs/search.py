@@ -23,7 +23,7 @@ from eldsolvers.exact.highs.twins import find_twins, neighbours, sort_twins
 from eldsolvers.method import FEASIBILITY, Outcome, UnsupportedModelError
 from eldsolvers.problem import Problem, Rows, curve_values, row_activities, select_rows
 
-_ROUGH_GAP = 0.1
+_SECONDS_FOR_A_FIRST_POINT = 2
 _FIRST_PARTS = 4
 _FIRST_ARCHES = 16
 _CUTS_AT_ONCE = 100
@@ -59,11 +59,11 @@ class Search:
         self.objective, self.bound = math.inf, -math.inf
         self._price(np.zeros(len(self.lifted.rows.lower)))
 
-    def find_first(self, seconds: float) -> None:
-        """Search for any feasible point, in overtime if fewer than `seconds` are left."""
+    def find_first(self) -> None:
+        """Search for any feasible point, in overtime if the time limit is very short."""
         control = self.control
-        if self.best is None and control.remaining() < seconds and not control.interrupted:
-            self.control = Control(seconds, gap=_ROUGH_GAP)
+        if self.best is None and control.remaining() < _SECONDS_FOR_A_FIRST_POINT:
+            self.control = _rough(control.overtime(_SECONDS_FOR_A_FIRST_POINT))
             self.run()
             self.control = control
             control.report(self.objective, self.bound)
@@ -208,9 +208,7 @@ class Search:
             return Answer(Status.STOPPED)
         curves = self.problem.curves
         level = replace(self.problem, curves=curves._replace(lin=np.zeros_like(curves.lin)))
-        quiet = Control(self.control.remaining(), gap=_ROUGH_GAP)
-        quiet.signals = self.control.signals
-        found = Search(level, quiet).run()
+        found = Search(level, _rough(self.control.part())).run()
         if found.x is not None:
             raise UnboundedError("the objective is unbounded: a variable needs a limit")
         self.bound = math.inf if found.bound == math.inf else self.bound
@@ -274,6 +272,12 @@ class Search:
         at_fault = (excess[terms.row] > FEASIBILITY / 10) & (missed > excess[terms.row] / 1000)
         wrong = np.union1d(underpaid, terms.column[at_fault])
         return wrong, terms.column[at_fault & terms.concave]
+
+
+def _rough(control: Control) -> Control:
+    """Make `control` content with any feasible point."""
+    control.abs_gap = math.inf
+    return control
 
 
 def bounded_pieces(problem: Problem, lifted: Separable) -> Cells:
