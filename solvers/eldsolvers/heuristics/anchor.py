@@ -9,11 +9,17 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, milp
 
 from eldsolvers.control import Control
-from eldsolvers.heuristics.repair import Constraints
+from eldsolvers.heuristics.region import Region
 from eldsolvers.problem import piece_owners
 from eldsolvers.schedule import Schedule
+
+# Rows with their limits. The four groups of columns are the outputs, the pieces taken, the
+# distances moved, and each balance's miss either way.
+Block = tuple[list[Any], np.ndarray, np.ndarray]
 
 _ROUNDS = 60
 _SECONDS_A_ROUND = 10.0
@@ -21,49 +27,50 @@ _SECONDS_A_ROUND = 10.0
 _MISS_WEIGHT = 1e4
 
 
-def linearised_points(
-    schedule: Schedule, constraints: Constraints, control: Control
-) -> Iterator[np.ndarray]:
+def linearised_points(schedule: Schedule, region: Region, control: Control) -> Iterator[np.ndarray]:
     """Yield points, each the nearest to the last that meets the constraints linearised there."""
-    from scipy import sparse
-    from scipy.optimize import Bounds, milp
-
     x = (schedule.lower + schedule.upper).ravel() / 2
-    size, pieces, same = len(x), len(schedule.curves.low), sparse.identity(len(x))
-    cuts: list[tuple[Any, Any, Any]] = []
+    kept = _exact_rows(schedule)
     for _ in range(_ROUNDS):
-        if control.expired():
+        kept.append(_cap_tangents(schedule, x))
+        rows = [*kept, _balance_tangents(region, x), *_distances(x)]
+        counts = [len(x), len(schedule.curves.low), len(x), 2 * len(region.periods)]
+        # The tangent of a loss can rule out every point, so a miss is allowed if none can hit.
+        found = _solve(rows, counts, 0.0, control)
+        if found is None and len(region.loss):
+            found = _solve(rows, counts, math.inf, control)
+        if found is None or np.allclose(found, x, rtol=0, atol=1e-9):
             return
-        cuts.append(_cap_tangents(schedule, x))
-        balance, low, high = _balance_tangents(schedule, constraints, x)
-        miss = sparse.identity(len(low))
-        # The columns: outputs, pieces taken, distances moved, and each balance's miss either way.
-        rows = [
-            *_exact_rows(schedule),
-            *(([matrix, None, None, None], *limits) for matrix, *limits in cuts),
-            ([balance, None, None, sparse.hstack([miss, -miss])], low, high),
-            ([same, None, same, None], x, np.full(size, math.inf)),
-            ([same, None, -same, None], np.full(size, -math.inf), x),
-        ]
-        blocks, lower, upper = zip(*rows, strict=True)
-        counts = [size, pieces, size, 2 * len(low)]
-        found = milp(
-            np.repeat([0, 0, 1, _MISS_WEIGHT], counts),
-            integrality=np.repeat([0, 1, 0, 0], counts),
-            bounds=Bounds(np.repeat([-math.inf, 0, 0, 0], counts), math.inf),
-            constraints=(sparse.bmat(blocks), np.concatenate(lower), np.concatenate(upper)),
-            options={"time_limit": min(control.remaining(), _SECONDS_A_ROUND), "mip_rel_gap": 0.1},
-        )
-        if found.x is None or np.array_equal(found.x[:size], x):
-            return
-        x = found.x[:size]
+        x = found
         yield x
 
 
-def _exact_rows(schedule: Schedule) -> list[tuple[list[Any], np.ndarray, np.ndarray]]:
-    """Return the pieces, the ramps and the linear side rows."""
-    from scipy import sparse
+def _solve(
+    rows: list[Block], counts: list[int], most_miss: float, control: Control
+) -> np.ndarray | None:
+    if control.expired():
+        return None
+    blocks, lower, upper = zip(*rows, strict=True)
+    found = milp(
+        np.repeat([0, 0, 1, _MISS_WEIGHT], counts),
+        integrality=np.repeat([0, 1, 0, 0], counts),
+        bounds=Bounds(
+            np.repeat([-math.inf, 0, 0, 0], counts),
+            np.repeat([math.inf, 1, math.inf, most_miss], counts),
+        ),
+        constraints=(sparse.bmat(blocks), np.concatenate(lower), np.concatenate(upper)),
+        options={"time_limit": min(control.remaining(), _SECONDS_A_ROUND), "mip_rel_gap": 0.1},
+    )
+    return None if found.x is None else found.x[: counts[0]]
 
+
+def _distances(x: np.ndarray) -> list[Block]:
+    same, far = sparse.identity(len(x)), np.full(len(x), math.inf)
+    return [([same, None, same, None], x, far), ([same, None, -same, None], -far, x)]
+
+
+def _exact_rows(schedule: Schedule) -> list[Block]:
+    """Return the pieces, the ramps and the linear side rows."""
     curves, side, size = schedule.curves, schedule.side, schedule.column.size
     place = piece_owners(curves), np.arange(len(curves.low))
     taken, lows, highs = (
@@ -82,26 +89,22 @@ def _exact_rows(schedule: Schedule) -> list[tuple[list[Any], np.ndarray, np.ndar
     ]
 
 
-def _balance_tangents(
-    schedule: Schedule, constraints: Constraints, x: np.ndarray
-) -> tuple[Any, np.ndarray, np.ndarray]:
-    from scipy import sparse
-
-    region, outputs = constraints.region, x.reshape(schedule.column.shape)
+def _balance_tangents(region: Region, x: np.ndarray) -> Block:
+    periods, outputs = region.periods, x.reshape(-1, region.units)
     pull = np.zeros_like(outputs)
-    for t in np.flatnonzero(region.periods["loss"] >= 0):
-        pull[t] = region.loss[region.periods["loss"][t]] @ outputs[t]
-    shift = region.periods["offset"] - (pull * outputs).sum(axis=1)
-    slopes = region.weight.reshape(outputs.shape) - 2 * pull
-    matrix = sparse.block_diag(slopes[:, None])
-    return matrix, region.periods["demand_low"] + shift, region.periods["demand_high"] + shift
+    for t in np.flatnonzero(periods["loss"] >= 0):
+        pull[t] = region.loss[periods["loss"][t]] @ outputs[t]
+    shift = periods["offset"] - (pull * outputs).sum(axis=1)
+    slopes = sparse.block_diag((region.weight.reshape(outputs.shape) - 2 * pull)[:, None])
+    miss = sparse.identity(len(periods))
+    blocks = [slopes, None, None, sparse.hstack([miss, -miss])]
+    return blocks, periods["demand_low"] + shift, periods["demand_high"] + shift
 
 
-def _cap_tangents(schedule: Schedule, x: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
-    from scipy import sparse
-
+def _cap_tangents(schedule: Schedule, x: np.ndarray) -> Block:
     caps = schedule.caps
     growth = caps.exp_amp * np.exp(caps.exp_rate * x)
     value = ((caps.lin + caps.square * x) * x + growth).sum(axis=1)
     slope = caps.lin + 2 * caps.square * x + caps.exp_rate * growth
-    return sparse.csr_array(slope), np.full(len(value), -math.inf), caps.upper - value + slope @ x
+    blocks = [sparse.csr_array(slope), None, None, None]
+    return blocks, np.full(len(value), -math.inf), caps.upper - value + slope @ x

@@ -55,6 +55,6 @@ DE = Algorithm(
     {
         "population": population(50, paper=50, least=4),
         "scale": Parameter(0.5, 0.5, number(0, 2), "F, the factor on the difference"),
-        "crossover": Parameter(0.3, 0.8, number(0, 1), "CR, the share taken from the mutant"),
+        "crossover": Parameter(0.2, 0.8, number(0, 1), "CR, the share taken from the mutant"),
     },
 )

@@ -1,4 +1,4 @@
-"""Losses from a load flow. A fitted quadratic guides the balance, and the flow has the last word."""
+"""Losses by load flow. A fitted quadratic guides the balance, and the flow has the last word."""
 
 import math
 from typing import NamedTuple

@@ -20,12 +20,21 @@ from eldsolvers.signals import stopped
 _EPSILON = 1e-12
 
 
-def gravity_parameters(default: tuple[float, float], paper_decay: float) -> dict[str, Parameter]:
+def gravity_parameters(paper_decay: float) -> dict[str, Parameter]:
     """Return the parameters of G = G₀·exp(−α·t/T)."""
     return {
-        "gravity": Parameter(default[0], 100.0, number(0, 1e9), "G0, the first pull, in MW"),
-        "decay": Parameter(default[1], paper_decay, number(0), "alpha, the decay of the pull"),
+        "gravity": Parameter(0.0, 100.0, number(0, 1e9), "G0 in MW, or 0 for the bounds' diagonal"),
+        "decay": Parameter(6.0, paper_decay, number(0), "alpha, the decay of the pull"),
     }
+
+
+@compiled(allocates=False)
+def first_pull(gravity: float, lower: np.ndarray, upper: np.ndarray) -> float:
+    """Return G₀. It is the length of the first steps, so by default it grows with the system."""
+    squares = 0.0
+    for j in range(len(lower)):
+        squares += (upper[j] - lower[j]) ** 2
+    return gravity or math.sqrt(squares)
 
 
 @compiled(reorder=True, allocates=False)
@@ -81,6 +90,7 @@ def _search(search: Search, population: int, gravity: float, decay: float) -> No
     agents, fitness = np.empty((population, len(search.lower))), np.empty(population)
     velocity, acceleration = np.zeros(agents.shape), np.empty(agents.shape)
     _place_by_sub_region(search.task.constraints.region, random, agents)
+    gravity = first_pull(gravity, search.lower, search.upper)
     evaluate(search, agents, fitness)
     while running(budget):
         constant = gravity * math.exp(-decay * progress(budget))  # eq. 20
@@ -97,5 +107,5 @@ GSA = Algorithm(
     "Gravitational search (Hota & Sahu)",
     _search,
     Paper("slack", evaluations=100 * 1000),
-    {"population": population(50, paper=100), **gravity_parameters((1000.0, 6.0), 8.0)},
+    {"population": population(50, paper=100), **gravity_parameters(8.0)},
 )

@@ -11,7 +11,7 @@ import numpy as np
 from eldmodel.compiling import compiled
 from eldsolvers.heuristics.algorithm import Algorithm, Paper, Parameter, population
 from eldsolvers.heuristics.budget import progress, running
-from eldsolvers.heuristics.gsa import attract, gravity_parameters
+from eldsolvers.heuristics.gsa import attract, first_pull, gravity_parameters
 from eldsolvers.heuristics.randomness import uniform
 from eldsolvers.heuristics.search import Search, evaluate, scatter
 from eldsolvers.method import number
@@ -24,6 +24,7 @@ def _search(
     random, budget, leader = search.random, search.budget, search.task.leader
     agents, fitness = scatter(search.lower, search.upper, random, population), np.empty(population)
     velocity, acceleration = np.zeros(agents.shape), np.empty(agents.shape)
+    gravity = first_pull(gravity, search.lower, search.upper)
     evaluate(search, agents, fitness)
     while running(budget):
         constant = gravity * math.exp(-decay * progress(budget))  # eq. 19
@@ -46,7 +47,7 @@ PSOGSA = Algorithm(
     Paper("penalty", evaluations=30 * 100),
     {
         "population": population(50, paper=30),
-        **gravity_parameters((1000.0, 6.0), 20.0),
+        **gravity_parameters(20.0),
         "local": Parameter(0.5, 0.5, number(0, 10), "c1, the weight of the acceleration"),
         "social": Parameter(1.5, 1.5, number(0, 10), "c2, the pull of the best so far"),
     },

@@ -7,7 +7,6 @@ from numba import typeof, void
 from numba.core.types.function_type import CompileResultWAP
 
 from eldsolvers.control import Control
-from eldsolvers.heuristics.anchor import linearised_points
 from eldsolvers.heuristics.budget import budget_of, running
 from eldsolvers.heuristics.costs import ceiling_of, costs_of
 from eldsolvers.heuristics.evaluation import REPAIR, Task, assess, repair_points
@@ -15,7 +14,7 @@ from eldsolvers.heuristics.flow_losses import flow_losses_of, with_fitted_losses
 from eldsolvers.heuristics.randomness import seeded
 from eldsolvers.heuristics.repair import constraints_of, total_breach
 from eldsolvers.heuristics.search import Search, scatter
-from eldsolvers.method import Outcome, UnsupportedModelError
+from eldsolvers.method import Outcome
 from eldsolvers.problem import Problem
 from eldsolvers.reading.structure import schedule_of
 from eldsolvers.schedule import to_columns
@@ -35,7 +34,6 @@ class Run:
         evaluations: int | None,
         penalty: float,
     ) -> None:
-        _refuse_what_cannot_be_searched(name, problem)
         self.problem, self.control, self.evaluations = problem, control, evaluations
         self.schedule = schedule_of(problem, name)
         losses = flow_losses_of(problem, self.schedule)
@@ -63,7 +61,9 @@ class Run:
                 return True
             if self.control.expired():
                 return False
-        points = linearised_points(self.schedule, self.task.constraints, self.control)
+        from eldsolvers.heuristics.anchor import linearised_points  # SciPy is slow to import
+
+        points = linearised_points(self.schedule, self.task.constraints.region, self.control)
         return any(self._anchor_near(x) for x in points)
 
     def scatter(self, count: int) -> np.ndarray:
@@ -113,15 +113,3 @@ class Run:
         found = repair_points(self.task, points, False)
         self.task.best[:] = points[0]
         return found
-
-
-def _refuse_what_cannot_be_searched(name: str, problem: Problem) -> None:
-    if problem.network is not None and problem.network.flow == "ac":
-        raise UnsupportedModelError(
-            f"{name} cannot honour the network's flow 'ac', whose voltages are free; use eld.exact"
-        )
-    for column in np.flatnonzero(np.isinf(problem.upper - problem.lower)):
-        raise UnsupportedModelError(
-            f"{name} searches between limits, and {problem.variables[column].name} lacks one; "
-            "give it both, or use eld.exact"
-        )

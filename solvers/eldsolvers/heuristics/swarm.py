@@ -11,15 +11,15 @@ from eldsolvers.heuristics.search import scatter
 from eldsolvers.method import number
 
 
-def swarm_parameters(acceleration: float = 2.0, speed: float = 0.5) -> dict[str, Parameter]:
-    """Return the parameters of a swarm, with the given defaults. The papers' values are Yare's."""
+def swarm_parameters(social: float) -> dict[str, Parameter]:
+    """Return a swarm's parameters, with the given default c₂. The paper's values are Yare's."""
     return {
         "population": population(100, paper=30),
         "inertia_start": Parameter(0.9, 0.9, number(0, 2), "w at the start"),
         "inertia_end": Parameter(0.4, 0.4, number(0, 2), "w at the end"),
         "cognitive": Parameter(2.5, 2.0, number(0, 10), "c1, the pull of a particle's best"),
-        "social": Parameter(acceleration, 2.0, number(0, 10), "c2, the pull of the swarm's best"),
-        "speed": Parameter(speed, 0.2, number(0, 1), "Vmax, as a share of a unit's range"),
+        "social": Parameter(social, 2.0, number(0, 10), "c2, the pull of the swarm's best"),
+        "speed": Parameter(0.2, 0.2, number(0, 1), "Vmax, as a share of a unit's range"),
     }
 
 
