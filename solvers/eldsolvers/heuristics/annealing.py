@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from eldmodel.compiling import compiled
-from eldsolvers.heuristics.budget import running, spend
+from eldsolvers.heuristics.budget import running, spend_aside
 from eldsolvers.heuristics.costs import output_cost
 from eldsolvers.heuristics.landmarks import nearest_landmark
 from eldsolvers.heuristics.randomness import below, uniform
@@ -111,7 +111,7 @@ def _try_move(
     count, added = _propose(local, x, t, deck, taker, shifts)
     wanted = shortfall(region.periods, t, local.supplied[0] + added)
     p = taking_up(region, x, t, taker, wanted)
-    if count and spend(local.budget, count + 1) and not math.isnan(p):
+    if count and spend_aside(local.budget, count + 1) and not math.isnan(p):
         last = shifts[count]
         last.unit, last.was = taker, x[first + taker]
         last.cost = output_cost(local.start, local.pieces, first + taker, p)

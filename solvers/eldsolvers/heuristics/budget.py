@@ -47,6 +47,13 @@ def spend(budget: Budget, outputs: int) -> bool:
 
 
 @compiled(inline=True, allocates=False)
+def spend_aside(budget: Budget, outputs: int) -> bool:
+    """Spend on a local search, but leave room for the evaluation of what it finds."""
+    tally = budget.tally[0]
+    return tally.used + outputs + tally.size <= tally.limit and spend(budget, outputs)
+
+
+@compiled(inline=True, allocates=False)
 def running(budget: Budget) -> bool:
     """Return whether there is time and room for another evaluation."""
     tally = budget.tally[0]

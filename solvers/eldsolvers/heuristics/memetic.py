@@ -1,17 +1,15 @@
 """Our own heuristic: differential evolution, whose members a local search improves.
 
-The local search anneals over valve points and the ends of ranges, guided by the price of energy,
-and then equalises incremental costs. Each of the two is compiled, and a call is long enough for
-this loop to cost nothing.
+The local search anneals each hour over valve points and the ends of ranges, guided by the price of
+energy, and then equalises incremental costs. Days are crossed hour by hour, in the best way that
+the ramps allow. Each of these steps is compiled, and is long beside the loop that calls it.
 """
-
-import itertools
 
 import numpy as np
 
 from eldsolvers.heuristics.algorithm import Algorithm, Paper, Parameter, population
 from eldsolvers.heuristics.annealing import anneal
-from eldsolvers.heuristics.budget import spend
+from eldsolvers.heuristics.budget import spend_aside
 from eldsolvers.heuristics.de import breed
 from eldsolvers.heuristics.landmarks import landmarks_of, price_landmarks
 from eldsolvers.heuristics.polishing import polish
@@ -19,32 +17,86 @@ from eldsolvers.heuristics.randomness import uniform
 from eldsolvers.heuristics.run import Run
 from eldsolvers.heuristics.search import keep_fitter
 from eldsolvers.heuristics.shifting import Local
+from eldsolvers.heuristics.splicing import splice
 from eldsolvers.method import whole
 
 _SCALE, _CROSSOVER = 0.6, 0.7
 _HOTTEST, _COOLEST = 0.5, 0.1
+_MOST_SHARES = 24  # the periods share the moves, but each gets at least this part of them
+_MOST_PARENTS = 50
+_SETTLED = 1e-9
 
 
-def _search(run: Run, handling: int, population: int, moves: int) -> None:
-    members = run.scatter(population)
-    fitness, trials = run.evaluate(members, handling), members.copy()
-    local = _local_search(run)
-    # A shift between two units cannot slide along a side row, and only estimates a flow's loss.
-    _, side, losses = run.task.constraints
-    evolution_share = 1.0 if len(side.rows) or losses or not local else 0.0
-    generations = 1
-    for k in itertools.cycle(range(population)):
-        for _ in range(generations):
-            if not run.running():
-                return
-            breed(run.task.random, members, trials, _SCALE, _CROSSOVER)
-            keep_fitter(members, fitness, trials, run.evaluate(trials, handling))
-        used, x = run.tally["used"], trials[k : k + 1]
-        if local:
-            _improve(run, local, x, moves)
-        if (cost := run.evaluate(x)[0]) <= fitness[k]:
-            members[k], fitness[k] = x[0], cost
-        generations = 1 + int(evolution_share * (run.tally["used"] - used) / members.size)
+class _Memetic:
+    def __init__(self, run: Run, handling: int, size: int, moves: int) -> None:
+        self.run, self.handling, self.size = run, handling, size
+        self.periods, units = run.schedule.column.shape
+        self.moves = moves * units // min(self.periods, _MOST_SHARES)
+        self._start_afresh()
+        self.local = _local_search(run)
+        # A shift between two units cannot slide along a side row, and only estimates a flow's loss.
+        _, side, losses = run.task.constraints
+        self.shares_effort = len(side.rows) > 0 or losses is not None
+
+    def search(self) -> None:
+        while self.run.running():
+            before = self.fitness.sum()
+            for k in range(self.size):
+                self._breed_and_improve(k)
+                if not self.run.running():
+                    return
+            if self.periods > 1:
+                self._improve(self._splice(self.run.task.best, *self.members[:_MOST_PARENTS]))
+            if self.run.running() and before - self.fitness.sum() <= _SETTLED * abs(before):
+                self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        self.members = self.run.scatter(self.size)
+        self.fitness = self.run.evaluate(self.members, self.handling)
+        self.trials = self.members.copy()
+
+    def _evolve(self) -> None:
+        breed(self.run.task.random, self.members, self.trials, _SCALE, _CROSSOVER)
+        fitness = self.run.evaluate(self.trials, self.handling)
+        keep_fitter(self.members, self.fitness, self.trials, fitness)
+
+    def _breed_and_improve(self, k: int) -> None:
+        self._evolve()
+        tally, x = self.run.tally, self.trials[k]
+        started, parent = tally["used"], self.members[k].copy()
+        self._offer(k, x, self._improve(x))
+        if self.periods > 1:
+            child = self._splice(x, parent)
+            self._offer(k, child, self._evaluate(child))
+        until = 2 * tally["used"] - started
+        while self.shares_effort and tally["used"] < until and self.run.running():
+            self._evolve()
+
+    def _offer(self, k: int, x: np.ndarray, cost: float) -> None:
+        if cost <= self.fitness[k]:
+            self.members[k], self.fitness[k] = x, cost
+
+    def _evaluate(self, x: np.ndarray) -> float:
+        return float(self.run.evaluate(x[None])[0])
+
+    def _improve(self, x: np.ndarray) -> float:
+        cost, random = self._evaluate(x), self.run.task.random
+        if self.local is None:
+            return cost
+        lag = (cost - float(self.run.tally["best"])) / self.periods
+        for t in range(self.periods)[:: 1 if uniform(random) < 0.5 else -1]:
+            if not self.run.running():
+                break
+            heat = _HOTTEST * (_COOLEST / _HOTTEST) ** uniform(random)
+            anneal(self.local, x, t, lag, heat, self.moves)
+            polish(self.local, x, t)
+        return self._evaluate(x)
+
+    def _splice(self, *parents: np.ndarray) -> np.ndarray:
+        task, table, child = self.run.task, np.array(parents), parents[0].copy()
+        if spend_aside(task.budget, table.size):
+            splice(task.costs, task.constraints.region, table, child)
+        return child
 
 
 def _local_search(run: Run) -> Local | None:
@@ -52,7 +104,7 @@ def _local_search(run: Run) -> Local | None:
     task, marks = run.task, landmarks_of(run.schedule.curves)
     if 2 * len(marks.at) > run.tally["limit"] - run.tally["used"] or not run.running():
         return None
-    spend(task.budget, len(marks.at))
+    spend_aside(task.budget, len(marks.at))
     start, pieces = task.costs.start, task.costs.pieces
     price_landmarks(marks, start, pieces)
     region, side, _ = task.constraints
@@ -60,12 +112,8 @@ def _local_search(run: Run) -> Local | None:
     return Local(region, side, start, pieces, marks, task.budget, task.random, paid, supplied)
 
 
-def _improve(run: Run, local: Local, x: np.ndarray, moves: int) -> None:
-    lag = run.evaluate(x)[0] - run.tally["best"]
-    for t in range(len(run.schedule.column)):
-        heat = _HOTTEST * (_COOLEST / _HOTTEST) ** uniform(local.random)
-        anneal(local, x[0], t, lag, heat, moves * local.region.units)
-        polish(local, x[0], t)
+def _search(run: Run, handling: int, population: int, moves: int) -> None:
+    _Memetic(run, handling, population, moves).search()
 
 
 MEMETIC = Algorithm(
@@ -75,7 +123,7 @@ MEMETIC = Algorithm(
     Paper("repair", evaluations=None),
     {
         "population": population(20, paper=20, least=4),
-        "moves": Parameter(300, 300, whole(0, 10**9), "the moves of an annealing, for each unit"),
+        "moves": Parameter(300, 300, whole(0, 10**9), "annealing moves for each unit of a member"),
     },
     compiled=False,
 )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from eldmodel.compiling import compiled
-from eldsolvers.heuristics.budget import running, spend
+from eldsolvers.heuristics.budget import running, spend_aside
 from eldsolvers.heuristics.costs import output_cost
 from eldsolvers.heuristics.landmarks import landmark_from
 from eldsolvers.heuristics.region import gap_at, marginal, move
@@ -31,7 +31,7 @@ def _survey(local: Local, x: np.ndarray, t: int, i: int, ways: np.ndarray) -> No
         way.room = min(up, region.high[i]) - x[j] if side else x[j] - max(down, region.low[i])
         step = min(way.room, _PROBE) * (1 if side else -1)
         free = way.room > _NEAR and gap_at(region.gap_start, region.gaps, j, x[j] + step) < 0
-        if free and spend(local.budget, 1):
+        if free and spend_aside(local.budget, 1):
             cost = output_cost(local.start, local.pieces, j, x[j] + step)
             way.slope = (cost - local.paid[i]) / step
         else:
@@ -59,7 +59,7 @@ def _shift(
     region, first = local.region, t * local.region.units
     was, taker_was, change = x[first + mover], x[first + taker], math.inf
     p = taking_up(region, x, t, taker, -move(region, x, t, mover, was + step))
-    if not math.isnan(p) and spend(local.budget, 2):
+    if not math.isnan(p) and spend_aside(local.budget, 2):
         move(region, x, t, taker, p)
         cost = output_cost(local.start, local.pieces, first + mover, was + step)
         taker_cost = output_cost(local.start, local.pieces, first + taker, p)

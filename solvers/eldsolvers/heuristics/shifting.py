@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eldmodel.compiling import compiled
-from eldsolvers.heuristics.budget import Budget, spend
+from eldsolvers.heuristics.budget import Budget, spend_aside
 from eldsolvers.heuristics.costs import output_cost
 from eldsolvers.heuristics.landmarks import Landmarks
 from eldsolvers.heuristics.region import (
@@ -41,7 +41,7 @@ class Local(NamedTuple):
 def open_period(local: Local, x: np.ndarray, t: int) -> bool:
     """Set the windows that both neighbours leave to period t, and price its units."""
     region = local.region
-    if not spend(local.budget, region.units):
+    if not spend_aside(local.budget, region.units):
         return False
     for i in range(region.units):
         j = t * region.units + i
