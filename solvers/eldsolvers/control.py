@@ -13,6 +13,10 @@ from eldsolvers.signals import BEST, SHARE, STOP
 
 Result = TypeVar("Result")
 
+# However short the time limit, a feasible point is sought for this long.
+SECONDS_FOR_A_FIRST_POINT = 2
+# Many periods may take for ever to prove, so they get this limit if the user gives none.
+SECONDS_FOR_MANY_PERIODS = 60
 _POLL_SECONDS = 0.01
 
 
@@ -28,6 +32,7 @@ class Control:
         self.signals = np.array([0.0, 0.0, math.inf])
         self._interruption = threading.Event()
         self._whole: Control | None = None
+        self._listener: Control | None = None
         self.objective = math.inf
         self.bound = -math.inf
         self._started = time.perf_counter() - compile_seconds()
@@ -45,6 +50,12 @@ class Control:
         part = self.overtime(min(share * self.remaining(), most))
         part.signals, part._whole = self.signals, self
         return part
+
+    def lane(self) -> "Control":
+        """Return a control for the same problem and time, which can be stopped by itself."""
+        lane = self.part()
+        lane._listener = self
+        return lane
 
     def overtime(self, seconds: float) -> "Control":
         """Return the control of a step that may outlast the time limit, but not Ctrl-C."""
@@ -83,6 +94,8 @@ class Control:
         """Note a feasible objective or a bound of the whole problem, for the progress display."""
         self.objective = min(self.objective, objective)
         self.bound = max(self.bound, bound)
+        if self._listener is not None:
+            self._listener.report(objective, bound)
 
     def stop(self) -> None:
         """End this step and its parts, as their work is no longer needed."""

@@ -5,14 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eldsolvers.control import Control
+from eldsolvers.control import SECONDS_FOR_MANY_PERIODS, Control
 from eldsolvers.method import Outcome
 from eldsolvers.parts import independent_parts
 from eldsolvers.problem import Problem
 
 Solve = Callable[[Problem, Control], Outcome]
 
-SECONDS_FOR_MANY_PERIODS = 60
 _FIRST_PASS = 0.3
 
 

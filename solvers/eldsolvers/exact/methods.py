@@ -6,19 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from eldsolvers.control import Control
+from eldsolvers.control import SECONDS_FOR_MANY_PERIODS, Control
 from eldsolvers.convexity import first_nonconvex
 from eldsolvers.exact import highs
-from eldsolvers.exact.apart import better, objective_of, solve_apart
-from eldsolvers.exact.bnb.periods import Alone, solve_periods
+from eldsolvers.exact.apart import better, solve_apart
+from eldsolvers.exact.bnb.periods import Alone, is_separate, solve_periods
+from eldsolvers.exact.day.driver import solve_day
+from eldsolvers.exact.day.primal import first_schedule
 from eldsolvers.method import FEASIBILITY, Method, Outcome, UnsupportedModelError
 from eldsolvers.problem import Problem
 from eldsolvers.reading.structure import cannot_honour, schedule_of
 from eldsolvers.schedule import Schedule, to_columns
 
-# Where other rows may yet bind, the periods alone get no more than this of the time.
-_RELAXATION_SHARE = 0.15
-_RELAXATION_SECONDS = 5
+# While their dispatch breaks another row, the periods alone get no more than this of the time.
+_RELAXATION_SHARE = 0.1
+_RELAXATION_SECONDS = 1
 
 
 def solve_exact(problem: Problem, control: Control) -> Outcome:
@@ -27,27 +29,51 @@ def solve_exact(problem: Problem, control: Control) -> Outcome:
         schedule = schedule_of(problem, "eld.exact")
     except UnsupportedModelError:
         return solve_apart(problem, control, highs.solve)
-    if _is_separate(schedule):
-        alone = solve_periods(schedule, problem.offset, control, control, exact=True)
-        return _outcome(problem, schedule, alone)
-    clock = control.part(_RELAXATION_SHARE, _RELAXATION_SECONDS)
-    alone = solve_periods(schedule, problem.offset, clock, control, exact=False)
+    if len(problem.balances) > 1:
+        control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
+    if is_separate(schedule):
+        return _outcome(problem, schedule, solve_periods(schedule, problem.offset, control))
+    grace = control.part(_RELAXATION_SHARE, _RELAXATION_SECONDS)
+
+    def worthwhile(alone: Alone) -> bool:
+        return not grace.expired() or _outcome(problem, schedule, alone).x is not None
+
+    alone = solve_periods(schedule, problem.offset, control, worthwhile)
     relaxed = _outcome(problem, schedule, alone)
-    if relaxed.bound == math.inf or control.proves(objective_of(problem, relaxed), relaxed.bound):
+    if relaxed.bound == math.inf or relaxed.x is not None:
         return relaxed
 
     def solve_coupled(part: Problem, clock: Control) -> Outcome:
         if part is not problem:
             return solve_exact(part, clock)
-        return highs.solve(problem, clock, relaxed.x)
+        if len(problem.balances) < 2 or first_nonconvex(problem) is None:
+            return highs.solve(problem, clock)
+        return solve_day(problem, schedule, alone, clock)
 
     return better(problem, relaxed, solve_apart(problem, control, solve_coupled))
+
+
+def solve_highs(problem: Problem, control: Control) -> Outcome:
+    """Solve each independent part by the piecewise method."""
+    return solve_apart(problem, control, _solve_part_on_highs)
+
+
+def _solve_part_on_highs(problem: Problem, control: Control) -> Outcome:
+    """A MILP is slow to find a day's first schedule, so it is given one."""
+    if len(problem.balances) < 2 or first_nonconvex(problem) is None:
+        return highs.solve(problem, control)
+    try:
+        schedule = schedule_of(problem, "eld.highs")
+    except UnsupportedModelError:
+        return highs.solve(problem, control)
+    control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
+    return highs.solve(problem, control, first_schedule(problem, schedule, control))
 
 
 def solve_bnb(problem: Problem, control: Control, name: str = "eld.bnb") -> Outcome:
     """Solve the periods alone, and refuse a row that this leaves broken."""
     schedule = schedule_of(problem, name)
-    alone = solve_periods(schedule, problem.offset, control, control, _is_separate(schedule))
+    alone = solve_periods(schedule, problem.offset, control)
     outcome = _outcome(problem, schedule, alone)
     if alone.complete and outcome.x is None:
         lower, upper = problem.row_limits
@@ -67,16 +93,6 @@ def solve_lambda(problem: Problem, control: Control) -> Outcome:
             "optimal only in a convex model. eld.exact can."
         )
     return solve_bnb(problem, control, "eld.lambda")
-
-
-def solve_highs(problem: Problem, control: Control) -> Outcome:
-    """Solve each independent part by the piecewise method."""
-    return solve_apart(problem, control, highs.solve)
-
-
-def _is_separate(schedule: Schedule) -> bool:
-    ramps = np.isfinite(schedule.ramp_up) | np.isfinite(schedule.ramp_down)
-    return not (ramps.any() or len(schedule.side_row) or len(schedule.cap_row))
 
 
 def _outcome(problem: Problem, schedule: Schedule, alone: Alone) -> Outcome:

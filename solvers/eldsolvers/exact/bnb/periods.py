@@ -2,17 +2,15 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from eldsolvers.control import Control
+from eldsolvers.control import SECONDS_FOR_A_FIRST_POINT, Control
 from eldsolvers.exact.bnb.search import MEMORY_BYTES, PeriodSearch
 from eldsolvers.problem import Curves, select_curves
 from eldsolvers.schedule import Schedule
-
-# However short the time limit, a feasible point is sought for this long.
-SECONDS_FOR_A_FIRST_POINT = 2
 
 
 class Alone(NamedTuple):
@@ -42,10 +40,20 @@ def period_loss(schedule: Schedule, t: int) -> np.ndarray | None:
     return None if schedule.loss_index[t] < 0 else schedule.loss[schedule.loss_index[t]]
 
 
+def is_separate(schedule: Schedule) -> bool:
+    """Return whether the balances are the only rows."""
+    ramps = np.isfinite(schedule.ramp_up) | np.isfinite(schedule.ramp_down)
+    return not (ramps.any() or len(schedule.side_row) or len(schedule.cap_row))
+
+
 def solve_periods(
-    schedule: Schedule, offset: float, control: Control, report: Control, exact: bool
+    schedule: Schedule,
+    offset: float,
+    control: Control,
+    worthwhile: Callable[[Alone], bool] | None = None,
 ) -> Alone:
-    """Search the periods in turn. `report` hears the bound, and the objective too if `exact`."""
+    """Search the periods in turn, for as long as what they have so far is `worthwhile`."""
+    exact = is_separate(schedule)
     periods = len(schedule.lower)
     alone = Alone(
         np.full(schedule.lower.shape, math.nan),
@@ -58,7 +66,8 @@ def solve_periods(
         search.advance(clock, offset / periods)
         alone.objectives[t], alone.bounds[t] = search.objective, search.bound
         alone.outputs[t] = search.dispatch
-        report.report(alone.objectives.sum() + offset if exact else math.inf, alone.bound + offset)
+        objective = alone.objectives.sum() if exact else math.inf
+        control.report(objective + offset, alone.bound + offset)
         if not search.finished:
             waiting.append((t, search))
 
@@ -72,6 +81,8 @@ def solve_periods(
         if alone.bounds[t] == math.inf:
             return alone
     while waiting and not control.expired() and alone.bound < math.inf:
+        if worthwhile is not None and not worthwhile(alone):
+            return alone
         advance(*waiting.popleft(), control)
     overtime = control.overtime(SECONDS_FOR_A_FIRST_POINT)
     while waiting and not overtime.expired() and alone.bound < math.inf:

@@ -8,7 +8,17 @@ import numpy as np
 from eldmodel.compiling import compiled
 from eldsolvers.arcs import Arcs
 from eldsolvers.exact.bnb.incumbents import improve
-from eldsolvers.exact.bnb.relaxation import ANCHOR, HIGH, LOW, Band, Relaxed, Work, load_box, narrow_box, relax
+from eldsolvers.exact.bnb.relaxation import (
+    ANCHOR,
+    HIGH,
+    LOW,
+    Band,
+    Relaxed,
+    Work,
+    load_box,
+    narrow_box,
+    relax,
+)
 from eldsolvers.signals import stopped
 
 NODE = np.dtype([(name, "f8") for name in ("key", "bound", "price", "direction")], align=True)

@@ -18,16 +18,20 @@ from eldsolvers.exact.day.splitting import FACTS, Cover, split_boxes
 from eldsolvers.schedule import Schedule
 
 _MEMORY_BYTES = 500e6
-_SPLIT_SHARE = 0.25
+_SPLIT_SHARE = 0.1
 _FEWEST_SPLITS = 200
-_OWN_SHARE = 0.4
 _NARROWEST = 1e-7
-import os
-_SPLIT_SHARE=float(os.environ.get("SH",.25)); _OWN_SHARE=float(os.environ.get("OWN",.4)); ERR=float(os.environ.get("ERR",.3)); WID=float(os.environ.get("WID",0.0))
+# A box makes this share of the move that would meet a ramp, and its neighbour the rest.
+_OWN_SHARE = 0.45
+# What a MW of broken ramp and a MW of width weigh against its own error, as shares of the slope.
+_RAMP_WEIGHT, _WIDTH_WEIGHT = 0.3, 0.005
 
 
 class BoxPaths:
-    """Refines a bound on the sum of a schedule's curves, under its balances and ramps."""
+    """Refines a bound on the sum of a schedule's curves, under its balances and ramps.
+
+    `cheapest` has a point from each box of the cheapest path. It is near a good schedule.
+    """
 
     def __init__(self, schedule: Schedule, slope: float) -> None:
         """`slope` is about what a MW of broken ramp saves."""
@@ -43,6 +47,7 @@ class BoxPaths:
         self._covers = [self._whole(t) for t in self._hours]
         self._neighbours = [np.zeros((2, len(cover.facts)), np.int64) for cover in self._covers]
         self.bound = -math.inf
+        self.cheapest: np.ndarray | None = None
         self.exhausted = False
 
     @property
@@ -57,6 +62,7 @@ class BoxPaths:
             return
         if self.bound >= cutoff or self.boxes * self._box_bytes() > _MEMORY_BYTES:
             return
+        self.cheapest = self._cheapest_path()
         through = np.concatenate([_through(cover) for cover in self._covers])
         through = through[through < cutoff]
         rank = max(int(_SPLIT_SHARE * len(through)), _FEWEST_SPLITS * len(self._hours))
@@ -90,19 +96,32 @@ class BoxPaths:
             if control.expired():
                 return False
             source, target = self._covers[t - way], self._covers[t]
-            step = max(t, t - way)
-            ramps = (self._schedule.ramp_up[step], self._schedule.ramp_down[step])[::way]
+            rise, fall = self._ramps_into(t, way)
             values = source.facts[near] + source.facts["bound"]
             ceilings = np.full(len(target.facts), math.inf)
             if math.isfinite(cutoff):
                 ceilings = cutoff - target.facts["bound"] - target.facts[far]
-            target.facts[near], links = cheapest_links(source.boxes, values, target.boxes, *ramps, ceilings)
+            least, links = cheapest_links(source.boxes, values, target.boxes, rise, fall, ceilings)
+            target.facts[near] = least
             if len(links) != self._neighbours[t].shape[1]:
                 self._neighbours[t] = np.zeros((2, len(links)), np.int64)
             self._neighbours[t][int(way < 0)] = links
         last = self._covers[hours[-1]].facts
         self.bound = max(self.bound, float((last[near] + last["bound"]).min(initial=cutoff)))
         return True
+
+    def _ramps_into(self, t: int, way: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return how far each unit may rise and fall from hour t − way to hour t."""
+        if way > 0:
+            return self._schedule.ramp_up[t], self._schedule.ramp_down[t]
+        return self._schedule.ramp_down[t + 1], self._schedule.ramp_up[t + 1]
+
+    def _cheapest_path(self) -> np.ndarray:
+        box, points = int(_through(self._covers[0]).argmin()), []
+        for cover, (_, following) in zip(self._covers, self._neighbours, strict=True):
+            points.append(cover.boxes[box, ANCHOR])
+            box = following[box]
+        return np.array(points)
 
     def _plan(self, t: int, level: float) -> tuple[np.ndarray, np.ndarray]:
         """Split each box up to `level` where its cheapest path is most at fault."""
@@ -116,15 +135,15 @@ class BoxPaths:
         width = boxes[:, HIGH] - boxes[:, LOW]
         rows, unit = np.arange(len(chosen)), (np.abs(move)).argmax(axis=1)
         split = (point + _OWN_SHARE * move)[rows, unit]
-        saving = ERR * self._slope * np.abs(move[rows, unit])
+        saving = _RAMP_WEIGHT * self._slope * np.abs(move[rows, unit])
         own = (facts["error"] > saving) & (facts["unit"] >= 0)
         unit, split = np.where(own, facts["unit"], unit), np.where(own, facts["split"], split)
         widest = width.argmax(axis=1)
         inside = (boxes[rows, LOW, unit] <= split) & (split < boxes[rows, HIGH, unit])
-        blind = ~inside | (np.maximum(facts["error"], saving) <= (WID * self._slope * width[rows, widest]) + 1e-9)
+        slight = _WIDTH_WEIGHT * self._slope * width[rows, widest]
+        blind = ~inside | (np.maximum(facts["error"], saving) <= slight)
         middle = (boxes[rows, LOW, widest] + boxes[rows, HIGH, widest]) / 2
         unit, split = np.where(blind, widest, unit), np.where(blind, middle, split)
-        if os.environ.get("SKIP"): unit = np.where(np.maximum(facts["error"], saving) <= 1e-9, -1, unit)
         units[chosen], splits[chosen] = np.where(width[rows, widest] > _NARROWEST, unit, -1), split
         return units, splits
 
@@ -134,8 +153,7 @@ class BoxPaths:
         for side, way in enumerate((1, -1)):
             if t - way not in self._hours:
                 continue
-            step = max(t, t - way)
-            rise, fall = (self._schedule.ramp_up[step], self._schedule.ramp_down[step])[::way]
+            rise, fall = self._ramps_into(t, way)
             other = self._covers[t - way].boxes[self._neighbours[t][side, chosen], ANCHOR]
             needed = np.clip(point, other - fall, other + rise) - point
             move = np.where(np.abs(needed) > np.abs(move), needed, move)

@@ -13,7 +13,7 @@ import numpy as np
 from eldmodel.compiling import compiled
 from eldsolvers.arcs import Arcs, arcs_of
 from eldsolvers.exact.bnb.boxes import RESPONSE, SIDE, respond, set_side
-from eldsolvers.problem import Curves, select_curves
+from eldsolvers.problem import Curves
 from eldsolvers.schedule import Schedule
 
 
@@ -55,7 +55,7 @@ def ladders_of(schedule: Schedule, kind: np.ndarray, curves: Curves, rungs: int)
 
 
 def kinds_of(schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
-    """Return the kind of each output, and one output of each kind. Caps count as part of a curve."""
+    """Return the kind of each output, and one output of each kind. Caps count as curves too."""
     curves, units = schedule.curves, schedule.lower.shape[1]
     table, caps = np.column_stack(curves[1:]), np.vstack(schedule.caps[:-1]).T.copy()
     ends = curves.start.tolist()
@@ -118,7 +118,8 @@ def _cheapest_paths(
                 for k in range(count):
                     row[k] = 0.0
             else:
-                _sliding_least(totals[t - 1], count, ladders.rise[t, i], ladders.fall[t, i], row, spare)
+                rise, fall = ladders.rise[t, i], ladders.fall[t, i]
+                _sliding_least(totals[t - 1], count, rise, fall, row, spare)
             base, slope = prices[t, i] * foot, prices[t, i] * step
             for k in range(count):
                 row[k] += values[k] - base - slope * k

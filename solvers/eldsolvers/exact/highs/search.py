@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from eldmodel.errors import EldError
-from eldsolvers.control import Control
+from eldsolvers.control import SECONDS_FOR_A_FIRST_POINT, Control
 from eldsolvers.exact.highs.cells import Cells, inner_valves, split_at, split_evenly, whole_pieces
 from eldsolvers.exact.highs.local import descend, into_domain
 from eldsolvers.exact.highs.pricing import Prices, price_rows
@@ -23,7 +23,6 @@ from eldsolvers.exact.highs.twins import find_twins, neighbours, sort_twins
 from eldsolvers.method import FEASIBILITY, Outcome, UnsupportedModelError
 from eldsolvers.problem import Problem, Rows, curve_values, row_activities, select_rows
 
-_SECONDS_FOR_A_FIRST_POINT = 2
 _FIRST_PARTS = 4
 _FIRST_ARCHES = 16
 _CUTS_AT_ONCE = 100
@@ -62,8 +61,8 @@ class Search:
     def find_first(self) -> None:
         """Search for any feasible point, in overtime if the time limit is very short."""
         control = self.control
-        if self.best is None and control.remaining() < _SECONDS_FOR_A_FIRST_POINT:
-            self.control = _rough(control.overtime(_SECONDS_FOR_A_FIRST_POINT))
+        if self.best is None and control.remaining() < SECONDS_FOR_A_FIRST_POINT:
+            self.control = _rough(control.overtime(SECONDS_FOR_A_FIRST_POINT))
             self.run()
             self.control = control
             control.report(self.objective, self.bound)

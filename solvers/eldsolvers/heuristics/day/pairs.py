@@ -108,15 +108,16 @@ def _list_states(day: Day, paths: Paths, move: Move, t: int, way: int) -> int:
         tries[3], tries[4] = after - next_least, after - next_most
         count = 5
         if leader > 0:
-            tries[5], tries[6] = paths.p[t - way, u, leader] + least, paths.p[t - way, u, leader] + most
-            count = 7
+            led = paths.p[t - way, u, leader]
+            tries[5], tries[6], count = led + least, led + most, 7
         middle = landmark_from(day.marks, place, now)
         first = max(middle - _MARKS_EACH_WAY, day.marks.start[place])
         stop = min(middle + _MARKS_EACH_WAY, day.marks.start[place + 1])
         for k in range(first, stop):
-            priced += _add_state(day, paths, move, t, u, day.marks.at[k], day.marks.cost[k])
+            mark = day.marks.at[k]
+            priced += _add_state(day, paths, move, t, u, mark, day.marks.cost[k])
             if abs(k - middle + 0.5) < 2:
-                tries[count], tries[count + 1] = day.marks.at[k] - next_least, day.marks.at[k] - next_most
+                tries[count], tries[count + 1] = mark - next_least, mark - next_most
                 count += 2
         for k in range(count):
             priced += _add_state(day, paths, move, t, u, tries[k], math.nan)
@@ -176,7 +177,8 @@ def _extend(day: Day, paths: Paths, move: Move, t: int, way: int) -> None:
     for m in range(1 if t == move.first else paths.count[before]):
         from_i, from_j, total = day.outputs[before, move.i].p, day.outputs[before, move.j].p, 0.0
         if t != move.first:
-            from_i, from_j, total = paths.p[before, 0, m], paths.p[before, 1, m], paths.total[before, m]
+            from_i, from_j = paths.p[before, 0, m], paths.p[before, 1, m]
+            total = paths.total[before, m]
         for k in range(count):
             excess = beyond(p[k] - from_i, least_i, most_i) + beyond(q[k] - from_j, least_j, most_j)
             through = total + move.penalty * excess

@@ -16,7 +16,7 @@ _MOST_UNITS = 10
 _MOST_HOURS = 24
 _QUENCH = 0.15  # the share of the moves that is made almost cold
 _FORBIDDING = 1e6  # times a typical slope: a penalty that no saving can outweigh
-_FIRST_EPISODES = 20  # over which episodes grow to full length, so that a result comes early
+_FIRST_SWEEPS = 20  # over which episodes grow to full length, so that a result comes early
 
 
 class _Episode(NamedTuple):
@@ -33,6 +33,7 @@ class DaySearch:
     """Improves `outputs`, which must meet each period's balance and zones, but not yet the ramps.
 
     It honours the side rows that lie within one period, and knows nothing of other rows and caps.
+    `sweeps` counts how often its episodes have covered the whole schedule.
     """
 
     def __init__(
@@ -41,8 +42,8 @@ class DaySearch:
         self._day, self._budget, self._random = day_of(schedule), budget, random
         self._paths = paths_for(len(outputs), random)
         self._free = np.flatnonzero((schedule.upper > schedule.lower).any(axis=0))
-        self._slope, self._ripple = _typical_sizes(schedule)
-        self._episodes = 0
+        self.slope, self._ripple = typical_sizes(schedule)
+        self.sweeps = 0.0
         self.outputs = np.array(outputs, dtype=float).reshape(schedule.lower.shape)
         self._other = self.outputs.copy()
         self._merits = np.zeros((len(self.outputs), 2))
@@ -51,12 +52,18 @@ class DaySearch:
     def adopt(self, outputs: np.ndarray) -> None:
         """Take from another schedule whichever hours make this one better."""
         self._other[:] = outputs.reshape(self._other.shape)
-        last, forbidding = len(self.outputs) - 1, _FORBIDDING * self._slope
+        last, forbidding = len(self.outputs) - 1, _FORBIDDING * self.slope
         _splice(self._day, self.outputs, self._other, 0, last, forbidding, self._merits)
+
+    def reprice(self, schedule: Schedule) -> None:
+        """Go on under other curves, with the same domains."""
+        self._day = day_of(schedule)
+        self.adopt(self.outputs)
 
     def improve(self) -> None:
         """Run one episode, of some milliseconds."""
         if len(self._free) < 2:
+            self.sweeps += 1
             return
         episode = self._draw()
         _anneal(self._day, self._paths, episode, self._budget)
@@ -69,9 +76,8 @@ class DaySearch:
         random, periods = self._random, len(self.outputs)
         keys = [uniform(random) for _ in self._free]
         units = self._free[np.argsort(keys)[:_MOST_UNITS]]
-        self._episodes += 1
-        tiles = len(self._free) / len(units) * math.ceil(periods / _MOST_HOURS)
-        maturity = min(self._episodes / (_FIRST_EPISODES * tiles), 1.0)
+        self.sweeps += len(units) / len(self._free) / math.ceil(periods / _MOST_HOURS)
+        maturity = min(self.sweeps / _FIRST_SWEEPS, 1.0)
         hours = _MOST_HOURS if maturity < 0.5 else round(self._between(3, 1.5 * _MOST_HOURS))
         hours = min(hours, _MOST_HOURS, periods)
         # Windows may overhang the ends, or the first and last hours would seldom be in one.
@@ -82,15 +88,15 @@ class DaySearch:
             last=first + hours - 1,
             moves=math.ceil(len(units) ** 2 * (1 + maturity**2 * self._between(10, 100))),
             heat=self._ripple * self._between(0.05, 0.3),
-            penalty=self._slope * self._between(0.3, 2.0),
-            forbidding=_FORBIDDING * self._slope,
+            penalty=self.slope * self._between(0.3, 2.0),
+            forbidding=_FORBIDDING * self.slope,
         )
 
     def _between(self, low: float, high: float) -> float:
         return low * (high / low) ** uniform(self._random)
 
 
-def _typical_sizes(schedule: Schedule) -> tuple[float, float]:
+def typical_sizes(schedule: Schedule) -> tuple[float, float]:
     """Return how much marginal costs differ, and the height of the barriers between optima."""
     curves = schedule.curves
     wide = curves.high > curves.low

@@ -1,0 +1,111 @@
+"""Solve a day: first a schedule and a quick bound, then two searches side by side.
+
+One raises the bound by paths through boxes, and the other looks for schedules. The first to run out
+of work goes on with HiGHS, which closes small problems and those with many binding rows.
+"""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from eldsolvers.control import Control
+from eldsolvers.exact import highs
+from eldsolvers.exact.bnb.periods import Alone
+from eldsolvers.exact.day.ascent import Ascent
+from eldsolvers.exact.day.box_paths import BoxPaths
+from eldsolvers.exact.day.couplings import Couplings, limits_worth
+from eldsolvers.exact.day.primal import Primal, first_schedule
+from eldsolvers.exact.day.record import Ration, Record
+from eldsolvers.exact.highs.search import Search
+from eldsolvers.heuristics.day.search import typical_sizes
+from eldsolvers.method import Outcome
+from eldsolvers.problem import Problem
+from eldsolvers.schedule import Schedule
+
+_ASCENT_SHARE, _POLISH_SHARE = 0.3, 0.15
+_MOST_UNITS_FOR_BOXES = 16
+
+
+def solve_day(problem: Problem, schedule: Schedule, alone: Alone, control: Control) -> Outcome:
+    """Return the best schedule found and a bound. `alone` has each period solved by itself."""
+    record = Record(problem, schedule, control)
+    record.raise_bound(alone.bound)
+    record.note(Outcome(first_schedule(problem, schedule, control)))
+    if record.x is None:
+        record.note(highs.solve(problem, record.clock))
+    elif not record.clock.expired():
+        _improve(record, alone)
+    return Outcome(record.x, record.bound)
+
+
+def _improve(record: Record, alone: Alone) -> None:
+    couplings = Couplings(record.schedule)
+    ascent = Ascent(record.schedule, couplings)
+    highs_turn, priced = threading.Lock(), threading.Event()
+
+    def bound() -> None:
+        try:
+            ascent.climb(record.clock.part(_ASCENT_SHARE))
+        finally:
+            priced.set()
+        record.raise_bound(ascent.bound)
+        if not record.clock.expired():
+            ascent.sharpen()
+            record.raise_bound(ascent.bound)
+        _refine_boxes(record, couplings, ascent.row_prices)
+
+    def schedules() -> None:
+        if len(couplings.low):
+            priced.wait()
+        primal = Primal(record, couplings, ascent.row_prices)
+        if alone.complete:
+            primal.adopt(alone.outputs)
+        primal.run()
+
+    def lane(search: Callable[[], None]) -> None:
+        try:
+            search()
+            if not record.clock.expired() and highs_turn.acquire(blocking=False):
+                record.note(_SharedSearch(record).run())
+        except BaseException:
+            record.clock.stop()
+            raise
+
+    with ThreadPoolExecutor(1, "eld bound") as pool:
+        bounding = pool.submit(lane, bound)
+        lane(schedules)
+        bounding.result()
+
+
+def _refine_boxes(record: Record, couplings: Couplings, prices: np.ndarray) -> None:
+    schedule, clock = record.schedule, record.clock
+    units = np.count_nonzero((schedule.upper > schedule.lower).any(axis=0))
+    if units > _MOST_UNITS_FOR_BOXES or clock.expired():
+        return
+    priced, worth = couplings.priced(prices), limits_worth(prices, couplings.low, couplings.high)
+    paths, polishing = BoxPaths(priced, typical_sizes(priced)[0]), Ration(clock, _POLISH_SHARE)
+    while not (paths.exhausted or clock.expired()):
+        wanted = record.objective - 0.9 * clock.tolerance(record.objective)
+        paths.refine(wanted - record.problem.offset - worth, clock)
+        record.raise_bound(paths.bound + worth)
+        if paths.cheapest is not None and not clock.expired():
+            polishing.spend_on(record.offer_polished, paths.cheapest)
+
+
+class _SharedSearch(Search):
+    """HiGHS, which between its steps trades points with the record."""
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self._seen: np.ndarray | None = None
+        super().__init__(record.problem, record.clock)
+
+    def finished(self) -> bool:
+        if self.objective < self._record.objective:
+            self._record.note(Outcome(self.best))
+        if self._record.x is not self._seen:
+            self._seen = self._record.x
+            self.offer(self._seen)
+        return super().finished()
