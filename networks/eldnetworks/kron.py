@@ -11,7 +11,12 @@ from eldmodel.system import Losses, System
 from eldnetworks.conditions import Conditions, stored_conditions
 from eldnetworks.expansion import FlowEquations
 from eldnetworks.layout import Layout, system_layout
-from eldnetworks.loadflow_setup import divergence_error, prepare_flow, shared_outputs
+from eldnetworks.loadflow_setup import (
+    balanced_outputs,
+    divergence_error,
+    prepare_flow,
+    shared_outputs,
+)
 
 _SAMPLES = 1_000
 
@@ -54,7 +59,7 @@ def kron_losses(system: System) -> KronFit:
     for sample in range(_SAMPLES):
         t = 1 + sample % (len(demands) - 1)
         p, supply = rng.uniform(lower, upper), shared[t].sum() + equations.shortfall(t, shared[t])
-        p = shared_outputs(*((p, upper) if p.sum() < supply else (lower, p)), supply)
+        p = balanced_outputs(lower, upper, p, supply)
         true = p.sum() + equations.shortfall(t, p) - demands[t]
         errors.append(np.append(p, 1) @ form @ np.append(p, 1) - true)
     measured = np.abs(errors)[np.isfinite(errors)]

@@ -51,6 +51,14 @@ def shared_outputs(lower: np.ndarray, upper: np.ndarray, demand: float) -> np.nd
     return lower + room * np.clip((demand - lower.sum()) / (room.sum() or 1.0), 0.0, 1.0)
 
 
+def balanced_outputs(
+    lower: np.ndarray, upper: np.ndarray, outputs: np.ndarray, demand: float
+) -> np.ndarray:
+    """Return `outputs`, each moved the same share of the way to its limit, to supply `demand`."""
+    ends = (outputs, upper) if outputs.sum() < demand else (lower, outputs)
+    return shared_outputs(*ends, demand)
+
+
 def divergence_error(grid: Grid, number: int, period: Conditions) -> DataError:
     """Return the error for a load flow that has no solution."""
     return DataError(

@@ -1,13 +1,16 @@
 import dataclasses
 
 import numpy as np
+import pandapower as pp
 import pyomo.environ as pyo
 import pytest
 
 import eldmodel
+import eldnetworks
 from eldnetworks.cuts import Cuts
 from eldnetworks.products import Products
 from eldsolvers.reading.model import read_problem
+from grids import model_on, stored_net
 from random_systems import scip, solve
 
 # A meshed grid with a transformer that shifts the phase, a shunt, and a line that binds.
@@ -156,6 +159,14 @@ def test_no_time_still_gives_a_dispatch_and_a_bound(triangle, monkeypatch):
     monkeypatch.setattr("eldsolvers.exact.highs.search._SECONDS_FOR_A_FIRST_POINT", 60)
     best, hurried = solve(plain(triangle)), solve(plain(triangle), time_limit=0)
     assert hurried.objective_bound <= best.incumbent_objective <= hurried.incumbent_objective + 1e-6
+
+
+def test_a_feeder_behind_a_transformer_that_turns_the_phase_by_150_degrees():
+    net = stored_net("create_kerber_landnetz_kabel_1")
+    model = model_on(net, [eldmodel.Unit("grid", 0, 1, cost_lin=10, bus="index:0")], 0.05, "ac")
+    assert solve(model).extra_info.status == "optimal"
+    pp.runpp(net := eldnetworks.to_net(model), numba=False)
+    assert net.res_ext_grid.p_mw[0] == pytest.approx(model.p["grid", 1].value, abs=1e-6)
 
 
 def test_every_cut_holds_for_any_voltages():

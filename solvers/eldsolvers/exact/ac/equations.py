@@ -4,6 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from eldnetworks.conditions import Conditions
+from eldnetworks.dc import DcGrid
+from eldnetworks.loadflow_setup import balanced_outputs
 from eldnetworks.products import Products
 from eldsolvers.problem import Problem, Rows
 
@@ -17,6 +19,7 @@ class Equations:
 
     def __init__(self, problem: Problem) -> None:
         network = problem.network
+        self._problem, self._dc = problem, DcGrid(network.grid, "pglib")
         self.periods: tuple[Conditions, ...] = network.periods
         self.base = network.grid.base_mva
         self.products = products = Products(network.grid)
@@ -43,6 +46,22 @@ class Equations:
     def products_at(self, voltages: np.ndarray) -> np.ndarray:
         """Return w, given a row of voltages for each period."""
         return np.concatenate([self.products.at(voltage) for voltage in voltages])
+
+    def guess(self, x: np.ndarray) -> np.ndarray:
+        """Return voltages to start from, with the angles of a DC flow near `x`.
+
+        Equal angles will not do. They are far from any solution behind a transformer that shifts
+        the phase, and the loss has no slope there, so that the balances are dependent.
+        """
+        problem, network, voltages = self._problem, self._problem.network, []
+        rows = (network.dispatch(problem, at) for at in (problem.lower, problem.upper, x))
+        for period, lower, upper, p in zip(self.periods, *rows, strict=True):
+            load = period.withdrawal.real
+            reach = abs(load).sum() + abs(p).sum()
+            p = balanced_outputs(np.fmax(lower, -reach), np.fmin(upper, reach), p, load.sum())
+            angle = self._dc.angles(network.grid.by_bus(network.unit_bus, p) - load)
+            voltages.append(np.clip(1.0, period.v_min, period.v_max) * np.exp(1j * angle))
+        return np.array(voltages)
 
     def rating_tangents(self, w: np.ndarray, beyond: float) -> tuple[sparse.csr_array, np.ndarray]:
         """Return A and b with A·w ≤ b, for each flow above the share `beyond` of its rating."""

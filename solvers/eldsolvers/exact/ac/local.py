@@ -100,7 +100,7 @@ class _Model:
             self._rows,
             self._bending,
         )
-        found = minimise(smooth, self._flat_start(), control)
+        found = minimise(smooth, self._start(), control)
         if found is None:
             return None
         z, y = found
@@ -131,11 +131,9 @@ class _Model:
         ]
         return np.hstack(parts)
 
-    def _flat_start(self) -> np.ndarray:
-        low, high = np.sqrt(self.equations.w_limits[:, self.squares])
-        level = self.equations.by_period(np.clip(1.0, low, high))
-        voltages = np.hstack([level, np.zeros_like(level)]).ravel()
-        return np.append(np.zeros(len(self.moves.owner)), voltages)
+    def _start(self) -> np.ndarray:
+        voltages = self.equations.guess(self.x)
+        return np.append(np.zeros(len(self.moves.owner)), np.hstack([voltages.real, voltages.imag]))
 
     def _voltages(self, z: np.ndarray) -> np.ndarray:
         real, imaginary = np.hsplit(self.equations.by_period(z[len(self.moves.owner) :]), 2)
