@@ -45,9 +45,9 @@ def load_flows():
     for name in ("case_ieee30", "case118"):
         system = eldmodel.load(f"pandapower:{name}", flow="losses")
         problem = read_problem(eldmodel.build_model(system))
-        flow, base = problem.network.load_flow(problem), problem.network.shared_dispatch(problem)
+        flow = problem.network.load_flow(problem)
         steps = np.random.default_rng(0).uniform(-0.2, 0.2, (DISPATCHES, len(system.units)))
-        outputs = np.clip(base + steps * (problem.upper - problem.lower), problem.lower, None)
+        outputs = np.fmax(flow.outputs + steps * (problem.upper - problem.lower), problem.lower)
         work, lacking = new_work(flow), np.zeros(DISPATCHES)
         shortfalls(flow, work, 0, outputs[:1], lacking[:1])
         started = time.perf_counter()

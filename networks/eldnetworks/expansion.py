@@ -100,8 +100,7 @@ class Expansion:
     def plane_limit(self) -> float:
         """Return a number that weight·p is not below at any solution of the load flow."""
         n, slack, voltage = self._grid.size, self._grid.slack, self.voltage
-        form = self._form.toarray()
-        matrix = form[:n, :n] + 1j * form[n:, :n]
+        matrix = (self._form[:n, :n] + 1j * self._form[n:, :n]).toarray()
         # The slack's voltage is held too, so its square may be added, to make M·V₀ = 0.
         matrix[slack, slack] -= ((matrix[slack] @ voltage) / voltage[slack]).real
         # Then w·F(d) = VᴴMV, which is at least the least eigenvalue times |V|².

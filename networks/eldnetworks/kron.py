@@ -11,12 +11,7 @@ from eldmodel.system import Losses, System
 from eldnetworks.conditions import Conditions, stored_conditions
 from eldnetworks.expansion import FlowEquations
 from eldnetworks.layout import Layout, system_layout
-from eldnetworks.loadflow_setup import (
-    balanced_outputs,
-    divergence_error,
-    prepare_flow,
-    shared_outputs,
-)
+from eldnetworks.loadflow_setup import balanced_outputs, divergence_error, prepare_flow
 
 _SAMPLES = 1_000
 
@@ -43,13 +38,10 @@ def kron_losses(system: System) -> KronFit:
     lower, upper = np.array(limits, dtype=float).T
     demands = [float(np.mean(system.demand)), *sorted(set(system.demand))]
     periods = [stored_conditions(layout.siting, "losses", demand) for demand in demands]
-    shared = np.array([shared_outputs(lower, upper, p.withdrawal.real.sum()) for p in periods])
-    flow = prepare_flow(layout.grid, layout.siting.bus, periods, shared)
-    equations = FlowEquations(layout.grid, flow)
-
-    base = shared[0].copy()
+    flow = prepare_flow(layout.siting, periods, *np.tile([[lower], [upper]], (1, len(periods), 1)))
+    equations, base = FlowEquations(layout.grid, flow), flow.outputs[0]
     for _ in range(20):
-        base = shared_outputs(lower, upper, base.sum() + equations.shortfall(0, base))
+        base = balanced_outputs(lower, upper, base, base.sum() + equations.shortfall(0, base))
     if (expansion := equations.expand(0, base)) is None:
         raise divergence_error(layout.grid, 1, periods[0])
     form = _loss_form(layout, periods[0], base, expansion.voltage)
@@ -58,8 +50,8 @@ def kron_losses(system: System) -> KronFit:
     errors, rng = [], np.random.default_rng(0)
     for sample in range(_SAMPLES):
         t = 1 + sample % (len(demands) - 1)
-        p, supply = rng.uniform(lower, upper), shared[t].sum() + equations.shortfall(t, shared[t])
-        p = balanced_outputs(lower, upper, p, supply)
+        supply = flow.outputs[t].sum() + equations.shortfall(t, flow.outputs[t])
+        p = balanced_outputs(lower, upper, rng.uniform(lower, upper), supply)
         true = p.sum() + equations.shortfall(t, p) - demands[t]
         errors.append(np.append(p, 1) @ form @ np.append(p, 1) - true)
     measured = np.abs(errors)[np.isfinite(errors)]

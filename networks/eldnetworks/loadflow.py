@@ -40,8 +40,8 @@ class LoadFlow(NamedTuple):
     """A grid, the bus of each unit, and for each period a row of the other arrays.
 
     `withdrawal` is what leaves each bus, per unit, apart from the units' outputs. `held` is 1 where
-    a generator holds the voltage. `voltage` is the base solution, and `factors` belong to it.
-    A flow is solved when no bus is out of balance by more than `tolerance`, per unit.
+    a generator holds the voltage. `voltage` is the base solution, at `outputs` in MW, and `factors`
+    belong to it. A flow is solved when no bus is out of balance by over `tolerance`, per unit.
     """
 
     pattern: Pattern
@@ -50,6 +50,7 @@ class LoadFlow(NamedTuple):
     unit_bus: np.ndarray
     held: np.ndarray
     withdrawal: np.ndarray
+    outputs: np.ndarray
     voltage: np.ndarray
     factors: np.ndarray
 

@@ -1,6 +1,6 @@
 """Prepare the compiled load flow: plan the elimination, and solve each period once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -12,14 +12,16 @@ from eldnetworks.conditions import Conditions
 from eldnetworks.dc import DcGrid
 from eldnetworks.grid import Grid
 from eldnetworks.loadflow import LoadFlow, Pattern, factorise, new_work, solve_flow
+from eldnetworks.siting import Siting
 
 _TOLERANCE_MW = 1e-8
 
 
 def prepare_flow(
-    grid: Grid, unit_bus: np.ndarray, periods: Sequence[Conditions], outputs: np.ndarray
+    siting: Siting, periods: Sequence[Conditions], lower: np.ndarray, upper: np.ndarray
 ) -> LoadFlow:
-    """Return the load flow of each period, based at the outputs p[t, unit]."""
+    """Return the load flow of each period, based at outputs within the limits [t, unit]."""
+    grid, unit_bus = siting.grid, siting.bus
     pattern, held = _plan(grid), np.isfinite(grid.buses.v_set)
     # Rounding leaves a mismatch in proportion to the admittances.
     rounding = 8 * np.finfo(float).eps * float(np.linalg.norm(pattern.admittance))
@@ -30,15 +32,20 @@ def prepare_flow(
         unit_bus=np.array(unit_bus, dtype=np.int64),
         held=held.astype(float),
         withdrawal=np.array([period.net_withdrawal for period in periods]) / grid.base_mva,
+        outputs=np.zeros((len(periods), len(unit_bus))),
         voltage=np.zeros((len(periods), grid.size), complex),
         factors=np.zeros((len(periods), grid.size + 2 * len(pattern.later), 4)),
     )
     work, dc = new_work(flow), DcGrid(grid, "pglib")
-    for t, (period, p) in enumerate(zip(periods, np.array(outputs, dtype=float), strict=True)):
-        angle = dc.angles(grid.by_bus(unit_bus, p) - period.withdrawal.real)
-        flow.voltage[t] = np.where(held, period.v_min, 1.0) * np.exp(1j * angle)
-        factorise(pattern, flow.held, flow.voltage[t], flow.factors[t])
-        if np.isnan(solve_flow(flow, work, t, p, -1)):
+    for t, period in enumerate(periods):
+        for p in _bases(siting, period, lower[t], upper[t]):
+            angle = dc.angles(grid.by_bus(unit_bus, p) - period.withdrawal.real)
+            flow.outputs[t] = p
+            flow.voltage[t] = np.where(held, period.v_min, 1.0) * np.exp(1j * angle)
+            factorise(pattern, flow.held, flow.voltage[t], flow.factors[t])
+            if not np.isnan(solve_flow(flow, work, t, flow.outputs[t], -1)):
+                break
+        else:
             raise divergence_error(grid, t + 1, period)
         flow.voltage[t] = work.voltage
         factorise(pattern, flow.held, flow.voltage[t], flow.factors[t])
@@ -66,6 +73,18 @@ def divergence_error(grid: Grid, number: int, period: Conditions) -> DataError:
         f"{period.load_scale * grid.total_load:g} MW; the network may be unable to carry so much "
         "at its voltage set-points"
     )
+
+
+def _bases(
+    siting: Siting, period: Conditions, lower: np.ndarray, upper: np.ndarray
+) -> Iterator[np.ndarray]:
+    """An even share is central, but a stressed grid may carry only what it was planned for."""
+    demand = float(period.withdrawal.real.sum())
+    yield shared_outputs(lower, upper, demand)
+    planned = np.clip(period.load_scale * siting.stored_outputs, lower, upper)
+    yield planned
+    for loss in (0.0, 0.02):
+        yield balanced_outputs(lower, upper, planned, demand * (1 + loss))
 
 
 @lru_cache(maxsize=4)

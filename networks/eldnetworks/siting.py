@@ -37,6 +37,12 @@ class Siting:
         taken = np.isin(np.arange(len(self.grid.generators.name)), self.generator)
         return np.where(taken, 0.0, self.grid.generators.output.real)
 
+    @property
+    def stored_outputs(self) -> np.ndarray:
+        """Each unit's share of the MW that its generator is set to."""
+        sharing = np.bincount(self.generator + 1)[self.generator + 1]
+        return np.append(self.grid.generators.output.real, 0.0)[self.generator] / sharing
+
     def setting(
         self, load_scale: float, outputs: np.ndarray, voltage: np.ndarray | None = None
     ) -> Setting:

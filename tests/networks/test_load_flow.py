@@ -19,7 +19,7 @@ def equations_of(net, scale=1.0):
     siting = Siting(grid, grid.generators.bus, np.arange(len(grid.generators.bus)))
     period = stored_conditions(siting, "losses", scale * grid.total_load)
     outputs = scale * grid.generators.output.real
-    flow = prepare_flow(grid, siting.bus, [period], outputs[None])
+    flow = prepare_flow(siting, [period], outputs[None], outputs[None])
     return source, siting, FlowEquations(grid, flow), outputs
 
 

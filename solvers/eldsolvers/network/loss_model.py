@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from eldsolvers.exact.highs import polish
 from eldsolvers.exact.highs.rows import rows_from
 from eldsolvers.method import FEASIBILITY
 from eldsolvers.network.derived import Named, on_columns, with_nonlinear, with_rows
+from eldsolvers.network.reading import GridProblem
 from eldsolvers.problem import Balance, NonlinearRow, Problem
 
 _POLISH_ROUNDS = 6
@@ -40,14 +42,19 @@ class Band(NamedTuple):
 class LossModel:
     """`problem`, and a load flow for each row of `columns`.
 
-    `numbers` has each row's period in `equations`. `fixed` has the outputs whose column is -1.
+    `numbers` has each row's period in `network` and `equations`. A fixed output's column is -1.
     """
 
     problem: Problem
+    network: GridProblem
     equations: FlowEquations
     numbers: tuple[int, ...]
     columns: np.ndarray
-    fixed: np.ndarray
+
+    @cached_property
+    def fixed(self) -> np.ndarray:
+        """The outputs p[t, unit], of which only the fixed ones count."""
+        return self.equations.flow.outputs[list(self.numbers)]
 
     @property
     def periods(self) -> range:
@@ -84,9 +91,11 @@ class LossModel:
         """Return period `t` alone, less the rows that join it to others."""
         problem = on_columns(self.problem, self.free(t), self.problem.offset / len(self.periods))
         columns = np.where(self.columns[t] < 0, -1, np.cumsum(self.columns[t] >= 0) - 1)
-        return LossModel(
-            problem, self.equations, (self.numbers[t],), columns[None], self.fixed[[t]]
-        )
+        return replace(self, problem=problem, numbers=(self.numbers[t],), columns=columns[None])
+
+    def on_network(self) -> Problem:
+        """Return the problem with the network of its periods."""
+        return replace(self.problem, network=self.network.select(self.numbers))
 
     def stand_in(
         self, problem: Problem, planes: Sequence[Plane] = (), bands: Sequence[Band] = ()

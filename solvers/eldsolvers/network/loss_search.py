@@ -1,7 +1,8 @@
 """Prove an optimum under load-flow losses.
 
-Planes beneath the loss give a first bound. They let a dispatch waste power, as it gladly does to
-sit on a valve point, so a branch and bound then encloses the loss from both sides, box by box.
+Planes beneath the loss give a first bound, and where they cannot touch it the cuts of the AC flow
+give a better. Both let a dispatch waste power, as it gladly does to sit on a valve point, so a
+branch and bound then encloses the loss from both sides, box by box.
 """
 
 import heapq
@@ -11,22 +12,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eldnetworks.conditions import HIGHEST_VOLTAGE
 from eldsolvers.control import Control
+from eldsolvers.exact.ac import relax_ac
 from eldsolvers.method import FEASIBILITY, Outcome
 from eldsolvers.network.derived import Solve, within
 from eldsolvers.network.loss_model import Band, LossModel, Plane
 from eldsolvers.problem import Problem
 
 _EVERY_SOLUTION = (
-    "The bound holds for every solution of the AC load flow at the voltage set-points."
+    "The bound holds for every solution of the AC load flow at the voltage set-points, with "
+    f"voltages up to {HIGHEST_VOLTAGE:g} per unit."
 )
-_NORMAL_SOLUTION = (
+NORMAL_SOLUTION = (
     "The bound holds for the normal, high-voltage solution of the AC load flow at the voltage "
     "set-points, which is the one that a load flow finds."
 )
 # Beyond these, boxes are too many or too dear.
 _MOST_MOVING_BUSES, _MOST_BUSES = 12, 300
+# Up to this, boxes are quicker than cuts.
+_FEW_MOVING_BUSES = 6
 _SMALLEST_BOX = 1e-7
+# Planes that had to be lowered by more than this share of the supply can prove little.
+_TOUCHING = 1e-6
 _SECONDS_FOR_A_FIRST_POINT = 2.0
 
 
@@ -57,10 +65,10 @@ class LossSearch:
         if not self._finished() or (self.best is None and self.bound < math.inf):
             self._find_first()
         if not self._finished():
-            self._cut_by_planes(once=self._can_enclose() and not several)
+            self._bound_from_below(several)
         if not self._finished() and self._can_enclose():
             self._branch()
-        message = "" if self._finished() else "planes beneath the loss allow no smaller gap"
+        message = "" if self._finished() else "The convex relaxation of the loss is no tighter."
         return Outcome(self.best, self.bound, message=message, scope=self.scope)
 
     def _finished(self) -> bool:
@@ -107,7 +115,7 @@ class LossSearch:
                 self.bound, self.scope = math.inf, outcome.scope
                 return
             bound += outcome.bound
-            if outcome.scope == _NORMAL_SOLUTION:
+            if outcome.scope == NORMAL_SOLUTION:
                 self.scope = outcome.scope
             if outcome.x is not None:
                 x[model.free(t)] = outcome.x
@@ -121,12 +129,31 @@ class LossSearch:
         x = self._relax(self.model.stand_in(self.problem, bands=bands), 0.4, 1e-4).x
         self._polish(self._start if x is None else x)
 
-    def _cut_by_planes(self, once: bool) -> None:
-        """Add a plane wherever the relaxation's answer supplies too little."""
+    def _bound_from_below(self, several: bool) -> None:
         model = self.model
         at = self._start if self.best is None else self.best
         self._planes = [plane for t in model.periods if (plane := model.plane(t, at))]
-        planes, share = list(self._planes), 1.0 if once else 0.4
+        if self._planes_touch(at) or self._can_enclose(_FEW_MOVING_BUSES):
+            once = self._can_enclose() and not several
+            self._cut_by_planes(once, 1.0 if once else 0.4)
+            return
+        self._cut_by_planes(once=True, share=0.25)
+        if not self._finished():
+            clock = self.control.part(0.5 if self._can_enclose() else 1.0)
+            clock.gap /= 2
+            outcome = relax_ac(model.on_network(), clock, at)
+            self._raise_bound(outcome.bound)
+            if outcome.x is not None and not self._cuts_off(self.bound):
+                self._keep(model.taken_up(outcome.x))
+
+    def _planes_touch(self, x: np.ndarray) -> bool:
+        model, planes = self.model, self._planes
+        needed = sum(w @ model.outputs(t, x) + model.shortfall(t, x) for t, w, *_ in planes)
+        return needed - sum(plane.lower for plane in planes) <= _TOUCHING * abs(needed)
+
+    def _cut_by_planes(self, once: bool, share: float) -> None:
+        """Add a plane wherever the relaxation's answer supplies too little."""
+        model, planes = self.model, list(self._planes)
         gap = 0.0 if once else 1e-3
         while not self._finished():
             outcome = self._relax(model.stand_in(self.problem, planes), share, gap)
@@ -155,15 +182,15 @@ class LossSearch:
         gap = (self.objective - self.bound) / max(abs(self.objective), 1e-9)
         return gap if gap < 1 else 1.0
 
-    def _can_enclose(self) -> bool:
+    def _can_enclose(self, most: int = _MOST_MOVING_BUSES) -> bool:
         equations, problem = self.model.equations, self.problem
         widths = np.append(problem.upper - problem.lower, 0.0)[self.model.columns]
         moving = np.unique(equations.flow.unit_bus[(widths > 0).any(axis=0)])
-        return len(moving) <= _MOST_MOVING_BUSES and equations.grid.size <= _MOST_BUSES
+        return len(moving) <= most and equations.grid.size <= _MOST_BUSES
 
     def _branch(self) -> None:
         """Take the box of least bound, solve its enclosure, and halve it if that is not enough."""
-        self.scope, first = _NORMAL_SOLUTION, self.best
+        self.scope, first = NORMAL_SOLUTION, self.best
         order = itertools.count()
         boxes = [_Box(self.bound, next(order), self.problem.lower, self.problem.upper)]
         closed = math.inf

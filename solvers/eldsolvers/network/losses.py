@@ -10,7 +10,7 @@ from eldsolvers.control import Control
 from eldsolvers.method import FEASIBILITY, Method, Outcome, SolverError
 from eldsolvers.network.derived import Solve
 from eldsolvers.network.loss_model import LossModel, Plane
-from eldsolvers.network.loss_search import LossSearch
+from eldsolvers.network.loss_search import NORMAL_SOLUTION, LossSearch
 from eldsolvers.network.reading import GridOutcome, GridProblem
 from eldsolvers.prices import row_duals
 from eldsolvers.problem import Problem
@@ -21,15 +21,14 @@ _DEFAULT_SECONDS = 60
 def solve_losses(method: Method, solve: Solve, problem: Problem, control: Control) -> GridOutcome:
     """A heuristic calls the load flow itself. An exact method solves what the search sets it."""
     network: GridProblem = problem.network
-    columns, shared = network.columns(problem), network.shared_dispatch(problem)
-    equations = FlowEquations(network.grid, network.load_flow(problem))
-    numbers = tuple(range(len(columns)))
-    model = LossModel(replace(problem, network=None), equations, numbers, columns, shared)
+    columns, flow = network.columns(problem), network.load_flow(problem)
+    equations, numbers = FlowEquations(network.grid, flow), tuple(range(len(columns)))
+    model = LossModel(replace(problem, network=None), network, equations, numbers, columns)
     start = np.clip(0.0, problem.lower, problem.upper)
-    start[columns[columns >= 0]] = shared[columns >= 0]
+    start[columns[columns >= 0]] = flow.outputs[columns >= 0]
 
     if reason := _fixed_imbalance(model, start):
-        return GridOutcome(bound=math.inf, message=reason)
+        return GridOutcome(bound=math.inf, message=reason, scope=NORMAL_SOLUTION)
     if not problem.variables:
         outcome = Outcome(start, problem.offset if method.certifies else -math.inf)
     elif method.certifies:

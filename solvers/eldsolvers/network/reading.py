@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from eldnetworks.conditions import HIGHEST_VOLTAGE, Conditions
 from eldnetworks.grid import Grid
 from eldnetworks.layout import Layout
 from eldnetworks.loadflow import LoadFlow
-from eldnetworks.loadflow_setup import prepare_flow, shared_outputs
+from eldnetworks.loadflow_setup import prepare_flow
 from eldsolvers.method import Outcome, UnsupportedModelError
 from eldsolvers.problem import Problem
 
@@ -91,18 +92,19 @@ class GridProblem:
             outputs[t, unit] = self.outputs[t][unit].value
         return outputs
 
-    def shared_dispatch(self, problem: Problem) -> np.ndarray:
-        """Return the outputs p[t, unit] at which the units share the demand evenly."""
+    def load_flow(self, problem: Problem) -> LoadFlow:
+        """Return the compiled load flow, based at a dispatch where it converges."""
         lower, upper = self.dispatch(problem, problem.lower), self.dispatch(problem, problem.upper)
         for t, unit in np.argwhere(np.isinf(upper - lower)):
             raise UnsupportedModelError(
                 f"{self.outputs[t][unit].name} needs both of its bounds, for a load flow."
             )
-        return np.array(list(map(shared_outputs, lower, upper, self.demand)))
+        return prepare_flow(self.layout.siting, self.periods, lower, upper)
 
-    def load_flow(self, problem: Problem) -> LoadFlow:
-        """Return the compiled load flow, based at the shared dispatch."""
-        return prepare_flow(self.grid, self.unit_bus, self.periods, self.shared_dispatch(problem))
+    def select(self, numbers: Sequence[int]) -> GridProblem:
+        """Return the network of some of the periods."""
+        periods = tuple(self.periods[t] for t in numbers)
+        return replace(self, periods=periods, outputs=tuple(self.outputs[t] for t in numbers))
 
 
 def read_block(block: Any) -> GridProblem:

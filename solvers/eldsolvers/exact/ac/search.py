@@ -35,6 +35,13 @@ def solve_ac(problem: Problem, control: Control) -> GridOutcome:
     return search.grid_outcome(search.run().bound)
 
 
+def relax_ac(problem: Problem, control: Control, start: np.ndarray) -> GridOutcome:
+    """Return a bound, and the best dispatch that was met. The first cuts are made near `start`."""
+    search = _AcSearch(problem, control)
+    search.improve(start)
+    return search.grid_outcome(search.run().bound)
+
+
 class _AcSearch(Search):
     """Its problem has the columns x and then w, and the network's linear rows."""
 
