@@ -114,15 +114,24 @@ def scip(model, seconds=20):
     from pyomo.contrib.solver.common.factory import SolverFactory
     from pyomo.contrib.solver.common.results import TerminationCondition
 
-    results = SolverFactory("scip_direct").solve(
-        eldmodel.reformulate(model),
-        time_limit=seconds,
-        rel_gap=1e-8,
-        load_solutions=False,
-        raise_exception_on_nonoptimal_result=False,
-        # Pyomo reads the log through a pipe while SCIP holds the GIL, so a long log would hang.
-        solver_options={"numerics/feastol": 1e-7, "display/verblevel": 0},
-    )
+    def run(tolerance):
+        return SolverFactory("scip_direct").solve(
+            eldmodel.reformulate(model),
+            time_limit=seconds,
+            rel_gap=1e-8,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            # Pyomo reads the log through a pipe while SCIP holds the GIL, so a long log would hang.
+            solver_options={"numerics/feastol": tolerance, "display/verblevel": 0},
+        )
+
+    try:
+        results = run(1e-7)
+    except Exception as error:
+        # Now and then SCIP's LP solver gives up at one tolerance, and copes with the next.
+        if "error in LP solver" not in str(error):
+            raise
+        results = run(3e-7)
     if results.termination_condition == TerminationCondition.provenInfeasible:
         return Judgement(math.inf, math.inf)
     found = results.incumbent_objective

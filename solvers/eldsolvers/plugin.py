@@ -169,6 +169,7 @@ class _LegacyInterface(LegacySolverWrapper):
                 settings["options"] = given | {name: settings.pop(name) for name in own}
             return super().solve(model, **settings)
         finally:
+            self.config.solver_options.reset()
             for name, value in kept.items():
                 self.config[name] = value
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr.numeric_expr import AbsExpression
 from pyomo.gdp import Disjunct, Disjunction
 
 from eldsolvers.method import UnsupportedModelError
@@ -136,6 +137,8 @@ class _Gatherer:
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         except ValueError as error:
             raise UnsupportedModelError(f"{constraint.name} has no value: {error}") from None
+        if isinstance(body, AbsExpression) and lower is None and upper is not None and upper >= 0:
+            lower, body = -upper, body.arg(0)
         return Row(
             constraint,
             self.read(constraint, body),

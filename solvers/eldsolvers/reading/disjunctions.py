@@ -47,6 +47,43 @@ def resolve_disjunctions(draft: Draft) -> None:
     draft.objective.prune()
 
 
+def resolve_parabolas(draft: Draft) -> None:
+    """Make pieces of each zone that is written as (x − low)·(x − high) ≥ 0."""
+    remaining = []
+    for row in draft.rows:
+        if (zone := _zone_of(row)) is None:
+            remaining.append(row)
+            continue
+        x, low, high = zone
+        offered = [Piece(-math.inf, low), Piece(high, math.inf)]
+        draft.pieces[x] = _pieces_left(draft, x, offered, row.component)
+    draft.rows = remaining
+
+
+def _zone_of(row: Row) -> tuple[int, float, float] | None:
+    form = row.form
+    if form.atoms or len(form.quad) != 1 or len(form.variables()) != 1:
+        return None
+    (((x, _), quad),) = form.quad.items()
+    limit, other = (row.lower, row.upper) if quad > 0 else (row.upper, row.lower)
+    middle = -form.lin.get(x, 0.0) / (2 * quad)
+    square = middle**2 + (limit - form.const) / quad
+    if math.isfinite(other) or not square > 0:
+        return None
+    return x, middle - math.sqrt(square), middle + math.sqrt(square)
+
+
+def _pieces_left(draft: Draft, x: int, offered: list[Piece], component: Any) -> list[Piece]:
+    before = draft.pieces.get(x, [Piece(draft.lower[x], draft.upper[x])])
+    pieces = _merged([piece for old in before for new in offered if (piece := _overlap(old, new))])
+    if not pieces:
+        raise InfeasibleModelError(
+            f"{draft.variables[x].name} must lie from {draft.lower[x]:g} to {draft.upper[x]:g}, "
+            f"and {component.name} forbids all that is left of that"
+        )
+    return pieces
+
+
 def _variables(choice: Choice) -> set[int]:
     rows = [row for alternative in choice.alternatives for row in alternative.rows]
     return set().union(*(row.form.variables() for row in rows))
@@ -113,13 +150,7 @@ def _restrict(draft: Draft, choice: Choice, x: int, y: int | None, ranges: list[
         )
         for each in ranges
     ]
-    before = draft.pieces.get(x, [Piece(draft.lower[x], draft.upper[x])])
-    pieces = _merged([piece for old in before for new in offered if (piece := _overlap(old, new))])
-    if not pieces:
-        raise InfeasibleModelError(
-            f"{draft.variables[x].name} must lie from {draft.lower[x]:g} to {draft.upper[x]:g}, "
-            f"and {choice.disjunction.name} forbids all that is left of that"
-        )
+    pieces = _pieces_left(draft, x, offered, choice.disjunction)
     if any(below.high > above.low for below, above in pairwise(pieces)):
         return False
     draft.pieces[x] = pieces

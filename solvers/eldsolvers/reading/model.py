@@ -14,7 +14,7 @@ from eldsolvers.reading import assembly
 from eldsolvers.reading.balances import find_balances
 from eldsolvers.reading.components import draft_of
 from eldsolvers.reading.definitions import substitute_definitions
-from eldsolvers.reading.disjunctions import resolve_disjunctions
+from eldsolvers.reading.disjunctions import resolve_disjunctions, resolve_parabolas
 from eldsolvers.reading.draft import Draft, InfeasibleModelError
 
 
@@ -54,6 +54,7 @@ def read_model(model: Any) -> Reading:
     substitute_definitions(draft)
     draft.fold_simple_rows()
     assembly.infer_missing_bounds(draft)
+    resolve_parabolas(draft)
     resolve_disjunctions(draft)
     draft.fold_simple_rows()
     assembly.drop_slack_rows(draft)
