@@ -1,12 +1,14 @@
 """Our own heuristic: differential evolution, whose members a local search improves.
 
 The local search anneals each hour over valve points and the ends of ranges, guided by the price of
-energy, and then equalises incremental costs. Days are crossed hour by hour, in the best way that
-the ramps allow. Each of these steps is compiled, and is long beside the loop that calls it.
+energy, and then equalises incremental costs. Over many periods each result is crossed with its
+parent hour by hour, and feeds one schedule that is searched across the hours. Each of these steps
+is compiled, and is long beside the loop that calls it.
 """
 
 import numpy as np
 
+from eldsolvers.heuristics.across_hours import AcrossHours
 from eldsolvers.heuristics.algorithm import Algorithm, Paper, Parameter, population
 from eldsolvers.heuristics.annealing import anneal
 from eldsolvers.heuristics.budget import spend_aside
@@ -17,13 +19,13 @@ from eldsolvers.heuristics.randomness import uniform
 from eldsolvers.heuristics.run import Run
 from eldsolvers.heuristics.search import keep_fitter
 from eldsolvers.heuristics.shifting import Local
-from eldsolvers.heuristics.splicing import splice
 from eldsolvers.method import whole
 
 _SCALE, _CROSSOVER = 0.6, 0.7
 _HOTTEST, _COOLEST = 0.5, 0.1
 _MOST_SHARES = 24  # the periods share the moves, but each gets at least this part of them
-_MOST_PARENTS = 50
+_DAY_SHARE = 0.5  # of the budget, for moves over many hours
+_MEMBERS_A_PRICE = 4
 _SETTLED = 1e-9
 
 
@@ -34,6 +36,9 @@ class _Memetic:
         self.moves = moves * units // min(self.periods, _MOST_SHARES)
         self._start_afresh()
         self.local = _local_search(run)
+        self.day, self.spent_on_day = None, 0
+        if self.local is not None and self.periods > 1:
+            self.day = AcrossHours(run, len(self.local.marks.at))
         # A shift between two units cannot slide along a side row, and only estimates a flow's loss.
         _, side, losses = run.task.constraints
         self.shares_effort = len(side.rows) > 0 or losses is not None
@@ -43,11 +48,11 @@ class _Memetic:
             before = self.fitness.sum()
             for k in range(self.size):
                 self._breed_and_improve(k)
+                if self.day is not None:
+                    self._work_on_day(self.day, k)
                 if not self.run.running():
                     return
-            if self.periods > 1:
-                self._improve(self._splice(self.run.task.best, *self.members[:_MOST_PARENTS]))
-            if self.run.running() and before - self.fitness.sum() <= _SETTLED * abs(before):
+            if before - self.fitness.sum() <= _SETTLED * abs(before):
                 self._start_afresh()
 
     def _start_afresh(self) -> None:
@@ -65,12 +70,26 @@ class _Memetic:
         tally, x = self.run.tally, self.trials[k]
         started, parent = tally["used"], self.members[k].copy()
         self._offer(k, x, self._improve(x))
-        if self.periods > 1:
-            child = self._splice(x, parent)
+        if self.day is not None:
+            # Under another handling than the repair, the parent need not be feasible.
+            child = self.day.cross(x, parent if self.run.is_feasible(parent) else x)
             self._offer(k, child, self._evaluate(child))
-        until = 2 * tally["used"] - started
-        while self.shares_effort and tally["used"] < until and self.run.running():
-            self._evolve()
+        elif self.shares_effort:
+            until = 2 * tally["used"] - started
+            while tally["used"] < until and self.run.running():
+                self._evolve()
+
+    def _work_on_day(self, day: AcrossHours, k: int) -> None:
+        started = self.run.tally["used"]
+        if self.spent_on_day < _DAY_SHARE * started:
+            day.improve()
+            self._evaluate(day.point())
+            self.spent_on_day += self.run.tally["used"] - started
+        if k % _MEMBERS_A_PRICE == 0:
+            x = day.point()
+            self._improve(x)
+            day.adopt(x)
+            day.reprice()
 
     def _offer(self, k: int, x: np.ndarray, cost: float) -> None:
         if cost <= self.fitness[k]:
@@ -92,17 +111,11 @@ class _Memetic:
             polish(self.local, x, t)
         return self._evaluate(x)
 
-    def _splice(self, *parents: np.ndarray) -> np.ndarray:
-        task, table, child = self.run.task, np.array(parents), parents[0].copy()
-        if spend_aside(task.budget, table.size):
-            splice(task.costs, task.constraints.region, table, child)
-        return child
-
 
 def _local_search(run: Run) -> Local | None:
     """Return the state of the local search, unless pricing its landmarks would eat the budget."""
     task, marks = run.task, landmarks_of(run.schedule.curves)
-    if 2 * len(marks.at) > run.tally["limit"] - run.tally["used"] or not run.running():
+    if 3 * len(marks.at) > run.tally["limit"] - run.tally["used"] or not run.running():
         return None
     spend_aside(task.budget, len(marks.at))
     start, pieces = task.costs.start, task.costs.pieces
