@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import traceback
 from typing import Any
 
 import click
@@ -18,7 +19,7 @@ __all__ = ["main"]
 
 
 class _Commands(click.Group):
-    """Turns every expected failure into one message and an exit status."""
+    """Turns every failure into one message and an exit status."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
@@ -36,6 +37,12 @@ class _Commands(click.Group):
         except (EldError, OSError, MemoryError) as error:
             terminal.tell(f"error: {str(error) or 'there is not enough memory'}")
             ctx.exit(terminal.BAD_INPUT)
+        except (click.ClickException, click.exceptions.Exit, click.Abort):
+            raise
+        except Exception:
+            # Python's own status for a crash is 1, which a script would read as "infeasible".
+            terminal.tell(f"{traceback.format_exc()}error: this is a fault in eldmodel")
+            ctx.exit(terminal.FAULT)
 
 
 @click.group(

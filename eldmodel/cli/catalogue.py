@@ -6,9 +6,9 @@ import click
 
 import eldmodel
 from eldmodel.cli import flags
-from eldmodel.cli.terminal import Block, Output
+from eldmodel.cli.terminal import Output
 from eldmodel.study.documents import document
-from eldmodel.study.report.tables import TextTable, facts
+from eldmodel.study.report.tables import Block, TextTable, facts
 
 
 @click.command()
@@ -92,7 +92,12 @@ def _explained(name: str, method: Any) -> list[Block]:
         (key if option.default is None else f"{key}={option.default}", option.meaning)
         for key, option in method.options.items()
     ]
-    return [f"{name}: {method.summary}", facts(entries) if entries else "It has no options."]
+    common = "--gap and --time-limit" if method.certifies else "--time-limit"
+    return [
+        f"{name}: {method.summary}",
+        facts(entries),
+        f"It {'also ' * bool(entries)}takes {common}.",
+    ]
 
 
 def _listed(methods: dict[str, Any]) -> list[Block]:

@@ -11,8 +11,16 @@ import click
 from eldmodel import study
 from eldmodel.cli import flags
 from eldmodel.cli.progress import count_progress, solve_progress
-from eldmodel.cli.terminal import NO, Block, Output
-from eldmodel.study.report.tables import TextTable, facts, fixed, lower_bound, percent
+from eldmodel.cli.terminal import NO, Output
+from eldmodel.study.report.tables import (
+    Block,
+    TextTable,
+    counted,
+    facts,
+    fixed,
+    lower_bound,
+    percent,
+)
 
 if TYPE_CHECKING:
     from eldmodel.study import Review, Verdict
@@ -73,17 +81,22 @@ def _verdict_blocks(verdict: Verdict) -> Iterator[Block]:
     yield from result_tables.grid_tables((verdict.audit and verdict.audit.grid) or ())
     if verdict.violations:
         yield result_tables.violation_table("Violations", verdict.violations)
-    broken = f"infeasible, with {len(verdict.violations)} violation(s)"
-    loss = None if verdict.audit is None else sum(verdict.audit.loss_mw)
+    broken = f"infeasible, with {counted(len(verdict.violations), 'violation')}"
     weighted = verdict.system.weight < 1
     yield facts(
         [
+            *result_tables.conditions(verdict.system),
             ("dispatch", {None: None, True: "feasible", False: broken}[verdict.feasible]),
             ("objective", fixed(verdict.audit.objective) if verdict.audit and weighted else None),
             ("cost", fixed(verdict.cost, 4, money)),
             ("emission", fixed(verdict.emission, 4, mass)),
-            ("loss", fixed(loss, 4, "MW")),
-            ("bound", lower_bound(verdict.bound, f"on the {verdict.bound_on}" * weighted)),
+            ("loss", result_tables.total_loss(verdict.audit.loss_mw if verdict.audit else None)),
+            (
+                "bound",
+                lower_bound(
+                    verdict.bound, money if verdict.bound_on == "cost" else "on the objective"
+                ),
+            ),
             ("gap", percent(verdict.gap)),
             ("scope", verdict.scope),
             ("claim", verdict.claim and verdict.claim.replace("_", " ")),

@@ -154,6 +154,8 @@ solver = click.option(
 gap = click.option(
     "--gap", metavar="G", type=Amount(), help="The relative gap to prove.  [default: 1e-6]"
 )
+seed = click.option("--seed", metavar="N", type=Whole(), help="A heuristic's seed.")
+evaluations = click.option("--evaluations", metavar="N", type=Whole(), help="A heuristic's budget.")
 options = click.option(
     "--option",
     "options",

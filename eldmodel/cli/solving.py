@@ -11,7 +11,7 @@ from eldmodel import study
 from eldmodel.cli import flags
 from eldmodel.cli.progress import count_progress, solve_progress
 from eldmodel.cli.terminal import NO, Output, tell
-from eldmodel.study.documents import require_own
+from eldmodel.study.destinations import require_own, require_writable
 
 if TYPE_CHECKING:
     from eldmodel.study import Front, Result
@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 @flags.solver
 @flags.gap
 @flags.time_limit("Stop after this many seconds, with the best so far.")
-@click.option("--seed", metavar="N", type=flags.Whole(), help="A heuristic's seed.")
-@click.option("--evaluations", metavar="N", type=flags.Whole(), help="A heuristic's budget.")
+@flags.seed
+@flags.evaluations
 @flags.options
 @flags.plugins
 @flags.plot
@@ -32,9 +32,6 @@ if TYPE_CHECKING:
 def solve(
     load: flags.Loader,
     case: str,
-    seed: int | None,
-    evaluations: int | None,
-    options: dict[str, Any],
     plugins: tuple[str, ...],
     plot: Path | None,
     out: Path | None,
@@ -48,14 +45,10 @@ def solve(
     from eldmodel.study.report.result_tables import dispatch_tables, summary, title
 
     output = Output(as_json)
-    for name, value in (("seed", seed), ("evaluations", evaluations)):
-        if value is not None and options.setdefault(name, value) is not value:
-            raise click.UsageError(f"give --{name} or --option {name}, not both")
-    if out is not None:
-        require_own(out, "result")
+    _check_destinations("result", plot, out)
     system = load(case)
     with flags.using_plugins(plugins), solve_progress() as progress:
-        result = study.solve(system, options=options, progress=progress, **settings)
+        result = study.solve(system, progress=progress, **_arguments(**settings))
     if as_json:
         output.document(result.to_dict())
     else:
@@ -76,6 +69,8 @@ def solve(
 @flags.time_limit("The seconds for each point.", 10)
 @flags.solver
 @flags.gap
+@flags.seed
+@flags.evaluations
 @flags.options
 @flags.plugins
 @flags.plot
@@ -94,21 +89,35 @@ def pareto(
 
     Each point is the least cost under a cap on emission. Ctrl-C gives the front so far.
     """
+    from eldmodel.study.report.front_tables import front_blocks
     from eldmodel.study.report.result_tables import title
-    from eldmodel.study.report.study_tables import front_table
 
     output = Output(as_json)
-    if out is not None:
-        require_own(out, "front")
+    _check_destinations("front", plot, out)
     system = load(case)
     with flags.using_plugins(plugins), count_progress() as progress:
-        front = study.pareto(system, progress=progress, **settings)
+        front = study.pareto(system, progress=progress, **_arguments(**settings))
     if as_json:
         output.document(front.to_dict())
     else:
-        table = front_table(front) if front.points else "No dispatch was found."
-        output.show([title(system), table, front.message, "Interrupted." * front.interrupted])
+        output.show([title(system), *front_blocks(front)])
     _finish(front, bool(front.points), plot, out)
+
+
+def _arguments(
+    seed: int | None, evaluations: int | None, options: dict[str, str], **others: Any
+) -> dict[str, Any]:
+    """Put the flags that stand for a solver's options among those."""
+    from eldmodel.study.solving import merged
+
+    return others | {"options": merged({"seed": seed, "evaluations": evaluations}, options)}
+
+
+def _check_destinations(kind: str, plot: Path | None, out: Path | None) -> None:
+    if out is not None:
+        require_own(out, kind)
+    if plot is not None:
+        require_writable(plot)
 
 
 def _finish(answer: Result | Front, found: bool, plot: Path | None, out: Path | None) -> None:

@@ -11,7 +11,8 @@ import click
 from eldmodel import study
 from eldmodel.cli import flags
 from eldmodel.cli.progress import count_progress
-from eldmodel.cli.terminal import INTERRUPTED, NO, Block, Output, tell
+from eldmodel.cli.terminal import INTERRUPTED, NO, Output, tell
+from eldmodel.study.report.tables import Block, counted
 
 if TYPE_CHECKING:
     from eldmodel.study import Comparison
@@ -29,6 +30,8 @@ def _number(flag: str, metavar: str, meaning: str, default: float | None = None)
 @click.option(
     "--solvers",
     metavar="LIST",
+    multiple=True,
+    callback=lambda _, __, lists: ",".join(lists) if lists else None,
     help="Such as de,pso,pso:preset=paper.  [default: every heuristic that takes the case]",
 )
 @_number("--runs", "N", "The runs of each solver on each case.", 30)
@@ -58,7 +61,7 @@ def compare(
         output.show(_blocks(comparison))
     if comparison.interrupted:
         resume = "give --out to keep them" if out is None else "the same command resumes"
-        tell(f"interrupted after {len(comparison.runs)} runs; {resume}")
+        tell(f"interrupted after {counted(len(comparison.runs), 'run')}; {resume}")
         click.get_current_context().exit(INTERRUPTED)
     if out is not None:
         tell(f"wrote {out / 'report.html'}")
@@ -67,14 +70,12 @@ def compare(
 
 
 def _blocks(comparison: Comparison) -> Iterator[Block]:
-    from eldmodel.study.report import result_tables, study_tables
+    from eldmodel.study.report import comparison_tables, result_tables
 
     for case, reference in comparison.references.items():
         yield result_tables.title(reference.system)
-        yield from study_tables.frequency_tables(comparison, case)
-        yield from study_tables.dominance_tables(comparison, case)
-        if comparison.runs_of(case):
-            yield study_tables.statistics_table(comparison, case)
-        yield from comparison.notes(case)
-        yield study_tables.reference_facts(reference)
-    yield from study_tables.friedman_tables(comparison)
+        yield from comparison_tables.frequency_tables(comparison, case)
+        yield from comparison_tables.dominance_tables(comparison, case)
+        # Last, so that it is what stays on the screen.
+        yield from comparison_tables.outcome_blocks(comparison, case)
+    yield from comparison_tables.friedman_tables(comparison)

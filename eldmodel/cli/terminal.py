@@ -17,13 +17,12 @@ from unicodedata import combining, east_asian_width
 import click
 
 from eldmodel.study.documents import dumps
-from eldmodel.study.report.tables import TextTable
+from eldmodel.study.report.tables import Block
 
-NO, BAD_INPUT, INTERRUPTED = 1, 2, 130
+NO, BAD_INPUT, FAULT, INTERRUPTED = 1, 2, 70, 130
 
-Block = str | TextTable
-
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+# With those that reverse the direction of text, and so of the figures after a name.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _LINE = 100
 
 
@@ -31,9 +30,8 @@ class Output:
     """Standard output, kept for the answer. Whatever else is printed goes to standard error."""
 
     def __init__(self, as_json: bool = False) -> None:
-        self.as_json = as_json
         self._stream = sys.stdout
-        if sys.stdout is sys.__stdout__ and as_json:
+        if as_json and self._stream is sys.__stdout__:
             # Compiled libraries write to the descriptor, even at exit, so it is never given back.
             sys.stdout.flush()
             self._stream = os.fdopen(os.dup(1), "w")
@@ -86,7 +84,7 @@ def messages() -> Iterator[None]:
 
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        tell(record.getMessage())
+        tell("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
 
 
 def _write(stream: TextIO, text: str) -> None:

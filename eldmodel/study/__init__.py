@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from eldmodel.study.comparing.comparison import Comparison
     from eldmodel.study.comparing.running import compare
-    from eldmodel.study.front import Front, pareto
+    from eldmodel.study.front import Front
     from eldmodel.study.result import Result
     from eldmodel.study.reviewing import Review, literature
     from eldmodel.study.solving import solve
+    from eldmodel.study.tracing import pareto
     from eldmodel.study.verifying import Verdict, verify
 
 __all__ = [
@@ -29,10 +30,11 @@ __all__ = [
 _EXPORTS = {
     "comparing.comparison": ("Comparison",),
     "comparing.running": ("compare",),
-    "front": ("Front", "pareto"),
+    "front": ("Front",),
     "result": ("Result",),
     "reviewing": ("Review", "literature"),
     "solving": ("solve",),
+    "tracing": ("pareto",),
     "verifying": ("Verdict", "verify"),
 }
 

@@ -1,5 +1,6 @@
 """Checks on the arguments of a study."""
 
+from collections.abc import Collection
 from numbers import Integral
 from typing import Any
 
@@ -21,3 +22,10 @@ def positive(value: Any, what: str) -> float:
     if finite(value, what) <= 0:
         raise DataError(f"{what} must be above zero, and is {value:g}")
     return float(value)
+
+
+def one_of(value: str, what: str, choices: Collection[str]) -> str:
+    """Return `value` if it is among the choices, or refuse it under the name `what`."""
+    if value not in choices:
+        raise DataError(f"{what} must be one of {', '.join(choices)}, not {value!r}")
+    return value

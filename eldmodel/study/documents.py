@@ -4,10 +4,7 @@ import dataclasses
 import json
 import math
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
-
-from eldmodel.errors import DataError
 
 FORMAT_VERSION = 1
 
@@ -43,17 +40,3 @@ def frozen(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: frozen(entry) for key, entry in value.items()}
     return tuple(map(frozen, value)) if isinstance(value, list) else value
-
-
-def require_own(folder: Path, kind: str) -> bool:
-    """Return whether `folder` has the document KIND.json. Without it, it must be new or empty."""
-    if (folder / f"{kind}.json").is_file():
-        return True
-    if not folder.exists():
-        return False
-    if not folder.is_dir():
-        raise DataError(f"{folder} is a file; name a folder for the {kind}")
-    # Hidden files are a file manager's, or the draft of a write that was cut short.
-    if any(not entry.name.startswith(".") for entry in folder.iterdir()):
-        raise DataError(f"{folder} holds other files and no {kind}; name a new or empty folder")
-    return False

@@ -17,11 +17,25 @@ def solver_names() -> list[str]:
     return [name.removeprefix(PREFIX) for name in factory() if name.startswith(PREFIX)]
 
 
+def parse_solver(text: str) -> tuple[str, dict[str, str]]:
+    """Return the name and the options of "name:option=value:option=value"."""
+    name, *settings = (part.strip() for part in str(text).split(":"))
+    options: dict[str, str] = {}
+    for setting in settings:
+        option, equals, value = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise DataError(f"write an option of {name} as {name}:OPTION=VALUE, not {setting!r}")
+        if options.setdefault(option, value) != value:
+            raise DataError(f"{text} gives {option} two values")
+    return name.removeprefix(PREFIX), options
+
+
 def find_solver(name: str) -> Any:
     """Return a new Pyomo solver object. The name may have the prefix `eld.` or not."""
     names, short = solver_names(), str(name).removeprefix(PREFIX)
     if short not in names:
-        guess = "".join(f" (did you mean {near}?)" for near in get_close_matches(short, names, 1))
+        nearest = get_close_matches(short.lower(), names, 1)
+        guess = "".join(f" (did you mean {near}?)" for near in nearest)
         raise DataError(f"there is no solver {short!r}{guess}; choose from {', '.join(names)}")
     return factory()(PREFIX + short)
 

@@ -118,11 +118,11 @@ class Result:
         return f"<Result of {self.solver} on {self.system.name}: {self.status}{known}>"
 
     def _repr_html_(self) -> str:
-        from html import escape
+        from eldmodel.study.report.page import fragment
+        from eldmodel.study.report.result_tables import summary, title
 
-        notes = "".join(f"<p>{escape(note)}</p>" for note in (self.message, self.scope) if note)
         table = self.to_pandas().to_html(max_rows=48, max_cols=40) if self.feasible else ""
-        return f"<p><strong>{escape(repr(self)[1:-1])}</strong></p>{notes}{table}"
+        return fragment(title(self.system), [summary(self)]) + table
 
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:

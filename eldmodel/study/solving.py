@@ -10,15 +10,18 @@ from typing import Any
 
 import eldmodel
 from eldmodel.auditing import Audit, audit
-from eldmodel.study.registry import PREFIX, find_solver
+from eldmodel.errors import DataError
+from eldmodel.study.registry import PREFIX, find_solver, parse_solver
 from eldmodel.study.result import Result, Table, relative_gap
 from eldmodel.system import System
 
 Case = System | str | PathLike[str]
 Progress = Callable[[float, float | None, float | None], None]
+# Called with the steps done, their total and a label.
+Steps = Callable[[int, int, str], None]
 
 # The audit and a solver add the same terms in another order, and a network's flow is iterative.
-AGREEMENT = 1e-7
+_AGREEMENT = 1e-7
 
 
 def solve(
@@ -32,16 +35,42 @@ def solve(
 ) -> Result:
     """Solve a system, or the case that `eldmodel.load` finds, and audit the dispatch.
 
-    `options` are the solver's own, such as `seed` and `evaluations`. `progress` is called now and
-    then with the seconds used, the best objective and the bound. A time limit or Ctrl-C gives the
-    best dispatch so far.
+    `solver` is a name, or "name:option=value". `options` are the solver's own, such as `seed` and
+    `evaluations`. `progress` is called now and then with the seconds used, the best objective and
+    the bound. A time limit or Ctrl-C gives the best dispatch so far.
     """
     system = as_system(case)
-    find_solver(solver)  # A mistyped name is refused before a large model is built.
-    model = eldmodel.build_model(system)
-    return solve_model(
-        system, model, solver, gap=gap, time_limit=time_limit, options=options, progress=progress
-    )
+    name, in_name = parse_solver(solver)
+    find_solver(name)  # A mistyped name is refused before a large model is built.
+    settings = merged(options or {}, in_name, {"gap": gap, "time_limit": time_limit})
+    return solve_model(system, eldmodel.build_model(system), name, settings, progress)
+
+
+def merged(*sources: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that are not None, and refuse one that two sources give."""
+    options: dict[str, Any] = {}
+    for name, value in (entry for source in sources for entry in source.items()):
+        if value is not None:
+            if name in options:
+                raise DataError(f"{name} is given twice, as {options[name]} and as {value}")
+            options[name] = value
+    return options
+
+
+def ticking(progress: Steps | None, done: int, total: int, label: str) -> Progress | None:
+    """Announce a step that is a solve, and return the callback that counts its seconds."""
+    if progress is None:
+        return None
+    progress(done, total, label)
+    shown = 0
+
+    def tick(seconds: float, *_: float | None) -> None:
+        nonlocal shown
+        if int(seconds) > shown:
+            shown = int(seconds)
+            progress(done, total, f"{label}, {shown} s")
+
+    return tick
 
 
 def as_system(case: Case) -> System:
@@ -53,20 +82,16 @@ def solve_model(
     system: System,
     model: Any,
     solver: str,
-    *,
-    gap: float | None = None,
-    time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Solve `model`, which was built from `system` and may have been solved before."""
-    settings = {"rel_gap": gap, "time_limit": time_limit, "progress": progress}
     answer = find_solver(solver).solve(
         model,
         solver_options=dict(options or {}),
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
-        **{name: value for name, value in settings.items() if value is not None},
+        progress=progress,
     )
     info, bound = answer.extra_info, answer.objective_bound
     result = Result(
@@ -104,7 +129,7 @@ def _withheld(result: Result, found: Audit) -> Result:
 
 
 def _accepted(result: Result, dispatch: Table, found: Audit, answer: Any) -> Result:
-    info, slack = answer.extra_info, AGREEMENT * max(abs(found.objective), 1.0)
+    info, slack = answer.extra_info, _AGREEMENT * max(abs(found.objective), 1.0)
     if found.objective > answer.incumbent_objective + slack:
         message = f"the solver's objective, {answer.incumbent_objective:.10g}, is not the audit's"
         result = replace(result, status="feasible", message=message)

@@ -69,6 +69,23 @@ def test_a_heuristic_takes_its_flags():
     assert (document["options"]["seed"], document["options"]["population"]) == (7, 20)
 
 
+def test_a_label_of_a_comparison_names_a_solver():
+    document = eld_json("solve", "ws3", "--solver", "pso:population=9", "--evaluations", 90)
+    assert (document["solver"], document["options"]["population"]) == ("pso", 9)
+
+
+@pytest.mark.parametrize("flag", ["--out", "--plot"])
+def test_a_place_that_cannot_be_written_is_refused_before_the_solve(flag, tmp_path):
+    (tmp_path / "file").touch()
+    result = eld("solve", "ws3", flag, tmp_path / "file" / "a.png", status=2)
+    assert "is a file" in result.stderr and not result.stdout
+
+
+def test_a_fault_of_our_own_is_not_taken_for_a_no(monkeypatch):
+    monkeypatch.setattr(eldmodel, "case_names", lambda: 1 / 0, raising=False)
+    assert "ZeroDivisionError" in eld("cases", status=70).stderr
+
+
 def test_the_flags_of_a_case_reach_it():
     flags = ("--demand", 600, "--without", "valve-points,zones", "--without", "losses")
     document = eld_json("solve", "deed5", *flags, "--weight", 0.5, "--emission-price", 2)
@@ -88,20 +105,10 @@ def test_a_network_shows_its_flows_and_prices():
 
 
 def test_compare():
-    arguments = (
-        "compare",
-        "ws3",
-        "--solvers",
-        "de",
-        "--runs",
-        2,
-        "--time-limit",
-        0.05,
-        "--jobs",
-        1,
-    )
-    (row,) = eld_json(*arguments)["rows"]
-    assert has_keys(row, "compare") and row["runs"] == 2
+    arguments = ("compare", "ws3", "--solvers", "de,", "--solvers", "pso", "--jobs", 1)
+    rows = eld_json(*arguments, "--runs", 2, "--time-limit", 0.05)["rows"]
+    assert [(row["solver"], row["runs"]) for row in rows] == [("de", 2), ("pso", 2)]
+    assert all(has_keys(row, "compare") for row in rows)
     assert "infeasible" in eld(*arguments, "--demand", 2000, status=1).stdout
 
 
@@ -112,6 +119,7 @@ def test_pareto(tmp_path):
     assert "best compromise" in (tmp_path / "front.svg").read_text(encoding="utf-8")
     assert "best compromise" in eld(*arguments, "--out", tmp_path / "out").stdout
     assert len((tmp_path / "out" / "front.csv").read_text().splitlines()) == 4
+    assert "no gaps" in eld(*arguments, "--solver", "de", "--seed", 2, "--evaluations", 99).stdout
 
 
 def test_literature_prints_a_verdict_for_each_claim(monkeypatch):
@@ -154,7 +162,11 @@ def test_names_are_printed_as_text_and_warnings_in_one_line(tmp_path):
         ("solve ws3 --time-limit nan", "finite"),
         ("solve ws3 --option tabu=1", "tabu"),
         ("solve ws3 --option tabu", "NAME=VALUE"),
-        ("solve ws3 --solver de --seed 1 --option seed=2", "not both"),
+        ("solve ws3 --solver de --seed 1 --option seed=2", "seed is given twice"),
+        ("solve ws3 --time-limit 1 --option time_limit=2", "time_limit is given twice"),
+        ("solve ws3 --solver de:scale=1 --option scale=2", "scale is given twice"),
+        ("solve ws3 --solver de --gap 0.1", "no option 'gap'"),
+        ("solve ws3 --solver DE", "did you mean de"),
         ("solve ws3 --solver de --evaluations 1.5", "whole"),
         ("solve ws3 --solver lambda", "lambda"),
         ("solve ws3 --plot picture.bmp", ".png"),

@@ -4,6 +4,7 @@ import os
 import re
 import signal
 
+import pandas as pd
 import psutil
 import pytest
 
@@ -15,6 +16,7 @@ from eldmodel.errors import UnsupportedModelError
 from eldmodel.study.comparing.design import Entrant
 from eldmodel.study.comparing.runs import Task
 from eldmodel.study.comparing.store import Store
+from eldmodel.study.report.comparison_tables import frequency_tables
 from eldsolvers.method import Method
 from eldsolvers.plugin import register
 
@@ -58,6 +60,27 @@ def test_the_folder_gives_back_what_was_stored(stored):
     assert written == comparison.to_dict()
 
 
+def test_each_table_converts_to_pandas_and_is_a_file(stored):
+    comparison, folder = stored
+    for table in ("rows", "runs", "frequencies", "tests"):
+        written = pd.read_csv(folder / f"{table.replace('rows', 'summary')}.csv")
+        numbers = comparison.to_pandas(table).select_dtypes("number")
+        pd.testing.assert_frame_equal(written[numbers.columns], numbers, check_dtype=False)
+    assert len(comparison.to_pandas("runs")) == 18
+    with pytest.raises(DataError, match="one of rows, runs"):
+        comparison.to_pandas("all")
+
+
+def test_a_comparison_draws_itself_and_shows_in_a_notebook(stored):
+    comparison, _ = stored
+    ticks = comparison.plot("gaps", "gaing6").axes[0].get_yticklabels()
+    assert {tick.get_text() for tick in ticks} == {"de", "pso:population=10", "exact"}
+    assert comparison.plot()._repr_png_().startswith(b"\x89PNG")
+    assert comparison._repr_html_().count("<table>") == 2
+    with pytest.raises(DataError, match="one of sinha13, gaing6"):
+        comparison.plot(case="ws3")
+
+
 def test_a_different_study_is_refused(stored):
     comparison, folder = stored
     design = comparison.design
@@ -66,8 +89,9 @@ def test_a_different_study_is_refused(stored):
     for change, named in (
         ({"evaluations": 601}, "evaluations 600, not 601"),
         ({"seed": 2}, "seed"),
-        ({"systems": other_data}, "cases"),
-        ({"entrants": other_code}, "solvers"),
+        ({"systems": other_data}, "other data for sinha13\\."),
+        ({"entrants": other_code}, "other options or source for de\\."),
+        ({"entrants": design.entrants[:1]}, "solvers de,pso:population=10,exact, not de"),
     ):
         with pytest.raises(DataError, match=f"different study.*{named}"):
             Store(dataclasses.replace(design, **change), folder)
@@ -78,7 +102,7 @@ def test_a_folder_of_other_files_or_a_newer_format_is_refused(stored, tmp_path):
     (tmp_path / "thesis.tex").touch()
     with pytest.raises(DataError, match="other files"):
         Store(design, tmp_path)
-    (tmp_path / "study.json").write_text('{"format_version": 2}')
+    (tmp_path / "study.json").write_text('{"format_version": 2, "folder_of": "study"}')
     with pytest.raises(DataError, match="newer"):
         Store(design, tmp_path)
 
@@ -93,7 +117,7 @@ def test_a_damaged_run_is_done_again(stored, tmp_path):
         assert list(Store(comparison.design, tmp_path).runs.values()) == [comparison.runs[0]]
 
 
-def test_a_plugin_that_goes_wrong_is_a_failed_run(tmp_path):
+def test_a_plugin_that_goes_wrong_is_a_failed_run(tmp_path, caplog):
     plugin = write_plugin(
         tmp_path,
         honest="print('chatter'); np.random.rand(); sample(space)",
@@ -122,6 +146,9 @@ def test_a_plugin_that_goes_wrong_is_a_failed_run(tmp_path):
     )
     for note, cause in zip(comparison.notes("ws3"), causes, strict=True):
         assert re.search(cause, note)
+    assert sum(message.startswith("raises failed on ws3") for message in caplog.messages) == 1
+    (counts,) = frequency_tables(comparison, "ws3")
+    assert counts.rows[-1] == ("not feasible", "0", "0", "1", "1", "2", "2", "2")
 
 
 def test_the_client_does_not_trust_a_plugins_worker():
@@ -168,6 +195,8 @@ def test_solvers_of_the_running_program_join_and_one_that_refuses_is_left_out():
         ({"solvers": "de:population=one"}, "whole number"),
         ({"solvers": "de:evaluations=9"}, "whole comparison"),
         ({"solvers": "de:paper"}, "OPTION=VALUE"),
+        ({"solvers": "de:scale=1:scale=2"}, "two values"),
+        ({"solvers": ["de", {"scale": 1}]}, "a name and its options"),
         ({"solvers": "de", "options": {"gravity": 1}}, "none of the solvers"),
         ({"runs": 0}, "number of runs"),
         ({"time_limit": 0}, "above zero"),

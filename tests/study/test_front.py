@@ -41,6 +41,22 @@ def test_it_finds_points_that_no_weight_gives():
     assert any(later < 0.9 * earlier for earlier, later in pairwise(slopes))
 
 
+def test_a_wide_break_in_the_front_costs_no_point():
+    front = study.pareto(two_units(zones=((30, 125),)), points=9)
+    assert len(front.points) == 9
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_clean_end_is_the_cheapest_of_equally_clean_dispatches(order):
+    units = [
+        Unit(name, 0, 100, cost_lin=cost, em_lin=emission)
+        for name, cost, emission in (("coal", 1, 9), ("gas", 2, 1), ("dear gas", 7, 1))
+    ]
+    cleanest = study.pareto(System(units[::order], 80), points=2).points[-1]
+    assert (cleanest.cost, cleanest.emission) == pytest.approx((160, 80))
+    assert cleanest.minimised == "emission" and cleanest.gap < 1e-6
+
+
 def test_the_compromise_has_the_greatest_membership():
     front = study.pareto(two_units(), points=6)
     table = front.to_pandas()[["cost", "emission"]]
@@ -78,7 +94,8 @@ def test_ctrl_c_keeps_the_points_so_far():
 
 def test_what_has_no_front():
     front = study.pareto(two_units(demand=300))
-    assert not front.points and "20" in front.message
+    assert not front.points and "20" in front.message and "20" in front._repr_html_()
+    assert "cost" in front.to_pandas().columns
     with pytest.raises(DataError, match="no emission"):
         study.pareto("ws3")
     with pytest.raises(DataError, match="number of points"):

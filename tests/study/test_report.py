@@ -1,4 +1,6 @@
 import csv
+import io
+import json
 import re
 from html.parser import HTMLParser
 
@@ -6,7 +8,8 @@ import numpy as np
 import pytest
 
 from eldmodel import DataError, System, Unit, study
-from eldmodel.study.report.result_tables import dispatch_tables
+from eldmodel.study.comparing.store import Store
+from eldmodel.study.report.result_tables import dispatch_tables, summary
 from eldmodel.study.report.tables import TextTable, lower_bound, percent
 
 NAMES = ("<script>", r"$\frac{$", "=1+1", "_a&b%")
@@ -43,7 +46,10 @@ class Page(HTMLParser):
 
 
 def test_a_comparisons_folder_keeps_names_as_text(tmp_path):
-    comparison = study.compare(AWKWARD, "de,pso", runs=3, evaluations=300, jobs=1, out=tmp_path)
+    comparison = study.compare(AWKWARD, "de,pso", runs=3, evaluations=300, jobs=1)
+    comparison.save(tmp_path)
+    assert tuple(Store(comparison.design, tmp_path).runs.values()) == comparison.runs
+    assert "<b>" not in comparison._repr_html_()
     page = Page(tmp_path / "report.html")
     page.assert_self_contained()
     assert page.tags.count("svg") == 3
@@ -70,6 +76,32 @@ def test_a_results_folder_can_be_verified_and_replaced(tmp_path):
     (tmp_path / "result.json").unlink()
     with pytest.raises(DataError, match="other files"):
         study.solve(AWKWARD).save(tmp_path)
+
+
+def test_a_folder_with_a_users_copy_of_the_json_is_not_taken_over(tmp_path):
+    result = study.solve("ws3")
+    (tmp_path / "result.json").write_text(json.dumps(result.to_dict()))
+    (tmp_path / "lines.csv").write_text("mine")
+    with pytest.raises(DataError, match="other files"):
+        result.save(tmp_path)
+    assert (tmp_path / "lines.csv").read_text() == "mine"
+
+
+@pytest.mark.filterwarnings("error")
+def test_runs_that_all_end_at_the_optimum_are_drawn_without_a_warning():
+    system = System([Unit(name, 0, 9, cost_lin=1) for name in "ab"], 5)
+    comparison = study.compare(system, "de", runs=2, evaluations=100, jobs=1)
+    for kind in ("convergence", "gaps"):
+        comparison.plot(kind).savefig(pdf := io.BytesIO(), format="pdf")
+        assert b"/Type3" not in pdf.getvalue()
+
+
+def test_the_summary_says_what_was_minimised():
+    units = [Unit(name, 0, 9, cost_lin=1, em_lin=1) for name in "ab"]
+    system = System(units, 5, weight=0.25, emission_price=2, emission_cap=70, reserve=3)
+    said = dict(summary(study.solve(system)).rows)
+    assert said["minimised"] == "0.25 cost + 0.75 h emission, h = 2"
+    assert (said["emission cap"], said["reserve"]) == ("70 lb/h", "3 MW")
 
 
 @pytest.mark.parametrize(
@@ -119,9 +151,10 @@ def test_figures_are_printed_honestly():
         "-1.0001",
         "2.3000",
     ]
-    assert [percent(share) for share in (0, 2e-9, 0.012345, 12.34)] == [
+    assert [percent(share) for share in (0, 2e-9, 2e-8, 0.012345, 12.34)] == [
         "0%",
-        "2.0e-07%",
+        "<0.000001%",
+        "0.000002%",
         "1.23%",
         "1230%",
     ]

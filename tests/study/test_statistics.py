@@ -1,7 +1,7 @@
 from itertools import pairwise
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import eldmodel
@@ -69,6 +69,8 @@ def test_friedman_agrees_with_its_formula():
 
 
 @given(st.lists(st.floats(-1e9, 1e9) | st.integers(-3, 3).map(lambda n: n / 10), min_size=1))
+@example([-1.0])
+@example([0.3, 0.7])
 def test_each_run_is_counted_in_its_range(values):
     table = frequencies("c", {"s": [*values, None]})
     assert 1 <= len(table.counts["s"]) <= 10

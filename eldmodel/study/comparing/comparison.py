@@ -6,21 +6,29 @@ import platform
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, fields
 from functools import cached_property
 from importlib.metadata import PackageNotFoundError, version
+from itertools import pairwise
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import eldmodel
+from eldmodel.study.arguments import one_of
 from eldmodel.study.comparing import statistics
 from eldmodel.study.comparing.design import Design
 from eldmodel.study.comparing.runs import FIGURES, Run
 from eldmodel.study.comparing.statistics import Frequencies, Friedman, PairTest, Row, Samples
+from eldmodel.study.comparing.store import Store
 from eldmodel.study.documents import document
+from eldmodel.study.report.tables import counted
 from eldmodel.study.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+    from eldmodel.files.atomic import PathLike
 
 _LIBRARIES = ("pyomo", "numpy", "scipy", "numba", "highspy", "pandapower")
 
@@ -116,22 +124,66 @@ class Comparison:
             interrupted=self.interrupted,
         )
 
-    def to_pandas(self) -> pd.DataFrame:
-        """Return the rows as a table."""
+    def to_pandas(self, table: str = "rows") -> pd.DataFrame:
+        """Return one of the tables "rows", "runs", "frequencies" and "tests"."""
         import pandas as pd
 
-        return pd.DataFrame(self.rows)
+        tables = self.tables()
+        header, *rows = tables[one_of(table, "the table", tables)]
+        return pd.DataFrame(rows, columns=header)
+
+    def tables(self) -> dict[str, list[tuple[Any, ...]]]:
+        """Return each table as a header and its rows, with all their digits."""
+        counts = [
+            (table.case, solver, *span, runs)
+            for table in self.frequencies
+            for solver, row in table.counts.items()
+            for span, runs in zip(pairwise(table.edges), row, strict=True)
+        ]
+        return {
+            "rows": [_names(Row), *map(astuple, self.rows)],
+            "runs": [FIGURES, *map(attrgetter(*FIGURES), self.runs)],
+            "frequencies": [("case", "solver", "from", "to", "runs"), *counts],
+            "tests": [_names(PairTest), *map(astuple, self.tests)],
+        }
+
+    def plot(self, kind: str = "convergence", case: str | None = None) -> Figure:
+        """Draw the "convergence" or the final "gaps" of the runs on a case, or on the first."""
+        from eldmodel.study.report.convergence import draw_runs
+
+        cases = [system.name for system in self.design.systems]
+        return draw_runs(self, one_of(cases[0] if case is None else case, "the case", cases), kind)
+
+    def save(self, folder: PathLike) -> None:
+        """Write the runs and the report, as `out` does, to a new folder or to this study's."""
+        from eldmodel.study.report.folders import save_comparison
+
+        store = Store(self.design, folder)
+        store.begin()
+        for reference in self.references.values():
+            store.add_reference(reference)
+        for run in self.runs:
+            store.add_run(run)
+        save_comparison(self, folder)
 
     def __repr__(self) -> str:
-        solvers, cases = len(self.design.entrants), ", ".join(self.references)
-        return f"<Comparison of {solvers} solver(s) on {cases}: {len(self.runs)} runs>"
+        solvers, cases = counted(len(self.design.entrants), "solver"), ", ".join(self.references)
+        return f"<Comparison of {solvers} on {cases}: {counted(len(self.runs), 'run')}>"
 
     def _repr_html_(self) -> str:
-        return self.to_pandas().to_html(index=False)
+        from eldmodel.study.report.comparison_tables import outcome_blocks
+        from eldmodel.study.report.page import fragment
+
+        blocks = [block for case in self.references for block in outcome_blocks(self, case)]
+        return fragment(repr(self)[1:-1], blocks)
 
     def _samples(self, case: str) -> Samples:
         groups = self.runs_of(case).items()
         return {solver: [run.objective for run in runs] for solver, runs in groups}
+
+
+def _names(record: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(record))
 
 
 def _pick(record: object, names: tuple[str, ...]) -> dict[str, Any]:

@@ -15,7 +15,8 @@ import eldmodel
 from eldmodel.errors import DataError
 from eldmodel.study.documents import plain
 from eldmodel.study.plugins import ORIGINS, Plugin, describe, pickle_method
-from eldmodel.study.registry import PREFIX, find_solver, solver_names
+from eldmodel.study.registry import PREFIX, find_solver, parse_solver, solver_names
+from eldmodel.study.report.tables import counted
 from eldmodel.study.solving import Case, as_system
 from eldmodel.system import System
 
@@ -61,7 +62,7 @@ class Design:
     @property
     def budget(self) -> str:
         """What one run may use, in words."""
-        limits = [f"{self.evaluations:,} evaluations"] if self.evaluations else []
+        limits = [counted(self.evaluations, "evaluation")] if self.evaluations else []
         return " and ".join(limits + ([f"{self.time_limit:g} s"] if self.time_limit else []))
 
     def identity(self) -> dict[str, Any]:
@@ -112,8 +113,9 @@ def entrants_of(
     if solvers is None:
         names = [name for name in solver_names() if name not in ORIGINS]
         solvers = [name for name in names if not find_solver(name).method.certifies]
-    listed = solvers.split(",") if isinstance(solvers, str) else solvers
-    entrants = [_parse(solver) for solver in listed]
+    elif isinstance(solvers, str):
+        solvers = [solver for solver in solvers.split(",") if solver.strip()]
+    entrants = [_parse(solver) for solver in solvers]
     for added in offered:
         if not any(entrant.solver in added for entrant in entrants):
             entrants += [Entrant(name, name) for name in added]
@@ -136,12 +138,13 @@ def network_file(system: System) -> bytes | None:
 
 
 def _parse(solver: Solver) -> Entrant:
-    if isinstance(solver, str):
-        name, *settings = (part.strip() for part in solver.split(":"))
-        if bare := [setting for setting in settings if "=" not in setting]:
-            raise DataError(f"write an option of {name} as {name}:OPTION=VALUE, not {bare[0]!r}")
-        solver = (name, dict(setting.split("=", 1) for setting in settings))
-    name, options = solver[0].removeprefix(PREFIX), solver[1]
+    match solver:
+        case str():
+            name, options = parse_solver(solver)
+        case (str(), Mapping()):
+            name, options = solver[0].removeprefix(PREFIX), dict(solver[1])
+        case _:
+            raise DataError(f"a solver is a name, or a name and its options, not {solver!r}")
     label = name + "".join(f":{option}={value}" for option, value in options.items())
     return Entrant(label, name, options)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -24,14 +25,16 @@ from eldmodel.study.comparing.runs import Run, Task
 _CONNECT_SECONDS = 10
 _WAIT_FOR_WORKERS_SECONDS = 600
 
+_log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
 class Pool:
-    """An executor whose threads each hand a run to a process of their own."""
+    """An executor whose threads each hand a run to a process. It holds `width` runs at a time."""
 
     study: str
     executor: Executor
-    width: Callable[[], int]
+    width: int
 
     def installed_solvers(self) -> Callable[[], list[str]]:
         """Start a worker. The function returned waits for the names of the solvers that it has."""
@@ -50,7 +53,7 @@ class Pool:
         waiting = iter(tasks)
         running: dict[Future[Run], Task] = {}
         while True:
-            for task in islice(waiting, max(self.width() - len(running), 0)):
+            for task in islice(waiting, self.width - len(running)):
                 running[self.executor.submit(isolation.perform, self.study, task)] = task
             if not running:
                 return
@@ -66,7 +69,7 @@ def local_pool(jobs: int | None) -> Iterator[Pool]:
     study, threads = uuid4().hex, jobs or cpu_count()
     with ThreadPoolExecutor(threads) as executor:
         try:
-            yield Pool(study, executor, lambda: 2 * threads)
+            yield Pool(study, executor, 2 * threads)
         finally:
             isolation.end(study)
 
@@ -83,15 +86,14 @@ def dask_pool(address: str) -> Iterator[Pool]:
     except (OSError, ValueError) as error:
         raise DataError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     study = uuid4().hex
-
-    def width() -> int:
-        return 4 * max(client.scheduler_info().get("total_threads", 0), 8)
-
     with client:
         try:
-            client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
-            threads = width()
-            yield Pool(study, client.get_executor(pure=False), lambda: threads)
+            if not client.nthreads():
+                _log.warning("waiting for a worker to join %s", address)
+                client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
+            # With room to spare, for the workers that join later.
+            width = max(4 * sum(client.nthreads().values()), 256)
+            yield Pool(study, client.get_executor(pure=False), width)
         except (CancelledError, KilledWorker, OSError, ImportError) as error:
             raise EldError(f"the Dask cluster at {address} failed: {error}") from error
         finally:

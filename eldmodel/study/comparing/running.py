@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+import logging
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
 from os import PathLike
 from typing import Any
 
 from eldmodel.checks import non_negative
-from eldmodel.errors import DataError, EldError, UnsupportedModelError
+from eldmodel.errors import DataError, UnsupportedModelError
 from eldmodel.study.arguments import count, positive
 from eldmodel.study.comparing.comparison import Comparison
 from eldmodel.study.comparing.design import (
@@ -26,7 +27,7 @@ from eldmodel.study.comparing.store import Store
 from eldmodel.study.plugins import Plugin
 from eldmodel.study.registry import factory, find_solver
 from eldmodel.study.result import Result
-from eldmodel.study.solving import Case, solve
+from eldmodel.study.solving import Case, Steps, solve, ticking
 from eldmodel.system import System
 
 DEFAULT_EVALUATIONS = 100_000
@@ -35,8 +36,11 @@ MAX_JOBS = 1024
 
 _TRIAL_EVALUATIONS = 500
 _TRIAL_SECONDS = 0.5
+_TRIAL_TIMEOUT = 20.0
 
 Path = str | PathLike[str]
+
+_log = logging.getLogger(__name__)
 
 
 def compare(
@@ -55,7 +59,7 @@ def compare(
     bound_time_limit: float = 60.0,
     success_gap: float = 1e-6,
     timeout: float | None = None,
-    progress: Callable[[int, int, str], None] | None = None,
+    progress: Steps | None = None,
 ) -> Comparison:
     """Run each solver `runs` times on each case, and set the runs against a proved bound.
 
@@ -114,7 +118,7 @@ class _Study:
     store: Store
     pool: Pool
     timeout: float | None
-    progress: Callable[[int, int, str], None]
+    progress: Steps
     refusals: dict[tuple[str, str], str] = field(default_factory=dict)
 
     def carry_out(self, skip_refusals: bool) -> bool:
@@ -123,7 +127,8 @@ class _Study:
             for system in self.design.systems:
                 self._try_solvers(system, skip_refusals)
             if len(self.refusals) == len(self.design.systems) * len(self.design.entrants):
-                raise EldError(f"no heuristic takes this: {next(iter(self.refusals.values()))}")
+                why = next(iter(self.refusals.values()))
+                raise UnsupportedModelError(f"no heuristic takes this: {why}")
             self.store.begin()
             for system in self.design.systems:
                 self._prove_bound(system)
@@ -141,19 +146,25 @@ class _Study:
         )
 
     def show(self, label: str) -> None:
+        self.progress(*self._count(), label)
+
+    def _count(self) -> tuple[int, int]:
+        """Return the runs done, and their total."""
         pairs = len(self.design.systems) * len(self.design.entrants) - len(self.refusals)
-        self.progress(len(self.store.runs), pairs * self.design.runs, label)
+        return len(self.store.runs), pairs * self.design.runs
 
     def _try_solvers(self, system: System, skip_refusals: bool) -> None:
         """Give each solver a short trial, which finds refusals and fills the compiler's cache."""
         self.show(f"{system.name}: trying the solvers")
-        firsts = {task.entrant.label: task for task in self._missing(system)}
+        firsts: dict[str, Task] = {}
+        for task in self._missing(system):
+            firsts.setdefault(task.entrant.label, task)
         trials = [
             replace(
                 task,
                 evaluations=min(task.evaluations or _TRIAL_EVALUATIONS, _TRIAL_EVALUATIONS),
                 time_limit=_TRIAL_SECONDS,
-                timeout=min(task.timeout, 60.0),
+                timeout=min(task.timeout, _TRIAL_TIMEOUT),
             )
             for task in firsts.values()
         ]
@@ -168,9 +179,9 @@ class _Study:
     def _prove_bound(self, system: System) -> None:
         if system.name in self.store.references:
             return
-        self.show(f"{system.name}: proving the bound")
+        watch = ticking(self.progress, *self._count(), f"{system.name}: proving the bound")
         try:
-            reference = solve(system, time_limit=self.design.bound_time_limit)
+            reference = solve(system, time_limit=self.design.bound_time_limit, progress=watch)
         except UnsupportedModelError as error:
             reference = Result(
                 system=system, solver="exact", status="no_solution", message=str(error)
@@ -184,8 +195,15 @@ class _Study:
         if reference.status == "infeasible":
             return
         self.show(system.name)
-        for task, run in self.pool.perform(self._missing(system)):
-            self.store.add_run(task.judge(run, reference))
+        failing = set()
+        for task, answer in self.pool.perform(self._missing(system)):
+            self.store.add_run(run := task.judge(answer, reference))
+            # Said at once, as a long study of a broken plug-in is better stopped.
+            if run.status == "failed" and run.solver not in failing:
+                failing.add(run.solver)
+                _log.warning(
+                    "%s failed on %s with seed %d: %s", run.solver, run.case, run.seed, run.message
+                )
             self.show(system.name)
 
     def _missing(self, system: System) -> list[Task]:

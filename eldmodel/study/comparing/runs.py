@@ -71,8 +71,10 @@ class Task:
 
     def ended(self, status: str, message: str, **figures: Any) -> Run:
         """Return the record of this run."""
-        names = {"case": self.system.name, "solver": self.entrant.label}
-        return Run(**names, seed=self.seed, status=status, message=message, **figures)
+        case, solver = self.system.name, self.entrant.label
+        return Run(
+            case=case, solver=solver, seed=self.seed, status=status, message=message, **figures
+        )
 
     def record(self, result: Result) -> Run:
         """Return the record of this run from the solver's result."""
@@ -95,9 +97,9 @@ class Task:
                     "failed", f"its dispatch is infeasible: {found.violations[0].detail}"
                 )
             run = replace(run, objective=found.objective, cost=found.cost, emission=found.emission)
-        bound = reference.bound
-        if bound is not None and run.objective < bound - _BOUND_SLACK * max(abs(bound), 1.0):
-            message = f"its objective, {run.objective:.10g}, is below the bound, {bound:.10g}"
+        bound, objective = reference.bound, run.objective or 0.0
+        if bound is not None and objective < bound - _BOUND_SLACK * max(abs(bound), 1.0):
+            message = f"its objective, {objective:.10g}, is below the bound, {bound:.10g}"
             return self.ended("failed", message, dispatch=run.dispatch)
         return run
 

@@ -6,6 +6,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import combinations
 from statistics import fmean, median, stdev
 from typing import TYPE_CHECKING
@@ -199,11 +200,12 @@ def _levels(samples: Samples) -> dict[str, list[int]]:
 
 def _round_edges(low: float, high: float) -> tuple[float, ...]:
     width = max(high - low, 1e-6 * max(abs(high), 1.0))
-    exponent = math.floor(math.log10(width / _RANGES))
-    steps = (digit * 10.0**exponent for digit in (1, 2, 5, 10, 20))
-    step = next(step for step in steps if high // step - low // step < _RANGES)
-    multiples = range(int(low // step), int(high // step) + 2)
-    return tuple(round(multiple * step, -exponent) for multiple in multiples)
+    # In exact decimals, so that a value on a round edge falls in the range that starts there.
+    first, last = Fraction(str(low)), Fraction(str(high))
+    power = Fraction(10) ** math.floor(math.log10(width / _RANGES))
+    steps = (digit * power for digit in (1, 2, 5, 10, 20))
+    step = next(step for step in steps if last // step - first // step < _RANGES)
+    return tuple(float(multiple * step) for multiple in range(first // step, last // step + 2))
 
 
 def _mean(values: Sequence[float | None]) -> float | None:

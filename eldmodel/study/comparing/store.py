@@ -14,7 +14,8 @@ from eldmodel.errors import DataError, DataWarning
 from eldmodel.files.atomic import PathLike, write_text
 from eldmodel.study.comparing.design import Design
 from eldmodel.study.comparing.runs import Run
-from eldmodel.study.documents import FORMAT_VERSION, document, dumps, frozen, plain, require_own
+from eldmodel.study.destinations import MARK, require_own
+from eldmodel.study.documents import FORMAT_VERSION, document, dumps, frozen, plain
 from eldmodel.study.result import Result
 from eldmodel.system import System
 
@@ -42,7 +43,8 @@ class Store:
         """Mark the folder as this study's, and keep its plug-ins so that it can be repeated."""
         if self._folder is None:
             return
-        write_text(self._folder / MANIFEST, dumps(document(study=self._design.identity())))
+        manifest = document(study=self._design.identity()) | {MARK: "study"}
+        write_text(self._folder / MANIFEST, dumps(manifest))
         for plugin in {entrant.plugin for entrant in self._design.entrants if entrant.plugin}:
             write_text(
                 self._folder / "plugins" / f"{plugin.digest[:8]}-{plugin.name}", plugin.source
@@ -75,13 +77,13 @@ class Store:
             raise DataError(f"{folder} does not hold a study that can be read; name a new folder")
         wanted = self._design.identity()
         changes = [
-            key if isinstance(value, list) else f"{key} {stored.get(key)}, not {value}"
+            _difference(key, stored.get(key), value)
             for key, value in wanted.items()
             if stored.get(key) != value
         ]
         if changes:
             raise DataError(
-                f"{folder} holds a different study (it differs in: {'; '.join(changes)}). "
+                f"{folder} holds a different study: {'; '.join(changes)}. "
                 "Repeat that study's command to resume it, or name a new folder"
             )
 
@@ -94,6 +96,18 @@ class Store:
             run = _read(folder / self._run_file(*key), lambda content: Run(**frozen(content)))
             if run is not None and (run.case, run.solver, run.seed) == key:
                 self.runs[key] = run
+
+
+def _difference(key: str, stored: Any, wanted: Any) -> str:
+    """Say how one part of a stored study's identity differs."""
+    if not (isinstance(wanted, list) and isinstance(stored, list)):
+        return f"{key} {stored}, not {wanted}"
+    before, now = ([str(each.get("name")) for each in side] for side in (stored, wanted))
+    if before != now:
+        return f"{key} {','.join(before)}, not {','.join(now)}"
+    changed = [new["name"] for old, new in zip(stored, wanted, strict=True) if old != new]
+    what = "data" if key == "cases" else "options or source"
+    return f"other {what} for {', '.join(changed)}"
 
 
 def _read(path: Path, build: Callable[[dict[str, Any]], Record]) -> Record | None:

@@ -69,18 +69,13 @@ def perform(task: Task) -> Run:
         _register(task.entrant)
         budget = {"seed": task.seed, "evaluations": task.evaluations}
         known = find_solver(task.entrant.solver).method.options
-        options = {name: n for name, n in budget.items() if name in known and n is not None}
+        options = {"time_limit": task.time_limit, **task.entrant.options}
+        options |= {name: n for name, n in budget.items() if name in known}
         # A plug-in that draws from the global generators, and not from its own, repeats too.
         random.seed(task.seed)
         np.random.seed(task.seed % 2**32)
         with _fresh_model(task) as (system, model), _watchdog(task.timeout):
-            result = solve_model(
-                system,
-                model,
-                task.entrant.solver,
-                time_limit=task.time_limit,
-                options={**task.entrant.options, **options},
-            )
+            result = solve_model(system, model, task.entrant.solver, options)
     except UnsupportedModelError as error:
         return task.ended("refused", str(error))
     except BaseException as error:
@@ -125,7 +120,7 @@ def _built(system: System, network: bytes | None) -> tuple[System, Any, list[tup
             source = Path(tempfile.mkdtemp(prefix="eldmodel-"), source.name)
             source.write_bytes(network)
             system = system.replace(network=replace(system.network, source=str(source)))
-    model = eldmodel.build_model(system)
+    model: Any = eldmodel.build_model(system)
     variables = model.component_data_objects(Var, descend_into=(Block, Disjunct))
     return system, model, [(variable, variable.value) for variable in variables]
 

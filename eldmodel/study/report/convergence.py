@@ -1,7 +1,7 @@
 """Figures of many runs: how they near the bound, and where they end."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +9,14 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
+from eldmodel.errors import EldError
+from eldmodel.study.arguments import one_of
 from eldmodel.study.comparing.comparison import Comparison
 from eldmodel.study.comparing.runs import Run
+from eldmodel.study.report.comparison_tables import ranked_rows
 from eldmodel.study.report.dispatch import Plate
 from eldmodel.study.report.drawing import COLOURS, GREY, INK, literal, new_figure
-from eldmodel.study.report.study_tables import ranked_rows
+from eldmodel.study.report.tables import percent
 
 # A logarithmic axis has no zero, so smaller gaps are drawn here.
 _FLOOR = 1e-7
@@ -34,13 +37,30 @@ class _Scale:
         values = np.array(objectives, dtype=float)
         return np.maximum((values - self.base) / np.maximum(np.abs(values), 1e-12), _FLOOR)
 
+    def limits(self, gaps: Iterable[np.ndarray]) -> tuple[float, float]:
+        """Return the ends of an axis with room for the gaps, and a span even if all are equal."""
+        shown = np.concatenate([*gaps, [self.exact_gap or math.nan]])
+        shown = shown[np.isfinite(shown)]
+        low, high = (shown.min(), shown.max()) if shown.size else (_FLOOR, 1.0)
+        margin = max((high / low) ** 0.04, 2.5 / (high / low) ** 0.5)
+        return low / margin, high * margin
+
     def label(self, axis: Axis) -> None:
         low, high = sorted(axis.get_view_interval())
-        as_percent = FuncFormatter(lambda gap, _: "≤" * bool(gap < 1.01 * _FLOOR) + _plain(gap))
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-        axis.set_major_formatter(as_percent)
+        axis.set_major_formatter(FuncFormatter(lambda gap, _: _tick(gap)))
         axis.set_minor_formatter(NullFormatter())
         axis.set_label_text(f"gap to the {self.name}")
+
+
+def draw_runs(comparison: Comparison, case: str, kind: str) -> Figure:
+    """Return one of the figures of a case's runs."""
+    one_of(kind, "the kind of figure", ("convergence", "gaps"))
+    plates = run_plates(comparison, case) if case in comparison.references else ()
+    for name, _, figure in plates:
+        if name == kind:
+            return figure
+    raise EldError(f"no run on {case} has any {kind} to draw")
 
 
 def run_plates(comparison: Comparison, case: str) -> Iterator[Plate]:
@@ -70,18 +90,21 @@ def _draw_convergence(groups: Groups, order: Mapping[str, int], scale: _Scale) -
     first = max(min(run.history[0][0] for run in traced), 1)
     with new_figure(max(3.6, 0.19 * len(groups))) as figure:
         axes = figure.add_subplot(xscale="log", yscale="log", xlabel="evaluations")
-        handles = []
+        axes.set_autoscaley_on(False)
+        handles, shown = [], []
         for solver, runs in groups.items():
             last = max(run.evaluations or 0 for run in runs)
             steps = np.geomspace(first, max(last, first + 1), 200)
             # A run counts as infinitely far until its first feasible dispatch.
             gaps = np.nan_to_num([scale.gaps(_best_at(run, steps)) for run in runs], nan=math.inf)
             low, middle, high = np.quantile(gaps, (0.25, 0.5, 0.75), axis=0, method="nearest")
+            shown += [low, high]
             colour, dashes = _style(order[solver])
             handles += axes.plot(steps, middle, dashes, color=colour)
             axes.fill_between(steps, low, high, color=colour, alpha=0.13, linewidth=0)
         if scale.exact_gap:
             axes.axhline(scale.exact_gap, color=INK, linestyle=":", linewidth=0.8)
+        axes.set_ylim(scale.limits(shown))
         axes.margins(x=0.01)
         axes.grid()
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
@@ -98,10 +121,13 @@ def _best_at(run: Run, steps: np.ndarray) -> list[float]:
 
 
 def _draw_gaps(groups: Groups, order: Mapping[str, int], scale: _Scale) -> Figure:
+    ends = {
+        solver: scale.gaps([run.objective for run in runs if run.objective is not None])
+        for solver, runs in groups.items()
+    }
     with new_figure(0.8 + 0.28 * len(groups)) as figure:
-        axes = figure.add_subplot(xscale="log")
-        for row, (solver, runs) in enumerate(groups.items()):
-            gaps = scale.gaps([run.objective for run in runs if run.objective is not None])
+        axes = figure.add_subplot(xscale="log", xlim=scale.limits(ends.values()))
+        for row, (solver, gaps) in enumerate(ends.items()):
             low, middle, high = np.quantile(gaps, (0.25, 0.5, 0.75))
             colour, _ = _style(order[solver])
             axes.hlines(row, gaps.min(), gaps.max(), color=GREY, linewidth=0.6)
@@ -125,5 +151,5 @@ def _style(number: int) -> tuple[str, str]:
     return COLOURS[number % len(COLOURS)], _DASHES[number % len(_DASHES)]
 
 
-def _plain(gap: float) -> str:
-    return np.format_float_positional(100 * gap, 2, fractional=False, trim="-") + "%"
+def _tick(gap: float) -> str:
+    return "" if gap < 0.99 * _FLOOR else "≤" * bool(gap < 1.01 * _FLOOR) + percent(gap)

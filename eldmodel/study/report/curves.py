@@ -16,7 +16,16 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from eldmodel.auditing import unit_cost
-from eldmodel.study.report.drawing import COLOURS, GREY, INK, PALE, RED, literal, new_figure
+from eldmodel.study.report.drawing import (
+    COLOURS,
+    GREY,
+    INK,
+    PALE,
+    RED,
+    literal,
+    new_figure,
+    unit_label,
+)
 from eldmodel.study.report.result_tables import ramp_window
 from eldmodel.study.result import Table
 from eldmodel.system import System
@@ -27,6 +36,7 @@ UNITS_A_SHEET = 48
 ZONE = "#f4c7b8"
 # The part of a cell that the curve fills, as shares of its width and height.
 _LEFT, _RIGHT, _BOTTOM, _TOP = 0.24, 0.95, 0.17, 0.80
+_INSET = 0.04  # keeps a marker at a limit clear of the frame and its labels
 _SAMPLES = 160
 
 
@@ -42,9 +52,8 @@ class _Sheet:
     marks: dict[str, list[Any]] = field(default_factory=dict)
 
     def text(self, x: float, y: float, text: str, **style: Any) -> None:
-        self.axes.text(
-            x, y, text, in_layout=False, **{"size": self.font - 1, "color": GREY} | style
-        )
+        style = {"size": self.font - 1, "color": GREY, **style}
+        self.axes.text(x, y, text, in_layout=False, **style)
 
 
 def draw_curves(system: System, dispatches: dict[str, Table], first: int = 0) -> Figure:
@@ -73,7 +82,7 @@ def _add_unit(
     bottom, top = corner[1] + _BOTTOM, corner[1] + _TOP
     first = next(iter(outputs.values()), [])
     state = ": offline" if not unit.online else f": {first[0]:.1f} MW" if len(first) == 1 else ""
-    heading = "unit " * unit.name.isdecimal() + literal(unit.name, 10) + state
+    heading = unit_label(unit.name, 10) + state
     sheet.text(left, top + 0.03, heading, size=sheet.font, color=INK, va="bottom")
     sheet.frames.append([(left, top), (left, bottom), (right, bottom)])
     if not unit.online:
@@ -84,10 +93,12 @@ def _add_unit(
     costs = np.concatenate([points[:, 1] for _, points in pieces])
     low = np.array([unit.p_min, costs.min()])
     size = np.array([unit.p_max - unit.p_min, np.ptp(costs)])
+    origin = np.array([left, bottom]) + _INSET
+    extent = np.array([right, top]) - _INSET - origin
 
     def place(points: Any) -> np.ndarray:
         shares = np.divide(points - low, size, out=np.full(np.shape(points), 0.5), where=size > 0)
-        return (left, bottom + 0.04) + shares.clip(0, 1) * (right - left, top - bottom - 0.08)
+        return origin + shares.clip(0, 1) * extent
 
     for name, points in pieces:
         sheet.curves.setdefault(name, []).append(place(points))
@@ -100,9 +111,9 @@ def _add_unit(
             if min(end, unit.p_max) > max(start, unit.p_min):
                 x0, x1 = place([(start, 0), (end, 0)])[:, 0]
                 sheet.shades[colour].append([(x0, bottom), (x1, bottom), (x1, top), (x0, top)])
-    sheet.text(left, bottom - 0.03, f"{unit.p_min:.5g}", va="top")
-    sheet.text(right, bottom - 0.03, f"{unit.p_max:.5g}", va="top", ha="right")
-    for cost, height in ((costs.min(), bottom + 0.04), (costs.max(), top - 0.04)):
+    sheet.text(left + _INSET, bottom - 0.03, f"{unit.p_min:.5g}", va="top", ha="center")
+    sheet.text(right - _INSET, bottom - 0.03, f"{unit.p_max:.5g}", va="top", ha="center")
+    for cost, height in ((costs.min(), bottom + _INSET), (costs.max(), top - _INSET)):
         sheet.text(
             left - 0.02, height, f"{cost:.{0 if abs(cost) > 10 else 2}f}", ha="right", va="center"
         )

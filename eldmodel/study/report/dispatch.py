@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from eldmodel.errors import EldError
 from eldmodel.study.report.curves import UNITS_A_SHEET, ZONE, draw_curves
-from eldmodel.study.report.drawing import BLUE, COLOURS, INK, literal, new_figure
+from eldmodel.study.report.drawing import BLUE, COLOURS, INK, literal, new_figure, unit_label
 from eldmodel.study.report.result_tables import busiest
 from eldmodel.study.result import Result, Table
 from eldmodel.system import System
@@ -72,7 +72,8 @@ def _draw_outputs(system: System, outputs: tuple[float, ...]) -> Figure:
             (zones, ZONE, "prohibited zone"),
         ):
             if spans:
-                axes.vlines(*np.transpose(spans), colors=colour, linewidths=width, label=label)
+                places, lows, highs = np.transpose(spans)
+                axes.vlines(places, lows, highs, colors=colour, linewidths=width, label=label)
         axes.plot(
             outputs,
             "o",
@@ -102,13 +103,13 @@ def _draw_schedule(system: System, dispatch: Table) -> Figure:
             handles.append(
                 top.stairs(base + output, edges, baseline=base, fill=True, color=colour, alpha=0.8)
             )
-            labels.append(literal(name, 16))
+            labels.append(unit_label(name, 16))
             base = base + output
         handles.append(top.stairs(system.demand, edges, baseline=None, color=INK, linewidth=1.2))
         top.legend(
             handles[::-1], ["demand", *labels[::-1]], loc="upper left", bbox_to_anchor=(1, 1)
         )
-        top.set(ylabel="MW", xlim=(edges[0], edges[-1]))
+        top.set(ylabel="output (MW)", xlim=(edges[0], edges[-1]))
         if not few:
             _draw_shares(figure, bottom, system, outputs)
         bottom.set_xlabel("period")

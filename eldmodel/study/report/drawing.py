@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from eldmodel.files.atomic import PathLike, write_bytes
 
 WIDTH = 7.0  # inches: the text width of a two-column page
-INK, GREY, PALE = "#222222", "#8a8a8a", "#e8e8e8"
+INK, GREY, PALE = "#222222", "#707070", "#e8e8e8"
 # Okabe and Ito's colours, which stay distinct to colour-blind readers, and three of Tol's.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 COLOURS = (
@@ -51,17 +51,33 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+class _Figure(Figure):
+    """Keeps its look wherever it is saved, and shows in a notebook that has not started pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with mpl.rc_context(_STYLE):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        return _render(self, format="png", dpi=120)
+
+
 @contextmanager
 def new_figure(height: float, width: float = WIDTH) -> Iterator[Figure]:
     """Yield a figure to draw on. It belongs to no window, so it needs no display."""
     with mpl.rc_context(_STYLE):
-        yield Figure(figsize=(width, height), layout="constrained")
+        yield _Figure(figsize=(width, height), layout="constrained")
 
 
 def literal(text: str, longest: int = _LONGEST_LABEL) -> str:
     """Return text that Matplotlib prints as it is, and never reads as mathematics."""
     text = re.sub(r"[\x00-\x1f\ud800-\udfff]", " ", text)
     return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+
+
+def unit_label(name: str, longest: int) -> str:
+    """Return a unit's name for a figure, in which a bare number would be taken for a value."""
+    return "unit " * name.isdecimal() + literal(name, longest)
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:
@@ -79,6 +95,5 @@ def inline_svg(figure: Figure) -> str:
 
 def _render(figure: Figure, **options: Any) -> bytes:
     content = io.BytesIO()
-    with mpl.rc_context(_STYLE):
-        figure.savefig(content, **options)
+    figure.savefig(content, **options)
     return content.getvalue()

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import astuple, fields, replace
-from itertools import chain, pairwise
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eldmodel.files.atomic import PathLike, write_text
 from eldmodel.files.writing import write_csv, write_dispatch
 from eldmodel.network import BusState, LineState
-from eldmodel.study.documents import dumps, require_own
-from eldmodel.study.report import result_tables, study_tables
+from eldmodel.study.destinations import MARK, require_own
+from eldmodel.study.documents import dumps
+from eldmodel.study.report import comparison_tables, result_tables
 from eldmodel.study.report.dispatch import Plate, dispatch_plates, network_plates
 from eldmodel.study.report.drawing import inline_svg, save_figure
+from eldmodel.study.report.front_tables import front_blocks, front_table
 from eldmodel.study.report.page import Picture, Section, render
+from eldmodel.study.report.tables import TextTable
 from eldmodel.study.result import Result, Table
 
 if TYPE_CHECKING:
@@ -25,8 +28,9 @@ if TYPE_CHECKING:
 
 PAGE = "report.html"
 
-_OF_A_RESULT = re.compile(
-    r"(schedule|outputs|network|curves(-\d+)?|front)\.(pdf|png)|(buses|lines)\.csv"
+# The files that one result has, and that the next in its folder may not.
+_PASSING = re.compile(
+    r"figures/(schedule|outputs|network|curves(-\d+)?|front)\.(pdf|png)|(buses|lines)\.csv"
 )
 
 
@@ -38,11 +42,13 @@ def save_result(result: Result, folder: PathLike) -> None:
     for name, kind in (("buses", BusState), ("lines", LineState)) if result.grid else ():
         states = enumerate(result.grid or (), 1)
         rows = [(t, *astuple(each)) for t, state in states for each in getattr(state, name)]
-        write_csv(folder / f"{name}.csv", [("period", *_names(kind)), *rows])
+        write_csv(
+            folder / f"{name}.csv", [("period", *(each.name for each in fields(kind))), *rows]
+        )
     dispatches = {} if result.dispatch is None else {"dispatch": result.dispatch}
     plates = chain(dispatch_plates(result.system, dispatches), network_plates(result))
-    blocks = [result_tables.summary(result), *_pictures(plates, folder)]
-    section = Section("", [*blocks, *result_tables.dispatch_tables(result)])
+    summary, tables = result_tables.summary(result), result_tables.dispatch_tables(result)
+    section = Section("", [summary, *_pictures(plates, folder), *tables])
     write_text(folder / PAGE, render(result_tables.title(result.system), [section]))
 
 
@@ -55,13 +61,14 @@ def save_front(front: Front, folder: PathLike) -> None:
     write_csv(folder / "front.csv", [("point", *columns), *rows])
     outputs = [(n, t, *row) for n, point in points for t, row in enumerate(point.dispatch, 1)]
     write_csv(folder / "dispatches.csv", [("point", "period", *front.system.unit_names), *outputs])
-    blocks: list[Any] = [front.message] if front.message else []
+    _write_latex([front_table(front)] if front.points else [], folder)
+    blocks: list[Any] = front_blocks(front)
     if front.compromise is not None:
         plates = chain(
             [("front", "The least cost found under each cap on emission.", front.plot())],
             dispatch_plates(front.system, {"best compromise": front.compromise.dispatch}),
         )
-        blocks += [study_tables.front_table(front), *_pictures(plates, folder)]
+        blocks += _pictures(plates, folder)
     section = Section(result_tables.title(front.system), blocks)
     write_text(folder / PAGE, render("Cost against emission", [section]))
 
@@ -75,34 +82,26 @@ def save_comparison(comparison: Comparison, folder: PathLike) -> None:
         _case_section(comparison, case, folder, f"{number}-{_slug(case)}-")
         for number, case in enumerate(comparison.references, 1)
     ]
-    if across := study_tables.friedman_tables(comparison):
+    if across := comparison_tables.friedman_tables(comparison):
         sections.append(Section(across[0].title, [replace(across[0], title="")]))
-    sections.append(Section("To repeat this study", [study_tables.repeat_facts(comparison)]))
+    sections.append(Section("To repeat this study", [comparison_tables.repeat_facts(comparison)]))
     write_text(
         folder / PAGE, render(f"Solvers compared on {', '.join(comparison.references)}", sections)
     )
 
 
 def _write_statistics(comparison: Comparison, folder: Path) -> None:
-    from eldmodel.study.comparing.runs import FIGURES
-    from eldmodel.study.comparing.statistics import PairTest, Row
-
-    write_csv(folder / "summary.csv", [_names(Row), *map(astuple, comparison.rows)])
-    write_csv(folder / "tests.csv", [_names(PairTest), *map(astuple, comparison.tests)])
-    runs = [[getattr(run, name) for name in FIGURES] for run in comparison.runs]
-    write_csv(folder / "runs.csv", [FIGURES, *runs])
-    counts = [
-        (table.case, solver, *span, runs)
-        for table in comparison.frequencies
-        for solver, row in table.counts.items()
-        for span, runs in zip(pairwise(table.edges), row, strict=True)
-    ]
-    write_csv(folder / "frequencies.csv", [("case", "solver", "from", "to", "runs"), *counts])
+    for name, table in comparison.tables().items():
+        write_csv(folder / ("summary.csv" if name == "rows" else f"{name}.csv"), table)
     tables = []
     for case in filter(comparison.runs_of, comparison.references):
-        tables.append(study_tables.statistics_table(comparison, case))
-        tables += study_tables.frequency_tables(comparison, case)
-    tables += study_tables.friedman_tables(comparison)
+        tables.append(comparison_tables.statistics_table(comparison, case))
+        tables += comparison_tables.frequency_tables(comparison, case)
+        tables += comparison_tables.dominance_tables(comparison, case)
+    _write_latex(tables + comparison_tables.friedman_tables(comparison), folder)
+
+
+def _write_latex(tables: Iterable[TextTable], folder: Path) -> None:
     latex = ["% Needs \\usepackage{booktabs}", *(table.to_latex() for table in tables)]
     write_text(folder / "tables.tex", "\n".join(latex))
 
@@ -111,13 +110,11 @@ def _case_section(comparison: Comparison, case: str, folder: Path, prefix: str) 
     from eldmodel.study.report.convergence import run_plates
 
     reference = comparison.references[case]
-    blocks: list[Any] = [study_tables.reference_facts(reference)]
-    if comparison.runs_of(case):
-        blocks += [study_tables.statistics_table(comparison, case), *comparison.notes(case)]
-        blocks += _pictures(run_plates(comparison, case), folder, prefix)
-        blocks += study_tables.frequency_tables(comparison, case)
-        blocks += study_tables.dominance_tables(comparison, case)
-        blocks += study_tables.pair_tables(comparison, case)
+    blocks: list[Any] = comparison_tables.outcome_blocks(comparison, case)
+    blocks += _pictures(run_plates(comparison, case), folder, prefix)
+    blocks += comparison_tables.frequency_tables(comparison, case)
+    blocks += comparison_tables.dominance_tables(comparison, case)
+    blocks += comparison_tables.pair_tables(comparison, case)
     plates = dispatch_plates(reference.system, _best_dispatches(comparison, case))
     blocks += _pictures(chain(plates, network_plates(reference)), folder, prefix)
     return Section(result_tables.title(reference.system), blocks)
@@ -140,9 +137,9 @@ def _begin(path: PathLike, kind: str, content: dict[str, Any]) -> Path:
     folder = Path(path)
     if require_own(folder, kind):
         for entry in (*folder.iterdir(), *folder.glob("figures/*")):
-            if _OF_A_RESULT.fullmatch(entry.name):
+            if _PASSING.fullmatch(entry.relative_to(folder).as_posix()):
                 entry.unlink()
-    write_text(folder / f"{kind}.json", dumps(content))
+    write_text(folder / f"{kind}.json", dumps(content | {MARK: kind}))
     return folder
 
 
@@ -155,10 +152,6 @@ def _pictures(plates: Iterable[Plate], folder: Path, prefix: str = "") -> list[P
         for suffix in ("pdf", "png"):
             save_figure(figure, folder / "figures" / f"{prefix}{name}.{suffix}")
     return pictures
-
-
-def _names(record: Any) -> Sequence[str]:
-    return [field.name for field in fields(record)]
 
 
 def _slug(name: str) -> str:

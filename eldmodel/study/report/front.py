@@ -15,21 +15,18 @@ def draw_front(front: Front) -> Figure:
     money, mass = map(literal, units_of(front.system))
     with new_figure(3.6, 5.2) as figure:
         axes = figure.add_subplot(xlabel=f"emission ({mass})", ylabel=f"cost ({money})")
-        bounds = [
-            (point.emission, point.bound)
-            if point.minimised == "cost"
-            else (point.bound, point.cost)
-            for point in front.points
-        ]
-        found = [(point.emission, point.cost) for point in front.points]
-        axes.plot(*zip(*found, strict=True), "o", color=BLUE, markersize=4, label="dispatch")
+        emissions = [point.emission for point in front.points]
+        costs = [point.cost for point in front.points]
+        axes.plot(emissions, costs, "o", color=BLUE, markersize=4, label="dispatch")
         label: str | None = "gap to the proved bound"
-        for point, ends in zip(front.points, zip(found, bounds, strict=True), strict=True):
-            if (point.gap or 0) > 1e-5:
-                axes.plot(*zip(*ends, strict=True), color=GREY, zorder=1, label=label)
+        for point in front.points:
+            if point.bound is not None and (point.gap or 0) > 1e-5:
+                of_cost = point.minimised == "cost"
+                x, y = (point.emission, point.bound) if of_cost else (point.bound, point.cost)
+                axes.plot([point.emission, x], [point.cost, y], color=GREY, zorder=1, label=label)
                 label = None
         best = front.compromise.emission, front.compromise.cost
         axes.plot(*best, "o", color=RED, markersize=10, fillstyle="none", label="best compromise")
         axes.grid()
-        axes.legend(loc="upper right")
+        figure.legend(loc="outside upper center", ncols=3)
     return figure

@@ -1,13 +1,13 @@
-"""One self-contained HTML page: no script, and nothing fetched from elsewhere."""
+"""HTML that has no script and fetches nothing, and in which all text is escaped."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.resources import files
+from functools import cache
 
 import jinja2
 
 import eldmodel
-from eldmodel.study.report.tables import TextTable
+from eldmodel.study.report.tables import Block
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,25 @@ class Section:
     """A heading over paragraphs, tables and figures."""
 
     heading: str
-    blocks: Sequence[str | TextTable | Picture]
+    blocks: Sequence[Block | Picture]
 
 
 def render(title: str, sections: Sequence[Section]) -> str:
-    """Return the page. All text is escaped."""
-    source = files("eldmodel.study.report").joinpath("page.html").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-    return template.render(title=title, sections=sections, version=eldmodel.__version__)
+    """Return a whole page."""
+    page = _templates().get_template("page.html")
+    return page.render(title=title, sections=sections, version=eldmodel.__version__)
+
+
+def fragment(title: str, blocks: Sequence[Block]) -> str:
+    """Return what a notebook shows."""
+    source = (
+        '{% from "blocks.html" import show_all %}'
+        "<p><strong>{{ title }}</strong></p>{{ show_all(blocks) }}"
+    )
+    return _templates().from_string(source).render(title=title, blocks=blocks)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("eldmodel.study.report", "")
+    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)

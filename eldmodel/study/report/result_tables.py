@@ -3,10 +3,19 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
+from pathlib import PurePath
 
 from eldmodel.auditing import Violation
 from eldmodel.network import GridState
-from eldmodel.study.report.tables import UNKNOWN, TextTable, facts, fixed, lower_bound, percent
+from eldmodel.study.report.tables import (
+    UNKNOWN,
+    TextTable,
+    counted,
+    facts,
+    fixed,
+    lower_bound,
+    percent,
+)
 from eldmodel.study.result import Result
 from eldmodel.system import System
 from eldmodel.unit import Unit
@@ -42,15 +51,42 @@ def objective_label(system: System) -> str:
     return f"emission ({mass})" if (system.weight, system.emission_price) == (0, 1) else "objective"
 
 
+def conditions(system: System) -> list[tuple[str, str | None]]:
+    """Return what a case asks for, where its title does not say."""
+    weight, cap, network = system.weight, system.emission_cap, system.network
+    price = system.emission_price
+    h = "each unit's max/max factor" if price == "max-max" else f"{price:g}"
+    flow = None
+    if network is not None:
+        details = [f"flow {network.flow}", "N-1 secure" * network.security]
+        details.append(f"susceptance {network.susceptance}" * (network.flow == "dc"))
+        flow = ", ".join(filter(None, [PurePath(network.source).name, *details]))
+    return [
+        ("minimised", f"{weight:g} cost + {1 - weight:g} h emission, h = {h}" * (weight < 1)),
+        ("emission cap", None if cap is None else f"{cap:.10g} {units_of(system)[1]}"),
+        ("reserve", f"{system.reserve:g} MW" * (system.reserve > 0)),
+        ("network", flow),
+    ]
+
+
+def total_loss(loss_mw: Sequence[float] | None) -> str | None:
+    """Return the loss of all periods together."""
+    if loss_mw is None:
+        return None
+    return fixed(
+        math.fsum(loss_mw), 4, "MW" if len(loss_mw) == 1 else "MW, summed over the periods"
+    )
+
+
 def summary(result: Result) -> TextTable:
     """Return the status, the totals, the bound and the price."""
     system = result.system
     money, mass = units_of(system)
-    loss = None if result.loss_mw is None else math.fsum(result.loss_mw)
-    effort = "" if result.evaluations is None else f", {result.evaluations:,} evaluations"
+    effort = "" if result.evaluations is None else f", {counted(result.evaluations, 'evaluation')}"
     seed = f", seed {result.options['seed']}" if "seed" in result.options else ""
     return facts(
         [
+            *conditions(system),
             ("status", _STATUS[result.status] + ", interrupted" * result.interrupted),
             ("note" if result.feasible else "reason", result.message),
             ("objective", fixed(result.objective) if system.weight < 1 else None),
@@ -62,7 +98,7 @@ def summary(result: Result) -> TextTable:
             ("gap", percent(result.gap)),
             ("scope", result.scope),
             ("emission", fixed(result.emission, 4, mass)),
-            ("loss", fixed(loss, 4, "MW" if system.periods == 1 else "MW, over all periods")),
+            ("loss", total_loss(result.loss_mw)),
             ("price", _price(result)),
             ("solver", f"{result.solver}, {result.seconds:.3g} s{effort}{seed}"),
         ]
@@ -87,13 +123,10 @@ def grid_tables(grid: Sequence[GridState]) -> list[TextTable]:
     period = busiest(grid)
     when = f" in period {period + 1}, the busiest" if len(grid) > 1 else ""
     tables = [_lines(grid[period], when), _buses(grid[period], when)]
-    return tables + notice_tables([notice for state in grid for notice in state.notices])
-
-
-def notice_tables(notices: Sequence[Violation]) -> list[TextTable]:
-    """Return the table of overloads and voltages that the flow model allows, if there are any."""
-    heading = "Limits that are exceeded, and which this flow model does not impose"
-    return [violation_table(heading, notices)] if notices else []
+    if notices := [notice for state in grid for notice in state.notices]:
+        heading = "Limits that are exceeded, and which this flow model does not impose"
+        tables.append(violation_table(heading, notices))
+    return tables
 
 
 def violation_table(heading: str, violations: Iterable[Violation]) -> TextTable:

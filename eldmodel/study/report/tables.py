@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 UNKNOWN = "-"
 
@@ -18,6 +19,7 @@ _LATEX = {sign: "\\" + sign for sign in "&%$#_{}"} | {
     "[": "{[}",
     "*": "{*}",
 }
+_LATEX_COLUMN = 58  # characters
 
 
 @dataclass(frozen=True)
@@ -38,9 +40,17 @@ class TextTable:
         columns = "".join("l" if k in self.words else "r" for k in range(len(self.header)))
         head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))
         caption = _latex(f"{self.title}. {self.note}".strip())
-        lines = [r"\begin{table}", r"\centering", r"\footnotesize", rf"\caption{{{caption}}}"]
+        # A wide table spans both columns of a journal's page.
+        width = sum(max(map(len, cells)) + 2 for cells in zip(self.header, *self.rows, strict=True))
+        float_ = "table*" if width > _LATEX_COLUMN else "table"
+        lines = [rf"\begin{{{float_}}}", r"\centering", r"\footnotesize"]
+        lines += [r"\setlength{\tabcolsep}{4pt}", rf"\caption{{{caption}}}"]
         lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body]
-        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", r"\end{table}", ""])
+        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", rf"\end{{{float_}}}", ""])
+
+
+# A paragraph or a table.
+Block = str | TextTable
 
 
 def facts(entries: Iterable[tuple[str, str | None]], title: str = "") -> TextTable:
@@ -60,12 +70,17 @@ def lower_bound(value: float | None, unit: str = "") -> str:
 
 
 def percent(share: float | None) -> str:
-    """Return a share as a percentage, with three digits however small it is."""
+    """Return a share as a percentage, to three digits. Far below any tolerance, they are noise."""
     if share is None:
         return UNKNOWN
-    if share < 1e-12:
-        return "0%"
-    return f"{100 * share:.1e}%" if share < 1e-6 else f"{float(f'{100 * share:.3g}'):g}%"
+    if 0 < share < 1e-8:
+        return "<0.000001%"
+    return f"{Decimal(f'{100 * share:.3g}'):f}%"
+
+
+def counted(number: int, noun: str) -> str:
+    """Return a number of things in words, such as "1 run" and "2,000 runs"."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _latex(text: str) -> str:

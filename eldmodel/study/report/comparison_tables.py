@@ -1,26 +1,40 @@
-"""The tables of a comparison, and of a front."""
+"""The tables of a comparison."""
 
 from __future__ import annotations
 
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from eldmodel.study.report.result_tables import objective_label, units_of
-from eldmodel.study.report.tables import UNKNOWN, TextTable, facts, fixed, lower_bound, percent
+from eldmodel.study.report.result_tables import conditions, objective_label
+from eldmodel.study.report.tables import (
+    Block,
+    TextTable,
+    counted,
+    facts,
+    fixed,
+    lower_bound,
+    percent,
+)
 
 if TYPE_CHECKING:
     from eldmodel.study.comparing.comparison import Comparison
     from eldmodel.study.comparing.statistics import Row
-    from eldmodel.study.front import Front
     from eldmodel.study.result import Result
 
 
-def reference_facts(reference: Result) -> TextTable:
+def outcome_blocks(comparison: Comparison, case: str) -> list[Block]:
+    """Return a case's proof, each solver's statistics, and what went wrong."""
+    tables = [statistics_table(comparison, case)] if comparison.runs_of(case) else []
+    return [_reference_facts(comparison.references[case]), *tables, *comparison.notes(case)]
+
+
+def _reference_facts(reference: Result) -> TextTable:
     """Return what the exact solver proved about a case."""
     found = "proved optimum" if reference.status == "optimal" else "exact solver's best"
     bound = lower_bound(reference.bound)
     return facts(
         [
+            *conditions(reference.system),
             (found, fixed(reference.objective)),
             (
                 "proved bound",
@@ -59,7 +73,7 @@ def statistics_table(comparison: Comparison, case: str) -> TextTable:
     if reference.bound is not None:
         note = (
             f"The gap is the mean distance from the proved bound, {lower_bound(reference.bound)}. "
-            f"A success is within {percent(comparison.success_gap)} of the {target}."
+            f"A success is within {100 * comparison.success_gap:g}% of the {target}."
         )
     heading = f"{case}: {objective_label(reference.system)} after {comparison.design.budget}"
     return TextTable(heading, header, rows, note)
@@ -70,11 +84,14 @@ def frequency_tables(comparison: Comparison, case: str) -> list[TextTable]:
     tables = []
     for table in comparison.frequencies:
         if table.case == case:
-            solvers = [row.solver for row in ranked_rows(comparison, case)]
+            ranked = ranked_rows(comparison, case)
+            solvers = [row.solver for row in ranked]
             rows = [
                 (f"{low:.12g} to {high:.12g}", *(str(table.counts[name][k]) for name in solvers))
                 for k, (low, high) in enumerate(pairwise(table.edges))
             ]
+            if any(row.feasible < row.runs for row in ranked):
+                rows.append(("not feasible", *(str(row.runs - row.feasible) for row in ranked)))
             label = objective_label(comparison.references[case].system)
             tables.append(
                 TextTable(f"{case}: runs that ended in each range", (label, *solvers), rows)
@@ -92,8 +109,8 @@ def dominance_tables(comparison: Comparison, case: str) -> list[TextTable]:
         for first in solvers
     ]
     note = (
-        f"Two-sided Mann-Whitney U tests at the 5% level, with Holm's correction for {len(tests)} "
-        "pair(s). A run with no feasible dispatch ranks last."
+        "Two-sided Mann-Whitney U tests at the 5% level, with Holm's correction for "
+        f"{counted(len(tests), 'pair')}. A run with no feasible dispatch ranks last."
     )
     header = ("solver", "is significantly better than")
     return [TextTable(f"{case}: rank tests", header, rows, note, (0, 1))] if tests else []
@@ -153,23 +170,3 @@ def repeat_facts(comparison: Comparison) -> TextTable:
     ]
     versions = ", ".join(f"{name} {version}" for name, version in comparison.versions.items())
     return facts([*entries, ("versions", versions)])
-
-
-def front_table(front: Front) -> TextTable:
-    """Return a row for each point."""
-    money, mass = units_of(front.system)
-    rows = [
-        (
-            str(number),
-            fixed(point.cost),
-            fixed(point.emission),
-            percent(point.gap),
-            UNKNOWN if point.gap is None else point.minimised,
-            fixed(point.membership),
-            "best compromise" * point.compromise,
-        )
-        for number, point in enumerate(front.points, 1)
-    ]
-    header = ("point", f"cost {money}", f"emission {mass}", "gap", "of", "membership", "")
-    note = "A gap of cost is to the least cost of any dispatch that emits no more."
-    return TextTable("", header, rows, f"{note} {front.scope}".strip(), (0, 4, 6))
