@@ -11,9 +11,12 @@ import numpy as np
 
 from eldmodel.checks import non_negative
 from eldmodel.errors import DataError
+from eldmodel.files.frames import as_table
 from eldmodel.network import GridState, network_backend
 from eldmodel.system import System
 from eldmodel.unit import Fuel, Unit
+
+_NOISE = 1e-11  # MW; in binary, 850 − 849.999 is not quite 0.001
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,7 @@ def audit(
         detail = f"{emission:.10g} lb against a cap of {system.emission_cap:.10g}"
         found.append(Violation("emission", None, None, emission - system.emission_cap, detail))
 
-    violations = [violation for violation in found if violation.amount_mw > tolerance]
+    violations = [violation for violation in found if violation.amount_mw > tolerance + _NOISE]
     violations += [violation for state in grid or () for violation in state.violations]
     return Audit(
         objective=_objective(system, cost, emissions),
@@ -138,32 +141,6 @@ def _objective(system: System, cost: float, emissions: list[float]) -> float:
                 raise DataError(f"unit {unit.name}: max-max needs a positive emission at p_max")
             priced += unit_cost(unit, unit.p_max) / at_full_output * emitted
     return system.weight * cost + (1 - system.weight) * priced
-
-
-def as_table(system: System, dispatch: Any) -> np.ndarray:
-    """Return a dispatch as an array of the system's shape, or refuse it."""
-    if hasattr(dispatch, "columns"):
-        dispatch = _by_name(system, dispatch)
-    try:
-        table = np.atleast_2d(np.asarray(dispatch, dtype=float))
-    except (TypeError, ValueError):
-        raise DataError("a dispatch must be a table of numbers, a row for each period") from None
-    if table.shape != (system.periods, len(system.units)):
-        raise DataError(
-            f"the dispatch has {table.shape[0]} period(s) of {table.shape[-1]} unit(s), and "
-            f"{system.name} has {system.periods} of {len(system.units)}"
-        )
-    for t, i in np.argwhere(~np.isfinite(table)):
-        raise DataError(f"unit {system.units[i].name}, period {t + 1}: the output is {table[t, i]}")
-    return table
-
-
-def _by_name(system: System, frame: Any) -> Any:
-    """Put a data frame's columns in the units' order, where they are the units' names."""
-    labels = {str(label): label for label in frame.columns}
-    if labels.keys() != set(system.unit_names):
-        return frame
-    return frame[[labels[name] for name in system.unit_names]]
 
 
 def _unit_violations(system: System, rows: list[list[float]]) -> Iterator[Violation]:

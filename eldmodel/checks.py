@@ -1,6 +1,6 @@
 """Validation shared by the frozen records that make up a system."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -25,9 +25,19 @@ def non_negative(value: Any, what: str) -> float:
     return number
 
 
+def is_single(value: Any) -> bool:
+    """Whether `value` is one thing rather than a list of them."""
+    listed = isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
+    return isinstance(value, str | bytes) or not listed
+
+
 def sequence(values: Any, what: str) -> tuple[Any, ...]:
     """Return `values` as a tuple, or refuse it under the name `what`."""
-    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+    if hasattr(values, "columns"):
+        values = values.to_numpy()  # iterating over a data frame would give its headings
+    if isinstance(values, Mapping):
+        raise DataError(f"{what} must be a list, not a dictionary")
+    if is_single(values):
         raise DataError(f"{what} must be a list, not {values!r}")
     return tuple(values)
 

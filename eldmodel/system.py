@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-from eldmodel.checks import finite, non_negative, sequence, store
+from eldmodel.checks import finite, is_single, non_negative, sequence, store
 from eldmodel.errors import DataError
 from eldmodel.limits import MAX_PERIODS, MAX_UNIT_PERIODS, MAX_UNITS
 from eldmodel.network import Network
-from eldmodel.unit import Unit
+from eldmodel.unit import COST_FIELDS, Unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -125,7 +125,10 @@ class System:
         return self.replace(**changes)
 
     def to_pandas(self) -> pd.DataFrame:
-        """Return the units as a table, with the columns that apply."""
+        """Return the units as a table, with the columns that apply.
+
+        A unit with several fuels has a row for each range of output.
+        """
         import pandas as pd
 
         fields = [
@@ -133,11 +136,8 @@ class System:
             for field in dataclasses.fields(Unit)[1:]
             if any(getattr(unit, field.name) != field.default for unit in self.units)
         ]
-        return pd.DataFrame(
-            [[getattr(unit, field) for field in fields] for unit in self.units],
-            index=pd.Index(self.unit_names, name="unit"),
-            columns=fields,
-        )
+        rows = [row for unit in self.units for row in _rows_of(unit, fields)]
+        return pd.DataFrame(rows).fillna(dict.fromkeys(COST_FIELDS, 0.0)).set_index("unit")
 
     def __repr__(self) -> str:
         low, high = min(self.demand), max(self.demand)
@@ -149,8 +149,12 @@ class System:
     def _repr_html_(self) -> str:
         from html import escape
 
-        table = self.to_pandas().to_html(max_rows=40)
-        return f"<p><strong>{escape(repr(self)[1:-1])}</strong></p>{table}"
+        numbers = "{:.10g}".format  # pandas would cut 0.00000123 to six decimals
+        table = self.to_pandas().to_html(
+            max_rows=40, na_rep="", float_format=numbers, formatters={"zones": _zones_text}
+        )
+        source = f"<p>{escape(self.source)}</p>" if self.source else ""
+        return f"<p><strong>{escape(repr(self)[1:-1])}</strong></p>{source}{table}"
 
     def _check_units(self) -> None:
         store(self, units=sequence(self.units, "the units"))
@@ -165,10 +169,7 @@ class System:
             raise DataError(f"{count} units are named {name!r}")
 
     def _check_demand(self) -> None:
-        demand: Any = self.demand
-        if isinstance(demand, str) or not isinstance(demand, Iterable):
-            demand = [demand]
-        demand = tuple(demand)
+        demand = sequence([self.demand] if is_single(self.demand) else self.demand, "the demand")
         if not 1 <= len(demand) <= MAX_PERIODS:
             raise DataError(f"there are {len(demand)} periods; there must be 1 to {MAX_PERIODS}")
         if len(demand) * len(self.units) > MAX_UNIT_PERIODS:
@@ -205,12 +206,26 @@ class System:
             )
 
 
+def _rows_of(unit: Unit, fields: list[str]) -> list[dict[str, Any]]:
+    own = {field: getattr(unit, field) for field in fields if field != "fuels"}
+    row = {"unit": unit.name} | {key: math.nan if x is None else x for key, x in own.items()}
+    ranges = [
+        {"fuel": fuel.name} | {key: getattr(fuel, key) for key in ("p_from", "p_to", *COST_FIELDS)}
+        for fuel in unit.fuels
+    ]
+    return [row | fuel for fuel in ranges] or [row]
+
+
+def _zones_text(zones: tuple[tuple[float, float], ...]) -> str:
+    return "; ".join(f"{low:.10g}–{high:.10g}" for low, high in zones)
+
+
 def _unit_without(unit: Unit, features: tuple[str, ...]) -> Unit:
     changes: dict[str, Any] = {}
     if "valve-points" in features:
-        smooth = {"valve_amp": 0.0, "valve_freq": 0.0}
+        smooth: dict[str, Any] = {"valve_amp": 0.0, "valve_freq": 0.0}
         changes |= smooth
-        changes["fuels"] = [dataclasses.replace(fuel, **smooth) for fuel in unit.fuels]  # type: ignore[arg-type]
+        changes["fuels"] = [dataclasses.replace(fuel, **smooth) for fuel in unit.fuels]
     if "zones" in features:
         changes["zones"] = ()
     if "ramps" in features:

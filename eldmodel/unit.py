@@ -139,10 +139,10 @@ class Unit:
             )
 
     def _check_size(self, label: str) -> None:
-        ranges = [(fuel, fuel.p_to - fuel.p_from) for fuel in self.fuels]
+        ranges: list[tuple[Fuel | Unit, float]] = [(f, f.p_to - f.p_from) for f in self.fuels]
         valve_points = sum(
             abs(curve.valve_freq) * width / math.pi
-            for curve, width in ranges or [(self, self.p_max - self.p_min)]  # type: ignore[list-item]
+            for curve, width in ranges or [(self, self.p_max - self.p_min)]
             if curve.valve_amp
         )
         if valve_points > MAX_VALVE_POINTS:

@@ -16,7 +16,8 @@ from eldmodel.files.atomic import PathLike
 from eldmodel.files.demand import read_demand
 from eldmodel.files.exporting import write_case
 from eldmodel.files.folders import parts_among, parts_of_folder
-from eldmodel.files.losses import SHEET_NAMES, read_losses, warn_of_doubtful_losses
+from eldmodel.files.losses import read_losses, warn_of_doubtful_losses
+from eldmodel.files.matrices import SHEET_NAMES
 from eldmodel.files.notices import at, tell, warn
 from eldmodel.files.numbers import is_number, lone_number
 from eldmodel.files.sheets import file_and_sheet
@@ -167,7 +168,8 @@ def _assemble(fields: dict[str, Any], given: dict[str, Any], parts: dict[str, st
         if "base_mva" in given:
             warn("--base-mva is given, and there are no loss coefficients to convert")
         return System(**fields)
-    fields["losses"] = read_losses(sources, len(units), _base(given), fields.get("losses"))
+    names = [unit.name for unit in units]
+    fields["losses"] = read_losses(sources, names, _base(given), fields.get("losses"))
     system = System(**fields)
     if system.network is None:
         warn_of_doubtful_losses(system)

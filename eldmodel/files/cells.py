@@ -1,6 +1,7 @@
 """Cells that hold something other than one number: names, zones, switches and polynomials."""
 
 import re
+from contextlib import suppress
 
 from eldmodel.errors import DataError
 from eldmodel.files.notices import shown
@@ -9,22 +10,8 @@ from eldmodel.limits import MAX_ZONES
 
 Zones = list[tuple[float, float]]
 
-_ON = {
-    "1",
-    "1.0",
-    "true",
-    "yes",
-    "y",
-    "on",
-    "online",
-    "wahr",
-    "vrai",
-    "verdadero",
-    "si",
-    "sim",
-    "ja",
-}
-_OFF = {"0", "0.0", "false", "no", "n", "off", "offline", "falsch", "faux", "falso", "nein"}
+_ON = re.compile(r"1(?:\.0)?|true|y(?:es)?|on(?:line)?|wahr|vrai|verdadero|s[ií]|sim|ja")
+_OFF = re.compile(r"0(?:\.0)?|false|no?|off(?:line)?|falsch|faux|falso|nein")
 _BETWEEN_ZONES = re.compile(r"(?:[\s\[\](){},;|/&∪]|and)*")
 _TERM = re.compile(
     r"(?P<sign>[+-]*)(?P<factor>[\d.,]+(?:e[+-]?\d+)?)?[*·×]?"
@@ -42,16 +29,18 @@ def name_in(cell: str) -> str:
 def switch_in(cell: str) -> bool:
     """Return whether a cell says yes or no."""
     word = tidy(cell).lower()
-    if word not in _ON | _OFF:
+    if not (_ON.fullmatch(word) or _OFF.fullmatch(word)):
         raise DataError(f"{shown(cell)} must be 1 or 0, true or false, or yes or no")
-    return word in _ON
+    return bool(_ON.fullmatch(word))
 
 
 def zones_in(cells: list[str], mark: str | None) -> Zones:
     """Return a unit's zones from its cells, which hold either whole zones or one end each."""
     filled = [cell for cell in cells if not is_blank(cell) and cell.lower() not in ("nan", "no")]
     if len(filled) > 1 and all(map(is_number, filled)):
-        ends = [end for cell in filled if (end := float(printed(cell, mark)))]
+        ends = [float(printed(cell, mark)) for cell in filled]
+        while ends and not ends[-1]:  # zeros fill the places of zones that a unit lacks
+            ends.pop()
         if len(ends) % 2 or ends != sorted(ends):
             raise DataError(f"the ends of the zones must rise in pairs: {shown(' '.join(filled))}")
         return list(zip(ends[::2], ends[1::2], strict=True))
@@ -60,27 +49,47 @@ def zones_in(cells: list[str], mark: str | None) -> Zones:
     return [] if text in ("", "0") else _listed_zones(text)
 
 
-def polynomial_in(cell: str, mark: str | None) -> list[float]:
-    """Return the constant, linear and quadratic terms of a text such as "225+8.4P+0.0025P^2"."""
+def limits_in(cell: str) -> tuple[float, float]:
+    """Return the ends of a range of output such as "100-600"."""
+    with suppress(DataError):
+        if len(ranges := _listed_zones(cell)) == 1:
+            return ranges[0]
+    raise DataError(f"{shown(cell)} is not a range such as 100-600")
+
+
+def polynomial_in(cell: str, mark: str | None, is_slope: bool = False) -> list[float]:
+    """Return the constant, linear and quadratic terms of a text such as "225+8.4P+0.0025P^2".
+
+    If the text `is_slope`, an incremental cost, they are those of its integral.
+    """
     text = re.sub(r"[\s_{}]", "", tidy(name_in(cell[:500])).lower()).rpartition("=")[2]
     refusal = DataError(f"{shown(cell)} is not a polynomial such as 225 + 8.4P + 0.0025P^2")
-    terms: dict[int, float] = {}
-    variable, position = None, 0
+    terms, position = [], 0
     while position < len(text):
         term = _TERM.match(text, position)
         if not term or not (term["factor"] or term["variable"]):
             raise refusal
-        power = int(term["power"] or bool(term["variable"]))
-        variable = variable or term["variable"]
-        if power in terms or power > 2 or term["variable"] not in (None, variable):
+        terms.append(term)
+        position = term.end()
+    variable = min((term["variable"] for term in terms if term["variable"]), key=len, default="")
+    sizes: dict[int, float] = {}
+    for term in terms:
+        # Text from a PDF loses its superscripts, so that beside P, P2 is the square.
+        squared = term["variable"] == f"{variable}2" and not term["power"]
+        power = 2 if squared else int(term["power"] or bool(term["variable"]))
+        if power in sizes or power > 2 or not (squared or term["variable"] in (None, variable)):
             raise refusal
         factor = term["factor"] or "1"
         size = float(printed(factor, mark if "," in factor else "."))
-        terms[power] = size * (-1) ** term["sign"].count("-")
-        position = term.end()
-    if not terms:
+        sizes[power] = size * (-1) ** term["sign"].count("-")
+    if not sizes:
         raise refusal
-    return [terms.get(power, 0.0) for power in range(3)]
+    if variable.endswith("2") and 2 not in sizes and not is_slope:
+        raise DataError(f"in {shown(cell)}, {variable.upper()} may be a square; write P or P^2")
+    const, lin, quad = (sizes.get(power, 0.0) for power in range(3))
+    if is_slope and quad:
+        raise DataError(f"{shown(cell)} is the slope of a cubic cost, which is not supported")
+    return [0.0, const, lin / 2] if is_slope else [const, lin, quad]
 
 
 def _listed_zones(cell: str) -> Zones:

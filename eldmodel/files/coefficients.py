@@ -1,17 +1,21 @@
 """Read the numbers of a table of units, and bring them to MW and $."""
 
+import re
 from collections.abc import Sequence
 
 from eldmodel.errors import DataError
 from eldmodel.files import measures
-from eldmodel.files.cells import polynomial_in
+from eldmodel.files.cells import limits_in, polynomial_in
 from eldmodel.files.columns import DIMENSION, Layout, Values, place_by_headings, place_by_names
+from eldmodel.files.equations import stated_degrees
 from eldmodel.files.letters import Letter, Reading, readings
-from eldmodel.files.notices import at, tell, warn
+from eldmodel.files.notices import at, shown, tell, warn
 from eldmodel.files.numbers import is_blank, product
 from eldmodel.files.tables import Column, Table
 from eldmodel.files.vocabulary import subject_of
 from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS
+
+_HOLD_MW = ("equation", "limits")  # columns of text whose numbers depend on the unit of power
 
 
 def lay_out(
@@ -23,13 +27,11 @@ def lay_out(
         place_by_headings(layout)
     else:
         place_by_names(layout, names)
-    for limit in ("p_min", "p_max"):
-        if limit not in layout.columns:
-            raise DataError(f"{table.label} has no column for {limit}. {_advice(layout)}")
     numeric = [column for meaning, column in layout.columns.items() if meaning in DIMENSION]
     layout.table = table.with_notation([*numeric, *(column for _, column in layout.lettered)])
     _read_numbers(layout, base_mva)
     _check_cost(layout, needs_cost)
+    _check_stated_units(layout)
     layout.table.report_unused(layout.used, f"; to use one, name it in {layout.option({})}")
     return layout
 
@@ -38,6 +40,7 @@ def _read_numbers(layout: Layout, base_mva: float | None) -> None:
     for meaning, column in layout.columns.items():
         if meaning in DIMENSION:
             layout.numbers[meaning] = _values(layout.table, column)
+    _read_limits(layout)
     if "equation" in layout.columns:
         _read_equations(layout, layout.columns["equation"])
     if layout.lettered:
@@ -47,9 +50,10 @@ def _read_numbers(layout: Layout, base_mva: float | None) -> None:
         _apply_fuel_price(layout)
 
 
-def _values(table: Table, column: Column) -> Values:
+def _values(table: Table, column: Column, group: str = "") -> Values:
     with at(table.label):
         factor = measures.multiplier(column.heading)
+        factor = measures.multiplier(group) if factor == 1 else factor
     if factor != 1:
         tell(f"{table.label}: multiplied {column.label} by {factor:g}")
     return [
@@ -58,29 +62,47 @@ def _values(table: Table, column: Column) -> Values:
     ]
 
 
+def _read_limits(layout: Layout) -> None:
+    """Take the limits from a column of ranges, or find that they have columns of their own."""
+    table, numbers = layout.table, layout.numbers
+    if column := layout.columns.get("limits"):
+        if twice := [name for name in ("p_min", "p_max") if name in numbers]:
+            raise DataError(f"{table.label} has both {column.label} and a column for {twice[0]}")
+        for row, cell in enumerate(column.cells):
+            with at(table.place(row, column)):
+                for name, end in zip(("p_min", "p_max"), limits_in(cell), strict=True):
+                    numbers.setdefault(name, []).append(end)
+    # A column that is not understood may hold the lower limits.
+    elif "p_max" in numbers and "p_min" not in numbers and not _unknown_numbers(layout):
+        warn(f"{table.label} has no column for p_min, so every unit may run down to 0 MW")
+        numbers["p_min"] = [0.0] * len(table.places)
+    for limit in ("p_max", "p_min"):
+        if limit not in numbers:
+            raise DataError(f"{table.label} has no column for {limit}. {_advice(layout)}")
+
+
 def _read_equations(layout: Layout, column: Column) -> None:
     if twice := [name for name in COST_FIELDS[:3] if name in layout.columns]:
         raise DataError(f"{layout.table.label} has both an equation and a column for {twice[0]}")
-    terms = []
+    terms, is_slope = [], measures.is_slope(column.heading)
     for row, cell in enumerate(column.cells):
         with at(layout.table.place(row, column)):
-            terms.append(polynomial_in(cell, layout.table.mark))
+            terms.append(polynomial_in(cell, layout.table.mark, is_slope))
     for power, name in enumerate(COST_FIELDS[:3]):
         layout.numbers[name] = [polynomial[power] for polynomial in terms]
-    if "heat" in column.heading.lower() and "fuel_price" not in layout.columns:
-        warn(f"{layout.table.label} has a heat rate and no fuel cost, so fuel costs 1 a unit")
 
 
 def _read_letters(layout: Layout) -> None:
     table = layout.table
-    values = {column.number: _values(table, column) for _, column in layout.lettered}
+    values = {column.number: _values(table, column, column.group) for _, column in layout.lettered}
+    printed = stated_degrees(table)
     letters = [
         Letter(
             *letter,
             position=column.number,
             values=[value or 0.0 for value in values[column.number]],
             subject=subject_of(column.heading) or subject_of(column.group),
-            degree=measures.stated_degree(column.heading),
+            degree=_degree(column, printed.get(letter)),
         )
         for letter, column in layout.lettered
     ]
@@ -94,13 +116,19 @@ def _read_letters(layout: Layout) -> None:
         layout.numbers[meaning] = values[letter.position]
         if letter.contradicts(meaning):
             warn(
-                f"{table.label}: by its values {column.label} is {meaning}, whatever its unit says"
+                f"{table.label}: by its values {column.label} is {meaning}, "
+                "whatever its unit or the equation beside the table says"
             )
     layout.lettered = []
 
 
+def _degree(column: Column, printed: int | None) -> int | None:
+    stated = measures.stated_degree(column.heading)
+    return printed if stated is None else stated
+
+
 def _undecided(layout: Layout, found: list[Reading]) -> str:
-    letters = ", ".join("".join(letter) for letter, _ in layout.lettered[:12])
+    letters = ", ".join(shown(column.heading) for _, column in layout.lettered[:12])
     fields = ", ".join(COST_FIELDS + EMISSION_FIELDS)
     options = [layout.option(reading) for reading in found[:4]] or [layout.option({})]
     return (
@@ -112,7 +140,7 @@ def _undecided(layout: Layout, found: list[Reading]) -> str:
 
 def _convert_to_megawatts(layout: Layout, base_mva: float | None) -> None:
     """Convert from kW, GW or per unit, if every column that depends on it states the same."""
-    columns = {m: c for m, c in layout.columns.items() if DIMENSION.get(m, m == "equation")}
+    columns = {m: c for m, c in layout.columns.items() if DIMENSION.get(m, m in _HOLD_MW)}
     with at(layout.table.label):
         sizes = {
             meaning: measures.megawatts(f"{column.heading} {column.group}", base_mva)
@@ -142,7 +170,8 @@ def _apply_fuel_price(layout: Layout) -> None:
         del layout.columns["fuel_price"]
         return
     headings = [layout.columns[name].heading for name in terms if name in layout.columns]
-    if measures.stated_degree(column.heading) == 1 or any(map(measures.is_money, headings)):
+    is_price = measures.stated_degree(column.heading) is None
+    if not layout.is_named and (not is_price or any(map(_is_cost, headings))):
         del layout.columns["fuel_price"]  # the terms are costs already, so it is reported as unused
         return
     if None in prices:
@@ -152,16 +181,43 @@ def _apply_fuel_price(layout: Layout) -> None:
         layout.numbers[name] = [term and product(term, price or 0.0) for term, price in pairs]
 
 
+def _is_cost(heading: str) -> bool:
+    return measures.is_money(heading) or (
+        bool(re.search(r"\bcost\b", heading.lower())) and not measures.is_heat(heading)
+    )
+
+
 def _check_cost(layout: Layout, needs_cost: bool) -> None:
     """Refuse a cost with a missing term, where a column that was not understood may be it."""
     label, given = layout.table.label, layout.numbers.keys()
     missing = [name for name in COST_FIELDS[:3] if name not in given]
-    unknown = [c for c in layout.table.columns if c not in layout.used and c.is_numeric]
-    if needs_cost and (len(missing) == 3 or (missing and unknown)):
+    if needs_cost and (len(missing) == 3 or (missing and _unknown_numbers(layout))):
         raise DataError(f"{label} has no column for {', '.join(missing)}. {_advice(layout)}")
     for pair in (COST_FIELDS[3:], EMISSION_FIELDS[3:]):
         if len(given & pair) == 1:
             raise DataError(f"{label} needs both {' and '.join(pair)}, or neither")
+
+
+def _check_stated_units(layout: Layout) -> None:
+    """Warn where a heading's unit is not the one that its column is taken in."""
+    label, columns = layout.table.label, layout.columns
+    headings = {meaning: column.heading for meaning, column in columns.items()}
+    costs = [headings[name] for name in (*COST_FIELDS[:3], "equation") if name in headings]
+    heat = any(measures.is_heat(text) and not measures.is_money(text) for text in costs)
+    if heat and "fuel_price" not in columns:
+        warn(f"{label} has a heat rate and no fuel cost, so fuel costs 1 a unit")
+    masses = (measures.mass_in(headings.get(name, "")) for name in EMISSION_FIELDS)
+    if mass := next(filter(None, masses), None):
+        warn(f"{label}: emission is not converted from {mass}, so read {mass} where lb is printed")
+    for degree, name in enumerate(COST_FIELDS[:3]):
+        by_word = name in columns and columns[name].word == name
+        if by_word and (stated := measures.stated_degree(headings[name])) and stated > degree:
+            warn(f"{label}: {columns[name].label} is taken as {name}, whatever its unit says")
+
+
+def _unknown_numbers(layout: Layout) -> bool:
+    used = layout.used
+    return any(column not in used and column.is_numeric for column in layout.table.columns)
 
 
 def _advice(layout: Layout) -> str:

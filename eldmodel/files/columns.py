@@ -7,7 +7,7 @@ from eldmodel.errors import DataError
 from eldmodel.files import measures
 from eldmodel.files.letters import Reading
 from eldmodel.files.notices import shown
-from eldmodel.files.numbers import is_number, whole_number
+from eldmodel.files.numbers import is_blank, is_number, whole_number
 from eldmodel.files.tables import Column, Table
 from eldmodel.files.vocabulary import letter_of, subject_of, word_of
 from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS
@@ -18,8 +18,9 @@ DIMENSION = {
     **dict(zip(COST_FIELDS + EMISSION_FIELDS, (0, -1, -2, 0, -1) * 2, strict=True)),
     "fuel_price": 0,
 }
-_TEXTS = ("unit", "fuel", "zones", "bus", "online", "equation")
+_TEXTS = ("unit", "count", "limits", "fuel", "zones", "bus", "online", "equation")
 _SYNONYMS = {"p_from": "p_min", "p_to": "p_max"}
+_PER_MWH = {"price": "cost_lin", "emission": "em_lin"}  # words that need their unit
 _SKIP = "-"
 
 Values = list[float | None]
@@ -36,6 +37,7 @@ class Layout:
     skipped: list[Column] = field(default_factory=list)
     numbers: dict[str, Values] = field(default_factory=dict)
     megawatts: float = 1.0  # in the table's unit of power
+    is_named: bool = False  # by the user, rather than by the headings
 
     @property
     def used(self) -> list[Column]:
@@ -62,19 +64,19 @@ def place_by_headings(layout: Layout) -> None:
     table = layout.table
     for column in table.columns:
         beside_zones = layout.zones and layout.zones[-1].number == column.number - 1
-        word = "zones" if beside_zones and not column.headings else column.word
+        word = "zones" if beside_zones and not column.headings else _meaning(column)
         letter = next(filter(None, map(letter_of, column.headings[::-1])), None)
         if word == "cubic" and any(cell.strip("0.,") for cell in column.cells):
             raise DataError(f"{table.label}, {column.label}: cubic costs are not supported")
         if word == "unit" and "unit" in layout.columns:
             _choose_names(layout, column)
-        elif word in (None, "price", "fuel_price", "output") and _holds_polynomials(column):
+        elif word in (None, "price", "fuel_price", "output", "cost_lin") and _holds_polynomials(
+            column
+        ):
             _place(layout, "equation", column)
-        elif word == "price" and measures.stated_degree(column.heading) == 1:
-            _place(layout, "cost_lin", column)
         elif word is not None and _SYNONYMS.get(word, word) in (*DIMENSION, *_TEXTS):
             _place(layout, word, column)
-        elif letter and any(column.cells):
+        elif letter and _holds_terms(layout, column):
             layout.lettered.append((letter, column))
     first = table.columns[0]
     if first not in layout.used and _holds_names(first):
@@ -83,7 +85,7 @@ def place_by_headings(layout: Layout) -> None:
 
 def place_by_names(layout: Layout, names: Sequence[str]) -> None:
     """Give the columns, in order, the meanings that the user names."""
-    table = layout.table
+    table, layout.is_named = layout.table, True
     if len(names) != len(table.columns):
         cells = " | ".join(column.cells[0] for column in table.columns)
         raise DataError(
@@ -103,6 +105,29 @@ def place_by_names(layout: Layout, names: Sequence[str]) -> None:
             raise DataError(
                 f"--columns: {shown(name)} is unknown; use - to skip, or one of {known}"
             )
+
+
+def _meaning(column: Column) -> str | None:
+    """Return the meaning of a column's words, as far as its unit and its cells bear it out."""
+    word = column.word
+    if word in _PER_MWH and measures.stated_degree(column.heading) == 1:
+        return _PER_MWH[word]
+    if word == "limits" and column.is_numeric:
+        return None
+    if word == "zones" and all(cell.isalpha() and not is_blank(cell) for cell in column.cells):
+        return None  # a region, such as North
+    # A group spans the columns to its right for want of another, so it counts only for bare words.
+    bare = column.heading.lower() in ("up", "down", "min", "max", "initial")
+    stated = f"{column.group} {column.heading}" if bare else column.heading
+    return None if DIMENSION.get(word or "") == 1 and measures.rules_out_power(stated) else word
+
+
+def _holds_terms(layout: Layout, column: Column) -> bool:
+    """A lettered column may instead be of start-up costs, or be a first one, "G", of names."""
+    is_first = column is layout.table.columns[0]
+    if is_first and column.heading.lower() in ("g", "dg", "gi") and _holds_names(column):
+        return False
+    return any(column.cells) and "other" not in map(subject_of, (column.heading, column.group))
 
 
 def _place(layout: Layout, word: str, column: Column) -> None:
@@ -143,5 +168,5 @@ def _holds_polynomials(column: Column) -> bool:
         "+" in first
         and not is_number(first)
         and any(c in first for c in "px")
-        and subject_of(column.heading) != "emission"
+        and (subject_of(column.heading) in (None, "cost") or measures.is_slope(column.heading))
     )

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from eldmodel.errors import DataError
 from eldmodel.files.measures import is_measure
 from eldmodel.files.notices import shown, tell, warn
-from eldmodel.files.numbers import is_number
+from eldmodel.files.numbers import is_blank, is_number
 from eldmodel.files.sheets import Row, Sheet
 from eldmodel.files.tables import Column, Table
 from eldmodel.files.vocabulary import is_summary, letter_of, word_of
@@ -38,6 +38,8 @@ def headed_table(
     while end < min(len(rows), index + 3) and _continues_header(rows[end]):
         end += 1
     header = [row.cells for row in rows[start:end]]
+    if rows[end:] and len(rows[end].cells) > 1 and all(map(is_blank, rows[end].cells)):
+        end += 1  # a line of units that holds only dashes
     body, asides = _sort_rows(sheet, rows[end:], header, is_aside)
     if not body:
         raise DataError(
@@ -163,11 +165,20 @@ def _joined_words(cells: list[str], width: int) -> list[str]:
     for size in (3, 2):
         start = 0
         while len(cells) - size + 1 >= width and start + size <= min(len(cells), HEADER_DEPTH):
-            joined = " ".join(cells[start : start + size])
-            if word_of(joined) and not any(map(letter_of, cells[start : start + size])):
-                cells[start : start + size] = [joined]
+            if _is_one_heading(cells[start : start + size]):
+                cells[start : start + size] = [" ".join(cells[start : start + size])]
             start += 1
     return cells
+
+
+def _is_one_heading(words: list[str]) -> bool:
+    """A unit in brackets ends a heading, and the "P" of "Unit P min" belongs to what follows."""
+    meaning = word_of(" ".join(words))
+    if any(map(letter_of, words)) or any(word.endswith((")", "]")) for word in words[:-1]):
+        return False
+    if word_of(words[0]) and words[-1].lower() in ("p", "pg"):
+        return False
+    return meaning is not None and not (meaning == "output" and word_of(words[-1]) == "p_min")
 
 
 def _table(sheet: Sheet, header: list[list[str]], body: list[Row], asides: list[Row]) -> Table:

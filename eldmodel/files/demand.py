@@ -1,16 +1,15 @@
 """Read a profile of demand: a column or a row of MW, with or without its periods."""
 
-import re
 from dataclasses import replace
-from datetime import datetime
-from itertools import dropwhile, pairwise
+from itertools import dropwhile
 
 from eldmodel.errors import DataError
 from eldmodel.files import measures
 from eldmodel.files.atomic import PathLike
 from eldmodel.files.cutting import bare_table, best_header, headed_table
-from eldmodel.files.notices import at, shown, tell, warn
-from eldmodel.files.numbers import is_number, product, whole_number
+from eldmodel.files.notices import at, shown, tell
+from eldmodel.files.numbers import is_number, product
+from eldmodel.files.periods import period_number, period_order
 from eldmodel.files.sheets import Limit, Row, Sheet, only_sheet, read_sheets
 from eldmodel.files.tables import Column, Table
 from eldmodel.files.vocabulary import word_of
@@ -30,6 +29,8 @@ def read_demand(source: PathLike, capacity: float | None = None) -> list[float]:
         )
     periods, column = _choose_columns(table)
     table.report_unused([column, *periods])
+    if measures.megawatts(column.heading, base_mva=1) is None:
+        table.report_stated_scales()
     table = table.with_notation([column], capacity and capacity / 2)
     with at(table.label):
         factor = (measures.megawatts(column.heading) or 1.0) * measures.multiplier(column.heading)
@@ -41,49 +42,6 @@ def read_demand(source: PathLike, capacity: float | None = None) -> list[float]:
         if demand[-1] < 0:
             raise DataError(f"{table.place(row, column)}: the demand must not be negative")
     return demand
-
-
-def period_order(table: Table, column: Column) -> list[int]:
-    """Return the rows in the order of their periods, of which none may be missing or repeated."""
-    rows = list(range(len(column.cells)))
-    numbers = [number for number in map(period_number, column.cells) if number is not None]
-    if len(numbers) <= len(rows) / 2:
-        _check_times(table, column)
-        return rows
-    for row, cell in enumerate(column.cells):
-        if period_number(cell) is None:
-            raise DataError(f"{table.place(row, column)}: {shown(cell)} is not a period's number")
-    first = min(numbers)
-    if len(rows) > 24 and numbers == [first + (numbers[0] - first + row) % 24 for row in rows]:
-        return rows  # the hours of several days
-    rows.sort(key=numbers.__getitem__)
-    for earlier, later in pairwise(rows):
-        if (step := numbers[later] - numbers[earlier]) != 1:
-            fault = (
-                f"{numbers[earlier] + 1} is missing" if step else f"{numbers[later]} is repeated"
-            )
-            raise DataError(f"{table.place(later, column)}: period {fault}")
-    if first > 1:
-        warn(f"{table.label}: its first period, {first}, is taken as period 1")
-    return rows
-
-
-def period_number(cell: str) -> int | None:
-    """Return the number in a label such as "3", "t3" or "Hour 3"."""
-    return whole_number(re.sub(r"^[^\W\d]{1,10}[ _=]?(?=\d)", "", cell))
-
-
-def _check_times(table: Table, column: Column) -> None:
-    try:
-        times = [datetime.fromisoformat(cell).timestamp() for cell in column.cells]
-    except (ValueError, OverflowError, OSError):
-        return  # labels of another kind, which keep the file's order
-    steps = [later - earlier for earlier, later in pairwise(times)]
-    for row, step in enumerate(steps, 1):
-        if step < 0:
-            raise DataError(f"{table.place(row, column)}: the times must rise")
-    if set(steps) - {3600}:
-        warn(f"{table.label}: its times are not an hour apart, and each is costed as one hour")
 
 
 def _is_heading(text: str) -> bool:

@@ -53,7 +53,7 @@ def read_dispatch(source: PathLike, system: System) -> Dispatch:
     path, _ = file_and_sheet(source)
     if path.suffix.lower() not in (".xlsx", ".xlsm", ".xls", ".ods") and path.is_file():
         text = read_text(path).lstrip()
-        if path.suffix.lower() == ".json" or re.match(r'\{\s*"|\[\s*[\[\d]', text):
+        if path.suffix.lower() == ".json" or re.match(r'\{\s*"', text):
             with at(str(path)):
                 return _from_json(text, system)
     outputs = system.periods * len(system.units)
@@ -61,9 +61,11 @@ def read_dispatch(source: PathLike, system: System) -> Dispatch:
     table, cells = locate_outputs(only_sheet(sheets, "the dispatch", _SHEET_NAMES), system)
     columns = dict.fromkeys(column for period in cells for _, column in period)
     table = table.with_notation(columns, max(system.demand) / len(system.units))
+    if not any(measures.is_measure(column.heading) for column in columns):
+        table.report_stated_scales()
     with at(table.label):
         sizes = {
-            c: (measures.megawatts(c.heading) or 1.0) * measures.power_of_ten(c.heading)
+            c: (measures.megawatts(c.heading) or 1.0) * measures.multiplier(c.heading)
             for c in columns
         }
     # Each size is a power of ten, which moves the printed places and adds none.
@@ -80,6 +82,8 @@ def _from_json(text: str, system: System) -> Dispatch:
         raise DataError(f"not valid JSON: {error}") from None
     if not isinstance(document, dict):
         document = {"dispatch": document}
+    elif UnitFinder(system.unit_names).order(list(document)):
+        document = {"units": list(document), "dispatch": list(document.values())}
     version = document.get("format_version", Decimal(_NEWEST_DOCUMENT))
     check_version(whole_number(str(version)) or version, _NEWEST_DOCUMENT, "the document")
     rows = document.get("dispatch")
@@ -104,18 +108,15 @@ def _plain(value: Any) -> Any:
 
 def _order_in(labels: Any, system: System) -> list[int]:
     """Return where each of the system's units stands among a document's."""
-    names = UnitFinder(system)
+    names = UnitFinder(system.unit_names)
     if labels is None:
         return list(range(len(names.all)))
     if not isinstance(labels, list) or len(labels) != len(names.all):
         raise DataError(f"`units` must list the {len(names.all)} units of {system.name}")
-    found = {
-        unit: k
-        for k, label in enumerate(labels)
-        if (unit := names.find(f"'{label}'" if label in names.all else str(label))) is not None
-    }
-    names.check_all("`units`", found)
-    return [found[unit] for unit in range(len(names.all))]
+    if (order := names.order([str(label) for label in labels])) is None:
+        names.check_all("`units`", {names.find(str(label)) for label in labels})
+        raise DataError(f"`units` must name each unit of {system.name} once")
+    return order
 
 
 def _grid_in(states: Any, system: System) -> tuple[GridState, ...] | None:

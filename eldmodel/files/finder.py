@@ -1,22 +1,21 @@
-"""Find the unit that a label in a dispatch stands for."""
+"""Find the unit that a label in a dispatch or a matrix stands for."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Sequence
 
 from eldmodel.errors import DataError
 from eldmodel.files.cells import name_in
 from eldmodel.files.numbers import is_number, whole_number
 from eldmodel.files.vocabulary import keys
-from eldmodel.system import System
 
-_NUMBERED = re.compile(r"(?:p|pg|g|u|unit|unitno|gen|generator|punit|pgen)?0*(\d{1,6})")
+_NUMBERED = re.compile(r"(?:p|pg|g|u|x|unit|unitno|gen|generator|punit|pgen)?0*(\d{1,6})")
 
 
 class UnitFinder:
     """Finds a unit by its name, however it is spaced or cased, or by a label such as P3."""
 
-    def __init__(self, system: System) -> None:
-        self.all = system.unit_names
+    def __init__(self, names: Sequence[str]) -> None:
+        self.all = tuple(names)
         self._exact = {name: k for k, name in enumerate(self.all)}
         loose = {key: k for k, name in enumerate(self.all) for key in keys(name)[:1]}
         self._loose = loose if len(loose) == len(self.all) else {}
@@ -37,7 +36,14 @@ class UnitFinder:
         number = unit_number(label)
         return None if number is None else self._numbered.get(number)
 
-    def check_all(self, place: str, found: Container[int]) -> None:
+    def order(self, labels: Sequence[str]) -> list[int] | None:
+        """Return where each unit stands among the labels, if they name each unit once."""
+        found = {self._exact.get(label, self.find(label)): k for k, label in enumerate(labels)}
+        if None in found or not len(found) == len(labels) == len(self.all):
+            return None
+        return [found[unit] for unit in range(len(self.all))]
+
+    def check_all(self, place: str, found: Container[int | None]) -> None:
         """Refuse a dispatch that lacks any unit, given the positions of those that it has."""
         if missing := [name for unit, name in enumerate(self.all) if unit not in found]:
             raise DataError(f"{place}: no output is given for unit {', '.join(missing[:10])}")

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from eldmodel.errors import DataError
-from eldmodel.files import demand, losses, units
+from eldmodel.files import demand, matrices, units
 from eldmodel.files.notices import warn
 
 _PARTS = {
     "units": units.SHEET_NAMES,
     "fuels": "fuels?",
     "demand": demand.SHEET_NAMES,
-    **losses.SHEET_NAMES,
+    **matrices.SHEET_NAMES,
 }
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
 

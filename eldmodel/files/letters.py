@@ -93,7 +93,11 @@ def readings(
         if doubt < scored[0][0] + _MARGIN:
             distinct.setdefault(_effect(reading), reading)
     found = list(distinct.values())
-    return found, len(found) == 1 and (scored[0][1] <= _PLAUSIBLE or _is_stated(found[0]))
+    if len(found) != 1 or any(
+        found[0][field].subject == "emission" for field in found[0].keys() & _PARTS["cost"]
+    ):
+        return found, False
+    return found, scored[0][1] <= _PLAUSIBLE or _is_stated(found[0])
 
 
 def _families(letters: list[Letter]) -> list[list[Letter]]:

@@ -6,11 +6,16 @@ from eldmodel.errors import DataError
 from eldmodel.files.notices import shown
 from eldmodel.files.vocabulary import spelled
 
-_IN_MW = {"kw": 1e-3, "mw": 1.0, "gw": 1e3, "квт": 1e-3, "мвт": 1.0}
-_POWER = re.compile(r"[kmg]w(?=h|\b|\d|_)|[км]вт")
+_IN_MW = {"kw": 1e-3, "mw": 1.0, "gw": 1e3, "w": 1e-6, "квт": 1e-3, "мвт": 1.0}
+_POWER = re.compile(r"[kmg]w(?=h|\b|\d|_)|[км]вт|(?<=[(\[/])w(?=h?[)\]/])")
 _PER_UNIT = re.compile(r"(?<![a-z])(?:p\.? ?u\b|per[ -]unit)")
 _TEN = re.compile(r"(?<![\d.])(?:10 ?(?:\^|\*\*|(?=-))[{(]?|1(?:\.0*)?e)([+-]?\d{1,2})(?!\d)")
-_NOT_CONVERTED = re.compile(r"%|¢|\bcents?\b|\bk(?:\$|€|usd)|\bdeg(?:rees?)?\b|\b1,?000\b|thousand")
+_NOT_CONVERTED = re.compile(
+    r"%|¢|\b(?:cents?|ct|mills?|lakhs?|crores?|percent|deg(?:rees?)?|1,?000)\b|thousand|million"
+    r"|\b[km](?:[$€£]|usd|eur|rs\b)|(?:/|per |w[- ·])(?:day|week|month|yr|year|annum)\b"
+)
+_PER_TIME = re.compile(r"(?:w|u\.?) ?(?:/|_?per_? ?)\(?([1-9]\d?)?[- ]?(min|s(?:ec\w*)?\b)")
+_NOT_POWER = re.compile(r"[(\[](?:h|hrs?|hours?|kv|[km]var|[$€£](?:/\w+)?)[)\]]")
 
 
 def is_measure(text: str) -> bool:
@@ -60,8 +65,37 @@ def multiplier(heading: str) -> float:
         raise DataError(
             f"the unit of {shown(heading)} is not converted; give MW, whole $ and radians"
         )
-    per_minute = re.search(r"(?:w|u\.?) ?(?:/|_?per_? ?)min", text)
-    return power_of_ten(heading) * (60.0 if per_minute else 1.0)
+    if rate := _PER_TIME.search(text):
+        return power_of_ten(heading) * (60 if rate[2] == "min" else 3600) / int(rate[1] or 1)
+    return power_of_ten(heading)
+
+
+def rules_out_power(heading: str) -> bool:
+    """Whether a heading is of a time, a cost or a voltage, as "Up (h)" is, and so not of MW."""
+    text = spelled(heading)
+    other = _NOT_POWER.search(text) or re.search(r"\b(?:times?|reactive|voltages?|q)\b", text)
+    return bool(other) and not _POWER.search(text)
+
+
+def speaks_of_scale(note: str) -> bool:
+    """Whether a title or a note has kW, GW, per unit or a power of ten in it."""
+    return bool(re.search(r"\b[kg]w\b|\bp\.u\b|per[ -]unit|(?<![\d.])10 ?\^", spelled(note)))
+
+
+def is_slope(heading: str) -> bool:
+    """Whether a heading is of an incremental cost, such as "dC/dP"."""
+    return bool(re.search(r"increment|marginal|\bd\w+ ?/ ?dp|\b(?:ic|lambda)\b", spelled(heading)))
+
+
+def mass_in(heading: str) -> str | None:
+    """Return the unit of mass that a heading states, unless it is lb."""
+    mass = re.search(r"[(\[ ](kg|g|t|tons?|tonnes?)(?: ?co2)?(?:[)\]]| ?/)", spelled(heading))
+    return mass[1] if mass else None
+
+
+def is_heat(heading: str) -> bool:
+    """Whether a heading is of fuel burnt, which needs a price to become a cost."""
+    return bool(re.search(r"heat|btu|\b[mg]j\b|[kmg]cal", spelled(heading)))
 
 
 def is_money(heading: str) -> bool:

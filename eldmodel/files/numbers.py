@@ -29,7 +29,7 @@ _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity|∞)", re.IGNORECASE)
 
 
 class Stored(str):
-    """A number that a workbook holds as a number, so that no notation applies to it."""
+    """A number from a workbook or a script, so that no notation applies to it."""
 
 
 def tidy(text: str) -> str:

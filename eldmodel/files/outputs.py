@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from eldmodel.errors import DataError
 from eldmodel.files.cutting import HEADER_DEPTH, bare_table, headed_table
-from eldmodel.files.demand import period_number, period_order
 from eldmodel.files.finder import UnitFinder, unit_number
 from eldmodel.files.notices import shown, tell, warn
 from eldmodel.files.numbers import is_number
+from eldmodel.files.periods import period_number, period_order
 from eldmodel.files.sheets import Row, Sheet
 from eldmodel.files.tables import Column, Table
 from eldmodel.files.vocabulary import is_summary, word_of
@@ -22,21 +22,23 @@ _TOP = 20  # rows or columns among which the names of the units stand
 
 # The cell that holds each output: its row and its column, for each period and unit.
 _Cells = list[list[tuple[int, Column]]]
+_Naming = tuple[int, int, Sheet]  # how many units a row names, its index, and its sheet
 
 
 def locate_outputs(sheet: Sheet, system: System) -> tuple[Table, _Cells]:
     """Find the layout that the sheet has, and the cell of each output in it."""
-    names = UnitFinder(system)
+    names = UnitFinder(system.unit_names)
     sheet = _with_long_header(sheet, system, names)
     for index, row in enumerate(sheet.rows[:HEADER_DEPTH]):
         words = Counter(map(word_of, set(row.cells[:HEADER_DEPTH])))
         if words["unit"] and words["output"] == 1:
             table = headed_table(sheet, index, lambda row: _is_result(row, names)).stacked()
             return table, _long(table, system, names)
-    count, index, turned = max(
-        (_naming_row(turned, names) for turned in (sheet, sheet.transposed())),
-        key=lambda found: found[0],
-    )
+    across, down = (_naming_row(turned, names) for turned in (sheet, sheet.transposed()))
+    if across[0] == down[0] == system.periods == len(names.all) > 1:
+        count, index, turned = down if _units_run_down(across, down) else across
+    else:
+        count, index, turned = max(across, down, key=lambda found: found[0])
     if count <= len(names.all) / 2:
         table = bare_table(sheet)
         return table, _bare(table, system)
@@ -56,7 +58,7 @@ def _with_long_header(sheet: Sheet, system: System, names: UnitFinder) -> Sheet:
     return replace(sheet, rows=[Row("the top", ["period", "unit", "p_mw"]), *rows])
 
 
-def _naming_row(sheet: Sheet, names: UnitFinder) -> tuple[int, int, Sheet]:
+def _naming_row(sheet: Sheet, names: UnitFinder) -> _Naming:
     """Return the most units that one of the first rows names, and which row that is."""
     counts = []
     for row in sheet.rows[:_TOP]:
@@ -67,6 +69,21 @@ def _naming_row(sheet: Sheet, names: UnitFinder) -> tuple[int, int, Sheet]:
         strangers = any(names.find(label) is None for label in labels)
         counts.append(0 if doubtful or strangers else len(found - {None}))
     return max(counts, default=0), counts.index(max(counts)) if counts else 0, sheet
+
+
+def _units_run_down(across: _Naming, down: _Naming) -> bool:
+    """Tell units from periods, where there are as many of each and both are numbered."""
+    top, side = (sheet.rows[index].cells for _, index, sheet in (across, down))
+    for labels, answer in ((top, False), (side, True)):
+        if not is_number(labels[-1]):
+            return answer
+    if (corner := word_of(top[0])) not in ("unit", "period"):
+        _warn_of_square(across[2].label)
+    return corner == "unit"
+
+
+def _warn_of_square(label: str) -> None:
+    warn(f"{label}: its rows may be units or periods, and are taken as periods")
 
 
 def _is_result(row: Row, names: UnitFinder) -> bool:
@@ -132,8 +149,12 @@ def _bare(table: Table, system: System) -> _Cells:
     periods, units = system.periods, len(system.units)
     columns, height = table.columns, len(table.places)
     counts = [period_number(cell) for cell in columns[0].cells]
-    if len(columns) == units + 1 and counts in [list(range(k, k + periods)) for k in (0, 1)]:
+    counted = counts in [list(range(k, k + periods)) for k in (0, 1)]
+    named = periods == 1 and bool(re.fullmatch(r"[^\W\d]+", columns[0].cells[0]))
+    if len(columns) == units + 1 and (counted or named):
         columns = columns[1:]
+    elif height == len(columns) == periods == units > 1:
+        _warn_of_square(table.label)
     if (height, len(columns)) == (periods, units):
         if units > 1 and any(column.headings for column in columns):
             warn(f"{table.label}: its headings name no units, so its columns are taken in order")
@@ -151,4 +172,5 @@ def _check_periods(table: Table, count: int, system: System) -> None:
     if count != system.periods:
         raise DataError(
             f"{table.label} gives {count} period(s), and {system.name} has {system.periods}"
+            + "; if these are the results of several methods, keep one" * (system.periods == 1)
         )

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
+from eldmodel.files.literals import Lines
 from eldmodel.files.numbers import is_number
-from eldmodel.files.splitting import SEPARATORS, Lines, split
+from eldmodel.files.splitting import SEPARATORS, split
 from eldmodel.files.text import decodings, read_bytes
 from eldmodel.files.vocabulary import keys
 from eldmodel.files.workbook import read_workbook

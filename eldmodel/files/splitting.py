@@ -8,15 +8,16 @@ from collections.abc import Iterator
 from itertools import islice, pairwise
 
 from eldmodel.errors import DataError
+from eldmodel.files.literals import Lines, take_literals
 from eldmodel.files.numbers import is_number
 
-Lines = list[tuple[int, list[str]]]  # each with its number in the file
 _Span = tuple[int, int]
 
 SEPARATORS = "\t;|&,"
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 50_000
 _RULE = re.compile(r"[-=_+|: \t─━═┼┬┴├┤┌┐└┘]*|```\w*")
 _LATEX = re.compile(r"\\\\|\\(?:hline|(?:top|mid|bottom)rule)|\\(?:begin|end|cline)\{.*")
+_DATE = re.compile(r"(?<!\S)\d\d? [^\W\d]{3,9}\.? (?:19|20)\d\d\b")
 _HINT = re.compile(r'"?sep=(.)"?[,;\t]*(?:\r\n?|\n)', re.IGNORECASE)
 
 _WIDE_CELL = re.compile(r"\S+(?: \S+)*")
@@ -32,11 +33,14 @@ _WORD = re.compile(
 )
 _NAME = re.compile(r"\s*[^\W\d]\S*(?: [^\W\d]\S*)*")
 _NUMBERED_NAME = re.compile(r"\s*(?:unit|gen|generator|plant|hour) \d+(?!\S)", re.IGNORECASE)
-_CAPTION = re.compile(r"\s*(?:tab\w*\.? ?[\dIVX]+\b|(?:source|note)s?:)", re.IGNORECASE)
+_CAPTION = re.compile(
+    r"\s*(?:tab(?:le|leau|la|el|ela|elle)?\.? ?[\dIVX]+\b|(?:source|note)s?:)", re.IGNORECASE
+)
 
 
 def split(text: str, label: str, separators: str = SEPARATORS) -> tuple[str, Lines]:
     """Return the separator that was found, a space for aligned text, and the cells of each line."""
+    text, assigned = take_literals(text, label)
     if hint := _HINT.match(text):
         separator, text = hint[1], "\n" + text[hint.end() :]
     else:
@@ -47,6 +51,7 @@ def split(text: str, label: str, separators: str = SEPARATORS) -> tuple[str, Lin
         raise DataError(f"{label} cannot be split into cells: {error}") from None
     if separator == "\t":
         lines = _without_padding(lines)
+    lines = sorted(assigned + lines, key=lambda line: line[0])
     return separator, [(number, cells) for number, cells in lines if not _is_rule(cells)]
 
 
@@ -65,7 +70,7 @@ def _separator(text: str, separators: str) -> str:
 
     counts = {mark: numbers(mark) for mark in separators if any(mark in line for line in sample)}
     best = max(counts, key=counts.__getitem__, default=" ")
-    spaced = sum(is_number(word) for line in sample for word in line.split())
+    spaced = sum(is_number(word) for line in sample for word in _DATE.sub("", line).split())
     # Names and zones hold spaces, so a mark that has no other use is trusted with fewer numbers.
     return best if best != " " and counts[best] * (1 if best == "," else 2) >= spaced else " "
 
@@ -149,7 +154,7 @@ def _common_width(lines: list[str], cuts: list[list[list[_Span]]]) -> int:
         elif ways[0]:
             headings.add(len(ways[0]))
     most = max(votes.values(), default=0)
-    usual = [width for width, count in votes.items() if count == most] or [1]
+    usual = [width for width, count in votes.items() if count == most] or [0]
     # Empty cells make lines narrower, so a heading that some line fills shows the true width.
     headed = [width for width in votes if width in headings and width >= min(usual)]
     return max(headed, default=usual[0])

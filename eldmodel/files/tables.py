@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import chain
 
 from eldmodel.errors import DataError
+from eldmodel.files import measures
 from eldmodel.files.notices import shown, warn
 from eldmodel.files.numbers import decimal_mark, is_number, printed
 from eldmodel.files.sheets import Row
@@ -39,7 +41,10 @@ class Column:
         if any(map(letter_of, lowest_first[:2])) and not word_of(lowest_first[0]):
             return None
         spanned = [f"{self.group} {heading}" for heading in lowest_first if self.group]
-        return next(filter(None, map(word_of, (self.heading, *spanned, *lowest_first))), None)
+        # Under "Zone 1" or "Emission", words such as "Upper" and "Linear" change their meaning.
+        narrowed = (w for w in map(word_of, spanned) if w and w.startswith(("zones", "em_")))
+        words = map(word_of, (self.heading, *spanned, *lowest_first))
+        return next(filter(None, chain(narrowed, words)), None)
 
     @property
     def is_numeric(self) -> bool:
@@ -80,6 +85,12 @@ class Table:
         if unused := [column.label for column in self.columns if column not in taken]:
             more = f" and {len(unused) - 20} more" * (len(unused) > 20)
             warn(f"{self.label}: not used: {', '.join(unused[:20])}{more}{advice}")
+
+    def report_stated_scales(self, is_read: Callable[[Row], object] = lambda _: False) -> None:
+        """Warn of a scale, or a unit other than MW, in a title or a note: it is not applied."""
+        for row in self.asides:
+            if measures.speaks_of_scale(" ".join(row.cells)) and not is_read(row):
+                warn(f"{self.label}, {row.place}: its unit or scale counts only in a heading")
 
     def stacked(self) -> Table:
         """Put blocks that are printed side by side, under the same headings, below each other."""

@@ -49,6 +49,8 @@ _WORDS = {
     "p_min": f"{_OF_LIMIT}(?:{_MIN}){_OF_LIMIT}",
     "p_max": f"{_OF_LIMIT}(?:{_MAX}){_OF_LIMIT}"
     "|(?:installed|rated)?capacity|capacidade?|rating|pnom",
+    "limits": f"(?:{_POWER}|operating|capacity)*(?:limits|range)",
+    "count": "(?:no|nr|num|number)(?:of)?(?:units|generators|gens|sets)|count|quantity|qty",
     "p_from": "p?from",
     "p_to": "p?to",
     "p_prev": f"(?:{_POWER})[gi]*(?:0|o|prev|previous|init?|initial|inicial)i?"
@@ -56,9 +58,9 @@ _WORDS = {
     "fuel_price": "fuel(?:cost|price)|(?:costo|precio|custo|preco)d[eo]l?combusti[bv]le?l?",
     "price": "cost|price|bid|offer",
     "fuel": "fuels?(?:type|no|option)?|combustible|combustivel",
-    "cost_const": f"{_OF_COST}(?:{_CONST}){_OF_COST}",
-    "cost_lin": f"{_OF_COST}(?:{_LIN}|marginal|variable|incremental){_OF_COST}",
-    "cost_quad": f"{_OF_COST}(?:{_QUAD}){_OF_COST}",
+    "cost_const": f"{_OF_COST}(?:{_CONST}){_OF_COST}|cp0eur",
+    "cost_lin": f"{_OF_COST}(?:{_LIN}|marginal|variable|incremental){_OF_COST}|cp1eurpermw",
+    "cost_quad": f"(?:marginal)?{_OF_COST}(?:{_QUAD}){_OF_COST}|cp2eurpermw2",
     "cubic": f"{_OF_COST}cubic{_OF_COST}",
     "equation": f"(?:{_COST}|heatrate|heat|inputoutput|io)(?:equation|function|curve|polynomial)"
     "|equation|function",
@@ -67,14 +69,15 @@ _WORDS = {
     "em_const": f"{_OF_EMISSION}(?:{_CONST})|(?:{_CONST}){_OF_EMISSION}",
     "em_lin": f"{_OF_EMISSION}(?:{_LIN})|(?:{_LIN}){_OF_EMISSION}",
     "em_quad": f"{_OF_EMISSION}(?:{_QUAD})|(?:{_QUAD}){_OF_EMISSION}",
+    "emission": f"(?:{_EMISSION})+(?:rate|factor|intensity)?",
     "em_exp_amp": f"(?:{_OF_EMISSION})?exp(?:amp|amplitude)",
     "em_exp_rate": f"(?:{_OF_EMISSION})?exprate",
     "ramp_up": f"(?:ur|ru|rur|urr|rup|upr)[ij]?|{_RAMP}*(?:up|upward|subida|montee){_RAMP}*",
     "ramp_down": f"(?:dr|rd|rdr|drr|rdn|rdown)[ij]?"
     f"|{_RAMP}*(?:down|dn|downward|bajada|descida){_RAMP}*",
     "ramp": "(?:max)?ramp(?:ing|a|e)?(?:rates?)?(?:limits?)?|爬坡率?",
-    "zones": "(?:pozs?|pz|(?:prohibited|forbidden)?(?:operating|operation)?(?:zones?|regions)"
-    r"|prohibited|zonas?(?:proh?ibidas?)?|zonesinterdites|sperrzonen?|禁止运行区)\d*"
+    "zones": "(?:pozs?|pz|(?:prohibited|forbidden)(?:operating|operation)?(?:zones?|regions?)?"
+    r"|zones?|zonas?(?:proh?ibidas?)?|zonesinterdites|sperrzonen?|禁止运行区)\d*"
     rf"(?:{_MIN}|{_MAX}|lo|hi|l|u|from|to|start|end)?\d*",
     "bus": f"(?:at|gen)?(?:bus|node|barra|nodo)(?:{_NUMBER}|i)?",
     "online": "online|status|inservice|on|onoff|committed|available",
@@ -151,8 +154,10 @@ def is_summary(text: str) -> bool:
 
 
 def subject_of(text: str) -> str | None:
-    """Return "cost", "valve" or "emission", where a heading or its unit speaks of just one."""
+    """Return "cost", "valve", "emission" or "other", where a heading speaks of just one."""
     text = spelled(text).replace("_", " ")
+    if re.search(r"start|shut|reserve|reactive|water|discharge|\bloss|increment", text):
+        return "other"
     if re.search(r"valve|\brad\b|\bvpe?\b", text):
         return "valve"
     money = re.search(rf"(?<![a-z])(?:{_COST}|usd|rs|m?mbtu)\b|[€£₹]|[(\[]\\?\$|\$ ?/", text)

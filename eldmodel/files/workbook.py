@@ -6,8 +6,8 @@ import zipfile
 from typing import Any
 
 from eldmodel.errors import DataError
+from eldmodel.files.literals import Lines
 from eldmodel.files.numbers import Stored
-from eldmodel.files.splitting import Lines
 from eldmodel.limits import MAX_FILE_BYTES
 
 _MAX_CELLS = 2_000_000

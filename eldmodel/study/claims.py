@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
-from eldmodel.auditing import Audit, unit_cost, unit_emission
+from eldmodel.auditing import Audit
 from eldmodel.checks import finite
 from eldmodel.files.dispatch import Dispatch
 from eldmodel.files.notices import at
 from eldmodel.files.numbers import last_place, lone_number
 from eldmodel.files.writing import number_text
 from eldmodel.study.result import Result
+from eldmodel.study.rounding import range_before_rounding, rounding_of_balance
 from eldmodel.study.solving import Progress, solve
 from eldmodel.system import System
 
-# Outputs such as 300 and 400 are more likely exact than rounded to a whole MW.
-COARSEST_ROUNDING = 0.01
 _ARITHMETIC = 1e-9  # the relative error of sums, and of a bound, in floating point
 
 
@@ -89,7 +87,11 @@ def judge(
         return "unsupported", " ".join(faults)
     standing = describe_standing(float(claim.figure), proof)
     if found is not None:
-        return "confirmed", f"The dispatch is feasible and has that {claim.quantity}. {standing}"
+        value = getattr(found, claim.quantity)
+        agrees = f"The dispatch is feasible and has that {claim.quantity}"
+        if abs(value - float(claim.figure)) >= claim.slack:
+            agrees += f" within the rounding of its outputs, which as printed give {value:.4f}"
+        return "confirmed", f"{agrees}. {standing}"
     return "not_refuted", f"No dispatch is given. {standing}"
 
 
@@ -121,30 +123,10 @@ def describe_violations(found: Audit, dispatch: Dispatch) -> str:
     return text
 
 
-def rounding_of_balance(dispatch: Dispatch) -> float:
-    """Return by how many MW rounding its outputs may have put a dispatch out of balance."""
-    return max(sum(min(step, COARSEST_ROUNDING) for step in row) for row in dispatch.rounding)
-
-
 def _faults(claim: Claim, system: System, dispatch: Dispatch, found: Audit) -> Iterable[str]:
     if not found.feasible:
         yield describe_violations(found, dispatch)
-    low, high = _range_before_rounding(claim.quantity, system, dispatch)
+    low, high = range_before_rounding(claim.quantity, system, dispatch, found)
     if not low - claim.slack < float(claim.figure) < high + claim.slack:
         value = getattr(found, claim.quantity)
         yield f"The {claim.quantity} of the dispatch is {value:.4f}, not {claim.figure}."
-
-
-def _range_before_rounding(
-    quantity: str, system: System, dispatch: Dispatch
-) -> tuple[float, float]:
-    """Return the least and the most that outputs which print like these may cost, or emit."""
-    curve = unit_cost if quantity == "cost" else unit_emission
-    lows, highs = [], []
-    for outputs, steps in zip(dispatch.mw, dispatch.rounding, strict=True):
-        for unit, p, step in zip(system.units, outputs, steps, strict=True):
-            shift = min(step, COARSEST_ROUNDING)
-            values = [curve(unit, x) for x in (p - shift, p, p + shift)]
-            lows.append(min(values))
-            highs.append(max(values))
-    return math.fsum(lows), math.fsum(highs)

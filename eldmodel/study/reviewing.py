@@ -16,9 +16,10 @@ from eldmodel.checks import sequence
 from eldmodel.errors import DataError
 from eldmodel.files.cases import load
 from eldmodel.files.dispatch import Dispatch
-from eldmodel.study.claims import Claim, judge, prove, rounding_of_balance
+from eldmodel.study.claims import Claim, judge, prove
 from eldmodel.study.documents import document
 from eldmodel.study.result import Result
+from eldmodel.study.rounding import rounding_of_balance
 from eldmodel.study.verifying import TOLERANCE
 from eldmodel.system import System
 

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, fields
 from decimal import Decimal
+from html import escape
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from eldmodel.auditing import Audit, Violation, as_table, audit
+from eldmodel.auditing import Audit, Violation, audit
 from eldmodel.errors import DataError
 from eldmodel.files.dispatch import Dispatch, read_dispatch
+from eldmodel.files.frames import as_table
 from eldmodel.study.claims import Claim, describe_standing, describe_violations, judge, prove
 from eldmodel.study.documents import document
 from eldmodel.study.result import Result, relative_gap
 from eldmodel.study.solving import Case, Progress, as_system
 from eldmodel.system import System
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 TOLERANCE = 0.001  # MW
 
@@ -77,9 +82,20 @@ class Verdict:
         audited = {key: getattr(self.audit, key, None) for key in ("objective", "loss_mw")}
         return document(case=self.system.name, **keys, **audited)
 
+    def to_pandas(self) -> pd.DataFrame:
+        """Return a table with a row for each violation."""
+        import pandas as pd
+
+        columns = [field.name for field in fields(Violation)]
+        return pd.DataFrame(map(astuple, self.violations), columns=columns)
+
     def __repr__(self) -> str:
         word = self.claim or ("feasible" if self.feasible else "infeasible")
         return f"<Verdict on {self.system.name}: {word}. {self.reason}>"
+
+    def _repr_html_(self) -> str:
+        table = self.to_pandas().to_html(index=False, max_rows=40) if self.violations else ""
+        return f"<p>{escape(repr(self)[1:-1])}</p>{table}"
 
 
 def verify(
@@ -93,9 +109,9 @@ def verify(
 ) -> Verdict:
     """Audit a dispatch, and judge a claimed cost against it and against a proved bound.
 
-    `dispatch` is a file, a Result, a data frame, or rows of MW. A claim may be off by a unit in
-    its last printed place, so give it as text: "8234.070" claims more than 8234.07. `tolerance` is
-    in MW. `time_limit` and `progress` are for the search for the bound.
+    `dispatch` is a file, a Result, rows of MW, or a data frame or dictionary by unit. A claim may
+    be off by a unit in its last printed place, so give it as text: "8234.070" claims more than
+    8234.07. `tolerance` is in MW. `time_limit` and `progress` are for the search for the bound.
     """
     if dispatch is None and claimed_cost is None:
         raise DataError("there is nothing to verify; give a dispatch, a claimed cost, or both")

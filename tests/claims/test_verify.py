@@ -42,7 +42,8 @@ def test_a_claim_may_be_off_by_a_unit_in_its_last_place(claimed, expected):
         (OPTIMAL, "8200", "impossible", "below the proved bound"),
         ([[300, 400, 150]], "8234.22", "confirmed", "above the proved optimum"),
         ([[300, 400, 150]], "8236.00", "unsupported", "not 8236.00"),
-        ([[300.27, 400, 149.73]], "8234.07", "confirmed", "feasible"),
+        ([[300.27, 400, 149.73]], "8234.07", "confirmed", "as printed give 8234.1"),
+        ([[300, 400, 150]], "8234.07", "unsupported", "not 8234.07"),  # all lower would not balance
         ([[300.27, 400, 149.74]], "8234.2", "unsupported", "rounding of its outputs"),
         ([[300, 401, 149]], "8300", "unsupported", "unit 2: 401 MW is above p_max 400"),
         ([[300, 400, 100]], "7800", "impossible", "50 MW below demand"),
@@ -57,6 +58,26 @@ def test_a_claim_with_its_dispatch(dispatch, claimed, expected, reason):
 def test_a_files_trailing_zeros_leave_less_to_rounding(tmp_path):
     (tmp_path / "dispatch.txt").write_text("300.2700 400.0000 149.7300")
     assert verify("ws3", tmp_path / "dispatch.txt", claimed_cost="8234.07").claim == "unsupported"
+
+
+@pytest.mark.parametrize("case", ["sinha13", "sinha40", "gaing15", "multifuel10"])
+@pytest.mark.parametrize("places", [2, 3, 4])
+def test_an_optimum_is_confirmed_once_rounded_and_a_dearer_claim_is_not(case, places):
+    result = solve(case)
+    rounded = [[round(p, places) for p in result.dispatch[0]]]
+    for excess, expected in ((0, "confirmed"), (1000 / 10**places, "unsupported")):
+        claimed = f"{result.cost + excess:.4f}"
+        assert verify(case, rounded, claimed_cost=claimed, tolerance=0.1).claim == expected
+
+
+def test_a_miss_of_exactly_the_tolerance_is_allowed():
+    assert all(verify("ws3", [[300, 400, p]]).feasible for p in (149.999, 150.001))
+
+
+def test_a_verdict_shows_its_violations_as_a_table():
+    verdict = verify("ws3", [[300, 401, 149]])
+    assert verdict.to_pandas()[["kind", "unit"]].to_numpy().tolist() == [["limit", "2"]]
+    assert "above p_max" in verdict._repr_html_()
 
 
 def test_a_dispatch_alone_is_audited_at_the_tolerance():

@@ -2,6 +2,7 @@ import dataclasses
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from eldmodel import DataError, Fuel, Losses, Network, System, Unit, load
@@ -99,3 +100,20 @@ def test_a_system_shows_the_columns_that_apply_with_its_text_escaped():
     assert list(system.to_pandas().columns) == ["p_min", "p_max", "cost_lin"]
     page = system._repr_html_()
     assert "&lt;b&gt;" in page and "<b>" not in page and "<i>" not in page
+
+
+def test_a_table_of_units_has_a_row_for_each_fuel_and_shows_every_digit():
+    table = load("multifuel10").to_pandas()
+    assert table.loc["1", ["p_from", "p_to"]].to_numpy().tolist() == [[100, 196], [196, 250]]
+    page = System(
+        [dataclasses.replace(UNIT, cost_quad=1.23e-7, zones=[(20, 30)])], 50
+    )._repr_html_()
+    assert "1.23e-07" in page and "20–30" in page
+
+
+def test_the_keys_of_a_table_are_never_taken_for_its_values():
+    with pytest.raises(DataError, match="not a dictionary"):
+        System([UNIT], {1: 50, 2: 60})
+    with pytest.raises(DataError, match="must be a number"):
+        System([UNIT], pd.DataFrame([50, 60]))
+    assert Losses(pd.DataFrame([[1e-4]])) == Losses([[1e-4]])

@@ -1,9 +1,12 @@
 import json
+from contextlib import nullcontext
 
+import pandas as pd
 import pytest
 
 from eldmodel import DataError, DataWarning, System, Unit, load
 from eldmodel.files.dispatch import read_dispatch
+from eldmodel.files.frames import as_table
 from eldmodel.files.writing import write_dispatch
 
 pytestmark = pytest.mark.filterwarnings("error::eldmodel.DataWarning")
@@ -26,6 +29,10 @@ ONE_PERIOD = {
     "a headed column": "p_mw\n300.267\n400\n149.733\n",
     "kilowatts": "unit,P (kW)\n1,300267\n2,400000\n3,149733\n",
     "json": json.dumps({"units": ["2", "1", "3"], "dispatch": [[400, 300.267, 149.733]]}),
+    "assigned": "P3 = 149.733 MW, P1 = 300.267 MW\nP2 = 400 MW",
+    "a script": "x = [300.267 400 149.733];",
+    "variables": "x3,x1,x2\n149.733,300.267,400\n",
+    "json by unit": '{"2": 400, "1": 300.267, "3": 149.733}',
     "a list": "[300.267, 400, 149.733]",
     "a workbook": {
         "About": [["text"]],
@@ -53,6 +60,43 @@ def test_one_period_in_any_form(saved, form):
 def test_two_periods_in_any_form(saved, form):
     system = load("ws3", demand=[850, 700])
     assert read_dispatch(saved(TWO_PERIODS[form]), system).mw == (FIRST, SECOND)
+
+
+@pytest.mark.parametrize(
+    ("table", "first"),
+    [
+        ("Hour,1,2,3\n1,11,12,13\n2,21,22,23\n3,31,32,33", (11, 12, 13)),
+        ("Unit,1,2,3\n1,11,12,13\n2,21,22,23\n3,31,32,33", (11, 21, 31)),
+        (",1,2,3\nG1,11,12,13\nG2,21,22,23\nG3,31,32,33", (11, 21, 31)),
+        (",1,2,3\n1,11,12,13\n2,21,22,23\n3,31,32,33", None),
+        ("11,12,13\n21,22,23\n31,32,33", None),
+    ],
+)
+def test_as_many_periods_as_units_are_told_apart_or_warned_of(saved, table, first):
+    with nullcontext() if first else pytest.warns(DataWarning, match="taken as periods"):
+        dispatch = read_dispatch(saved(table), load("ws3", demand=[850] * 3))
+    assert dispatch.mw[0] == (first or (11, 12, 13))
+
+
+@pytest.mark.parametrize(
+    "dispatch",
+    [
+        {"3": 149.733, "1": 300.267, "2": 400},
+        {"G3": [149.733], "G1": [300.267], "G2": [400]},
+        pd.Series(FIRST),
+        pd.Series(FIRST, [1, 2, 3])[::-1],
+        pd.DataFrame([FIRST]),
+        pd.DataFrame([FIRST[::-1]], columns=["P3", "P2", "P1"]),
+        pd.DataFrame({"MW": FIRST[::-1]}, index=["3", "2", "1"]),
+    ],
+)
+def test_labels_in_python_decide_the_order(dispatch):
+    assert as_table(load("ws3"), dispatch).tolist() == [list(FIRST)]
+
+
+def test_labels_in_python_that_name_no_units_are_refused():
+    with pytest.raises(DataError, match="must name each unit of ws3 once"):
+        as_table(load("ws3"), pd.DataFrame([FIRST], columns=["3", "1", "coal"]))
 
 
 @pytest.mark.parametrize(
@@ -104,6 +148,7 @@ def test_json_carries_the_voltages(saved):
         ("unit,p\n1,300\n2,nan\n3,150\n", "line 3.*not a finite"),
         ("P1,P2,P3,P4\n300,400,150,0\n", "no unit 'P4'"),
         ("P1,P2,P4\n300,400,150\n", "no unit 'P4'"),
+        ("unit,Output (%)\n1,50\n2,100\n3,75\n", "not converted"),
         ("300,400\n", "not a dispatch of ws3"),
         (TWO_PERIODS["long"], "gives 2 period"),
         ('{"dispatch": null, "status": "infeasible"}', "holds no dispatch"),

@@ -32,6 +32,15 @@ READERS = {
         lambda path: load(SYSTEM, loss_b=path),
         "B (10^-5)\n3,1,0\n1,9,0\n0,0,12\nB00 = 0.5",
     ),
+    "script": (
+        lambda path: load(SYSTEM, loss_b=path),
+        "B = 1e-5 * [3 1 0; % one\n 1 9 0; 0 0 12];\nB0 = [1, 2, 3] / 1000;\nB00 = 0.5;",
+    ),
+    "grouped units": (
+        lambda path: load(path, demand=300),
+        "F = a + bP + cP^2\nUnit,Limits,a,b,c,POZ\n1-2,10-200,240,7,0.007,20-30\n,,,,,50-60\n",
+    ),
+    "times": (lambda path: load(SYSTEM, demand=path), "Time,Load\n11:00 AM,410\n12:00 PM,435\n"),
     "long": (
         lambda path: read_dispatch(path, SYSTEM),
         "period,unit,p_mw\n1,1,300.2\n1,2,400\n1,3,149",
@@ -42,24 +51,8 @@ READERS = {
         '{"format_version": 1, "units": ["1", "2", "3"], "dispatch": [[300.2, 4e2, 149.8]]}',
     ),
 }
-PIECES = st.one_of(
-    st.sampled_from(
-        [
-            *",;\t \n\r\"'-.#|&[]()=*0",
-            "",
-            "nan",
-            "e999",
-            "Total",
-            "min",
-            "a",
-            "10^-9",
-            "²",
-            "kW",
-            "B0",
-        ]
-    ),
-    st.text(max_size=3),
-)
+WORDS = ["", "nan", "e999", "Total", "min", "a", "10^-9", "²", "kW", "B0"]
+PIECES = st.sampled_from([*",;:\t \n\r\"'-.#|&[]()=*/0", *WORDS]) | st.text(max_size=3)
 
 
 @pytest.mark.parametrize("kind", READERS)

@@ -25,6 +25,13 @@ PROFILES = {
     "dates": ",load\n"
     + "".join(f"2024-01-01 0{h}:00:00,{mw}\n" for h, mw in enumerate((1036, 1110, 958.5, 1406))),
     "labels": "Hour 1,1036\nHour 2,1110\nHour 3,958.5\nHour 4,1406\n",
+    "a list": "[1036, 1110, 958.5, 1406]",
+    "a script": "% one day\nPD = [1036 1110 ...\n 958.5 1406];\n",
+    "a line of dashes for units": "period,demand_mw\n-,-\n1,1036\n2,1110\n3,958.5\n4,1406\n",
+    "named months": "time,load\n"
+    + "".join(f"2 Jan 2024 0{h}:00,{mw}\n" for h, mw in enumerate((1036, 1110, 958.5, 1406))),
+    "past noon": "Hour,Load\n11 AM,1036\n12 PM,1110\n1 PM,958.5\n2 PM,1406\n",
+    "spans past midnight": "Hour,Load\n22-23,1036\n23-24,1110\n0-1,958.5\n1-2,1406\n",
     "gigawatts": "hour,demand (GW)\n1,1.036\n2,1.11\n3,0.9585\n4,1.406\n",
     "a workbook": {
         "Notes": [["nothing"]],
@@ -43,6 +50,20 @@ def test_a_profile_in_any_form(saved, form):
 )
 def test_the_size_of_the_system_settles_thousands(saved, rows):
     assert load("ded10", demand=saved(rows)).demand == (1036, 1110)
+
+
+@pytest.mark.parametrize(
+    "times", ["00:00|00:30", "02:00|01:00", "0-6|6-12", "1/2/2024 0:00|1/2/2024 0:15"]
+)
+def test_times_that_are_not_an_hour_apart_are_warned_of(saved, times):
+    rows = "".join(f"{time},900\n" for time in times.split("|"))
+    with pytest.warns(DataWarning, match="not an hour apart"):
+        load("ded10", demand=saved("time,load\n" + rows))
+
+
+def test_a_unit_in_a_title_is_warned_of(saved):
+    with pytest.warns(DataWarning, match="line 1: its unit or scale counts only in a heading"):
+        load("ded10", demand=saved("All values in GW\nHour,Load\n1,0.9\n2,1.1\n"))
 
 
 def test_the_hours_of_several_days_keep_their_order(saved):
@@ -87,6 +108,11 @@ MATRICES = {
     "scaled": "B (×10⁻⁵)\n3 1 -0.2\n1 9 0\n-0.2 0 12\n",
     "matlab": "B = 1e-5 * [3 1 -0.2;\n 1 9 0;\n -0.2 0 12];\n",
     "matlab on a line": "B=[3e-5 1e-5 -2e-6; 1e-5 9e-5 0; -2e-6 0 1.2e-4];\n",
+    "a factor before": "B = 0.001*[0.03 0.01 -0.002\n0.01 0.09 0\n-0.002 0 0.12];",
+    "a divisor after": "B = [3 1 -0.2; % first row\n 1 9 0; -0.2 0 12] / 1e5",
+    "numpy": "B = np.array([[3, 1, -0.2], [1, 9, 0], [-0.2, 0, 12]]) * 1e-5",
+    "latex": r"B = 10^{-5} \begin{bmatrix}"
+    r"3 & 1 & -0.2 \\ 1 & 9 & 0 \\ -0.2 & 0 & 12 \end{bmatrix}",
     "python": "[[3e-5, 1e-5, -2e-6],\n [1e-5, 9e-5, 0],\n [-2e-6, 0, 1.2e-4]]\n",
     "a workbook": {"Sheet": [[], *([None, *row] for row in B)]},
 }
@@ -103,6 +129,7 @@ def test_a_matrix_in_any_form(saved, form):
         "0.001,0.002,0.003\n0.5\n",
         "B0,0.001,0.002,0.003\nB00,0.5,,\n",
         "\nB0\n0.001\n0.002\n0.003\nB00 = 0.5\n",
+        "B0 = [1 2 3]*1e-3;\nB00 = 0.5;\n",
     ],
 )
 def test_one_file_may_hold_all_three(saved, tail):
@@ -149,6 +176,8 @@ def test_an_asymmetric_matrix_is_warned_of_and_kept(saved):
         (MATRICES["plain"].replace(",-2e-6", ",(2e-6)"), "line 1.*not a number"),
         (MATRICES["plain"] + "B00 = unknown\n", "no numbers for B00"),
         (MATRICES["plain"] + "× 10^-2\n", "above the numbers"),
+        ("B (× 0.01)\n" + MATRICES["plain"], "as a power of ten"),
+        (MATRICES["labelled"].replace("G1", "G0").replace("G3", "G1").replace("G0", "G3"), "order"),
     ],
 )
 def test_a_bad_matrix_is_refused(saved, rows, cause):

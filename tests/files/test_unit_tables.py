@@ -128,6 +128,24 @@ FORMS = {
     "equation": text(
         "Unit,Pmin,Pmax,Cost,e,f", [[*r[:3], f"{r[5]} + {r[4]}*P + {r[3]}P²", *r[6:]] for r in ROWS]
     ),
+    "pasted with numbered names": text("Unit,P min,P max,a,b,c,e,f", NAMED, " "),
+    "pasted with a name like a caption": text(rows=[["Tabas 1", *ROWS[0][1:]], *NAMED[1:]]).replace(
+        ",", "  "
+    ),
+    "a line of dashes for units": {"Data": [HEADER, ["-"] * 8, *ROWS]},
+    "names headed by a letter": text("G,Pmin,Pmax,a,b,c,e,f"),
+    "limits as a range": text(
+        "Unit,Limits (MW),a,b,c,e,f", [[r[0], f"{r[1]}–{r[2]}", *r[3:]] for r in ROWS]
+    ),
+    "a matrix in a script": "% " + text(rows=[], separator=" ") + f"data = {ROWS};\n",
+    "vectors in a script": "".join(f"{k} = {v};\n" for k, *v in turned([HEADER, *ROWS])),
+    "an equation without superscripts": text(
+        "Unit,Pmin,Pmax,Cost,e,f", [[*r[:3], f"{r[3]}P2 + {r[4]}P + {r[5]}", *r[6:]] for r in ROWS]
+    ),
+    "a scale above its letters": text(
+        "Unit,Pmin,Pmax,Cost,,,Valve point (×10^-2),",
+        [["", "", "", *HEADER[3:]], *([*r[:6], r[6] * 100, f"{r[7]}e2"] for r in ROWS)],
+    ),
     "second sheet": {
         "About": [["A test system"]],
         "Data": [[], [None, "Title"], *([None, *row] for row in [HEADER, *ROWS]), []],
@@ -254,10 +272,12 @@ def test_a_demand_beside_the_table_is_taken_unless_one_is_given(saved, content):
     assert load(saved(content), demand=700).demand == (700,)
 
 
-@pytest.mark.parametrize("heading", ["Min up time", "Number of units", "n", "Qmax", "id"])
+@pytest.mark.parametrize(
+    "heading", ["Min up time", "Up (h)", "n", "Qmax", "id", "Operating zones", "Fuel cost ($/h)"]
+)
 def test_an_unknown_column_is_reported(saved, heading):
     table = text([*HEADER, heading], [[*row, 4] for row in ROWS])
-    with pytest.warns(DataWarning, match=f"not used: column '{heading}'"):
+    with pytest.warns(DataWarning, match=re.escape(f"not used: column '{heading}'")):
         assert load(saved(table), demand=850).units == load("ws3").units
 
 
@@ -272,8 +292,47 @@ def test_names_in_a_code_page(saved, name, encoding):
 def test_swapped_terms_and_grouped_units_are_warned_of(saved):
     with pytest.warns(DataWarning, match="check that it is not the constant"):
         load(saved(text("Unit,Pmin,Pmax,const,lin,quad,amp,freq")), demand=850)
-    with pytest.warns(DataWarning, match="'3-5' is read as one unit"):
-        load(saved(text().replace("\n3,", "\n3-5,")), demand=850)
+    with pytest.warns(DataWarning, match="'7-9' is read as one unit"):
+        load(saved(text().replace("\n3,", "\n7-9,")), demand=850)
+
+
+def test_a_row_may_stand_for_several_units(saved):
+    grouped = text().replace("\n2,", '\n"2, 5",').replace("\n3,", "\n3-4,")
+    units = load(saved(grouped), demand=850).units
+    assert [(int(u.name), u.p_max) for u in units] == list(enumerate([600, 400, 200, 200, 400], 1))
+    counted = text([*HEADER, "No. of units"], [[*ROWS[0], 2], [*ROWS[1], 1]])
+    assert load(saved(counted), demand=850).unit_names == ("1_1", "1_2", "2")
+
+
+@pytest.mark.parametrize(
+    ("group", "headings"), [("Minimum time (h)", "Up,Down"), ("Start-up cost", "e,f")]
+)
+def test_a_group_on_another_subject_is_reported(saved, group, headings):
+    table = f"Limits,,Cost,,,{group},\nmin,max,a,b,c,{headings}\n100,500,0.007,7,240,200,0.1\n"
+    with pytest.warns(DataWarning, match="not used"):
+        assert load(saved(table), demand=300).features == ()
+
+
+@pytest.mark.parametrize(
+    ("table", "doubt"),
+    [
+        ("Capacity,Cost ($/MWh)\n500,20", "may run down to 0 MW"),
+        ("min,max,a (MBtu/h),b (MBtu/MWh),c\n150,600,510,7.2,0.00142", "no fuel cost"),
+        ("min,max,cost_lin,CO2 (kg/MWh)\n0,500,20,900", "read kg where lb is printed"),
+        ("min,max,Fixed cost ($/MW),cost_lin\n0,500,4000,7", "whatever its unit says"),
+        ("bus,min,max,cost_lin,Pd\n1,0,500,7,200", "not used: column 'Pd'"),
+        (text() + "Note: a is to be multiplied by 10^-3", "counts only in a heading"),
+    ],
+)
+def test_what_may_change_the_answer_is_warned_of(saved, table, doubt):
+    with pytest.warns(DataWarning, match=doubt):
+        load(saved(table), demand=300)
+
+
+@pytest.mark.parametrize(("equation", "const"), [("a + bP + cP²", 10), ("a·Pi^2 + b·Pi + c", 100)])
+def test_a_printed_equation_settles_what_the_values_leave_open(saved, equation, const):
+    system = load(saved(f"F(P) = {equation}\n{AMBIGUOUS}"), demand=2)
+    assert system.units[0].cost_const == const
 
 
 @pytest.mark.parametrize(
@@ -282,6 +341,8 @@ def test_swapped_terms_and_grouped_units_are_warned_of(saved):
         ("a,b", "0.005,10", (10, 0.005)),
         ("b,c", "10,0.005", (10, 0.005)),
         ("Cost ($/MWh)", "9", (9, 0)),
+        ("dC/dP", "0.008P + 5.3", (5.3, 0.004)),
+        ("Incremental cost", "5.3 + 0.008P2", (5.3, 0.004)),
     ],
 )
 def test_a_cost_may_lack_terms(saved, header, row, terms):
@@ -304,6 +365,8 @@ def test_names_stay_as_typed(saved):
         ("zones", "(200 to 230) and (130 to 150)", "0"),
         ("POZ 1,POZ 2", "130-150,[200 230]", "-,-"),
         ("Zone1 min,Zone1 max,Zone2 min,Zone2 max", "130,150,200,230", "0,0,,"),
+        ("Zone 1,,Zone 2,\n,,,,,Lower,Upper,Lower,Upper", "130,150,200,230", "-,-,-,-"),
+        ("POZ", "[130 150]\n,,,,,[200 230]", "-"),
     ],
 )
 def test_zones_as_papers_print_them(saved, header, first, second):
@@ -319,6 +382,8 @@ def test_zones_as_papers_print_them(saved, header, first, second):
     [
         "Unit Pmin Pmax a b c P0 UR DR Prohibited zones (MW)\n"
         "1 100 500 0.007 7 240 440 80 120 [210 240] [350 380]\n2 50 200 0.0095 10 200 170 50 90\n",
+        "Unit Pmin Pmax a b c P0 UR (MW/h) DR (MW/h) Prohibited zones (MW)\n"
+        "1 100 500 0.007 7 240 440 80 120 [210 240] [350 380]\n2 50 200 0.0095 10 200 170 50 90 -",
         "Unit  Pmin  Pmax  a       b   c    Zones             Initial  Ramp up  Ramp down\n"
         "1     100   500   0.007   7   240  210-240, 350-380  440      80       120\n"
         "2     50    200   0.0095  10  200                    170      50       90\n",
@@ -331,8 +396,11 @@ def test_ramps_and_zones_together(saved, table):
     assert load(saved(table), demand=600).units == (first, dataclasses.replace(second, zones=()))
 
 
-def test_a_ramp_a_minute_becomes_a_ramp_an_hour(saved):
-    (unit,) = load(saved("min,max,cost_lin,Ramp (MW/min)\n0,500,7,1.5\n"), demand=9).units
+@pytest.mark.parametrize("ramp", ["(MW/min)\n1.5", "(MW/15 min)\n22.5", "(MW/s)\n0.025"])
+def test_any_ramp_becomes_a_ramp_an_hour(saved, ramp):
+    (unit,) = load(
+        saved(f"min,max,cost_lin,Ramp {ramp}".replace("\n", "\n0,500,7,")), demand=9
+    ).units
     assert (unit.ramp_up, unit.ramp_down) == (90, 90)
 
 
@@ -397,7 +465,14 @@ REFUSALS = {
     "Pmin,Pmax,cost function\n100,500,1+2P+3P^3\n": "not a polynomial",
     "Pmin,Pmax,cost_lin\n" + "0,1,1\n" * 20_001: "limit is 20000 units",
     "Pmin,Pmax,cost_lin\n" + "0,1,1\n" * 500_000: "limit is 20000 units",
-    "Pmin,Pmax,cost_lin,POZ\n0,90,7,[20 30]\n,,,[50 60]\n": "line 3.*empty",
+    "Pmin,Pmax,cost function\n100,500,0.004P2 + 500\n": "P2 may be a square",
+    "F = a + bP + ½cP²\n" + text(): "halves a term",
+    "dF/dP = a + bP\nmin,max,a,b\n10,100,10,0.5\n": "is an incremental cost",
+    "min,max,α (lb/h),β (lb/MWh),γ (lb/MW2h)\n10,125,13.85,0.327,0.00419\n": "--columns",
+    "min,max,Fixed cost ($/MW-yr),cost_lin\n0,500,4000,7\n": "not converted",
+    "min,max,Fuel price,Variable cost\n0,500,2.1,4": "Not understood: column 'Fuel price'",
+    "Floor,max,cost_lin\n100,500,7\n": "no column for p_min.*'Floor'",
+    "min,max,cost_lin,count\n0,500,7,30000\n": "limit is 20000 units",
     "1 " * 2_000_000: "limit of 1000000 cells",
     "1" * 600_000: "line beyond the limit",
     b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR": "not a text file",
