@@ -20,6 +20,8 @@ from eldmodel.study.registry import PREFIX, factory, solver_names
 # The file that each solver came from, for the solvers that came from one.
 ORIGINS: dict[str, Plugin] = {}
 
+_LONGEST_ERROR = 400
+
 
 @dataclass(frozen=True)
 class Plugin:
@@ -51,7 +53,7 @@ class Plugin:
         """Run the source, once in a process, and return the names of the solvers it registers."""
         if self not in ORIGINS.values():
             before = _classes()
-            self._run()
+            self.run()
             added = [name for name, cls in _classes().items() if before.get(name) is not cls]
             if not added:
                 raise DataError(
@@ -61,7 +63,8 @@ class Plugin:
             ORIGINS.update(dict.fromkeys(added, self))
         return tuple(name for name, origin in ORIGINS.items() if origin == self)
 
-    def _run(self) -> None:
+    def run(self) -> None:
+        """Run the source as a new module, whose solvers replace those of an earlier run."""
         module = ModuleType(f"eld_plugin_{self.digest[:12]}")
         module.__file__ = self.path
         sys.modules[module.__name__] = module
@@ -95,7 +98,8 @@ def pickle_method(method: Any) -> tuple[bytes, str]:
 
 def describe(error: BaseException) -> str:
     """Return an error in one line, with the place in a plug-in file that it came from."""
-    return f"{type(error).__name__}: {error}".removesuffix(": ") + plugin_line(error)
+    text = " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")
+    return text[:_LONGEST_ERROR] + "..." * (len(text) > _LONGEST_ERROR) + plugin_line(error)
 
 
 def plugin_line(error: BaseException) -> str:

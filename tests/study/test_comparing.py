@@ -3,6 +3,7 @@ import json
 import os
 import re
 import signal
+from pathlib import Path
 
 import pandas as pd
 import psutil
@@ -121,10 +122,11 @@ def test_a_plugin_that_goes_wrong_is_a_failed_run(tmp_path, caplog):
     plugin = write_plugin(
         tmp_path,
         honest="print('chatter'); np.random.rand(); sample(space)",
-        raises="1 / 0",
+        raises="raise ZeroDivisionError('word\\n' * 9999)",
         exits="sys.exit(3)",
         cheats="sample(space); return space.lower",
         crashes="space.seed == 2 and ctypes.string_at(0); sample(space)",
+        idles="pass",
         hangs="space.seed == 2 and time.sleep(1000); sample(space)",
     )
     comparison = study.compare("ws3", ["de"], plugins=plugin, timeout=3, **SMALL | {"runs": 2})
@@ -135,20 +137,30 @@ def test_a_plugin_that_goes_wrong_is_a_failed_run(tmp_path, caplog):
         "exits": (0, 2),
         "cheats": (0, 2),
         "crashes": (1, 1),
+        "idles": (0, 0),
         "hangs": (1, 1),
     }
     causes = (
-        "ZeroDivisionError.*plugin.py, line 15",
+        "ZeroDivisionError.{9,400}plugin.py, line 15",
         "SystemExit",
         "not feasible",
         "signal",
+        "found no dispatch in 2 of 2 runs: .*no feasible point",
         "hung",
     )
     for note, cause in zip(comparison.notes("ws3"), causes, strict=True):
         assert re.search(cause, note)
     assert sum(message.startswith("raises failed on ws3") for message in caplog.messages) == 1
     (counts,) = frequency_tables(comparison, "ws3")
-    assert counts.rows[-1] == ("not feasible", "0", "0", "1", "1", "2", "2", "2")
+    assert counts.rows[-1] == ("not feasible", "0", "0", "1", "1", "2", "2", "2", "2")
+
+
+def test_no_run_sees_what_an_earlier_one_left(tmp_path):
+    here = f"os.getcwd() == {str(Path.cwd())!r}"
+    mess = "os.chdir('/'); sys.stdout.close(); globals()['seen'] = True"
+    body = f"assert {here} and 'seen' not in globals(); print('chatter'); {mess}; sample(space)"
+    comparison = study.compare("ws3", [], plugins=write_plugin(tmp_path, untidy=body), **SMALL)
+    assert [run.status for run in comparison.runs] == ["feasible"] * 3
 
 
 def test_the_client_does_not_trust_a_plugins_worker():

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from eldmodel.files.atomic import PathLike
 
 _LIBRARIES = ("pyomo", "numpy", "scipy", "numba", "highspy", "pandapower")
+_MISSES = {"failed": ("failed", "refused"), "found no dispatch": ("no_solution", "infeasible")}
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -100,9 +101,11 @@ class Comparison:
             f"{key[1]} was left out: {why}" for key, why in self.refusals.items() if key[0] == case
         ]
         for solver, runs in self.runs_of(case).items():
-            if failures := [run for run in runs if run.status in ("failed", "refused")]:
-                why = Counter(run.message for run in failures).most_common(1)[0][0]
-                notes.append(f"{solver} failed in {len(failures)} of {len(runs)} runs: {why}")
+            for words, statuses in _MISSES.items():
+                if reasons := Counter(run.message for run in runs if run.status in statuses):
+                    share = f"{reasons.total()} of {counted(len(runs), 'run')}"
+                    why = reasons.most_common(1)[0][0]
+                    notes.append(f"{solver} {words} in {share}: {why}".removesuffix(": "))
         return notes
 
     def to_dict(self) -> dict[str, Any]:

@@ -47,7 +47,8 @@ def perform(study: str, task: Task) -> Run:
                 return child.call(worker.perform, task)
             except ChildProcessError as error:
                 death = f"its process {error}"
-        if child.status in (worker.HUNG, 1) and time.monotonic() - started > task.timeout:
+        overdue = time.monotonic() - started - task.timeout
+        if child.status == worker.HUNG or (child.status == 1 and overdue > worker.GRACE_SECONDS):
             return task.ended(
                 "failed", f"it hung: no answer within the timeout, {task.timeout:g} s"
             )

@@ -6,13 +6,12 @@ import faulthandler
 import os
 import pickle
 import random
-import sys
 import tempfile
 import threading
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager, redirect_stdout
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -31,6 +30,8 @@ from eldmodel.study.solving import solve_model
 from eldmodel.system import System
 
 HUNG = 124
+# A run that holds the interpreter's lock is ended this much later, with the status 1.
+GRACE_SECONDS = 10
 
 _WATCH_SECONDS = 0.5
 
@@ -50,7 +51,6 @@ def serve() -> None:
     while True:
         function, arguments = waiting.get()
         answer = function(*arguments)
-        sys.stdout.flush()
         try:
             answers.write(pickle.dumps(answer))
             answers.flush()
@@ -66,16 +66,9 @@ def installation() -> tuple[str, list[str]]:
 def perform(task: Task) -> Run:
     """Do one run. Whatever the solver raises becomes a failed run."""
     try:
-        _register(task.entrant)
-        budget = {"seed": task.seed, "evaluations": task.evaluations}
-        known = find_solver(task.entrant.solver).method.options
-        options = {"time_limit": task.time_limit, **task.entrant.options}
-        options |= {name: n for name, n in budget.items() if name in known}
-        # A plug-in that draws from the global generators, and not from its own, repeats too.
-        random.seed(task.seed)
-        np.random.seed(task.seed % 2**32)
-        with _fresh_model(task) as (system, model), _watchdog(task.timeout):
-            result = solve_model(system, model, task.entrant.solver, options)
+        with _fresh_model(task) as (system, model), _watchdog(task.timeout), _own_surroundings():
+            _register(task.entrant, task.seed)
+            result = solve_model(system, model, task.entrant.solver, _options(task))
     except UnsupportedModelError as error:
         return task.ended("refused", str(error))
     except BaseException as error:
@@ -91,11 +84,37 @@ def _listen(calls: BinaryIO, waiting: SimpleQueue[Any]) -> None:
         os._exit(0)  # The pipe closes when the parent ends, however it ends.
 
 
-def _register(entrant: Entrant) -> None:
+def _options(task: Task) -> dict[str, Any]:
+    known = find_solver(task.entrant.solver).method.options
+    budget = {"seed": task.seed, "evaluations": task.evaluations}
+    taken = {name: number for name, number in budget.items() if name in known}
+    return {"time_limit": task.time_limit, **task.entrant.options, **taken}
+
+
+def _register(entrant: Entrant, seed: int) -> None:
+    """Load a user's solver anew, so that no run depends on this process's earlier ones."""
+    _seed_globals(seed)
     if entrant.plugin is not None:
-        entrant.plugin.load()
+        entrant.plugin.run()
     elif entrant.pickled is not None:
         find_solver("exact").register(pickle.loads(entrant.pickled))
+    _seed_globals(seed)  # Again, as a file that seeds them itself would make all its runs alike.
+
+
+def _seed_globals(seed: int) -> None:
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+
+
+@contextmanager
+def _own_surroundings() -> Iterator[None]:
+    """Let a run change its working folder, or close its output, with no effect on the next."""
+    with (
+        chdir(Path.cwd()),
+        os.fdopen(2, "w", buffering=1, errors="backslashreplace", closefd=False) as output,
+        redirect_stdout(output),
+    ):
+        yield
 
 
 @contextmanager
@@ -137,7 +156,7 @@ def _watchdog(seconds: float) -> Iterator[None]:
         with Path(os.devnull).open("w") as nowhere:
             while time.monotonic() - compile_seconds() < deadline:
                 # Code that keeps the interpreter's lock stops this thread, but not faulthandler's.
-                faulthandler.dump_traceback_later(seconds + 10, exit=True, file=nowhere)
+                faulthandler.dump_traceback_later(seconds + GRACE_SECONDS, exit=True, file=nowhere)
                 if done.wait(_WATCH_SECONDS):
                     faulthandler.cancel_dump_traceback_later()
                     return
