@@ -1,7 +1,9 @@
 """The load flow's speed, the proofs on IEEE-30, and the DC flow against rundcopp and PGLib."""
 
+import json
 import resource
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -16,6 +18,7 @@ from report import publish
 
 import eldmodel
 import eldnetworks
+from eldmodel.study import verify
 from eldnetworks.loadflow import new_work, shortfalls
 from eldsolvers.reading.model import read_problem
 
@@ -28,6 +31,8 @@ PUBLISHED_DC = {
     "case118_ieee": "93101",
     "case1354_pegase": "1218200",
 }
+# The costs with valve points in Table 4 of Sharma & Goyal.
+SHARMA_GOYAL = {"Load Flow": "1097.086", "CS": "1056.725", "PSO": "1058.535", "MPSO": "1042.878"}
 # The lines whose ratings are set to four fifths of their uncongested flow.
 CONGESTED = {"case9": [6], "case30": [5, 28], "case118": [34, 90, 128]}
 DISPATCHES, BY_RUNPP = 20_000, 30
@@ -86,6 +91,18 @@ def ieee30_proofs():
         proved = f"{sum(info.status == 'optimal' for info in infos)} of {len(runs)}"
         gap, seconds = max(info.gap for info in infos), sum(seconds for _, seconds in runs)
         yield label, cost, proved, f"{gap:.0e}", f"{seconds:.2f}"
+    started = time.perf_counter()
+    command = [sys.executable, "-m", "eldmodel.cli", "solve", "ieee30", "--json"]
+    answer = json.loads(subprocess.check_output(command))
+    seconds, proved = time.perf_counter() - started, f"{answer['status'] == 'optimal':d} of 1"
+    figures = f"{answer['cost']:.4f}", proved, f"{answer['gap']:.0e}", f"{seconds:.2f}"
+    yield "`eld solve ieee30`, with the start of Python", *figures
+
+
+def ieee30_claims():
+    for method, printed in SHARMA_GOYAL.items():
+        verdict = verify("ieee30", claimed_cost=printed)
+        yield method, printed, f"{verdict.bound:.4f}", f"`{verdict.claim}`"
 
 
 def kron_error():
@@ -130,6 +147,8 @@ def pglib_dc():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DeprecationWarning)
     publish("ieee30", ["ieee30", "Cost, $/h", "Proved", "Largest gap", "Seconds"], ieee30_proofs())
+    header = ["Method", "Printed", "Bound, under the assumed unit limits", "Verdict"]
+    publish("ieee30-claims", header, ieee30_claims())
     publish("kron", ["Case", "Largest error, MW", "RMS error, MW", "Optimum with B"], kron_error())
     if PGLIB.is_dir():
         publish("pglib-dc", ["Case", "Published", "eld.exact", "Seconds", "Peak MB"], pglib_dc())

@@ -1,12 +1,13 @@
 """What eldmodel asks of this package: see `eldmodel.network.NetworkBackend`."""
 
 import dataclasses
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eldmodel.errors import DataError
+from eldmodel.errors import DataError, DataWarning
 from eldmodel.network import GridState, Network
 from eldmodel.system import System
 from eldnetworks.conditions import stored_conditions
@@ -57,6 +58,13 @@ def check_dispatch(
         if len(grid) != system.periods:
             raise DataError(f"the voltages are for {len(grid)} period(s), not {system.periods}")
         voltages = [_voltages(layout.grid, state) for state in grid]
+    if layout.flow == "ac" and any(voltage is None for voltage in voltages):
+        warnings.warn(
+            "the dispatch gives no voltages, so it is judged at the network's own set-points, and "
+            "others may suit it better; the JSON of `eld solve` has the voltages",
+            DataWarning,
+            stacklevel=2,
+        )
     return tuple(
         FlowCheck(
             layout,

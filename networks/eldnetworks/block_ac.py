@@ -90,6 +90,11 @@ def _declare_bus_limits(block: Any, model: Any, layout: Layout, limits: Conditio
         raise DataError(
             f"{grid.name}: the reactive limits of {grid.generators.name[k]} are reversed"
         )
+    if unread := layout.source.unread_reactive_limits():
+        raise DataError(
+            f"{grid.name}: the reactive limits of {listing(unread)} depend on the output, and the "
+            "ac flow supports only constant ones"
+        )
     if unlimited := [names[i] for i in np.flatnonzero(unlimited_generator_buses(layout.siting))]:
         warnings.warn(
             f"{grid.name} has no voltage limits at bus {listing(unlimited)}; "

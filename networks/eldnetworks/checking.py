@@ -9,7 +9,6 @@ import numpy as np
 
 from eldmodel.auditing import Violation
 from eldmodel.network import BusState, GridState, LineState
-from eldnetworks import pypower
 from eldnetworks.conditions import Conditions, stored_conditions
 from eldnetworks.layout import Layout
 from eldnetworks.loadflow_setup import divergence_error
@@ -74,9 +73,12 @@ class FlowCheck:
         return np.where(np.isnan(self.layout.grid.buses.v_set), np.nan, self.conditions.v_min)
 
     def _run(self) -> Flows:
+        # pandapower takes seconds to import, which must not come out of a solver's time.
+        from eldnetworks.pypower import run_dc
+
         source = self.layout.source
         if self.layout.flow == "dc":
-            return pypower.run_dc(source.matrices(self.setting), self.layout.network.susceptance)
+            return run_dc(source.matrices(self.setting), self.layout.network.susceptance)
         if (flows := source.run_ac(self.setting)) is None:
             raise divergence_error(source.grid, self.period, self.conditions)
         return flows
@@ -125,12 +127,14 @@ class FlowCheck:
 
     def _outage_overloads(self, flows: Flows) -> Iterator[Violation]:
         """Report each line's worst outage."""
+        from eldnetworks.pypower import outage_factors
+
         layout, flow = self.layout, flows.at_from
         names, lost = layout.grid.branches.name, np.flatnonzero(~layout.dc.bridges)
         if not lost.size:
             return
         case = layout.source.matrices(self.setting)
-        shares = pypower.outage_factors(case, layout.network.susceptance)
+        shares = outage_factors(case, layout.network.susceptance)
         rating = self.conditions.rating[0][:, None]
         rating = rating if self.outage_rating is None else self.outage_rating
         after = abs(flow[:, None] + shares[:, lost] * flow[lost])

@@ -37,6 +37,14 @@ class MatpowerSource(Source):
             raise DataError(f"{self._name}: costs of reactive power are not supported")
         return [self._unit(row, gen[row], costs[row]) for row in self._gen_rows]
 
+    def unread_reactive_limits(self) -> list[str]:
+        """Return the generators with a capability curve, or that are loads of a set power factor."""
+        gen = self._tables["gen"][self._gen_rows]
+        curved = gen[:, col.PC1 : col.PC1 + 2].any(axis=1)
+        is_load = (gen[:, col.PMIN] < 0) & (gen[:, col.PMAX] == 0)
+        unread = curved | (is_load & gen[:, [col.QMIN, col.QMAX]].any(axis=1))
+        return [self.grid.generators.name[k] for k in np.flatnonzero(unread)]
+
     def matrices(self, setting: Setting) -> Matrices:
         """Return the file's own matrices at `setting`."""
         base, bus, gen, branch = self._case

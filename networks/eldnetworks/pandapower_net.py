@@ -49,7 +49,22 @@ class PandapowerSource(Source):
             raise DataError(
                 f"{self._name} has no costs, so it can serve only as the network of another case"
             )
+        for kind in ("load", "storage"):
+            for index, row in _in_service(self._net[kind]).iterrows():
+                if cell(row, "controllable", False):
+                    raise DataError(
+                        f"{self._name}: {kind} {index} is controllable, and only generators can "
+                        "be dispatched; set its controllable to False"
+                    )
         return [read_unit(self.grid, self._net, *element) for element in self._generators]
+
+    def unread_reactive_limits(self) -> list[str]:
+        """Return the generators that have a capability curve."""
+        return [
+            f"{kind} {index}"
+            for kind, index in self._generators
+            if cell(self._net[kind].loc[index], "reactive_capability_curve", False)
+        ]
 
     def matrices(self, setting: Setting) -> Matrices:
         """Return the matrices that pandapower makes of the net at `setting`."""

@@ -53,6 +53,10 @@ class Source(ABC):
         """Return a unit for each of the grid's generators, in order."""
 
     @abstractmethod
+    def unread_reactive_limits(self) -> list[str]:
+        """Return the generators whose reactive limits depend on their output."""
+
+    @abstractmethod
     def matrices(self, setting: Setting) -> Matrices:
         """Return the case at `setting`, without the use of the grid's arrays."""
 

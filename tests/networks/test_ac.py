@@ -156,9 +156,17 @@ def test_limits_that_no_flow_meets_are_proved_infeasible(triangle, edit):
 
 
 def test_no_time_still_gives_a_dispatch_and_a_bound(triangle, monkeypatch):
-    monkeypatch.setattr("eldsolvers.exact.highs.search._SECONDS_FOR_A_FIRST_POINT", 60)
+    monkeypatch.setattr("eldsolvers.exact.highs.search.SECONDS_FOR_A_FIRST_POINT", 60)
     best, hurried = solve(plain(triangle)), solve(plain(triangle), time_limit=0)
     assert hurried.objective_bound <= best.incumbent_objective <= hurried.incumbent_objective + 1e-6
+
+
+def test_an_audit_says_when_it_has_no_voltages(triangle):
+    results = solve(model := plain(triangle))
+    dispatch = [output.value for output in model.p.values()]
+    assert eldmodel.audit(triangle, dispatch, grid=results.extra_info.grid).feasible
+    with pytest.warns(eldmodel.DataWarning, match="gives no voltages"):
+        assert not eldmodel.audit(triangle, dispatch).feasible
 
 
 def test_a_feeder_behind_a_transformer_that_turns_the_phase_by_150_degrees():

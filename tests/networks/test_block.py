@@ -65,7 +65,7 @@ def _set_point(model):
 
 
 def _limit_voltage(model):
-    model.network.v_max["10"] = 0.95
+    model.network.v_min["10"] = 1.0
 
 
 def _limit_flow(model):
@@ -101,7 +101,7 @@ def test_an_edit_takes_effect(five, flow, edit):
         (lambda m: m.network.q["20", 1].fix(0), True),
         (lambda m: m.network.angle_max["branch 5"].set_value(3), True),
         (lambda m: m.network.line_limit.deactivate(), False),
-        (lambda m: m.network.voltage_limit["10", 1].deactivate(), False),
+        (lambda m: m.network.voltage_limit["30", 1].deactivate(), False),
     ],
 )
 def test_an_edit_takes_effect_under_ac(five, edit, rises):

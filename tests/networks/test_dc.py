@@ -122,6 +122,31 @@ def test_the_price_is_the_slope_of_the_optimum(tmp_path):
     assert before.extra_info.prices[0] == pytest.approx(rise / 0.01, rel=1e-3)
 
 
+@pytest.mark.parametrize("sign", [1, -2])
+def test_a_corridor_of_the_users_parts_the_prices(tmp_path, sign):
+    def optimum(extra):
+        path = five_buses(tmp_path, ("30 1 120", f"30 1 {120 + extra}"))
+        model = eldmodel.build_model(eldmodel.load(path))
+        flow = model.network.flow
+        corridor = sign * (flow["branch 2", 1] + flow["branch 5", 1])
+        model.corridor = pyo.Constraint(expr=(-100 * abs(sign), corridor, 100 * abs(sign)))
+        return solve(model, rel_gap=1e-10)
+
+    before, after = optimum(0), optimum(0.01)
+    prices = [bus.price for bus in before.extra_info.grid[0].buses]
+    rise = after.incumbent_objective - before.incumbent_objective
+    assert np.ptp(prices) > 1
+    assert prices[2] == pytest.approx(rise / 0.01, rel=1e-3)
+
+
+def test_a_charge_on_a_flow_leaves_the_prices_unknown(tmp_path):
+    model = eldmodel.build_model(eldmodel.load(five_buses(tmp_path)))
+    model.objective.expr += 3 * model.network.flow["branch 2", 1]
+    info = solve(model).extra_info
+    assert info.status == "optimal"
+    assert info.grid[0].buses[2].price is None
+
+
 def test_a_line_that_no_dispatch_can_relieve_is_named():
     model = congested_ieee30()
     model.network.rating["line 27"] = 1
@@ -165,6 +190,16 @@ def test_security_needs_no_rows_in_the_block(tmp_path, monkeypatch):
     while eldnetworks.add_violated_outages(model, 1e-4):
         scip.solve(model)
     assert pyo.value(model.cost) == pytest.approx(expected, rel=1e-6)
+
+
+def test_valve_points_are_proved_with_outage_rows_that_come_as_they_are_violated(monkeypatch):
+    model = congested_ieee30(security=True)
+    model.network.rating["line 0"] = 120
+    monkeypatch.setattr("eldsolvers.network.dc._FEW_ROWS", 0)
+    results = solve(model)
+    assert results.extra_info.status == "optimal"
+    assert results.incumbent_objective == pytest.approx(scip_optimum(model), rel=2e-6)
+    assert results.incumbent_objective > 1165
 
 
 def test_outage_rows_can_be_switched_off(tmp_path):

@@ -10,6 +10,7 @@ import eldnetworks
 from eldmodel import DataError, Fuel, Unit
 from eldmodel.auditing import unit_cost
 from eldnetworks.expansion import FlowEquations
+from eldsolvers.network.loss_search import LossSearch
 from eldsolvers.reading.model import read_problem
 from grids import awkward_net, awkward_units, model_on, outputs, solve, stored_net
 
@@ -89,6 +90,31 @@ def test_no_bound_is_above_an_enumerated_dispatch(seed):
     assert results.extra_info.status == "optimal"
     assert results.objective_bound <= enumerated + 1e-6
     assert results.incumbent_objective == pytest.approx(enumerated, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_nor_is_a_bound_from_cuts(seed, monkeypatch):
+    monkeypatch.setattr(LossSearch, "_can_enclose", lambda *_: False)
+    monkeypatch.setattr(LossSearch, "_planes_touch", lambda *_: False)
+    monkeypatch.setattr(LossSearch, "_cut_by_planes", lambda *_, **__: None)
+    units, demands = random_units(np.random.default_rng(seed)), (250, 400)
+    models = [model_on("pandapower:case9", units, d, "losses") for d in (demands, *demands)]
+    enumerated = sum(cheapest_on_a_lattice(model, units) for model in models[1:])
+    assert 0.7 * enumerated < solve(models[0], rel_gap=0.2).objective_bound <= enumerated + 1e-6
+
+
+def test_cuts_prove_what_planes_cannot():
+    results = solve(eldmodel.build_model(eldmodel.load("pandapower:case39", flow="losses")))
+    assert results.extra_info.status == "optimal"
+    assert "every solution" in results.extra_info.scope
+
+
+def test_a_grid_that_cannot_carry_an_even_share_is_solved():
+    system = eldmodel.load("pandapower:case300", flow="losses")
+    results = solve(model := eldmodel.build_model(system), rel_gap=0.1)
+    assert results.extra_info.status == "optimal"
+    pp.runpp(net := eldnetworks.to_net(model), numba=False)
+    assert net.res_ext_grid.p_mw[0] == pytest.approx(outputs(model)[0], abs=1e-5)
 
 
 def test_a_side_row_is_honoured():

@@ -188,6 +188,25 @@ def test_a_net_that_cannot_be_used_is_refused(change, message):
         model_on(net, awkward_units(), 100, "losses")
 
 
+def test_a_controllable_load_is_not_taken_for_a_fixed_one(tmp_path):
+    net = stored_net("case9")
+    net.load.loc[1, "controllable"] = True
+    pp.to_json(net, str(tmp_path / "net.json"))
+    with pytest.raises(DataError, match="load 1 is controllable"):
+        eldmodel.load(tmp_path / "net.json")
+
+
+def test_reactive_limits_that_depend_on_the_output_are_refused_under_ac(tmp_path):
+    path = five_buses(tmp_path, ("100 1  60  0;", "100 1  0  -20;"))
+    eldmodel.build_model(eldmodel.load(path, flow="dc"))
+    with pytest.raises(DataError, match="generator 4 depend on the output"):
+        eldmodel.build_model(eldmodel.load(path, flow="ac"))
+    net = awkward_net()
+    net.gen.loc[1, "reactive_capability_curve"] = True
+    with pytest.raises(DataError, match="gen 1 depend on the output"):
+        model_on(net, awkward_units(), 100, "ac")
+
+
 def test_the_users_net_is_never_changed():
     net = awkward_net()
     before = pp.to_json(net)

@@ -2,84 +2,89 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from eldsolvers.control import Control
+from eldsolvers.control import SECONDS_FOR_MANY_PERIODS, Control
 from eldsolvers.convexity import first_nonconvex
 from eldsolvers.explaining import explain_infeasibility
 from eldsolvers.method import Method, Outcome, UnsupportedModelError
+from eldsolvers.network.dc_prices import priced
 from eldsolvers.network.dc_rows import LineLimits
 from eldsolvers.network.derived import Solve, solve_or_check
 from eldsolvers.network.reading import GridOutcome
-from eldsolvers.prices import row_duals
 from eldsolvers.problem import Problem
 
 # A search that is dear to repeat takes this many outage rows at once, sooner than as violated.
 _FEW_ROWS = 1_000
 _MOST_ENTRIES = 10_000_000
+# With more, it first finds the rows that matter by rough solves, each in a share of the time.
+_ROUGH_GAP, _ROUGH_SHARE = 1e-2, 0.2
+
+
+class _Round(NamedTuple):
+    """The outcome of `imposed`, which has the limits `keys`."""
+
+    imposed: Problem
+    outcome: Outcome
+    keys: np.ndarray
 
 
 def solve_dc(method: Method, solve: Solve, limits: LineLimits, control: Control) -> GridOutcome:
     """Solve with the limits that can bind, adding those after an outage as they are violated."""
-    problem, secure = limits.problem, limits.secure
-    keys = limits.intact()
-    if secure:
-        keys = np.concatenate([keys, _first_outages(method, limits)])
-    bound = -math.inf
+    problem, keys, rough = limits.problem, limits.intact(), False
+    if limits.secure and not (method.certifies and first_nonconvex(problem) is None):
+        outages = _first_outages(method, limits)
+        rough = outages is None
+        keys = keys if outages is None else np.concatenate([keys, outages])
+    if rough and len(limits.network.periods) > 1:
+        control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
+    bound, least, best = -math.inf, math.inf, None
     while True:
-        imposed = limits.imposed(keys)
         if reason := limits.unavoidable(keys):
             return GridOutcome(bound=math.inf, message=reason)
-        outcome = solve_or_check(solve, imposed, control)
-        bound = max(bound, outcome.bound)
-        if outcome.x is None:
-            reason = outcome.message or explain_infeasibility(imposed, control, bound == math.inf)
-            return GridOutcome.of(outcome, bound=bound, message=reason)
-        if not secure or not len(broken := limits.broken_outages(outcome.x)):
+        imposed = limits.imposed(keys)
+        outcome = solve_or_check(solve, imposed, _rough(control) if rough else control)
+        bound, x = max(bound, outcome.bound), outcome.x
+        broken = limits.broken_outages(x) if limits.secure and x is not None else keys[:0]
+        if x is not None and not len(broken) and problem.objective(x) < least:
+            least, best = problem.objective(x), _Round(imposed, outcome, keys)
+        # The cost of an insecure point is no incumbent, though its bound stands.
+        control.objective = least
+        control.report(bound=bound)
+        if control.expired() or bound == math.inf or control.proves(least, bound):
             break
-        # The point was insecure, so its cost is no incumbent. Its bound stands.
-        control.objective = math.inf
-        more = np.unique(np.concatenate([keys, broken]), axis=0)
-        if control.expired() or len(more) == len(keys):
-            return GridOutcome(bound=bound, message="No secure dispatch was found in time.")
-        keys = more
-    outcome = replace(outcome, bound=bound, prices=None)
+        if len(more := np.unique(np.concatenate([keys, broken]), axis=0)) > len(keys):
+            keys = more
+        elif rough:
+            rough = False
+        else:
+            break
+    if best is None:
+        reason = outcome.message if x is None else "No secure dispatch was found in time."
+        reason = reason or explain_infeasibility(imposed, control, bound == math.inf)
+        return GridOutcome.of(outcome, x=None, bound=bound, message=reason)
+    outcome = replace(best.outcome, bound=bound, prices=None)
     if not method.certifies:
         return GridOutcome.of(outcome)
-    return _priced(problem, imposed, outcome, limits, keys)
+    return priced(best.imposed, outcome, limits, best.keys)
 
 
-def _first_outages(method: Method, limits: LineLimits) -> np.ndarray:
-    """A heuristic's budget is for one run, so it needs every row from the start."""
-    none = np.zeros((0, 3), dtype=np.int64)
-    if method.certifies and first_nonconvex(limits.problem) is None:
-        return none
+def _rough(control: Control) -> Control:
+    clock = control.part(_ROUGH_SHARE)
+    clock.gap = max(control.gap, _ROUGH_GAP)
+    return clock
+
+
+def _first_outages(method: Method, limits: LineLimits) -> np.ndarray | None:
+    """Return every outage row that can bind, or None. A heuristic's one run needs them all."""
     keys = limits.outages(_MOST_ENTRIES // len(limits.layout.units))
     if method.certifies:
-        return keys if keys is not None and len(keys) <= _FEW_ROWS else none
+        return keys if keys is not None and len(keys) <= _FEW_ROWS else None
     if keys is None:
         raise UnsupportedModelError(
             f"{method.name} cannot honour network.outage_limit: it has too many rows to hold at "
             "once. eld.exact can, by adding them as they are violated."
         )
     return keys
-
-
-def _priced(
-    problem: Problem, imposed: Problem, outcome: Outcome, limits: LineLimits, keys: np.ndarray
-) -> GridOutcome:
-    assert outcome.x is not None
-    duals = row_duals(imposed, outcome.x) if outcome.duals is None else outcome.duals
-    if duals is None:
-        return GridOutcome.of(outcome)
-    added = len(problem.rows.lower) + np.arange(len(keys))
-    outcome = replace(outcome, duals=np.delete(duals, added))
-    numbers = {id(component): k for k, component in enumerate(problem.constraints)}
-    balances = [numbers.get(id(row)) for row in limits.network.block.balance.values()]
-    # A period with at most one free unit has no balance row, and so no price.
-    if None in balances:
-        return GridOutcome.of(outcome)
-    energy = duals[balances] * problem.rows.value[problem.rows.start[balances]]
-    prices = energy[:, None] + limits.congestion(keys, duals[added])
-    return GridOutcome.of(outcome, bus_prices=prices)

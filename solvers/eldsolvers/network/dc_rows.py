@@ -101,13 +101,13 @@ class LineLimits:
         rows = rows_from([entries], lower - fixed, upper - fixed)
         return with_rows(self.problem, rows, [self._component(*key) for key in keys.tolist()])
 
-    def congestion(self, keys: np.ndarray, duals: np.ndarray) -> np.ndarray:
-        """Return what the limits add to the price at each bus, in each period."""
+    def flow_values(self, keys: np.ndarray, duals: np.ndarray) -> np.ndarray:
+        """Return what the limits, with these duals, make each flow worth in each period."""
         worth = np.zeros(self._rating.shape)
         period, line, lost = keys.T
         np.add.at(worth, (period, line), duals)
         np.add.at(worth, (period, lost), duals * self._shares(keys))
-        return np.array([self.layout.dc.bus_values(row) for row in worth])
+        return worth
 
     def _shares(self, keys: np.ndarray) -> np.ndarray:
         shares, after = np.zeros(len(keys)), keys[:, 2] != INTACT

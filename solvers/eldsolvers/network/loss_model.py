@@ -11,6 +11,8 @@ import numpy as np
 
 from eldnetworks.expansion import Expansion, FlowEquations
 from eldsolvers.control import Control
+from eldsolvers.exact.ac.equations import Equations
+from eldsolvers.exact.ac.local import operate
 from eldsolvers.exact.highs import polish
 from eldsolvers.exact.highs.rows import rows_from
 from eldsolvers.method import FEASIBILITY
@@ -19,6 +21,8 @@ from eldsolvers.network.reading import GridProblem
 from eldsolvers.problem import Balance, NonlinearRow, Problem
 
 _POLISH_ROUNDS = 6
+# The curvature of the loss is dense. Beyond this, the sparse equations of the flow are quicker.
+_MOST_UNITS_DENSE = 60
 
 
 class Plane(NamedTuple):
@@ -141,6 +145,11 @@ class LossModel:
 
     def polished(self, x: np.ndarray, control: Control) -> np.ndarray | None:
         """Return a feasible local optimum near `x`, by expanding the loss anew at each."""
+        if self.columns.shape[1] > _MOST_UNITS_DENSE:
+            problem = self.on_network()
+            found = operate(problem, Equations(problem), x, control)
+            if found is not None and (y := self.taken_up(found.x)) is not None:
+                return y
         for _ in range(_POLISH_ROUNDS):
             bands = self.bands(x)
             y = polish(self.stand_in(self.problem, bands=bands), x, control) if bands else None

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eldnetworks.conditions import HIGHEST_VOLTAGE
-from eldsolvers.control import Control
+from eldsolvers.control import SECONDS_FOR_A_FIRST_POINT, Control
 from eldsolvers.exact.ac import relax_ac
 from eldsolvers.method import FEASIBILITY, Outcome
 from eldsolvers.network.derived import Solve, within
@@ -35,7 +35,6 @@ _FEW_MOVING_BUSES = 6
 _SMALLEST_BOX = 1e-7
 # Planes that had to be lowered by more than this share of the supply can prove little.
 _TOUCHING = 1e-6
-_SECONDS_FOR_A_FIRST_POINT = 2.0
 
 
 class _Box(NamedTuple):
@@ -94,8 +93,8 @@ class LossSearch:
     def _polish(self, x: np.ndarray) -> None:
         """However short the time limit, a first point is made feasible."""
         control = self.control
-        if self.best is None and control.remaining() < _SECONDS_FOR_A_FIRST_POINT:
-            control = control.overtime(_SECONDS_FOR_A_FIRST_POINT)
+        if self.best is None and control.remaining() < SECONDS_FOR_A_FIRST_POINT:
+            control = control.overtime(SECONDS_FOR_A_FIRST_POINT)
         self._keep(self.model.polished(x, control))
 
     def _solve_periods_apart(self) -> None:
