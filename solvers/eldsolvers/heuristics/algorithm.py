@@ -109,10 +109,12 @@ class Algorithm:
 
 
 def _conclude(run: Run, handling: int) -> Outcome:
-    best = run.tally["best"]
-    if run.tally["improvements"] and (handling == REPAIR or best <= run.tally["leader"]):
+    """End with a repaired point, if the clock left none or the fittest one is not feasible."""
+    tally, best = run.tally, run.tally["best"]
+    spent = handling == REPAIR and tally["used"] + tally["size"] > tally["limit"]
+    if spent or (tally["improvements"] and (handling == REPAIR or best <= tally["leader"])):
         return run.outcome()
     run.repair_leader()
-    if handling == REPAIR or run.tally["best"] == best:
+    if handling == REPAIR or tally["best"] == best:
         return run.outcome()
     return run.outcome("the fittest point broke a constraint, and the last evaluation repaired it")

@@ -4,32 +4,19 @@ Sharma & Goyal, "Solution of an ELD problem with valve-point effect using artifi
 techniques", section 4, where it is called MPSO.
 """
 
-from eldmodel.compiling import compiled
 from eldsolvers.heuristics.algorithm import Algorithm, Paper, Parameter
-from eldsolvers.heuristics.budget import progress, running
-from eldsolvers.heuristics.search import Search, evaluate, fittest, keep_fitter
-from eldsolvers.heuristics.swarm import fly, new_swarm, swarm_parameters
+from eldsolvers.heuristics.pso import swarm_search
+from eldsolvers.heuristics.search import Search
+from eldsolvers.heuristics.swarm import swarm_parameters
 from eldsolvers.method import number
 
 
-@compiled
 def _search(
-    search: Search,
-    population: int,
-    inertia_start: float,
-    inertia_end: float,
-    cognitive: float,
-    social: float,
-    speed: float,
-    constriction: float,
+    search: Search, population: int, speed: float, constriction: float, **weights: float
 ) -> None:
-    swarm, k = new_swarm(search.lower, search.upper, search.random, population, speed), constriction
-    while running(search.budget):
-        evaluate(search, swarm.position, swarm.fitness)
-        keep_fitter(swarm.best, swarm.best_fitness, swarm.position, swarm.fitness)
-        inertia = inertia_start - (inertia_start - inertia_end) * progress(search.budget)  # eq. 14
-        leader = swarm.best[fittest(swarm.best_fitness)]
-        fly(swarm, search.random, leader, k * inertia, k * cognitive, k * social)  # eqs. 15-16
+    """v ← k·(w·v + c₁·r₁·(best − x) + c₂·r₂·(guide − x)) (eq. 16) is `pso`, with k on w and c."""
+    constricted = {name: constriction * weight for name, weight in weights.items()}
+    swarm_search(search, population=population, speed=speed, **constricted)
 
 
 CFPSO = Algorithm(

@@ -26,6 +26,7 @@ _HOTTEST, _COOLEST = 0.5, 0.1
 _MOST_SHARES = 24  # the periods share the moves, but each gets at least this part of them
 _DAY_SHARE = 0.5  # of the budget, for moves over many hours
 _MEMBERS_A_PRICE = 4
+_FEW_PERIODS = 4
 _SETTLED = 1e-9
 
 
@@ -40,8 +41,10 @@ class _Memetic:
         if self.local is not None and self.periods > 1:
             self.day = AcrossHours(run, len(self.local.marks.at))
         # A shift between two units cannot slide along a side row, and only estimates a flow's loss.
+        # So evolution then gets as much effort as the local search, or less where it has no chance.
         _, side, losses = run.task.constraints
-        self.shares_effort = len(side.rows) > 0 or losses is not None
+        hindered = len(side.rows) > 0 or losses is not None
+        self.evolving = hindered * min(_FEW_PERIODS / self.periods, 1.0)
 
     def search(self) -> None:
         while self.run.running():
@@ -74,10 +77,9 @@ class _Memetic:
             # Under another handling than the repair, the parent need not be feasible.
             child = self.day.cross(x, parent if self.run.is_feasible(parent) else x)
             self._offer(k, child, self._evaluate(child))
-        elif self.shares_effort:
-            until = 2 * tally["used"] - started
-            while tally["used"] < until and self.run.running():
-                self._evolve()
+        until = tally["used"] + self.evolving * (tally["used"] - started)
+        while tally["used"] < until and self.run.running():
+            self._evolve()
 
     def _work_on_day(self, day: AcrossHours, k: int) -> None:
         started = self.run.tally["used"]

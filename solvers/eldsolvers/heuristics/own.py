@@ -1,11 +1,14 @@
 """The decorator that makes a Pyomo solver of a user's function."""
 
 import inspect
+import random
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar, overload
 
+import numpy as np
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 from eldsolvers.control import Control
@@ -37,6 +40,8 @@ def heuristic(name: Any = None) -> Any:  # type: ignore[misc]
         return heuristic()(name)
 
     def decorate(function: Function) -> Function:
+        if not callable(function):
+            raise HeuristicError(f"a heuristic is a function, unlike {function!r}")
         solver = _solver_name(getattr(function, "__name__", "") if name is None else name)
         options = _parameters(solver, function)
         summary = (inspect.getdoc(function) or "A user's heuristic").splitlines()[0]
@@ -72,21 +77,28 @@ def _parameters(solver: str, function: Callable[..., Any]) -> dict[str, Option]:
                 f"{solver}: every heuristic has the option {each.name}, so no parameter can take "
                 "that name; the search space has seed, rng and remaining"
             )
+        if each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
+            continue
         if each.default is each.empty or each.kind is each.POSITIONAL_ONLY:
             raise HeuristicError(f"{solver}: {each.name} must be a keyword with a default")
-        options[each.name] = Option(each.default, _converter(each.default), "its own parameter")
+        options[each.name] = Option(each.default, _converter(each), "its own parameter")
     return options
 
 
-def _converter(default: Any) -> Callable[[Any], Any]:
-    """Return a converter to the default's type, since the command line gives text."""
-    if isinstance(default, bool):
-        return _truth
-    if isinstance(default, int):
-        return whole(-(2**62))
-    if isinstance(default, float):
-        return number()
-    return str if isinstance(default, str) else _as_given
+def _converter(parameter: inspect.Parameter) -> Callable[[Any], Any]:
+    """Return a converter to the annotated type or else the default's, as a command gives text."""
+    converters = {"bool": _truth, "int": _integer, "float": number(), "str": str}
+    annotated = inspect.formatannotation(parameter.annotation).strip("'").removesuffix(" | None")
+    default = parameter.default
+    held = type(default.item() if isinstance(default, np.generic) else default).__name__
+    return converters.get(annotated) or converters.get(held) or _as_given
+
+
+def _integer(value: Any) -> int:
+    try:
+        return whole(-(2**62))(value)
+    except ValueError:
+        raise ValueError("must be a whole number (or else annotate it as a float)") from None
 
 
 def _truth(value: Any) -> bool:
@@ -97,6 +109,19 @@ def _truth(value: Any) -> bool:
 
 def _as_given(value: Any) -> Any:
     return value
+
+
+@contextmanager
+def _global_seed(seed: int) -> Iterator[None]:
+    """Make a run repeat even if it draws on the global generators, and then put those back."""
+    states = random.getstate(), np.random.get_state()
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+    try:
+        yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])
 
 
 @dataclass(frozen=True)
@@ -121,7 +146,8 @@ class _Own:
     def _search(self, run: Run, options: Mapping[str, Any]) -> None:
         space = SearchSpace(self.name, run, options["seed"])
         try:
-            claim = self.function(space, **{name: options[name] for name in self.parameters})
+            with _global_seed(options["seed"]):
+                claim = self.function(space, **{name: options[name] for name in self.parameters})
         except RunOver:
             return
         if claim is not None:

@@ -12,7 +12,7 @@ from eldsolvers.heuristics.swarm import fly, new_swarm, swarm_parameters
 
 
 @compiled
-def _search(
+def swarm_search(
     search: Search,
     population: int,
     inertia_start: float,
@@ -21,6 +21,7 @@ def _search(
     social: float,
     speed: float,
 ) -> None:
+    """Fly a swarm until the budget ends."""
     swarm = new_swarm(search.lower, search.upper, search.random, population, speed)
     while running(search.budget):
         evaluate(search, swarm.position, swarm.fitness)
@@ -33,7 +34,7 @@ def _search(
 PSO = Algorithm(
     "pso",
     "Particle swarm (Hardiansyah)",
-    _search,
+    swarm_search,
     Paper("penalty", evaluations=30 * 100),
     swarm_parameters(1.0),
 )

@@ -39,11 +39,11 @@ class Swarm(NamedTuple):
 def new_swarm(
     lower: np.ndarray, upper: np.ndarray, random: np.ndarray, count: int, speed: float
 ) -> Swarm:
-    """Return particles at rest, scattered within the bounds and not yet evaluated."""
+    """Return particles with random positions and velocities, not yet evaluated."""
     position, top_speed = scatter(lower, upper, random, count), np.empty(len(lower))
     for j in range(len(lower)):
         top_speed[j] = speed * (upper[j] - lower[j])
-    velocity, best = np.zeros(position.shape), np.empty(position.shape)
+    velocity, best = scatter(-top_speed, top_speed, random, count), np.empty(position.shape)
     dice = np.empty(2 * len(lower))
     return Swarm(position, velocity, np.empty(count), best, np.full(count, np.inf), top_speed, dice)
 
