@@ -52,7 +52,7 @@ def bounds_by_themselves(model):
     schedule = schedule_of(problem, "test")
     couplings, control = Couplings(schedule), Control(time_limit=600)
     ascent = Ascent(schedule, couplings)
-    ascent.climb(control)
+    list(ascent.climb(control))
     ascent.sharpen()
     paths = BoxPaths(couplings.priced(ascent.row_prices), slope=5.0)
     for _ in range(25):

@@ -18,7 +18,7 @@ def small_model():
     ramps = {"p_prev": 120, "ramp_up": 25, "ramp_down": 60}
     units = [
         Unit("a", 20, 200, **cost(2.0, 0.004, 40, 0.05), **ramps),
-        Unit("b", 30, 180, **cost(2.4, 0.006), zones=[(40, 125)]),
+        Unit("b", 30, 180, **cost(2.4, 0.006), zones=[(50, 125)]),
         Unit("c", 10, 120, **cost(2.9, 0.003, 15, 0.07)),
     ]
     b = [[1e-4, 2e-5, 0], [2e-5, 2e-4, 1e-5], [0, 1e-5, 1.5e-4]]
@@ -51,14 +51,14 @@ PRICED_EDITS = {
     "ripple": lambda m: m.valve_freq["a"].set_value(0.09),
     "limit": lambda m: m.p_max["a"].set_value(100),
     "loss": lambda m: m.loss_b["a", "a"].set_value(9e-4),
-    "zone": lambda m: m.zone_high["b", 1].set_value(100),
+    "zone": lambda m: m.zone_low["b", 1].set_value(70),
     "previous": lambda m: m.p_prev["a"].set_value(80),
     "fixed": lambda m: m.p["c", 1].fix(100),
     "bound": lambda m: m.p["a", 1].setub(110),
     "no ramp": lambda m: m.ramp_up_limit.deactivate(),
     "no zone": lambda m: m.zone.deactivate(),
-    "side chosen": lambda m: m.below_zone["b", 1, 1].indicator_var.fix(True),
-    "side barred": lambda m: m.above_zone["b", 1, 1].deactivate(),
+    "side chosen": lambda m: m.above_zone["b", 1, 1].indicator_var.fix(True),
+    "side barred": lambda m: m.below_zone["b", 1, 1].deactivate(),
     "one unit": add(lambda m: 2 * m.p["c", 1] >= 210),
     "parabola": add(lambda m: (m.p["a", 1] - 100) * (m.p["a", 1] - 160) >= 0),
 }

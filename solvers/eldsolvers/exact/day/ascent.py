@@ -5,6 +5,7 @@ the best are then valued on fine ones.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -44,14 +45,15 @@ class Ascent:
         """The prices of the couplings that gave the bound."""
         return self._prices[self._periods :]
 
-    def climb(self, control: Control) -> None:
-        """Raise the prices. The steps shrink with the time too, so that a short climb settles."""
+    def climb(self, control: Control) -> Iterator[float]:
+        """Yield the bound as it rises. Steps shrink with the time too, so a short climb settles."""
         ladders, prices, anchor = self._ladders(_COARSE_RUNGS), self._prices, self._anchor
         typical = float(np.abs(prices[: self._periods]).mean()) or 1.0
         mean, square = np.zeros((2, len(prices)))
         seconds = control.remaining()
         for step in range(1, _STEPS + 1):
             outputs = self._value(ladders, prices, anchor)
+            yield self.bound
             if control.expired():
                 return
             supplied = ((self._schedule.weight - self._pull(outputs)) * outputs).sum(axis=1)

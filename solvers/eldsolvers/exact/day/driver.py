@@ -4,7 +4,9 @@ One raises the bound by paths through boxes, and the other looks for schedules. 
 of work goes on with HiGHS, which closes small problems and those with many binding rows.
 """
 
+import math
 import threading
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
@@ -26,6 +28,7 @@ from eldsolvers.schedule import Schedule
 
 _ASCENT_SHARE, _POLISH_SHARE = 0.3, 0.15
 _MOST_UNITS_FOR_BOXES = 16
+_STALL_ROUNDS, _STALL_GAIN = 12, 0.03
 
 
 def solve_day(problem: Problem, schedule: Schedule, alone: Alone, control: Control) -> Outcome:
@@ -47,10 +50,10 @@ def _improve(record: Record, alone: Alone) -> None:
 
     def bound() -> None:
         try:
-            ascent.climb(record.clock.part(_ASCENT_SHARE))
+            for reached in ascent.climb(record.clock.part(_ASCENT_SHARE)):
+                record.raise_bound(reached)
         finally:
             priced.set()
-        record.raise_bound(ascent.bound)
         if not record.clock.expired():
             ascent.sharpen()
             record.raise_bound(ascent.bound)
@@ -86,10 +89,16 @@ def _refine_boxes(record: Record, couplings: Couplings, prices: np.ndarray) -> N
         return
     priced, worth = couplings.priced(prices), limits_worth(prices, couplings.low, couplings.high)
     paths, polishing = BoxPaths(priced, typical_sizes(priced)[0]), Ration(clock, _POLISH_SHARE)
+    past = deque([-math.inf], maxlen=_STALL_ROUNDS)
     while not (paths.exhausted or clock.expired()):
         wanted = record.objective - 0.9 * clock.tolerance(record.objective)
-        paths.refine(wanted - record.problem.offset - worth, clock)
+        cutoff = wanted - record.problem.offset - worth
+        paths.refine(cutoff, clock)
         record.raise_bound(paths.bound + worth)
+        # A price cannot stand for a row exactly, so with one the bound may level off.
+        if prices.any() and paths.bound - past[0] < _STALL_GAIN * (cutoff - paths.bound):
+            return
+        past.append(paths.bound)
         if paths.cheapest is not None and not clock.expired():
             polishing.spend_on(record.offer_polished, paths.cheapest)
 

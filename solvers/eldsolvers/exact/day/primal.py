@@ -16,6 +16,7 @@ from eldsolvers.problem import Problem
 from eldsolvers.schedule import Schedule, to_columns, to_outputs
 
 _FIRST_POINT_SHARE, _OFFER_SHARE, _POLISH_SHARE = 0.3, 0.1, 0.25
+_ROUGH_SWEEPS = 8  # until then the search gains faster than a polish
 _LEAST_SWEEPS = 60
 _PATIENCE = 5  # times the work that the last gain took
 _GAIN = 1e-7
@@ -62,7 +63,8 @@ class Primal:
                 continue
             swept += 1
             fresh = polished is None or not np.array_equal(polished, search.outputs)
-            if fresh and polishing.spend_on(record.offer_polished, search.outputs):
+            ripe = fresh and swept >= _ROUGH_SWEEPS
+            if ripe and polishing.spend_on(record.offer_polished, search.outputs):
                 polished = search.outputs.copy()
             self._reprice()
             if objective - record.objective > _GAIN * abs(record.objective):

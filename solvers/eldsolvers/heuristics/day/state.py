@@ -131,15 +131,21 @@ def ramp_excess(day: Day, t: int, before: np.ndarray, after: np.ndarray) -> floa
     excess = 0.0
     for i in range(len(after)):
         excess += beyond(after[i] - before[i], -day.outputs[t, i].fall, day.outputs[t, i].rise)
-    return excess
+    return _marked(excess)
 
 
 @compiled(allocates=False)
 def period_merit(day: Day, t: int, penalty: float) -> float:
     """Return a period's cost, plus `penalty` for each MW by which it breaks its rows."""
-    merit = 0.0
+    cost = excess = 0.0
     for i in range(day.outputs.shape[1]):
-        merit += day.outputs[t, i].cost
+        cost += day.outputs[t, i].cost
     for r in range(day.periods[t].first_row, day.periods[t].stop_row):
-        merit += penalty * beyond(day.rows[r].activity, day.rows[r].low, day.rows[r].high)
-    return merit
+        excess += beyond(day.rows[r].activity, day.rows[r].low, day.rows[r].high)
+    return cost + penalty * _marked(excess)
+
+
+@compiled(inline=True, allocates=False)
+def _marked(excess: float) -> float:
+    """The least breach counts as a whole MW, so that a feasible schedule stays feasible."""
+    return excess + 1.0 if excess > 0.0 else 0.0
