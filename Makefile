@@ -1,0 +1,45 @@
+# Each target sets up its own virtual environment, with any Python from 3.11 on.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint benchmarks clean
+
+demo: $(VENV)/.core
+	$(BIN)/eld solve sinha13
+	rm -rf demo
+	$(BIN)/eld compare sinha40 --out demo
+	@echo "The report is in demo/report.html. The eld command is $(BIN)/eld."
+
+test: $(VENV)/.test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Rewrites every table in docs/benchmarks.md and docs/literature.md. Use a quiet machine.
+benchmarks: $(VENV)/.bench $(VENV)-mealpy/.done
+	for script in $$(grep -l 'publish(' benchmarks/*.py | grep -v report.py); do \
+	  MEALPY_PYTHON=$(VENV)-mealpy/bin/python $(BIN)/python $$script --write || exit 1; done
+
+clean:
+	rm -rf $(VENV) $(VENV)-mealpy demo
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e .
+	touch $@
+
+$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[$*]'
+	touch $@
+
+# mealpy pins an old NumPy.
+$(VENV)-mealpy/.done:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check mealpy
+	touch $@

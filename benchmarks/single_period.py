@@ -1,0 +1,47 @@
+"""Proofs for one period: eld.exact and eld.highs beside SCIP, and a thousand units."""
+
+import eldmodel
+from measuring import SECONDS, alone, copies, ours, scip
+from report import publish
+
+CASES = [
+    ("ws3", 850),
+    ("sinha13", 1800),
+    ("sinha13", 2520),
+    ("sinha40", 10500),
+    ("hota40", 10500),
+    ("gaing6", 1263),
+    ("gaing15", 2630),
+    ("kepco140", 49342),
+    ("multifuel10", 2700),
+]
+REPEATS = 11
+
+
+def beside_scip():
+    for case, demand in CASES:
+        system = eldmodel.load(case, demand=demand)
+        runs = sorted((ours(system) for _ in range(REPEATS)), key=lambda run: run.seconds)
+        exact, highs, peer = runs[REPEATS // 2], ours(system, "eld.highs"), scip(system)
+        capped = peer.seconds >= SECONDS
+        yield (
+            f"{case}, {demand} MW",
+            f"{exact.objective:.4f}",
+            f"{max(exact.gap, highs.gap):.0e}",
+            f"{1000 * exact.seconds:.1f}",
+            f"{highs.seconds:.2f}",
+            f"capped, gap {peer.gap:.2%}" if capped else f"{peer.seconds:.2f}",
+            f"{'over ' * capped}{peer.seconds / exact.seconds:.0f}",
+        )
+
+
+def thousand_units():
+    for seed in range(5):
+        run = alone(copies(eldmodel.load("sinha40"), 25, seed))
+        yield seed, f"{run.objective:.2f}", f"{run.gap:.1e}", f"{run.seconds:.2f}", run.megabytes
+
+
+if __name__ == "__main__":
+    header = ["Case", "Optimum, $/h", "Gap", "`eld.exact`, ms", "`eld.highs`, s", "SCIP, s"]
+    publish("single-period", [*header, "SCIP / `eld.exact`"], beside_scip())
+    publish("thousand-units", ["Seed", "Cost, $/h", "Gap", "Seconds", "Peak MB"], thousand_units())
