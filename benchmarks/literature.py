@@ -3,6 +3,7 @@
 import warnings
 from collections import Counter
 from dataclasses import replace
+from itertools import starmap
 
 from eldmodel import DataWarning, load
 from eldmodel.study import literature, solve
@@ -35,6 +36,18 @@ def variants():
     yield "no ramp limits", load("gaing15", without="ramps")
     yield "none", load("ieee30")
     yield "no losses", load("ieee30", without="losses")
+    yield "none", load("deed5")
+    yield "no zones", load("deed5", without="zones")
+    yield "no zones or ramp limits", load("deed5", without="zones,ramps")
+    yield "none", load("deed5", weight=0)
+    yield "no zones", load("deed5", weight=0, without="zones")
+
+
+def optimum(change, system):
+    result = solve(system, time_limit=60)
+    demand = f"{system.demand[0]:g} MW" if system.periods == 1 else f"{system.periods} hours"
+    quantity = "cost" if system.weight else "emission"
+    return [system.name, demand, change, quantity, figure(result.objective), figure(result.bound)]
 
 
 def figure(value):
@@ -62,11 +75,8 @@ def main():
     publish("literature", [*header, "Verdict"], rows, PAGE)
 
     warnings.simplefilter("ignore", DataWarning)  # the misread B00 are meant here
-    rows = (
-        [system.name, f"{system.demand[0]:g}", change, figure(solve(system).cost)]
-        for change, system in variants()
-    )
-    publish("variants", ["Case", "MW", "Change", "Least cost"], rows, PAGE)
+    header = ["Case", "Demand", "Change", "Least", "Found", "Bound"]
+    publish("variants", header, starmap(optimum, variants()), PAGE)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from eldmodel.limits import MAX_MAGNITUDE
 
 def finite(value: Any, what: str) -> float:
     """Return `value` as a float, or refuse it under the name `what`."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, (float, Real)):  # float is the quick one
         raise DataError(f"{what} must be a number, not {value!r}")
     if not abs(value) <= MAX_MAGNITUDE:  # type: ignore[operator]
         raise DataError(f"{what} must be finite and at most {MAX_MAGNITUDE:g} in size, not {value}")

@@ -113,9 +113,8 @@ def _from_tables(case: PathLike, given: dict[str, Any]) -> System:
     columns = _names(given["columns"], "columns") if "columns" in given else None
     table = read_units(parts["units"], columns, _base(given), parts.get("fuels"))
     others = {sheet.label: sheet.name for sheet in table.other_sheets}
-    parts = (
-        parts_among({k: v for k, v in others.items() if k not in map(str, given.values())}) | parts
-    )
+    unnamed = {k: name for k, name in others.items() if k not in map(str, given.values())}
+    parts = parts_among(unnamed, taken=("units", "fuels")) | parts
     if "demand" not in given and "demand" not in parts and table.demand is not None:
         tell(f"{parts['units']}: took the demand of {table.demand:g} MW that it states")
         given = given | {"demand": table.demand}

@@ -1,6 +1,7 @@
 """Cells that hold something other than one number: names, zones, switches and polynomials."""
 
 import re
+import unicodedata
 from contextlib import suppress
 
 from eldmodel.errors import DataError
@@ -20,9 +21,12 @@ _TERM = re.compile(
 
 
 def name_in(cell: str) -> str:
-    """Return a name without the apostrophes that keep a spreadsheet from interpreting it."""
+    """Return a name without the apostrophes that keep a spreadsheet from interpreting it.
+
+    A name without them has its accents and spaces in their usual form, which looks the same.
+    """
     if not cell.startswith("'"):
-        return str(cell)
+        return unicodedata.normalize("NFC", str(cell)).replace("\xa0", " ")
     return cell[1:-1] if cell[1:].endswith("'") else cell[1:]
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from eldmodel.files import settings
 from eldmodel.files.atomic import PathLike, new_folder, write_bytes, write_text
+from eldmodel.files.cells import name_in
 from eldmodel.files.numbers import is_blank
 from eldmodel.files.text import read_bytes
 from eldmodel.files.vocabulary import is_summary, word_of
@@ -71,7 +72,7 @@ def _cell(unit: Unit, field: str) -> Any:
 def _name(name: str) -> str:
     """Shield a name that a reader would take for a total, a note, a heading or a blank."""
     plain = re.fullmatch(r"\w[\w -]*", name) and not (is_summary(name) or is_blank(name))
-    return name if plain and word_of(name) != "demand" else Verbatim(name)
+    return name if plain and name_in(name) == name and word_of(name) != "demand" else Verbatim(name)
 
 
 def _settings(system: System) -> dict[str, Any]:

@@ -27,8 +27,9 @@ class UnitFinder:
 
     def find(self, label: str) -> int | None:
         """Return the position of the unit that a label names, or None."""
-        if (name := name_in(label)) in self._exact:
-            return self._exact[name]
+        for name in (name_in(label), label):
+            if name in self._exact:
+                return self._exact[name]
         if not is_number(label):
             for key in keys(label):
                 if (key := key if key in self._loose else key.removeprefix("p")) in self._loose:

@@ -1,7 +1,7 @@
 """Find the parts of a case among the files of a folder, or the sheets of a workbook."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 
 from eldmodel.errors import DataError
@@ -10,7 +10,7 @@ from eldmodel.files.notices import warn
 
 _PARTS = {
     "units": units.SHEET_NAMES,
-    "fuels": "fuels?",
+    "fuels": units.FUEL_NAMES,
     "demand": demand.SHEET_NAMES,
     **matrices.SHEET_NAMES,
 }
@@ -34,15 +34,15 @@ def parts_of_folder(folder: Path) -> dict[str, str]:
     return parts_among(tables)
 
 
-def parts_among(names: Mapping[str, str]) -> dict[str, str]:
-    """Sort sources into parts by their names, and warn of those that are none."""
+def parts_among(names: Mapping[str, str], taken: Container[str] = ()) -> dict[str, str]:
+    """Sort sources into parts by their names, and warn of those that are none, or are `taken`."""
     parts: dict[str, str] = {}
     unread = []
     for source, name in names.items():
         fits = (
             p for p, words in _PARTS.items() if re.fullmatch(words, name.strip(), re.IGNORECASE)
         )
-        if (part := next(fits, None)) is None:
+        if (part := next(fits, None)) is None or part in taken:
             unread.append(source)
         elif parts.setdefault(part, source) != source:
             raise DataError(f"both {parts[part]} and {source} give the {part}; remove one")

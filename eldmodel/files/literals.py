@@ -12,18 +12,18 @@ from eldmodel.files.numbers import Stored, is_number, tidy
 
 Lines = list[tuple[int, list[str]]]  # the cells of each line, with its number in the file
 
-_NEAR = 5_000  # characters that are searched for other data
+_NEAR = 1_000  # characters that are searched for other data
 _NUMBER = r"[-+−]?(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})(?:[eE][-+−]?\d{1,2})?"
 _FACTOR = rf"10 ?\^ ?[{{(]?[-+−]?\d{{1,2}}[}})]?|10[⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹]{{1,3}}|{_NUMBER}"
 _TIMES = r"\.?\*|[×x·]|\\times|\\cdot"
 _NAME = r"[^\W\d][\w.{}]{0,30}(?: \([^()\n]{1,20}\))?"
 _ARRAY = re.compile(
-    rf"(?:^|(?<=;)) *+(?:(?P<name>{_NAME}) *(?:=|<-)\s*+)?"
-    rf"(?:(?P<before>{_FACTOR}) *(?:{_TIMES})? *)?(?:(?:np|numpy)\.array\( *)?"
+    rf"(?:^|(?<=;)) *+(?:(?P<name>{_NAME}) *+(?:=|<-)\s*+)?"
+    rf"(?:(?P<before>{_FACTOR}) *+(?:{_TIMES})? *+)?(?:(?:np|numpy)\.array\( *+)?"
     r"(?:\[|\\begin\{\w?matrix\})"
     r"(?P<body>(?:[-+−\d.eE,;&\s]++|\\\\|[%#][^\n]*+|\[[-+−\d.eE,\s]*+\])*+)"
     r"(?:\]|\\end\{\w?matrix\})\)?'?"
-    rf"(?: *(?P<operator>{_TIMES}|\.?/) *(?P<after>{_FACTOR}))? *(?:;|$)",
+    rf"(?: *+(?P<operator>{_TIMES}|\.?/) *+(?P<after>{_FACTOR}))? *+(?:;|$)",
     re.MULTILINE,
 )
 _VALUE = re.compile(rf"({_NAME}) ?= ?({_NUMBER}) ?([kMG]W)?(?:[,;.]?\s+|[,;.]?$|[,;](?=\D))")

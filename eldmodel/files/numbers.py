@@ -17,6 +17,7 @@ _SUPERSCRIPT = re.compile("[⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _DECORATION = re.compile(r"""^=?["']|["']$|[$€£¥₹]|\s*MW$|(?<=^[+-])\s+""", re.IGNORECASE)
 _POWER_OF_TEN = re.compile(r"\s*(?:[x×*·]|\\times)\s*10\s*(?:\^|\*\*|(?=-))[{(]?([+-]?\d+)[})]?$")
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}(?!\d)")
 _FORMS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})"
@@ -47,6 +48,8 @@ def is_blank(text: str) -> bool:
 
 def is_number(text: str) -> bool:
     """Whether a cell holds a number in any notation. NaN counts, so that it is refused as one."""
+    if len(text) <= _LONGEST and _PLAIN.fullmatch(text):
+        return True
     return bool(_readings(text) or _NOT_FINITE.fullmatch(text))
 
 
@@ -142,6 +145,8 @@ def _readings(text: str) -> dict[str, Decimal]:
         return {}
     if not _PLAIN.fullmatch(text):
         text = _POWER_OF_TEN.sub(r"e\1", _DECORATION.sub("", tidy(text)).strip())
+    elif "." in text and not _GROUPED.match(text):
+        return {".": Decimal(text)}  # nearly every cell of a large table
     readings = {}
     for mark, form in _FORMS.items():
         if form.fullmatch(text):

@@ -9,7 +9,7 @@ from eldmodel.files import measures
 from eldmodel.files.atomic import PathLike
 from eldmodel.files.coefficients import lay_out
 from eldmodel.files.columns import Layout, is_heading
-from eldmodel.files.cutting import bare_table, best_header, headed_table
+from eldmodel.files.cutting import HEADER_DEPTH, bare_table, best_header, headed_table
 from eldmodel.files.equations import describe
 from eldmodel.files.groups import expanded
 from eldmodel.files.notices import shown, tell, warn
@@ -22,6 +22,7 @@ from eldmodel.limits import MAX_UNITS
 from eldmodel.unit import Fuel, Unit
 
 SHEET_NAMES = "units?|gen|gens|generators?"
+FUEL_NAMES = "fuels?"
 _STEEP = 1_000  # the quadratic over the linear cost at full output, which is usually below 3
 _LIMIT = Limit(MAX_UNITS, "units", 1_000_000)
 _STATED = re.compile(
@@ -46,11 +47,13 @@ def read_units(
 ) -> UnitTable:
     """Read the units in `source`. The table `fuels` gives the costs of those that have several."""
     sheets = read_sheets(source, _LIMIT, is_heading)
-    sheet = _unit_sheet(sheets)
+    named = [sheet for sheet in sheets if sheets[1:] and _holds_fuels(sheet)]
+    fuels = fuels or next((sheet.label for sheet in named), None)
+    sheet = _unit_sheet([sheet for sheet in sheets if sheet not in named] or sheets)
     layout = lay_out(_cut(sheet, columns), columns, base_mva, needs_cost=fuels is None)
     describe(layout)
     names = unit_names(layout)
-    if "fuel" in layout.columns and (len(set(names)) < len(names) or "" in names):
+    if "fuel" in layout.columns and not fuels and (len(set(names)) < len(names) or "" in names):
         units = units_by_fuel_ranges(layout)
     else:
         if "fuel" in layout.columns:
@@ -58,16 +61,22 @@ def read_units(
         units = units_by_rows(layout, names, _read_fuels(fuels, names) if fuels else {})
     units = expanded(layout, units)
     _warn_of_swapped_terms(layout.table, units)
-    others = tuple(other for other in sheets if other is not sheet and other.has_numbers)
+    others = tuple(other for other in sheets if other not in (sheet, *named) and other.has_numbers)
     return UnitTable(tuple(units), _stated_demand(layout, units), others)
 
 
-def _unit_sheet(sheets: list[Sheet]) -> Sheet:
-    def has_limits(sheet: Sheet) -> bool:
-        rows = sheet.rows[:200]
-        return {"p_min", "p_max"} <= {word_of(cell) for row in rows for cell in row.cells[:50]}
+def _holds_fuels(sheet: Sheet) -> bool:
+    """A sheet named "Fuels" that has no ranges of output is likely a list of prices."""
+    is_named = re.fullmatch(FUEL_NAMES, sheet.name.strip(), re.IGNORECASE)
+    return bool(is_named) and not {"p_from", "p_min"}.isdisjoint(_words(sheet))
 
-    likely = [sheet for sheet in sheets if has_limits(sheet)] if sheets[1:] else sheets
+
+def _words(sheet: Sheet) -> set[str | None]:
+    return {word_of(cell) for row in sheet.rows[:HEADER_DEPTH] for cell in row.cells[:50]}
+
+
+def _unit_sheet(sheets: list[Sheet]) -> Sheet:
+    likely = [sheet for sheet in sheets if sheets[1:] and {"p_min", "p_max"} <= _words(sheet)]
     return only_sheet(likely or sheets, "the units", SHEET_NAMES)
 
 

@@ -1,6 +1,7 @@
 """Read the cells of an xlsx workbook. No formula is evaluated and no macro is run."""
 
 import io
+import re
 import warnings
 import zipfile
 from typing import Any
@@ -11,6 +12,7 @@ from eldmodel.files.numbers import Stored
 from eldmodel.limits import MAX_FILE_BYTES
 
 _MAX_CELLS = 2_000_000
+_PERCENT = re.compile(r"[0#] ?%")
 
 
 def read_workbook(content: bytes, label: str, max_rows: int) -> dict[str, Lines]:
@@ -76,5 +78,7 @@ def _text(cell: Any, formula: Any) -> str:
         # A formula that gave an empty text is empty. One never computed is kept, to be refused.
         return "" if formula is None or cell.data_type in ("s", "str") else str(formula)
     if isinstance(cell.value, int | float) and not isinstance(cell.value, bool):
+        if _PERCENT.search(cell.number_format or ""):
+            return f"{100 * cell.value:g}%"  # as the sheet shows it, since 0.4 is not 0.4 MW
         return Stored(repr(cell.value).removesuffix(".0"))
     return str(cell.value).strip()

@@ -85,7 +85,7 @@ def judge(
         return "impossible", " ".join([below, *faults])
     if faults:
         return "unsupported", " ".join(faults)
-    standing = describe_standing(float(claim.figure), proof)
+    standing = describe_standing(float(claim.figure), proof, claim.quantity)
     if found is not None:
         value = getattr(found, claim.quantity)
         agrees = f"The dispatch is feasible and has that {claim.quantity}"
@@ -95,13 +95,16 @@ def judge(
     return "not_refuted", f"No dispatch is given. {standing}"
 
 
-def describe_standing(value: float, proof: Result) -> str:
-    """Say how a value stands to the bound."""
+def describe_standing(value: float, proof: Result, quantity: str) -> str:
+    """Say how a value of the "cost", "emission" or "objective" stands to its bound."""
     if proof.status == "infeasible":
         return "Only the tolerance allows that, as the case has no strictly feasible dispatch."
     if proof.bound is None:
         return "No bound was proved in the time allowed."
-    name = "optimum" if proof.status == "optimal" else "bound"
+    # An optimum is proved only within a gap, which may show in the places that are printed.
+    is_tight = proof.objective is not None and proof.objective - proof.bound < 1e-4
+    name = "optimum" if is_tight else "bound"
+    name += "" if quantity == "cost" else f" for the {quantity}"
     excess = value - proof.bound
     if excess <= 1e-6 * abs(proof.bound):
         return f"It matches the proved {name}, {proof.bound:.4f}."

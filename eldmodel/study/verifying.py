@@ -128,7 +128,7 @@ def verify(
         value = float(claim.figure) if word == "not_refuted" else None
     if given and found and found.feasible:
         value = getattr(found, bound_on)
-        reason = reason or f"The dispatch is feasible. {describe_standing(value, proof)}"
+        reason = reason or f"The dispatch is feasible. {describe_standing(value, proof, bound_on)}"
     elif given and found:
         reason = reason or describe_violations(found, given)
     return Verdict(

@@ -350,6 +350,11 @@ def test_a_cost_may_lack_terms(saved, header, row, terms):
     assert (unit.cost_const, unit.cost_lin, unit.cost_quad) == (0, *terms)
 
 
+def test_names_that_look_the_same_are_the_same(saved):
+    table = text(rows=[["Sa\u0303o\xa0Paulo", *ROWS[0][1:]]])
+    assert load(saved(table), demand=300).unit_names == ("São Paulo",)
+
+
 def test_names_stay_as_typed(saved):
     rows = [[name, *row[1:]] for name, row in zip(["007", "Güneş 2", '"a, b"'], ROWS, strict=True)]
     assert load(saved(text(rows=rows)), demand=850).unit_names == ("007", "Güneş 2", "a, b")
@@ -474,6 +479,7 @@ REFUSALS = {
     "Floor,max,cost_lin\n100,500,7\n": "no column for p_min.*'Floor'",
     "min,max,cost_lin,count\n0,500,7,30000\n": "limit is 20000 units",
     "1 " * 2_000_000: "limit of 1000000 cells",
+    "1" + " " * 100_000 + "x [": "no table|no header",
     "1" * 600_000: "line beyond the limit",
     b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR": "not a text file",
     b"\xd0\xcf\x11\xe0 and more": "old or encrypted Excel",

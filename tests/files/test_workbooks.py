@@ -1,5 +1,6 @@
 import zipfile
 
+import openpyxl
 import pytest
 
 from eldmodel import DataError, DataWarning, load
@@ -15,6 +16,23 @@ def test_sheets_give_the_demand_and_the_losses_as_files_of_a_folder_do(saved):
     }
     system = load(saved(sheets))
     assert (system.demand, system.losses.b) == ((400, 450), ((1e-4, 0), (0, 2e-4)))
+
+
+def test_a_sheet_of_fuel_ranges_is_read_and_one_of_prices_is_reported(saved):
+    fuels = [["Unit", "Pmin", "Pmax", "cost_lin"], [1, 100, 150, 7], [1, 150, 250, 8]]
+    (unit,) = load(saved({"Data": [["Pmin", "Pmax"], [100, 250]], "Fuels": fuels}), demand=1).units
+    assert [fuel.cost_lin for fuel in unit.fuels] == [7, 8]
+    with pytest.warns(DataWarning, match="not read.*#Fuels"):
+        load(saved({"Data": UNITS, "Fuels": [["Coal", 1.1]]}), demand=300)
+
+
+def test_a_percentage_is_not_taken_for_megawatts(saved):
+    path = saved({"Data": [UNITS[0], [0.4, *UNITS[1][1:]]]})
+    book = openpyxl.load_workbook(path)
+    book["Data"]["A2"].number_format = "0%"
+    book.save(path)
+    with pytest.raises(DataError, match="row 2, column 'Pmin': '40%' is not a number"):
+        load(path, demand=300)
 
 
 def test_of_two_tables_one_must_be_named(saved):
