@@ -1,7 +1,7 @@
 """The dispatch problem as an ordinary Pyomo model. Every coefficient is a mutable Param."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
@@ -11,7 +11,7 @@ from eldmodel.network import network_backend
 from eldmodel.system import System
 from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, Unit
 
-Model = pyo.ConcreteModel
+Model: TypeAlias = pyo.ConcreteModel
 
 
 def build_model(system: System) -> Model:

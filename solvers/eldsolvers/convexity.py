@@ -50,7 +50,7 @@ def _bends_down(curves: Curves, joined: np.ndarray) -> np.ndarray:
         for piece in (joined, joined + 1)
     ]
     rippled = curves.amp[joined] + curves.amp[joined + 1] > 0
-    jumps = ~np.isclose(*values, rtol=_ROUNDING, atol=_ROUNDING)
+    jumps = ~np.isclose(values[0], values[1], rtol=_ROUNDING, atol=_ROUNDING)
     return rippled | jumps | (slopes[1] < slopes[0] - _ROUNDING)
 
 

@@ -189,7 +189,9 @@ def _extended(row: NonlinearRow, column: int, slope: float) -> NonlinearRow:
         columns=np.append(row.columns, column),
         lin=np.append(row.lin, slope),
         cross=None if row.cross is None else np.pad(row.cross, (0, 1)),
-        **{name: np.append(getattr(row, name), 0.0) for name in ("square", "exp_amp", "exp_rate")},
+        square=np.append(row.square, 0.0),
+        exp_amp=np.append(row.exp_amp, 0.0),
+        exp_rate=np.append(row.exp_rate, 0.0),
     )
 
 

@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+from pyomo.core import Constraint
 
 from eldsolvers.convexity import first_nonconvex
 from eldsolvers.method import Outcome
+from eldsolvers.prices import row_duals
 from eldsolvers.problem import Problem
 
 _CONVEX = "The price is what one more MW of demand adds to the optimum."
@@ -22,8 +24,8 @@ def priced(
     """Return the price of each period, the multiplier of each constraint, and their meaning."""
     lossy_network = problem.network is not None and problem.network.nonlinear
     duals, prices = outcome.duals, outcome.prices
-    if duals is None and problem.constraints and not lossy_network:
-        duals = _row_duals(problem, outcome)
+    if duals is None and outcome.x is not None and problem.constraints and not lossy_network:
+        duals = row_duals(problem, outcome.x)
     if prices is None and duals is not None and problem.balances:
         prices = tuple(float(duals[row] / scale) for row, scale in problem.balances)
     convex = not lossy_network and first_nonconvex(problem) is None
@@ -34,14 +36,6 @@ def priced(
     )
 
 
-def _row_duals(problem: Problem, outcome: Outcome) -> np.ndarray | None:
-    from eldsolvers.prices import row_duals
-
-    return row_duals(problem, outcome.x)
-
-
 def _by_constraint(problem: Problem, duals: np.ndarray) -> dict[Any, float]:
-    from pyomo.core import Constraint
-
     pairs = zip(problem.constraints, duals.tolist(), strict=False)
     return {component: dual for component, dual in pairs if component.ctype is Constraint}

@@ -25,7 +25,7 @@ class Ladders(NamedTuple):
 
     foot: np.ndarray
     step: np.ndarray
-    count: np.ndarray
+    rungs: np.ndarray
     rise: np.ndarray
     fall: np.ndarray
     kind: np.ndarray
@@ -111,7 +111,7 @@ def _cheapest_paths(
     periods, units = prices.shape
     least = 0.0
     for i in range(units):
-        count, foot, step = ladders.count[i], ladders.foot[i], ladders.step[i]
+        count, foot, step = ladders.rungs[i], ladders.foot[i], ladders.step[i]
         for t in range(periods):
             row, values = totals[t], ladders.values[ladders.kind[t, i]]
             if t == 0:

@@ -260,7 +260,7 @@ class Search:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the variables that a solution flatters, and those with a concave term at fault."""
         lifted, terms = self.lifted, self.lifted.terms
-        x = into_domain(lifted.curves, np.False_, solution[: len(lifted.integer)])
+        x = into_domain(lifted.curves, np.zeros_like(self.rigid), solution[: len(self.rigid)])
         celled = np.unique(self.cells.owner)
         costs = curve_values(lifted.curves, x)
         allowed = self.control.tolerance(costs.sum() + lifted.offset) / (10 * len(celled) + 1)

@@ -22,12 +22,12 @@ _ROUNDING = 1e-11
 
 
 class Paths(NamedTuple):
-    """Hour t has `count[t]` states. In state k, unit u of the pair gives `p[t, u, k]`.
+    """Hour t has `states[t]` states. In state k, unit u of the pair gives `p[t, u, k]`.
 
     `total` is the cost of the cheapest path to each state. `noise` is a sample of Gumbel's law.
     """
 
-    count: np.ndarray
+    states: np.ndarray
     p: np.ndarray
     cost: np.ndarray
     total: np.ndarray
@@ -91,10 +91,10 @@ def _list_states(day: Day, paths: Paths, move: Move, t: int, way: int) -> int:
     periods, units = day.outputs.shape
     for u, unit in enumerate((move.i, move.j)):
         paths.p[t, u, 0], paths.cost[t, u, 0] = day.outputs[t, unit].p, day.outputs[t, unit].cost
-    paths.count[t] = 1
+    paths.states[t] = 1
     leader, priced = 0, 0
     if t != move.first:
-        for k in range(paths.count[t - way]):
+        for k in range(paths.states[t - way]):
             leader = k if paths.total[t - way, k] < paths.total[t - way, leader] else leader
     tries = paths.reach
     for u in range(2):
@@ -149,11 +149,11 @@ def _add_state(day: Day, paths: Paths, move: Move, t: int, u: int, p: float, cos
     q, units = min(max(q, taker.low), taker.high), day.outputs.shape[1]
     if _in_a_zone(day, t * units + i, p) or _in_a_zone(day, t * units + j, q):
         return 0
-    k, unpriced = paths.count[t], math.isnan(cost)
+    k, unpriced = paths.states[t], math.isnan(cost)
     paths.p[t, u, k], paths.p[t, 1 - u, k] = p, q
     paths.cost[t, u, k] = output_cost(day.start, day.pieces, t * units + i, p) if unpriced else cost
     paths.cost[t, 1 - u, k] = output_cost(day.start, day.pieces, t * units + j, q)
-    paths.count[t] += 1
+    paths.states[t] += 1
     return 1 + unpriced
 
 
@@ -170,11 +170,11 @@ def _extend(day: Day, paths: Paths, move: Move, t: int, way: int) -> None:
     """Find the cost of the cheapest path to each state of hour t."""
     least_i, most_i = _limits(day, t, way, move.i)
     least_j, most_j = _limits(day, t, way, move.j)
-    count, reach, p, q = paths.count[t], paths.reach, paths.p[t, 0], paths.p[t, 1]
+    count, reach, p, q = paths.states[t], paths.reach, paths.p[t, 0], paths.p[t, 1]
     for k in range(count):
         reach[k] = math.inf
     before = min(max(t - way, 0), len(day.periods) - 1)
-    for m in range(1 if t == move.first else paths.count[before]):
+    for m in range(1 if t == move.first else paths.states[before]):
         from_i, from_j, total = day.outputs[before, move.i].p, day.outputs[before, move.j].p, 0.0
         if t != move.first:
             from_i, from_j = paths.p[before, 0, m], paths.p[before, 1, m]
@@ -200,7 +200,7 @@ def _best_before(day: Day, paths: Paths, move: Move, t: int, way: int) -> int:
     least_j, most_j = _limits(day, t + way, way, move.j)
     after = day.outputs[min(max(t + way, 0), len(day.periods) - 1)]
     best, cheapest = 0, math.inf
-    for k in range(paths.count[t]):
+    for k in range(paths.states[t]):
         excess = beyond(after[move.i].p - paths.p[t, 0, k], least_i, most_i)
         excess += beyond(after[move.j].p - paths.p[t, 1, k], least_j, most_j)
         if paths.total[t, k] + move.penalty * excess < cheapest:
