@@ -1,4 +1,4 @@
-"""`memetic` on the 24-hour system deed5, at 10 s a run."""
+"""`memetic` on the 24-hour systems, at 10 s a run."""
 
 from statistics import mean
 
@@ -7,15 +7,18 @@ import report
 from seeded_runs import objectives, seeded_runs
 
 RUNS, SECONDS = 10, 10
-BEST_KNOWN = 43120.22
+# The best known schedule of deed5, and the best in the literature of ded10.
+REFERENCES = {"deed5": 43120.22, "ded10": 1016311}
 
 
 def rows():
-    costs = objectives(seeded_runs(eldmodel.load("deed5"), "memetic", RUNS, time_limit=SECONDS))
-    figures = (f"{statistic(costs):.2f}" for statistic in (min, mean, max))
-    yield "deed5", f"{len(costs)} of {RUNS}", *figures, f"{mean(costs) / BEST_KNOWN - 1:.3%}"
+    for case, reference in REFERENCES.items():
+        costs = objectives(seeded_runs(eldmodel.load(case), "memetic", RUNS, time_limit=SECONDS))
+        figures = (f"{statistic(costs):.2f}" for statistic in (min, mean, max))
+        above = f"{mean(costs) / reference - 1:z.3%}"
+        yield case, f"{len(costs)} of {RUNS}", *figures, reference, above
 
 
 if __name__ == "__main__":
-    header = ["Case", "Feasible", "Best", "Mean", "Worst", f"Mean above {BEST_KNOWN}"]
+    header = ["Case", "Feasible", "Best", "Mean", "Worst", "Reference", "Mean above it"]
     report.publish("heuristic-day", header, rows())

@@ -13,7 +13,9 @@ from eldsolvers.control import Control
 from eldsolvers.heuristics.budget import budget_of, note_improvement, spend
 from eldsolvers.heuristics.evaluation import AS_GIVEN, PENALTY, SLACK, repair_points
 from eldsolvers.heuristics.genes import decode, encode, mutate
+from eldsolvers.heuristics.gsa import attract
 from eldsolvers.heuristics.randomness import fill_uniform, normal, seeded
+from eldsolvers.heuristics.region import dot
 from eldsolvers.heuristics.run import Run
 from eldsolvers.reading.model import read_model
 from eldsolvers.schedule import to_columns
@@ -148,3 +150,26 @@ def test_genes_span_the_range_and_mutate_at_their_rate():
     mutate(seeded(0), blank, 20, 0.01)
     assert int(np.bitwise_count(blank).sum()) == pytest.approx(4000, rel=0.05)
     assert np.bitwise_or.reduce(blank, axis=None) == 2**20 - 1
+
+
+def test_the_pull_of_gravity_has_the_papers_mean():
+    rng, state = np.random.default_rng(0), seeded(0)
+    agents, fitness, pulls = rng.normal(size=(5, 3)), rng.random(5), np.empty((4000, 5, 3))
+    for pull in pulls:
+        attract(state, Control().signals, agents, fitness, 7.0, pull)
+    mass = (fitness - fitness.max()) / (fitness.min() - fitness.max())
+    towards = agents[None] - agents[:, None]
+    heading = towards / (np.linalg.norm(towards, axis=2, keepdims=True) + 1e-12)
+    expected = 7.0 / 2 * np.einsum("j,ijd->id", mass / mass.sum(), heading)
+    assert pulls.mean(axis=0) == pytest.approx(expected, abs=0.06)
+
+
+def test_sums_keep_their_written_order_so_that_a_seed_repeats_from_the_cache():
+    rng, signals = np.random.default_rng(0), Control().signals
+    for size in (1, 3, 4, 41, 140):
+        a, b = rng.normal(size=(2, size))
+        assert dot(a, b) == dot.py_func(a, b) == pytest.approx(a @ b)
+    agents, fitness, pulls = rng.normal(size=(4, 40)), rng.random(4), np.empty((2, 4, 40))
+    attract(seeded(0), signals, agents, fitness, 1.0, pulls[0])
+    attract.py_func(seeded(0), signals, agents, fitness, 1.0, pulls[1])
+    assert (pulls[0] == pulls[1]).all()

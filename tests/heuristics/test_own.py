@@ -1,12 +1,14 @@
 """A user's heuristic: its options, its budget, and what it may not do."""
 
 import pickle
+import random
 
 import numpy as np
 import pytest
 from pyomo.environ import SolverFactory
 
 import eldmodel
+from eldmodel.study import registry
 from eldsolvers import HeuristicError, OptionError, heuristic
 from random_systems import dispatch_of, solve
 
@@ -59,6 +61,43 @@ def test_the_bare_decorator_registers_a_solver_with_options(model):
     assert eldmodel.audit(eldmodel.load("gaing6"), dispatch_of(model)).feasible
     with pytest.raises(OptionError, match="count"):
         solve(model, "own", count=1.5)
+
+
+def test_an_annotation_gives_an_options_type(model):
+    seen = []
+
+    def own(space, scale: float = 1, count: "int | None" = None, size=np.int64(3), **_):  # noqa: B008
+        seen.extend([scale, count, size])
+
+    run(own, model, scale="0.5", count="7", size="4")
+    assert seen == [0.5, 7, 4]
+
+
+def test_a_seed_reaches_the_global_generators_and_leaves_them_as_they_were(model):
+    drawn = []
+
+    def own(space):
+        drawn.append((random.random(), np.random.rand()))
+
+    before = random.getstate(), np.random.get_state()[1].tolist()
+    for seed in (5, 5, 2**40):
+        run(own, model, seed=seed)
+    assert drawn[0] == drawn[1] != drawn[2]
+    assert before == (random.getstate(), np.random.get_state()[1].tolist())
+
+
+def test_an_installed_package_adds_its_heuristic(tmp_path, monkeypatch):
+    (tmp_path / "packaged_heuristic.py").write_text(
+        "import eldsolvers\n"
+        "@eldsolvers.heuristic\n"
+        "def own(space): space.evaluate(space.repair(space.lower))\n"
+    )
+    (record := tmp_path / "packaged-1.dist-info").mkdir()
+    (record / "METADATA").write_text("Name: packaged\nVersion: 1\n")
+    (record / "entry_points.txt").write_text("[eldmodel.solvers]\nown = packaged_heuristic\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    registry.factory.cache_clear()
+    assert eldmodel.study.solve("ws3", "own").status == "feasible"
 
 
 @pytest.mark.parametrize("budget", [1, 7, 100])
@@ -133,6 +172,7 @@ def test_false_claims_and_bad_points_are_errors(model, function, complaint):
         ("eld.exact", forever, "built-in"),
         ("two words", forever, "name"),
         (None, lambda space: None, "name"),
+        ("own", 5, "is a function"),
         ("own", lambda: None, "first parameter"),
         ("own", lambda space, size: None, "default"),
         ("own", lambda space, seed=1: None, "seed"),

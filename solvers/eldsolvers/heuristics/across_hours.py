@@ -45,7 +45,7 @@ class AcrossHours:
         if not spend_aside(self._run.task.budget, 4 * len(x)):
             return x.copy()
         kept = self.point()
-        search.outputs.flat = x
+        search.outputs[:] = x.reshape(search.outputs.shape)
         search.adopt(parent)
         child = self.point()
         search.adopt(kept)

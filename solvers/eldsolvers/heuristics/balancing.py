@@ -120,8 +120,9 @@ def _sweep(region: Region, random: np.ndarray, x: np.ndarray) -> bool:
 @compiled(inline=True, allocates=False)
 def enter_region(region: Region, random: np.ndarray, x: np.ndarray) -> bool:
     """Move `x` into the region, and return whether that worked."""
-    if len(region.periods) == 1:
-        return _balance_alone(region, random, x, np.int64(0))
+    last = len(region.periods) - 1
+    if last == 0:
+        return _balance_alone(region, random, x, last)
     return _sweep(region, random, x)
 
 

@@ -1,7 +1,7 @@
 """Losses by load flow. A fitted quadratic guides the balance, and the flow has the last word."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from eldsolvers.schedule import Schedule
 _STEP_MW = 1.0
 _MOST_UNITS_CURVED = 64
 _DIVERGED = 1e12
+_SLACK_BUS: Any = np.int64(-1)  # numba would compile the flow again for a literal -1
 
 
 class FlowLosses(NamedTuple):
@@ -68,7 +69,7 @@ def with_fitted_losses(schedule: Schedule, losses: FlowLosses) -> Schedule:
 
 
 def _lacks(losses: FlowLosses, t: int, points: np.ndarray) -> np.ndarray:
-    return np.array([_lack(losses, t, p, -1) for p in points])
+    return np.array([_lack(losses, t, p, _SLACK_BUS) for p in points])
 
 
 def _curvature(losses: FlowLosses, t: int, p: np.ndarray) -> np.ndarray:
@@ -122,7 +123,7 @@ def match_flow(losses: FlowLosses | None, region: Region, x: np.ndarray) -> floa
         return 0.0
     for t in range(len(region.periods)):
         period, first = region.periods[t], t * region.units
-        lack = _lack(losses, t, x[first : first + region.units], np.int64(-1))
+        lack = _lack(losses, t, x[first : first + region.units], _SLACK_BUS)
         if math.isnan(lack):
             return _DIVERGED
         period.offset += supply(region, x, t) + lack - period.demand_low

@@ -12,7 +12,7 @@ from eldmodel.compiling import compiled
 from eldsolvers.heuristics.algorithm import Algorithm, Paper, Parameter, population
 from eldsolvers.heuristics.budget import progress, running
 from eldsolvers.heuristics.randomness import below, uniform
-from eldsolvers.heuristics.region import Region
+from eldsolvers.heuristics.region import Region, dot
 from eldsolvers.heuristics.search import Search, evaluate
 from eldsolvers.method import number
 from eldsolvers.signals import stopped
@@ -37,7 +37,7 @@ def first_pull(gravity: float, lower: np.ndarray, upper: np.ndarray) -> float:
     return gravity or math.sqrt(squares)
 
 
-@compiled(reorder=True, allocates=False)
+@compiled
 def attract(
     random: np.ndarray,
     signals: np.ndarray,
@@ -54,22 +54,22 @@ def attract(
     for k in range(count):
         total += worst - fitness[k]
     acceleration[:] = 0.0
+    apart = np.empty(size)
     for a in range(count):
         if stopped(signals):
             return
         for b in range(a):
-            distance = 0.0
             for j in range(size):
-                distance += (agents[b, j] - agents[a, j]) ** 2
-            pull = constant / (math.sqrt(distance) + _EPSILON)
+                apart[j] = agents[b, j] - agents[a, j]
+            pull = constant / (math.sqrt(dot(apart, apart)) + _EPSILON)
             # An agent's own mass cancels between its force and its inertia.
             mass_a = (worst - fitness[a]) / total if total > 0 else 1 / count
             mass_b = (worst - fitness[b]) / total if total > 0 else 1 / count
             on_a, on_b = uniform(random) * pull * mass_b, uniform(random) * pull * mass_a
             for j in range(size):
-                acceleration[a, j] += on_a * (agents[b, j] - agents[a, j])
+                acceleration[a, j] += on_a * apart[j]
             for j in range(size):
-                acceleration[b, j] += on_b * (agents[a, j] - agents[b, j])
+                acceleration[b, j] -= on_b * apart[j]
 
 
 @compiled(allocates=False)

@@ -30,7 +30,7 @@ _RESERVED = {*_OPTIONS, "time_limit", "timelimit"}
 def heuristic(function: Function, /) -> Function: ...
 @overload
 def heuristic(name: str | None = None) -> Callable[[Function], Function]: ...
-def heuristic(name: Any = None) -> Any:  # type: ignore[misc]
+def heuristic(name: Any = None) -> Any:
     """Register a function as the solver `eld.NAME`. Use it bare, or with a name of your choice.
 
     The function takes a `SearchSpace`. Its other parameters need defaults, and become options. The
@@ -87,11 +87,10 @@ def _parameters(solver: str, function: Callable[..., Any]) -> dict[str, Option]:
 
 def _converter(parameter: inspect.Parameter) -> Callable[[Any], Any]:
     """Return a converter to the annotated type or else the default's, as a command gives text."""
-    converters = {"bool": _truth, "int": _integer, "float": number(), "str": str}
     annotated = inspect.formatannotation(parameter.annotation).strip("'").removesuffix(" | None")
     default = parameter.default
     held = type(default.item() if isinstance(default, np.generic) else default).__name__
-    return converters.get(annotated) or converters.get(held) or _as_given
+    return _CONVERTERS.get(annotated) or _CONVERTERS.get(held) or _as_given
 
 
 def _integer(value: Any) -> int:
@@ -109,6 +108,14 @@ def _truth(value: Any) -> bool:
 
 def _as_given(value: Any) -> Any:
     return value
+
+
+_CONVERTERS: dict[str, Callable[[Any], Any]] = {
+    "bool": _truth,
+    "int": _integer,
+    "float": number(),
+    "str": str,
+}
 
 
 @contextmanager

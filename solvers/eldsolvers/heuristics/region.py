@@ -95,13 +95,23 @@ def window(region: Region, x: np.ndarray, j: int, before: bool, after: bool) -> 
     return low, high
 
 
-@compiled(inline=True, reorder=True, allocates=False)
+@compiled(inline=True, allocates=False)
 def dot(a: np.ndarray, b: np.ndarray) -> float:
-    """Return a·b."""
-    total = 0.0
-    for k in range(len(a)):
-        total += a[k] * b[k]
-    return total
+    """Return a·b, as four sums side by side.
+
+    Were the order left to the compiler, it could differ between a kernel's first run and its cached
+    copy, and a seed would not repeat.
+    """
+    first = second = third = fourth = 0.0
+    for block in range(len(a) // 4):
+        k = 4 * block
+        first += a[k] * b[k]
+        second += a[k + 1] * b[k + 1]
+        third += a[k + 2] * b[k + 2]
+        fourth += a[k + 3] * b[k + 3]
+    for k in range(len(a) & ~3, len(a)):
+        first += a[k] * b[k]
+    return (first + third) + (second + fourth)
 
 
 @compiled(inline=True, allocates=False)

@@ -48,7 +48,7 @@ def new_swarm(
     return Swarm(position, velocity, np.empty(count), best, np.full(count, np.inf), top_speed, dice)
 
 
-@compiled(reorder=True, allocates=False)
+@compiled(allocates=False)
 def fly(
     swarm: Swarm,
     random: np.ndarray,
