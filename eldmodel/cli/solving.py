@@ -17,18 +17,19 @@ if TYPE_CHECKING:
     from eldmodel.study import Front, Result
 
 
+def _solver_flags(command: flags.Command) -> flags.Command:
+    """Add the flags that choose a solver, and that say where its answer goes."""
+    shared = [flags.solver, flags.gap, flags.seed, flags.evaluations, flags.options, flags.plugins]
+    shared += [flags.plot, flags.out("Write a page, figures, CSV and JSON."), flags.as_json]
+    for flag in reversed(shared):
+        command = flag(command)
+    return command
+
+
 @click.command(cls=flags.CaseCommand)
 @click.argument("case")
-@flags.solver
-@flags.gap
 @flags.time_limit("Stop after this many seconds, with the best so far.")
-@flags.seed
-@flags.evaluations
-@flags.options
-@flags.plugins
-@flags.plot
-@flags.out("Write a page, figures, CSV and JSON.")
-@flags.as_json
+@_solver_flags
 def solve(
     load: flags.Loader,
     case: str,
@@ -67,15 +68,7 @@ def solve(
     help="How many points to seek, with the two ends.",
 )
 @flags.time_limit("The seconds for each point.", 10)
-@flags.solver
-@flags.gap
-@flags.seed
-@flags.evaluations
-@flags.options
-@flags.plugins
-@flags.plot
-@flags.out("Write a page, figures, CSV and JSON.")
-@flags.as_json
+@_solver_flags
 def pareto(
     load: flags.Loader,
     case: str,

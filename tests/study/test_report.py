@@ -11,6 +11,7 @@ from eldmodel import DataError, System, Unit, study
 from eldmodel.study.comparing.store import Store
 from eldmodel.study.report.result_tables import dispatch_tables, summary
 from eldmodel.study.report.tables import TextTable, lower_bound, percent
+from eldmodel.study.result import Result
 
 NAMES = ("<script>", r"$\frac{$", "=1+1", "_a&b%")
 AWKWARD = System(
@@ -133,6 +134,24 @@ def test_a_long_schedule_lists_every_unit():
     assert tuple(name for table in outputs for name in table.header[1:]) == result.units
     assert [row[1] for row in periods.rows] == ["50.000", "90.000"]
     assert result.plot().axes[1].images[0].get_array().shape == (23, 2)
+
+
+def test_a_very_long_schedule_is_drawn_as_daily_means():
+    system = System([Unit("a", 0, 99, cost_lin=1)], [10, 30] * 245)
+    dispatch = tuple((mw,) for mw in system.demand)
+    figure = Result(system=system, solver="x", status="feasible", dispatch=dispatch).plot()
+    for steps in figure.axes[0].patches:
+        assert steps.get_data().values.tolist() == [20] * 21
+        assert steps.get_data().edges[-1] == 490.5
+
+
+def test_long_names_stay_apart_and_missing_letters_give_one_warning():
+    names = [f"発電機 of the northern station, number {k}" for k in (11, 12)]
+    figure = study.solve(System([Unit(name, 0, 9, cost_lin=1) for name in names], 18)).plot()
+    assert len({text.get_text() for text in figure.axes[0].texts if "MW" in text.get_text()}) == 2
+    with pytest.warns(UserWarning, match="lacks some letters") as caught:
+        figure.savefig(io.BytesIO(), format="png")
+    assert len(caught) == 1
 
 
 def test_the_table_says_what_holds_each_unit():

@@ -21,6 +21,7 @@ from eldmodel.study.report.tables import percent
 # A logarithmic axis has no zero, so smaller gaps are drawn here.
 _FLOOR = 1e-7
 _DASHES = ("-", "--", "-.")
+_SHORT_LABEL = 16
 
 Groups = Mapping[str, Sequence[Run]]
 
@@ -101,6 +102,8 @@ def _draw_convergence(groups: Groups, order: Mapping[str, int], scale: _Scale) -
             shown += [low, high]
             colour, dashes = _style(order[solver])
             handles += axes.plot(steps, middle, dashes, color=colour)
+            # A run that is feasible only once its last point is repaired has no line to show.
+            axes.plot(steps[-1], middle[-1], "o", color=colour, markersize=2.5)
             axes.fill_between(steps, low, high, color=colour, alpha=0.13, linewidth=0)
         if scale.exact_gap:
             axes.axhline(scale.exact_gap, color=INK, linestyle=":", linewidth=0.8)
@@ -110,7 +113,11 @@ def _draw_convergence(groups: Groups, order: Mapping[str, int], scale: _Scale) -
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         axes.xaxis.set_minor_formatter(NullFormatter())
         scale.label(axes.yaxis)
-        figure.legend(handles, map(literal, groups), loc="outside right upper")
+        labels = [literal(solver) for solver in groups]
+        if max(map(len, labels)) <= _SHORT_LABEL:
+            figure.legend(handles, labels, loc="outside right upper")
+        else:
+            figure.legend(handles, labels, loc="outside lower center", ncols=3)
     return figure
 
 
@@ -142,6 +149,7 @@ def _draw_gaps(groups: Groups, order: Mapping[str, int], scale: _Scale) -> Figur
         axes.set_yticks(range(len(groups)), map(literal, groups))
         axes.set_ylim(len(groups) - 0.5, -0.5)
         axes.grid(axis="x")
+        axes.tick_params(axis="x", labelsize=7)
         scale.label(axes.xaxis)
     return figure
 

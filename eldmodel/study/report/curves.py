@@ -46,6 +46,7 @@ class _Sheet:
 
     axes: Axes
     font: float
+    letters: int  # that fit in a cell's heading
     frames: list[Any] = field(default_factory=list)
     shades: dict[str, list[Any]] = field(default_factory=lambda: {PALE: [], ZONE: []})
     curves: dict[str, list[Any]] = field(default_factory=dict)
@@ -62,7 +63,8 @@ def draw_curves(system: System, dispatches: dict[str, Table], first: int = 0) ->
     columns = min(len(indices), 3 if len(indices) <= 9 else 4 if len(indices) <= 16 else 6)
     rows = math.ceil(len(indices) / columns)
     with new_figure(0.45 + rows * 5.8 / max(columns, 3)) as figure:
-        sheet = _Sheet(figure.add_subplot(), font=8 if columns <= 4 else 6)
+        font = 8 if columns <= 4 else 6
+        sheet = _Sheet(figure.add_subplot(), font, letters=700 // (font * max(columns, 3)))
         for place, index in enumerate(indices):
             outputs = {label: [row[index] for row in table] for label, table in dispatches.items()}
             corner = (place % columns, rows - 1 - place // columns)
@@ -82,7 +84,7 @@ def _add_unit(
     bottom, top = corner[1] + _BOTTOM, corner[1] + _TOP
     first = next(iter(outputs.values()), [])
     state = ": offline" if not unit.online else f": {first[0]:.1f} MW" if len(first) == 1 else ""
-    heading = unit_label(unit.name, 10) + state
+    heading = unit_label(unit.name, max(sheet.letters - len(state), 8)) + state
     sheet.text(left, top + 0.03, heading, size=sheet.font, color=INK, va="bottom")
     sheet.frames.append([(left, top), (left, bottom), (right, bottom)])
     if not unit.online:
@@ -103,7 +105,9 @@ def _add_unit(
     for name, points in pieces:
         sheet.curves.setdefault(name, []).append(place(points))
     for label, values in outputs.items():
-        sheet.marks.setdefault(label, []).extend(place([(p, unit_cost(unit, p)) for p in values]))
+        # Of a long schedule's outputs, only those that can be told apart.
+        apart = {round(_SAMPLES * (p - unit.p_min) / (size[0] or 1)): p for p in values}.values()
+        sheet.marks.setdefault(label, []).extend(place([(p, unit_cost(unit, p)) for p in apart]))
     reach = ramp_window(unit) if len(first) == 1 else (-math.inf, math.inf)
     beyond = [(unit.p_min, reach[0]), (reach[1], unit.p_max)]
     for colour, spans in ((PALE, beyond), (ZONE, unit.zones)):
@@ -148,7 +152,7 @@ def _draw(sheet: _Sheet, periods: int) -> Sequence[Any]:
         axes.add_collection(LineCollection(sheet.curves[name], colors=colour, linewidths=0.9))
         if name and len(sheet.curves) <= len(palette):
             handles.append(Line2D([], [], color=colour, label=f"fuel {literal(name, 12)}"))
-    size = 4.5 if periods == 1 else 3
+    size = 4.5 if periods == 1 else 3 if periods <= 48 else 2
     styles: list[dict[str, Any]] = [
         {"color": INK, "markersize": size, "markeredgewidth": 0},
         {"color": RED, "markersize": size + 2, "markerfacecolor": "none", "markeredgewidth": 0.8},

@@ -20,6 +20,8 @@ from eldmodel.system import System
 Plate = tuple[str, str, Figure]
 
 _MOST_SHEETS = 25
+_MOST_STEPS = 400
+_DAY = 24
 
 
 def draw_dispatch(result: Result) -> Figure:
@@ -89,8 +91,14 @@ def _draw_outputs(system: System, outputs: tuple[float, ...]) -> Figure:
 
 
 def _draw_schedule(system: System, dispatch: Table) -> Figure:
-    outputs = np.transpose(dispatch)
-    edges = np.arange(system.periods + 1) + 0.5
+    # More steps than can be seen become means over whole days, in which the daily cycle cancels.
+    span = 1
+    if system.periods > _MOST_STEPS:
+        span = _DAY * math.ceil(system.periods / (_DAY * _MOST_STEPS))
+    starts = np.arange(0, system.periods, span)
+    edges = np.append(starts, system.periods) + 0.5
+    outputs = np.add.reduceat(np.transpose(dispatch), starts, axis=1) / np.diff(edges)
+    demand = np.add.reduceat(system.demand, starts) / np.diff(edges)
     few = len(outputs) <= len(COLOURS)
     with new_figure(3.4 if few else 5.5) as figure:
         panels = figure.subplots(
@@ -98,21 +106,21 @@ def _draw_schedule(system: System, dispatch: Table) -> Figure:
         )
         top, bottom = panels[0, 0], panels[-1, 0]
         layers = zip(system.unit_names, outputs, COLOURS, strict=False)
-        base, handles, labels = np.zeros(system.periods), [], []
+        base, handles, labels = np.zeros(len(starts)), [], []
         for name, output, colour in layers if few else [("output", outputs.sum(axis=0), BLUE)]:
             handles.append(
                 top.stairs(base + output, edges, baseline=base, fill=True, color=colour, alpha=0.8)
             )
             labels.append(unit_label(name, 16))
             base = base + output
-        handles.append(top.stairs(system.demand, edges, baseline=None, color=INK, linewidth=1.2))
+        handles.append(top.stairs(demand, edges, baseline=None, color=INK, linewidth=1.2))
         top.legend(
             handles[::-1], ["demand", *labels[::-1]], loc="upper left", bbox_to_anchor=(1, 1)
         )
         top.set(ylabel="output (MW)", xlim=(edges[0], edges[-1]))
         if not few:
             _draw_shares(figure, bottom, system, outputs)
-        bottom.set_xlabel("period")
+        bottom.set_xlabel("period" + f" (each step is the mean of {span})" * (span > 1))
         bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
     return figure
 

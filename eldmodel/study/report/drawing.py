@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,6 +31,7 @@ COLOURS = (
 )
 
 _LONGEST_LABEL = 32
+_NO_GLYPH = "the figures' font lacks some letters of a name; set font.family in your matplotlibrc"
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 9,
@@ -55,8 +57,13 @@ class _Figure(Figure):
     """Keeps its look wherever it is saved, and shows in a notebook that has not started pyplot."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with mpl.rc_context(_STYLE):
+        with mpl.rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", "Glyph")
             super().savefig(*arguments, **options)
+        # Matplotlib warns of each missing letter, each time that it measures it.
+        messages = (_NO_GLYPH if "Glyph" in str(w.message) else w.message for w in caught)
+        for message in dict.fromkeys(messages):
+            warnings.warn(message, stacklevel=2)
 
     def _repr_png_(self) -> bytes:
         return _render(self, format="png", dpi=120)
@@ -72,7 +79,11 @@ def new_figure(height: float, width: float = WIDTH) -> Iterator[Figure]:
 def literal(text: str, longest: int = _LONGEST_LABEL) -> str:
     """Return text that Matplotlib prints as it is, and never reads as mathematics."""
     text = re.sub(r"[\x00-\x1f\ud800-\udfff]", " ", text)
-    return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+    if len(text) > longest:
+        # Long names mostly differ at their ends, as "Generator 11" and "Generator 12" do.
+        tail = longest // 3 + 1
+        text = f"{text[: longest - tail - 1]}…{text[-tail:]}"
+    return text.replace("$", r"\$")
 
 
 def unit_label(name: str, longest: int) -> str:
