@@ -14,13 +14,13 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks
 from pyomo.contrib.solver.common.factory import SolverFactory
-from report import publish
 
 import eldmodel
 import eldnetworks
 from eldmodel.study import verify
 from eldnetworks.loadflow import new_work, shortfalls
 from eldsolvers.reading.model import read_problem
+from report import publish
 
 PGLIB = Path(__file__).resolve().parents[2] / "shared" / "networks"
 PUBLISHED_DC = {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
+from os import PathLike
 from typing import TYPE_CHECKING, Any, Protocol
 
 from eldmodel.errors import DataError, EldError
@@ -33,10 +34,17 @@ class Network:
     security: bool = False
 
     def __post_init__(self) -> None:
+        if not isinstance(self.source, str | PathLike):
+            raise DataError(
+                "a system's network is a file or 'pandapower:NAME', not a "
+                f"{type(self.source).__name__}; eldnetworks.attach puts a net on a model"
+            )
         object.__setattr__(self, "source", str(self.source))
         for field, choices in (("flow", FLOWS), ("susceptance", SUSCEPTANCES)):
             if (value := getattr(self, field)) not in choices:
                 raise DataError(f"{field} must be one of {', '.join(choices)}, not {value!r}")
+        if self.security not in (True, False):
+            raise DataError(f"security must be true or false, not {self.security!r}")
         if self.security and self.flow != "dc":
             raise DataError(f"N-1 security needs the dc flow, not {self.flow}")
 

@@ -41,6 +41,8 @@ def attach(
             raise DataError(f"attach needs a model with model.{name}, as build_model gives")
     if hasattr(model, "network") and not hasattr(model.network, "layout"):
         raise DataError("the model already has a component named network; give it another name")
+    if not isinstance(buses, str | Mapping | None):
+        raise DataError(f"buses is a numbering's name, or maps units to buses; not {buses!r}")
     source = open_network(net)
     network = Network(source.grid.name, flow=flow, susceptance=susceptance, security=security)
     labels = unit_buses(model)

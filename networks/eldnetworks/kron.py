@@ -33,13 +33,16 @@ def kron_losses(system: System) -> KronFit:
     balanced dispatches within the units' limits, at each period's demand. `b00` also makes up for
     whatever else generates, so that the formula can stand in for the network.
     """
+    if not isinstance(system, System):
+        raise DataError(f"kron_losses takes a System with a network, not a {type(system).__name__}")
     layout = system_layout(system)
     limits = [(unit.p_min, unit.p_max) if unit.online else (0, 0) for unit in system.units]
     lower, upper = np.array(limits, dtype=float).T
     demands = [float(np.mean(system.demand)), *sorted(set(system.demand))]
     periods = [stored_conditions(layout.siting, "losses", demand) for demand in demands]
     flow = prepare_flow(layout.siting, periods, *np.tile([[lower], [upper]], (1, len(periods), 1)))
-    equations, base = FlowEquations(layout.grid, flow), flow.outputs[0]
+    equations = FlowEquations(layout.grid, flow)
+    base = flow.outputs[0]
     for _ in range(20):
         base = balanced_outputs(lower, upper, base, base.sum() + equations.shortfall(0, base))
     if (expansion := equations.expand(0, base)) is None:
@@ -51,7 +54,7 @@ def kron_losses(system: System) -> KronFit:
     for sample in range(_SAMPLES):
         t = 1 + sample % (len(demands) - 1)
         supply = flow.outputs[t].sum() + equations.shortfall(t, flow.outputs[t])
-        p = balanced_outputs(lower, upper, rng.uniform(lower, upper), supply)
+        p = balanced_outputs(lower, upper, np.asarray(rng.uniform(lower, upper)), supply)
         true = p.sum() + equations.shortfall(t, p) - demands[t]
         errors.append(np.append(p, 1) @ form @ np.append(p, 1) - true)
     measured = np.abs(errors)[np.isfinite(errors)]

@@ -100,7 +100,7 @@ def _plan(grid: Grid) -> Pattern:
             joined[j] = (joined[j] | joined[i]) - {i}
             block[j, i] = len(block)
             block[i, j] = len(block)
-    rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
+    rows = np.repeat(np.arange(size), np.diff(matrix.indptr)).tolist()
     return Pattern(
         start=_indices(matrix.indptr),
         column=_indices(matrix.indices),

@@ -35,10 +35,10 @@ class MatpowerSource(Source):
             )
         if np.nan_to_num(costs[len(gen) :, 4:]).any():
             raise DataError(f"{self._name}: costs of reactive power are not supported")
-        return [self._unit(row, gen[row], costs[row]) for row in self._gen_rows]
+        return [self._unit(row, gen[row], costs[row]) for row in self._gen_rows.tolist()]
 
     def unread_reactive_limits(self) -> list[str]:
-        """Return the generators with a capability curve, or that are loads of a set power factor."""
+        """Return the generators with a capability curve, and loads of a set power factor."""
         gen = self._tables["gen"][self._gen_rows]
         curved = gen[:, col.PC1 : col.PC1 + 2].any(axis=1)
         is_load = (gen[:, col.PMIN] < 0) & (gen[:, col.PMAX] == 0)
@@ -64,7 +64,7 @@ class MatpowerSource(Source):
     def written(self, setting: Setting) -> dict[str, Any]:
         """Return the case as PYPOWER's dictionary, with the file's own numbering."""
         case: dict[str, Any] = {field: table.copy() for field, table in self._tables.items()}
-        columns = [col.PG, col.QG, col.VG]
+        columns = np.array([col.PG, col.QG, col.VG])
         case["gen"][np.ix_(self._gen_rows, columns)] = self.matrices(setting).gen[:, columns]
         case["bus"][:, [col.PD, col.QD]] *= setting.load_scale
         return case | {"version": "2", "baseMVA": self._case.base_mva}

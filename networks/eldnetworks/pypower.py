@@ -52,7 +52,8 @@ def run_ac(case: Matrices) -> Flows | None:
     tables = defaultdict(lambda: np.empty((0, 64)), baseMVA=base, internal={})
     tables.update(bus=bus, gen=gen, branch=branch)
     for tolerance in TOLERANCES:
-        options = defaultdict(lambda: None, tolerance_mva=tolerance, max_iteration=MAX_ITERATIONS)
+        options: dict[str, float | None] = defaultdict(lambda: None)
+        options.update(tolerance_mva=tolerance, max_iteration=MAX_ITERATIONS)
         with warnings.catch_warnings(action="ignore"):
             voltage, converged, *_ = newtonpf(
                 admittance, power, start.copy(), ref, pv, pq, tables, options

@@ -171,7 +171,8 @@ def test_an_audit_says_when_it_has_no_voltages(triangle):
 
 def test_a_feeder_behind_a_transformer_that_turns_the_phase_by_150_degrees():
     net = stored_net("create_kerber_landnetz_kabel_1")
-    model = model_on(net, [eldmodel.Unit("grid", 0, 1, cost_lin=10, bus="index:0")], 0.05, "ac")
+    with pytest.warns(eldmodel.DataWarning, match="no voltage limits at bus 0"):
+        model = model_on(net, [eldmodel.Unit("grid", 0, 1, cost_lin=10, bus="index:0")], 0.05, "ac")
     assert solve(model).extra_info.status == "optimal"
     pp.runpp(net := eldnetworks.to_net(model), numba=False)
     assert net.res_ext_grid.p_mw[0] == pytest.approx(model.p["grid", 1].value, abs=1e-6)

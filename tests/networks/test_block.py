@@ -192,6 +192,20 @@ def test_a_unit_at_no_generator_is_named(bus, message):
         model_on(awkward_net(), [*units, dataclasses.replace(last, bus=bus)], 100, "dc")
 
 
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda m: eldnetworks.attach(m, "pandapower:case9", buses=[0, 1]), "buses is a"),
+        (lambda m: eldnetworks.attach(m, "pandapower:case9", "dc", security="no"), "true or false"),
+        (lambda m: eldmodel.load("ieee30", network=awkward_net()), "eldnetworks.attach"),
+        (eldnetworks.kron_losses, "takes a System"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_refused(five, call, message):
+    with pytest.raises(DataError, match=message):
+        call(five("dc"))
+
+
 def test_an_ac_answer_is_written_with_its_voltages():
     model = eldmodel.build_model(eldmodel.load("pandapower:case9", flow="ac"))
     with pytest.raises(DataError, match="solve the model first"):

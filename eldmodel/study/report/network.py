@@ -26,9 +26,8 @@ def draw_network(state: GridState) -> Figure:
     with new_figure(5.6) as figure:
         axes = figure.add_subplot()
         axes.set_axis_off()
-        handles = _draw_lines(figure, axes, state, places) + _draw_buses(
-            figure, axes, state, places
-        )
+        handles = _draw_lines(figure, axes, state, places)
+        handles += _draw_buses(figure, axes, state, places)
         axes.autoscale_view()
         figure.legend(handles=handles, loc="outside lower center", ncols=4)
     return figure
@@ -86,11 +85,10 @@ def _draw_buses(figure: Figure, axes: Axes, state: GridState, places: dict[str, 
     handles = []
     for chosen, marker, name in ((~generates, "o", "bus"), (generates, "s", "bus with output")):
         style: dict[str, Any] = {"edgecolors": INK, "linewidths": 0.3, "zorder": 3, "norm": norm}
-        drawn = axes.scatter(
-            *points[chosen].T, size, values[chosen], marker=marker, plotnonfinite=True, **style
-        )
+        x, y = points[chosen].T
+        drawn = axes.scatter(x, y, size, values[chosen], marker=marker, plotnonfinite=True, **style)
         handles.append(Line2D([], [], marker=marker, linestyle="", color=GREY, label=name))
-    figure.colorbar(drawn, ax=axes, label=literal(label), shrink=0.6, location="left")
+    figure.colorbar(drawn, ax=axes, label=literal(label), shrink=0.6)
     if len(points) <= _NAMED_BUSES:
         for bus, point in zip(state.buses, points, strict=True):
             axes.annotate(literal(bus.name, 10), point, (5, 5), textcoords="offset points", size=7)

@@ -105,7 +105,8 @@ class LossModel:
         self, problem: Problem, planes: Sequence[Plane] = (), bands: Sequence[Band] = ()
     ) -> Problem:
         """Return `problem` with these rows for balances. The last of each period is its own."""
-        planes, bands = ([r for r in rows if len(self.free(r.period))] for rows in (planes, bands))
+        planes = [plane for plane in planes if len(self.free(plane.period))]
+        bands = [band for band in bands if len(self.free(band.period))]
         first_plane, first_band = len(problem.rows.lower), len(problem.constraints) + len(planes)
         entries, lower, upper, balances = [], [], [], {}
         for k, (t, weight, low, high) in enumerate(planes):

@@ -161,7 +161,8 @@ def _claim_constraints(block: Any) -> set[int]:
 def _claim_variables(block: Any) -> set[int]:
     grid, top = block.layout.grid, HIGHEST_VOLTAGE
     slack, is_ac = grid.buses.name[grid.slack], block.layout.flow == "ac"
-    expected = [(var, (0 if i == slack else -top, top)) for (i, _), var in block.v_re.items()]
+    expected: list[tuple[Any, Any]] = []
+    expected += [(var, (0 if i == slack else -top, top)) for (i, _), var in block.v_re.items()]
     expected += [(var, (-top, top)) for var in block.v_im.values()]
     expected += [(var, None if is_ac else (None, None)) for var in block.q.values()]
     for var, bounds in expected:

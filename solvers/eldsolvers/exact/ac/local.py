@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from eldsolvers.control import Control
@@ -93,10 +94,12 @@ class _Model:
     def solve(self, control: Control) -> Operation | None:
         equations, moves, base = self.equations, self.moves, self.equations.base
         rest = np.zeros(self.size - len(moves.owner))
+        lower, upper = self._limits()
         smooth = Smooth(
             np.append(moves.slope * base / self.money, rest),
             np.append(moves.curvature * base**2 / self.money, rest),
-            *self._limits(),
+            lower,
+            upper,
             self._rows,
             self._bending,
         )
@@ -121,7 +124,7 @@ class _Model:
     def _limits(self) -> np.ndarray:
         equations, moves = self.equations, self.moves
         ratings = len(equations.rating)
-        parts = [
+        parts: list[ArrayLike] = [
             [equations.lower, equations.upper],
             equations.w_limits[:, self.squares],
             [np.full(ratings, -np.inf), equations.rating / 2],
