@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import sys
 from dataclasses import astuple, dataclass, fields
 from decimal import Decimal
 from html import escape
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+import eldmodel
 from eldmodel.auditing import Audit, Violation, audit
 from eldmodel.errors import DataError
 from eldmodel.files.dispatch import Dispatch, read_dispatch
 from eldmodel.files.frames import as_table
+from eldmodel.network import GridState
 from eldmodel.study.claims import Claim, describe_standing, describe_violations, judge, prove
 from eldmodel.study.documents import document
 from eldmodel.study.result import Result, relative_gap
-from eldmodel.study.solving import Case, Progress, as_system
+from eldmodel.study.solving import Case, Progress, as_system, solve_model
 from eldmodel.system import System
 
 if TYPE_CHECKING:
@@ -118,7 +121,7 @@ def verify(
     system = as_system(case)
     claim = None if claimed_cost is None else Claim.of(claimed_cost)
     given = None if dispatch is None else _as_dispatch(dispatch, system)
-    found = audit(system, given.mw, tolerance, given.grid) if given else None
+    found = _audit(system, given, tolerance, time_limit) if given else None
     bound_on = "cost" if claim or system.weight == 1 else "objective"
     proof = prove(system, bound_on, [claim] if claim else [], time_limit, progress)
 
@@ -143,6 +146,30 @@ def verify(
         scope=proof.scope,
         tolerance=tolerance,
     )
+
+
+def _audit(system: System, given: Dispatch, tolerance: float, time_limit: float | None) -> Audit:
+    grid = given.grid
+    if grid is None and system.network is not None and system.network.flow == "ac":
+        grid = _suitable_voltages(system, given, time_limit)
+    return audit(system, given.mw, tolerance, grid)
+
+
+def _suitable_voltages(
+    system: System, given: Dispatch, time_limit: float | None
+) -> tuple[GridState, ...] | None:
+    """Where voltages are free, take those of the nearest dispatch that the network can carry."""
+    import pyomo.environ as pyo
+
+    model = eldmodel.build_model(system)
+    model.moved, model.distance = pyo.Var(model.p.index_set()), pyo.ConstraintList()
+    for period, outputs in enumerate(given.mw, 1):
+        for unit, mw in zip(system.unit_names, outputs, strict=True):
+            for way in (1, -1):
+                model.distance.add(model.moved[unit, period] >= way * (model.p[unit, period] - mw))
+    model.objective.expr = sum(model.moved.values())
+    first_point = {"abs_gap": sys.float_info.max, "time_limit": time_limit}
+    return solve_model(system, model, "exact", first_point).grid
 
 
 def _as_dispatch(dispatch: Any, system: System) -> Dispatch:

@@ -60,8 +60,8 @@ def check_dispatch(
         voltages = [_voltages(layout.grid, state) for state in grid]
     if layout.flow == "ac" and any(voltage is None for voltage in voltages):
         warnings.warn(
-            "the dispatch gives no voltages, so it is judged at the network's own set-points, and "
-            "others may suit it better; the JSON of `eld solve` has the voltages",
+            "no voltages are known that suit the dispatch, so it is judged at the network's own "
+            "set-points",
             DataWarning,
             stacklevel=2,
         )

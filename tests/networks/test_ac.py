@@ -7,6 +7,7 @@ import pytest
 
 import eldmodel
 import eldnetworks
+from eldmodel import study
 from eldnetworks.cuts import Cuts
 from eldnetworks.products import Products
 from eldsolvers.reading.model import read_problem
@@ -165,8 +166,14 @@ def test_an_audit_says_when_it_has_no_voltages(triangle):
     results = solve(model := plain(triangle))
     dispatch = [output.value for output in model.p.values()]
     assert eldmodel.audit(triangle, dispatch, grid=results.extra_info.grid).feasible
-    with pytest.warns(eldmodel.DataWarning, match="gives no voltages"):
+    with pytest.warns(eldmodel.DataWarning, match="no voltages are known"):
         assert not eldmodel.audit(triangle, dispatch).feasible
+
+
+def test_verify_finds_voltages_for_outputs_alone(triangle):
+    (outputs,) = study.solve(triangle).dispatch
+    assert study.verify(triangle, outputs).feasible
+    assert not study.verify(triangle, [0.99 * mw for mw in outputs]).feasible
 
 
 def test_a_feeder_behind_a_transformer_that_turns_the_phase_by_150_degrees():
