@@ -31,7 +31,7 @@ def rows():
             fewest_feasible(hours, solver, RUNS),
             fewest_feasible(days, solver, DAY_RUNS),
             *(f"{statistic(costs):.2f}" for statistic in (min, mean, max)),
-            f"{mean(costs) / optimum - 1:.3%}",
+            f"{mean(costs) / optimum - 1:z.3%}",
         )
 
 
