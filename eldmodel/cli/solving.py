@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 
 def _solver_flags(command: flags.Command) -> flags.Command:
     """Add the flags that choose a solver, and that say where its answer goes."""
-    shared = [flags.solver, flags.gap, flags.seed, flags.evaluations, flags.options, flags.plugins]
-    shared += [flags.plot, flags.out("Write a page, figures, CSV and JSON."), flags.as_json]
-    for flag in reversed(shared):
+    shared: list[Any] = [flags.solver, flags.gap, flags.seed, flags.evaluations, flags.options]
+    shared += [flags.plugins, flags.plot, flags.out("Write a page, figures, CSV and JSON.")]
+    for flag in reversed([*shared, flags.as_json]):
         command = flag(command)
     return command
 

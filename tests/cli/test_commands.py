@@ -105,10 +105,11 @@ def test_a_network_shows_its_flows_and_prices():
 
 
 def test_compare():
-    arguments = ("compare", "ws3", "--solvers", "de,", "--solvers", "pso", "--jobs", 1)
-    rows = eld_json(*arguments, "--runs", 2, "--time-limit", 0.05)["rows"]
-    assert [(row["solver"], row["runs"]) for row in rows] == [("de", 2), ("pso", 2)]
-    assert all(has_keys(row, "compare") for row in rows)
+    paper = "pso:preset=paper"
+    arguments = ("compare", "ws3", "--solvers", "de,", "--solvers", paper, "--jobs", 1)
+    rows = eld_json(*arguments, "--runs", 2, "--time-limit", 0.2)["rows"]
+    assert [(row["solver"], row["runs"]) for row in rows] == [("de", 2), (paper, 2)]
+    assert all(has_keys(row, "compare") and row["seconds"] > 0.15 for row in rows)
     assert "infeasible" in eld(*arguments, "--demand", 2000, status=1).stdout
 
 

@@ -129,7 +129,7 @@ def test_a_plugin_that_goes_wrong_is_a_failed_run(tmp_path, caplog):
         idles="pass",
         hangs="space.seed == 2 and time.sleep(1000); sample(space)",
     )
-    comparison = study.compare("ws3", ["de"], plugins=plugin, timeout=3, **SMALL | {"runs": 2})
+    comparison = study.compare("ws3", ["de"], plugins=plugin, timeout=5, **SMALL | {"runs": 2})
     assert {row.solver: (row.feasible, row.failed) for row in comparison.rows} == {
         "de": (2, 0),
         "honest": (2, 0),

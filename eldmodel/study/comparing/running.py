@@ -33,6 +33,7 @@ from eldmodel.system import System
 DEFAULT_EVALUATIONS = 100_000
 MAX_RUNS = 100_000
 MAX_JOBS = 1024
+MAX_EVALUATIONS = 10**15
 
 _TRIAL_EVALUATIONS = 500
 _TRIAL_SECONDS = 0.5
@@ -73,6 +74,8 @@ def compare(
     """
     if evaluations is None and time_limit is None:
         evaluations = DEFAULT_EVALUATIONS
+    if evaluations is not None:
+        evaluations = count(evaluations, "the budget", 1, MAX_EVALUATIONS)
     if jobs is not None and scheduler is not None:
         raise DataError("a scheduler's workers decide how many runs go at once; leave out the jobs")
     design = Design(
@@ -80,7 +83,7 @@ def compare(
         entrants=(),
         runs=count(runs, "the number of runs", 1, MAX_RUNS),
         seed=count(seed, "the seed", 0, 10**15),
-        evaluations=None if evaluations is None else count(evaluations, "the budget", 1, 10**15),
+        evaluations=evaluations,
         time_limit=None if time_limit is None else positive(time_limit, "the time limit"),
         bound_time_limit=positive(bound_time_limit, "the time limit of the bound"),
     )
@@ -224,6 +227,8 @@ class _Study:
         evaluations, time_limit = self.design.evaluations, self.design.time_limit
         if "evaluations" not in find_solver(entrant.solver).method.options:
             evaluations, time_limit = None, time_limit or self.design.bound_time_limit
+        elif evaluations is None and "preset" in entrant.options:
+            evaluations = MAX_EVALUATIONS  # The preset's own budget would end a timed run early.
         if time_limit is not None:
             patience = 2 * time_limit
         else:

@@ -25,7 +25,7 @@ from eldmodel.errors import EldError, UnsupportedModelError
 from eldmodel.study.comparing.design import Entrant
 from eldmodel.study.comparing.runs import Run, Task
 from eldmodel.study.plugins import describe
-from eldmodel.study.registry import find_solver, solver_names
+from eldmodel.study.registry import factory, find_solver, solver_names
 from eldmodel.study.solving import solve_model
 from eldmodel.system import System
 
@@ -66,6 +66,7 @@ def installation() -> tuple[str, list[str]]:
 def perform(task: Task) -> Run:
     """Do one run. Whatever the solver raises becomes a failed run."""
     try:
+        factory()  # A new process imports the solvers here, off the watchdog's clock.
         with _fresh_model(task) as (system, model), _watchdog(task.timeout), _own_surroundings():
             _register(task.entrant, task.seed)
             result = solve_model(system, model, task.entrant.solver, _options(task))

@@ -80,7 +80,9 @@ def run_plates(comparison: Comparison, case: str) -> Iterator[Plate]:
     order = {entrant.label: k for k, entrant in enumerate(comparison.design.entrants)}
     dashed = " The dotted line is the exact solver's best." if scale.exact_gap else ""
     if traced := {name: runs for name, runs in groups.items() if any(r.history for r in runs)}:
-        caption = "The best dispatch so far: the median of the runs, and their middle half."
+        caption = (
+            "The best feasible dispatch so far: the median of the runs, and their middle half."
+        )
         yield "convergence", caption + dashed, _draw_convergence(traced, order, scale)
     caption = "The gap at the end of each feasible run. A box spans the middle half of the runs."
     yield "gaps", caption + dashed, _draw_gaps(groups, order, scale)

@@ -20,8 +20,10 @@ def draw_front(front: Front) -> Figure:
         axes.plot(emissions, costs, "o", color=BLUE, markersize=4, label="dispatch")
         label: str | None = "gap to the proved bound"
         for point in front.points:
-            if point.bound is not None and (point.gap or 0) > 1e-5:
-                of_cost = point.minimised == "cost"
+            of_cost = point.minimised == "cost"
+            value, values = (point.cost, costs) if of_cost else (point.emission, emissions)
+            # A shorter line would be hidden by its point.
+            if point.bound is not None and value - point.bound > 0.01 * (max(values) - min(values)):
                 x, y = (point.emission, point.bound) if of_cost else (point.bound, point.cost)
                 axes.plot([point.emission, x], [point.cost, y], color=GREY, zorder=1, label=label)
                 label = None
