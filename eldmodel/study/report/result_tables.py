@@ -124,12 +124,14 @@ def grid_tables(grid: Sequence[GridState]) -> list[TextTable]:
     when = f" in period {period + 1}, the busiest" if len(grid) > 1 else ""
     tables = [_lines(grid[period], when), _buses(grid[period], when)]
     if notices := [notice for state in grid for notice in state.notices]:
-        heading = "Limits that are exceeded, and which this flow model does not impose"
-        tables.append(violation_table(heading, notices))
+        shown = notices[: _ROWS_OF_A_NETWORK // 3] if len(notices) > _ROWS_OF_A_NETWORK else notices
+        note = f"The first {len(shown)} of {len(notices)}; the JSON has them all."
+        heading = "Limits that are not met, and which this flow model does not impose"
+        tables.append(violation_table(heading, shown, "" if shown is notices else note))
     return tables
 
 
-def violation_table(heading: str, violations: Iterable[Violation]) -> TextTable:
+def violation_table(heading: str, violations: Iterable[Violation], note: str = "") -> TextTable:
     """Return a row for each violation."""
     rows = [
         (
@@ -141,7 +143,7 @@ def violation_table(heading: str, violations: Iterable[Violation]) -> TextTable:
         )
         for each in violations
     ]
-    return TextTable(heading, ("kind", "where", "period", "by", "detail"), rows, words=(0, 1, 4))
+    return TextTable(heading, ("kind", "where", "period", "by", "detail"), rows, note, (0, 1, 4))
 
 
 def busiest(grid: Sequence[GridState]) -> int:
