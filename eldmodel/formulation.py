@@ -1,6 +1,10 @@
-"""The dispatch problem as an ordinary Pyomo model. Every coefficient is a mutable Param."""
+"""The dispatch problem as an ordinary Pyomo model. Every coefficient is a mutable Param.
+
+A component keeps its rule, so the rules are module-level functions: that lets a model be pickled.
+"""
 
 from collections.abc import Callable, Iterable
+from itertools import count, takewhile
 from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
@@ -41,50 +45,55 @@ def _declare_outputs(model: Model, system: System) -> None:
     _declare_unit_params(model, system.units, ("p_min", "p_max"))
     buses = {unit.name: unit.bus for unit in system.units if unit.bus is not None}
     model.bus = pyo.Param(model.units, initialize=buses, within=pyo.Any, mutable=True)
-    model.p = pyo.Var(
-        model.units,
-        model.periods,
-        bounds=lambda m, u, t: (m.p_min[u], m.p_max[u]) if u in m.online else (0, 0),
-    )
+    model.p = pyo.Var(model.units, model.periods, bounds=_limits)
+
+
+def _limits(m: Model, u: str, t: int) -> tuple[Any, Any]:
+    return (m.p_min[u], m.p_max[u]) if u in m.online else (0, 0)
 
 
 def _declare_fuels(model: Model, system: System) -> None:
     """A multi-fuel unit burns exactly one of its fuels, each within a range of output."""
     units = _online(system, lambda unit: unit.fuels)
     fuels = {(unit.name, k): fuel for unit in units for k, fuel in enumerate(unit.fuels, 1)}
-    ranges = {unit.name: range(1, len(unit.fuels) + 1) for unit in units}
-    model.fuel_units = pyo.Set(initialize=list(ranges))
+    model.fuel_units = pyo.Set(initialize=[unit.name for unit in units])
     if not fuels:
         return
     model.fuel_ranges = pyo.Set(initialize=list(fuels), dimen=2)
     for field in ("p_from", "p_to", *COST_FIELDS):
         values = {index: getattr(fuel, field) for index, fuel in fuels.items()}
         _declare_param(model, f"fuel_{field}", values)
+    model.fuel_cost = pyo.Var(model.fuel_units, model.periods, bounds=_fuel_cost_bounds)
+    model.burn = Disjunct(model.fuel_ranges, model.periods, rule=_burn)
+    model.fuel = Disjunction(model.fuel_units, model.periods, rule=_one_fuel)
 
-    def cost_bounds(m: Model, u: str, t: int) -> tuple[Any, Any]:
-        # Only big-M needs these. No term of any fuel can outgrow its size at the widest output.
-        widest = abs(m.p_min[u]) + abs(m.p_max[u])
-        size = sum(
-            abs(m.fuel_cost_const[u, k])
-            + abs(m.fuel_cost_lin[u, k]) * widest
-            + abs(m.fuel_cost_quad[u, k]) * widest**2
-            + abs(m.fuel_valve_amp[u, k])
-            for k in ranges[u]
-        )
-        return -size, size
 
-    def burn(disjunct: Disjunct, u: str, k: int, t: int) -> None:
-        p = model.p[u, t]
-        disjunct.range = pyo.Constraint(
-            expr=pyo.inequality(model.fuel_p_from[u, k], p, model.fuel_p_to[u, k])
-        )
-        disjunct.cost = pyo.Constraint(expr=model.fuel_cost[u, t] == _fuel_cost(model, u, k, p))
+def _fuels_of(m: Model, u: str) -> Iterable[int]:
+    return takewhile(lambda k: (u, k) in m.fuel_ranges, count(1))
 
-    model.fuel_cost = pyo.Var(model.fuel_units, model.periods, bounds=cost_bounds)
-    model.burn = Disjunct(model.fuel_ranges, model.periods, rule=burn)
-    model.fuel = Disjunction(
-        model.fuel_units, model.periods, rule=lambda m, u, t: [m.burn[u, k, t] for k in ranges[u]]
+
+def _fuel_cost_bounds(m: Model, u: str, t: int) -> tuple[Any, Any]:
+    # Only big-M needs these. No term of any fuel can outgrow its size at the widest output.
+    widest = abs(m.p_min[u]) + abs(m.p_max[u])
+    size = sum(
+        abs(m.fuel_cost_const[u, k])
+        + abs(m.fuel_cost_lin[u, k]) * widest
+        + abs(m.fuel_cost_quad[u, k]) * widest**2
+        + abs(m.fuel_valve_amp[u, k])
+        for k in _fuels_of(m, u)
     )
+    return -size, size
+
+
+def _burn(disjunct: Disjunct, u: str, k: int, t: int) -> None:
+    m = disjunct.parent_block()
+    p = m.p[u, t]
+    disjunct.range = pyo.Constraint(expr=pyo.inequality(m.fuel_p_from[u, k], p, m.fuel_p_to[u, k]))
+    disjunct.cost = pyo.Constraint(expr=m.fuel_cost[u, t] == _fuel_cost(m, u, k, p))
+
+
+def _one_fuel(m: Model, u: str, t: int) -> list[Disjunct]:
+    return [m.burn[u, k, t] for k in _fuels_of(m, u)]
 
 
 def _fuel_cost(m: Model, u: str, k: int, p: Any) -> Any:
@@ -100,14 +109,14 @@ def _declare_cost(model: Model, system: System) -> None:
     _declare_unit_params(model, single_fuel, ("cost_const", "cost_lin", "cost_quad"))
     valves = [unit for unit in single_fuel if unit.has_valve_points]
     _declare_unit_params(model, valves, ("valve_amp", "valve_freq"))
-
-    def unit_cost(m: Model, u: str, t: int) -> Any:
-        if u not in m.online:
-            return 0.0
-        return m.fuel_cost[u, t] if u in m.fuel_units else _single_fuel_cost(m, u, m.p[u, t])
-
-    model.unit_cost = pyo.Expression(model.units, model.periods, rule=unit_cost)
+    model.unit_cost = pyo.Expression(model.units, model.periods, rule=_unit_cost)
     model.cost = pyo.Expression(expr=pyo.quicksum(model.unit_cost.values()))
+
+
+def _unit_cost(m: Model, u: str, t: int) -> Any:
+    if u not in m.online:
+        return 0.0
+    return m.fuel_cost[u, t] if u in m.fuel_units else _single_fuel_cost(m, u, m.p[u, t])
 
 
 def _single_fuel_cost(m: Model, u: str, p: Any) -> Any:
@@ -127,20 +136,23 @@ def _declare_zones(model: Model, system: System) -> None:
     model.zones = pyo.Set(initialize=list(zones), dimen=2)
     _declare_param(model, "zone_low", {index: low for index, (low, _) in zones.items()})
     _declare_param(model, "zone_high", {index: high for index, (_, high) in zones.items()})
+    model.below_zone = Disjunct(model.zones, model.periods, rule=_below_zone)
+    model.above_zone = Disjunct(model.zones, model.periods, rule=_above_zone)
+    model.zone = Disjunction(model.zones, model.periods, rule=_either_side)
 
-    def below(disjunct: Disjunct, u: str, k: int, t: int) -> None:
-        disjunct.limit = pyo.Constraint(expr=model.p[u, t] <= model.zone_low[u, k])
 
-    def above(disjunct: Disjunct, u: str, k: int, t: int) -> None:
-        disjunct.limit = pyo.Constraint(expr=model.p[u, t] >= model.zone_high[u, k])
+def _below_zone(disjunct: Disjunct, u: str, k: int, t: int) -> None:
+    m = disjunct.parent_block()
+    disjunct.limit = pyo.Constraint(expr=m.p[u, t] <= m.zone_low[u, k])
 
-    model.below_zone = Disjunct(model.zones, model.periods, rule=below)
-    model.above_zone = Disjunct(model.zones, model.periods, rule=above)
-    model.zone = Disjunction(
-        model.zones,
-        model.periods,
-        rule=lambda m, u, k, t: [m.below_zone[u, k, t], m.above_zone[u, k, t]],
-    )
+
+def _above_zone(disjunct: Disjunct, u: str, k: int, t: int) -> None:
+    m = disjunct.parent_block()
+    disjunct.limit = pyo.Constraint(expr=m.p[u, t] >= m.zone_high[u, k])
+
+
+def _either_side(m: Model, u: str, k: int, t: int) -> list[Disjunct]:
+    return [m.below_zone[u, k, t], m.above_zone[u, k, t]]
 
 
 def _declare_ramps(model: Model, system: System) -> None:
@@ -148,20 +160,26 @@ def _declare_ramps(model: Model, system: System) -> None:
     for field in ("p_prev", "ramp_up", "ramp_down"):
         units = [unit for unit in _online(system) if getattr(unit, field) is not None]
         _declare_unit_params(model, units, (field,))
+    model.ramp_up_limit = pyo.Constraint(model.online, model.periods, rule=_ramp_up)
+    model.ramp_down_limit = pyo.Constraint(model.online, model.periods, rule=_ramp_down)
 
-    def limit(rate: pyo.Param, direction: int) -> Callable[[Model, str, int], Any]:
-        def rule(m: Model, u: str, t: int) -> Any:
-            if u not in rate or (t == 1 and u not in m.p_prev):
-                return pyo.Constraint.Skip
-            now, before = m.p[u, t], m.p_prev[u] if t == 1 else m.p[u, t - 1]
-            return (now - before if direction > 0 else before - now) <= rate[u]
 
-        return rule
+def _ramp_up(m: Model, u: str, t: int) -> Any:
+    if u not in m.ramp_up or (before := _previous_output(m, u, t)) is None:
+        return pyo.Constraint.Skip
+    return m.p[u, t] - before <= m.ramp_up[u]
 
-    model.ramp_up_limit = pyo.Constraint(model.online, model.periods, rule=limit(model.ramp_up, 1))
-    model.ramp_down_limit = pyo.Constraint(
-        model.online, model.periods, rule=limit(model.ramp_down, -1)
-    )
+
+def _ramp_down(m: Model, u: str, t: int) -> Any:
+    if u not in m.ramp_down or (before := _previous_output(m, u, t)) is None:
+        return pyo.Constraint.Skip
+    return before - m.p[u, t] <= m.ramp_down[u]
+
+
+def _previous_output(m: Model, u: str, t: int) -> Any:
+    if t == 1 and u in m.p_prev:
+        return m.p_prev[u]
+    return m.p[u, t - 1] if t > 1 else None
 
 
 def _declare_losses(model: Model, system: System) -> None:
@@ -174,47 +192,51 @@ def _declare_losses(model: Model, system: System) -> None:
     _declare_param(model, "loss_b", b)
     _declare_param(model, "loss_b0", dict(zip(names, losses.b0, strict=True)))
     model.loss_b00 = pyo.Param(initialize=losses.b00, mutable=True)
-    model.loss = pyo.Expression(
-        model.periods,
-        rule=lambda m, t: (
-            pyo.quicksum(m.p[u, t] * sum(m.loss_b[u, v] * m.p[v, t] for v in names) for u in names)
-            + pyo.quicksum(m.loss_b0[u] * m.p[u, t] for u in names)
-            + m.loss_b00
-        ),
+    model.loss = pyo.Expression(model.periods, rule=_loss)
+
+
+def _loss(m: Model, t: int) -> Any:
+    p = {u: m.p[u, t] for u in m.units}
+    return (
+        pyo.quicksum(p[u] * sum(m.loss_b[u, v] * p[v] for v in p) for u in p)
+        + pyo.quicksum(m.loss_b0[u] * p[u] for u in p)
+        + m.loss_b00
     )
 
 
 def _declare_balance(model: Model, system: System) -> None:
     demand = dict(enumerate(system.demand, 1))
     model.demand = pyo.Param(model.periods, initialize=demand, mutable=True)
-    model.balance = pyo.Constraint(
-        model.periods,
-        rule=lambda m, t: pyo.quicksum(m.p[u, t] for u in m.units) - m.loss[t] == m.demand[t],
-    )
+    model.balance = pyo.Constraint(model.periods, rule=_balance)
+
+
+def _balance(m: Model, t: int) -> Any:
+    return pyo.quicksum(m.p[u, t] for u in m.units) - m.loss[t] == m.demand[t]
 
 
 def _declare_reserve(model: Model, system: System) -> None:
     """The units that are online keep headroom to spare."""
     model.reserve = pyo.Param(model.periods, initialize=system.reserve, mutable=True)
-    model.spinning_reserve = pyo.Constraint(
-        model.periods,
-        rule=lambda m, t: sum(m.p_max[u] - m.p[u, t] for u in m.online) >= m.reserve[t],
-    )
+    model.spinning_reserve = pyo.Constraint(model.periods, rule=_spinning_reserve)
+
+
+def _spinning_reserve(m: Model, t: int) -> Any:
+    return sum(m.p_max[u] - m.p[u, t] for u in m.online) >= m.reserve[t]
 
 
 def _declare_emission(model: Model, system: System) -> None:
     if not system.has_emission:
         return
     _declare_unit_params(model, system.units, EMISSION_FIELDS)
-    model.unit_emission = pyo.Expression(
-        model.units,
-        model.periods,
-        rule=lambda m, u, t: _emission(m, u, m.p[u, t]) if u in m.online else 0.0,
-    )
+    model.unit_emission = pyo.Expression(model.units, model.periods, rule=_unit_emission)
     model.emission = pyo.Expression(expr=pyo.quicksum(model.unit_emission.values()))
     if system.emission_cap is not None:
         model.emission_cap = pyo.Param(initialize=system.emission_cap, mutable=True)
         model.emission_limit = pyo.Constraint(expr=model.emission <= model.emission_cap)
+
+
+def _unit_emission(m: Model, u: str, t: int) -> Any:
+    return _emission(m, u, m.p[u, t]) if u in m.online else 0.0
 
 
 def _emission(m: Model, u: str, p: Any) -> Any:
