@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
 
 from eldsolvers.method import TOLERANCE, SolverError
-from eldsolvers.reading.components import active_objective
+from eldsolvers.reading.components import active_objective, members_in_order
 
 Values = list[tuple[Any, float]]
 
@@ -52,6 +52,11 @@ def _block_breaches(block: Any) -> Iterator[tuple[Any, float]]:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         if breach := _breach(pyo.value(body), lower, upper):
             yield constraint, breach
+    for sos in block.component_data_objects(pyo.SOSConstraint, active=True):
+        members = enumerate(members_in_order(sos))
+        used = [k for k, variable in members if abs(variable.value) > TOLERANCE]
+        if used and (breach := _breach(used[-1] - used[0] + 1, None, sos.level)):
+            yield sos, breach
     for disjunction in block.component_data_objects(Disjunction, active=True):
         chosen = sum(map(_is_chosen, disjunction.disjuncts))
         if breach := _breach(chosen, 1, 1 if disjunction.xor else None):

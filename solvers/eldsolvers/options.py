@@ -21,12 +21,17 @@ def options_of(method: Method) -> dict[str, Option]:
     return _TIME_LIMIT | (_GAPS if method.certifies else {}) | dict(method.options)
 
 
+def option_name(written: str) -> str:
+    """Return our name for an option that Pyomo spells otherwise."""
+    return _SYNONYMS.get(written, written)
+
+
 def resolve_options(method: Method, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return a value for each option, and refuse any that is unknown or out of range."""
     known = options_of(method)
     resolved = {name: option.default for name, option in known.items()}
     for written, value in given.items():
-        name = written if written in known else _SYNONYMS.get(written, written)
+        name = written if written in known else option_name(written)
         if name not in known:
             close = "".join(f" Did you mean {each}?" for each in get_close_matches(name, known, 1))
             raise OptionError(

@@ -1,5 +1,6 @@
 """Make a `Method` a Pyomo solver. All use of Pyomo's solver interfaces is in this module."""
 
+import contextlib
 import datetime
 import math
 from collections.abc import Mapping, Sequence
@@ -7,6 +8,7 @@ from typing import Any, ClassVar, TextIO
 
 from pyomo.common.collections import ComponentMap
 from pyomo.common.config import ConfigValue
+from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
@@ -25,10 +27,19 @@ from pyomo.opt import SolverStatus as LegacySolverStatus
 from eldmodel import __version__
 from eldsolvers.control import Control
 from eldsolvers.method import Method, OptionError
-from eldsolvers.options import options_of, resolve_options
+from eldsolvers.options import option_name, resolve_options
 from eldsolvers.solving import Answer, solve_model
 
 _LOG_SECONDS = 1.0
+# The keywords that Pyomo's legacy wrapper acts on itself.
+_WRAPPER_KEYWORDS = (
+    "tee",
+    "load_solutions",
+    "report_timing",
+    "solver_io",
+    "symbolic_solver_labels",
+    "raise_exception_on_nonoptimal_result",
+)
 
 
 def register(method: Method) -> None:
@@ -67,8 +78,14 @@ class _Solver(SolverBase):
         options = resolve_options(self.method, common | config.solver_options.value())
         control = Control(**{name: options[name] for name in common})
         log = _Log(self.method.name, config.tee, config.progress)
-        answer = solve_model(self.method, model, options, control, log.progress)
+        timer = config.timer or HierarchicalTimer()
+        timer.start("solve")
+        try:
+            answer = solve_model(self.method, model, options, control, log.progress)
+        finally:
+            timer.stop("solve")
         results = self._results(model, answer, control, options)
+        results.timing_info.timer = timer
         results.solver_config, results.solver_log = config, log.finish(answer, control)
         results.timing_info.start_timestamp = started
         results.timing_info.wall_time = (
@@ -80,10 +97,14 @@ class _Solver(SolverBase):
     def _with_options_apart(self, settings: dict[str, Any], kept: dict[str, Any]) -> dict[str, Any]:
         """Move the method's own options among `settings` into `solver_options`."""
         own = [name for name in settings if name not in self.CONFIG and name != "name"]
-        given = {**(settings.pop("options", None) or {}), **settings.get("solver_options", {})}
+        given = {**(settings.pop("options", None) or {}), **(settings.get("solver_options") or {})}
         given |= {name: settings.pop(name) for name in own if name in settings}
         resolve_options(self.method, given)
-        return settings | {"solver_options": kept | given}
+        # What one call asks for outranks what the solver was told before, however it is spelt.
+        asked = [*given, *(name for name in settings if settings[name] is not None)]
+        newer = {option_name(name) for name in asked}
+        older = {name: value for name, value in kept.items() if option_name(name) not in newer}
+        return settings | {"solver_options": older | given}
 
     def _results(
         self, model: Any, answer: Answer, control: Control, options: Mapping[str, Any]
@@ -96,10 +117,11 @@ class _Solver(SolverBase):
             "optimal": SolutionStatus.optimal,
             "feasible": SolutionStatus.feasible,
         }.get(answer.status, SolutionStatus.noSolution)
+        loader = _LegacyLoader if isinstance(self, LegacySolverWrapper) else _Loader
         results.solution_loader = (
             NoSolutionSolutionLoader(model, f"{self.method.name}: {outcome.message}")
             if answer.objective is None
-            else _Loader(model, answer)
+            else loader(model, answer)
         )
         facts = {
             "status": answer.status,
@@ -152,26 +174,23 @@ class _LegacyInterface(LegacySolverWrapper):
     """Pyomo's wrapper, mended so that one call's settings do not outlive it."""
 
     def solve(self, model: Any, **settings: Any) -> Any:
-        kept = self.config.value()
-        for name in ("options", "solver_options"):
-            if settings.get(name) is not None:
-                settings[name] = kept["solver_options"] | dict(settings[name])
-        # Suffixes are found on the model, and there is no file to keep or to name.
-        for name in ("suffixes", "keepfiles", "solnfile"):
-            settings.pop(name, None)
-        if settings.get("logfile"):
+        if settings.pop("logfile", None):
             raise OptionError(f"{self.name} writes no log file; give tee=True or an open file.")
-        try:
-            self.config.progress = settings.pop("progress", kept["progress"])
-            own = settings.keys() & options_of(self.method).keys()
-            if own:
-                given = settings.pop("options", None) or kept["solver_options"]
-                settings["options"] = given | {name: settings.pop(name) for name in own}
-            return super().solve(model, **settings)
-        finally:
-            self.config.solver_options.reset()
-            for name, value in kept.items():
-                self.config[name] = value
+        # Suffixes are found on the model, there is no file to keep, and no start is needed.
+        for name in ("suffixes", "keepfiles", "solnfile", "warmstart"):
+            settings.pop(name, None)
+        if settings.get("timelimit") is None:
+            settings.pop("timelimit", None)
+        own = {name: settings.pop(name) for name in _WRAPPER_KEYWORDS if name in settings}
+        kept = self.config.value()
+        settings = self._with_options_apart(settings, kept.pop("solver_options"))
+        # The wrapper writes each call's settings into its solver, so each call gets a new one.
+        single = type(self)()
+        single.name = self.name
+        for name, value in (kept | settings).items():
+            if name in single.config:
+                single.config[name] = value
+        return LegacySolverWrapper.solve(single, model, **own)
 
     def _map_results(self, model: Any, results: Results) -> tuple[Any, Any]:
         legacy, solution = super()._map_results(model, results)
@@ -221,6 +240,21 @@ class _Loader(SolutionLoader):
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, float]:
         raise NoReducedCostsError()
+
+    def load_import_suffixes(self) -> None:
+        """A suffix that cannot be filled is left empty, and does not cost the user the answer."""
+        with contextlib.suppress(NoDualsError, NoReducedCostsError):
+            super().load_import_suffixes()
+
+
+class _LegacyLoader(_Loader):
+    """The legacy results ask for whatever the model has a suffix for."""
+
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
+        return self._answer.duals or {}
+
+    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Any, float]:
+        return {}
 
 
 class _Log:

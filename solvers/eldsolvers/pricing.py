@@ -1,14 +1,17 @@
 """The price of energy at a solution, and what it means."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint
 
 from eldsolvers.convexity import first_nonconvex
-from eldsolvers.method import Outcome
+from eldsolvers.exact.highs.rows import entries_of
+from eldsolvers.exact.highs.slopes import row_gradients, sides
+from eldsolvers.method import TOLERANCE, Outcome
 from eldsolvers.prices import row_duals
-from eldsolvers.problem import Problem
+from eldsolvers.reading.model import Reading
 
 _CONVEX = "The price is what one more MW of demand adds to the optimum."
 _LOCAL = (
@@ -19,23 +22,66 @@ _LOCAL = (
 
 
 def priced(
-    problem: Problem, outcome: Outcome, sense: int
+    reading: Reading, outcome: Outcome, sense: int
 ) -> tuple[tuple[float, ...] | None, dict[Any, float] | None, str]:
     """Return the price of each period, the multiplier of each constraint, and their meaning."""
+    problem, x = reading.problem, outcome.x
+    assert x is not None
     lossy_network = problem.network is not None and problem.network.nonlinear
     duals, prices = outcome.duals, outcome.prices
-    if duals is None and outcome.x is not None and problem.constraints and not lossy_network:
-        duals = row_duals(problem, outcome.x)
+    if duals is None and not lossy_network:
+        duals = row_duals(problem, x) if problem.constraints else np.zeros(0)
     if prices is None and duals is not None and problem.balances:
         prices = tuple(float(duals[row] / scale) for row, scale in problem.balances)
     convex = not lossy_network and first_nonconvex(problem) is None
     return (
         None if prices is None else tuple(sense * price + 0.0 for price in prices),
-        None if duals is None else _by_constraint(problem, sense * duals),
+        None if duals is None else _by_constraint(reading, x, duals, sense),
         "" if prices is None else _CONVEX if convex else _LOCAL,
     )
 
 
-def _by_constraint(problem: Problem, duals: np.ndarray) -> dict[Any, float]:
-    pairs = zip(problem.constraints, duals.tolist(), strict=False)
-    return {component: dual for component, dual in pairs if component.ctype is Constraint}
+def _by_constraint(
+    reading: Reading, x: np.ndarray, duals: np.ndarray, sense: int
+) -> dict[Any, float]:
+    pairs = [
+        *zip(reading.problem.constraints, duals.tolist(), strict=False),
+        *((row.component, 0.0) for row in reading.draft.slack),
+        *_limit_duals(reading, x, duals),
+    ]
+    totals: dict[Any, float] = {}
+    for component, dual in pairs:
+        if component.ctype is Constraint:
+            totals[component] = totals.get(component, 0.0) + sense * dual
+    return totals
+
+
+def _limit_duals(reading: Reading, x: np.ndarray, duals: np.ndarray) -> Iterator[tuple[Any, float]]:
+    """Price each row that became a variable's limit, by what moving past it would save."""
+    problem, draft = reading.problem, reading.draft
+    # A network's own rows are not among the problem's, so their share of a slope is unknown.
+    if not draft.folded or problem.network is not None:
+        return
+    row, column, value = entries_of(row_gradients(problem, x))
+    earned = np.bincount(column, value * duals[row], len(x))
+    up, down = sides(problem.curves, x, TOLERANCE)
+    slopes = {i: (price, price) for i, price in draft.settled.items()}
+    slopes.update(
+        zip(reading.columns, zip(-down.slope - earned, up.slope - earned, strict=True), strict=True)
+    )
+    at = dict(zip(reading.columns, x.tolist(), strict=True))
+    for each in draft.folded:
+        ((i, coefficient),) = each.form.lin.items()
+        if i not in slopes:
+            continue
+        below, above = slopes[i]
+        at_lower, at_upper = (
+            draft.limited_by.get((i, side)) is each.component
+            and abs(at.get(i, limit) - limit) <= TOLERANCE
+            for side, limit in enumerate((draft.lower[i], draft.upper[i]))
+        )
+        if at_lower and at_upper and each.is_equality:
+            yield each.component, float(above / coefficient)
+        else:
+            saving = at_lower * max(below, 0.0) + at_upper * min(above, 0.0)
+            yield each.component, float(saving / coefficient)

@@ -90,11 +90,12 @@ def _checked(
     method: Method, model: Any, reading: Reading, outcome: Outcome, control: Control, sense: int
 ) -> Answer:
     assert outcome.x is not None
-    problem = reading.problem
-    values = reading.values(outcome.x) + list(outcome.values)
+    problem, x = reading.problem, reading.exact(outcome.x)
+    outcome = replace(outcome, x=x)
+    values = reading.values(x) + list(outcome.values)
     values = list({id(variable): (variable, value) for variable, value in values}.values())
     objective = sense * checked_objective(model, values, method.name)
-    believed, rounding = problem.objective(outcome.x), _AGREEMENT * max(abs(objective), 1.0)
+    believed, rounding = problem.objective(x), _AGREEMENT * max(abs(objective), 1.0)
     if abs(believed - objective) > rounding:
         raise SolverError(
             f"{method.name} read an objective of {sense * believed!r} where the model has "
@@ -118,7 +119,7 @@ def _checked(
     )
     if not method.certifies:
         return answer
-    prices, duals, meaning = priced(problem, outcome, sense)
+    prices, duals, meaning = priced(reading, outcome, sense)
     return replace(
         answer, outcome=replace(answer.outcome, prices=prices), duals=duals, price_meaning=meaning
     )

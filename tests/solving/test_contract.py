@@ -1,6 +1,7 @@
 """What every solver promises, through both of Pyomo's interfaces."""
 
 import io
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyomo.environ as pyo
@@ -102,6 +103,48 @@ def test_a_limit_of_no_time_still_gives_a_dispatch(name, model):
     results = pyo.SolverFactory(name).solve(model, timelimit=0)
     assert eldmodel.audit(SYSTEM, dispatch_of(model)).feasible
     assert results.problem.lower_bound <= OPTIMUM + 1e-6
+
+
+@pytest.mark.parametrize("load", [True, False])
+@pytest.mark.parametrize("solver", ["eld.exact", "eld.de"])
+def test_a_suffix_that_cannot_be_filled_is_left_empty(solver, load, model):
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    model.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    results = pyo.SolverFactory(solver).solve(model, load_solutions=load)
+    assert results.problem.upper_bound == pytest.approx(OPTIMUM, rel=1e-5)
+    SolverFactory(solver).solve(model, load_solutions=load)
+    assert not model.rc
+
+
+def test_limits_and_slack_rows_have_multipliers_too(model):
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    model.cap = pyo.Constraint(expr=2 * model.p["a", 1] <= 200)
+    model.loose = pyo.Constraint(expr=model.p["a", 1] <= 120)
+    model.idle = pyo.Constraint(expr=model.p["a", 1] + model.p["b", 1] <= 1000)
+    pyo.SolverFactory("eld.exact").solve(model)
+    # At 100 MW each, a's next MW costs 4 and b's costs 7.
+    duals = [model.dual[row] for row in (model.balance[1], model.cap, model.loose, model.idle)]
+    assert duals == pytest.approx([7, -1.5, 0, 0])
+
+
+def test_a_call_outranks_the_solver_and_takes_the_usual_keywords(model, capsys):
+    solver = pyo.SolverFactory("eld.exact", options={"time_limit": 50, "gap": 0.1})
+    results = solver.solve(model, timelimit=5, rel_gap=0.01, warmstart=True, report_timing=True)
+    used = results.extra_info["options"]
+    assert (used["time_limit"], used["gap"]) == (5, 0.01)
+    assert "solve" in capsys.readouterr().out
+
+
+def test_threads_may_share_a_solver():
+    solver, gaps = pyo.SolverFactory("eld.highs"), [10.0**-k for k in range(1, 7)]
+
+    def gap_used(gap):
+        results = solver.solve(eldmodel.build_model(SYSTEM), options={"gap": gap})
+        return results.extra_info["options"]["gap"]
+
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(gap_used, gaps)) == gaps
+    assert not solver.options
 
 
 def test_the_options_of_one_call_do_not_reach_the_next(model):

@@ -1,5 +1,7 @@
 """Whatever is done to a built model takes effect, as SCIP confirms on the same model."""
 
+import pickle
+
 import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunction
@@ -30,7 +32,7 @@ def add(expression):
 
 
 def either_or(m):
-    m.extra = Disjunction(expr=[[m.p["a", 1] <= 100], [m.p["c", 1] >= 110, m.p["b", 1] <= 60]])
+    m.extra = Disjunction(expr=[[m.p["a", 1] <= 100], [m.p["c", 1] >= 115, m.p["b", 1] <= 60]])
 
 
 def a_purchase(m):
@@ -43,6 +45,32 @@ def a_binary(m):
     m.uprated = pyo.Var(within=pyo.Binary)
     m.extra = pyo.Constraint(expr=m.p["a", 1] <= 90 + 110 * m.uprated)
     m.objective.expr += 7 * m.uprated
+
+
+def pay(term):
+    return lambda m: m.objective.set_value(m.objective.expr + term(m, m.p["a", 1], m.p["c", 1]))
+
+
+def switched(term):
+    def edit(m):
+        m.on = pyo.Var(within=pyo.Binary)
+        m.extra = pyo.Constraint(expr=m.p["c", 1] <= 60 + 60 * m.on)
+        pay(term)(m)
+
+    return edit
+
+
+def a_table(m):
+    m.toll = pyo.Var()
+    points = {"pw_pts": [10, 60, 100, 120], "f_rule": [0, 5, 90, 20]}
+    m.extra = pyo.Piecewise(m.toll, m.p["c", 1], pw_constr_type="EQ", **points)
+    m.objective.expr += m.toll
+
+
+def one_seller(m):
+    m.bought = pyo.Var(range(3), bounds=(0, 20))
+    m.extra = pyo.SOSConstraint(var=m.bought, sos=1)
+    m.balance[1].set_value(m.balance[1].body + sum(m.bought.values()) == m.demand[1])
 
 
 PRICED_EDITS = {
@@ -59,11 +87,11 @@ PRICED_EDITS = {
     "no zone": lambda m: m.zone.deactivate(),
     "side chosen": lambda m: m.above_zone["b", 1, 1].indicator_var.fix(True),
     "side barred": lambda m: m.below_zone["b", 1, 1].deactivate(),
-    "one unit": add(lambda m: 2 * m.p["c", 1] >= 210),
+    "one unit": add(lambda m: 2 * m.p["c", 1] >= 230),
     "parabola": add(lambda m: (m.p["a", 1] - 100) * (m.p["a", 1] - 160) >= 0),
 }
 ROW_EDITS = {
-    "corridor": add(lambda m: m.p["a", 1] + m.p["b", 1] <= 200),
+    "corridor": add(lambda m: m.p["a", 1] + m.p["b", 1] <= 190),
     "equality": add(lambda m: m.p["a", 1] == 2 * m.p["c", 1]),
     "abs": add(lambda m: abs(m.p["a", 1] - m.p["c", 1]) <= 5),
     "squares": add(lambda m: m.p["a", 1] ** 2 + m.p["b", 1] ** 2 <= 20_000),
@@ -73,6 +101,15 @@ GENERAL_EDITS = {
     "either": either_or,
     "purchase": a_purchase,
     "binary": a_binary,
+    "deviation": pay(lambda m, a, c: 2 * abs(a - c)),
+    "rewarded deviation": pay(lambda m, a, c: -2 * abs(a - 130)),
+    "apart": add(lambda m: abs(m.p["a", 1] - m.p["c", 1]) >= 50),
+    "dear loss": pay(lambda m, a, c: 20 * m.loss[1]),
+    "saddle": pay(lambda m, a, c: 0.01 * a * c),
+    "paid while on": switched(lambda m, a, c: m.on * (5 + 1e-3 * c**2 + abs(pyo.sin(0.1 * c)))),
+    "paid while off": switched(lambda m, a, c: (1 - m.on) * (abs(a - 90) - 200)),
+    "table": a_table,
+    "one seller": one_seller,
 }
 EDITS = PRICED_EDITS | ROW_EDITS | GENERAL_EDITS
 
@@ -103,6 +140,7 @@ def test_an_edit_takes_effect(name, unedited):
         ("bnb", "binary", "uprated"),
         ("de", "binary", "uprated"),
         ("gsa", "product", "extra"),
+        ("de", "saddle", "objective"),
     ],
 )
 def test_a_refusal_names_the_component_and_a_solver_that_can(solver, name, component):
@@ -110,10 +148,6 @@ def test_a_refusal_names_the_component_and_a_solver_that_can(solver, name, compo
     EDITS[name](model)
     with pytest.raises(UnsupportedModelError, match=f"eld.{solver} .* {component}: .*eld.highs"):
         solve(model, solver)
-
-
-def sos(m):
-    m.extra = pyo.SOSConstraint(var=m.p, sos=1)
 
 
 def logic(m):
@@ -126,9 +160,7 @@ def logic(m):
         add(lambda m: pyo.log(m.p["a", 1]) <= 4.6),
         add(lambda m: m.p["a", 1] ** 3 <= 1e6),
         add(lambda m: m.p["a", 1] / m.p["b", 1] <= 1),
-        add(lambda m: abs(m.p["a", 1] - m.p["b", 1]) >= 30),
         add(lambda m: m.cost <= 1000),
-        sos,
         logic,
     ],
 )
@@ -154,6 +186,44 @@ def test_a_model_with_every_output_fixed_is_checked():
     assert solve(model).incumbent_objective == pytest.approx(cost)
     model.demand[1] = 301
     assert solve(model).extra_info.status == "infeasible"
+
+
+def test_a_binary_fixed_at_a_fraction_is_infeasible():
+    model = small_model()
+    a_binary(model)
+    model.uprated.fix(0.5, skip_validation=True)
+    assert "must be a whole number" in solve(model).extra_info.message
+
+
+def test_a_branch_on_a_param_follows_the_param(unedited):
+    model = small_model()
+    model.taxed = pyo.Param(initialize=0, mutable=True)
+    pay(lambda m, a, c: pyo.Expr_if(m.taxed >= 1, a, 0))(model)
+    assert solve(model).incumbent_objective == pytest.approx(unedited)
+    model.taxed = 1
+    assert solve(model).incumbent_objective > unedited + 60
+
+
+def test_costs_in_a_tiny_currency_are_proved(unedited):
+    model = small_model()
+    model.objective.expr *= 1e12
+    results = solve(model, "bnb", time_limit=10)
+    assert results.extra_info.status == "optimal"
+    assert results.objective_bound == pytest.approx(1e12 * unedited)
+
+
+def test_a_limit_too_large_for_highs_is_refused():
+    model = eldmodel.build_model(System([Unit(u, 0, 9, **cost(1, 1)) for u in "ab"], 5))
+    model.p["a", 1].setub(1e20)
+    with pytest.raises(UnsupportedModelError, match="too large for HiGHS"):
+        solve(model, "highs")
+
+
+@pytest.mark.parametrize("case", ["gaing6", "multifuel10"])
+def test_a_model_can_be_pickled(case):
+    model = eldmodel.build_model(eldmodel.load(case))
+    copy = pickle.loads(pickle.dumps(model))
+    assert solve(copy).incumbent_objective == solve(model).incumbent_objective
 
 
 def test_two_objectives_are_refused():

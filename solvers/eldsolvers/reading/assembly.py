@@ -9,7 +9,15 @@ import numpy as np
 from eldmodel.limits import MAX_VALVE_POINTS
 from eldsolvers.method import UnsupportedModelError
 from eldsolvers.problem import Curves, NonlinearRow, Rows
-from eldsolvers.reading.draft import ROUNDING, Draft, InfeasibleModelError, Piece, Row, refusal
+from eldsolvers.reading.draft import (
+    ROUNDING,
+    Draft,
+    InfeasibleModelError,
+    Piece,
+    Row,
+    refusal,
+    unbounded_refusal,
+)
 from eldsolvers.reading.forms import Atom, Form, Shape
 
 _INFERENCE_ROUNDS = 3
@@ -60,7 +68,9 @@ def drop_slack_rows(draft: Draft) -> None:
         least, most = row.form.span(draft.lower, draft.upper)
         return least < row.lower - ROUNDING or most > row.upper + ROUNDING
 
-    draft.rows = [row for row in draft.rows if row.is_equality or can_bind(row)]
+    rows, draft.rows = draft.rows, []
+    for row in rows:
+        (draft.rows if row.is_equality or can_bind(row) else draft.slack).append(row)
 
 
 def settle_loose_variables(draft: Draft) -> None:
@@ -73,7 +83,7 @@ def settle_loose_variables(draft: Draft) -> None:
         pieces = _pieces(draft, i)
         if any(piece.extra for piece in pieces):
             continue
-        price = draft.objective.lin.pop(i, 0.0)
+        price = draft.settled[i] = draft.objective.lin.pop(i, 0.0)
         nearest_zero = min((min(max(0.0, piece.low), piece.high) for piece in pieces), key=abs)
         best = pieces[0].low if price > 0 else pieces[-1].high if price < 0 else nearest_zero
         if math.isinf(best):
@@ -86,10 +96,6 @@ def settle_loose_variables(draft: Draft) -> None:
 def curves_of(draft: Draft, columns: list[int]) -> Curves:
     """Return the objective and the domains."""
     objective = draft.objective
-    for i, j in objective.quad:
-        if i != j:
-            names = f"{draft.variables[i].name} by {draft.variables[j].name}"
-            raise refusal(draft.objective_component, f"it multiplies {names}")
     atoms = defaultdict(list)
     for atom in objective.atoms:
         atoms[atom.variable].append(atom)
@@ -101,7 +107,7 @@ def curves_of(draft: Draft, columns: list[int]) -> Curves:
             quad = objective.quad.get((i, i), 0.0) + extra.quad.get((i, i), 0.0)
             shapes = _shapes(draft, atoms[i] + extra.atoms, low, high)
             if math.isinf(high - low) and (quad or any(shapes) or i in draft.pieces):
-                raise _needs_bounds(draft, i)
+                raise unbounded_refusal(draft.variables[i])
             table.append((low, high, extra.const, lin, quad, *shapes))
         start.append(len(table))
     fields = np.array(table, dtype=float).reshape(-1, len(Curves._fields) - 1).T
@@ -149,7 +155,7 @@ def _shapes(draft: Draft, atoms: list[Atom], low: float, high: float) -> tuple[f
 
 def _check_size(draft: Draft, atom: Atom, low: float, high: float) -> None:
     if math.isinf(high - low):
-        raise _needs_bounds(draft, atom.variable)
+        raise unbounded_refusal(draft.variables[atom.variable])
     if atom.shape is Shape.GROWTH and max(atom.rate * low, atom.rate * high) > _MAX_EXPONENT:
         why = f"an exponent above {_MAX_EXPONENT:g}"
     elif atom.shape is Shape.RIPPLE and abs(atom.rate) * (high - low) > math.pi * MAX_VALVE_POINTS:
@@ -158,11 +164,6 @@ def _check_size(draft: Draft, atom: Atom, low: float, high: float) -> None:
         return
     name = draft.variables[atom.variable].name
     raise UnsupportedModelError(f"{name} has {why} within its bounds.")
-
-
-def _needs_bounds(draft: Draft, i: int) -> UnsupportedModelError:
-    name = draft.variables[i].name
-    return UnsupportedModelError(f"{name} is not linear in the model, so it needs finite bounds.")
 
 
 def linear_rows(rows: list[Row], position: np.ndarray) -> Rows:
@@ -185,7 +186,7 @@ def nonlinear_row(draft: Draft, row: Row, position: np.ndarray) -> NonlinearRow:
     local = {variable: k for k, variable in enumerate(variables)}
     for i in curved:
         if math.isinf(draft.upper[i] - draft.lower[i]):
-            raise _needs_bounds(draft, i)
+            raise unbounded_refusal(draft.variables[i])
     lin, square, exp_amp, exp_rate = np.zeros((4, len(variables)))
     lin[[local[i] for i in form.lin]] = list(form.lin.values())
     cross = None if form.is_separable else np.zeros((len(variables), len(variables)))

@@ -10,11 +10,20 @@ from pyomo.core.expr.numeric_expr import AbsExpression
 from pyomo.gdp import Disjunct, Disjunction
 
 from eldsolvers.method import UnsupportedModelError
+from eldsolvers.reading.auxiliaries import OrderedSet
 from eldsolvers.reading.draft import Alternative, Choice, Draft, InfeasibleModelError, Row, refusal
 from eldsolvers.reading.expressions import ExpressionReader, UnreadableTermError
 from eldsolvers.reading.forms import Form
 
-_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix, Disjunct, Disjunction)
+_UNDERSTOOD = (
+    pyo.Block,
+    pyo.Constraint,
+    pyo.SOSConstraint,
+    pyo.Objective,
+    pyo.Suffix,
+    Disjunct,
+    Disjunction,
+)
 
 
 def active_objective(model: Any) -> Any:
@@ -28,6 +37,11 @@ def active_objective(model: Any) -> Any:
     return objectives[0]
 
 
+def members_in_order(sos: Any) -> list[Any]:
+    """Return the variables of an SOS constraint, by their weights."""
+    return [variable for variable, _ in sorted(sos.get_items(), key=lambda item: item[1])]
+
+
 def draft_of(model: Any, network: Any) -> Draft:
     """Read the model, less the constraints that `network` stands for. The draft minimises."""
     gatherer = _Gatherer(network.claimed if network else set())
@@ -37,8 +51,11 @@ def draft_of(model: Any, network: Any) -> Draft:
     objective = active_objective(model)
     cost = Form().add(gatherer.read(objective, objective.expr), int(objective.sense))
     gatherer.gather(model)
+    gatherer.gather_optional()
     variables = reader.variables
     kept |= {i for i, variable in enumerate(variables) if id(variable) in gatherer.claimed}
+    kept.update(*(term.inputs() | {term.variable} for term in reader.auxiliaries))
+    kept.update(*(member.lin for each in gatherer.ordered_sets for member in each.members))
     domains = [_domain(variable) for variable in variables]
     return Draft(
         variables=variables,
@@ -51,6 +68,8 @@ def draft_of(model: Any, network: Any) -> Draft:
         choices=gatherer.choices,
         kept=kept,
         decided=gatherer.decided,
+        auxiliaries=reader.auxiliaries,
+        ordered_sets=gatherer.ordered_sets,
     )
 
 
@@ -61,6 +80,8 @@ class _Gatherer:
         self.rows: list[Row] = []
         self.choices: list[Choice] = []
         self.decided: list[tuple[Any, float]] = []
+        self.ordered_sets: list[OrderedSet] = []
+        self._optional: list[Any] = []
         self._offered: set[int] = set()
 
     def read(self, component: Any, expression: Any) -> Form:
@@ -80,13 +101,28 @@ class _Gatherer:
     def gather(self, block: Any) -> None:
         """Take in a block whose constraints must hold: the model, or a disjunct fixed as chosen."""
         self.rows += self._rows(block)
+        for sos in _active(block, pyo.SOSConstraint):
+            members = [self.read(sos, variable) for variable in members_in_order(sos)]
+            self.ordered_sets.append(OrderedSet(sos, members, sos.level))
         for disjunction in _active(block, Disjunction):
             self._gather_disjunction(disjunction)
         for disjunct in _active(block, Disjunct):
             if _is_chosen(disjunct):
                 self.gather(disjunct)
-            elif id(disjunct) not in self._offered:
-                self._gather_optional(disjunct)
+            elif _is_possible(disjunct):
+                self._optional.append(disjunct)
+
+    def gather_optional(self) -> None:
+        """A disjunct that no active disjunction needs matters only through its indicator."""
+        waiting = [disjunct for disjunct in self._optional if id(disjunct) not in self._offered]
+        # The rows of one such disjunct may hold the indicator of another.
+        while used := [each for each in waiting if self._is_used(each)]:
+            waiting = [each for each in waiting if not self._is_used(each)]
+            self.choices += [Choice(None, [self._alternative(each)]) for each in used]
+        self.decided += [(disjunct.binary_indicator_var, 0.0) for disjunct in waiting]
+
+    def _is_used(self, disjunct: Any) -> bool:
+        return self.reader.known(disjunct.binary_indicator_var) is not None
 
     def indicator_rows(self) -> list[Row]:
         """Hold the indicators that are decided, where other expressions use them."""
@@ -113,17 +149,8 @@ class _Gatherer:
         else:
             self.choices.append(Choice(disjunction, list(map(self._alternative, disjuncts))))
 
-    def _gather_optional(self, disjunct: Any) -> None:
-        """A disjunct that no active disjunction needs matters only through its indicator."""
-        if not _is_possible(disjunct):
-            return
-        if self.reader.known(disjunct.binary_indicator_var) is None:
-            self.decided.append((disjunct.binary_indicator_var, 0.0))
-        else:
-            self.choices.append(Choice(None, [self._alternative(disjunct)]))
-
     def _alternative(self, disjunct: Any) -> Alternative:
-        for nested in _active(disjunct, (Disjunction, Disjunct)):
+        for nested in _active(disjunct, (Disjunction, Disjunct, pyo.SOSConstraint)):
             raise refusal(nested, "it is nested in another disjunction")
         return Alternative(disjunct, self._rows(disjunct))
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from eldsolvers.method import TOLERANCE, UnsupportedModelError
+from eldsolvers.reading.auxiliaries import Auxiliary, OrderedSet
 from eldsolvers.reading.forms import Form
 
 # Limits that cross by less than this do so through rounding.
@@ -67,7 +68,9 @@ class Draft:
     """Variables go by number. Each of `recoveries`, last first, sets values that were taken out.
 
     `kept` variables must stay columns. `decided` are indicators whose value is already known.
-    `limited_by` names the constraint behind a variable's lower (0) or upper (1) limit.
+    `limited_by` names the constraint behind a variable's lower (0) or upper (1) limit. `folded` are
+    the rows that became such limits, and `slack` those that cannot bind. `settled` has the price of
+    each variable that was set to its cheapest value.
     """
 
     variables: list[Any]
@@ -80,18 +83,29 @@ class Draft:
     choices: list[Choice]
     kept: set[int]
     decided: list[tuple[Any, float]]
+    auxiliaries: list[Auxiliary] = field(default_factory=list)
+    ordered_sets: list[OrderedSet] = field(default_factory=list)
     pieces: dict[int, list[Piece]] = field(default_factory=dict)
     removed: set[int] = field(default_factory=set)
     recoveries: list[Callable[[list[float]], None]] = field(default_factory=list)
     limited_by: dict[tuple[int, int], Any] = field(default_factory=dict)
+    folded: list[Row] = field(default_factory=list)
+    slack: list[Row] = field(default_factory=list)
+    settled: dict[int, float] = field(default_factory=dict)
+
+    def add_variable(self, variable: Any) -> int:
+        """Return the number of a new continuous variable, which has no bounds."""
+        self.variables.append(variable)
+        self.lower.append(-math.inf)
+        self.upper.append(math.inf)
+        self.integer.append(False)
+        return len(self.variables) - 1
 
     def add_binary(self, variable: Any) -> int:
         """Return the number of a new binary variable."""
-        self.variables.append(variable)
-        self.lower.append(0.0)
-        self.upper.append(1.0)
-        self.integer.append(True)
-        return len(self.variables) - 1
+        number = self.add_variable(variable)
+        self.lower[number], self.upper[number], self.integer[number] = 0.0, 1.0, True
+        return number
 
     def define(self, variable: int, definition: Form) -> None:
         """Take a variable out, to be recovered from the others."""
@@ -115,10 +129,13 @@ class Draft:
                 remaining.append(row)
             elif row.form.lin:
                 self._narrow(next(iter(row.form.lin)), *row.as_limits(), row.component)
+                self.folded.append(row)
             elif (breach := row.breach(row.form.const)) > TOLERANCE:
                 raise InfeasibleModelError(
                     f"{row.component.name} is broken by {breach:g}, and has no free variable"
                 )
+            else:
+                self.slack.append(row)
         self.rows = remaining
         for variable, (low, high) in enumerate(zip(self.lower, self.upper, strict=True)):
             if low > high or self.integer[variable]:
@@ -149,6 +166,13 @@ def refusal(component: Any, why: str) -> UnsupportedModelError:
     return UnsupportedModelError(
         f"The eld solvers cannot honour {component.name}: {why}. A general solver such as SCIP "
         "can: SolverFactory('scip_direct').solve(eldmodel.reformulate(model))."
+    )
+
+
+def unbounded_refusal(variable: Any) -> UnsupportedModelError:
+    """Return the error for a variable that lacks the bounds that its terms need."""
+    return UnsupportedModelError(
+        f"{variable.name} is not linear in the model, so it needs finite bounds."
     )
 
 

@@ -6,8 +6,10 @@ from typing import Any
 
 from pyomo.common.numeric_types import native_numeric_types, value
 from pyomo.core.expr import numeric_expr as nodes
+from pyomo.core.expr.numvalue import is_fixed
 from pyomo.core.expr.visitor import identify_variables
 
+from eldsolvers.reading.auxiliaries import Auxiliary, Magnitude, Switched, made_up
 from eldsolvers.reading.forms import Atom, Form, Shape
 
 
@@ -15,8 +17,7 @@ class UnreadableTermError(Exception):
     """A term that no solver here understands. The message describes it."""
 
     def __init__(self, node: Any) -> None:
-        text = str(node)
-        super().__init__(f"it has the term {text if len(text) <= 80 else text[:77] + '...'}")
+        super().__init__(f"it has the term {_text(node)}")
 
 
 class ExpressionReader:
@@ -24,7 +25,9 @@ class ExpressionReader:
 
     def __init__(self) -> None:
         self.variables: list[Any] = []
+        self.auxiliaries: list[Auxiliary] = []
         self._numbers: dict[int, int] = {}
+        self._switched: dict[tuple[int, bool, int], int] = {}
         self._handlers: dict[type, Callable[[Any, float, Form], None]] = {}
 
     def number(self, variable: Any) -> int:
@@ -64,6 +67,7 @@ class ExpressionReader:
             (nodes.DivisionExpression, self._add_quotient),
             (nodes.PowExpression, self._add_power),
             (nodes.UnaryFunctionExpression, self._add_function),
+            (nodes.Expr_ifExpression, self._add_branch),
         ):
             if isinstance(node, kind):
                 return handler
@@ -98,8 +102,37 @@ class ExpressionReader:
             form.add(second, scale * first.const)
         elif second.is_constant:
             form.add(first, scale * second.const)
+        elif self._is_switch(first):
+            form.add(self._switch(first, second), scale)
+        elif self._is_switch(second):
+            form.add(self._switch(second, first), scale)
         else:
             form.add(_product(first, second, node), scale)
+
+    def _is_switch(self, form: Form) -> bool:
+        alone = form.is_affine and len(form.lin) == 1
+        return alone and self.variables[next(iter(form.lin))].is_binary()
+
+    def _switch(self, factor: Form, other: Form) -> Form:
+        """Where s is 0 or 1, s·g(x) = g(s·x) − (1 − s)·g(0), whatever g is."""
+        ((binary, slope),) = factor.lin.items()
+        product, at_zero = Form(), other.at(dict.fromkeys(other.variables(), 0.0))
+        for on, size in ((True, factor.const + slope), (False, factor.const)):
+            if size:
+                switch = Form(float(not on), {binary: 1.0 if on else -1.0})
+                names = {x: self._stand_in(switch, x) for x in sorted(other.variables())}
+                product.add(other.renamed(names), size)
+                product.add(Form(-1.0).add(switch), size * at_zero)
+        return product
+
+    def _stand_in(self, switch: Form, subject: int) -> int:
+        ((binary, slope),) = switch.lin.items()
+        key = binary, slope > 0, subject
+        if key not in self._switched:
+            name = f"{self.variables[binary].name} times {self.variables[subject].name}"
+            self._switched[key] = self.number(made_up(name))
+            self.auxiliaries.append(Switched(self._switched[key], switch, subject))
+        return self._switched[key]
 
     def _add_scaled(self, node: Any, scale: float, form: Form) -> None:
         if scale:
@@ -135,13 +168,30 @@ class ExpressionReader:
         argument = self.read(node.args[0])
         if argument.is_constant:
             form.const += scale * node._apply_operation([argument.const])
+        elif argument.is_affine and node.getname() == "abs":
+            number = self.number(made_up(_text(node), lower=0.0))
+            self.auxiliaries.append(Magnitude(number, argument))
+            form.lin[number] = scale
         else:
             form.add(_apply(node.getname(), argument, node), scale)
+
+    def _add_branch(self, node: Any, scale: float, form: Form) -> None:
+        condition, *branches = node.args
+        if not is_fixed(condition):
+            raise UnreadableTermError(node)
+        taken, other = branches if value(condition) else reversed(branches)
+        self._add(taken, scale, form)
+        self._add_scaled(other, 0.0, form)
 
     def _add_other(self, node: Any, scale: float, form: Form) -> None:
         if not node.is_fixed():
             raise UnreadableTermError(node)
         form.const += scale * float(value(node))
+
+
+def _text(node: Any) -> str:
+    text = str(node)
+    return text if len(text) <= 80 else text[:77] + "..."
 
 
 def _is_data(node: Any) -> bool:

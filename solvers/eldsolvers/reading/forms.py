@@ -93,6 +93,16 @@ class Form:
             self.atoms = [atom for atom in self.atoms if atom.size]
         return self
 
+    def renamed(self, names: Mapping[int, int]) -> Form:
+        """Return the same function of other variables."""
+        pairs = ((names[i], names[j], value) for (i, j), value in self.quad.items())
+        return Form(
+            self.const,
+            {names[i]: value for i, value in self.lin.items()},
+            {(min(i, j), max(i, j)): value for i, j, value in pairs},
+            [atom._replace(variable=names[atom.variable]) for atom in self.atoms],
+        )
+
     def solved_for(self, variable: int, total: float) -> Form:
         """Return what `variable`, which must appear only linearly, is when this form is `total`."""
         slope = self.lin[variable]

@@ -7,7 +7,10 @@ import numpy as np
 
 from eldsolvers.method import UnsupportedModelError
 from eldsolvers.problem import Balance, NonlinearRow, Problem, select_curves, select_rows
+from eldsolvers.reading.auxiliaries import is_made_up
 from eldsolvers.schedule import Caps, Schedule
+
+_NO_CURVE = "it is not one of the terms of a unit's curve"
 
 
 class Period(NamedTuple):
@@ -113,7 +116,8 @@ def _check_variables(problem: Problem, periods: list[Period], solver: str) -> No
         (np.isinf(problem.upper - problem.lower), "it has no finite bounds"),
     ):
         for column in np.flatnonzero(faulty):
-            raise cannot_honour(solver, problem.variables[column], why)
+            variable = problem.variables[column]
+            raise cannot_honour(solver, variable, _NO_CURVE if is_made_up(variable) else why)
 
 
 def _split_ramps(

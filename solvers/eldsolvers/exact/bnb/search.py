@@ -18,6 +18,7 @@ _DIVE_WHEN_FULL = 0.8
 # The first boxes cost next to nothing, so they are searched to far below any gap that is asked.
 _FINE_GAP = 1e-11
 _FINE_EFFORT = 100_000  # boxes times units
+_STEEPEST = 1e5
 
 
 class PeriodSearch:
@@ -39,20 +40,24 @@ class PeriodSearch:
     ) -> None:
         order, ordered = order_units(curves, weight, loss)
         self._order, self._cutoff, self._memory = order, cutoff, memory
-        self._arcs = arcs_of(select_curves(curves, order))
+        self._scale = _cost_scale(curves, weight)
+        costs = ("const", "lin", "quad", "amp", "exp_amp")
+        scaled = curves._replace(**{name: self._scale * getattr(curves, name) for name in costs})
+        self._arcs = arcs_of(select_curves(scaled, order))
         self._band = band_of(
             weight[order], None if loss is None else loss[np.ix_(order, order)], low, high
         )
         self._work = work_for(len(order))
         self._tree = self._root(ordered)
         self._state = self._tree.state[0]
-        self._state["objective"], self._state["floor"], self._state["open"] = cutoff, math.inf, 1
+        self._state["objective"] = self._scale * cutoff
+        self._state["floor"], self._state["open"] = math.inf, 1
         self._out_of_memory = False
 
     @property
     def objective(self) -> float:
         """The cost of the best dispatch found, or inf."""
-        objective = float(self._state["objective"])
+        objective = float(self._state["objective"]) / self._scale
         return objective if objective < self._cutoff else math.inf
 
     @property
@@ -60,7 +65,7 @@ class PeriodSearch:
         """No dispatch costs less. It is inf once there is proved to be none."""
         waiting = self._tree.nodes["bound"][self._tree.order[: self._state["open"]]]
         least = min(self._state["floor"], self._state["objective"], waiting.min(initial=math.inf))
-        return float(least)
+        return float(least) / self._scale
 
     @property
     def dispatch(self) -> np.ndarray | None:
@@ -83,8 +88,8 @@ class PeriodSearch:
         """Search one slice. The gap is a share of the cost plus `offset`."""
         state, units = self._state, len(self._order)
         # A tenth is left for the rounding between this sum and the model's own.
-        state["gap"], state["abs_gap"] = 0.9 * control.gap, 0.9 * control.abs_gap
-        state["offset"] = offset
+        state["gap"], state["abs_gap"] = 0.9 * control.gap, 0.9 * control.abs_gap * self._scale
+        state["offset"] = offset * self._scale
         if self.nodes * units < _FINE_EFFORT:
             state["gap"] = min(state["gap"], _FINE_GAP)
             state["abs_gap"] = min(state["abs_gap"], 1e-10)
@@ -123,3 +128,12 @@ class PeriodSearch:
         nodes[:slots], boxes[:slots] = tree.nodes, tree.boxes
         order = np.concatenate([tree.order, np.arange(slots, grown)])
         self._tree = tree._replace(order=order, nodes=nodes, boxes=boxes)
+
+
+def _cost_scale(curves: Curves, weight: np.ndarray) -> float:
+    """The search caps its price, so shrink costs as steep as a small currency makes them."""
+    reach = np.maximum(np.abs(curves.low), np.abs(curves.high))
+    slopes = np.abs(curves.lin) + np.abs(curves.quad) * np.minimum(reach, _STEEPEST)
+    steepest = (slopes + curves.amp * curves.freq).max() / np.abs(weight).max()
+    # A power of two loses no digit.
+    return 2.0 ** -math.ceil(math.log2(max(steepest / _STEEPEST, 1.0)))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eldsolvers.control import Control
+from eldsolvers.method import UnsupportedModelError
 from eldsolvers.problem import Rows
 
 _OPTIONS = {
@@ -99,7 +100,10 @@ class Program:
             count, rows.lower, rows.upper, len(rows.value), rows.start[:-1], rows.column, rows.value
         )
         if self._highs.getNumRow() != before + count:
-            raise OverflowError("HiGHS takes no coefficient above 1e15")
+            raise UnsupportedModelError(
+                "The model has a bound or a coefficient too large for HiGHS, which takes none "
+                "above 1e15. Tighten the bounds of its variables, or change its units."
+            )
 
     def drop_rows(self, numbers: np.ndarray) -> None:
         """Delete rows. The later ones move up."""

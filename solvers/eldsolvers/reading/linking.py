@@ -1,0 +1,120 @@
+"""The rows that tie each made-up variable to the term that it stands for."""
+
+import math
+from collections import defaultdict
+
+from eldsolvers.reading.auxiliaries import Magnitude, OrderedSet, Products, Switched, made_up
+from eldsolvers.reading.draft import Draft, Row, unbounded_refusal
+from eldsolvers.reading.forms import Form
+
+# A row of products is scaled to this size, so that the absolute tolerance of rows suits it.
+_PRODUCTS_SIZE = 1e3
+
+
+def link_auxiliaries(draft: Draft) -> None:
+    """Add linear rows for each abs(), each product with a binary, and each SOS constraint."""
+    pushed_up = _pushed_up(draft) if draft.auxiliaries else set()
+    for term in draft.auxiliaries:
+        if isinstance(term, Magnitude):
+            _link_magnitude(draft, term, term.variable in pushed_up)
+        elif isinstance(term, Switched):
+            _link_switched(draft, term)
+    for ordered in draft.ordered_sets:
+        _link_ordered_set(draft, ordered)
+
+
+def _pushed_up(draft: Draft) -> set[int]:
+    """Return the variables that might gain by being larger than they need be."""
+    pushed = draft.objective.nonlinear_variables()
+    pushed.update(i for i, price in draft.objective.lin.items() if price < 0)
+    pushed.update(i for i, low in enumerate(draft.lower) if low > 0)
+    pushed.update(*(term.inputs() for term in draft.auxiliaries))
+    for row in draft.rows:
+        pushed |= row.form.nonlinear_variables()
+        slopes = row.form.lin.items()
+        pushed.update(i for i, a in slopes if math.isfinite(row.lower if a > 0 else row.upper))
+    for choice in draft.choices:
+        for alternative in choice.alternatives:
+            pushed.update(*(row.form.variables() for row in alternative.rows))
+    return pushed
+
+
+def _link_magnitude(draft: Draft, term: Magnitude, pushed_up: bool) -> None:
+    t, name = term.variable, draft.variables[term.variable]
+    least, most = term.argument.span(draft.lower, draft.upper)
+    draft.upper[t] = min(draft.upper[t], max(-least, most))
+    over, under = (Form(lin={t: 1.0}).add(term.argument, sign) for sign in (-1.0, 1.0))
+    draft.rows += [Row(name, over, 0.0, math.inf), Row(name, under, 0.0, math.inf)]
+    if pushed_up:
+        # Where the argument is positive t − argument is 0, and elsewhere t + argument is.
+        least, most = _finite_span(draft, term.argument)
+        positive = Form(lin={draft.add_binary(made_up(name.name)): 1.0})
+        draft.rows += [
+            Row(name, Form().add(over).add(positive, -2 * least).prune(), -math.inf, -2 * least),
+            Row(name, Form().add(under).add(positive, -2 * most).prune(), -math.inf, 0.0),
+        ]
+
+
+def _link_switched(draft: Draft, term: Switched) -> None:
+    """McCormick's rows, which are exact where the switch is 0 or 1."""
+    w, subject = term.variable, Form(lin={term.subject: 1.0})
+    low, high = _finite_span(draft, subject)
+    draft.lower[w] = max(draft.lower[w], min(low, 0.0))
+    draft.upper[w] = min(draft.upper[w], max(high, 0.0))
+    rest = Form().add(subject).add(Form(lin={w: -1.0}))
+    for part, switch in ((Form(lin={w: 1.0}), term.switch), (rest, Form(1.0).add(term.switch, -1))):
+        draft.rows += _zero_unless(draft.variables[w], part, switch, low, high)
+
+
+def _link_ordered_set(draft: Draft, ordered: OrderedSet) -> None:
+    """A binary for each window of neighbours opens that window."""
+    component, members, level = ordered
+    count = len(members) - level + 1
+    if count <= 1:
+        return
+    windows = [draft.add_binary(made_up(component.name)) for _ in range(count)]
+    draft.rows.append(Row(component, Form(lin=dict.fromkeys(windows, 1.0)), 1.0, 1.0))
+    for k, member in enumerate(members):
+        opened = Form(lin=dict.fromkeys(windows[max(k - level + 1, 0) : k + 1], 1.0))
+        draft.rows += _zero_unless(component, member, opened, *_finite_span(draft, member))
+
+
+def _zero_unless(component: object, form: Form, switch: Form, low: float, high: float) -> list[Row]:
+    """low·switch ≤ form ≤ high·switch."""
+    return [
+        Row(component, Form().add(form).add(switch, -low).prune(), 0.0, math.inf),
+        Row(component, Form().add(form).add(switch, -high).prune(), -math.inf, 0.0),
+    ]
+
+
+def _finite_span(draft: Draft, form: Form) -> tuple[float, float]:
+    for i in form.lin:
+        if math.isinf(draft.upper[i] - draft.lower[i]):
+            raise unbounded_refusal(draft.variables[i])
+    return form.span(draft.lower, draft.upper)
+
+
+def lift_products(draft: Draft) -> None:
+    """Move each group of variables that the objective multiplies into a row of its own."""
+    quad = draft.objective.quad
+    group: dict[int, set[int]] = {}
+    for i, j in quad:
+        if i != j and j not in group.setdefault(i, {i}):
+            joined = group[i] | group.get(j, {j})
+            group.update(dict.fromkeys(joined, joined))
+    forms: dict[int, Form] = defaultdict(Form)
+    # The squares go too, as they are what may make the form convex.
+    for i, j in [pair for pair in quad if pair[0] in group]:
+        forms[id(group[i])].quad[i, j] = quad.pop((i, j))
+    for form in forms.values():
+        reach = {
+            i: max(map(abs, _finite_span(draft, Form(lin={i: 1.0})))) for i in form.variables()
+        }
+        size = sum(abs(value) * reach[i] * reach[j] for (i, j), value in form.quad.items())
+        price = size / _PRODUCTS_SIZE or 1.0
+        name = made_up(f"a product in {draft.objective_component.name}")
+        term = Products(draft.add_variable(name), Form().add(form, 1 / price))
+        draft.rows.append(Row(name, Form(lin={term.variable: -1.0}).add(term.form), -math.inf, 0.0))
+        draft.objective.lin[term.variable] = price
+        draft.auxiliaries.append(term)
+        draft.kept |= term.inputs() | {term.variable}
