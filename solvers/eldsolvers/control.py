@@ -17,6 +17,8 @@ Result = TypeVar("Result")
 SECONDS_FOR_A_FIRST_POINT = 2
 # Many periods may take for ever to prove, so they get this limit if the user gives none.
 SECONDS_FOR_MANY_PERIODS = 60
+# Rounding would keep a smaller relative gap from ever closing.
+LEAST_GAP = 1e-11
 _POLL_SECONDS = 0.01
 
 
@@ -27,7 +29,7 @@ class Control:
         self, time_limit: float | None = None, gap: float = 1e-6, abs_gap: float = 1e-9
     ) -> None:
         self.time_limit = time_limit
-        self.gap = gap
+        self.gap = max(gap, LEAST_GAP)
         self.abs_gap = abs_gap
         self.signals = np.array([0.0, 0.0, math.inf])
         self._interruption = threading.Event()

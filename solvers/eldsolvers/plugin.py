@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, TextIO
 
 from pyomo.common.collections import ComponentMap
-from pyomo.common.config import ConfigValue
+from pyomo.common.config import ConfigDict, ConfigValue
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.config import BranchAndBoundConfig
@@ -20,7 +20,7 @@ from pyomo.contrib.solver.common.util import (
     NoOptimalSolutionError,
     NoReducedCostsError,
 )
-from pyomo.core import Constraint
+from pyomo.core import Constraint, Model, Var
 from pyomo.opt import SolutionStatus as LegacySolutionStatus
 from pyomo.opt import SolverStatus as LegacySolverStatus
 
@@ -179,6 +179,7 @@ class _LegacyInterface(LegacySolverWrapper):
         # Suffixes are found on the model, there is no file to keep, and no start is needed.
         for name in ("suffixes", "keepfiles", "solnfile", "warmstart"):
             settings.pop(name, None)
+        settings |= _parsed(settings.pop("options_string", None) or "")
         if settings.get("timelimit") is None:
             settings.pop("timelimit", None)
         own = {name: settings.pop(name) for name in _WRAPPER_KEYWORDS if name in settings}
@@ -191,6 +192,15 @@ class _LegacyInterface(LegacySolverWrapper):
             if name in single.config:
                 single.config[name] = value
         return LegacySolverWrapper.solve(single, model, **own)
+
+    def set_options(self, options: Any) -> None:
+        """Take options for every later call: a mapping, or text such as "gap=1e-4 time_limit=9"."""
+        if isinstance(options, ConfigDict):
+            options = options.value()
+        given = _parsed(options) if isinstance(options, str) else options
+        given = {name: value for name, value in given.items() if value is not None}
+        resolve_options(self.method, given)
+        self.config.solver_options.set_value(self.config.solver_options.value() | given)
 
     def _map_results(self, model: Any, results: Results) -> tuple[Any, Any]:
         legacy, solution = super()._map_results(model, results)
@@ -212,7 +222,30 @@ class _LegacyInterface(LegacySolverWrapper):
 
     def _solution_handler(self, load: bool, model: Any, results: Results, *legacy: Any) -> Any:
         found = results.incumbent_objective is not None
-        return super()._solution_handler(load and found, model, results, *legacy)
+        if load and isinstance(model, Model):
+            model.solutions.clear(clear_symbol_maps=False)
+        if not (load and found):
+            return super()._solution_handler(False, model, results, *legacy)
+        results.solution_loader.load_import_suffixes()
+        legacy_results = super()._solution_handler(False, model, results, *legacy)
+        _move_solution(legacy_results, model)
+        return legacy_results
+
+
+def _parsed(text: str) -> dict[str, str]:
+    pairs = (word.partition("=") for word in text.strip("'\" ").split())
+    return {name: value for name, _, value in pairs}
+
+
+def _move_solution(results: Any, model: Any) -> None:
+    """Keep the solution in `model.solutions`, whence `store_to` and `pyomo solve` write it out."""
+    # Pyomo cannot write out a model in which an unused variable has no value.
+    valued = all(variable.value is not None for variable in model.component_data_objects(Var))
+    if valued and isinstance(model, Model):
+        model.solutions.add_symbol_map(results._smap)
+        model.solutions.add_solution(results.solution(0), results._smap_id)
+    results.solution.clear()
+    results._smap = results._smap_id = None
 
 
 class _Loader(SolutionLoader):

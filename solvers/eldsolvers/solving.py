@@ -11,7 +11,7 @@ from eldsolvers.explaining import explain_infeasibility
 from eldsolvers.method import Method, Outcome, SolverError
 from eldsolvers.network import run_on_network
 from eldsolvers.pricing import priced
-from eldsolvers.problem import Problem
+from eldsolvers.problem import Problem, curve_values
 from eldsolvers.reading.components import active_objective
 from eldsolvers.reading.draft import InfeasibleModelError
 from eldsolvers.reading.model import Reading, read_model
@@ -20,6 +20,8 @@ Progress = Callable[[float, float | None, float | None], None]
 
 # The arrays and Pyomo add the same terms in different orders.
 _AGREEMENT = 1e-8
+# Where large terms cancel, as in a sum of (p − target)², this share of them is lost to rounding.
+_CANCELLATION = 1e-12
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ def solve_model(
     except InfeasibleModelError as reason:
         return _no_point(method, Outcome(bound=math.inf, message=f"{reason}."))
     problem, sense = reading.problem, int(active_objective(model).sense)
+    control.abs_gap = max(control.abs_gap, _CANCELLATION * abs(problem.offset))
 
     def watch() -> None:
         progress(
@@ -95,7 +98,9 @@ def _checked(
     values = reading.values(x) + list(outcome.values)
     values = list({id(variable): (variable, value) for variable, value in values}.values())
     objective = sense * checked_objective(model, values, method.name)
-    believed, rounding = problem.objective(x), _AGREEMENT * max(abs(objective), 1.0)
+    believed = problem.objective(x)
+    terms = abs(problem.offset) + float(abs(curve_values(problem.curves, x)).sum())
+    rounding = _AGREEMENT * max(abs(objective), 1.0) + _CANCELLATION * terms
     if abs(believed - objective) > rounding:
         raise SolverError(
             f"{method.name} read an objective of {sense * believed!r} where the model has "

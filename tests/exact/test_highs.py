@@ -162,7 +162,7 @@ def test_a_false_answer_of_highs_is_not_believed(monkeypatch):
 
 @pytest.mark.parametrize(("case", "known"), [("deed5", 43120.22), ("ded10", 1016819)])
 def test_a_day_gets_a_schedule_and_a_bound_at_any_time_limit(case, known, monkeypatch):
-    monkeypatch.setattr(highs.search, "_SECONDS_FOR_A_FIRST_POINT", 60)
+    monkeypatch.setattr(highs.search, "SECONDS_FOR_A_FIRST_POINT", 60)
     problem, control = problem_of(case), Control(time_limit=0)
     outcome = highs.solve(problem, control)
     assert problem.violation(outcome.x) <= FEASIBILITY

@@ -1,6 +1,9 @@
 """What every solver promises, through both of Pyomo's interfaces."""
 
 import io
+import json
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -133,6 +136,24 @@ def test_a_call_outranks_the_solver_and_takes_the_usual_keywords(model, capsys):
     used = results.extra_info["options"]
     assert (used["time_limit"], used["gap"]) == (5, 0.01)
     assert "solve" in capsys.readouterr().out
+
+
+def test_the_pyomo_command_takes_options_and_writes_the_dispatch(tmp_path):
+    (tmp_path / "case.py").write_text(
+        "import eldmodel\nmodel = eldmodel.build_model(eldmodel.load('ws3'))\n"
+    )
+    flags = "--solver=eld.exact --solver-options=gap=1e-8 --solver-suffix=dual --json"
+    command = [sys.executable, "-m", "pyomo.scripting.pyomo_main", "solve", "case.py"]
+    subprocess.run([*command, *flags.split()], cwd=tmp_path, check=True, capture_output=True)
+    solution = json.loads((tmp_path / "results.json").read_text())["Solution"][1]
+    assert sum(each["Value"] for each in solution["Variable"].values()) == pytest.approx(850)
+    assert solution["Constraint"]["balance[1]"]["Dual"] > 0
+
+
+def test_a_gap_of_zero_ends():
+    model = eldmodel.build_model(eldmodel.load("kepco140"))
+    results = SolverFactory("eld.exact").solve(model, rel_gap=0, time_limit=20)
+    assert results.extra_info.status == "optimal"
 
 
 def test_threads_may_share_a_solver():

@@ -212,6 +212,15 @@ def test_costs_in_a_tiny_currency_are_proved(unedited):
     assert results.objective_bound == pytest.approx(1e12 * unedited)
 
 
+def test_an_objective_whose_large_terms_cancel_is_proved():
+    model = eldmodel.build_model(eldmodel.load("kepco140"))
+    solve(model)
+    model.objective.expr = sum(1000 * (p - p.value) ** 2 for p in model.p.values())
+    results = solve(model, time_limit=20)
+    assert results.extra_info.status == "optimal"
+    assert results.incumbent_objective == pytest.approx(0, abs=1e-3)
+
+
 def test_a_limit_too_large_for_highs_is_refused():
     model = eldmodel.build_model(System([Unit(u, 0, 9, **cost(1, 1)) for u in "ab"], 5))
     model.p["a", 1].setub(1e20)
@@ -222,6 +231,7 @@ def test_a_limit_too_large_for_highs_is_refused():
 @pytest.mark.parametrize("case", ["gaing6", "multifuel10"])
 def test_a_model_can_be_pickled(case):
     model = eldmodel.build_model(eldmodel.load(case))
+    pyo.SolverFactory("eld.exact").solve(model)
     copy = pickle.loads(pickle.dumps(model))
     assert solve(copy).incumbent_objective == solve(model).incumbent_objective
 

@@ -18,6 +18,7 @@ _DIVE_WHEN_FULL = 0.8
 # The first boxes cost next to nothing, so they are searched to far below any gap that is asked.
 _FINE_GAP = 1e-11
 _FINE_EFFORT = 100_000  # boxes times units
+_ROUNDING = 1e-13
 _STEEPEST = 1e5
 
 
@@ -93,6 +94,9 @@ class PeriodSearch:
         if self.nodes * units < _FINE_EFFORT:
             state["gap"] = min(state["gap"], _FINE_GAP)
             state["abs_gap"] = min(state["abs_gap"], 1e-10)
+        if math.isfinite(state["objective"]):
+            # An offset may cancel the cost, but not the rounding in it.
+            state["abs_gap"] = max(state["abs_gap"], _ROUNDING * abs(state["objective"]))
         self._make_room()
         count = max(_FINE_EFFORT // units, 1)
         explore(self._arcs, self._band, self._work, self._tree, count, control.signals)
