@@ -5,12 +5,12 @@ import numpy as np
 from eldmodel.errors import DataError
 from eldnetworks.grid import Branches
 
-BUS_I, BUS_TYPE, PD, QD, GS, BS, _, VM, VA, _, _, VMAX, VMIN = range(13)
-PQ, PV, REF, ISOLATED = 1, 2, 3, 4
+BUS_I, BUS_TYPE, PD, QD, GS, BS, _, _, _, _, _, VMAX, VMIN = range(13)
+PQ, REF, ISOLATED = 1, 3, 4
 GEN_BUS, PG, QG, QMAX, QMIN, VG, _, GEN_STATUS, PMAX, PMIN, PC1 = range(11)
 F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, _, _, TAP, SHIFT, BR_STATUS, ANGMIN, ANGMAX = range(13)
 # pandapower adds these: a conductance to ground, and what is different as seen from the far end.
-BR_R_ASYM, BR_X_ASYM, BR_G, BR_G_ASYM, BR_B_ASYM, BRANCH_COLUMNS = range(21, 27)
+BR_R_ASYM, BR_X_ASYM, BR_G, BR_G_ASYM, BR_B_ASYM = range(21, 26)
 
 
 def read_branches(source: str, names: tuple[str, ...], branch: np.ndarray) -> Branches:

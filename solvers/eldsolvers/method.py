@@ -97,7 +97,9 @@ def whole(low: int = 0, high: int = 2**62) -> Callable[[Any], int]:
 
     def convert(value: Any) -> int:
         converted = _as_float(value)
-        if not (low <= converted <= high and converted.is_integer()):
+        if converted > high:
+            raise ValueError(f"must be a whole number of at most {high:,}")
+        if not (low <= converted and converted.is_integer()):
             raise ValueError(f"must be a whole number {_span(low, high)}")
         # Beyond 2**53 a float would lose the last digits of a seed.
         return int(value) if str(value).isdecimal() else int(converted)

@@ -53,6 +53,11 @@ def register(method: Method) -> None:
     SolverFactory.register(method.name, doc=method.summary)(solver, legacy)
 
 
+def registered(name: str) -> Method | None:
+    """Return the method that has this name, if there is one."""
+    return SolverFactory.get_class(name).method if name in SolverFactory else None
+
+
 class _Solver(SolverBase):
     method: ClassVar[Method]
     # A study sends a user's method to its workers, and may know this package only by its solvers.

@@ -7,10 +7,10 @@ import numpy as np
 from pyomo.core import Constraint
 
 from eldsolvers.convexity import first_nonconvex
+from eldsolvers.duals import row_duals
 from eldsolvers.exact.highs.rows import entries_of
 from eldsolvers.exact.highs.slopes import row_gradients, sides
 from eldsolvers.method import TOLERANCE, Outcome
-from eldsolvers.prices import row_duals
 from eldsolvers.reading.model import Reading
 
 _CONVEX = "The price is what one more MW of demand adds to the optimum."

@@ -97,7 +97,8 @@ def test_copies_of_a_system_do_not_blow_up_the_tree():
     units = [dataclasses.replace(u, name=f"{k}/{u.name}") for k in range(10) for u in base.units]
     schedule = schedule_of(read_problem(build_model(System(units, 105_000))), "test")
     search = PeriodSearch(period_curves(schedule, 0), schedule.weight[0], None, 105_000, 105_000)
-    search.run(Control())
+    while not search.finished:
+        search.advance(Control())
     assert search.nodes < 2000
     assert search.objective - search.bound < 1
 

@@ -10,9 +10,9 @@ import pytest
 
 import eldmodel
 from eldsolvers.control import Control
+from eldsolvers.couplings import Couplings, limits_worth
 from eldsolvers.exact.day.ascent import Ascent
 from eldsolvers.exact.day.box_paths import BoxPaths
-from eldsolvers.exact.day.couplings import Couplings, limits_worth
 from eldsolvers.reading.model import read_problem
 from eldsolvers.reading.structure import schedule_of
 from random_systems import assert_agrees, dispatch_of, random_system, scip, solve

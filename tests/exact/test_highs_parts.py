@@ -6,9 +6,9 @@ import eldmodel
 import eldsolvers
 from eldmodel import Fuel, System, Unit
 from eldsolvers.control import Control
+from eldsolvers.duals import row_duals
 from eldsolvers.exact import highs
 from eldsolvers.exact.highs.cells import Cells, estimate_costs, trim
-from eldsolvers.prices import row_duals
 from eldsolvers.problem import Curves, piece_values
 from eldsolvers.reading.model import read_problem
 from random_systems import random_system, solve

@@ -93,6 +93,7 @@ PRICED_EDITS = {
 ROW_EDITS = {
     "corridor": add(lambda m: m.p["a", 1] + m.p["b", 1] <= 190),
     "equality": add(lambda m: m.p["a", 1] == 2 * m.p["c", 1]),
+    "quota": add(lambda m: m.p["a", 1] + 2 * m.p["b", 1] + 3 * m.p["c", 1] == 560),
     "abs": add(lambda m: abs(m.p["a", 1] - m.p["c", 1]) <= 5),
     "squares": add(lambda m: m.p["a", 1] ** 2 + m.p["b", 1] ** 2 <= 20_000),
 }

@@ -9,14 +9,13 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar, overload
 
 import numpy as np
-from pyomo.contrib.solver.common.factory import SolverFactory
 
 from eldsolvers.control import Control
 from eldsolvers.heuristics.algorithm import RUN_OPTIONS, budget_for, penalty
 from eldsolvers.heuristics.run import Run
 from eldsolvers.heuristics.space import HeuristicError, RunOver, SearchSpace, as_points
 from eldsolvers.method import Method, Option, Outcome, number, whole
-from eldsolvers.plugin import register
+from eldsolvers.plugin import register, registered
 from eldsolvers.problem import Problem
 from eldsolvers.schedule import to_columns
 
@@ -56,8 +55,8 @@ def _solver_name(name: Any) -> str:
     short = name.removeprefix("eld.") if isinstance(name, str) else ""
     if not re.fullmatch(r"\w[\w-]*", short):
         raise HeuristicError(f"a heuristic's name is of letters, digits, _ and -, unlike {name!r}")
-    taken = SolverFactory.get_class(f"eld.{short}") if f"eld.{short}" in SolverFactory else None
-    if taken is not None and not isinstance(taken.method.run, _Own):
+    taken = registered(f"eld.{short}")
+    if taken is not None and not isinstance(taken.run, _Own):
         raise HeuristicError(
             f'eld.{short} is a built-in solver; choose another name, as in @heuristic("my_{short}")'
         )

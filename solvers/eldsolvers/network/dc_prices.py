@@ -11,10 +11,10 @@ from pyomo.core.expr import replace_expressions
 from pyomo.core.expr.visitor import identify_components
 from pyomo.repn import generate_standard_repn
 
+from eldsolvers.duals import row_duals
 from eldsolvers.method import Outcome
 from eldsolvers.network.dc_rows import LineLimits
 from eldsolvers.network.reading import GridOutcome
-from eldsolvers.prices import row_duals
 from eldsolvers.problem import Problem
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from eldnetworks.expansion import FlowEquations
 from eldsolvers.control import Control
+from eldsolvers.duals import row_duals
 from eldsolvers.method import FEASIBILITY, Method, Outcome, SolverError
 from eldsolvers.network.derived import Solve
 from eldsolvers.network.loss_model import LossModel, Plane
 from eldsolvers.network.loss_search import NORMAL_SOLUTION, LossSearch
 from eldsolvers.network.reading import GridOutcome, GridProblem
-from eldsolvers.prices import row_duals
 from eldsolvers.problem import Problem
 
 _DEFAULT_SECONDS = 60

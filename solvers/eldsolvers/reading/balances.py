@@ -17,6 +17,7 @@ class _Candidate(NamedTuple):
     variables: frozenset[int]
     scale: float
     is_equality: bool
+    has_loss: bool
 
 
 def find_balances(draft: Draft, rows: list[Row]) -> tuple[Balance, ...]:
@@ -47,16 +48,18 @@ def _candidate(draft: Draft, number: int, row: Row) -> _Candidate | None:
     typical = slopes[len(slopes) // 2]
     # Slopes near one are penalty factors in a row that is in MW already.
     scale = math.copysign(1.0, typical) if 0.5 < abs(typical) < 2 else 1 / typical
-    return _Candidate(number, frozenset(variables), scale, row.is_equality)
+    return _Candidate(number, frozenset(variables), scale, row.is_equality, bool(form.quad))
 
 
 def _precedence(candidate: _Candidate) -> tuple[bool, int]:
     return not candidate.is_equality, -len(candidate.variables)
 
 
-def _merit(chosen: list[_Candidate]) -> tuple[int, int]:
+def _merit(chosen: list[_Candidate]) -> tuple[int, int, int]:
+    """Of two equalities on the same units, the one with losses can be nothing but the balance."""
     held = sum(len(each.variables) for each in chosen)
-    return held, sum(len(each.variables) for each in chosen if each.is_equality)
+    equal = [each for each in chosen if each.is_equality]
+    return held, sum(len(each.variables) for each in equal), sum(each.has_loss for each in equal)
 
 
 def _disjoint(candidates: list[_Candidate]) -> list[_Candidate]:

@@ -25,8 +25,7 @@ _STEEPEST = 1e5
 class PeriodSearch:
     """Minimise the sum of `curves` subject to low ≤ weight·p − pᵀ·loss·p ≤ high.
 
-    The search runs in slices, and between them `objective`, `bound` and `dispatch` are valid. With
-    a `cutoff` it looks only for dispatches that cost less.
+    The search runs in slices, and between them `objective`, `bound` and `dispatch` are valid.
     """
 
     def __init__(
@@ -36,11 +35,10 @@ class PeriodSearch:
         loss: np.ndarray | None,
         low: float,
         high: float,
-        cutoff: float = math.inf,
         memory: float = MEMORY_BYTES,
     ) -> None:
         order, ordered = order_units(curves, weight, loss)
-        self._order, self._cutoff, self._memory = order, cutoff, memory
+        self._order, self._memory = order, memory
         self._scale = _cost_scale(curves, weight)
         costs = ("const", "lin", "quad", "amp", "exp_amp")
         scaled = curves._replace(**{name: self._scale * getattr(curves, name) for name in costs})
@@ -51,15 +49,13 @@ class PeriodSearch:
         self._work = work_for(len(order))
         self._tree = self._root(ordered)
         self._state = self._tree.state[0]
-        self._state["objective"] = self._scale * cutoff
-        self._state["floor"], self._state["open"] = math.inf, 1
+        self._state["objective"], self._state["floor"], self._state["open"] = math.inf, math.inf, 1
         self._out_of_memory = False
 
     @property
     def objective(self) -> float:
         """The cost of the best dispatch found, or inf."""
-        objective = float(self._state["objective"]) / self._scale
-        return objective if objective < self._cutoff else math.inf
+        return float(self._state["objective"]) / self._scale
 
     @property
     def bound(self) -> float:
@@ -100,12 +96,6 @@ class PeriodSearch:
         self._make_room()
         count = max(_FINE_EFFORT // units, 1)
         explore(self._arcs, self._band, self._work, self._tree, count, control.signals)
-
-    def run(self, control: Control) -> None:
-        """Search until the gap is proved or the time is up."""
-        self.advance(control)
-        while not (self.finished or control.expired()):
-            self.advance(control)
 
     def _root(self, ordered: np.ndarray) -> Tree:
         start, arc = self._arcs

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from eldsolvers.control import Control
+from eldsolvers.couplings import Couplings, limits_worth, moved, shortfalls
 from eldsolvers.exact.bnb.relaxation import band_of
-from eldsolvers.exact.day.couplings import Couplings, limits_worth, moved, shortfalls
 from eldsolvers.exact.day.ladders import Ladders, cheapest_paths, kinds_of, ladders_of
 from eldsolvers.problem import select_curves
 from eldsolvers.schedule import Schedule

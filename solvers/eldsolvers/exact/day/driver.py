@@ -13,11 +13,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from eldsolvers.control import Control
+from eldsolvers.couplings import Couplings, limits_worth
 from eldsolvers.exact import highs
 from eldsolvers.exact.bnb.periods import Alone
 from eldsolvers.exact.day.ascent import Ascent
 from eldsolvers.exact.day.box_paths import BoxPaths
-from eldsolvers.exact.day.couplings import Couplings, limits_worth
 from eldsolvers.exact.day.primal import Primal, first_schedule
 from eldsolvers.exact.day.record import Ration, Record
 from eldsolvers.exact.highs.search import Search
@@ -62,7 +62,7 @@ def _improve(record: Record, alone: Alone) -> None:
     def schedules() -> None:
         if len(couplings.low):
             priced.wait()
-        primal = Primal(record, couplings, ascent.row_prices)
+        primal = Primal(record, ascent.row_prices)
         if alone.complete:
             primal.adopt(alone.outputs)
         primal.run()

@@ -5,11 +5,10 @@ import math
 import numpy as np
 
 from eldsolvers.control import SECONDS_FOR_A_FIRST_POINT, Control
-from eldsolvers.exact.day.couplings import Couplings, moved, shortfalls
 from eldsolvers.exact.day.record import Ration, Record
 from eldsolvers.heuristics.budget import budget_of
 from eldsolvers.heuristics.day.search import DaySearch
-from eldsolvers.heuristics.day.state import row_periods
+from eldsolvers.heuristics.day.tolls import Tolls
 from eldsolvers.heuristics.randomness import seeded
 from eldsolvers.heuristics.run import Run
 from eldsolvers.problem import Problem
@@ -20,7 +19,7 @@ _ROUGH_SWEEPS = 8  # until then the search gains faster than a polish
 _LEAST_SWEEPS = 60
 _PATIENCE = 5  # times the work that the last gain took
 _GAIN = 1e-7
-_FIRST_STEP, _LEAST_STEP = 0.1, 0.01  # as shares of the price
+_SWING = 0.01
 
 
 def first_schedule(problem: Problem, schedule: Schedule, control: Control) -> np.ndarray | None:
@@ -32,20 +31,13 @@ def first_schedule(problem: Problem, schedule: Schedule, control: Control) -> np
 
 
 class Primal:
-    """Improves the record's schedule. `prices` of the couplings follow what the search does."""
+    """Improves the record's schedule. `prices` are the first tolls on its couplings."""
 
-    def __init__(self, record: Record, couplings: Couplings, prices: np.ndarray) -> None:
-        self._record, self._couplings = record, couplings
-        schedule = record.schedule
-        # The search itself honours a row that lies within one period.
-        self._spanning = np.ones(len(prices), dtype=bool)
-        self._spanning[: couplings.side_count] = row_periods(schedule) < 0
-        self.prices = np.where(self._spanning, prices, 0.0)
-        self._steps, self._ways = np.full(len(prices), _FIRST_STEP), np.zeros(len(prices))
-        self._adopted = record.x
-        budget = budget_of(None, schedule.lower.size, record.clock.signals)
-        priced, outputs = couplings.priced(self.prices), self._best_outputs()
-        self._search = DaySearch(priced, outputs, seeded(0), budget)
+    def __init__(self, record: Record, prices: np.ndarray) -> None:
+        self._record, self._adopted = record, record.x
+        self._tolls = Tolls(record.schedule, prices, _SWING)
+        budget = budget_of(None, record.schedule.lower.size, record.clock.signals)
+        self._search = DaySearch(self._tolls.priced(), self._best_outputs(), seeded(0), budget)
 
     def adopt(self, outputs: np.ndarray) -> None:
         """Take the hours that help from outputs that may break the ramps."""
@@ -66,7 +58,8 @@ class Primal:
             ripe = fresh and swept >= _ROUGH_SWEEPS
             if ripe and polishing.spend_on(record.offer_polished, search.outputs):
                 polished = search.outputs.copy()
-            self._reprice()
+            if self._tolls.adjust(search.outputs):
+                search.reprice(self._tolls.priced())
             if objective - record.objective > _GAIN * abs(record.objective):
                 objective, last_gain = record.objective, search.sweeps
             if search.sweeps > max(_LEAST_SWEEPS, _PATIENCE * last_gain):
@@ -82,16 +75,3 @@ class Primal:
     def _best_outputs(self) -> np.ndarray:
         assert self._record.x is not None
         return to_outputs(self._record.schedule, self._record.x)
-
-    def _reprice(self) -> None:
-        """Step each price by its sign alone, so that schedules fall on both sides of its limit."""
-        rows = self._couplings
-        missed = shortfalls(self.prices, rows.activities(self._search.outputs), rows.low, rows.high)
-        ways = np.sign(missed) * self._spanning
-        if not ways.any():
-            return
-        self._steps *= np.where(ways * self._ways < 0, 0.5, 1.2)
-        self._steps, self._ways = np.clip(self._steps, _LEAST_STEP, _FIRST_STEP), ways
-        sizes = np.maximum(np.abs(self.prices), 0.05 * self._search.slope)
-        self.prices = moved(self.prices, ways * self._steps * sizes, rows.low, rows.high)
-        self._search.reprice(rows.priced(self.prices))

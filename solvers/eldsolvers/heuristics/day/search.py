@@ -42,7 +42,7 @@ class DaySearch:
         self._day, self._budget, self._random = day_of(schedule), budget, random
         self._paths = paths_for(len(outputs), random)
         self._free = np.flatnonzero((schedule.upper > schedule.lower).any(axis=0))
-        self.slope, self._ripple = typical_sizes(schedule)
+        self._slope, self._ripple = typical_sizes(schedule)
         self.sweeps = 0.0
         self.outputs = np.array(outputs, dtype=float).reshape(schedule.lower.shape)
         self._other = self.outputs.copy()
@@ -52,7 +52,7 @@ class DaySearch:
     def adopt(self, outputs: np.ndarray) -> None:
         """Take from another schedule whichever hours make this one better."""
         self._other[:] = outputs.reshape(self._other.shape)
-        last, forbidding = len(self.outputs) - 1, _FORBIDDING * self.slope
+        last, forbidding = len(self.outputs) - 1, _FORBIDDING * self._slope
         _splice(self._day, self.outputs, self._other, 0, last, forbidding, self._merits)
 
     def reprice(self, schedule: Schedule) -> None:
@@ -88,8 +88,8 @@ class DaySearch:
             last=first + hours - 1,
             moves=math.ceil(len(units) ** 2 * (1 + maturity**2 * self._between(10, 100))),
             heat=self._ripple * self._between(0.05, 0.3),
-            penalty=self.slope * self._between(0.3, 2.0),
-            forbidding=_FORBIDDING * self.slope,
+            penalty=self._slope * self._between(0.3, 2.0),
+            forbidding=_FORBIDDING * self._slope,
         )
 
     def _between(self, low: float, high: float) -> float:
