@@ -6,7 +6,6 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint benchmarks clean
 
 demo: $(VENV)/.core
-	$(BIN)/eld solve sinha13
 	rm -rf demo
 	$(BIN)/eld compare sinha40 --out demo
 	@echo "The report is in demo/report.html. The eld command is $(BIN)/eld."

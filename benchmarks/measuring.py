@@ -39,10 +39,15 @@ def ours(system, solver="eld.exact", **options):
 
 
 def scip(system):
-    """The time leaves out the big-M reformulation that SCIP needs."""
+    """The time leaves out the big-M reformulation that SCIP needs. It may stop with an error."""
     model, call = eldmodel.reformulate(eldmodel.build_model(system)), SolverFactory("scip_direct")
-    quiet = {"display/verblevel": 0}
-    return _timed(call, model, time_limit=SECONDS, rel_gap=1e-6, solver_options=quiet)
+    quiet, started = {"display/verblevel": 0}, time.perf_counter()
+    try:
+        return _timed(call, model, time_limit=SECONDS, rel_gap=1e-6, solver_options=quiet)
+    except Exception as error:
+        if "error in LP solver" not in str(error):
+            raise
+        return Measured(math.inf, -math.inf, time.perf_counter() - started, 0)
 
 
 def alone(system, **options):

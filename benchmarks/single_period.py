@@ -1,5 +1,7 @@
 """Proofs for one period: eld.exact and eld.highs beside SCIP, and a thousand units."""
 
+import math
+
 import eldmodel
 from measuring import SECONDS, alone, copies, ours, scip
 from report import publish
@@ -23,16 +25,24 @@ def beside_scip():
         system = eldmodel.load(case, demand=demand)
         runs = sorted((ours(system) for _ in range(REPEATS)), key=lambda run: run.seconds)
         exact, highs, peer = runs[REPEATS // 2], ours(system, "eld.highs"), scip(system)
-        capped = peer.seconds >= SECONDS
         yield (
             f"{case}, {demand} MW",
             f"{exact.objective:.4f}",
             f"{max(exact.gap, highs.gap):.0e}",
             f"{1000 * exact.seconds:.1f}",
             f"{highs.seconds:.2f}",
-            f"capped, gap {peer.gap:.2%}" if capped else f"{peer.seconds:.2f}",
-            f"{'over ' * capped}{peer.seconds / exact.seconds:.0f}",
+            *against(peer, exact),
         )
+
+
+def against(peer, exact):
+    ratio = f"{peer.seconds / exact.seconds:.0f}"
+    if peer.seconds < SECONDS and math.isinf(peer.gap):
+        return f"LP error after {peer.seconds:.2f}", f"over {ratio}"
+    if peer.seconds < SECONDS:
+        return f"{peer.seconds:.2f}", ratio
+    reached = f"gap {peer.gap:.2%}" if math.isfinite(peer.gap) else "no dispatch"
+    return f"capped, {reached}", f"over {ratio}"
 
 
 def thousand_units():

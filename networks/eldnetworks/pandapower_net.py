@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import pandapower
@@ -207,8 +208,10 @@ def _prepared(net: Any) -> Any:
 
 def _converted(net: Any) -> Matrices:
     """The DC flow makes the same matrices as the AC flow, and cannot diverge."""
-    with _quietly():
-        pandapower.rundcpp(net, numba=False, **net.user_pf_options)
+    # rundcpp ignores numba=False, and would spend seconds compiling in every process.
+    probe = pandapower.auxiliary, "_check_if_numba_is_installed"
+    with _quietly(), mock.patch.object(*probe, return_value=False, create=True):
+        pandapower.rundcpp(net, **net.user_pf_options)
     return _matrices(net)
 
 
