@@ -19,6 +19,9 @@ SECONDS_FOR_A_FIRST_POINT = 2
 SECONDS_FOR_MANY_PERIODS = 60
 # Rounding would keep a smaller relative gap from ever closing.
 LEAST_GAP = 1e-11
+ABS_GAP = 1e-9
+# The threads that a solve starts, and that end with it, have names that begin so.
+THREAD_NAME = "eld solver"
 _POLL_SECONDS = 0.01
 
 
@@ -26,7 +29,7 @@ class Control:
     """Tells a method when to stop, and hears how far it has come. Compiling is not on its clock."""
 
     def __init__(
-        self, time_limit: float | None = None, gap: float = 1e-6, abs_gap: float = 1e-9
+        self, time_limit: float | None = None, gap: float = 1e-6, abs_gap: float = ABS_GAP
     ) -> None:
         self.time_limit = time_limit
         self.gap = max(gap, LEAST_GAP)
@@ -35,6 +38,7 @@ class Control:
         self._interruption = threading.Event()
         self._whole: Control | None = None
         self._listener: Control | None = None
+        self.kept_back = 0.0  # seconds of the limit, for the work that follows the search
         self.objective = math.inf
         self.bound = -math.inf
         self._started = time.perf_counter() - compile_seconds()
@@ -73,7 +77,9 @@ class Control:
         """Return the seconds left: inf with no limit, and 0 once told to stop."""
         if self.signals[STOP] or self.interrupted or (self._whole and self._whole.expired()):
             return 0.0
-        return math.inf if self.time_limit is None else max(self.time_limit - self.elapsed(), 0.0)
+        if self.time_limit is None:
+            return math.inf
+        return max(self.time_limit - self.kept_back - self.elapsed(), 0.0)
 
     def expired(self) -> bool:
         """Return whether the method must now return what it has."""
@@ -126,7 +132,8 @@ class Control:
                 done.set()
 
         self._signal()
-        threading.Thread(target=run, name="eld solver", daemon=True).start()
+        thread = threading.Thread(target=run, name=THREAD_NAME, daemon=True)
+        thread.start()
         try:
             self._wait(done, watch)
         except KeyboardInterrupt:
@@ -136,6 +143,7 @@ class Control:
         finally:
             if not done.is_set():
                 self.signals[STOP] = 1.0
+        thread.join()
         if errors:
             raise errors[0]
         return results[0]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from eldsolvers.control import Control
 from eldsolvers.exact.highs.program import Columns, Program, Status
 from eldsolvers.exact.highs.rows import entries_of, rows_from
 from eldsolvers.exact.highs.slopes import row_gradients, sides
@@ -13,7 +14,7 @@ _NEAR = 1e-6
 _NUDGE = 1e-4
 
 
-def row_duals(problem: Problem, x: np.ndarray) -> np.ndarray | None:
+def row_duals(problem: Problem, x: np.ndarray, control: Control | None = None) -> np.ndarray | None:
     """Return d objective / d right-hand side for every row at `x`, or None if there is none.
 
     The prices are local: each integer is held, and no variable crosses a zone or a jump in its
@@ -38,8 +39,8 @@ def row_duals(problem: Problem, x: np.ndarray) -> np.ndarray | None:
         nudge[balance.row] = _NUDGE / balance.scale
     for shift in (nudge, -nudge, 0.0):
         rows = rows_from(entries, (least + shift)[active], (most + shift)[active])
-        program = Program(columns, rows)
+        program = Program(columns, rows, proving=False)
         program.set(presolve="off")
-        if (answer := program.solve()).status is Status.SOLVED:
+        if (answer := program.solve(control)).status is Status.SOLVED:
             return np.bincount(active, answer.duals, len(lower)) if free.any() else None
     return None

@@ -14,12 +14,13 @@ import numpy as np
 from eldsolvers.control import Control
 from eldsolvers.exact import highs
 from eldsolvers.exact.highs.rows import entries_of, rows_from
-from eldsolvers.method import FEASIBILITY, Outcome
+from eldsolvers.exact.vast import solve_within_range
+from eldsolvers.method import FEASIBILITY, Outcome, UnsupportedModelError
 from eldsolvers.parts import entries, subproblem
 from eldsolvers.problem import Curves, NonlinearRow, Problem
 from eldsolvers.reading.structure import Period, periods_of
 
-_LEAST_SECONDS, _MOST_SECONDS = 3, 20
+_SECONDS_FOR_A_MISS, _MOST_SECONDS = 3, 20
 _UNEXPLAINED = "No dispatch meets every constraint."
 
 
@@ -29,12 +30,15 @@ class _Miss(NamedTuple):
     amount: float
     exact: bool = True
 
+    def times(self, factor: float) -> "_Miss":
+        return self._replace(amount=self.amount * float(factor))
+
     def __str__(self) -> str:
         return f"{'' if self.exact else 'at least '}{self.amount:.6g}"
 
 
 def explain_infeasibility(problem: Problem, control: Control, proved: bool) -> str:
-    """Return the reason in a sentence or two."""
+    """Return the reason in a sentence or two, with amounts in the model's own units."""
     periods = periods_of(problem) if problem.balances else []
     reasons = (_beyond_capacity(problem, t, period) for t, period in enumerate(periods))
     plain = next(((t, reason) for t, reason in enumerate(reasons) if reason), None)
@@ -42,13 +46,13 @@ def explain_infeasibility(problem: Problem, control: Control, proved: bool) -> s
         return plain[1]
     if not proved:
         return "No feasible dispatch was found, though there may be one."
-    clock = control.overtime(min(max(control.remaining(), _LEAST_SECONDS), _MOST_SECONDS))
+    clock = control.part(most=_MOST_SECONDS)
     # Where nothing costs anything, a solve ends at its first feasible point.
     free = replace(problem, curves=_costless(problem.curves), offset=0.0, network=None)
     order = _in_order_of_time(problem, periods)
 
     def fails(count: int) -> bool:
-        return highs.solve(_with_only(free, order[: count + 1]), clock).bound == math.inf
+        return _solve(_with_only(free, order[: count + 1]), clock).bound == math.inf
 
     first = bisect_left(range(len(order) - 1), True, key=fails)
     if clock.expired() or not len(order):
@@ -60,6 +64,14 @@ def explain_infeasibility(problem: Problem, control: Control, proved: bool) -> s
     return plain[1] if plain and plain[0] == t else _balance(free, t, order[: first + 1], clock)
 
 
+def _solve(problem: Problem, control: Control) -> Outcome:
+    """Some of the rows may leave a variable without the bounds that it needs."""
+    try:
+        return solve_within_range(problem, control, highs.solve)
+    except UnsupportedModelError:
+        return Outcome()
+
+
 def _beyond_capacity(problem: Problem, t: int, period: Period) -> str:
     """Where every further MW delivers something, the limits give the least and the most supply."""
     lower, upper = problem.lower[period.columns], problem.upper[period.columns]
@@ -69,16 +81,17 @@ def _beyond_capacity(problem: Problem, t: int, period: Period) -> str:
     if loss.size and (2 * np.maximum(loss * lower, loss * upper).sum(axis=1) > period.weight).any():
         return ""
     least, most = (period.weight @ p - (p @ loss @ p if loss.size else 0) for p in (lower, upper))
+    power = problem.scale.balances[t]
     if (short := period.low - most) > FEASIBILITY:
-        return _out_of_reach(problem, t, _Miss(short), above=True)
+        return _out_of_reach(problem, t, _Miss(short).times(power), above=True)
     if (spare := least - period.high) > FEASIBILITY:
-        return _out_of_reach(problem, t, _Miss(spare), above=False)
+        return _out_of_reach(problem, t, _Miss(spare).times(power), above=False)
     return ""
 
 
 def _out_of_reach(problem: Problem, t: int, miss: _Miss, above: bool) -> str:
     period = periods_of(problem)[t]
-    limits = (problem.upper if above else problem.lower)[period.columns]
+    limits = ((problem.upper if above else problem.lower) * problem.scale.columns)[period.columns]
     stated = (problem.variables[column].bounds[above] for column in period.columns)
     narrowed = any(own not in (None, limit) for own, limit in zip(stated, limits, strict=True))
     return (
@@ -93,7 +106,8 @@ def _balance(problem: Problem, t: int, rows: np.ndarray, clock: Control) -> str:
     scale = problem.balances[t].scale
     alone = _misses(problem, rows[-1:], scale, clock)
     ramps = not all(miss.amount for miss in alone)
-    short, spare = _misses(problem, rows, scale, clock) if ramps else alone
+    misses = _misses(problem, rows, scale, clock) if ramps else alone
+    short, spare = (miss.times(problem.scale.balances[t]) for miss in misses)
     if not (short.amount and spare.amount) or short.amount == spare.amount == math.inf:
         return f"{_demand(problem, t)} cannot be met."
     if math.inf not in (short.amount, spare.amount):
@@ -113,7 +127,7 @@ def _balance(problem: Problem, t: int, rows: np.ndarray, clock: Control) -> str:
 
 
 def _side_row(problem: Problem, rows: np.ndarray, clock: Control) -> str:
-    miss = min(_misses(problem, rows, 1.0, clock))
+    miss = min(_misses(problem, rows, 1.0, clock)).times(problem.scale.rows[rows[-1]])
     amount = f": it is missed by {miss}" if 0 < miss.amount < math.inf else ""
     others = "the demand and the other constraints" if len(rows) > 1 else "the variables' limits"
     return f"{problem.constraints[rows[-1]].name} cannot be met together with {others}{amount}."
@@ -147,7 +161,7 @@ def _misses(problem: Problem, rows: np.ndarray, scale: float, clock: Control) ->
     """Return how far the last row, times `scale`, must fall below its limit, or rise above it."""
     part, row = _with_only(problem, rows), int(np.count_nonzero(rows < rows[-1]))
     slackened = (_with_slack(part, row, way / scale) for way in (1, -1))
-    return tuple(_miss(highs.solve(each, clock.part(0.5, _LEAST_SECONDS))) for each in slackened)
+    return tuple(_miss(_solve(each, clock.part(0.5, _SECONDS_FOR_A_MISS))) for each in slackened)
 
 
 def _miss(outcome: Outcome) -> _Miss:

@@ -11,14 +11,14 @@ import numpy as np
 
 from eldmodel.errors import EldError
 from eldmodel.errors import UnsupportedModelError as UnsupportedModelError
+from eldmodel.feasibility import TOLERANCE as TOLERANCE
 from eldmodel.network import GridState
 
 if TYPE_CHECKING:
     from eldsolvers.control import Control
     from eldsolvers.problem import Problem
 
-# No answer breaks a constraint by more than TOLERANCE, in MW. Solvers aim at FEASIBILITY.
-TOLERANCE = 1e-6
+# Solvers aim at this, on a problem that is scaled to the size of one in MW.
 FEASIBILITY = 1e-7
 
 
@@ -28,6 +28,13 @@ class OptionError(EldError, ValueError):
 
 class SolverError(EldError):
     """A solver's answer failed the check against the model, and was withheld."""
+
+
+def unbounded_refusal(variable: Any) -> UnsupportedModelError:
+    """Return the error for a variable that lacks the bounds that its terms need."""
+    return UnsupportedModelError(
+        f"{variable.name} is not linear in the model, so it needs finite bounds."
+    )
 
 
 @dataclass(frozen=True)
@@ -69,7 +76,8 @@ class Method:
 
     `run` gets the problem, a value for each option, and the control. It refuses what it cannot
     honour with `UnsupportedModelError`. It runs in a thread of its own, so that Ctrl-C and the time
-    limit can reach it through the control; `threaded=False` keeps it in the caller's.
+    limit can reach it through the control; `threaded=False` keeps it in the caller's. A `general`
+    method takes every problem, so a linear or convex quadratic one is given to it as it stands.
     """
 
     name: str
@@ -78,6 +86,7 @@ class Method:
     certifies: bool
     options: Mapping[str, Option] = field(default_factory=dict)
     threaded: bool = True
+    general: bool = False
 
 
 def number(low: float = -math.inf, high: float = math.inf) -> Callable[[Any], float]:

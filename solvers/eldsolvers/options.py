@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Any
 
+from eldsolvers.control import ABS_GAP
 from eldsolvers.method import Method, Option, OptionError, number
 
 _TIME_LIMIT = {
@@ -11,7 +12,7 @@ _TIME_LIMIT = {
 }
 _GAPS = {
     "gap": Option(1e-6, number(0, 1), "relative gap that counts as proved"),
-    "abs_gap": Option(1e-9, number(0), "absolute gap that counts as proved"),
+    "abs_gap": Option(ABS_GAP, number(0), "absolute gap that counts as proved"),
 }
 _SYNONYMS = {"rel_gap": "gap", "timelimit": "time_limit"}
 

@@ -39,18 +39,27 @@ def entries(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
+def components(size: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Number the connected parts of a graph, as SciPy would if it were quick to import."""
+    root = np.arange(size)
+    while len(first):
+        np.minimum.at(root, np.maximum(first, second), np.minimum(first, second))
+        while not np.array_equal(root, higher := root[root]):
+            root = higher
+        first, second = root[first], root[second]
+        first, second = first[first != second], second[first != second]
+    return np.unique(root, return_inverse=True)[1]
+
+
 def independent_parts(problem: Problem) -> list[tuple[np.ndarray, Problem]]:
     """Return the columns and the problem of each part. The parts share the offset equally."""
     if len(problem.balances) < 2:
         return [(np.arange(len(problem.variables)), problem)]
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     rows, columns = entries(problem)
     width = len(problem.variables)
     size = width + len(problem.constraints)
-    graph = coo_array((np.ones(len(rows)), (columns, width + rows)), shape=(size, size))
-    count, label = connected_components(graph, directed=False)
+    label = components(size, columns, width + rows)
+    count = label.max() + 1
     if count == 1:
         return [(np.arange(width), problem)]
     members = np.split(np.argsort(label, kind="stable"), np.cumsum(np.bincount(label))[:-1])

@@ -20,7 +20,7 @@ from pyomo.contrib.solver.common.util import (
     NoOptimalSolutionError,
     NoReducedCostsError,
 )
-from pyomo.core import Constraint, Model, Var
+from pyomo.core import Constraint, Model, Suffix, Var
 from pyomo.opt import SolutionStatus as LegacySolutionStatus
 from pyomo.opt import SolverStatus as LegacySolverStatus
 
@@ -44,7 +44,7 @@ _WRAPPER_KEYWORDS = (
 
 def register(method: Method) -> None:
     """Put a method into `pyomo.environ.SolverFactory` and `pyomo.contrib.solver`'s factory."""
-    config = BranchAndBoundConfig()
+    config = _Config()
     config.declare("progress", ConfigValue(description="called with seconds, objective and bound"))
     title = method.name.title().replace(".", "")
     members = {"method": method, "CONFIG": config, "__doc__": method.summary}
@@ -56,6 +56,17 @@ def register(method: Method) -> None:
 def registered(name: str) -> Method | None:
     """Return the method that has this name, if there is one."""
     return SolverFactory.get_class(name).method if name in SolverFactory else None
+
+
+class _Config(BranchAndBoundConfig):
+    """A setting takes the place of an earlier option that means the same, so the last one holds."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name in ("rel_gap", "abs_gap", "time_limit") and "solver_options" in self:
+            for written in list(self.solver_options):
+                if option_name(written) == option_name(name):
+                    del self.solver_options[written]
 
 
 class _Solver(SolverBase):
@@ -96,7 +107,7 @@ class _Solver(SolverBase):
         results.timing_info.wall_time = (
             datetime.datetime.now(datetime.UTC) - started
         ).total_seconds()
-        self._conclude(results, config)
+        self._conclude(model, results, config)
         return results
 
     def _with_options_apart(self, settings: dict[str, Any], kept: dict[str, Any]) -> dict[str, Any]:
@@ -146,9 +157,13 @@ class _Solver(SolverBase):
             results.extra_info.declare(name, ConfigValue()).set_value(fact)
         return results
 
-    def _conclude(self, results: Results, config: Any) -> None:
+    def _conclude(self, model: Any, results: Results, config: Any) -> None:
         facts = results.extra_info
         found = results.incumbent_objective is not None
+        if config.load_solutions and not found:
+            for suffix in model.component_objects(Suffix, active=True):
+                if suffix.import_enabled() and suffix.local_name in ("dual", "rc", "slack"):
+                    suffix.clear()
         # A limit is how a heuristic ends, and how a user asks for the best so far.
         if config.raise_exception_on_nonoptimal_result and not found:
             raise _with_reason(NoOptimalSolutionError(), facts.status, facts.message)

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint
 
+from eldsolvers.control import Control
 from eldsolvers.convexity import first_nonconvex
 from eldsolvers.duals import row_duals
 from eldsolvers.exact.highs.rows import entries_of
 from eldsolvers.exact.highs.slopes import row_gradients, sides
 from eldsolvers.method import TOLERANCE, Outcome
+from eldsolvers.problem import Problem
 from eldsolvers.reading.model import Reading
 
 _CONVEX = "The price is what one more MW of demand adds to the optimum."
@@ -22,32 +24,37 @@ _LOCAL = (
 
 
 def priced(
-    reading: Reading, outcome: Outcome, sense: int
+    reading: Reading, problem: Problem, outcome: Outcome, sense: int, control: Control
 ) -> tuple[tuple[float, ...] | None, dict[Any, float] | None, str]:
-    """Return the price of each period, the multiplier of each constraint, and their meaning."""
-    problem, x = reading.problem, outcome.x
+    """Return the price of each period, the multiplier of each constraint, and their meaning.
+
+    `outcome` is that of the scaled `problem`, and what is returned is in the model's units.
+    """
+    x, money = outcome.x, sense * problem.scale.objective
     assert x is not None
     lossy_network = problem.network is not None and problem.network.nonlinear
     duals, prices = outcome.duals, outcome.prices
     if duals is None and not lossy_network:
-        duals = row_duals(problem, x) if problem.constraints else np.zeros(0)
+        duals = row_duals(problem, x, control) if problem.constraints else np.zeros(0)
     if prices is None and duals is not None and problem.balances:
-        prices = tuple(float(duals[row] / scale) for row, scale in problem.balances)
+        pairs = zip(problem.balances, problem.scale.balances.tolist(), strict=True)
+        prices = tuple(float(duals[row] / scale / power) for (row, scale), power in pairs)
     convex = not lossy_network and first_nonconvex(problem) is None
     return (
-        None if prices is None else tuple(sense * price + 0.0 for price in prices),
-        None if duals is None else _by_constraint(reading, x, duals, sense),
+        None if prices is None else tuple(money * price + 0.0 for price in prices),
+        None if duals is None else _by_constraint(reading, problem, x, duals, sense),
         "" if prices is None else _CONVEX if convex else _LOCAL,
     )
 
 
 def _by_constraint(
-    reading: Reading, x: np.ndarray, duals: np.ndarray, sense: int
+    reading: Reading, problem: Problem, x: np.ndarray, duals: np.ndarray, sense: int
 ) -> dict[Any, float]:
+    unscaled = duals * problem.scale.objective / problem.scale.rows
     pairs = [
-        *zip(reading.problem.constraints, duals.tolist(), strict=False),
+        *zip(problem.constraints, unscaled.tolist(), strict=True),
         *((row.component, 0.0) for row in reading.draft.slack),
-        *_limit_duals(reading, x, duals),
+        *_limit_duals(reading, problem, x, duals),
     ]
     totals: dict[Any, float] = {}
     for component, dual in pairs:
@@ -56,9 +63,11 @@ def _by_constraint(
     return totals
 
 
-def _limit_duals(reading: Reading, x: np.ndarray, duals: np.ndarray) -> Iterator[tuple[Any, float]]:
+def _limit_duals(
+    reading: Reading, problem: Problem, x: np.ndarray, duals: np.ndarray
+) -> Iterator[tuple[Any, float]]:
     """Price each row that became a variable's limit, by what moving past it would save."""
-    problem, draft = reading.problem, reading.draft
+    draft, (columns, _, money, _) = reading.draft, problem.scale
     # A network's own rows are not among the problem's, so their share of a slope is unknown.
     if not draft.folded or problem.network is not None:
         return
@@ -66,19 +75,20 @@ def _limit_duals(reading: Reading, x: np.ndarray, duals: np.ndarray) -> Iterator
     earned = np.bincount(column, value * duals[row], len(x))
     up, down = sides(problem.curves, x, TOLERANCE)
     slopes = {i: (price, price) for i, price in draft.settled.items()}
-    slopes.update(
-        zip(reading.columns, zip(-down.slope - earned, up.slope - earned, strict=True), strict=True)
-    )
-    at = dict(zip(reading.columns, x.tolist(), strict=True))
+    either_way = np.array([-down.slope - earned, up.slope - earned]) * money / columns
+    slopes.update(zip(reading.columns, either_way.T.tolist(), strict=True))
+    reached = {
+        side: {reading.columns[k] for k in np.flatnonzero(np.abs(x - end) <= TOLERANCE)}
+        for side, end in enumerate((problem.lower, problem.upper))
+    }
     for each in draft.folded:
         ((i, coefficient),) = each.form.lin.items()
         if i not in slopes:
             continue
         below, above = slopes[i]
         at_lower, at_upper = (
-            draft.limited_by.get((i, side)) is each.component
-            and abs(at.get(i, limit) - limit) <= TOLERANCE
-            for side, limit in enumerate((draft.lower[i], draft.upper[i]))
+            draft.limited_by.get((i, side)) is each and (i in reached[side] or i in draft.settled)
+            for side in (0, 1)
         )
         if at_lower and at_upper and each.is_equality:
             yield each.component, float(above / coefficient)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,8 +19,8 @@ class Curves(NamedTuple):
 
         const + lin·x + quad·x² + amp·|sin(freq·(x − origin))| + exp_amp·exp(exp_rate·x),
 
-    with `amp`, `freq` and `exp_amp` at least zero, and `quad` of any sign. Only the piece of a
-    variable with a linear objective can be unbounded.
+    with `amp`, `freq` and `exp_amp` at least zero, and `quad` of any sign. A piece may be
+    unbounded, and a method that needs its ends refuses it.
     """
 
     start: np.ndarray
@@ -81,6 +83,25 @@ class Balance(NamedTuple):
     scale: float
 
 
+def balance_scale(slopes: Iterable[float]) -> float:
+    """Return the factor that makes a balance with these slopes read in its variables' units."""
+    ordered = sorted(slopes)
+    typical = float(ordered[len(ordered) // 2])
+    # Slopes near one are penalty factors in a row that is in MW already.
+    return math.copysign(1.0, typical) if 0.5 < abs(typical) < 2 else 1 / typical
+
+
+class Scale(NamedTuple):
+    """The factors from a scaled problem back to its model: for each column, each row, the
+    objective, and the power that each balance reads in.
+    """
+
+    columns: np.ndarray
+    rows: np.ndarray
+    objective: float
+    balances: np.ndarray
+
+
 @dataclass(frozen=True)
 class Problem:
     """Minimise `offset` plus the sum of `curves`, subject to `rows` and `nonlinear`.
@@ -99,6 +120,13 @@ class Problem:
     constraints: tuple[Any, ...]
     balances: tuple[Balance, ...] = ()
     network: Any = None
+    scaled_by: Scale | None = None
+
+    @cached_property
+    def scale(self) -> Scale:
+        """The factors back to the model's own units."""
+        columns, rows = np.ones(len(self.integer)), np.ones(len(self.constraints))
+        return self.scaled_by or Scale(columns, rows, 1.0, np.ones(len(self.balances)))
 
     @cached_property
     def lower(self) -> np.ndarray:
@@ -131,16 +159,19 @@ class Problem:
             np.concatenate([self.rows.upper, [row.upper for row in self.nonlinear]]),
         )
 
+    def row_violations(self, x: np.ndarray) -> np.ndarray:
+        """Return by how much `x` breaks each row, beyond the rounding of a vast sum."""
+        (lower, upper), activity, rows = self.row_limits, self.activities(x), self.rows
+        terms = np.abs(rows.value * x[rows.column])
+        size = np.bincount(row_owners(rows), terms, len(activity)) if terms.sum() > 1e7 else 0.0
+        return np.maximum(lower - activity, activity - upper) - 1e-15 * size
+
     def violation(self, x: np.ndarray) -> float:
         """Return the most by which `x` breaks a domain or a row."""
-        lower, upper = self.row_limits
-        activity = self.activities(x)
         piece = nearest_pieces(self.curves, x)
         outside = np.maximum(self.curves.low[piece] - x, x - self.curves.high[piece])
         fraction = np.abs(x - np.round(x))[self.integer]
-        return float(
-            np.concatenate([lower - activity, activity - upper, outside, fraction, [0]]).max()
-        )
+        return float(np.concatenate([self.row_violations(x), outside, fraction, [0]]).max())
 
     @cached_property
     def _columns(self) -> dict[int, int]:

@@ -222,11 +222,10 @@ def test_an_objective_whose_large_terms_cancel_is_proved():
     assert results.incumbent_objective == pytest.approx(0, abs=1e-3)
 
 
-def test_a_limit_too_large_for_highs_is_refused():
+def test_a_limit_too_large_for_highs_is_tightened():
     model = eldmodel.build_model(System([Unit(u, 0, 9, **cost(1, 1)) for u in "ab"], 5))
     model.p["a", 1].setub(1e20)
-    with pytest.raises(UnsupportedModelError, match="too large for HiGHS"):
-        solve(model, "highs")
+    assert solve(model, "highs").incumbent_objective == pytest.approx(17.5)
 
 
 @pytest.mark.parametrize("case", ["gaing6", "multifuel10"])

@@ -9,10 +9,12 @@ import numpy as np
 from eldsolvers.control import SECONDS_FOR_MANY_PERIODS, Control
 from eldsolvers.convexity import first_nonconvex
 from eldsolvers.exact import highs
-from eldsolvers.exact.apart import better, solve_apart
+from eldsolvers.exact.apart import Solve, better, solve_apart
 from eldsolvers.exact.bnb.periods import Alone, is_separate, solve_periods
 from eldsolvers.exact.day.driver import solve_day
 from eldsolvers.exact.day.primal import first_schedule
+from eldsolvers.exact.highs.search import Search
+from eldsolvers.exact.vast import solve_within_range
 from eldsolvers.method import FEASIBILITY, Method, Outcome, UnsupportedModelError
 from eldsolvers.problem import Problem
 from eldsolvers.reading.structure import cannot_honour, schedule_of
@@ -25,10 +27,12 @@ _RELAXATION_SECONDS = 1
 
 def solve_exact(problem: Problem, control: Control) -> Outcome:
     """Try the periods alone, which is quick and often enough, and then what the coupling needs."""
+    if highs.is_linear(problem):
+        return highs.solve(problem, control)
     try:
         schedule = schedule_of(problem, "eld.exact")
     except UnsupportedModelError:
-        return solve_apart(problem, control, highs.solve)
+        return solve_highs(problem, control)
     if len(problem.balances) > 1:
         control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
     if is_separate(schedule):
@@ -55,6 +59,8 @@ def solve_exact(problem: Problem, control: Control) -> Outcome:
 
 def solve_highs(problem: Problem, control: Control) -> Outcome:
     """Solve each independent part by the piecewise method."""
+    if highs.is_linear(problem):
+        return highs.solve(problem, control)
     return solve_apart(problem, control, _solve_part_on_highs)
 
 
@@ -76,9 +82,8 @@ def solve_bnb(problem: Problem, control: Control, name: str = "eld.bnb") -> Outc
     alone = solve_periods(schedule, problem.offset, control)
     outcome = _outcome(problem, schedule, alone)
     if alone.complete and outcome.x is None:
-        lower, upper = problem.row_limits
-        activity = problem.activities(to_columns(schedule, alone.outputs))
-        broken = problem.constraints[np.argmax(np.maximum(lower - activity, activity - upper))]
+        excess = problem.row_violations(to_columns(schedule, alone.outputs))
+        broken = problem.constraints[np.argmax(excess)]
         why = "it binds, and this method prices nothing but the balance of each period"
         raise cannot_honour(name, broken, why)
     return outcome
@@ -102,16 +107,24 @@ def _outcome(problem: Problem, schedule: Schedule, alone: Alone) -> Outcome:
     return Outcome(x if feasible else None, alone.bound + problem.offset)
 
 
-def _method(name: str, solve: Any, summary: str) -> Method:
+def _refute(problem: Problem, control: Control) -> Outcome:
+    """The search asks HiGHS a second time, without presolve, before it believes in no point."""
+    return Search(problem, control).run()
+
+
+def _method(name: str, solve: Solve, summary: str, general: bool = False) -> Method:
     def run(problem: Problem, _: Mapping[str, Any], control: Control) -> Outcome:
-        return solve(problem, control)
+        return solve_within_range(problem, control, solve)
 
-    return Method(name, summary, run, certifies=True)
+    return Method(name, summary, run, certifies=True, general=general)
 
 
+_STRONGEST = "The strongest certifying method for the model at hand"
+_PIECEWISE = "Piecewise MILP on HiGHS; takes any linear side constraint"
 METHODS = (
-    _method("eld.exact", solve_exact, "The strongest certifying method for the model at hand"),
-    _method("eld.highs", solve_highs, "Piecewise MILP on HiGHS; takes any linear side constraint"),
+    _method("eld.exact", solve_exact, _STRONGEST, general=True),
+    _method("eld.highs", solve_highs, _PIECEWISE, general=True),
     _method("eld.bnb", solve_bnb, "Compiled branch and bound on the price of energy"),
     _method("eld.lambda", solve_lambda, "Equal incremental cost, for convex models"),
 )
+SECOND_OPINION = _method("eld.highs", _refute, _PIECEWISE, general=True)

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, milp
 
 from eldsolvers.control import Control
+from eldsolvers.exact.highs.program import Columns, Program
 from eldsolvers.heuristics.region import Region
-from eldsolvers.problem import piece_owners
+from eldsolvers.problem import Rows, piece_owners
 from eldsolvers.schedule import Schedule
 
 # Rows with their limits. The four groups of columns are the outputs, the pieces taken, the
@@ -48,20 +48,20 @@ def linearised_points(schedule: Schedule, region: Region, control: Control) -> I
 def _solve(
     rows: list[Block], counts: list[int], most_miss: float, control: Control
 ) -> np.ndarray | None:
-    if control.expired():
-        return None
     blocks, lower, upper = zip(*rows, strict=True)
-    found = milp(
-        np.repeat([0, 0, 1, _MISS_WEIGHT], counts),
-        integrality=np.repeat([0, 1, 0, 0], counts),
-        bounds=Bounds(
-            np.repeat([-math.inf, 0, 0, 0], counts),
-            np.repeat([math.inf, 1, math.inf, most_miss], counts),
-        ),
-        constraints=(sparse.bmat(blocks), np.concatenate(lower), np.concatenate(upper)),
-        options={"time_limit": min(control.remaining(), _SECONDS_A_ROUND), "mip_rel_gap": 0.1},
+    matrix = sparse.bmat(blocks, format="csr")
+    entries = matrix.indptr, matrix.indices, matrix.data.astype(float)
+    figures = [0, 0, 1, _MISS_WEIGHT], [-math.inf, 0, 0, 0], [math.inf, 1, math.inf, most_miss]
+    program = Program(
+        Columns(*np.repeat(figures, counts, axis=1)),
+        Rows(*entries, np.concatenate(lower), np.concatenate(upper)),
+        np.repeat([False, True, False, False], counts),
+        stock=True,
+        proving=False,
     )
-    return None if found.x is None else found.x[: counts[0]]
+    program.set_gap(1e-6, 0.1)
+    points = program.solve(control.part(most=_SECONDS_A_ROUND)).points
+    return points[0][: counts[0]] if points else None
 
 
 def _distances(x: np.ndarray) -> list[Block]:

@@ -162,7 +162,7 @@ class _Own:
     def _check(self, run: Run, claim: Any) -> None:
         """A returned point adds nothing to the record, but one that contradicts it is a fault."""
         what = f"{self.name}: what it returns, if anything, is its best point, which"
-        for x in as_points(claim, len(run.lower), what).reshape(-1, len(run.lower)):
+        for x in as_points(claim, len(run.lower), what).reshape(-1, len(run.lower)) / run.unit:
             if not run.is_feasible(x):
                 raise HeuristicError(f"{self.name} returned a point that is not feasible")
             objective = run.problem.objective(to_columns(run.schedule, x))

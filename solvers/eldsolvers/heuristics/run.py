@@ -42,6 +42,8 @@ class Run:
         curves, size = self.schedule.curves, self.schedule.column.size
         constraints = constraints_of(self.schedule, losses)
         self.lower, self.upper = constraints.region.lower, constraints.region.upper
+        # What 1 is in the model's own units, for each output.
+        self.unit = np.append(problem.scale.columns, 1.0)[self.schedule.column.ravel()]
         self.task = Task(
             costs_of(curves, problem.offset),
             constraints,

@@ -30,8 +30,8 @@ class SearchSpace:
 
     def __init__(self, name: str, run: Run, seed: int) -> None:
         self._name, self._run, self._lock = name, run, threading.Lock()
-        self.lower: np.ndarray = run.lower.copy()
-        self.upper: np.ndarray = run.upper.copy()
+        self.lower: np.ndarray = run.lower * run.unit
+        self.upper: np.ndarray = run.upper * run.unit
         self.size = len(run.lower)
         self.seed = seed
         self.rng = np.random.default_rng(seed)
@@ -57,7 +57,7 @@ class SearchSpace:
         table = self._table(points, "passed to repair")
         with self._lock:
             repair_points(self._run.task, np.atleast_2d(table), True)
-        return table
+        return table * self._run.unit
 
     def evaluate(self, points: Any) -> Any:
         """Return the objective of each point, plus a penalty if it is not feasible."""
@@ -66,6 +66,7 @@ class SearchSpace:
         with self._lock:
             room = self.remaining
             fitness = self._run.evaluate(np.atleast_2d(table), AS_GIVEN)
+            fitness *= self._run.problem.scale.objective
         if len(fitness) > room:
             raise RunOver
         return fitness if table.ndim == 2 else float(fitness[0])
@@ -85,7 +86,7 @@ class SearchSpace:
             raise RunOver
 
     def _table(self, points: Any, how: str) -> np.ndarray:
-        return as_points(points, self.size, f"{self._name}: the points {how}")
+        return as_points(points, self.size, f"{self._name}: the points {how}") / self._run.unit
 
 
 def as_points(points: Any, size: int, what: str) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eldsolvers.control import SECONDS_FOR_MANY_PERIODS, Control
+from eldsolvers.control import SECONDS_FOR_A_FIRST_POINT, SECONDS_FOR_MANY_PERIODS, Control
 from eldsolvers.convexity import first_nonconvex
 from eldsolvers.explaining import explain_infeasibility
 from eldsolvers.method import Method, Outcome, UnsupportedModelError
@@ -63,7 +63,8 @@ def solve_dc(method: Method, solve: Solve, limits: LineLimits, control: Control)
             break
     if best is None:
         reason = outcome.message if x is None else "No secure dispatch was found in time."
-        reason = reason or explain_infeasibility(imposed, control, bound == math.inf)
+        clock = control.overtime(max(control.remaining(), SECONDS_FOR_A_FIRST_POINT / 4))
+        reason = reason or explain_infeasibility(imposed, clock, bound == math.inf)
         return GridOutcome.of(outcome, x=None, bound=bound, message=reason)
     outcome = replace(best.outcome, bound=bound, prices=None)
     if not method.certifies:

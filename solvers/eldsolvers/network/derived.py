@@ -10,14 +10,7 @@ from eldsolvers.control import Control
 from eldsolvers.exact.highs.rows import stack_rows
 from eldsolvers.method import FEASIBILITY, Outcome
 from eldsolvers.parts import entries, subproblem
-from eldsolvers.problem import (
-    Balance,
-    Curves,
-    NonlinearRow,
-    Problem,
-    Rows,
-    piece_owners,
-)
+from eldsolvers.problem import Balance, NonlinearRow, Problem, Rows
 
 Solve = Callable[[Problem, Control], Outcome]
 
@@ -47,18 +40,6 @@ def with_nonlinear(problem: Problem, rows: Sequence[NonlinearRow], names: Sequen
     return replace(
         problem, nonlinear=(*problem.nonlinear, *rows), constraints=(*problem.constraints, *names)
     )
-
-
-def within(problem: Problem, lower: np.ndarray, upper: np.ndarray) -> Problem | None:
-    """Return `problem` held to a box, or None if that leaves some variable no value."""
-    curves, owner = problem.curves, piece_owners(problem.curves)
-    low, high = np.maximum(curves.low, lower[owner]), np.minimum(curves.high, upper[owner])
-    kept = low <= high
-    counts = np.bincount(owner[kept], minlength=len(lower))
-    if not counts.all():
-        return None
-    pieces = (field[kept] for field in curves._replace(low=low, high=high)[1:])
-    return replace(problem, curves=Curves(np.append(0, np.cumsum(counts)), *pieces))
 
 
 def on_columns(problem: Problem, columns: np.ndarray, offset: float) -> Problem:

@@ -16,9 +16,10 @@ from eldnetworks.conditions import HIGHEST_VOLTAGE
 from eldsolvers.control import SECONDS_FOR_A_FIRST_POINT, Control
 from eldsolvers.exact.ac import relax_ac
 from eldsolvers.method import FEASIBILITY, Outcome
-from eldsolvers.network.derived import Solve, within
+from eldsolvers.network.derived import Solve
 from eldsolvers.network.loss_model import Band, LossModel, Plane
 from eldsolvers.problem import Problem
+from eldsolvers.ranges import within
 
 _EVERY_SOLUTION = (
     "The bound holds for every solution of the AC load flow at the voltage set-points, with "

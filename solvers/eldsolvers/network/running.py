@@ -18,9 +18,6 @@ from eldsolvers.network.losses import solve_losses
 from eldsolvers.network.reading import ELSEWHERE, GridOutcome, GridProblem
 from eldsolvers.problem import Problem
 
-# The exact methods that take any problem, as the searches on an AC flow need.
-_GENERAL = ("eld.exact", "eld.highs")
-
 
 def run(method: Method, problem: Problem, options: Mapping[str, Any], control: Control) -> Outcome:
     """Return the outcome of `method`, with the network's variables, state and prices."""
@@ -53,8 +50,8 @@ def run(method: Method, problem: Problem, options: Mapping[str, Any], control: C
 
 
 def _refuse_unsupported(method: Method, problem: Problem, network: GridProblem) -> None:
-    general, flow = method.name in _GENERAL, network.flow
-    if not general and (flow == "ac" or (flow == "losses" and method.certifies)):
+    flow = network.flow
+    if not method.general and (flow == "ac" or (flow == "losses" and method.certifies)):
         need = "choose voltages" if flow == "ac" else "bound the loss of a load flow"
         raise UnsupportedModelError(
             f"{method.name} cannot honour the network with flow {flow!r}: it cannot {need}. "

@@ -7,7 +7,7 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
-from eldsolvers.problem import Balance
+from eldsolvers.problem import Balance, balance_scale
 from eldsolvers.reading.auxiliaries import is_made_up
 from eldsolvers.reading.draft import Draft, Row
 
@@ -45,9 +45,7 @@ def _candidate(draft: Draft, number: int, row: Row) -> _Candidate | None:
     variables = form.variables()
     if len(variables) > len(slopes) or all(draft.integer[i] for i in variables):
         return None
-    typical = slopes[len(slopes) // 2]
-    # Slopes near one are penalty factors in a row that is in MW already.
-    scale = math.copysign(1.0, typical) if 0.5 < abs(typical) < 2 else 1 / typical
+    scale = balance_scale(slopes)
     return _Candidate(number, frozenset(variables), scale, row.is_equality, bool(form.quad))
 
 

@@ -9,9 +9,18 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr.numeric_expr import AbsExpression
 from pyomo.gdp import Disjunct, Disjunction
 
+from eldmodel.feasibility import INTEGRALITY, allowance
 from eldsolvers.method import UnsupportedModelError
 from eldsolvers.reading.auxiliaries import OrderedSet
-from eldsolvers.reading.draft import Alternative, Choice, Draft, InfeasibleModelError, Row, refusal
+from eldsolvers.reading.draft import (
+    WHOLE,
+    Alternative,
+    Choice,
+    Draft,
+    InfeasibleModelError,
+    Row,
+    refusal,
+)
 from eldsolvers.reading.expressions import ExpressionReader, UnreadableTermError
 from eldsolvers.reading.forms import Form
 
@@ -57,6 +66,7 @@ def draft_of(model: Any, network: Any) -> Draft:
     kept.update(*(term.inputs() | {term.variable} for term in reader.auxiliaries))
     kept.update(*(member.lin for each in gatherer.ordered_sets for member in each.members))
     domains = [_domain(variable) for variable in variables]
+    _check_fixed_variables(model)
     return Draft(
         variables=variables,
         lower=[low for low, _, _ in domains],
@@ -83,6 +93,7 @@ class _Gatherer:
         self.ordered_sets: list[OrderedSet] = []
         self._optional: list[Any] = []
         self._offered: set[int] = set()
+        self._states: dict[int, int | None] = {}
 
     def read(self, component: Any, expression: Any) -> Form:
         try:
@@ -107,9 +118,9 @@ class _Gatherer:
         for disjunction in _active(block, Disjunction):
             self._gather_disjunction(disjunction)
         for disjunct in _active(block, Disjunct):
-            if _is_chosen(disjunct):
+            if self._is_chosen(disjunct):
                 self.gather(disjunct)
-            elif _is_possible(disjunct):
+            elif id(disjunct) not in self._offered and self._is_possible(disjunct):
                 self._optional.append(disjunct)
 
     def gather_optional(self) -> None:
@@ -120,6 +131,19 @@ class _Gatherer:
             waiting = [each for each in waiting if not self._is_used(each)]
             self.choices += [Choice(None, [self._alternative(each)]) for each in used]
         self.decided += [(disjunct.binary_indicator_var, 0.0) for disjunct in waiting]
+
+    def _is_chosen(self, disjunct: Any) -> bool:
+        return self._state(disjunct) == 1
+
+    def _is_possible(self, disjunct: Any) -> bool:
+        return self._state(disjunct) != 0
+
+    def _state(self, disjunct: Any) -> int | None:
+        if id(disjunct) not in self._states:
+            state = self._states[id(disjunct)] = _only_state(disjunct)
+            if state is not None and not disjunct.binary_indicator_var.fixed:
+                self.decided.append((disjunct.binary_indicator_var, float(state)))
+        return self._states[id(disjunct)]
 
     def _is_used(self, disjunct: Any) -> bool:
         return self.reader.known(disjunct.binary_indicator_var) is not None
@@ -134,10 +158,10 @@ class _Gatherer:
         ]
 
     def _gather_disjunction(self, disjunction: Any) -> None:
-        disjuncts = [disjunct for disjunct in disjunction.disjuncts if _is_possible(disjunct)]
+        disjuncts = [disjunct for disjunct in disjunction.disjuncts if self._is_possible(disjunct)]
         if any(id(disjunct) in self._offered for disjunct in disjuncts):
             raise refusal(disjunction, "it shares a disjunct with another disjunction")
-        chosen = [disjunct for disjunct in disjuncts if _is_chosen(disjunct)]
+        chosen = [disjunct for disjunct in disjuncts if self._is_chosen(disjunct)]
         if len(chosen) > 1 and disjunction.xor:
             raise InfeasibleModelError(f"{disjunction.name} has {len(chosen)} disjuncts fixed true")
         if chosen and not disjunction.xor:
@@ -178,15 +202,39 @@ def _active(block: Any, kind: Any) -> Iterator[Any]:
     return block.component_data_objects(kind, active=True, descend_into=pyo.Block)
 
 
-def _is_chosen(disjunct: Any) -> bool:
+def _only_state(disjunct: Any) -> int | None:
+    """Return the value of a disjunct's indicator, or None if it may take both."""
     flag = disjunct.binary_indicator_var
-    return flag.fixed and bool(flag.value)
+    if flag.fixed:
+        if flag.value is None:
+            raise UnsupportedModelError(f"{flag.name} is fixed, but has no value.")
+        if flag.value > 0.5 and not disjunct.active:
+            raise refusal(disjunct, "it is deactivated, and yet its indicator is fixed true")
+        return int(flag.value > 0.5)
+    low, high, integer = _domain(flag)
+    if not integer:
+        raise refusal(flag, "it is an indicator, and yet not binary")
+    off, on = low <= WHOLE, high >= 1 - WHOLE and disjunct.active
+    if not (off or on):
+        raise InfeasibleModelError(f"the bounds of {flag.name} leave it neither 0 nor 1")
+    return None if off and on else int(on)
 
 
-def _is_possible(disjunct: Any) -> bool:
-    if not disjunct.active and _is_chosen(disjunct):
-        raise refusal(disjunct, "it is deactivated, and yet its indicator is fixed true")
-    return disjunct.active and (_is_chosen(disjunct) or not disjunct.binary_indicator_var.fixed)
+def _check_fixed_variables(model: Any) -> None:
+    """Pyomo lets a variable be fixed outside its bounds, and a unit's limits still hold."""
+    for variable in model.component_data_objects(pyo.Var, active=True):
+        if not variable.fixed or (value := variable.value) is None:
+            continue
+        low, high, integer = _domain(variable)
+        reach = max(abs(value), *(min(abs(end), 1.0) for end in (low, high)))
+        if max(low - value, value - high) > allowance(reach):
+            raise InfeasibleModelError(
+                f"{variable.name} is fixed at {value:g}, outside its bounds {low:g} to {high:g}"
+            )
+        if integer and abs(value - round(value)) > INTEGRALITY:
+            raise InfeasibleModelError(
+                f"{variable.name} is fixed at {value:g}, and must be a whole number"
+            )
 
 
 def _refuse_unknown_components(block: Any) -> None:
@@ -199,7 +247,7 @@ def _refuse_unknown_components(block: Any) -> None:
 
 def _domain(variable: Any) -> tuple[float, float, bool]:
     integer = variable.is_integer()
-    if not (integer or variable.is_continuous()):
+    if not (integer or variable.is_continuous() or variable.fixed):
         raise refusal(variable, "its domain is neither an interval nor a range of integers")
     try:
         low, high = variable.bounds

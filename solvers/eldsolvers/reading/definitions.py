@@ -1,31 +1,43 @@
-"""Substitute the variables that only name an expression, such as `cost[i] == ...` or `loss`."""
+"""Substitute the variables that only name an expression, such as `cost[i] == ...` or `loss`.
+
+That brings a nonlinear term to its variable, or lays a balance bare. Equations that hold several
+unknowns at once, as a network's do, are left alone: solving them one by one would be Gaussian
+elimination without pivoting.
+"""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from eldsolvers.reading.draft import Draft, Row
 from eldsolvers.reading.forms import Form, Shape
 
+# Linear names may be made of names only this deep, which bounds the growth of rounding.
+_DEEPEST = 4
+# Bounds this many times wider than a definition's values say "no limit".
+_IDLE = 16
+
 
 def substitute_definitions(draft: Draft) -> None:
     """Leave the draft with the variables that are really decided."""
-    pinned = draft.kept | draft.objective.nonlinear_variables()
-    pinned.update(i for i, integer in enumerate(draft.integer) if integer)
+    pinned = draft.objective.nonlinear_variables()
     for row in draft.rows:
         if not row.form.is_affine:
             pinned |= row.form.nonlinear_variables()
     for choice in draft.choices:
         for alternative in choice.alternatives:
             pinned.update(*(row.form.variables() for row in alternative.rows))
-    candidates = [i for i in range(len(draft.variables)) if i not in pinned]
+    held = pinned | draft.kept
+    candidates = [i for i, whole in enumerate(draft.integer) if not (whole or i in held)]
     if candidates:
-        _Substitution(draft, candidates).run()
+        _Substitution(draft, candidates, pinned).run()
 
 
 class _Substitution:
-    def __init__(self, draft: Draft, candidates: list[int]) -> None:
-        self.draft = draft
-        self.candidates = candidates
+    def __init__(self, draft: Draft, candidates: list[int], pinned: set[int]) -> None:
+        self.draft, self.candidates, self.pinned = draft, candidates, pinned
+        self.unknown = {i for i in candidates if draft.lower[i] == -draft.upper[i] == -math.inf}
+        self.equalities = Counter(i for row in draft.rows if row.is_equality for i in row.form.lin)
+        self.depth: Counter[int] = Counter()
         self.rows = dict(enumerate(draft.rows))
         self.uses: dict[int, set[int]] = defaultdict(set)
         for number, row in self.rows.items():
@@ -44,7 +56,7 @@ class _Substitution:
         numbers = sorted(n for n in self.uses[y] if n in self.rows and y in self.rows[n].form.lin)
         for number in numbers:
             row = self.rows[number]
-            if row.is_equality and self._defines(row, y, numbers):
+            if row.is_equality and self._defines(number, y, numbers):
                 self._substitute(y, row.form.solved_for(y, row.lower), [number], numbers)
                 return True
         floor = self._floor(y, [self.rows[number] for number in numbers])
@@ -52,22 +64,51 @@ class _Substitution:
             self._substitute(y, floor, numbers, numbers)
         return floor is not None
 
-    def _defines(self, row: Row, y: int, numbers: list[int]) -> bool:
+    def _defines(self, number: int, y: int, numbers: list[int]) -> bool:
         """Any equality could be solved for y. These are the ones that a modeller means so."""
-        draft, form = self.draft, row.form
+        row = self.rows[number]
+        form = row.form
         if not form.is_separable:
             return False
-        if not form.is_affine and (form.atoms or len(form.variables()) == 2):
-            return form.lin.keys() - form.nonlinear_variables() == {y} or self._is_free(row, y)
-        if form.is_affine and y not in draft.objective.lin:
-            others = [self.rows[number] for number in numbers]
+        if not form.is_affine:
+            alone = form.lin.keys() - form.nonlinear_variables() == {y}
+            return (alone and bool(form.atoms or len(form.variables()) == 2)) or self._names(row, y)
+        if self.depth[number] >= _DEEPEST:
+            return False
+        if y not in self.draft.objective.lin:
+            others = [self.rows[each] for each in numbers]
             if any(other.is_equality and _names_a_loss(other.form, y) for other in others):
                 return True
-        # An output has two finite limits, and must not be mistaken for a name of the others' sum.
-        return math.isinf(draft.upper[y] - draft.lower[y]) and self._is_free(row, y)
+        if self._is_aliased(form, y):
+            return True
+        if self.equalities[y] > 2 or not self._names(row, y):
+            return False
+        # A source without limits is still a source, and its balance is no definition.
+        return len(numbers) > 1 or min(form.lin.values()) * max(form.lin.values()) < 0
 
-    def _is_free(self, row: Row, y: int) -> bool:
-        return self._keeps_bounds(y, row.form.solved_for(y, row.lower))
+    def _names(self, row: Row, y: int) -> bool:
+        """An output has limits that matter, and is not to be taken for a name of the rest."""
+        width = self.draft.upper[y] - self.draft.lower[y]
+        if width < math.inf and width <= _IDLE * self._one_term(row.form, y):
+            return False
+        if not self.unknown.isdisjoint(row.form.lin.keys() - {y}):
+            return False
+        least, most = row.form.solved_for(y, row.lower).span(self.draft.lower, self.draft.upper)
+        return self.draft.implies_bounds(y, (least, most)) and width >= _IDLE * (most - least)
+
+    def _one_term(self, form: Form, y: int) -> float:
+        """Return the range of one other term, which spares a balance a span for each output."""
+        draft, i = self.draft, next((i for i in form.lin if i != y), None)
+        if i is None or not form.is_affine:
+            return 0.0
+        return abs(form.lin[i] / form.lin[y]) * (draft.upper[i] - draft.lower[i])
+
+    def _is_aliased(self, form: Form, y: int) -> bool:
+        """Whether the row only gives y a second name, under which it is not linear."""
+        others = form.lin.keys() - {y}
+        if len(others) != 1 or (x := others.pop()) not in self.pinned or self.draft.integer[x]:
+            return False
+        return math.isinf(self.draft.upper[x] - self.draft.lower[x])
 
     def _keeps_bounds(self, y: int, definition: Form) -> bool:
         return self.draft.implies_bounds(y, definition.span(self.draft.lower, self.draft.upper))
@@ -84,7 +125,10 @@ class _Substitution:
                 return None
             floors.append(row.form.solved_for(y, limit))
         floor = floors[0] if len(floors) == 1 else _larger_of_two_sines(*floors)
-        return floor if floor and floor.is_separable and self._keeps_bounds(y, floor) else None
+        if not (floor and floor.is_separable):
+            return None
+        least = floor.span(self.draft.lower, self.draft.upper)[0]
+        return floor if self.draft.implies_bounds(y, (least, -math.inf)) else None
 
     def _substitute(self, y: int, definition: Form, used_up: list[int], uses: list[int]) -> None:
         draft = self.draft
@@ -92,6 +136,7 @@ class _Substitution:
             if number not in used_up:
                 _replace(self.rows[number].form, y, definition).prune()
                 self._note_uses(number, definition)
+                self.depth[number] = max(self.depth[number], self.depth[used_up[0]] + 1)
         _replace(draft.objective, y, definition)
         for number in used_up:
             del self.rows[number]
@@ -99,6 +144,7 @@ class _Substitution:
             bounds = Row(draft.variables[y], Form().add(definition), draft.lower[y], draft.upper[y])
             self.rows[used_up[0]] = bounds
         draft.define(y, definition)
+        self.unknown.discard(y)
 
     def _note_uses(self, number: int, form: Form) -> None:
         for variable in form.lin:
@@ -107,6 +153,7 @@ class _Substitution:
 
 def _replace(form: Form, y: int, definition: Form) -> Form:
     slope = form.lin.pop(y, 0.0)
+    form.sizes.pop(y, None)
     return form.add(definition, slope) if slope else form
 
 

@@ -5,15 +5,15 @@ from collections import Counter
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from eldsolvers.method import TOLERANCE
+from eldmodel.feasibility import ROUNDING
 from eldsolvers.reading.draft import (
-    ROUNDING,
     Alternative,
     Choice,
     Draft,
     InfeasibleModelError,
     Piece,
     Row,
+    play,
     refusal,
 )
 from eldsolvers.reading.forms import Form
@@ -26,25 +26,36 @@ class _Range(NamedTuple):
     low: float
     high: float
     payoff: Form | None
+    play: float
 
 
-def resolve_disjunctions(draft: Draft) -> None:
-    """Leave the draft without choices."""
+def choices_as_pieces(draft: Draft) -> None:
+    """Leave the draft with only the choices that need binaries."""
     if not draft.choices:
         return
-    numbers = {id(variable): number for number, variable in enumerate(draft.variables)}
+    seen = {id(variable) for variable in draft.variables}
     uses = Counter(i for row in draft.rows for i in row.form.variables())
-    uses.update(draft.objective.nonlinear_variables() | draft.kept)
+    uses.update(draft.objective.nonlinear_variables() | draft.kept | draft.pieces.keys())
     scopes = [_variables(choice) for choice in draft.choices]
     uses.update(i for scope in scopes for i in scope)
-    for choice, scope in zip(draft.choices, scopes, strict=True):
-        flags = [alternative.disjunct.binary_indicator_var for alternative in choice.alternatives]
-        unseen = choice.disjunction is not None and not any(id(flag) in numbers for flag in flags)
+    choices, draft.choices = draft.choices, []
+    for choice, scope in zip(choices, scopes, strict=True):
+        flags = (id(each.disjunct.binary_indicator_var) for each in choice.alternatives)
+        unseen = choice.disjunction is not None and seen.isdisjoint(flags)
         if not (unseen and _as_pieces(draft, choice, scope, uses)):
-            indicators = [numbers.get(id(flag)) for flag in flags]
-            _as_big_m(draft, choice, indicators)
-    draft.choices = []
+            draft.choices.append(choice)
     draft.objective.prune()
+
+
+def choices_as_rows(draft: Draft) -> None:
+    """Leave the draft without choices, by a binary for each disjunct and big-M rows."""
+    numbers = (
+        {id(variable): i for i, variable in enumerate(draft.variables)} if draft.choices else {}
+    )
+    for choice in draft.choices:
+        flags = (id(each.disjunct.binary_indicator_var) for each in choice.alternatives)
+        _as_big_m(draft, choice, [numbers.get(flag) for flag in flags])
+    draft.choices = []
 
 
 def resolve_parabolas(draft: Draft) -> None:
@@ -54,13 +65,14 @@ def resolve_parabolas(draft: Draft) -> None:
         if (zone := _zone_of(row)) is None:
             remaining.append(row)
             continue
-        x, low, high = zone
-        offered = [Piece(-math.inf, low), Piece(high, math.inf)]
+        x, low, high, error = zone
+        offered = [Piece(-math.inf, low, None, error), Piece(high, math.inf, None, error)]
         draft.pieces[x] = _pieces_left(draft, x, offered, row.component)
     draft.rows = remaining
 
 
-def _zone_of(row: Row) -> tuple[int, float, float] | None:
+def _zone_of(row: Row) -> tuple[int, float, float, float] | None:
+    """Return the variable, the two roots, and how far rounding may have moved them."""
     form = row.form
     if form.atoms or len(form.quad) != 1 or len(form.variables()) != 1:
         return None
@@ -70,12 +82,14 @@ def _zone_of(row: Row) -> tuple[int, float, float] | None:
     square = middle**2 + (limit - form.const) / quad
     if math.isfinite(other) or not square > 0:
         return None
-    return x, middle - math.sqrt(square), middle + math.sqrt(square)
+    half = math.sqrt(square)
+    error = ROUNDING / 10 * (middle**2 + row.size / abs(quad)) / half
+    return x, middle - half, middle + half, error
 
 
 def _pieces_left(draft: Draft, x: int, offered: list[Piece], component: Any) -> list[Piece]:
     before = draft.pieces.get(x, [Piece(draft.lower[x], draft.upper[x])])
-    pieces = _merged([piece for old in before for new in offered if (piece := _overlap(old, new))])
+    pieces = _merged([piece for old in before for new in offered if (piece := overlap(old, new))])
     if not pieces:
         raise InfeasibleModelError(
             f"{draft.variables[x].name} must lie from {draft.lower[x]:g} to {draft.upper[x]:g}, "
@@ -110,11 +124,11 @@ def _as_pieces(draft: Draft, choice: Choice, scope: set[int], uses: Counter[int]
 
 def _constants_hold(alternative: Alternative) -> bool:
     constant = [row for row in alternative.rows if row.form.is_constant]
-    return all(row.breach(row.form.const) <= TOLERANCE for row in constant)
+    return not any(row.constant_breach() for row in constant)
 
 
 def _range(draft: Draft, alternative: Alternative, x: int, y: int | None) -> _Range | None:
-    low, high = draft.lower[x], draft.upper[x]
+    low, high, give = -math.inf, math.inf, 0.0
     payoffs = []
     for row in alternative.rows:
         if y is not None and y in row.form.variables():
@@ -123,14 +137,15 @@ def _range(draft: Draft, alternative: Alternative, x: int, y: int | None) -> _Ra
             return None
         elif row.form.lin:
             limits = row.as_limits()
-            low, high = max(low, limits[0]), min(high, limits[1])
+            low, high, give = max(low, limits[0]), min(high, limits[1]), max(give, limits[2])
     if y is None:
-        return _Range(alternative.disjunct, low, high, None)
+        return _Range(alternative.disjunct, low, high, None, give)
     if len(payoffs) != 1 or (payoff := payoffs[0]) is None:
         return None
-    if low <= high and not draft.implies_bounds(y, payoff.span({x: low}, {x: high})):
+    least, most = max(low, draft.lower[x]), min(high, draft.upper[x])
+    if least <= most and not draft.implies_bounds(y, payoff.span({x: least}, {x: most})):
         return None
-    return _Range(alternative.disjunct, low, high, payoff)
+    return _Range(alternative.disjunct, low, high, payoff, give)
 
 
 def _payoff(row: Row, y: int, price: float) -> Form | None:
@@ -145,10 +160,8 @@ def _payoff(row: Row, y: int, price: float) -> Form | None:
 def _restrict(draft: Draft, choice: Choice, x: int, y: int | None, ranges: list[_Range]) -> bool:
     price = 0.0 if y is None else draft.objective.lin.get(y, 0.0)
     offered = [
-        Piece(
-            each.low, each.high, Form().add(each.payoff, price) if price and each.payoff else None
-        )
-        for each in ranges
+        Piece(low, high, Form().add(payoff, price) if price and payoff else None, give)
+        for _, low, high, payoff, give in ranges
     ]
     pieces = _pieces_left(draft, x, offered, choice.disjunction)
     if any(below.high > above.low for below, above in pairwise(pieces)):
@@ -162,6 +175,7 @@ def _restrict(draft: Draft, choice: Choice, x: int, y: int | None, ranges: list[
     def recover(values: list[float]) -> None:
         def rank(each: _Range) -> tuple[float, float]:
             outside = max(each.low - values[x], values[x] - each.high, 0.0)
+            outside = max(outside - each.play, 0.0)
             return outside, price * each.payoff.at(values) if each.payoff else 0.0
 
         best = min(ranges, key=rank)
@@ -178,21 +192,29 @@ def _restrict(draft: Draft, choice: Choice, x: int, y: int | None, ranges: list[
     return True
 
 
-def _overlap(first: Piece, second: Piece) -> Piece | None:
-    low, high = max(first.low, second.low), min(first.high, second.high)
-    if low > high + ROUNDING:
-        return None
+def overlap(first: Piece, second: Piece) -> Piece | None:
+    """Return what two pieces share. If they all but meet, that is the firmer of their ends."""
+    lower, upper = (first, second) if first.high <= second.high else (second, first)
+    low, high = max(first.low, second.low), lower.high
+    give = max(first.play, second.play)
+    if low > high:
+        if low - high > max(give, play(abs(low))):
+            return None
+        low = high = high if lower.play <= upper.play else low
     extra = first.extra or second.extra
     if first.extra and second.extra:
         extra = Form().add(first.extra).add(second.extra)
-    return Piece(min(low, high), high, extra)
+    return Piece(low, high, extra, give)
 
 
 def _merged(pieces: list[Piece]) -> list[Piece]:
     merged: list[Piece] = []
     for piece in sorted(pieces, key=lambda piece: (piece.low, piece.high)):
-        if merged and piece.low <= merged[-1].high and piece.extra == merged[-1].extra:
-            merged[-1] = merged[-1]._replace(high=max(piece.high, merged[-1].high))
+        last = merged[-1] if merged else None
+        if last and piece.low <= last.high and piece.extra == last.extra:
+            merged[-1] = last._replace(high=max(piece.high, last.high))
+        elif last and 0 < last.high - piece.low <= piece.play and last.high <= piece.high:
+            merged.append(piece._replace(low=last.high))
         else:
             merged.append(piece)
     return merged
@@ -225,16 +247,16 @@ def _switched(draft: Draft, row: Row, indicator: int) -> list[Row]:
             "a nonlinear constraint in a disjunct may only set a cost that the objective alone "
             "uses and that no bound cuts off, on ranges that do not overlap",
         )
+    if row.form.is_constant:
+        barred = Row(row.component, Form(lin={indicator: 1.0}), -math.inf, 0.0)
+        return [barred] if row.constant_breach() else []
     least, most = row.form.span(draft.lower, draft.upper)
     rows = []
-    for limit, reach, lower, upper in (
-        (row.lower, least, least, math.inf),
-        (row.upper, most, -math.inf, most),
-    ):
-        if math.isinf(limit):
+    for limit, reach, way in ((row.lower, least, -1), (row.upper, most, 1)):
+        if math.isinf(limit) or way * reach <= way * limit:
             continue
         if math.isinf(reach):
             raise refusal(row.component, "its variables need finite bounds, as it is in a disjunct")
         form = Form(lin={indicator: reach - limit}).add(row.form).prune()
-        rows.append(Row(row.component, form, lower, upper))
+        rows.append(Row(row.component, form, *sorted((reach, -way * math.inf))))
     return rows

@@ -5,12 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from eldsolvers.method import TOLERANCE, UnsupportedModelError
+from eldmodel.feasibility import ROUNDING, allowance
+from eldsolvers.method import UnsupportedModelError
 from eldsolvers.reading.auxiliaries import Auxiliary, OrderedSet
 from eldsolvers.reading.forms import Form
 
-# Limits that cross by less than this do so through rounding.
-ROUNDING = 1e-9
+# An integer's limit that is this near to a whole number means that number.
+WHOLE = 1e-9
+# Limits that cross by less than this share of their terms meet, if the final check allows it.
+_MEETING = 1e-10
 
 
 class InfeasibleModelError(Exception):
@@ -30,15 +33,27 @@ class Row:
     def is_equality(self) -> bool:
         return self.lower == self.upper
 
-    def breach(self, activity: float) -> float:
-        """Return by how much `activity` lies outside the row's limits."""
-        return max(self.lower - activity, activity - self.upper, 0.0)
+    @property
+    def size(self) -> float:
+        """The size of the row's constant terms, with the nearer of its limits."""
+        nearer = min(abs(self.lower), abs(self.upper))
+        return (self.form.size or abs(self.form.const)) + (nearer if nearer < math.inf else 0.0)
 
-    def as_limits(self) -> tuple[float, float]:
-        """Return the limits that a linear row on one variable puts on it."""
+    def constant_breach(self) -> float:
+        """Return by how much a row without a variable is broken, or 0 if that is allowed."""
+        breach = max(self.lower - self.form.const, self.form.const - self.upper)
+        return breach if breach > allowance(self.size) else 0.0
+
+    def as_limits(self) -> tuple[float, float, float]:
+        """Return the limits that a linear row on one variable puts on it, and their play."""
         (slope,) = self.form.lin.values()
         ends = (self.lower - self.form.const) / slope, (self.upper - self.form.const) / slope
-        return min(ends), max(ends)
+        return min(ends), max(ends), play(self.size) / abs(slope)
+
+
+def play(size: float) -> float:
+    """Return how far a limit, made of terms of this size, may give way to meet another."""
+    return min(allowance(size), _MEETING * size) if size < math.inf else 0.0
 
 
 class Alternative(NamedTuple):
@@ -56,11 +71,12 @@ class Choice(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """A range of one variable, and what the objective gains there."""
+    """A range of one variable, what the objective gains there, and the play of its ends."""
 
     low: float
     high: float
     extra: Form | None = None
+    play: float = 0.0
 
 
 @dataclass
@@ -68,9 +84,9 @@ class Draft:
     """Variables go by number. Each of `recoveries`, last first, sets values that were taken out.
 
     `kept` variables must stay columns. `decided` are indicators whose value is already known.
-    `limited_by` names the constraint behind a variable's lower (0) or upper (1) limit. `folded` are
-    the rows that became such limits, and `slack` those that cannot bind. `settled` has the price of
-    each variable that was set to its cheapest value.
+    `limited_by` has the row behind a variable's lower (0) or upper (1) limit. `folded` are the rows
+    that became such limits, and `slack` those that cannot bind. `settled` has the price of each
+    variable that was set to its cheapest value.
     """
 
     variables: list[Any]
@@ -88,7 +104,7 @@ class Draft:
     pieces: dict[int, list[Piece]] = field(default_factory=dict)
     removed: set[int] = field(default_factory=set)
     recoveries: list[Callable[[list[float]], None]] = field(default_factory=list)
-    limited_by: dict[tuple[int, int], Any] = field(default_factory=dict)
+    limited_by: dict[tuple[int, int], Row] = field(default_factory=dict)
     folded: list[Row] = field(default_factory=list)
     slack: list[Row] = field(default_factory=list)
     settled: dict[int, float] = field(default_factory=dict)
@@ -118,47 +134,61 @@ class Draft:
 
     def implies_bounds(self, variable: int, span: tuple[float, float]) -> bool:
         """Return whether a variable whose values lie in `span` is sure to keep its bounds."""
-        low, high = self.lower[variable] - ROUNDING, self.upper[variable] + ROUNDING
-        return low <= span[0] and span[1] <= high
+        low, high = self.lower[variable], self.upper[variable]
+        return low - ROUNDING * abs(low) <= span[0] and span[1] <= high + ROUNDING * abs(high)
 
-    def fold_simple_rows(self) -> None:
-        """Make a bound of each linear row on one variable, and check each row on none."""
-        remaining = []
-        for row in self.rows:
-            if not row.form.is_affine or len(row.form.lin) > 1:
-                remaining.append(row)
-            elif row.form.lin:
-                self._narrow(next(iter(row.form.lin)), *row.as_limits(), row.component)
-                self.folded.append(row)
-            elif (breach := row.breach(row.form.const)) > TOLERANCE:
+    def check_constant_rows(self) -> None:
+        """Check each row that has no variable, and take it out."""
+        rows, self.rows = self.rows, []
+        for row in rows:
+            constant = row.form.is_constant
+            if constant and (breach := row.constant_breach()):
                 raise InfeasibleModelError(
                     f"{row.component.name} is broken by {breach:g}, and has no free variable"
                 )
+            (self.slack if constant else self.rows).append(row)
+
+    def fold_simple_rows(self) -> None:
+        """Make a bound of each linear row on one variable, and check each row on none."""
+        rows, self.rows = self.rows, []
+        for row in rows:
+            if len(row.form.lin) == 1 and row.form.is_affine:
+                self._fold(row)
             else:
-                self.slack.append(row)
-        self.rows = remaining
+                self.rows.append(row)
+        self.check_constant_rows()
+        self.settle_bounds()
+
+    def settle_bounds(self) -> None:
+        """Make the bounds of integers whole, and check that no two bounds cross."""
         for variable, (low, high) in enumerate(zip(self.lower, self.upper, strict=True)):
-            if low > high or self.integer[variable]:
-                self._settle_bounds(variable)
+            if low > high or (self.integer[variable] and (low, high) != (0.0, 1.0)):
+                self._settle(variable)
 
-    def _narrow(self, variable: int, low: float, high: float, component: Any) -> None:
+    def _fold(self, row: Row) -> None:
+        (variable,), (low, high, _) = row.form.lin, row.as_limits()
         if low > self.lower[variable]:
-            self.lower[variable], self.limited_by[variable, 0] = low, component
+            self.lower[variable], self.limited_by[variable, 0] = low, row
         if high < self.upper[variable]:
-            self.upper[variable], self.limited_by[variable, 1] = high, component
+            self.upper[variable], self.limited_by[variable, 1] = high, row
+        self.folded.append(row)
 
-    def _settle_bounds(self, variable: int) -> None:
+    def _settle(self, variable: int) -> None:
         low, high = self.lower[variable], self.upper[variable]
+        below, above = (self.limited_by.get((variable, side)) for side in (0, 1))
+        falls = play(abs(low)) if below is None else below.as_limits()[2]
+        rises = play(abs(high)) if above is None else above.as_limits()[2]
         if self.integer[variable]:
-            low = float(math.ceil(low - ROUNDING)) if math.isfinite(low) else low
-            high = float(math.floor(high + ROUNDING)) if math.isfinite(high) else high
-        if low > high + ROUNDING:
-            below, above = (self.limited_by.get((variable, side)) for side in (0, 1))
+            low = float(math.ceil(low - max(falls, WHOLE))) if math.isfinite(low) else low
+            high = float(math.floor(high + max(rises, WHOLE))) if math.isfinite(high) else high
+        elif 0 < low - high <= max(falls, rises):
+            low = high = high if falls >= rises else low
+        if low > high:
             raise InfeasibleModelError(
                 f"{self.variables[variable].name} must be at least {low:g} ({_origin(below)}) "
                 f"and at most {high:g} ({_origin(above)})"
             )
-        self.lower[variable], self.upper[variable] = min(low, high), high
+        self.lower[variable], self.upper[variable] = low, high
 
 
 def refusal(component: Any, why: str) -> UnsupportedModelError:
@@ -169,12 +199,5 @@ def refusal(component: Any, why: str) -> UnsupportedModelError:
     )
 
 
-def unbounded_refusal(variable: Any) -> UnsupportedModelError:
-    """Return the error for a variable that lacks the bounds that its terms need."""
-    return UnsupportedModelError(
-        f"{variable.name} is not linear in the model, so it needs finite bounds."
-    )
-
-
-def _origin(component: Any) -> str:
-    return "by its bounds" if component is None else f"by {component.name}"
+def _origin(row: Row | None) -> str:
+    return "by its bounds" if row is None else f"by {row.component.name}"

@@ -74,16 +74,15 @@ class ExpressionReader:
         return self._add_other
 
     def _add_data(self, node: Any, scale: float, form: Form) -> None:
-        form.const += scale * _data(node)
+        form.add_const(scale * _data(node))
 
     def _add_variable(self, node: Any, scale: float, form: Form) -> None:
         if node.fixed:
             if node.value is None:
                 raise ValueError(f"{node.name} is fixed, but has no value")
-            form.const += scale * float(node.value)
+            form.add_const(scale * float(node.value))
         else:
-            number = self.number(node)
-            form.lin[number] = form.lin.get(number, 0.0) + scale
+            form.add_term(form.lin, self.number(node), scale)
 
     def _add_sum(self, node: Any, scale: float, form: Form) -> None:
         for term in node.args:
@@ -151,7 +150,7 @@ class ExpressionReader:
     def _add_power(self, node: Any, scale: float, form: Form) -> None:
         base, exponent = map(self.read, node.args)
         if base.is_constant and exponent.is_constant:
-            form.const += scale * math.pow(base.const, exponent.const)
+            form.add_const(scale * math.pow(base.const, exponent.const))
         elif base.is_constant and base.const > 0:
             exponent = Form().add(exponent, math.log(base.const)).prune()
             form.add(_apply("exp", exponent, node), scale)
@@ -167,7 +166,7 @@ class ExpressionReader:
     def _add_function(self, node: Any, scale: float, form: Form) -> None:
         argument = self.read(node.args[0])
         if argument.is_constant:
-            form.const += scale * node._apply_operation([argument.const])
+            form.add_const(scale * node._apply_operation([argument.const]))
         elif argument.is_affine and node.getname() == "abs":
             number = self.number(made_up(_text(node), lower=0.0))
             self.auxiliaries.append(Magnitude(number, argument))
@@ -186,7 +185,7 @@ class ExpressionReader:
     def _add_other(self, node: Any, scale: float, form: Form) -> None:
         if not node.is_fixed():
             raise UnreadableTermError(node)
-        form.const += scale * float(value(node))
+        form.add_const(scale * float(value(node)))
 
 
 def _text(node: Any) -> str:
@@ -210,11 +209,10 @@ def _product(first: Form, second: Form, node: Any) -> Form:
         return Form(atoms=[sines[0]._replace(shape=Shape.SINE_SQUARED, size=sines[0].size ** 2)])
     if not (first.is_affine and second.is_affine):
         raise UnreadableTermError(node)
-    product = Form(-first.const * second.const).add(first, second.const).add(second, first.const)
+    product = Form().add(first, second.const).add(Form(lin=second.lin), first.const)
     for i, left in first.lin.items():
         for j, right in second.lin.items():
-            pair = (i, j) if i <= j else (j, i)
-            product.quad[pair] = product.quad.get(pair, 0.0) + left * right
+            product.add_term(product.quad, (i, j) if i <= j else (j, i), left * right)
     return product
 
 
@@ -225,7 +223,7 @@ def _apply(function: str, argument: Form, node: Any) -> Form:
     if argument.is_affine and len(argument.lin) == 1:
         ((variable, rate),) = argument.lin.items()
         if function == "exp":
-            return Form(atoms=[Atom(Shape.GROWTH, variable, math.exp(argument.const), rate, 0.0)])
+            return Form(atoms=[Atom(Shape.GROWTH, variable, 1.0, rate, argument.const)])
         if function in ("sin", "cos"):
             phase = argument.const + (math.pi / 2 if function == "cos" else 0.0)
             return Form(atoms=[Atom(Shape.SINE, variable, 1.0, rate, phase)])

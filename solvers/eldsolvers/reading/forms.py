@@ -6,7 +6,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+# A sum that is less than this share of its terms is what rounding left of zero.
+CANCELLED = 1e-14
 
 
 class Shape(Enum):
@@ -48,12 +51,18 @@ class Atom(NamedTuple):
 
 @dataclass(slots=True)
 class Form:
-    """const + Σ lin[i]·x[i] + Σ quad[i, j]·x[i]·x[j] + Σ atoms, with i ≤ j."""
+    """const + Σ lin[i]·x[i] + Σ quad[i, j]·x[i]·x[j] + Σ atoms, with i ≤ j.
+
+    `size` adds up the terms that made `const`, each without its sign. `sizes` does so for each
+    coefficient that is a sum.
+    """
 
     const: float = 0.0
     lin: dict[int, float] = field(default_factory=dict)
     quad: dict[tuple[int, int], float] = field(default_factory=dict)
     atoms: list[Atom] = field(default_factory=list)
+    size: float = field(default=0.0, compare=False)
+    sizes: dict[Any, float] = field(default_factory=dict, compare=False)
 
     @property
     def is_affine(self) -> bool:
@@ -73,18 +82,39 @@ class Form:
     def variables(self) -> set[int]:
         return self.nonlinear_variables().union(self.lin)
 
+    def add_term(self, terms: dict[Any, float], key: Any, value: float, size: float = 0.0) -> None:
+        """Add to an entry of `lin` or `quad`. `size` is that of `value`, if it is a sum."""
+        before = terms.get(key, 0.0)
+        terms[key] = before + value
+        if before or size:
+            self.sizes[key] = self.sizes.get(key, abs(before)) + (size or abs(value))
+
+    def add_const(self, value: float) -> None:
+        """Add a number."""
+        self.const += value
+        self.size += abs(value)
+
     def add(self, other: Form, scale: float = 1.0) -> Form:
         """Add `scale` times `other` to this form, and return it."""
         self.const += scale * other.const
-        for i, value in other.lin.items():
-            self.lin[i] = self.lin.get(i, 0.0) + scale * value
-        for pair, value in other.quad.items():
-            self.quad[pair] = self.quad.get(pair, 0.0) + scale * value
-        self.atoms += [atom._replace(size=scale * atom.size) for atom in other.atoms]
+        self.size += abs(scale) * (other.size or abs(other.const))
+        pairs: Any = (self.lin, other.lin), (self.quad, other.quad)
+        for own, terms in pairs:
+            for key, value in terms.items():
+                if key in own or key in other.sizes:
+                    self.add_term(own, key, scale * value, abs(scale) * other.sizes.get(key, 0.0))
+                else:
+                    own[key] = scale * value
+        if other.atoms:
+            self.atoms += [atom._replace(size=scale * atom.size) for atom in other.atoms]
         return self
 
     def prune(self) -> Form:
-        """Drop the terms whose coefficient is zero, and return this form."""
+        """Drop the terms whose coefficient is zero or has cancelled, and return this form."""
+        for key, size in self.sizes.items():
+            terms: dict[Any, float] = self.quad if type(key) is tuple else self.lin
+            if abs(terms.get(key, size)) < CANCELLED * size:
+                terms[key] = 0.0
         if not all(self.lin.values()):
             self.lin = {i: value for i, value in self.lin.items() if value}
         if not all(self.quad.values()):
@@ -101,13 +131,15 @@ class Form:
             {names[i]: value for i, value in self.lin.items()},
             {(min(i, j), max(i, j)): value for i, j, value in pairs},
             [atom._replace(variable=names[atom.variable]) for atom in self.atoms],
+            self.size,
         )
 
     def solved_for(self, variable: int, total: float) -> Form:
         """Return what `variable`, which must appear only linearly, is when this form is `total`."""
         slope = self.lin[variable]
-        rest = Form(total / slope).add(self, -1 / slope)
+        rest = Form(total / slope, size=abs(total / slope)).add(self, -1 / slope)
         del rest.lin[variable]
+        rest.sizes.pop(variable, None)
         return rest
 
     def at(self, x: Sequence[float] | Mapping[int, float]) -> float:

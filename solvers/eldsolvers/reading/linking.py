@@ -3,8 +3,9 @@
 import math
 from collections import defaultdict
 
+from eldsolvers.method import unbounded_refusal
 from eldsolvers.reading.auxiliaries import Magnitude, OrderedSet, Products, Switched, made_up
-from eldsolvers.reading.draft import Draft, Row, unbounded_refusal
+from eldsolvers.reading.draft import Draft, Row
 from eldsolvers.reading.forms import Form
 
 # A row of products is scaled to this size, so that the absolute tolerance of rows suits it.
@@ -107,11 +108,9 @@ def lift_products(draft: Draft) -> None:
     for i, j in [pair for pair in quad if pair[0] in group]:
         forms[id(group[i])].quad[i, j] = quad.pop((i, j))
     for form in forms.values():
-        reach = {
-            i: max(map(abs, _finite_span(draft, Form(lin={i: 1.0})))) for i in form.variables()
-        }
+        reach = {i: max(-draft.lower[i], draft.upper[i]) for i in form.variables()}
         size = sum(abs(value) * reach[i] * reach[j] for (i, j), value in form.quad.items())
-        price = size / _PRODUCTS_SIZE or 1.0
+        price = size / _PRODUCTS_SIZE if 0 < size < math.inf else 1.0
         name = made_up(f"a product in {draft.objective_component.name}")
         term = Products(draft.add_variable(name), Form().add(form, 1 / price))
         draft.rows.append(Row(name, Form(lin={term.variable: -1.0}).add(term.form), -math.inf, 0.0))

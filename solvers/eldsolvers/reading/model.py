@@ -5,23 +5,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core import Var
 from pyomo.core.base.block import BlockData
 
-from eldsolvers.method import TOLERANCE, UnsupportedModelError
+from eldsolvers.method import UnsupportedModelError
 from eldsolvers.network import read_network
 from eldsolvers.problem import Problem
 from eldsolvers.reading import assembly
 from eldsolvers.reading.auxiliaries import is_made_up
 from eldsolvers.reading.balances import find_balances
+from eldsolvers.reading.bounding import drop_slack_rows, tighten_bounds
 from eldsolvers.reading.components import draft_of
 from eldsolvers.reading.definitions import substitute_definitions
-from eldsolvers.reading.disjunctions import resolve_disjunctions, resolve_parabolas
-from eldsolvers.reading.draft import Draft, InfeasibleModelError
+from eldsolvers.reading.disjunctions import choices_as_pieces, choices_as_rows, resolve_parabolas
+from eldsolvers.reading.draft import Draft, Row
+from eldsolvers.reading.forms import Form, Shape
 from eldsolvers.reading.linking import lift_products, link_auxiliaries
-
-# Integers are often fixed at what another solver returned, which is whole only to this.
-_INTEGRALITY = 1e-5
 
 
 @dataclass(frozen=True)
@@ -58,27 +56,78 @@ def read_problem(model: Any) -> Problem:
     return read_model(model).problem
 
 
-def read_model(model: Any) -> Reading:
-    """Read a model, and refuse by name whatever no solver here can honour."""
+def read_model(model: Any, general: bool = False) -> Reading:
+    """Read a model, and refuse by name whatever no solver here can honour.
+
+    For a `general` method, no variable of a linear or quadratic program is eliminated.
+    """
+    draft, network = _gathered(model)
+    draft.fold_simple_rows()
+    if not (general and _is_program(draft)):
+        substitute_definitions(draft)
+        draft.fold_simple_rows()
+        if draft.auxiliaries or draft.ordered_sets:
+            tighten_bounds(draft)
+            link_auxiliaries(draft)
+        resolve_parabolas(draft)
+        choices_as_pieces(draft)
+        tighten_bounds(draft)
+        choices_as_rows(draft)
+        draft.fold_simple_rows()
+    if not (general and _is_program(draft) and draft.objective.is_affine and not draft.pieces):
+        lift_products(draft)
+        drop_slack_rows(draft)
+    assembly.settle_loose_variables(draft)
+    return _assembled(draft, network)
+
+
+def read_original_rows(model: Any) -> Reading:
+    """Read the constraints one for one, with none of the simplifications and no objective.
+
+    Rows that no solver can hold in that form are left out. So if this has no feasible point,
+    neither has the model.
+    """
+    draft, network = _gathered(model)
+    draft.objective = Form()
+    draft.rows = [row for row in draft.rows if _is_smooth(row)]
+    for choice in draft.choices:
+        for each in choice.alternatives:
+            each.rows[:] = [row for row in each.rows if row.form.is_affine]
+    draft.check_constant_rows()
+    draft.settle_bounds()
+    if not _is_program(draft):
+        tighten_bounds(draft)
+    link_auxiliaries(draft)
+    choices_as_rows(draft)
+    return _assembled(draft, network)
+
+
+def _gathered(model: Any) -> tuple[Draft, Any]:
     if not (isinstance(model, BlockData) and model.is_constructed()):
         raise UnsupportedModelError(
             f"A solver takes a concrete Pyomo model, as eldmodel.build_model gives, not {model!r}."
         )
     network = read_network(model)
-    draft = draft_of(model, network)
-    _check_fixed_variables(model)
-    draft.fold_simple_rows()
-    substitute_definitions(draft)
-    draft.fold_simple_rows()
-    assembly.infer_missing_bounds(draft)
-    link_auxiliaries(draft)
-    resolve_parabolas(draft)
-    resolve_disjunctions(draft)
-    draft.fold_simple_rows()
-    lift_products(draft)
-    assembly.drop_slack_rows(draft)
-    assembly.settle_loose_variables(draft)
+    return draft_of(model, network), network
 
+
+def _is_program(draft: Draft) -> bool:
+    """Whether this is a linear program, with integers or with a quadratic objective."""
+    cost = draft.objective
+    if draft.choices or draft.auxiliaries or draft.ordered_sets or cost.atoms:
+        return False
+    if cost.quad and (
+        any(draft.integer) or any(v < 0 for (i, j), v in cost.quad.items() if i == j)
+    ):
+        return False
+    return all(row.form.is_affine for row in draft.rows)
+
+
+def _is_smooth(row: Row) -> bool:
+    return all(atom.shape is Shape.GROWTH for atom in row.form.atoms)
+
+
+def _assembled(draft: Draft, network: Any) -> Reading:
     columns = [i for i in range(len(draft.variables)) if i not in draft.removed]
     position = np.full(len(draft.variables), -1, dtype=np.int64)
     position[columns] = np.arange(len(columns))
@@ -97,20 +146,3 @@ def read_model(model: Any) -> Reading:
         network=network,
     )
     return Reading(problem, draft, columns)
-
-
-def _check_fixed_variables(model: Any) -> None:
-    """Pyomo lets a variable be fixed outside its bounds, and a unit's limits still hold."""
-    for variable in model.component_data_objects(Var, active=True):
-        if not variable.fixed or variable.value is None:
-            continue
-        low, high = variable.bounds
-        too_low = low is not None and variable.value < low - TOLERANCE
-        if too_low or (high is not None and variable.value > high + TOLERANCE):
-            raise InfeasibleModelError(
-                f"{variable.name} is fixed at {variable.value:g}, outside its bounds {low}-{high}"
-            )
-        if variable.is_integer() and abs(variable.value - np.round(variable.value)) > _INTEGRALITY:
-            raise InfeasibleModelError(
-                f"{variable.name} is fixed at {variable.value:g}, and must be a whole number"
-            )

@@ -9,11 +9,11 @@ from eldmodel.compiling import compiled
 from eldsolvers.arcs import Arc, arc_reaching, curvature_at, slope_at, value_at
 
 # One unit's side of a box. It holds the arcs `first` to `last`, cut off at `low` and `high`.
-# `gain` is what a MW from it adds to the relaxed balance.
+# At the output p it adds gain·p + bend·p² to the relaxed balance, which is monotone on the side.
 SIDE = np.dtype(
     [
         *((name, "f8") for name in ("low", "high", "value_low", "value_high")),
-        *((name, "f8") for name in ("slope_low", "slope_high", "gain")),
+        *((name, "f8") for name in ("slope_low", "slope_high", "gain", "bend")),
         ("first", "i8"),
         ("last", "i8"),
     ],
@@ -58,6 +58,31 @@ def respond(
         if value - price * x < least:
             least = value - price * x
             response.x, response.value, response.arc = x, value, k
+
+
+@compiled(inline=True, allocates=False)
+def gain_at(side: Side, x: float) -> float:
+    """Return what the unit adds to the relaxed balance at the output x."""
+    return (side.gain + side.bend * x) * x
+
+
+@compiled(allocates=False)
+def respond_bent(
+    arcs: np.ndarray, side: Side, first: int, last: int, price: float, response: Response
+) -> None:
+    """Find the output that minimises cost − price·gain, on arcs that are parabolas."""
+    least = math.inf
+    for k in range(first, last + 1):
+        arc = arcs[k]
+        low, high = max(arc.low, side.low), min(arc.high, side.high)
+        lin, quad = arc.lin - price * side.gain, arc.quad - price * side.bend
+        x = high if lin + quad * (low + high) < 0.0 else low
+        if quad > 0.0:
+            x = min(max(-0.5 * lin / quad, low), high)
+        net = arc.const + (lin + quad * x) * x
+        if net < least:
+            least = net
+            response.x, response.value, response.arc = x, value_at(arc, x), k
 
 
 @compiled(inline=True, allocates=False)

@@ -11,7 +11,15 @@ import numpy as np
 
 from eldmodel.compiling import compiled
 from eldsolvers.arcs import Arcs, cost_at
-from eldsolvers.exact.bnb.boxes import RESPONSE, SIDE, narrow, respond, set_side
+from eldsolvers.exact.bnb.boxes import (
+    RESPONSE,
+    SIDE,
+    gain_at,
+    narrow,
+    respond,
+    respond_bent,
+    set_side,
+)
 
 LOW, HIGH, ANCHOR = range(3)
 EDGE = 5e-8  # MW by which a dispatch may miss the balance
@@ -103,8 +111,11 @@ def load_box(arcs: Arcs, work: Work, box: np.ndarray) -> bool:
 def narrow_box(arcs: np.ndarray, work: Work, relaxed: Relaxed, cutoff: float) -> None:
     """Cut off the outputs at which one unit alone would raise the bound above `cutoff`."""
     for i in range(len(work.box)):
-        price = relaxed.price * work.box[i].gain
-        narrow(arcs, work.box[i], price, cutoff - relaxed.last_bound, work.trial[i])
+        side = work.box[i]
+        # A bent gain lies under its chord, by at most this sag.
+        price = relaxed.price * (side.gain + side.bend * (side.low + side.high))
+        sag = 0.25 * relaxed.price * side.bend * (side.high - side.low) ** 2
+        narrow(arcs, side, price, cutoff - relaxed.last_bound + sag, work.trial[i])
 
 
 @compiled(allocates=False)
@@ -123,7 +134,7 @@ def relax(
     if math.isinf(band.low if direction > 0 else band.high):
         direction = -direction
     while True:
-        need = linearise(band, work, direction)
+        need = linearise(arcs, band, work, direction)
         bound, price, share = _search_price(arcs, work, need, price, cutoff, precision)
         best = max(best, bound)
         if best >= cutoff:
@@ -175,15 +186,16 @@ def supply(band: Band, p: np.ndarray, pull: np.ndarray) -> float:
 
 
 @compiled(allocates=False)
-def linearise(band: Band, work: Work, direction: float) -> float:
-    """Set the gains, and return the need, of a linear row that one limit of the band implies.
+def linearise(arcs: np.ndarray, band: Band, work: Work, direction: float) -> float:
+    """Set the gains, and return the need, of a separable row that one limit of the band implies.
 
-    With M = ±loss + shift·I, pᵀMp is above its tangent at the anchor, and p² is below its chord.
+    With M = ±loss + shift·I, pᵀMp is above its tangent at the anchor. That leaves shift·p² for each
+    unit. A parabola's own curvature can absorb it; with any other cost it goes under its chord.
     """
     box, anchor = work.box, work.anchor
     need = band.low if direction > 0 else -band.high
     for i in range(len(box)):
-        box[i].gain = direction * band.weight[i]
+        box[i].gain, box[i].bend = direction * band.weight[i], 0.0
     if len(band.loss) == 0:
         return need
     shift = band.lift if direction > 0 else band.drop
@@ -191,9 +203,18 @@ def linearise(band: Band, work: Work, direction: float) -> float:
         anchor[i] = min(max(anchor[i], box[i].low), box[i].high)
     need -= direction * multiply(band.loss, anchor, work.pull)
     for i in range(len(box)):
-        down, up = box[i].low - anchor[i], box[i].high - anchor[i]
-        box[i].gain += shift * (down + up) - 2.0 * direction * work.pull[i]
-        need += shift * (down * up + (down + up) * anchor[i])
+        side = box[i]
+        down, up = side.low - anchor[i], side.high - anchor[i]
+        side.gain -= 2.0 * direction * work.pull[i]
+        bends = 0.0 < 4.0 * shift * (up - down) < abs(side.gain)
+        for k in range(side.first, side.last + 1 if bends else 0):
+            bends &= arcs[k].amp == 0.0 and arcs[k].exp_amp == 0.0
+        if bends:
+            side.gain, side.bend = side.gain - 2.0 * shift * anchor[i], shift
+            need -= shift * anchor[i] ** 2
+        else:
+            side.gain += shift * (down + up)
+            need += shift * (down * up + (down + up) * anchor[i])
     return need
 
 
@@ -245,7 +266,7 @@ def _start_at_corners(work: Work) -> None:
     for i in range(len(work.box)):
         side = work.box[i]
         bottom, top = work.under[i], work.over[i]
-        if side.gain < 0.0:
+        if side.gain + side.bend * (side.low + side.high) < 0.0:
             bottom, top = top, bottom
         bottom.x, bottom.value, bottom.arc = side.low, side.value_low, side.first
         top.x, top.value, top.arc = side.high, side.value_high, side.last
@@ -260,7 +281,10 @@ def _respond_all(arcs: np.ndarray, work: Work, price: float) -> None:
             work.trial[i] = under
         else:
             first, last = min(under.arc, over.arc), max(under.arc, over.arc)
-            respond(arcs, side, first, last, price * side.gain, work.trial[i])
+            if side.bend == 0.0:
+                respond(arcs, side, first, last, price * side.gain, work.trial[i])
+            else:
+                respond_bent(arcs, side, first, last, price, work.trial[i])
 
 
 @compiled(allocates=False)
@@ -269,7 +293,7 @@ def _totals(work: Work, responses: np.ndarray) -> tuple[float, float, float]:
     for i in range(len(responses)):
         side, x = work.box[i], responses[i].x
         cost += responses[i].value
-        gain += side.gain * x
+        gain += gain_at(side, x)
         size += abs(side.gain * x)
     return cost, gain, size
 
@@ -290,14 +314,15 @@ def _blend(arcs: np.ndarray, work: Work, share: float, direction: float) -> tupl
     jump = 0.0
     for i in range(units):
         if _jumps(arcs, work, i):
-            jump += share * work.box[i].gain * (work.over[i].x - work.under[i].x)
+            side = work.box[i]
+            jump += share * (gain_at(side, work.over[i].x) - gain_at(side, work.under[i].x))
     partial, error = -1, 0.0
     for turn in range(units):
         i = turn if direction > 0 else units - 1 - turn
         side, under, over = work.box[i], work.under[i], work.over[i]
         part = share
         if _jumps(arcs, work, i):
-            whole = side.gain * (over.x - under.x)
+            whole = gain_at(side, over.x) - gain_at(side, under.x)
             part = min(max(jump / whole, 0.0), 1.0) if whole > 0.0 else 0.0
             jump -= part * whole
         x = over.x if part == 1.0 else under.x + part * (over.x - under.x)
@@ -363,7 +388,11 @@ def _chord_error(band: Band, work: Work, direction: float) -> tuple[float, int]:
     """Return the chords' error at `point`, in MW, and the unit with the most of it."""
     total, most, widest = 0.0, -1.0, 0
     for i in range(len(work.box)):
-        error = (work.point[i] - work.box[i].low) * (work.box[i].high - work.point[i])
+        side, low, high = work.box[i], work.box[i].low, work.box[i].high
+        if side.bend != 0.0:
+            # Only the blend of its two responses is a chord.
+            low, high = work.under[i].x, work.over[i].x
+        error = (work.point[i] - low) * (high - work.point[i])
         total += error
         if error > most:
             most, widest = error, i

@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from eldsolvers.control import Control
+from eldsolvers.control import THREAD_NAME, Control
 from eldsolvers.couplings import Couplings, limits_worth
 from eldsolvers.exact import highs
 from eldsolvers.exact.bnb.periods import Alone
@@ -76,7 +76,7 @@ def _improve(record: Record, alone: Alone) -> None:
             record.clock.stop()
             raise
 
-    with ThreadPoolExecutor(1, "eld bound") as pool:
+    with ThreadPoolExecutor(1, THREAD_NAME) as pool:
         bounding = pool.submit(lane, bound)
         lane(schedules)
         bounding.result()

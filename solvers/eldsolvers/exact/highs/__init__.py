@@ -1,15 +1,19 @@
 """`eld.highs`: any problem, by an adaptive piecewise under-estimate on HiGHS."""
 
+import math
+
 import numpy as np
 
 from eldsolvers.control import SECONDS_FOR_MANY_PERIODS, Control
+from eldsolvers.exact.highs.direct import is_linear, is_quadratic, solve_linear, solve_quadratic
 from eldsolvers.exact.highs.export import piecewise_model
 from eldsolvers.exact.highs.local import polish
 from eldsolvers.exact.highs.search import Search
 from eldsolvers.method import FEASIBILITY, Outcome
 from eldsolvers.problem import Problem
+from eldsolvers.ranges import is_boxed
 
-__all__ = ["piecewise_model", "polish", "solve"]
+__all__ = ["is_linear", "is_quadratic", "piecewise_model", "polish", "solve", "solve_quadratic"]
 
 
 def solve(problem: Problem, control: Control, start: np.ndarray | None = None) -> Outcome:
@@ -19,7 +23,19 @@ def solve(problem: Problem, control: Control, start: np.ndarray | None = None) -
         return Outcome(np.zeros(0), problem.offset) if feasible else Outcome(bound=np.inf)
     if len(problem.balances) > 1:
         control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
+    direct = Outcome()
+    if is_linear(problem):
+        direct = solve_linear(problem, control)
+    elif is_quadratic(problem):
+        direct = solve_quadratic(problem, control)
+    objective = math.inf if direct.x is None else problem.objective(direct.x)
+    if direct.bound == math.inf or control.proves(objective, direct.bound):
+        return direct
+    if direct.x is not None and (control.expired() or not is_boxed(problem)):
+        return direct
     search = Search(problem, control)
     search.offer(start)
+    search.offer(direct.x)
+    search.raise_bound(direct.bound)
     search.find_first()
     return search.run()

@@ -17,6 +17,7 @@ from eldsolvers.exact.highs.search import bounded_pieces
 from eldsolvers.exact.highs.separable import separate
 from eldsolvers.method import OptionError, UnsupportedModelError, whole
 from eldsolvers.problem import Problem, Rows
+from eldsolvers.ranges import refuse_vast_terms
 from eldsolvers.reading.components import active_objective
 from eldsolvers.reading.draft import InfeasibleModelError
 from eldsolvers.reading.model import read_problem
@@ -33,6 +34,7 @@ def piecewise_model(model: Any, segments: int = 4) -> pyo.ConcreteModel:
     MILP's dispatch meets the balance only roughly.
     """
     problem = _read(model)
+    refuse_vast_terms(problem)
     relaxation = _relax(problem, segments)
     milp = pyo.ConcreteModel(name=f"{model.name}, piecewise")
     variables = _copy_variables(milp, problem.variables)

@@ -94,7 +94,7 @@ def _step(
     rows = _linearised(problem, x)
     room = -row_excess(rows, np.zeros(size))
     chosen = np.flatnonzero((room <= 1e-6) | (duals != 0))
-    program = Program(columns, stack_rows(links, select_rows(rows, chosen)))
+    program = Program(columns, stack_rows(links, select_rows(rows, chosen)), proving=False)
     program.set(primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9, presolve="off")
     while (answer := program.solve(control)).status is Status.SOLVED:
         step = answer.points[0][:size]

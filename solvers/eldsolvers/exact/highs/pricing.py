@@ -16,22 +16,20 @@ from eldsolvers.exact.highs.cells import (
     split_evenly,
     trim,
 )
+from eldsolvers.exact.highs.duality import EPSILON, Priced, least_paid, priced
 from eldsolvers.exact.highs.separable import Separable
-from eldsolvers.problem import Rows, piece_values, row_owners
+from eldsolvers.problem import Rows, piece_values
 
-# Toward an infinite limit, a reduced cost below this share of its parts is rounding.
-_ROUNDING = 1e-9
 _PASSES = 12
 
 
 @dataclass(frozen=True)
 class Prices:
-    """`slope` is what the rows pay each variable, and `term` what each term is charged."""
+    """The rows at their prices, and what each `term` is charged."""
 
     problem: Separable
-    slope: np.ndarray
+    rows: Priced
     term: np.ndarray
-    constant: float
 
     def bound(self, cells: Cells) -> float:
         """Return a bound on the objective of every feasible point in the cells."""
@@ -58,24 +56,19 @@ class Prices:
         controls = estimate_costs(self.problem.curves, cells).controls
         term, cell, charges = estimate_terms(self.problem.terms, cells)
         np.add.at(controls.T, cell, (self.term[term] * charges).T)
-        return controls - self.slope[cells.owner] * cells.points
+        return controls - self.rows.paid[cells.owner] * cells.points
 
     def _excess(self, cells: Cells) -> tuple[float, np.ndarray]:
         """Return the bound, and the controls of what each variable adds to it on each cell."""
-        controls = self._controls(cells)
-        least = self._least_if_linear()
-        least[cells.owner] = np.inf
-        np.minimum.at(least, cells.owner, least_values(controls))
-        return self.constant + float(least.sum()), controls - least[cells.owner]
-
-    def _least_if_linear(self) -> np.ndarray:
-        curves = self.problem.curves
+        curves, controls = self.problem.curves, self._controls(cells)
         piece = curves.start[:-1]
-        reduced = curves.lin[piece] - self.slope
-        end = np.where(reduced > 0, curves.low[piece], curves.high[piece])
-        noise = _ROUNDING * max(np.abs(self.slope).max(), np.abs(curves.lin).max())
-        end[np.isinf(end) & (np.abs(reduced) <= noise)] = 0.0
-        return curves.const[piece] + reduced * end
+        linear = curves.low[piece], curves.high[piece], np.zeros(len(piece))
+        least = curves.const[piece] + least_paid(curves.lin[piece], self.rows, *linear)
+        least[cells.owner] = np.inf
+        size = np.abs(controls) + self.rows.size[cells.owner] * np.abs(cells.points)
+        np.minimum.at(least, cells.owner, least_values(controls - EPSILON * size))
+        bound = self.problem.offset + self.rows.worth + float(least.sum())
+        return bound, controls - least[cells.owner]
 
     def _errors(self, cells: Cells) -> np.ndarray:
         """Return about how far each cell's triangle lies below the priced curve."""
@@ -90,8 +83,5 @@ class Prices:
 
 def price_rows(problem: Separable, rows: Rows, duals: np.ndarray) -> Prices:
     """Return the prices that `duals` put on `rows`, which begin with the problem's own."""
-    limit = np.where(duals > 0, rows.lower, rows.upper)
-    usable = np.isfinite(limit)
-    duals, limit = np.where(usable, duals, 0.0), np.where(usable, limit, 0.0)
-    slope = np.bincount(rows.column, rows.value * duals[row_owners(rows)], len(problem.integer))
-    return Prices(problem, slope, -duals[problem.terms.row], problem.offset + float(duals @ limit))
+    prices = priced(rows, duals, len(problem.integer))
+    return Prices(problem, prices, -prices.duals[problem.terms.row])

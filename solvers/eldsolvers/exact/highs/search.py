@@ -20,7 +20,7 @@ from eldsolvers.exact.highs.relaxation import Relaxation
 from eldsolvers.exact.highs.rows import NO_ROWS, most_broken, row_excess, stack_rows
 from eldsolvers.exact.highs.separable import Separable, separate
 from eldsolvers.exact.highs.twins import find_twins, neighbours, sort_twins
-from eldsolvers.method import FEASIBILITY, Outcome, UnsupportedModelError
+from eldsolvers.method import FEASIBILITY, Outcome, unbounded_refusal
 from eldsolvers.problem import Problem, Rows, curve_values, row_activities, select_rows
 
 _FIRST_PARTS = 4
@@ -38,6 +38,10 @@ _WITH_START = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
+TOO_WIDE = (
+    "The model's numbers span too wide a range for a bound by HiGHS to be believed, so this is a "
+    "weaker one that could be recomputed. Smaller big-M constants and limits would help."
+)
 
 
 class UnboundedError(EldError):
@@ -53,7 +57,7 @@ class Search:
         self.cells = first_cells(problem, self.lifted)
         self.twins = find_twins(self.lifted, np.unique(self.cells.owner))
         self.rigid = np.zeros(len(self.lifted.integer), bool)
-        self.cuts = NO_ROWS
+        self.cuts, self.doubted = NO_ROWS, False
         self.best: np.ndarray | None = None
         self.objective, self.bound = math.inf, -math.inf
         self._price(np.zeros(len(self.lifted.rows.lower)))
@@ -88,7 +92,9 @@ class Search:
     def outcome(self) -> Outcome:
         """Return what is known so far."""
         stalled = "" if self.finished() else "the tolerances of HiGHS allow no smaller gap"
-        return Outcome(self.best, self.bound, message=stalled)
+        settled = self.bound == math.inf or self.control.proves(self.objective, self.bound)
+        why = TOO_WIDE if self.doubted and not settled else stalled
+        return Outcome(self.best, self.bound, message=why)
 
     def offer(self, x: np.ndarray | None) -> None:
         """Keep `x` if it is feasible and the best so far."""
@@ -177,7 +183,8 @@ class Search:
         before = self.objective, len(self.cuts.lower)
         # A tenth of the time is kept back, to make a feasible point of what the MILP found.
         answer = self._checked(program, 0.9)
-        self._raise_bound(answer.bound)
+        self.doubted = program.doubted
+        self.raise_bound(answer.bound)
         solutions = list(answer.points[:_POINTS_REFINED])
         self.cuts = stack_rows(self.cuts, *map(self.separate, solutions))
         refined = self._learn(relaxation, solutions, stiffen=True)
@@ -217,14 +224,14 @@ class Search:
         if bound < self.objective:
             self.control.report(bound=bound)
 
-    def _raise_bound(self, bound: float) -> None:
-        # What has been dropped from the cells costs more than the best point.
+    def raise_bound(self, bound: float) -> None:
+        """Take a bound on the cells. What was dropped from them costs more than the best point."""
         self.bound = max(self.bound, min(bound, self.objective))
         self.control.report(bound=self.bound)
 
     def _price(self, duals: np.ndarray) -> Prices:
         prices = price_rows(self.lifted, stack_rows(self.lifted.rows, self.cuts), duals)
-        self._raise_bound(prices.bound(self.cells))
+        self.raise_bound(prices.bound(self.cells))
         return prices
 
     def _narrow(self, prices: Prices) -> None:
@@ -234,7 +241,7 @@ class Search:
         error = (ceiling - prices.bound(self.cells)) / 10
         most = _SPARE_CELLS + _CELLS_PER_VARIABLE * len(np.unique(self.cells.owner))
         self.cells = prices.narrow(self.cells, ceiling, error, most)
-        self._raise_bound(prices.bound(self.cells))
+        self.raise_bound(prices.bound(self.cells))
 
     def _learn(self, relaxation: Relaxation, solutions: list[np.ndarray], stiffen: bool) -> bool:
         """Seek feasible points near the solutions, and refine the cells where they err."""
@@ -284,10 +291,7 @@ def bounded_pieces(problem: Problem, lifted: Separable) -> Cells:
     cells = whole_pieces(lifted)
     endless = cells.owner[np.isinf(cells.high - cells.low)]
     if len(endless):
-        raise UnsupportedModelError(
-            f"{problem.variables[endless[0]]} has a zone or a nonlinear term, so a piecewise model"
-            " needs both of its bounds. Set them, or give eldmodel.reformulate(model) to SCIP."
-        )
+        raise unbounded_refusal(problem.variables[endless[0]])
     return cells
 
 

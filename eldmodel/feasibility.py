@@ -1,0 +1,122 @@
+"""What the values in a Pyomo model break, by Pyomo's own evaluation.
+
+Nothing here is shared with the solvers' reader, so that a misreading cannot pass its own check.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.core.expr import numeric_expr as nodes
+from pyomo.gdp import Disjunct, Disjunction
+
+Component = Any  # a variable, constraint or block of Pyomo's, which has no types
+Values = list[tuple[Component, float]]
+
+TOLERANCE = 1e-6
+# A sum cannot be evaluated more closely than this share of its terms.
+ROUNDING = 1e-13
+# Integers are often fixed at what another solver returned, which is whole only to this.
+INTEGRALITY = 1e-5
+
+
+class Breach(NamedTuple):
+    """A broken component, and by how much, in its own units."""
+
+    component: Component
+    amount: float
+
+
+def allowance(size: float) -> float:
+    """Return by how much a constraint may be broken, if its terms have this size in all."""
+    return max(ROUNDING * size, TOLERANCE * min(size, 1.0))
+
+
+@contextmanager
+def holding(values: Values) -> Iterator[None]:
+    """Give variables these values for a while."""
+    before = [(variable.value, variable.stale) for variable, _ in values]
+    try:
+        for variable, value in values:
+            variable.set_value(value, skip_validation=True)
+        yield
+    finally:
+        for (variable, _), (value, stale) in zip(values, before, strict=True):
+            variable.set_value(value, skip_validation=True)
+            variable.stale = stale
+
+
+def breaches(model: Component, variables: Iterable[Component]) -> Iterator[Breach]:
+    """Yield what is broken among the domains of `variables`, and in the model."""
+    for variable in variables:
+        value = variable.value
+        if amount := _breach(variable, value, *variable.bounds):
+            yield Breach(variable, amount)
+        elif variable.is_integer() and abs(value - round(value)) > INTEGRALITY:
+            yield Breach(variable, abs(value - round(value)))
+    yield from _block_breaches(model)
+
+
+def size_of(expression: Any) -> float:
+    """Return the sum of an expression's terms, were none of them to cancel."""
+    return _size(expression, lambda variable: abs(variable.value))
+
+
+def _block_breaches(block: Component) -> Iterator[Breach]:
+    for constraint in block.component_data_objects(pyo.Constraint, active=True):
+        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        if amount := _breach(body, pyo.value(body), lower, upper):
+            yield Breach(constraint, amount)
+    for sos in block.component_data_objects(pyo.SOSConstraint, active=True):
+        weights = sorted(weight for _, weight in sos.get_items())
+        used = [weights.index(w) for x, w in sos.get_items() if _breach(x, x.value, 0, 0)]
+        if used and (excess := max(used) - min(used) + 1 - sos.level) > 0:
+            yield Breach(sos, excess)
+    for logic in block.component_data_objects(pyo.LogicalConstraint, active=True):
+        if not pyo.value(logic.expr):
+            yield Breach(logic, 1.0)
+    for disjunction in block.component_data_objects(Disjunction, active=True):
+        chosen = sum(each.indicator_var.value is True for each in disjunction.disjuncts)
+        if chosen == 0 or (chosen > 1 and disjunction.xor):
+            yield Breach(disjunction, abs(chosen - 1))
+    for disjunct in block.component_data_objects(Disjunct, active=True):
+        if disjunct.indicator_var.value is True:
+            yield from _block_breaches(disjunct)
+
+
+def _breach(expression: Any, value: float, lower: float | None, upper: float | None) -> float:
+    if not math.isfinite(value):
+        return math.inf
+    below = 0.0 if lower is None else lower - value
+    above = 0.0 if upper is None else value - upper
+    amount = max(below, above, 0.0)
+    if amount <= allowance(abs(value)):
+        return 0.0
+    if amount <= TOLERANCE:
+        # Terms may all be near zero here, and are then judged by how large they could be.
+        return amount if amount > allowance(_size(expression, _reach)) else 0.0
+    return amount if amount > allowance(abs(value) + size_of(expression)) else 0.0
+
+
+def _reach(variable: Component) -> float:
+    return max(abs(variable.value), *(1.0 if end is None else abs(end) for end in variable.bounds))
+
+
+def _size(node: Any, of_variable: Callable[[Component], float]) -> float:
+    if not pyo.is_potentially_variable(node):
+        return abs(pyo.value(node))
+    if node.is_variable_type():
+        return of_variable(node)
+    sizes = [_size(argument, of_variable) for argument in node.args]
+    if isinstance(node, nodes.ProductExpression):
+        return sizes[0] * sizes[1]
+    if isinstance(node, nodes.DivisionExpression):
+        return sizes[0] / abs(pyo.value(node.args[1]))
+    if isinstance(node, nodes.PowExpression) and pyo.value(node.args[1]) in (1, 2, 3):
+        return sizes[0] ** pyo.value(node.args[1])
+    additive = nodes.SumExpression, nodes.NegationExpression, nodes.AbsExpression
+    if node.is_named_expression_type() or isinstance(node, additive):
+        return sum(sizes)
+    return abs(pyo.value(node))

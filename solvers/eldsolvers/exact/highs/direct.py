@@ -1,0 +1,176 @@
+"""A linear, mixed-integer or convex quadratic program, given to HiGHS as it stands."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from eldsolvers.control import SECONDS_FOR_MANY_PERIODS, Control
+from eldsolvers.exact.highs.duality import least_paid, priced
+from eldsolvers.exact.highs.program import TIGHT, Answer, Columns, Program, Status
+from eldsolvers.exact.highs.rows import rows_from
+from eldsolvers.method import FEASIBILITY, Outcome
+from eldsolvers.problem import NonlinearRow, Problem
+
+# The demand moves by this, so that at a corner the price is that of the next MW.
+_NUDGE = 1e-5
+_SECONDS_TO_FINISH = 0.5
+# The active-set method of HiGHS is slow with more squares than this, and can go round in circles.
+_MOST_SQUARES = 500
+_QP_SHARE, _QP_SECONDS = 0.5, 20.0
+
+
+class _Product(NamedTuple):
+    """The column `held` is paid for, and stands for yᵀ·form·y with y = x[columns]."""
+
+    held: int
+    columns: np.ndarray
+    form: np.ndarray
+    least: float
+
+
+def is_linear(problem: Problem) -> bool:
+    """Return whether the problem is an LP or a MILP."""
+    return _is_smooth(problem) and not (problem.nonlinear or problem.curves.quad.any())
+
+
+def is_quadratic(problem: Problem) -> bool:
+    """Return whether the problem is a convex QP, and one that HiGHS is best asked to solve."""
+    quad = problem.curves.quad
+    if not _is_smooth(problem) or problem.integer.any() or (quad < 0).any() or is_linear(problem):
+        return False
+    if _products(problem) is None:
+        return False
+    many = np.count_nonzero(quad) > _MOST_SQUARES and not problem.nonlinear
+    return not (many and np.isfinite((problem.upper - problem.lower)[quad > 0]).all())
+
+
+def solve_linear(problem: Problem, control: Control) -> Outcome:
+    """Return what one run of HiGHS proves. A MILP's point is solved again, its integers held."""
+    if len(problem.balances) > 1:
+        control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
+    columns = Columns(problem.curves.lin, problem.lower, problem.upper)
+    offset = problem.offset + float(problem.curves.const.sum())
+    if not problem.integer.any():
+        return _solve_lp(problem, columns, offset, control)
+    # In the order in which Pyomo's own interface meets them, so that HiGHS takes the same course.
+    met = np.append(problem.rows.column, np.arange(len(problem.integer)))
+    order = met[np.sort(np.unique(met, return_index=True)[1])]
+    place = np.argsort(order)
+    rows = problem.rows._replace(column=place[problem.rows.column])
+    ordered = Columns(*(field[order] for field in columns))
+    program = Program(ordered, rows, problem.integer[order], offset, stock=True)
+    program.set_gap(control.abs_gap, control.gap)
+    answer = program.solve(control, watch=lambda bound: control.report(bound=bound))
+    if not answer.points:
+        return Outcome(bound=answer.bound)
+    x = answer.points[0][place]
+    x = np.where(problem.integer, np.round(x), x)
+    held = Columns(columns.cost, *(np.where(problem.integer, x, end) for end in columns[1:]))
+    finish = control.overtime(max(control.remaining(), _SECONDS_TO_FINISH))
+    found = _solve_lp(problem, held, offset, finish)
+    if found.x is None:
+        return Outcome(_feasible(problem, x), answer.bound)
+    return Outcome(found.x, answer.bound, duals=found.duals)
+
+
+def solve_quadratic(problem: Problem, control: Control) -> Outcome:
+    """Return the point that HiGHS finds, and a bound from the objective's tangent there."""
+    products, size = _products(problem) or [], len(problem.integer)
+    cost, curvature = problem.curves.lin.copy(), problem.curves.quad.copy()
+    entries = [(np.arange(size), np.arange(size), 2 * curvature)]
+    for held, columns, form, least in products:
+        entries.append((columns[:, None], columns, 2 * cost[held] * np.triu(form)))
+        curvature[columns] += cost[held] * least
+        cost[held] = 0.0
+    limits = Columns(cost, problem.lower, problem.upper)
+    program = Program(limits, problem.rows, stock=True, proving=False)
+    program.set_hessian(rows_from(entries, np.zeros(size), 0.0))
+    iterations = 1000 + 20 * (size + len(problem.rows.lower))
+    program.set(qp_regularization_value=1e-11, qp_iteration_limit=iterations)
+    answer = program.solve(control.part(_QP_SHARE, _QP_SECONDS))
+    if answer.status is not Status.SOLVED:
+        return Outcome()
+    x = np.clip(answer.points[0], problem.lower, problem.upper)
+    slope = cost + 2 * problem.curves.quad * x
+    for held, columns, form, _ in products:
+        x[held] = x[columns] @ form @ x[columns]
+        slope[columns] += 2 * problem.curves.lin[held] * form @ x[columns]
+    # The duals of an LP are the more exact, as those of free columns must be.
+    reach = np.where(curvature > 0, 1.0, np.inf)
+    box = np.maximum(problem.lower, x - reach), np.minimum(problem.upper, x + reach)
+    tangent = Program(Columns(slope, *box), problem.rows, proving=False).solve(control)
+    duals = [each.duals for each in (answer, tangent) if each.status is Status.SOLVED]
+    bound = max(_tangent_bound(problem, x, slope, curvature, each) for each in duals)
+    return Outcome(_feasible(problem, x), bound)
+
+
+def _tangent_bound(
+    problem: Problem, x: np.ndarray, slope: np.ndarray, curvature: np.ndarray, duals: np.ndarray
+) -> float:
+    """The objective is at least its value at x, plus slope·d + Σ curvature·d² for the step d."""
+    prices, curved = priced(problem.rows, duals, len(x)), curvature > 0
+    reduced = slope - prices.paid
+    best = np.clip(x - reduced / np.where(curved, 2 * curvature, 1.0), problem.lower, problem.upper)
+    least = least_paid(slope, prices, problem.lower, problem.upper, x)
+    least = np.where(curved, reduced * best + curvature * (best - x) ** 2, least)
+    return problem.objective(x) + prices.worth + math.fsum(least - slope * x)
+
+
+def _solve_lp(problem: Problem, columns: Columns, offset: float, control: Control) -> Outcome:
+    program = Program(columns, problem.rows, offset=offset, stock=True)
+    program.set(**TIGHT)
+    answer = program.solve(control)
+    if answer.status is not Status.SOLVED:
+        return Outcome(bound=answer.bound)
+    x = _feasible(problem, answer.points[0])
+    return Outcome(x, answer.bound, duals=_next_duals(problem, program, answer, control))
+
+
+def _next_duals(problem: Problem, program: Program, answer: Answer, control: Control) -> np.ndarray:
+    """Of the optimal duals, return those that price a little more demand, or else a little less."""
+    rows = np.array([row for row, _ in problem.balances], np.int64)
+    nudge = np.array([_NUDGE / scale for _, scale in problem.balances])
+    for way in (1, -1) if len(rows) else ():
+        program.shift_rows(rows, way * nudge)
+        if (moved := program.solve(control)).status is Status.SOLVED:
+            return moved.duals if control.proves(answer.bound, moved.bound) else answer.duals
+    return answer.duals
+
+
+def _feasible(problem: Problem, x: np.ndarray) -> np.ndarray | None:
+    x = np.clip(x, problem.lower, problem.upper)
+    return x if problem.violation(x) <= FEASIBILITY else None
+
+
+def _is_smooth(problem: Problem) -> bool:
+    curves = problem.curves
+    whole = len(curves.low) == len(problem.integer)
+    return whole and not (curves.amp.any() or curves.exp_amp.any())
+
+
+def _products(problem: Problem) -> list[_Product] | None:
+    """Return the convex terms of the objective that the nonlinear rows hold, or None if they
+    hold anything else.
+    """
+    products = [_product(problem, row) for row in problem.nonlinear]
+    return None if None in products else [each for each in products if each]
+
+
+def _product(problem: Problem, row: NonlinearRow) -> _Product | None:
+    alone = np.flatnonzero(row.lin)
+    if len(alone) != 1 or row.cross is None or (row.lower, row.upper) != (-math.inf, 0.0):
+        return None
+    held, others = int(row.columns[alone[0]]), row.lin == 0
+    form = (row.cross + np.diag(row.square)) / -row.lin[alone[0]]
+    uses = sum(held in each.columns for each in problem.nonlinear) + (held in problem.rows.column)
+    free = problem.lower[held] == -problem.upper[held] == -math.inf and uses == 1
+    paid = problem.curves.lin[held] > 0 > row.lin[alone[0]] and not problem.curves.quad[held]
+    if not (free and paid) or form[alone[0]].any() or row.exp_amp.any():
+        return None
+    form = form[np.ix_(others, others)]
+    least, most = np.linalg.eigvalsh(form)[[0, -1]]
+    convex = least >= -1e-14 * most
+    return (
+        _Product(held, row.columns[others], form, max(least - 1e-14 * most, 0)) if convex else None
+    )
