@@ -11,29 +11,13 @@ import numpy as np
 
 from eldmodel.checks import non_negative
 from eldmodel.errors import DataError
-from eldmodel.files.frames import as_table
+from eldmodel.files.dispatches.frames import as_table
 from eldmodel.network import GridState, network_backend
 from eldmodel.system import System
 from eldmodel.unit import Fuel, Unit
+from eldmodel.violation import Violation
 
 _NOISE = 1e-11  # MW; in binary, 850 − 849.999 is not quite 0.001
-
-
-@dataclass(frozen=True)
-class Violation:
-    """A broken constraint.
-
-    `kind` is "limit", "zone", "ramp", "balance", "reserve" or "emission", or on a network "line",
-    "voltage", "reactive" or "angle". `unit` names the unit, line or bus, if there is one.
-    `amount_mw` is positive. It is in lb for emission, Mvar for reactive power, per unit for a
-    voltage and degrees for an angle.
-    """
-
-    kind: str
-    unit: str | None
-    period: int | None
-    amount_mw: float
-    detail: str = ""
 
 
 @dataclass(frozen=True)

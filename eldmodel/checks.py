@@ -46,3 +46,14 @@ def store(record: object, **fields: Any) -> None:
     """Set the checked form of fields on a frozen record, while it is being built."""
     for name, value in fields.items():
         object.__setattr__(record, name, value)
+
+
+def check_version(version: Any, newest: int, label: str) -> None:
+    """Refuse a file from a later eldmodel, which may mean something else by the same keys."""
+    if type(version) is not int or version < 1:
+        raise DataError(f"{label}: format_version must be a whole number from 1, not {version!r}")
+    if version > newest:
+        raise DataError(
+            f"{label} has format version {version}, and this eldmodel reads up to {newest}; "
+            "upgrade eldmodel"
+        )

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from eldmodel.checks import finite, is_single, non_negative, sequence, store
 from eldmodel.errors import DataError
 from eldmodel.limits import MAX_PERIODS, MAX_UNIT_PERIODS, MAX_UNITS
-from eldmodel.network import Network
+from eldmodel.network_settings import Network
 from eldmodel.unit import COST_FIELDS, Unit
 
 if TYPE_CHECKING:

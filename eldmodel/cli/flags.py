@@ -12,7 +12,7 @@ import click
 
 import eldmodel
 from eldmodel.errors import EldError
-from eldmodel.network import FLOWS, SUSCEPTANCES
+from eldmodel.network_settings import FLOWS, SUSCEPTANCES
 
 if TYPE_CHECKING:
     from eldmodel.system import System

@@ -10,9 +10,9 @@ from decimal import Decimal
 
 from eldmodel.auditing import Audit
 from eldmodel.checks import finite
-from eldmodel.files.dispatch import Dispatch
+from eldmodel.files.dispatches.dispatch_file import Dispatch
 from eldmodel.files.notices import at
-from eldmodel.files.numbers import last_place, lone_number
+from eldmodel.files.sheets.numbers import last_place, lone_number
 from eldmodel.files.writing import number_text
 from eldmodel.study.result import Result
 from eldmodel.study.rounding import range_before_rounding, rounding_of_balance

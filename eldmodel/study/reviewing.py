@@ -15,7 +15,7 @@ from eldmodel.auditing import Audit, audit
 from eldmodel.checks import sequence
 from eldmodel.errors import DataError
 from eldmodel.files.cases import load
-from eldmodel.files.dispatch import Dispatch
+from eldmodel.files.dispatches.dispatch_file import Dispatch
 from eldmodel.study.claims import Claim, judge, prove
 from eldmodel.study.documents import document
 from eldmodel.study.result import Result

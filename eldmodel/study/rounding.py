@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from eldmodel.auditing import Audit, unit_cost, unit_emission
-from eldmodel.files.dispatch import Dispatch
+from eldmodel.files.dispatches.dispatch_file import Dispatch
 from eldmodel.system import System
 from eldmodel.unit import Unit
 

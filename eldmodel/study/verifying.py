@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import eldmodel
 from eldmodel.auditing import Audit, Violation, audit
 from eldmodel.errors import DataError
-from eldmodel.files.dispatch import Dispatch, read_dispatch
-from eldmodel.files.frames import as_table
+from eldmodel.files.dispatches.dispatch_file import Dispatch, read_dispatch
+from eldmodel.files.dispatches.frames import as_table
 from eldmodel.network import GridState
 from eldmodel.study.claims import Claim, describe_standing, describe_violations, judge, prove
 from eldmodel.study.documents import document

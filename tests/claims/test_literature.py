@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from eldmodel import DataError, audit, load
-from eldmodel.files.dispatch import read_dispatch
+from eldmodel.files.dispatches.dispatch_file import read_dispatch
 from eldmodel.study import literature, verify
 from eldmodel.study.reviewing import printed_claims
 

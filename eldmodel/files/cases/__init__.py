@@ -1,0 +1,5 @@
+"""A folder, a workbook or a name to a System, and back."""
+
+from eldmodel.files.cases.loading import case_names, export, load
+
+__all__ = ["case_names", "export", "load"]

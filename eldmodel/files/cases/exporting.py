@@ -1,0 +1,100 @@
+"""Write a system as a case folder, which loads back as the same system."""
+
+import dataclasses
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from eldmodel.files.atomic import PathLike, new_folder, write_bytes, write_text
+from eldmodel.files.cases import settings
+from eldmodel.files.sheets.decoding import read_bytes
+from eldmodel.files.sheets.numbers import is_blank
+from eldmodel.files.tables.unit_labels import name_in
+from eldmodel.files.tables.vocabulary import is_summary, word_of
+from eldmodel.files.writing import Verbatim, number_text, write_csv
+from eldmodel.system import System
+from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, Unit
+
+# A group of columns is written if any unit departs from the default in one of them.
+_GROUPS = (
+    COST_FIELDS[:3],
+    COST_FIELDS[3:],
+    ("p_prev",),
+    ("ramp_up", "ramp_down"),
+    ("zones",),
+    EMISSION_FIELDS[:3],
+    EMISSION_FIELDS[3:],
+    ("bus",),
+    ("online",),
+)
+_DEFAULTS = {field.name: field.default for field in dataclasses.fields(Unit)}
+
+
+def write_case(system: System, folder: PathLike) -> None:
+    """Write the system into a new or empty folder, whole or not at all."""
+    with new_folder(folder) as draft:
+        for name, rows in _tables(system):
+            write_csv(draft / f"{name}.csv", rows)
+        stored = _settings(system) | _network_settings(system, draft)
+        write_text(draft / settings.FILE_NAME, settings.settings_text(stored))
+
+
+def _tables(system: System) -> Iterator[tuple[str, list[Any]]]:
+    fields = ["p_min", "p_max"]
+    for group in _GROUPS:
+        in_use = any(getattr(unit, f) != _DEFAULTS[f] for unit in system.units for f in group)
+        if in_use or (group == COST_FIELDS[:3] and not all(unit.fuels for unit in system.units)):
+            fields += group
+    rows = [[_name(unit.name), *(_cell(unit, f) for f in fields)] for unit in system.units]
+    yield "units", [["unit", *fields], *rows]
+    yield "demand", [("period", "demand_mw"), *enumerate(system.demand, 1)]
+    fields = ["p_from", "p_to", *COST_FIELDS]
+    if rows := [
+        [_name(unit.name), _name(fuel.name), *(getattr(fuel, field) for field in fields)]
+        for unit in system.units
+        for fuel in unit.fuels
+    ]:
+        yield "fuels", [["unit", "fuel", *fields], *rows]
+    if system.losses is not None:
+        yield "loss_b", list(system.losses.b)
+        yield "loss_b0", [system.losses.b0]
+        yield "loss_b00", [[system.losses.b00]]
+
+
+def _cell(unit: Unit, field: str) -> Any:
+    value = getattr(unit, field)
+    if field == "zones":
+        return ";".join("-".join(map(number_text, zone)) for zone in value)
+    return _name(value) if isinstance(value, str) else value
+
+
+def _name(name: str) -> str:
+    """Shield a name that a reader would take for a total, a note, a heading or a blank."""
+    plain = re.fullmatch(r"\w[\w -]*", name) and not (is_summary(name) or is_blank(name))
+    return name if plain and name_in(name) == name and word_of(name) != "demand" else Verbatim(name)
+
+
+def _settings(system: System) -> dict[str, Any]:
+    weighed = system.weight != 1 or system.emission_price != 1
+    return {
+        "name": system.name,
+        "source": system.source or None,
+        "reserve": system.reserve or None,
+        "weight": system.weight if weighed else None,
+        "emission_price": system.emission_price if weighed else None,
+        "emission_cap": system.emission_cap,
+    }
+
+
+def _network_settings(system: System, draft: Path) -> dict[str, Any]:
+    """Copy the network's file, if it has one, and return the settings that name it."""
+    if system.network is None:
+        return {}
+    stored = dataclasses.asdict(system.network)
+    source = stored.pop("source")
+    if not source.startswith("pandapower:"):
+        copy = draft / f"network{Path(source).suffix}"
+        write_bytes(copy, read_bytes(Path(source)))
+        source = copy.name
+    return {"network": source, **stored}

@@ -1,0 +1,217 @@
+"""Load a case by its name, or from a folder, a table or a network file."""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from eldmodel.checks import finite, sequence
+from eldmodel.errors import DataError
+from eldmodel.files.atomic import PathLike
+from eldmodel.files.cases import settings
+from eldmodel.files.cases.contents import parts_among, parts_of_folder
+from eldmodel.files.cases.demand import read_demand
+from eldmodel.files.cases.exporting import write_case
+from eldmodel.files.cases.loss_formula import read_losses, warn_of_doubtful_losses
+from eldmodel.files.cases.loss_matrices import LOSS_SHEETS
+from eldmodel.files.notices import at, tell, warn
+from eldmodel.files.sheets.numbers import is_number, lone_number
+from eldmodel.files.sheets.sheet import file_and_sheet
+from eldmodel.files.units.unit_table import read_units
+from eldmodel.network import Network, network_backend
+from eldmodel.system import System
+from eldmodel.unit import Unit
+
+BUILT_IN = Path(__file__).resolve().parents[2] / "data" / "systems"
+
+
+def case_names() -> tuple[str, ...]:
+    """Return the names of the built-in cases."""
+    return tuple(sorted(path.parent.name for path in BUILT_IN.glob(f"*/{settings.FILE_NAME}")))
+
+
+def load(
+    case: System | PathLike,
+    *,
+    demand: float | Iterable[float] | PathLike | None = None,
+    reserve: float | None = None,
+    without: Iterable[str] = (),
+    weight: float | None = None,
+    emission_price: float | str | None = None,
+    emission_cap: float | None = None,
+    network: PathLike | None = None,
+    flow: str | None = None,
+    susceptance: str | None = None,
+    security: bool | None = None,
+    columns: Iterable[str] | None = None,
+    base_mva: float | None = None,
+    loss_b: Iterable[Iterable[float]] | PathLike | None = None,
+    loss_b0: Iterable[float] | PathLike | None = None,
+    loss_b00: float | PathLike | None = None,
+) -> System:
+    """Return the system that `case` names, with the given changes.
+
+    `case` is a built-in name, a case folder, a table of units, a MATPOWER or pandapower file,
+    "pandapower:NAME", or a System. `demand` is in MW: a number, one for each period, or a file.
+    `without` takes any of "valve-points", "zones", "ramps" and "losses". `columns` says what each
+    column of the table of units means, with "-" to skip one. The loss coefficients are numbers or
+    files, in MW unless `base_mva` says that they are per unit.
+    """
+    # Each keyword but `without` is a setting, and those given here replace the case's own.
+    given = {key: value for key, value in locals().items() if value is not None}
+    del given["case"]
+    given.pop("without", None)
+    if isinstance(case, System):
+        system = _changed(case, given)
+    elif not isinstance(case, str | os.PathLike):
+        raise DataError(f"a case is a name, a path or a System, not {type(case).__name__}")
+    elif _is_network(os.fspath(case)):
+        system = _changed(network_backend().read_system(os.fspath(case)), given)
+    else:
+        system = _from_tables(case, given)
+    features = _names(without or (), "without")
+    return system.without(*features) if features else system
+
+
+def export(case: System | PathLike, folder: PathLike) -> Path:
+    """Write an editable copy of a case, or of a system, into a new or empty folder."""
+    write_case(load(case), folder)
+    return Path(folder)
+
+
+def _is_network(case: str) -> bool:
+    named = case.startswith("pandapower:") or case.lower().endswith((".m", ".json"))
+    return named and not os.path.isdir(case)  # noqa: PTH112 (Path.is_dir raises on a long name)
+
+
+def _names(value: Any, what: str) -> list[str]:
+    names = value.split(",") if isinstance(value, str) else sequence(value, what)
+    return [str(name).strip() for name in names]
+
+
+def _changed(system: System, given: dict[str, Any]) -> System:
+    if "columns" in given:
+        raise DataError(f"--columns is for a table of units, and {system.name} is not one")
+    fields = {field.name: getattr(system, field.name) for field in dataclasses.fields(system)}
+    return _assemble(fields, given, {})
+
+
+def _from_tables(case: PathLike, given: dict[str, Any]) -> System:
+    path = _locate(case)
+    if given and path.parent == BUILT_IN:
+        return _changed(_from_tables(case, {}), given)  # so that base_mva leaves its B alone
+    if path.is_dir():
+        parts = parts_of_folder(path)
+        if (path / settings.FILE_NAME).exists():
+            given = _over(settings.read_settings(path / settings.FILE_NAME), given)
+    else:
+        parts = {"units": os.fspath(case)}
+    columns = _names(given["columns"], "columns") if "columns" in given else None
+    table = read_units(parts["units"], columns, _base(given), parts.get("fuels"))
+    others = {sheet.label: sheet.name for sheet in table.other_sheets}
+    unnamed = {k: name for k, name in others.items() if k not in map(str, given.values())}
+    parts = parts_among(unnamed, taken=("units", "fuels")) | parts
+    if "demand" not in given and "demand" not in parts and table.demand is not None:
+        tell(f"{parts['units']}: took the demand of {table.demand:g} MW that it states")
+        given = given | {"demand": table.demand}
+    name = path.resolve().name if path.is_dir() else path.stem
+    return _assemble({"units": table.units, "name": name}, given, parts)
+
+
+def _over(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """Lay the caller's settings over the case's own, whose N-1 security needs the dc flow."""
+    if given.get("flow", "dc") != "dc":
+        stored.pop("security", None)
+    return stored | given
+
+
+def _locate(case: PathLike) -> Path:
+    """Return the folder or the file of a case. A built-in name comes first; ./NAME is a path."""
+    text = os.fspath(case)
+    path, _ = file_and_sheet(case)
+    exists = bool(text) and os.path.exists(path)  # noqa: PTH110 (Path.exists raises on a long name)
+    if text in case_names() and (isinstance(case, str) or not exists):
+        if exists:
+            warn(f"{text} is the built-in case; write ./{text} for the one in this folder")
+        return BUILT_IN / text
+    if exists:
+        return path
+    if path.suffix or len(path.parts) > 1:
+        raise DataError(f"there is no file or folder {text}")
+    close = difflib.get_close_matches(text[:100].lower(), case_names(), 1)
+    hint = f"did you mean {close[0]}?" if close else f"the cases are {', '.join(case_names())}"
+    raise DataError(f"there is no case, file or folder {text!r}; {hint}")
+
+
+def _assemble(fields: dict[str, Any], given: dict[str, Any], parts: dict[str, str]) -> System:
+    """Build the system from the fields known so far, the settings, and the case's other tables."""
+    units = fields["units"]
+    for key in ("reserve", "weight", "emission_price", "emission_cap"):
+        if key in given:
+            fields[key] = _number(given[key], key)
+    fields |= {key: given[key] for key in ("name", "source") if key in given}
+    fields["network"] = _network(fields.get("network"), given)
+    if (demand := given.get("demand", parts.get("demand"))) is not None:
+        fields["demand"] = _demand(demand, units)
+    elif "demand" not in fields:
+        if fields["network"] is None:
+            raise DataError(f"{parts['units']} gives no demand; add --demand MW, or --demand FILE")
+        fields["demand"] = network_backend().total_load(fields["network"].source)
+
+    sources = {name: given.get(f"loss_{name.lower()}", parts.get(name)) for name in LOSS_SHEETS}
+    if all(source is None for source in sources.values()):
+        if "base_mva" in given:
+            warn("--base-mva is given, and there are no loss coefficients to convert")
+        return System(**fields)
+    names = [unit.name for unit in units]
+    fields["losses"] = read_losses(sources, names, _base(given), fields.get("losses"))
+    system = System(**fields)
+    if system.network is None:
+        warn_of_doubtful_losses(system)
+    elif any(key.startswith("loss_") for key in given):
+        warn("the network takes the place of the loss coefficients, which are not used")
+    return system
+
+
+def _number(value: Any, what: str) -> Any:
+    """Return the number in a text. Anything else is left for System to judge."""
+    if not isinstance(value, str) or not is_number(value):
+        return value
+    with at(what):
+        return float(lone_number(value))
+
+
+def _base(given: dict[str, Any]) -> float | None:
+    if "base_mva" not in given:
+        return None
+    base = finite(_number(given["base_mva"], "base_mva"), "base_mva")
+    if base <= 0:
+        raise DataError(f"base_mva must be positive, and is {base:g}")
+    return base
+
+
+def _demand(demand: Any, units: Sequence[Unit]) -> Any:
+    if isinstance(demand, str) and is_number(demand):
+        return _number(demand, "the demand")
+    if isinstance(demand, str | os.PathLike):
+        return read_demand(demand, sum(unit.p_max for unit in units))
+    return demand
+
+
+def _network(earlier: Network | None, given: dict[str, Any]) -> Network | None:
+    changes: dict[str, Any] = {
+        key: given[key] for key in ("flow", "susceptance", "security") if key in given
+    }
+    if "network" in given:
+        changes["source"] = given["network"]
+    if earlier is not None:
+        return Network(**_over(dataclasses.asdict(earlier), changes))
+    if "network" in given:
+        return Network(**changes)
+    if unmet := [key for key, value in changes.items() if value]:
+        raise DataError(f"--{unmet[0]} needs a network; give one with --network")
+    return None

@@ -1,0 +1,175 @@
+"""Read a file of loss coefficients: blocks of numbers, with their labels and scales."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from eldmodel.errors import DataError
+from eldmodel.files.notices import at, shown, tell, warn
+from eldmodel.files.sheets.numbers import decimal_mark, is_number, printed, product, tidy
+from eldmodel.files.sheets.sheet import Limit, Row, Sheet, only_sheet, read_sheets
+from eldmodel.files.sheets.splitting import SEPARATORS
+from eldmodel.files.tables import measures
+from eldmodel.files.tables.unit_labels import UnitFinder
+from eldmodel.files.tables.vocabulary import keys
+from eldmodel.limits import MAX_UNITS
+
+LOSS_SHEETS = {
+    "B": r"(?:loss(?:es)?[ _-]?)?b(?:ij)?(?:[ _-]?(?:matrix|coef\w*))?"
+    r"|loss(?:es)?(?:[ _-]?(?:matrix|coef\w*))?",
+    "B0": r"(?:loss(?:es)?[ _-]?)?b[ _]?[0o]i?",
+    "B00": r"(?:loss(?:es)?[ _-]?)?b[ _]?(?:00|oo)",
+}
+_BRACKETS = re.compile(r"^[\[{]+|[\]};,]+$")  # not round ones, which may mean a negative
+
+Matrix = list[list[float]]
+
+
+def read_matrices(
+    source: Any, name: str, units: Sequence[str], base_mva: float | None
+) -> dict[str, Any]:
+    """Return the coefficient `name` from a file, with any others that follow it there."""
+    size = len(units)
+    # In a file of one number, a comma can only be its decimal mark.
+    separators = SEPARATORS.replace(",", "") if name == "B00" else SEPARATORS
+    sheets = read_sheets(
+        source, Limit(MAX_UNITS, "units", 2 * size**2 + 100_000), separators=separators
+    )
+    sheet = only_sheet(sheets, name, LOSS_SHEETS[name])
+    if base_mva is None and any(measures.is_per_unit(" ".join(r.cells[:9])) for r in sheet.rows):
+        warn(f"{sheet.label} speaks of per unit, and no --base-mva is given")
+    _check_order(sheet, UnitFinder(units))
+    blocks = _blocks(sheet, name, size)
+    if name == "B" and blocks.keys() == {"B"} and _has_tail(blocks["B"], size):
+        rows = blocks["B"]
+        blocks = {"B": rows[:size], "B0": rows[size:-1], "B00": rows[-1:]}
+        blocks = {part: rows for part, rows in blocks.items() if rows}
+        tell(f"{sheet.label}: read its rows as {', '.join(blocks)}")
+    with at(sheet.label):
+        return {part: _shaped(part, rows, size) for part, rows in blocks.items()}
+
+
+def _check_order(sheet: Sheet, units: UnitFinder) -> None:
+    """Refuse rows or columns that are labelled with the units in another order than theirs."""
+    size = len(units.all)
+    side = [next(filter(None, row.cells)) for row in sheet.rows]
+    lines = [row.cells for row in sheet.rows if not is_number(row.cells[-1])]
+    for line in (side, *lines):
+        labels = [cell for cell in line if not is_number(cell) and units.find(cell) is not None]
+        for run in (labels[:size], labels[-size:]):
+            if units.order(run) not in (None, list(range(size))):
+                raise DataError(
+                    f"{sheet.label} lists the units as {shown(', '.join(run))}; put its rows and "
+                    f"columns in the order of the table of units, {shown(', '.join(units.all))}"
+                )
+
+
+def _has_tail(rows: Matrix, size: int) -> bool:
+    """Whether B00 follows B, with or without B0. One more full row alone may be a mistake."""
+    return size > 1 and [len(row) for row in rows] in (
+        [size] * (size + 1) + [1],
+        [size] * size + [1],
+    )
+
+
+def _shaped(name: str, rows: Matrix, size: int) -> Any:
+    flat = [value for row in rows for value in row]
+    if not flat:
+        raise DataError(f"found no numbers for {name}")
+    if name == "B" and len(rows) == 1 and len(flat) == size**2:
+        return [flat[start : start + size] for start in range(0, len(flat), size)]
+    if name == "B":
+        for number, row in enumerate(rows, 1):
+            if len(row) != size or len(rows) != size:
+                raise DataError(
+                    f"B must be {size} by {size}, as there are {size} units; it has "
+                    f"{len(rows)} rows, and row {number} has {len(row)} entries"
+                )
+        return rows
+    if len(flat) != (wanted := size if name == "B0" else 1):
+        raise DataError(f"{name} must have {wanted} number(s), and has {len(flat)}")
+    return flat if name == "B0" else flat[0]
+
+
+def _blocks(sheet: Sheet, name: str, size: int) -> dict[str, Matrix]:
+    """Return the rows of numbers under each of the labels B, B0 and B00, with their scales."""
+    found: dict[str, list[tuple[Row, float]]] = {name: []}
+    factor = 1.0
+    for row in sheet.rows:
+        words, cells = _words_and_numbers(row)
+        with at(f"{sheet.label}, {row.place}"):
+            if (label := _label_in(words)) not in (None, name):
+                name, factor = str(label), 1.0
+                found.setdefault(name, [])
+            if (stated := _scale_in(words)) != 1:
+                if found[name]:
+                    raise DataError(f"put the scale {shown(words)} above the numbers")
+                factor = stated
+                tell(f"{sheet.label}, {row.place}: multiplied {name} by {factor:g}")
+        if cells:
+            found[name].append((Row(row.place, cells), factor))
+    cells = [cell for rows in found.values() for row, _ in rows for cell in row.cells]
+    mark = decimal_mark(cells, sheet.separator, sheet.label)
+    return {
+        part: _without_indices([_numbers(sheet, row, mark, by) for row, by in rows], part, size)
+        for part, rows in found.items()
+    }
+
+
+def _words_and_numbers(row: Row) -> tuple[str, list[str]]:
+    """Split a row into the words in front and its values. A title has words alone."""
+    cells = [cell if is_number(cell) else _BRACKETS.sub("", tidy(cell)) for cell in row.cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    # In "B00 = 0.56" and "B = 1e-5 * [3 1", the values start inside a cell or among the words.
+    line = " ".join(row.cells)
+    if _label_in(line) and (opened := re.search(r"\* ?\[", line) or re.search("[=:]", line)):
+        rest = [_BRACKETS.sub("", word) for word in line[opened.end() :].split()]
+        rest = [word for word in rest if word not in ("", "MW")]
+        if all(map(is_number, rest)):
+            return line[: opened.end()], rest
+    start = next((k for k, cell in enumerate(cells) if is_number(cell)), len(cells))
+    words, values = list(filter(None, cells[:start])), cells[start:]
+    wordy = sum(bool(re.search(r"[^\W\d]{2}", cell)) and not is_number(cell) for cell in cells)
+    if wordy > max(sum(map(is_number, values)), 1) or (
+        words and not all(map(is_number, values)) and wordy > 1
+    ):
+        return " ".join(row.cells), []
+    return " ".join(words), values
+
+
+def _scale_in(words: str) -> float:
+    """Return the power of ten in a title. Any other factor must not be passed over."""
+    factor = measures.power_of_ten(words)
+    if factor == 1 and re.search(r"\d ?[*×]|(?:[*×]|\bx|(?<!\d)/) ?\.?\d", words):
+        raise DataError(f"write the scale in {shown(words)} as a power of ten, such as ×10^-4")
+    return factor
+
+
+def _label_in(words: str) -> str | None:
+    first = re.split(r"[\s=:(\[]", words.lstrip("#% "))[0]
+    for key in keys(first)[:1]:
+        for name, pattern in LOSS_SHEETS.items():
+            if re.fullmatch(pattern, key):
+                return name
+    return None
+
+
+def _numbers(sheet: Sheet, row: Row, mark: str | None, factor: float) -> list[float]:
+    with at(f"{sheet.label}, {row.place}"):
+        return [product(printed(cell, mark), factor) for cell in row.cells]
+
+
+def _without_indices(rows: Matrix, name: str, size: int) -> Matrix:
+    """Drop a header and a first column that only number the units."""
+    count = 1 if name == "B00" else size
+    indices = [[float(k) for k in range(start, start + count)] for start in (0, 1)]
+    if len(rows) > 1 and rows[0] in indices and (name != "B" or len(rows) > size):
+        rows = rows[1:]
+    width = size if name == "B" else 1
+    if (
+        all(len(row) == width + 1 for row in rows[:count])
+        and [r[0] for r in rows[:count]] in indices
+    ):
+        return [row[1:] for row in rows[:count]] + rows[count:]
+    return rows

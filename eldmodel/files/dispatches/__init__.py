@@ -1,0 +1,1 @@
+"""A table, a JSON document or a Python object to the units' outputs."""

@@ -1,0 +1,142 @@
+"""Read a dispatch from a table, or from the JSON of `eld solve`."""
+
+import json
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from eldmodel.checks import check_version, finite
+from eldmodel.errors import DataError
+from eldmodel.files.atomic import PathLike
+from eldmodel.files.dispatches.outputs import locate_outputs
+from eldmodel.files.notices import at
+from eldmodel.files.sheets.decoding import read_text
+from eldmodel.files.sheets.numbers import last_places, whole_number
+from eldmodel.files.sheets.sheet import Limit, file_and_sheet, only_sheet, read_sheets
+from eldmodel.files.tables import measures
+from eldmodel.files.tables.unit_labels import UnitFinder
+from eldmodel.files.tables.vocabulary import word_of
+from eldmodel.network import BusState, GridState
+from eldmodel.system import System
+
+_NEWEST_DOCUMENT = 1
+_SHEET_NAMES = r"dispatch|schedule|solution|results?"
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    """Outputs in MW, a row for each period, and a unit in the last printed place of each."""
+
+    mw: tuple[tuple[float, ...], ...]
+    rounding: tuple[tuple[float, ...], ...]
+    grid: tuple[GridState, ...] | None = None
+
+    @classmethod
+    def of(
+        cls,
+        rows: Sequence[Sequence[Decimal | float | str]],
+        grid: tuple[GridState, ...] | None = None,
+    ) -> "Dispatch":
+        """Take outputs with the digits that they have."""
+        numbers = [[Decimal(str(p)) for p in row] for row in rows]
+        places = iter(last_places([p for row in numbers for p in row]))
+        rounding = tuple(tuple(next(places) for _ in row) for row in numbers)
+        return cls(tuple(tuple(map(float, row)) for row in numbers), rounding, grid)
+
+
+def read_dispatch(source: PathLike, system: System) -> Dispatch:
+    """Read a dispatch of `system`, and put it in the order of the system's periods and units."""
+    path, _ = file_and_sheet(source)
+    if path.suffix.lower() not in (".xlsx", ".xlsm", ".xls", ".ods") and path.is_file():
+        text = read_text(path).lstrip()
+        if path.suffix.lower() == ".json" or re.match(r'\{\s*"', text):
+            with at(str(path)):
+                return _from_json(text, system)
+    outputs = system.periods * len(system.units)
+    sheets = read_sheets(source, Limit(outputs + 10_000, "rows", 10 * outputs + 300_000), word_of)
+    table, cells = locate_outputs(only_sheet(sheets, "the dispatch", _SHEET_NAMES), system)
+    columns = dict.fromkeys(column for period in cells for _, column in period)
+    table = table.with_notation(columns, max(system.demand) / len(system.units))
+    if not any(measures.is_measure(column.heading) for column in columns):
+        table.report_stated_scales()
+    with at(table.label):
+        sizes = {
+            c: (measures.megawatts(c.heading) or 1.0) * measures.multiplier(c.heading)
+            for c in columns
+        }
+    # Each size is a power of ten, which moves the printed places and adds none.
+    shifts = {column: round(math.log10(size)) for column, size in sizes.items()}
+    return Dispatch.of(
+        [[table.number(row, c).scaleb(shifts[c]) for row, c in period] for period in cells]
+    )
+
+
+def _from_json(text: str, system: System) -> Dispatch:
+    try:
+        document = json.loads(text, parse_float=Decimal, parse_int=Decimal)
+    except (ValueError, ArithmeticError, RecursionError) as error:
+        raise DataError(f"not valid JSON: {error}") from None
+    if not isinstance(document, dict):
+        document = {"dispatch": document}
+    elif UnitFinder(system.unit_names).order(list(document)):
+        document = {"units": list(document), "dispatch": list(document.values())}
+    version = document.get("format_version", Decimal(_NEWEST_DOCUMENT))
+    check_version(whole_number(str(version)) or version, _NEWEST_DOCUMENT, "the document")
+    rows = document.get("dispatch")
+    if not rows or not isinstance(rows, list):
+        raise DataError("the document holds no dispatch")
+    rows = rows if isinstance(rows[0], list) else [rows]
+    order = _order_in(document.get("units"), system)
+    if len(rows) != system.periods or any(
+        not isinstance(r, list) or len(r) != len(order) for r in rows
+    ):
+        raise DataError(f"the dispatch must have {system.periods} list(s) of {len(order)} outputs")
+    for period, row in enumerate(rows, 1):
+        for name, k in zip(system.unit_names, order, strict=True):
+            finite(_plain(row[k]), f"the output of unit {name} in period {period}")
+    outputs = [[row[k] for k in order] for row in rows]
+    return Dispatch.of(outputs, _grid_in(document.get("grid"), system))
+
+
+def _plain(value: Any) -> Any:
+    return float(value) if isinstance(value, Decimal) else value
+
+
+def _order_in(labels: Any, system: System) -> list[int]:
+    """Return where each of the system's units stands among a document's."""
+    names = UnitFinder(system.unit_names)
+    if labels is None:
+        return list(range(len(names.all)))
+    if not isinstance(labels, list) or len(labels) != len(names.all):
+        raise DataError(f"`units` must list the {len(names.all)} units of {system.name}")
+    if (order := names.order([str(label) for label in labels])) is None:
+        names.check_all("`units`", {names.find(str(label)) for label in labels})
+        raise DataError(f"`units` must name each unit of {system.name} once")
+    return order
+
+
+def _grid_in(states: Any, system: System) -> tuple[GridState, ...] | None:
+    """Return the buses of each period, whose voltages are part of a dispatch on an AC network."""
+    if states is None or system.network is None:
+        return None
+    if not isinstance(states, list) or len(states) != system.periods:
+        raise DataError("`grid` must have an entry for each period")
+    try:
+        return tuple(GridState(tuple(map(_bus_in, state["buses"])), (), 0.0) for state in states)
+    except (KeyError, TypeError):
+        raise DataError(
+            "`grid` must list each period's buses, as `eld solve` writes them"
+        ) from None
+
+
+def _bus_in(bus: Any) -> BusState:
+    def number(key: str) -> float:
+        return finite(_plain(bus[key]), f"{key} of bus {bus['name']}")
+
+    voltage = None if bus["voltage_pu"] is None else number("voltage_pu")
+    return BusState(
+        str(bus["name"]), voltage, *map(number, ("angle_deg", "load_mw", "generation_mw"))
+    )

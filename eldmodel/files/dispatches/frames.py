@@ -1,0 +1,68 @@
+"""A dispatch that is given in Python: rows of MW, a dictionary, or a pandas object."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from eldmodel.errors import DataError
+from eldmodel.files.tables.unit_labels import UnitFinder
+from eldmodel.limits import MAX_MAGNITUDE
+from eldmodel.system import System
+
+
+def as_table(system: System, dispatch: Any) -> np.ndarray:
+    """Return a dispatch as an array with a row for each period, or refuse it.
+
+    Labels, where there are any, must name the units, and decide their order.
+    """
+    if isinstance(dispatch, Mapping):
+        table = _array([np.ravel(_array(outputs)) for outputs in dispatch.values()])
+        table = _by_labels(system, table, dispatch)
+    elif hasattr(dispatch, "columns"):
+        table = _of_frame(system, dispatch)
+    elif hasattr(dispatch, "iloc"):
+        table = _by_labels(system, _array(dispatch).T, dispatch.index)
+    else:
+        table = _array(dispatch)
+    if table.shape != (system.periods, len(system.units)):
+        raise DataError(
+            f"the dispatch has {table.shape[0]} period(s) of {table.shape[-1]} unit(s), and "
+            f"{system.name} has {system.periods} of {len(system.units)}"
+        )
+    for t, i in np.argwhere(~(np.abs(table) <= MAX_MAGNITUDE)):
+        raise DataError(f"unit {system.units[i].name}, period {t + 1}: the output is {table[t, i]}")
+    return table
+
+
+def _array(rows: Any) -> np.ndarray:
+    try:
+        return np.atleast_2d(np.asarray(rows, dtype=float))
+    except (TypeError, ValueError, OverflowError):
+        raise DataError("a dispatch must be a table of numbers, a row for each period") from None
+
+
+def _of_frame(system: System, frame: Any) -> np.ndarray:
+    """The units are the columns, unless the index is called "unit" or alone names them."""
+    across, down = (_order(system, labels) for labels in (frame.columns, frame.index))
+    fits = frame.shape == (system.periods, len(system.units))
+    worded = not across and all(isinstance(label, str) for label in frame.index)
+    if down and (frame.index.name == "unit" or worded or not fits):
+        return _array(frame)[down].T
+    return _by_labels(system, _array(frame).T, frame.columns)
+
+
+def _by_labels(system: System, by_unit: np.ndarray, labels: Iterable[Any]) -> np.ndarray:
+    """Turn a row for each label into a column for each unit. 0, 1, 2... are only positions."""
+    if order := _order(system, labels):
+        return by_unit[order].T
+    if list(labels) == list(range(len(by_unit))):
+        return by_unit.T
+    raise DataError(
+        f"the dispatch is labelled {', '.join(map(str, list(labels)[:5]))} and so on, and must "
+        f"name each unit of {system.name} once: {', '.join(system.unit_names[:5])} and so on"
+    )
+
+
+def _order(system: System, labels: Iterable[Any]) -> list[int] | None:
+    return UnitFinder(system.unit_names).order([str(label) for label in labels])

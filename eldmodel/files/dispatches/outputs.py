@@ -1,0 +1,176 @@
+"""Find the outputs in a table of a dispatch: long, with a column or row for each unit, or bare."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+from eldmodel.errors import DataError
+from eldmodel.files.notices import shown, tell, warn
+from eldmodel.files.sheets.numbers import is_number
+from eldmodel.files.sheets.sheet import Row, Sheet
+from eldmodel.files.tables.cutting import HEADER_DEPTH, bare_table, headed_table
+from eldmodel.files.tables.periods import period_number, period_order
+from eldmodel.files.tables.table import Column, Table
+from eldmodel.files.tables.unit_labels import UnitFinder, unit_number
+from eldmodel.files.tables.vocabulary import is_summary, word_of
+from eldmodel.system import System
+
+_RESULT = re.compile(
+    r"total|loss|cost|emission|demand|^p_?[ld]\b|^load|time|balance", re.IGNORECASE
+)
+_TOP = 20  # rows or columns among which the names of the units stand
+
+# The cell that holds each output: its row and its column, for each period and unit.
+_Cells = list[list[tuple[int, Column]]]
+_Naming = tuple[int, int, Sheet]  # how many units a row names, its index, and its sheet
+
+
+def locate_outputs(sheet: Sheet, system: System) -> tuple[Table, _Cells]:
+    """Find the layout that the sheet has, and the cell of each output in it."""
+    names = UnitFinder(system.unit_names)
+    sheet = _with_long_header(sheet, system, names)
+    for index, row in enumerate(sheet.rows[:HEADER_DEPTH]):
+        words = Counter(map(word_of, set(row.cells[:HEADER_DEPTH])))
+        if words["unit"] and words["output"] == 1:
+            table = headed_table(sheet, index, lambda row: _is_result(row, names)).stacked()
+            return table, _long(table, system, names)
+    across, down = (_naming_row(turned, names) for turned in (sheet, sheet.transposed()))
+    if across[0] == down[0] == system.periods == len(names.all) > 1:
+        count, index, turned = down if _units_run_down(across, down) else across
+    else:
+        count, index, turned = max(across, down, key=lambda found: found[0])
+    if count <= len(names.all) / 2:
+        table = bare_table(sheet)
+        return table, _bare(table, system)
+    table = headed_table(turned, index, lambda row: _is_result(row, names))
+    return table, _wide(table, system, names)
+
+
+def _with_long_header(sheet: Sheet, system: System, names: UnitFinder) -> Sheet:
+    """Give a table of period, unit and MW its header, if it has none."""
+    rows = sheet.rows
+    if len(rows) != system.periods * len(names.all) or any(len(row.cells) != 3 for row in rows):
+        return sheet
+    if any(names.find(row.cells[1]) is None for row in rows[:HEADER_DEPTH]):
+        return sheet
+    if len({row.cells[0] for row in rows}) != system.periods:
+        return sheet
+    return replace(sheet, rows=[Row("the top", ["period", "unit", "p_mw"]), *rows])
+
+
+def _naming_row(sheet: Sheet, names: UnitFinder) -> _Naming:
+    """Return the most units that one of the first rows names, and which row that is."""
+    counts = []
+    for row in sheet.rows[:_TOP]:
+        found = set(map(names.find, set(row.cells)))
+        # Numbers alone may be outputs or hours, unless they name each unit and nothing else.
+        labels = [cell for cell in row.cells if is_number(cell)]
+        doubtful = len(labels) == len(row.cells) and len(found) < len(names.all)
+        strangers = any(names.find(label) is None for label in labels)
+        counts.append(0 if doubtful or strangers else len(found - {None}))
+    return max(counts, default=0), counts.index(max(counts)) if counts else 0, sheet
+
+
+def _units_run_down(across: _Naming, down: _Naming) -> bool:
+    """Tell units from periods, where there are as many of each and both are numbered."""
+    top, side = (sheet.rows[index].cells for _, index, sheet in (across, down))
+    for labels, answer in ((top, False), (side, True)):
+        if not is_number(labels[-1]):
+            return answer
+    if (corner := word_of(top[0])) not in ("unit", "period"):
+        _warn_of_square(across[2].label)
+    return corner == "unit"
+
+
+def _warn_of_square(label: str) -> None:
+    warn(f"{label}: its rows may be units or periods, and are taken as periods")
+
+
+def _is_result(row: Row, names: UnitFinder) -> bool:
+    """Whether a row gives a result such as the loss or the cost, as papers print below outputs."""
+    first = next(filter(None, row.cells))
+    return (
+        bool(_RESULT.search(first)) and names.find(first) is None and period_number(first) is None
+    )
+
+
+def _long(table: Table, system: System, names: UnitFinder) -> _Cells:
+    roles = {column.word: column for column in reversed(table.columns)}
+    periods, units, outputs = (roles.get(word) for word in ("period", "unit", "output"))
+    if units is None or outputs is None or sum(c.word == "output" for c in table.columns) > 1:
+        raise DataError(f"{table.label} must have one column of units and one of their outputs")
+    table.report_unused([units, outputs, periods or units])
+    found: dict[str, dict[int, int]] = {}
+    period = ""
+    for row, label in enumerate(units.cells):
+        period = (periods.cells[row] or period) if periods else ""
+        if (unit := names.find(label)) is None:
+            if is_summary(label) or _RESULT.search(label):
+                tell(f"{table.label}, {table.places[row]}: left aside {shown(label)}")
+                continue
+            raise DataError(f"{table.place(row, units)}: {system.name} has no unit {shown(label)}")
+        if found.setdefault(period, {}).setdefault(unit, row) != row:
+            raise DataError(
+                f"{table.place(row, units)}: unit {names.all[unit]} is given twice"
+                + (f" in period {period}" if periods else "")
+            )
+    _check_periods(table, len(found), system)
+    for period, rows in found.items():
+        names.check_all(f"{table.label}, period {period}" if periods else table.label, rows)
+    groups = list(found.values())
+    if periods:
+        firsts = replace(table, places=[table.places[min(rows.values())] for rows in groups])
+        groups = [groups[k] for k in period_order(firsts, replace(periods, cells=list(found)))]
+    return [[(rows[unit], outputs) for unit in range(len(names.all))] for rows in groups]
+
+
+def _wide(table: Table, system: System, names: UnitFinder) -> _Cells:
+    found: dict[int, Column] = {}
+    for column in table.columns:
+        unit = next((k for k in map(names.find, column.headings[::-1]) if k is not None), None)
+        if unit is not None and found.setdefault(unit, column) is not column:
+            raise DataError(f"{table.label}: unit {names.all[unit]} is given twice")
+        if unit is None and unit_number(column.heading) is not None:
+            raise DataError(f"{table.label}: {system.name} has no unit {shown(column.heading)}")
+    names.check_all(table.label, found)
+    _check_periods(table, len(table.places), system)
+    others = [column for column in table.columns if column not in found.values()]
+    labels = [column for column in others if column.word == "period"]
+    if not labels and table.columns[0] in others and table.columns[0].word in (None, "unit"):
+        labels = table.columns[:1]
+    table.report_unused([*found.values(), *labels, *(c for c in others if not any(c.cells))])
+    ordered = len(labels) == 1 and system.periods > 1
+    rows = period_order(table, labels[0]) if ordered else range(system.periods)
+    return [[(row, found[unit]) for unit in range(len(names.all))] for row in rows]
+
+
+def _bare(table: Table, system: System) -> _Cells:
+    """Read a table that names no units, in the units' order, if its shape fits the system."""
+    periods, units = system.periods, len(system.units)
+    columns, height = table.columns, len(table.places)
+    counts = [period_number(cell) for cell in columns[0].cells]
+    counted = counts in [list(range(k, k + periods)) for k in (0, 1)]
+    named = periods == 1 and bool(re.fullmatch(r"[^\W\d]+", columns[0].cells[0]))
+    if len(columns) == units + 1 and (counted or named):
+        columns = columns[1:]
+    elif height == len(columns) == periods == units > 1:
+        _warn_of_square(table.label)
+    if (height, len(columns)) == (periods, units):
+        if units > 1 and any(column.headings for column in columns):
+            warn(f"{table.label}: its headings name no units, so its columns are taken in order")
+        return [[(row, column) for column in columns] for row in range(periods)]
+    if (height, len(columns)) == (units, periods):
+        return [[(row, column) for row in range(units)] for column in columns]
+    raise DataError(
+        f"{table.label} is not a dispatch of {system.name}, which has {periods} period(s) of "
+        f"{units} units, named {', '.join(system.unit_names[:3])} and so on. "
+        "Give a table period,unit,p_mw, or a column for each unit"
+    )
+
+
+def _check_periods(table: Table, count: int, system: System) -> None:
+    if count != system.periods:
+        raise DataError(
+            f"{table.label} gives {count} period(s), and {system.name} has {system.periods}"
+            + "; if these are the results of several methods, keep one" * (system.periods == 1)
+        )

@@ -1,0 +1,138 @@
+"""A file as rows of cells, whatever its format, before anything is known of their meaning."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+from pathlib import Path
+from typing import NamedTuple
+
+from eldmodel.errors import DataError
+from eldmodel.files.atomic import PathLike
+from eldmodel.files.sheets.decoding import decodings, read_bytes
+from eldmodel.files.sheets.literals import Lines
+from eldmodel.files.sheets.numbers import is_number
+from eldmodel.files.sheets.splitting import SEPARATORS, split
+from eldmodel.files.sheets.workbook import read_workbook
+
+_SPARE_ROWS = 1_000  # for titles, headings and notes
+_MAX_CELLS = 5_000_000
+_LONGEST_LINE = 500_000
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+class Limit(NamedTuple):
+    """The most rows that a kind of table can need, what they are, and the most cells."""
+
+    rows: int
+    what: str
+    cells: int
+
+
+class Row(NamedTuple):
+    """The cells of one line, and its place in the file, for messages."""
+
+    place: str
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The filled rows of a text file, or of one sheet. A workbook has no `separator`."""
+
+    label: str
+    rows: list[Row]
+    separator: str = ""
+    name: str = ""
+    turned: bool = False
+
+    @property
+    def has_numbers(self) -> bool:
+        """Whether any cell holds a number."""
+        return any(is_number(cell) for row in self.rows for cell in row.cells)
+
+    def transposed(self) -> Sheet:
+        """Return the sheet with its columns as rows."""
+        if len(self.rows) * max(len(row.cells) for row in self.rows) > _MAX_CELLS:
+            return replace(self, rows=[])
+        columns = zip_longest(*(row.cells for row in self.rows), fillvalue="")
+        rows = [Row(f"column {k}", list(cells)) for k, cells in enumerate(columns, 1) if any(cells)]
+        return replace(self, rows=rows, turned=True)
+
+
+def read_sheets(
+    source: PathLike,
+    limit: Limit,
+    meaning_of: Callable[[str], object] = lambda _: None,
+    separators: str = SEPARATORS,
+) -> list[Sheet]:
+    """Return the sheets that hold something. "book.xlsx#Name" names one sheet of a workbook.
+
+    Of the code pages that a text may be in, the one that gives the most known headings is taken.
+    """
+    path, wanted = file_and_sheet(source)
+    content, label = read_bytes(path), str(path)
+    if content.startswith(_OLD_EXCEL):
+        raise DataError(f"{label} is an old or encrypted Excel file; save it as plain xlsx or CSV")
+    if content.startswith(b"PK\x03\x04"):
+        book = read_workbook(content, label, limit.rows + _SPARE_ROWS)
+        if wanted is not None and wanted not in book:
+            raise DataError(f"{label} has no sheet {wanted!r}; it has {', '.join(book)}")
+        sheets = [
+            Sheet(f"{label}#{name}", _rows(lines, "row"), name=name)
+            for name, lines in book.items()
+            if wanted in (None, name)
+        ]
+    else:
+        texts = decodings(content, label)
+        _check_size(texts[0], label, limit)
+        text = (
+            max(texts, key=lambda text: _known_words(text, meaning_of)) if texts[1:] else texts[0]
+        )
+        separator, lines = split(text, label, separators)
+        sheets = [Sheet(label, _rows(lines, "line"), separator)]
+    if filled := [sheet for sheet in sheets if sheet.rows]:
+        return filled
+    raise DataError(f"{source} is empty")
+
+
+def file_and_sheet(source: PathLike) -> tuple[Path, str | None]:
+    """Split "book.xlsx#Name" into the file and the name of the sheet, if there is one."""
+    text = os.fspath(source)
+    match = re.fullmatch(r"(.*\.xls[xm])#(.+)", text, re.IGNORECASE)
+    if match and not os.path.exists(text):  # noqa: PTH110 (Path.exists raises on a long name)
+        return Path(match[1]).expanduser(), match[2]
+    return Path(os.path.expanduser(text)), None  # noqa: PTH111 (Path's raises on ~nobody)
+
+
+def only_sheet(sheets: list[Sheet], what: str, names: str) -> Sheet:
+    """Return the one sheet that may hold `what`, or the one whose name fits the pattern `names`."""
+    sheets = [sheet for sheet in sheets if sheet.has_numbers] or sheets
+    named = [sheet for sheet in sheets if re.fullmatch(names, sheet.name.strip(), re.IGNORECASE)]
+    if len(sheets) == 1 or len(named) == 1:
+        return (named or sheets)[0]
+    labels = ", ".join(repr(sheet.label) for sheet in sheets)
+    raise DataError(f"several sheets may hold {what}; name one of them: {labels}")
+
+
+def _rows(lines: Lines, word: str) -> list[Row]:
+    return [Row(f"{word} {number}", cells) for number, cells in lines]
+
+
+def _known_words(text: str, meaning_of: Callable[[str], object]) -> int:
+    cells = re.split(r'[,;\t|"\r\n]', text[:5000])
+    return len({meaning_of(cell) for cell in cells if not cell.isascii()} - {None})
+
+
+def _check_size(text: str, label: str, limit: Limit) -> None:
+    """Refuse a file that is far too large, before any time goes into splitting it."""
+    lines = max(text.count("\n"), text.count("\r"))
+    if lines > 2 * (limit.rows + _SPARE_ROWS):
+        raise DataError(f"{label} has {lines} lines, and the limit is {limit.rows} {limit.what}")
+    if max(len(text.split(None, limit.cells)), *map(text.count, SEPARATORS)) > limit.cells:
+        raise DataError(f"{label} is beyond the limit of {limit.cells} cells")
+    if max(map(len, text.splitlines()), default=0) > _LONGEST_LINE:
+        raise DataError(f"{label} has a line beyond the limit of {_LONGEST_LINE} characters")

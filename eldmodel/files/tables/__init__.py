@@ -1,0 +1,1 @@
+"""Rows of cells to headed columns, and what headings and labels mean."""

@@ -1,0 +1,165 @@
+"""The words that head the columns of people's tables, in English and some other languages."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from eldmodel.files.sheets.numbers import tidy
+
+GREEK = {
+    "α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "ε": "epsilon", "ζ": "zeta",
+    "η": "eta", "θ": "theta", "λ": "lambda", "μ": "mu", "ξ": "xi", "ρ": "rho", "σ": "sigma",
+    "τ": "tau", "φ": "phi", "ψ": "psi", "ω": "omega",
+}  # fmt: skip
+_SPELLINGS = str.maketrans({**GREEK, "ı": "i", "ɑ": "alpha", "ɣ": "gamma", "º": "o", "°": "o"})
+_BRACKETED = re.compile(r"\(.*\)|\[.*\]")
+_LATEX = re.compile(r"\\(?:text\w*|math\w*|rm|bf|it)\b")
+_MEASURE = re.compile(
+    r"(?:in|en|em)?(?:usd|eur|rs|inr|rp|rad|lbs?|kg|tons?|t|mbtu|mmbtu|gj)??(?:per)?"
+    r"(?:[kmg]wh?2?|[мк]вт|pu)?(?:per)?(?:h|hr|hour|min|period)?2?"
+)
+
+_MIN = "min|minimum|minim[oaei]?|minimal[e]?|mindest|lower|low|lb|pl|мин\\w*|最小|下限"
+_MAX = "max|maximum|maxim[oae]?|maximal[e]?|maks|maksimum|upper|high|ub|макс\\w*|最大|上限"
+_POWER = (
+    "p|pg|р|power|output|gen|generation|generator|real|active|potencia|puissance|potenza|leistung"
+    "|daya|guc|moc|geracao|generacion|мощность|出力|功率|有功"
+)
+_OF_LIMIT = f"(?:{_POWER}|[gij]|limits?|limite|bound|capacity|cap|stable|operating|load|mw|de)*"
+_COST = "cost|costs|fuelcost|fuel|costo|coste|custo|cout|kosten|biaya"
+_TERM = "coef|coeff|coefficients?|coeficiente|koefisien|term[eo]?|termino|factor|de|系数"
+_OF_COST = f"(?:{_COST}|{_TERM})*"
+_EMISSION = "em|emis|emissions?|emision|emissao|emisi|nox|so2|sox|co2"
+_OF_EMISSION = f"(?:{_EMISSION})(?:{_TERM})*"
+_CONST = "const|constante?|konstante?|constanta|fix|fixed|fijo|fixo|fixe|noload|intercept|常数项?"
+_LIN = "lin|linear[e]?|lineal|lineaire|linier|一次项?"
+_QUAD = "quad|quadratic[oa]?|cuadratic[oa]|quadratique|quadratisch[e]?|kuadrat|squared?|二次项?"
+_VALVE = "(?:valve|valvepoint|vpe?|vpl|ripple|sine?)"
+_RAMP = "(?:ramp|ramping|rampa|rampe|rate|limits?|max|de|[ij])"
+_UNIT = (
+    "units?|gen|gens|generators?|generatingunits?|generationunit|thermalunit|plants?|machine|genco"
+    "|unidade?|unite|unita|einheit|generador|gerador|generateur|kraftwerk|block|usina|central"
+    "|pembangkit|birim|unite|блок|агрегат|генератор|机组|機組"
+)
+_NUMBER = "no|nr|num|number|id|index|idx|names?|label|nombre|nome|nom|nama|编号|号|名称"
+
+# The first pattern that matches a whole heading gives its meaning.
+_WORDS = {
+    "unit": f"(?:{_UNIT})(?:{_NUMBER}|i)?|(?:s|sl|sr)?(?:{_NUMBER})(?:{_UNIT})?|i|unnamed0",
+    "p_min": f"{_OF_LIMIT}(?:{_MIN}){_OF_LIMIT}",
+    "p_max": f"{_OF_LIMIT}(?:{_MAX}){_OF_LIMIT}"
+    "|(?:installed|rated)?capacity|capacidade?|rating|pnom",
+    "limits": f"(?:{_POWER}|operating|capacity)*(?:limits|range)",
+    "count": "(?:no|nr|num|number)(?:of)?(?:units|generators|gens|sets)|count|quantity|qty",
+    "p_from": "p?from",
+    "p_to": "p?to",
+    "p_prev": f"(?:{_POWER})[gi]*(?:0|o|prev|previous|init?|initial|inicial)i?"
+    f"|(?:prev|previous|init|initial)(?:{_POWER})*",
+    "fuel_price": "fuel(?:cost|price)|(?:costo|precio|custo|preco)d[eo]l?combusti[bv]le?l?",
+    "price": "cost|price|bid|offer",
+    "fuel": "fuels?(?:type|no|option)?|combustible|combustivel",
+    "cost_const": f"{_OF_COST}(?:{_CONST}){_OF_COST}|cp0eur",
+    "cost_lin": f"{_OF_COST}(?:{_LIN}|marginal|variable|incremental){_OF_COST}|cp1eurpermw",
+    "cost_quad": f"(?:marginal)?{_OF_COST}(?:{_QUAD}){_OF_COST}|cp2eurpermw2",
+    "cubic": f"{_OF_COST}cubic{_OF_COST}",
+    "equation": f"(?:{_COST}|heatrate|heat|inputoutput|io)(?:equation|function|curve|polynomial)"
+    "|equation|function",
+    "valve_amp": f"{_VALVE}?(?:amp|amplitude?|magnitude)",
+    "valve_freq": f"{_VALVE}?(?:freq|frequency|frecuencia|frequencia)",
+    "em_const": f"{_OF_EMISSION}(?:{_CONST})|(?:{_CONST}){_OF_EMISSION}",
+    "em_lin": f"{_OF_EMISSION}(?:{_LIN})|(?:{_LIN}){_OF_EMISSION}",
+    "em_quad": f"{_OF_EMISSION}(?:{_QUAD})|(?:{_QUAD}){_OF_EMISSION}",
+    "emission": f"(?:{_EMISSION})+(?:rate|factor|intensity)?",
+    "em_exp_amp": f"(?:{_OF_EMISSION})?exp(?:amp|amplitude)",
+    "em_exp_rate": f"(?:{_OF_EMISSION})?exprate",
+    "ramp_up": f"(?:ur|ru|rur|urr|rup|upr)[ij]?|{_RAMP}*(?:up|upward|subida|montee){_RAMP}*",
+    "ramp_down": f"(?:dr|rd|rdr|drr|rdn|rdown)[ij]?"
+    f"|{_RAMP}*(?:down|dn|downward|bajada|descida){_RAMP}*",
+    "ramp": "(?:max)?ramp(?:ing|a|e)?(?:rates?)?(?:limits?)?|爬坡率?",
+    "zones": "(?:pozs?|pz|(?:prohibited|forbidden)(?:operating|operation)?(?:zones?|regions?)?"
+    r"|zones?|zonas?(?:proh?ibidas?)?|zonesinterdites|sperrzonen?|禁止运行区)\d*"
+    rf"(?:{_MIN}|{_MAX}|lo|hi|l|u|from|to|start|end)?\d*",
+    "bus": f"(?:at|gen)?(?:bus|node|barra|nodo)(?:{_NUMBER}|i)?",
+    "online": "online|status|inservice|on|onoff|committed|available",
+    "demand": "(?:total|system|power)*(?:demand|load|pd|pload|demanda|demande|carga|charge|last"
+    "|beban|bedarf|нагрузка|负荷)(?:demand|profile)?",
+    "period": "(?:periods?|periodo|periode|hours?|hrs?|time|timestep|step|interval|hora|heure"
+    f"|stunde|jam|saat|час|时段|时间|t)(?:{_NUMBER})?|timestamp|datetime",
+    "output": f"(?:optimal|unit)?(?:{_POWER}|dispatch|schedule|value)+i?|[kmg]w",
+}
+_PATTERNS = {meaning: re.compile(words) for meaning, words in _WORDS.items()}
+
+_LETTER = re.compile(
+    rf"(?P<before>(?:{_COST}|{_EMISSION}|{_VALVE}|{_TERM})*)"
+    rf"(?P<letter>{'|'.join(GREEK.values())}|alfa|gama|lamda|[a-hk])(?P<digit>[0-4])?(?:[gijnk]|gi)?"
+    rf"(?P<after>(?:{_COST}|{_EMISSION}|{_VALVE}|{_TERM})*)"
+)
+_SUMMARY = re.compile(
+    r"(?:grand|sub)?(?:totals?|totale|sum|suma|soma|summe|gesamt|jumlah|toplam|итого|合计|总计|sigma)"
+    rf"(?:{_POWER}|{_COST}|{_EMISSION}|capacity|loss|losses|demand|load)*|mean|average"
+)
+
+
+def spelled(text: str) -> str:
+    """Return the text in lower case, without accents or LaTeX, and with Greek letters by name."""
+    letters = unicodedata.normalize("NFKD", _LATEX.sub("", tidy(text)).casefold())
+    return "".join(c for c in letters if not unicodedata.combining(c)).translate(_SPELLINGS)
+
+
+@lru_cache(maxsize=4096)
+def keys(text: str) -> tuple[str, ...]:
+    """Return a heading's letters and digits: all of them, and then with its unit left off."""
+    if len(text) > 80:
+        return ()
+    whole = spelled(text)
+    bare = _BRACKETED.sub(" ", whole)
+    words = re.findall(r"[^\W_]+", re.split(r"[x×*] ?10|[x×*] ?1e", bare)[0])
+    # "Ramp (MW/min)" and "P (min)" differ only in what the brackets hold, so both are tried.
+    found = ["".join(re.findall(r"[^\W_]+", whole)), "".join(words)]
+    found += [
+        "".join(words[:cut])
+        for cut in range(len(words) - 1, 0, -1)
+        if _MEASURE.fullmatch("".join(words[cut:]))
+    ]
+    found.append(re.sub("(?<=..)[kmg]w$", "", found[1]))
+    return tuple(key for key in dict.fromkeys(found) if key)
+
+
+@lru_cache(maxsize=4096)
+def word_of(text: str) -> str | None:
+    """Return the meaning of a heading that is a word, such as "p_min" for "Pmin (MW)"."""
+    if text in _WORDS:
+        return text
+    if text.strip() in ("#", "№"):
+        return "unit"
+    for key in keys(text):
+        for meaning, pattern in _PATTERNS.items():
+            if len(key) <= 40 and pattern.fullmatch(key):
+                return meaning
+    return None
+
+
+def letter_of(text: str) -> tuple[str, str] | None:
+    """Return the letter and the digit, if any, of a heading such as "a_i", "γ (lb/h)" or "c2"."""
+    for key in keys(text):
+        if match := _LETTER.fullmatch(key):
+            usual = {"alfa": "alpha", "gama": "gamma", "lamda": "lambda"}
+            return usual.get(match["letter"], match["letter"]), match["digit"] or ""
+    return None
+
+
+def is_summary(text: str) -> bool:
+    """Whether a label such as "Total" marks a row or column that sums up the others."""
+    return not text.startswith("'") and any(_SUMMARY.fullmatch(key[:40]) for key in keys(text))
+
+
+def subject_of(text: str) -> str | None:
+    """Return "cost", "valve", "emission" or "other", where a heading speaks of just one."""
+    text = spelled(text).replace("_", " ")
+    if re.search(r"start|shut|reserve|reactive|water|discharge|\bloss|increment", text):
+        return "other"
+    if re.search(r"valve|\brad\b|\bvpe?\b", text):
+        return "valve"
+    money = re.search(rf"(?<![a-z])(?:{_COST}|usd|rs|m?mbtu)\b|[€£₹]|[(\[]\\?\$|\$ ?/", text)
+    mass = re.search(rf"\b(?:{_EMISSION}|lbs?|kg|tons?)\b", text)
+    return None if bool(money) == bool(mass) else "cost" if money else "emission"

@@ -1,0 +1,236 @@
+"""Read the numbers of a table of units, and bring them to MW and $."""
+
+import re
+from collections.abc import Sequence
+
+from eldmodel.errors import DataError
+from eldmodel.files.notices import at, shown, tell, warn
+from eldmodel.files.sheets.numbers import is_blank, product
+from eldmodel.files.tables import measures
+from eldmodel.files.tables.table import Column, Table
+from eldmodel.files.tables.vocabulary import subject_of
+from eldmodel.files.units.columns import (
+    DIMENSION,
+    Layout,
+    Values,
+    place_by_headings,
+    place_by_names,
+)
+from eldmodel.files.units.formulas import polynomial_in, stated_degrees
+from eldmodel.files.units.letters import Letter, Reading, readings
+from eldmodel.files.units.zones import limits_in
+from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS
+
+_HOLD_MW = ("equation", "limits")  # columns of text whose numbers depend on the unit of power
+
+
+def lay_out(
+    table: Table, names: Sequence[str] | None, base_mva: float | None, needs_cost: bool
+) -> Layout:
+    """Read the columns by `names` where given, and otherwise by their headings."""
+    layout = Layout(table)
+    if names is None:
+        place_by_headings(layout)
+    else:
+        place_by_names(layout, names)
+    numeric = [column for meaning, column in layout.columns.items() if meaning in DIMENSION]
+    layout.table = table.with_notation([*numeric, *(column for _, column in layout.lettered)])
+    _read_numbers(layout, base_mva)
+    _check_cost(layout, needs_cost)
+    _check_stated_units(layout)
+    layout.table.report_unused(layout.used, f"; to use one, name it in {layout.option({})}")
+    return layout
+
+
+def _read_numbers(layout: Layout, base_mva: float | None) -> None:
+    for meaning, column in layout.columns.items():
+        if meaning in DIMENSION:
+            layout.numbers[meaning] = _values(layout.table, column)
+    _read_limits(layout)
+    if "equation" in layout.columns:
+        _read_equations(layout, layout.columns["equation"])
+    if layout.lettered:
+        _read_letters(layout)
+    _convert_to_megawatts(layout, base_mva)
+    if "fuel_price" in layout.numbers:
+        _apply_fuel_price(layout)
+
+
+def _values(table: Table, column: Column, group: str = "") -> Values:
+    with at(table.label):
+        factor = measures.multiplier(column.heading)
+        factor = measures.multiplier(group) if factor == 1 else factor
+    if factor != 1:
+        tell(f"{table.label}: multiplied {column.label} by {factor:g}")
+    return [
+        None if is_blank(cell) else product(table.number(row, column), factor)
+        for row, cell in enumerate(column.cells)
+    ]
+
+
+def _read_limits(layout: Layout) -> None:
+    """Take the limits from a column of ranges, or find that they have columns of their own."""
+    table, numbers = layout.table, layout.numbers
+    if column := layout.columns.get("limits"):
+        if twice := [name for name in ("p_min", "p_max") if name in numbers]:
+            raise DataError(f"{table.label} has both {column.label} and a column for {twice[0]}")
+        for row, cell in enumerate(column.cells):
+            with at(table.place(row, column)):
+                for name, end in zip(("p_min", "p_max"), limits_in(cell), strict=True):
+                    numbers.setdefault(name, []).append(end)
+    # A column that is not understood may hold the lower limits.
+    elif "p_max" in numbers and "p_min" not in numbers and not _unknown_numbers(layout):
+        warn(f"{table.label} has no column for p_min, so every unit may run down to 0 MW")
+        numbers["p_min"] = [0.0] * len(table.places)
+    for limit in ("p_max", "p_min"):
+        if limit not in numbers:
+            raise DataError(f"{table.label} has no column for {limit}. {_advice(layout)}")
+
+
+def _read_equations(layout: Layout, column: Column) -> None:
+    if twice := [name for name in COST_FIELDS[:3] if name in layout.columns]:
+        raise DataError(f"{layout.table.label} has both an equation and a column for {twice[0]}")
+    terms, is_slope = [], measures.is_slope(column.heading)
+    for row, cell in enumerate(column.cells):
+        with at(layout.table.place(row, column)):
+            terms.append(polynomial_in(cell, layout.table.mark, is_slope))
+    for power, name in enumerate(COST_FIELDS[:3]):
+        layout.numbers[name] = [polynomial[power] for polynomial in terms]
+
+
+def _read_letters(layout: Layout) -> None:
+    table = layout.table
+    values = {column.number: _values(table, column, column.group) for _, column in layout.lettered}
+    printed = stated_degrees(table)
+    letters = [
+        Letter(
+            *letter,
+            position=column.number,
+            values=[value or 0.0 for value in values[column.number]],
+            subject=subject_of(column.heading) or subject_of(column.group),
+            degree=_degree(column, printed.get(letter)),
+        )
+        for letter, column in layout.lettered
+    ]
+    named = {name: [value or 0.0 for value in column] for name, column in layout.numbers.items()}
+    found, settled = readings(letters, named)
+    if not settled:
+        raise DataError(_undecided(layout, found))
+    by_number = {column.number: column for _, column in layout.lettered}
+    for meaning, letter in found[0].items():
+        column = layout.columns[meaning] = by_number[letter.position]
+        layout.numbers[meaning] = values[letter.position]
+        if letter.contradicts(meaning):
+            warn(
+                f"{table.label}: by its values {column.label} is {meaning}, "
+                "whatever its unit or the equation beside the table says"
+            )
+    layout.lettered = []
+
+
+def _degree(column: Column, printed: int | None) -> int | None:
+    stated = measures.stated_degree(column.heading)
+    return printed if stated is None else stated
+
+
+def _undecided(layout: Layout, found: list[Reading]) -> str:
+    letters = ", ".join(shown(column.heading) for _, column in layout.lettered[:12])
+    fields = ", ".join(COST_FIELDS + EMISSION_FIELDS)
+    options = [layout.option(reading) for reading in found[:4]] or [layout.option({})]
+    return (
+        f"{layout.table.label}: the values do not settle what the columns {letters} mean, and "
+        f"papers disagree on it. Name each as one of {fields}, or skip it with -; a cubic cost is "
+        "not supported. For example:\n  " + "\n  ".join(options)
+    )
+
+
+def _convert_to_megawatts(layout: Layout, base_mva: float | None) -> None:
+    """Convert from kW, GW or per unit, if every column that depends on it states the same."""
+    columns = {m: c for m, c in layout.columns.items() if DIMENSION.get(m, m in _HOLD_MW)}
+    with at(layout.table.label):
+        sizes = {
+            meaning: measures.megawatts(f"{column.heading} {column.group}", base_mva)
+            for meaning, column in columns.items()
+        }
+    other = next((meaning for meaning, size in sizes.items() if size not in (None, 1)), None)
+    if other is None:
+        return
+    if unlike := [meaning for meaning, size in sizes.items() if size != sizes[other]]:
+        raise DataError(
+            f"{layout.table.label}: {columns[other].label} is not in MW, and "
+            f"{columns[unlike[0]].label} does not state the same; state it there too, or use MW"
+        )
+    size = layout.megawatts = sizes[other] or 1.0
+    tell(f"{layout.table.label}: converted to MW, as {columns[other].label} is in {size:g} MW")
+    for meaning, values in layout.numbers.items():
+        factor = size ** DIMENSION[meaning]
+        layout.numbers[meaning] = [value and product(value, factor) for value in values]
+
+
+def _apply_fuel_price(layout: Layout) -> None:
+    """Multiply a heat rate by the price of its fuel. A price a MWh is itself a linear term."""
+    column, prices = layout.columns["fuel_price"], layout.numbers.pop("fuel_price")
+    terms = [name for name in COST_FIELDS[:3] if name in layout.numbers]
+    if measures.stated_degree(column.heading) == 1 and "cost_lin" not in terms:
+        layout.numbers["cost_lin"], layout.columns["cost_lin"] = prices, column
+        del layout.columns["fuel_price"]
+        return
+    headings = [layout.columns[name].heading for name in terms if name in layout.columns]
+    is_price = measures.stated_degree(column.heading) is None
+    if not layout.is_named and (not is_price or any(map(_is_cost, headings))):
+        del layout.columns["fuel_price"]  # the terms are costs already, so it is reported as unused
+        return
+    if None in prices:
+        raise DataError(f"{layout.table.place(prices.index(None), column)}: needs a number")
+    for name in terms:
+        pairs = zip(layout.numbers[name], prices, strict=True)
+        layout.numbers[name] = [term and product(term, price or 0.0) for term, price in pairs]
+
+
+def _is_cost(heading: str) -> bool:
+    return measures.is_money(heading) or (
+        bool(re.search(r"\bcost\b", heading.lower())) and not measures.is_heat(heading)
+    )
+
+
+def _check_cost(layout: Layout, needs_cost: bool) -> None:
+    """Refuse a cost with a missing term, where a column that was not understood may be it."""
+    label, given = layout.table.label, layout.numbers.keys()
+    missing = [name for name in COST_FIELDS[:3] if name not in given]
+    if needs_cost and (len(missing) == 3 or (missing and _unknown_numbers(layout))):
+        raise DataError(f"{label} has no column for {', '.join(missing)}. {_advice(layout)}")
+    for pair in (COST_FIELDS[3:], EMISSION_FIELDS[3:]):
+        if len(given & pair) == 1:
+            raise DataError(f"{label} needs both {' and '.join(pair)}, or neither")
+
+
+def _check_stated_units(layout: Layout) -> None:
+    """Warn where a heading's unit is not the one that its column is taken in."""
+    label, columns = layout.table.label, layout.columns
+    headings = {meaning: column.heading for meaning, column in columns.items()}
+    costs = [headings[name] for name in (*COST_FIELDS[:3], "equation") if name in headings]
+    heat = any(measures.is_heat(text) and not measures.is_money(text) for text in costs)
+    if heat and "fuel_price" not in columns:
+        warn(f"{label} has a heat rate and no fuel cost, so fuel costs 1 a unit")
+    masses = (measures.mass_in(headings.get(name, "")) for name in EMISSION_FIELDS)
+    if mass := next(filter(None, masses), None):
+        warn(f"{label}: emission is not converted from {mass}, so read {mass} where lb is printed")
+    for degree, name in enumerate(COST_FIELDS[:3]):
+        by_word = name in columns and columns[name].word == name
+        if by_word and (stated := measures.stated_degree(headings[name])) and stated > degree:
+            warn(f"{label}: {columns[name].label} is taken as {name}, whatever its unit says")
+
+
+def _unknown_numbers(layout: Layout) -> bool:
+    used = layout.used
+    return any(column not in used and column.is_numeric for column in layout.table.columns)
+
+
+def _advice(layout: Layout) -> str:
+    unknown = [column.label for column in layout.table.columns if column not in layout.used]
+    return (
+        f"Not understood: {', '.join(unknown[:12])}. "
+        * bool(unknown)
+        + f"Rename the headings, or complete {layout.option({})} with names such as "
+        f"p_min, p_max, {', '.join(COST_FIELDS)}"
+    )

@@ -1,0 +1,198 @@
+"""Read a table of generating units, or of their fuels."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from eldmodel.errors import DataError
+from eldmodel.files.atomic import PathLike
+from eldmodel.files.notices import shown, tell, warn
+from eldmodel.files.sheets.numbers import is_number, printed, product, whole_number
+from eldmodel.files.sheets.sheet import Limit, Row, Sheet, only_sheet, read_sheets
+from eldmodel.files.tables import measures
+from eldmodel.files.tables.cutting import HEADER_DEPTH, bare_table, best_header, headed_table
+from eldmodel.files.tables.table import Table
+from eldmodel.files.tables.vocabulary import word_of
+from eldmodel.files.units.coefficients import lay_out
+from eldmodel.files.units.columns import Layout, meaning_of
+from eldmodel.files.units.formulas import describe
+from eldmodel.files.units.groups import expanded
+from eldmodel.files.units.records import (
+    fuel_ranges,
+    unit_names,
+    units_by_fuel_ranges,
+    units_by_rows,
+)
+from eldmodel.limits import MAX_UNITS
+from eldmodel.unit import Fuel, Unit
+
+UNIT_SHEETS = "units?|gen|gens|generators?"
+FUEL_SHEETS = "fuels?"
+_STEEP = 1_000  # the quadratic over the linear cost at full output, which is usually below 3
+_LIMIT = Limit(MAX_UNITS, "units", 1_000_000)
+_STATED = re.compile(
+    r"([^\d=:]{1,40})[=:\s]\s*(\d[\d., ]{0,20}\d|\d)\s*([kMG]W)?\W*", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class UnitTable:
+    """The units, the demand if the table states one, and a workbook's other sheets."""
+
+    units: tuple[Unit, ...]
+    demand: float | None
+    other_sheets: tuple[Sheet, ...]
+
+
+def read_units(
+    source: PathLike,
+    columns: Sequence[str] | None = None,
+    base_mva: float | None = None,
+    fuels: PathLike | None = None,
+) -> UnitTable:
+    """Read the units in `source`. The table `fuels` gives the costs of those that have several."""
+    sheets = read_sheets(source, _LIMIT, meaning_of)
+    named = [sheet for sheet in sheets if sheets[1:] and _holds_fuels(sheet)]
+    fuels = fuels or next((sheet.label for sheet in named), None)
+    sheet = _unit_sheet([sheet for sheet in sheets if sheet not in named] or sheets)
+    layout = lay_out(_cut(sheet, columns), columns, base_mva, needs_cost=fuels is None)
+    describe(layout)
+    names = unit_names(layout)
+    if "fuel" in layout.columns and not fuels and (len(set(names)) < len(names) or "" in names):
+        units = units_by_fuel_ranges(layout)
+    else:
+        if "fuel" in layout.columns:
+            warn(f"{layout.table.label}: not used: {layout.columns['fuel'].label}")
+        units = units_by_rows(layout, names, _read_fuels(fuels, names) if fuels else {})
+    units = expanded(layout, units)
+    _warn_of_swapped_terms(layout.table, units)
+    others = tuple(other for other in sheets if other not in (sheet, *named) and other.has_numbers)
+    return UnitTable(tuple(units), _stated_demand(layout, units), others)
+
+
+def _holds_fuels(sheet: Sheet) -> bool:
+    """A sheet named "Fuels" that has no ranges of output is likely a list of prices."""
+    is_named = re.fullmatch(FUEL_SHEETS, sheet.name.strip(), re.IGNORECASE)
+    return bool(is_named) and not {"p_from", "p_min"}.isdisjoint(_words(sheet))
+
+
+def _words(sheet: Sheet) -> set[str | None]:
+    return {word_of(cell) for row in sheet.rows[:HEADER_DEPTH] for cell in row.cells[:50]}
+
+
+def _unit_sheet(sheets: list[Sheet]) -> Sheet:
+    likely = [sheet for sheet in sheets if sheets[1:] and {"p_min", "p_max"} <= _words(sheet)]
+    return only_sheet(likely or sheets, "the units", UNIT_SHEETS)
+
+
+def _cut(sheet: Sheet, columns: Sequence[str] | None) -> Table:
+    """Cut out the table, whether its units are rows or columns."""
+    turned = sheet.transposed()
+    across, down = best_header(sheet, meaning_of), best_header(turned, meaning_of)
+    if down[0] > max(across[0], 2):
+        _refuse_short_lines(sheet)
+        table = headed_table(turned, down[1])
+    elif across[0] >= (2 if columns is None else 3):
+        table = headed_table(sheet, across[1], _demand_in).stacked()
+    else:
+        table = bare_table(sheet, _demand_in)
+        if columns is None:
+            raise DataError(
+                f"{sheet.label} has no header that is understood. Name its {len(table.columns)} "
+                "columns in order, as in --columns=unit,p_min,p_max,cost_const,cost_lin,cost_quad; "
+                "- skips one"
+            )
+        if len(table.columns) != len(columns) == len(table.places):
+            tell(f"{sheet.label}: read its columns as units, since --columns fits its rows")
+            table = bare_table(turned)
+    if len(table.places) > MAX_UNITS:
+        raise DataError(
+            f"{sheet.label} has {len(table.places)} rows, and the limit is {MAX_UNITS} units"
+        )
+    table.report_stated_scales(_demand_in)
+    return _with_zones_gathered(table)
+
+
+def _refuse_short_lines(sheet: Sheet) -> None:
+    rows = [row for row in sheet.rows if len(row.cells) > 1 and meaning_of(row.cells[0])]
+    width = max((len(row.cells) for row in rows), default=0)
+    for row in rows:
+        may_be_short = ("demand", "zones") if sheet.separator != " " else ("demand",)
+        if len(row.cells) < width and word_of(row.cells[0]) not in may_be_short:
+            raise DataError(
+                f"{sheet.label}, {row.place}: {len(row.cells)} cells, where the table has {width}"
+            )
+
+
+def _with_zones_gathered(table: Table) -> Table:
+    """Give a unit the zones that are printed below its row, each on a row of its own."""
+    zones = [column for column in table.columns if column.word == "zones"]
+    if len(zones) != 1:
+        return table
+    others = [column for column in table.columns if column not in zones]
+    kept: dict[int, str] = {}
+    for row, cell in enumerate(zones[0].cells):
+        if kept and not any(column.cells[row] for column in others):
+            kept[next(reversed(kept))] += f"; {cell}"
+        else:
+            kept[row] = cell
+    columns = [
+        replace(c, cells=list(kept.values()) if c in zones else [c.cells[row] for row in kept])
+        for c in table.columns
+    ]
+    return replace(table, columns=columns, places=[table.places[row] for row in kept])
+
+
+def _warn_of_swapped_terms(table: Table, units: list[Unit]) -> None:
+    if steep := [u for u in units if u.cost_quad * u.p_max > _STEEP * abs(u.cost_lin) > 0]:
+        warn(
+            f"{table.label}: unit {steep[0].name} has a quadratic term of {steep[0].cost_quad:g}, "
+            "which dwarfs its linear one; check that it is not the constant"
+        )
+
+
+def _read_fuels(source: PathLike, units: list[str]) -> dict[str, list[Fuel]]:
+    sheet = _unit_sheet(read_sheets(source, _LIMIT._replace(what="fuel ranges"), meaning_of))
+    layout = lay_out(_cut(sheet, None), None, None, needs_cost=True)
+    describe(layout)
+    if "unit" not in layout.columns:
+        raise DataError(f"{sheet.label} needs a column that names the unit of each fuel")
+    ranges = fuel_ranges(layout)
+    if strangers := ranges.keys() - set(units):
+        raise DataError(f"{sheet.label}: there is no unit {shown(min(strangers))}")
+    if others := {key for own in ranges.values() for _, given in own for key in given}:
+        raise DataError(f"{sheet.label}: {min(others)} belongs in the table of units")
+    return {name: [fuel for fuel, _ in own] for name, own in ranges.items()}
+
+
+def _demand_in(row: Row) -> re.Match[str] | None:
+    """Match a row such as "Demand = 850 MW", or a title that ends so."""
+    cells = list(filter(None, row.cells[:20]))
+    if not cells or cells[0].startswith("'"):
+        return None
+    text = " ".join(cells)[-200:]
+    for clause in (text, cells[-1][-200:], *re.split(r"[,;(] ?(?=\D)", text)[1:]):
+        if (match := _STATED.fullmatch(clause)) and word_of(match[1]) == "demand":
+            return match
+    return None
+
+
+def _stated_demand(layout: Layout, units: list[Unit]) -> float | None:
+    """Return the demand that a column or a line beside the table gives, if just one is given."""
+    found = {value for value in layout.numbers.get("demand", ()) if value is not None}
+    if len(found) > 1 or (found and "bus" in layout.columns):  # it may be each bus's own load
+        warn(f"{layout.table.label}: not used: {layout.columns['demand'].label}")
+        return None
+    low, high = sum(unit.p_min for unit in units), sum(unit.p_max for unit in units)
+    for row in layout.table.asides:
+        cells = list(filter(None, row.cells))
+        try:
+            if match := _demand_in(row):
+                size = measures.megawatts(match[0]) or 1.0
+                found.add(product(printed(match[2], None if "," in match[2] else "."), size))
+            elif len(cells) == 1 and is_number(cells[0]) and whole_number(cells[0]) != len(units):
+                lone = float(printed(cells[0], layout.table.mark))
+                found |= {lone} if low <= lone <= high else set()
+        except DataError:
+            return None  # the user is then asked for the demand
+    return found.pop() if len(found) == 1 else None

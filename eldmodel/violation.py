@@ -1,0 +1,20 @@
+"""The record of a broken constraint, which the audit and a load flow both report."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A broken constraint.
+
+    `kind` is "limit", "zone", "ramp", "balance", "reserve" or "emission", or on a network "line",
+    "voltage", "reactive" or "angle". `unit` names the unit, line or bus, if there is one.
+    `amount_mw` is positive. It is in lb for emission, Mvar for reactive power, per unit for a
+    voltage and degrees for an angle.
+    """
+
+    kind: str
+    unit: str | None
+    period: int | None
+    amount_mw: float
+    detail: str = ""
