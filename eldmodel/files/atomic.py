@@ -8,6 +8,7 @@ from pathlib import Path
 from uuid import uuid4
 
 from eldmodel.errors import DataError
+from eldmodel.files.notices import trying_to
 
 PathLike = str | os.PathLike[str]
 
@@ -19,7 +20,7 @@ def write_text(path: PathLike, text: str) -> None:
 
 def write_bytes(path: PathLike, content: bytes) -> None:
     """Replace the file with `content`, or leave it as it was. Missing folders are made."""
-    with _refusing(path):
+    with trying_to(f"write {path}"):
         if Path(path).exists() and not Path(path).is_file():
             # A pipe or a device must be written to, never replaced; a folder is refused here.
             Path(path).write_bytes(content)
@@ -44,7 +45,7 @@ def new_folder(path: PathLike) -> Iterator[Path]:
 
     `path` must be absent or an empty folder.
     """
-    with _refusing(path):
+    with trying_to(f"write {path}"):
         target = Path(path).resolve()
         if target.exists() and (not target.is_dir() or any(target.iterdir())):
             raise DataError(f"{path} already holds something; name a new or empty folder")
@@ -76,11 +77,3 @@ def _move_contents(draft: Path, target: Path) -> None:
 def _draft_beside(target: Path) -> Path:
     target.parent.mkdir(parents=True, exist_ok=True)
     return target.parent / f".{uuid4().hex}.draft"
-
-
-@contextmanager
-def _refusing(path: PathLike) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise DataError(f"cannot write {path}: {error.strerror or error}") from None

@@ -30,3 +30,12 @@ def at(place: str) -> Iterator[None]:
         yield
     except DataError as error:
         raise DataError(f"{place}: {error}") from None
+
+
+@contextmanager
+def trying_to(action: str) -> Iterator[None]:
+    """Turn the operating system's error inside the block into a refusal of the action."""
+    try:
+        yield
+    except OSError as error:
+        raise DataError(f"cannot {action}: {error.strerror or error}") from None

@@ -2,11 +2,15 @@
 
 import codecs
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from eldmodel.errors import DataError
 from eldmodel.files.notices import tell
 from eldmodel.limits import MAX_FILE_BYTES
+
+MeaningOf = Callable[[str], object]  # what a heading means, or None
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -16,7 +20,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_OTHER_SCRIPTS = ("cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5", "cp1256")
+# On a few short names charset-normalizer takes these three for others, so they are tried first.
+_EUROPEAN = ("cp1252", "cp1251", "cp1253")
+_OTHERS = ("cp932", "gb18030", "euc_kr", "big5", "cp1256", "mac_roman", "cp850", "cp949")
+_SAMPLE = 5_000  # characters that a guess rests on
+# Runs of accents, as in "Ðîìà", half-width kana, and Hangul among Chinese characters.
+_UNLIKELY = re.compile("[À-ÿ]{3}|[ｦ-ﾟ]|[가-힣][一-鿿]|[一-鿿][가-힣]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -33,26 +42,24 @@ def read_bytes(path: Path) -> bytes:
     return content
 
 
-def decodings(content: bytes, label: str) -> list[str]:
-    """Return the text; or, where no Unicode encoding fits, its readings in the usual code pages.
-
-    All of these agree on digits and separators, so they differ only in names and headings.
-    """
+def decode(content: bytes, label: str, meaning_of: MeaningOf = lambda _: None) -> str:
+    """Return the text. Where no Unicode encoding fits, its code page is guessed, with a notice."""
     encoding = _marked_encoding(content)
     try:
-        texts = [content.decode(encoding or "utf-8")]
+        text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
             raise DataError(f"{label} is not valid {encoding}, at byte {error.start}") from None
-        texts = _legacy_readings(content, label)
-    if _CONTROL.search(texts[0].rstrip("\x00")):
+        tell(f"{label} is not in Unicode, so letters beyond ASCII in its names may come out wrong")
+        text = _guess(content, meaning_of)
+    if _CONTROL.search(text.rstrip("\x00")):
         raise DataError(f"{label} is not a text file; save the table as CSV or xlsx")
-    return [text.replace("\ufeff", "").rstrip("\x00\x1a") for text in texts]
+    return text.replace("\ufeff", "").rstrip("\x00\x1a")
 
 
 def read_text(path: Path) -> str:
     """Return the text of a file, in whatever encoding it has."""
-    return decodings(read_bytes(path), str(path))[0]
+    return decode(read_bytes(path), str(path))
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -67,25 +74,35 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def _legacy_readings(content: bytes, label: str) -> list[str]:
-    tell(f"{label} is not in Unicode, so letters beyond ASCII in its names may come out wrong")
-    texts = []
-    for encoding in ("cp1252", *_OTHER_SCRIPTS, "mac_roman", "cp850"):
-        try:
-            texts.append(content.decode(encoding))
-        except UnicodeDecodeError:
-            continue
-        if len(content) > 1_000_000:
-            break
-    return sorted(texts, key=_is_garbled)
+def _guess(content: bytes, meaning_of: MeaningOf) -> str:
+    """Take the code page that gives the most known headings, and then the likeliest words.
+
+    All of them agree on digits and separators, so they differ only in names and headings.
+    """
+    from charset_normalizer import from_bytes
+
+    # Among a table's numbers, its few words would weigh nothing.
+    cells = re.split(rb'[,;\t"\r\n]', content[:_SAMPLE])
+    words = b" ".join(cell for cell in cells[:-1] or cells if not cell.isascii())
+    doubts = {}
+    for page in (*_EUROPEAN, *_OTHERS):
+        with suppress(UnicodeDecodeError):
+            text = content.decode(page)[:_SAMPLE]
+            known = {meaning_of(c) for c in re.split(r'[,;\t|"\r\n]', text) if not c.isascii()}
+            match = from_bytes(words, cp_isolation=[page], threshold=10).best()
+            mess = 0 if page in _EUROPEAN else match.chaos if match else 10
+            # Nearly any bytes are rare syllables in cp949. Japanese has bytes that Chinese lacks.
+            rare = page == "cp949" or (page == "cp932" and not re.search(rb"[\x81-\x9f]", words))
+            doubts[page] = -len(known - {None}), _is_garbled(text), rare, mess
+    return content.decode(min(doubts, key=doubts.__getitem__))
 
 
 def _is_garbled(text: str) -> bool:
-    """Whether a reading has words that no script would: "Ðîìà", or signs among the letters."""
-    words = [word for word in re.findall(r"[^\s!-@\[-`{-~]+", text[:5000]) if not word.isascii()]
+    """Whether a reading has words that no script would, such as ones with signs among letters."""
     return any(
-        re.search("[À-ÿ]{3}", word)
+        _UNLIKELY.search(word)
         or not re.sub("[²³°µ×€£–—‘’“”]", "a", word).isalpha()
         or (word[1:] not in (word[1:].lower(), word[1:].upper()))
-        for word in words
+        for word in re.findall(r"[^\s!-@\[-`{-~]+", text)
+        if not word.isascii()
     )

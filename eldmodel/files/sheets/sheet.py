@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import NamedTuple
 
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
-from eldmodel.files.sheets.decoding import decodings, read_bytes
+from eldmodel.files.sheets.decoding import MeaningOf, decode, read_bytes
 from eldmodel.files.sheets.literals import Lines
 from eldmodel.files.sheets.numbers import is_number
 from eldmodel.files.sheets.splitting import SEPARATORS, split
@@ -66,13 +65,10 @@ class Sheet:
 def read_sheets(
     source: PathLike,
     limit: Limit,
-    meaning_of: Callable[[str], object] = lambda _: None,
+    meaning_of: MeaningOf = lambda _: None,
     separators: str = SEPARATORS,
 ) -> list[Sheet]:
-    """Return the sheets that hold something. "book.xlsx#Name" names one sheet of a workbook.
-
-    Of the code pages that a text may be in, the one that gives the most known headings is taken.
-    """
+    """Return the sheets that hold something. "book.xlsx#Name" names one sheet of a workbook."""
     path, wanted = file_and_sheet(source)
     content, label = read_bytes(path), str(path)
     if content.startswith(_OLD_EXCEL):
@@ -87,11 +83,8 @@ def read_sheets(
             if wanted in (None, name)
         ]
     else:
-        texts = decodings(content, label)
-        _check_size(texts[0], label, limit)
-        text = (
-            max(texts, key=lambda text: _known_words(text, meaning_of)) if texts[1:] else texts[0]
-        )
+        text = decode(content, label, meaning_of)
+        _check_size(text, label, limit)
         separator, lines = split(text, label, separators)
         sheets = [Sheet(label, _rows(lines, "line"), separator)]
     if filled := [sheet for sheet in sheets if sheet.rows]:
@@ -120,11 +113,6 @@ def only_sheet(sheets: list[Sheet], what: str, names: str) -> Sheet:
 
 def _rows(lines: Lines, word: str) -> list[Row]:
     return [Row(f"{word} {number}", cells) for number, cells in lines]
-
-
-def _known_words(text: str, meaning_of: Callable[[str], object]) -> int:
-    cells = re.split(r'[,;\t|"\r\n]', text[:5000])
-    return len({meaning_of(cell) for cell in cells if not cell.isascii()} - {None})
 
 
 def _check_size(text: str, label: str, limit: Limit) -> None:
