@@ -8,6 +8,7 @@ from pathlib import Path
 
 from eldmodel.errors import DataError
 from eldmodel.files.notices import tell
+from eldmodel.files.sheets.numbers import tidy
 from eldmodel.limits import MAX_FILE_BYTES
 
 MeaningOf = Callable[[str], object]  # what a heading means, or None
@@ -24,6 +25,7 @@ _MARKS = (
 _EUROPEAN = ("cp1252", "cp1251", "cp1253")
 _OTHERS = ("cp932", "gb18030", "euc_kr", "big5", "cp1256", "mac_roman", "cp850", "cp949")
 _SAMPLE = 5_000  # characters that a guess rests on
+_STRAY = re.compile(r"[^ -~\w°×·€£]")  # signs, without which "Ã´≤÷" passes for the heading a
 # Runs of accents, as in "Ðîìà", half-width kana, and Hangul among Chinese characters.
 _UNLIKELY = re.compile("[À-ÿ]{3}|[ｦ-ﾟ]|[가-힣][一-鿿]|[一-鿿][가-힣]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
@@ -82,18 +84,19 @@ def _guess(content: bytes, meaning_of: MeaningOf) -> str:
     from charset_normalizer import from_bytes
 
     # Among a table's numbers, its few words would weigh nothing.
-    cells = re.split(rb'[,;\t"\r\n]', content[:_SAMPLE])
-    words = b" ".join(cell for cell in cells[:-1] or cells if not cell.isascii())
+    pieces = re.split(rb'[,;\t"\r\n]', content[:_SAMPLE])[:-1]
+    words = b" ".join(cell for cell in pieces if not cell.isascii())
     doubts = {}
     for page in (*_EUROPEAN, *_OTHERS):
         with suppress(UnicodeDecodeError):
             text = content.decode(page)[:_SAMPLE]
-            known = {meaning_of(c) for c in re.split(r'[,;\t|"\r\n]', text) if not c.isascii()}
+            cells = {cell for cell in re.split(r'[,;\t|"\r\n]', text) if not cell.isascii()}
+            known = {meaning_of(cell) for cell in cells if not _STRAY.search(tidy(cell))} - {None}
             match = from_bytes(words, cp_isolation=[page], threshold=10).best()
             mess = 0 if page in _EUROPEAN else match.chaos if match else 10
             # Nearly any bytes are rare syllables in cp949. Japanese has bytes that Chinese lacks.
             rare = page == "cp949" or (page == "cp932" and not re.search(rb"[\x81-\x9f]", words))
-            doubts[page] = -len(known - {None}), _is_garbled(text), rare, mess
+            doubts[page] = -len(known), _is_garbled(text), rare, mess
     return content.decode(min(doubts, key=doubts.__getitem__))
 
 
@@ -101,8 +104,8 @@ def _is_garbled(text: str) -> bool:
     """Whether a reading has words that no script would, such as ones with signs among letters."""
     return any(
         _UNLIKELY.search(word)
-        or not re.sub("[²³°µ×€£–—‘’“”]", "a", word).isalpha()
+        or not re.sub("[²³°µ×€£–—‘“”]", "a", word).isalpha()
         or (word[1:] not in (word[1:].lower(), word[1:].upper()))
-        for word in re.findall(r"[^\s!-@\[-`{-~]+", text)
+        for word in re.findall(r"[^\s!-@\[-`{-~’]+", text)
         if not word.isascii()
     )

@@ -44,3 +44,12 @@ def test_unicode_is_not_guessed(saved, caplog):
     with caplog.at_level(logging.INFO, logger="eldmodel"):
         assert load(saved(table("태안")), demand=50).unit_names == ("태안",)
     assert "is not in Unicode" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("encoding", "limits"),
+    [("cp1251", "Рмин (МВт),Рмакс (МВт)"), ("gbk", "最小出力（MW）,最大出力（MW）")],
+)
+def test_known_headings_settle_the_code_page(saved, encoding, limits):
+    (unit,) = load(saved(f"{limits},cost_lin\n10,100,7\n".encode(encoding)), demand=50).units
+    assert (unit.p_min, unit.p_max) == (10, 100)
