@@ -8,7 +8,7 @@ from eldmodel.errors import DataError
 from eldmodel.limits import MAX_MAGNITUDE
 
 
-def finite(value: Any, what: str) -> float:
+def finite(value: object, what: str) -> float:
     """Return `value` as a float, or refuse it under the name `what`."""
     if isinstance(value, bool) or not isinstance(value, (float, Real)):  # float is the quick one
         raise DataError(f"{what} must be a number, not {value!r}")
@@ -17,7 +17,7 @@ def finite(value: Any, what: str) -> float:
     return float(value)
 
 
-def non_negative(value: Any, what: str) -> float:
+def non_negative(value: object, what: str) -> float:
     """Return `value` as a float of at least zero, or refuse it under the name `what`."""
     number = finite(value, what)
     if number < 0:
@@ -25,7 +25,7 @@ def non_negative(value: Any, what: str) -> float:
     return number
 
 
-def is_single(value: Any) -> bool:
+def is_single(value: object) -> bool:
     """Whether `value` is one thing rather than a list of them."""
     listed = isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
     return isinstance(value, str | bytes) or not listed
@@ -42,13 +42,13 @@ def sequence(values: Any, what: str) -> tuple[Any, ...]:
     return tuple(values)
 
 
-def store(record: object, **fields: Any) -> None:
+def store(record: object, **fields: object) -> None:
     """Set the checked form of fields on a frozen record, while it is being built."""
     for name, value in fields.items():
         object.__setattr__(record, name, value)
 
 
-def check_version(version: Any, newest: int, label: str) -> None:
+def check_version(version: object, newest: int, label: str) -> None:
     """Refuse a file from a later eldmodel, which may mean something else by the same keys."""
     if type(version) is not int or version < 1:
         raise DataError(f"{label}: format_version must be a whole number from 1, not {version!r}")

@@ -4,7 +4,6 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 from numbers import Real
-from typing import Any
 
 from eldmodel.files.atomic import PathLike, write_text
 from eldmodel.system import System
@@ -16,7 +15,7 @@ class Verbatim(str):
     """Text that is written between apostrophes, so that the readers take it exactly as it is."""
 
 
-def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+def csv_text(rows: Iterable[Sequence[object]]) -> str:
     """Return the rows as CSV. None is an empty cell, and numbers keep all their digits."""
     lines = []
     for row in rows:
@@ -26,7 +25,7 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     return "".join(lines)
 
 
-def write_csv(path: PathLike, rows: Iterable[Sequence[Any]]) -> None:
+def write_csv(path: PathLike, rows: Iterable[Sequence[object]]) -> None:
     """Write the rows as CSV, whole or not at all."""
     write_text(path, csv_text(rows))
 
@@ -46,7 +45,7 @@ def number_text(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, bool):

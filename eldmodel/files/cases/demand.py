@@ -5,9 +5,10 @@ from itertools import dropwhile
 
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
-from eldmodel.files.notices import at, shown, tell
-from eldmodel.files.sheets.numbers import is_number, product
+from eldmodel.files.notices import shown, tell
+from eldmodel.files.sheets.numbers import count_numbers, is_number, product
 from eldmodel.files.sheets.sheet import Limit, Row, Sheet, only_sheet, read_sheets
+from eldmodel.files.sheets.splitting import trimmed
 from eldmodel.files.tables import measures
 from eldmodel.files.tables.cutting import bare_table, best_header, headed_table
 from eldmodel.files.tables.periods import period_number, period_order
@@ -15,29 +16,22 @@ from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.vocabulary import word_of
 from eldmodel.limits import MAX_PERIODS
 
-DEMAND_SHEETS = r"(?:demands?|loads?)(?:[ _-]?(?:profile|mw))?"
-
 
 def read_demand(source: PathLike, capacity: float | None = None) -> list[float]:
     """Return the MW of each period. The units' `capacity` settles what 1,250 means."""
     sheets = read_sheets(source, Limit(MAX_PERIODS, "periods", 300_000), _role)
-    headed = [sheet for sheet in sheets if _names_demand(sheet)] if sheets[1:] else sheets
-    table = _cut(only_sheet(headed or sheets, "the demand", DEMAND_SHEETS))
-    if len(table.places) > MAX_PERIODS:
-        raise DataError(
-            f"{table.label} has {len(table.places)} periods, and the limit is {MAX_PERIODS}"
-        )
+    table = _cut(only_sheet(sheets, "demand", lambda sheet: "demand" in sheet.meanings(_role, 50)))
+    if (count := len(table.places)) > MAX_PERIODS:
+        raise DataError(f"{table.label} has {count} periods, and the limit is {MAX_PERIODS}")
     periods, column = _choose_columns(table)
     table.report_unused([column, *periods])
     if measures.megawatts(column.heading, base_mva=1) is None:
         table.report_stated_scales()
     table = table.with_notation([column], capacity and capacity / 2)
-    with at(table.label):
-        factor = (measures.megawatts(column.heading) or 1.0) * measures.multiplier(column.heading)
-    if factor != 1:
+    if (factor := table.megawatts(column)) != 1:
         tell(f"{table.label}: multiplied {column.label} by {factor:g}, to give MW")
     demand = []
-    for row in period_order(table, periods[0]) if len(periods) == 1 else range(len(table.places)):
+    for row in period_order(table, periods[0]) if len(periods) == 1 else range(count):
         demand.append(product(table.number(row, column), factor))
         if demand[-1] < 0:
             raise DataError(f"{table.place(row, column)}: the demand must not be negative")
@@ -48,16 +42,12 @@ def _role(text: str) -> str | None:
     return word if (word := word_of(text)) in ("period", "demand", "output") else None
 
 
-def _names_demand(sheet: Sheet) -> bool:
-    return any(word_of(cell) == "demand" for row in sheet.rows[:50] for cell in row.cells[:50])
-
-
 def _cut(sheet: Sheet) -> Table:
     """Cut out the table, whether its periods run down or across."""
     if runs_across := _lines_across(sheet):
         sheet = replace(sheet, rows=runs_across).transposed()
     known, index = best_header(sheet, _role)
-    is_title = sum(map(bool, sheet.rows[index].cells)) < sum(map(bool, sheet.rows[-1].cells)) - 1
+    is_title = len(sheet.rows[index].filled) < len(sheet.rows[-1].filled) - 1
     if known and not is_title and not any(map(is_number, sheet.rows[index].cells)):
         return headed_table(sheet, index).stacked()
     return bare_table(sheet)
@@ -65,16 +55,16 @@ def _cut(sheet: Sheet) -> Table:
 
 def _lines_across(sheet: Sheet) -> list[Row]:
     """Return the lines of a table whose periods run across, each with its label; or none."""
-    filled = [row._replace(cells=list(filter(None, row.cells))) for row in sheet.rows]
-    labelled = [r.cells for r in filled if _role(r.cells[0]) and any(map(is_number, r.cells))]
+    filled = [row.filled for row in sheet.rows]
+    labelled = [cells for cells in filled if _role(cells[0]) and count_numbers(cells)]
     # "Hour 1, 410" is a row of a long table; a line that runs across has a label and many values.
     if labelled and (len(labelled[0]) > 2 or word_of(labelled[0][0]) == "demand"):
         return _joined_strips(sheet)
-    lines = [k for k, row in enumerate(filled) if sum(map(is_number, row.cells)) > 1]
+    lines = [k for k, cells in enumerate(filled) if count_numbers(cells) > 1]
     if not 1 <= len(lines) <= 2 or best_header(sheet, _role)[0] > 1:
         return []
     rows = [sheet.rows[k] for k in lines]
-    if len(filled[lines[0]].cells) == 2:
+    if len(filled[lines[0]]) == 2:
         if len(filled) == 1:
             raise DataError(
                 f"{sheet.label}: two numbers on a line may be one demand or two; "
@@ -82,7 +72,7 @@ def _lines_across(sheet: Sheet) -> list[Row]:
             )
         return []
     if lines[0] and len(rows) == 1:  # its title may state the unit
-        title = " ".join(filled[lines[0] - 1].cells)
+        title = " ".join(filled[lines[0] - 1])
         return [Row(rows[0].place, [title, *dropwhile(lambda cell: not cell, rows[0].cells)])]
     return rows
 
@@ -91,9 +81,7 @@ def _joined_strips(sheet: Sheet) -> list[Row]:
     """Join the lines that have the same label, as a long table is printed in several strips."""
     joined: dict[str, Row] = {}
     for row in sheet.rows:
-        label, *cells = dropwhile(lambda cell: not cell, row.cells)
-        while cells and not cells[-1]:
-            cells.pop()
+        label, *cells = dropwhile(lambda cell: not cell, trimmed(row.cells))
         if cells:
             joined.setdefault(label, Row(row.place, [label])).cells.extend(cells)
     return list(joined.values())
@@ -105,10 +93,9 @@ def _choose_columns(table: Table) -> tuple[list[Column], Column]:
     others = [column for column in table.columns if column not in periods and any(column.cells)]
     if others[1:] and not periods and _counts_periods(others[0]):
         periods = [others.pop(0)]
+    is_alone = len(others) == 1
     for wanted in ("demand", "output", None):
-        found = [
-            c for c in others if c.word == wanted and (wanted or c.is_numeric or not others[1:])
-        ]
+        found = [c for c in others if c.word == wanted and (wanted or c.is_numeric or is_alone)]
         if len(found) == 1:
             return periods, found[0]
         if found:

@@ -2,12 +2,11 @@
 
 import dataclasses
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from eldmodel.files.atomic import PathLike, new_folder, write_bytes, write_text
-from eldmodel.files.cases import settings
+from eldmodel.files.cases.case_folder import SETTINGS_FILE, Settings, settings_text
 from eldmodel.files.sheets.decoding import read_bytes
 from eldmodel.files.sheets.numbers import is_blank
 from eldmodel.files.tables.unit_labels import name_in
@@ -36,11 +35,10 @@ def write_case(system: System, folder: PathLike) -> None:
     with new_folder(folder) as draft:
         for name, rows in _tables(system):
             write_csv(draft / f"{name}.csv", rows)
-        stored = _settings(system) | _network_settings(system, draft)
-        write_text(draft / settings.FILE_NAME, settings.settings_text(stored))
+        write_text(draft / SETTINGS_FILE, settings_text(_settings(system, draft)))
 
 
-def _tables(system: System) -> Iterator[tuple[str, list[Any]]]:
+def _tables(system: System) -> Iterator[tuple[str, Sequence[Sequence[object]]]]:
     fields = ["p_min", "p_max"]
     for group in _GROUPS:
         in_use = any(getattr(unit, f) != _DEFAULTS[f] for unit in system.units for f in group)
@@ -62,7 +60,7 @@ def _tables(system: System) -> Iterator[tuple[str, list[Any]]]:
         yield "loss_b00", [[system.losses.b00]]
 
 
-def _cell(unit: Unit, field: str) -> Any:
+def _cell(unit: Unit, field: str) -> object:
     value = getattr(unit, field)
     if field == "zones":
         return ";".join("-".join(map(number_text, zone)) for zone in value)
@@ -75,8 +73,14 @@ def _name(name: str) -> str:
     return name if plain and name_in(name) == name and word_of(name) != "demand" else Verbatim(name)
 
 
-def _settings(system: System) -> dict[str, Any]:
+def _settings(system: System, draft: Path) -> Settings:
+    """Return the settings, and copy the network's file into the folder, if it has one."""
     weighed = system.weight != 1 or system.emission_price != 1
+    network = dataclasses.asdict(system.network) if system.network else {}
+    source = network.pop("source", None)
+    if source is not None and not source.startswith("pandapower:"):
+        original, source = Path(source), f"network{Path(source).suffix}"
+        write_bytes(draft / source, read_bytes(original))
     return {
         "name": system.name,
         "source": system.source or None,
@@ -84,17 +88,5 @@ def _settings(system: System) -> dict[str, Any]:
         "weight": system.weight if weighed else None,
         "emission_price": system.emission_price if weighed else None,
         "emission_cap": system.emission_cap,
-    }
-
-
-def _network_settings(system: System, draft: Path) -> dict[str, Any]:
-    """Copy the network's file, if it has one, and return the settings that name it."""
-    if system.network is None:
-        return {}
-    stored = dataclasses.asdict(system.network)
-    source = stored.pop("source")
-    if not source.startswith("pandapower:"):
-        copy = draft / f"network{Path(source).suffix}"
-        write_bytes(copy, read_bytes(Path(source)))
-        source = copy.name
-    return {"network": source, **stored}
+        "network": source,
+    } | network

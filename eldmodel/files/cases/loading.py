@@ -1,37 +1,38 @@
 """Load a case by its name, or from a folder, a table or a network file."""
 
-from __future__ import annotations
-
 import dataclasses
 import difflib
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from eldmodel.checks import finite, sequence
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
-from eldmodel.files.cases import settings
-from eldmodel.files.cases.contents import parts_among, parts_of_folder
+from eldmodel.files.cases.case_folder import (
+    SETTINGS_FILE,
+    Settings,
+    parts_among,
+    parts_of_folder,
+    read_settings,
+)
 from eldmodel.files.cases.demand import read_demand
 from eldmodel.files.cases.exporting import write_case
 from eldmodel.files.cases.loss_formula import read_losses, warn_of_doubtful_losses
-from eldmodel.files.cases.loss_matrices import LOSS_SHEETS
 from eldmodel.files.notices import at, tell, warn
 from eldmodel.files.sheets.numbers import is_number, lone_number
-from eldmodel.files.sheets.sheet import file_and_sheet
+from eldmodel.files.sheets.sheet import LOSS_PARTS, file_and_sheet
 from eldmodel.files.units.unit_table import read_units
-from eldmodel.network import Network, network_backend
+from eldmodel.network import network_backend
+from eldmodel.network_settings import Network
 from eldmodel.system import System
-from eldmodel.unit import Unit
 
 BUILT_IN = Path(__file__).resolve().parents[2] / "data" / "systems"
 
 
 def case_names() -> tuple[str, ...]:
     """Return the names of the built-in cases."""
-    return tuple(sorted(path.parent.name for path in BUILT_IN.glob(f"*/{settings.FILE_NAME}")))
+    return tuple(sorted(path.parent.name for path in BUILT_IN.glob(f"*/{SETTINGS_FILE}")))
 
 
 def load(
@@ -62,9 +63,7 @@ def load(
     files, in MW unless `base_mva` says that they are per unit.
     """
     # Each keyword but `without` is a setting, and those given here replace the case's own.
-    given = {key: value for key, value in locals().items() if value is not None}
-    del given["case"]
-    given.pop("without", None)
+    given = {k: x for k, x in locals().items() if x is not None and k not in ("case", "without")}
     if isinstance(case, System):
         system = _changed(case, given)
     elif not isinstance(case, str | os.PathLike):
@@ -88,26 +87,25 @@ def _is_network(case: str) -> bool:
     return named and not os.path.isdir(case)  # noqa: PTH112 (Path.is_dir raises on a long name)
 
 
-def _names(value: Any, what: str) -> list[str]:
+def _names(value: object, what: str) -> list[str]:
     names = value.split(",") if isinstance(value, str) else sequence(value, what)
     return [str(name).strip() for name in names]
 
 
-def _changed(system: System, given: dict[str, Any]) -> System:
+def _changed(system: System, given: Settings) -> System:
     if "columns" in given:
         raise DataError(f"--columns is for a table of units, and {system.name} is not one")
-    fields = {field.name: getattr(system, field.name) for field in dataclasses.fields(system)}
-    return _assemble(fields, given, {})
+    return _assemble(dict(vars(system)), given, {})
 
 
-def _from_tables(case: PathLike, given: dict[str, Any]) -> System:
+def _from_tables(case: PathLike, given: Settings) -> System:
     path = _locate(case)
     if given and path.parent == BUILT_IN:
         return _changed(_from_tables(case, {}), given)  # so that base_mva leaves its B alone
     if path.is_dir():
         parts = parts_of_folder(path)
-        if (path / settings.FILE_NAME).exists():
-            given = _over(settings.read_settings(path / settings.FILE_NAME), given)
+        if (path / SETTINGS_FILE).exists():
+            given = _over(read_settings(path / SETTINGS_FILE), given)
     else:
         parts = {"units": os.fspath(case)}
     columns = _names(given["columns"], "columns") if "columns" in given else None
@@ -122,7 +120,7 @@ def _from_tables(case: PathLike, given: dict[str, Any]) -> System:
     return _assemble({"units": table.units, "name": name}, given, parts)
 
 
-def _over(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+def _over(stored: Settings, given: Settings) -> Settings:
     """Lay the caller's settings over the case's own, whose N-1 security needs the dc flow."""
     if given.get("flow", "dc") != "dc":
         stored.pop("security", None)
@@ -147,7 +145,7 @@ def _locate(case: PathLike) -> Path:
     raise DataError(f"there is no case, file or folder {text!r}; {hint}")
 
 
-def _assemble(fields: dict[str, Any], given: dict[str, Any], parts: dict[str, str]) -> System:
+def _assemble(fields: Settings, given: Settings, parts: dict[str, str]) -> System:
     """Build the system from the fields known so far, the settings, and the case's other tables."""
     units = fields["units"]
     for key in ("reserve", "weight", "emission_price", "emission_cap"):
@@ -156,14 +154,16 @@ def _assemble(fields: dict[str, Any], given: dict[str, Any], parts: dict[str, st
     fields |= {key: given[key] for key in ("name", "source") if key in given}
     fields["network"] = _network(fields.get("network"), given)
     if (demand := given.get("demand", parts.get("demand"))) is not None:
-        fields["demand"] = _demand(demand, units)
+        fields["demand"] = demand = _number(demand, "the demand")
+        if isinstance(demand, str | os.PathLike):
+            fields["demand"] = read_demand(demand, sum(unit.p_max for unit in units))
     elif "demand" not in fields:
         if fields["network"] is None:
             raise DataError(f"{parts['units']} gives no demand; add --demand MW, or --demand FILE")
         fields["demand"] = network_backend().total_load(fields["network"].source)
 
-    sources = {name: given.get(f"loss_{name.lower()}", parts.get(name)) for name in LOSS_SHEETS}
-    if all(source is None for source in sources.values()):
+    sources = {name: given.get(f"loss_{name.lower()}", parts.get(name)) for name in LOSS_PARTS}
+    if not (sources := {name: source for name, source in sources.items() if source is not None}):
         if "base_mva" in given:
             warn("--base-mva is given, and there are no loss coefficients to convert")
         return System(**fields)
@@ -177,7 +177,7 @@ def _assemble(fields: dict[str, Any], given: dict[str, Any], parts: dict[str, st
     return system
 
 
-def _number(value: Any, what: str) -> Any:
+def _number(value: object, what: str) -> object:
     """Return the number in a text. Anything else is left for System to judge."""
     if not isinstance(value, str) or not is_number(value):
         return value
@@ -185,7 +185,7 @@ def _number(value: Any, what: str) -> Any:
         return float(lone_number(value))
 
 
-def _base(given: dict[str, Any]) -> float | None:
+def _base(given: Settings) -> float | None:
     if "base_mva" not in given:
         return None
     base = finite(_number(given["base_mva"], "base_mva"), "base_mva")
@@ -194,18 +194,8 @@ def _base(given: dict[str, Any]) -> float | None:
     return base
 
 
-def _demand(demand: Any, units: Sequence[Unit]) -> Any:
-    if isinstance(demand, str) and is_number(demand):
-        return _number(demand, "the demand")
-    if isinstance(demand, str | os.PathLike):
-        return read_demand(demand, sum(unit.p_max for unit in units))
-    return demand
-
-
-def _network(earlier: Network | None, given: dict[str, Any]) -> Network | None:
-    changes: dict[str, Any] = {
-        key: given[key] for key in ("flow", "susceptance", "security") if key in given
-    }
+def _network(earlier: Network | None, given: Settings) -> Network | None:
+    changes = {key: given[key] for key in ("flow", "susceptance", "security") if key in given}
     if "network" in given:
         changes["source"] = given["network"]
     if earlier is not None:

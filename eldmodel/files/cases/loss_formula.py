@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Sequence
+from math import isclose
+from operator import mul
 from typing import Any
 
 from eldmodel.checks import finite
 from eldmodel.errors import DataError
-from eldmodel.files.cases.loss_matrices import LOSS_SHEETS, read_matrices
+from eldmodel.files.cases.loss_matrices import read_matrices
 from eldmodel.files.notices import tell, warn
 from eldmodel.files.sheets.numbers import is_number, lone_number, product
 from eldmodel.system import Losses, System
@@ -16,19 +18,14 @@ _SMALL_CONSTANT = 5e-5  # of demand; B00 is several times this in the standard s
 
 
 def read_losses(
-    given: dict[str, Any],
-    units: Sequence[str],
-    base_mva: float | None,
-    earlier: Losses | None = None,
+    given: dict[str, object], units: Sequence[str], base_mva: float | None, earlier: Losses | None
 ) -> Losses:
     """Return `earlier` with those of "B", "B0" and "B00" that are `given`, as files or numbers.
 
     The file of B may hold the other two as well. With `base_mva`, what is given is per unit.
     """
     parts: dict[str, Any] = {}
-    for name in LOSS_SHEETS:
-        if (source := given.get(name)) is None:
-            continue
+    for name, source in given.items():
         if isinstance(source, str) and name == "B00" and is_number(source):
             parts[name] = float(lone_number(source))
         elif isinstance(source, str | os.PathLike):
@@ -38,7 +35,12 @@ def read_losses(
     if "B" not in parts and earlier is None:
         raise DataError("B0 and B00 need a matrix B too")
     if base_mva is not None:
-        parts = _from_per_unit(parts, base_mva)
+        # loss/base = (P/base)ᵀB(P/base) + B0·P/base + B00, so B0 alone keeps its value.
+        tell(f"converted the loss coefficients from per unit on {base_mva:g} MVA")
+        if "B" in parts:
+            parts["B"] = [[product(x, 1 / base_mva) for x in row] for row in Losses(parts["B"]).b]
+        if "B00" in parts:
+            parts["B00"] = product(finite(parts["B00"], "B00"), base_mva)
     if earlier is not None and "B" not in parts:
         parts = {"B": earlier.b, "B0": earlier.b0, "B00": earlier.b00} | parts
     return Losses(parts["B"], parts.get("B0", ()), parts.get("B00", 0.0))
@@ -49,7 +51,7 @@ def warn_of_doubtful_losses(system: System) -> None:
     if system.losses is None:
         return
     b, b0, b00 = system.losses.b, system.losses.b0, system.losses.b00
-    uneven = [(i, j) for i, row in enumerate(b) for j in range(i) if _differ(row[j], b[j][i])]
+    uneven = [(i, j) for i in range(len(b)) for j in range(i) if not isclose(b[i][j], b[j][i])]
     for i, j in uneven[:1]:
         warn(
             f"B is not symmetric in {len(uneven)} place(s): B({j + 1},{i + 1}) is {b[j][i]:g} and "
@@ -60,7 +62,7 @@ def warn_of_doubtful_losses(system: System) -> None:
     if demand <= 0:
         return
     p = [demand * size / sum(capacity) for size in capacity]
-    loss = b00 + sum(x * (own + _dot(row, p)) for x, own, row in zip(p, b0, b, strict=True))
+    loss = b00 + sum(x * (b0[i] + sum(map(mul, b[i], p))) for i, x in enumerate(p))
     if not _PLAUSIBLE_SHARE[0] <= loss / demand <= _PLAUSIBLE_SHARE[1]:
         warn(
             f"the loss is an implausible {loss:.4g} MW, {loss / demand:.2%} of demand, with the "
@@ -71,22 +73,3 @@ def warn_of_doubtful_losses(system: System) -> None:
             f"B00 is only {b00:g} MW. If that figure is per unit, it must be multiplied by the "
             f"base: on 100 MVA it is {100 * b00:g} MW"
         )
-
-
-def _differ(one: float, other: float) -> bool:
-    return abs(one - other) > 1e-9 * max(abs(one), abs(other))
-
-
-def _dot(row: Sequence[float], p: Sequence[float]) -> float:
-    return sum(entry * x for entry, x in zip(row, p, strict=True))
-
-
-def _from_per_unit(parts: dict[str, Any], base: float) -> dict[str, Any]:
-    """loss/base = (P/base)ᵀB(P/base) + B0·P/base + B00, so B0 alone keeps its value."""
-    tell(f"converted the loss coefficients from per unit on {base:g} MVA")
-    converted = dict(parts)
-    if "B" in parts:
-        converted["B"] = [[product(x, 1 / base) for x in row] for row in Losses(parts["B"]).b]
-    if "B00" in parts:
-        converted["B00"] = product(finite(parts["B00"], "B00"), base)
-    return converted

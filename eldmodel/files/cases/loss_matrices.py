@@ -2,40 +2,48 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 from eldmodel.errors import DataError
+from eldmodel.files.atomic import PathLike
 from eldmodel.files.notices import at, shown, tell, warn
-from eldmodel.files.sheets.numbers import decimal_mark, is_number, printed, product, tidy
-from eldmodel.files.sheets.sheet import Limit, Row, Sheet, only_sheet, read_sheets
-from eldmodel.files.sheets.splitting import SEPARATORS
+from eldmodel.files.sheets.numbers import (
+    count_numbers,
+    decimal_mark,
+    is_number,
+    is_running,
+    printed,
+    product,
+    tidy,
+)
+from eldmodel.files.sheets.sheet import (
+    LOSS_PARTS,
+    Limit,
+    Row,
+    Sheet,
+    only_sheet,
+    part_named,
+    read_sheets,
+)
+from eldmodel.files.sheets.splitting import SEPARATORS, trimmed
 from eldmodel.files.tables import measures
 from eldmodel.files.tables.unit_labels import UnitFinder
 from eldmodel.files.tables.vocabulary import keys
 from eldmodel.limits import MAX_UNITS
 
-LOSS_SHEETS = {
-    "B": r"(?:loss(?:es)?[ _-]?)?b(?:ij)?(?:[ _-]?(?:matrix|coef\w*))?"
-    r"|loss(?:es)?(?:[ _-]?(?:matrix|coef\w*))?",
-    "B0": r"(?:loss(?:es)?[ _-]?)?b[ _]?[0o]i?",
-    "B00": r"(?:loss(?:es)?[ _-]?)?b[ _]?(?:00|oo)",
-}
 _BRACKETS = re.compile(r"^[\[{]+|[\]};,]+$")  # not round ones, which may mean a negative
 
 Matrix = list[list[float]]
 
 
 def read_matrices(
-    source: Any, name: str, units: Sequence[str], base_mva: float | None
-) -> dict[str, Any]:
+    source: PathLike, name: str, units: Sequence[str], base_mva: float | None
+) -> dict[str, Matrix | list[float] | float]:
     """Return the coefficient `name` from a file, with any others that follow it there."""
     size = len(units)
     # In a file of one number, a comma can only be its decimal mark.
     separators = SEPARATORS.replace(",", "") if name == "B00" else SEPARATORS
-    sheets = read_sheets(
-        source, Limit(MAX_UNITS, "units", 2 * size**2 + 100_000), separators=separators
-    )
-    sheet = only_sheet(sheets, name, LOSS_SHEETS[name])
+    limit = Limit(MAX_UNITS, "units", 2 * size**2 + 100_000)
+    sheet = only_sheet(read_sheets(source, limit, separators=separators), name)
     if base_mva is None and any(measures.is_per_unit(" ".join(r.cells[:9])) for r in sheet.rows):
         warn(f"{sheet.label} speaks of per unit, and no --base-mva is given")
     _check_order(sheet, UnitFinder(units))
@@ -52,7 +60,7 @@ def read_matrices(
 def _check_order(sheet: Sheet, units: UnitFinder) -> None:
     """Refuse rows or columns that are labelled with the units in another order than theirs."""
     size = len(units.all)
-    side = [next(filter(None, row.cells)) for row in sheet.rows]
+    side = [row.filled[0] for row in sheet.rows]
     lines = [row.cells for row in sheet.rows if not is_number(row.cells[-1])]
     for line in (side, *lines):
         labels = [cell for cell in line if not is_number(cell) and units.find(cell) is not None]
@@ -66,13 +74,11 @@ def _check_order(sheet: Sheet, units: UnitFinder) -> None:
 
 def _has_tail(rows: Matrix, size: int) -> bool:
     """Whether B00 follows B, with or without B0. One more full row alone may be a mistake."""
-    return size > 1 and [len(row) for row in rows] in (
-        [size] * (size + 1) + [1],
-        [size] * size + [1],
-    )
+    widths = [len(row) for row in rows]
+    return size > 1 and widths in ([size] * (size + 1) + [1], [size] * size + [1])
 
 
-def _shaped(name: str, rows: Matrix, size: int) -> Any:
+def _shaped(name: str, rows: Matrix, size: int) -> Matrix | list[float] | float:
     flat = [value for row in rows for value in row]
     if not flat:
         raise DataError(f"found no numbers for {name}")
@@ -118,9 +124,7 @@ def _blocks(sheet: Sheet, name: str, size: int) -> dict[str, Matrix]:
 
 def _words_and_numbers(row: Row) -> tuple[str, list[str]]:
     """Split a row into the words in front and its values. A title has words alone."""
-    cells = [cell if is_number(cell) else _BRACKETS.sub("", tidy(cell)) for cell in row.cells]
-    while cells and not cells[-1]:
-        cells.pop()
+    cells = trimmed([c if is_number(c) else _BRACKETS.sub("", tidy(c)) for c in row.cells])
     # In "B00 = 0.56" and "B = 1e-5 * [3 1", the values start inside a cell or among the words.
     line = " ".join(row.cells)
     if _label_in(line) and (opened := re.search(r"\* ?\[", line) or re.search("[=:]", line)):
@@ -131,10 +135,8 @@ def _words_and_numbers(row: Row) -> tuple[str, list[str]]:
     start = next((k for k, cell in enumerate(cells) if is_number(cell)), len(cells))
     words, values = list(filter(None, cells[:start])), cells[start:]
     wordy = sum(bool(re.search(r"[^\W\d]{2}", cell)) and not is_number(cell) for cell in cells)
-    if wordy > max(sum(map(is_number, values)), 1) or (
-        words and not all(map(is_number, values)) and wordy > 1
-    ):
-        return " ".join(row.cells), []
+    if wordy > 1 and (wordy > count_numbers(values) or (words and not all(map(is_number, values)))):
+        return line, []
     return " ".join(words), values
 
 
@@ -148,11 +150,7 @@ def _scale_in(words: str) -> float:
 
 def _label_in(words: str) -> str | None:
     first = re.split(r"[\s=:(\[]", words.lstrip("#% "))[0]
-    for key in keys(first)[:1]:
-        for name, pattern in LOSS_SHEETS.items():
-            if re.fullmatch(pattern, key):
-                return name
-    return None
+    return next((part for part in map(part_named, keys(first)[:1]) if part in LOSS_PARTS), None)
 
 
 def _numbers(sheet: Sheet, row: Row, mark: str | None, factor: float) -> list[float]:
@@ -163,13 +161,9 @@ def _numbers(sheet: Sheet, row: Row, mark: str | None, factor: float) -> list[fl
 def _without_indices(rows: Matrix, name: str, size: int) -> Matrix:
     """Drop a header and a first column that only number the units."""
     count = 1 if name == "B00" else size
-    indices = [[float(k) for k in range(start, start + count)] for start in (0, 1)]
-    if len(rows) > 1 and rows[0] in indices and (name != "B" or len(rows) > size):
+    if len(rows) > 1 and is_running(rows[0], count) and (name != "B" or len(rows) > size):
         rows = rows[1:]
-    width = size if name == "B" else 1
-    if (
-        all(len(row) == width + 1 for row in rows[:count])
-        and [r[0] for r in rows[:count]] in indices
-    ):
-        return [row[1:] for row in rows[:count]] + rows[count:]
+    top, width = rows[:count], size if name == "B" else 1
+    if all(len(row) == width + 1 for row in top) and is_running([row[0] for row in top], count):
+        return [row[1:] for row in top] + rows[count:]
     return rows

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Self
 
 from eldmodel.checks import check_version, finite
 from eldmodel.errors import DataError
@@ -23,7 +23,7 @@ from eldmodel.network import BusState, GridState
 from eldmodel.system import System
 
 _NEWEST_DOCUMENT = 1
-_SHEET_NAMES = r"dispatch|schedule|solution|results?"
+_Grid = tuple[GridState, ...] | None
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,10 @@ class Dispatch:
 
     mw: tuple[tuple[float, ...], ...]
     rounding: tuple[tuple[float, ...], ...]
-    grid: tuple[GridState, ...] | None = None
+    grid: _Grid = None
 
     @classmethod
-    def of(
-        cls,
-        rows: Sequence[Sequence[Decimal | float | str]],
-        grid: tuple[GridState, ...] | None = None,
-    ) -> "Dispatch":
+    def of(cls, rows: Sequence[Sequence[Decimal | float | str]], grid: _Grid = None) -> Self:
         """Take outputs with the digits that they have."""
         numbers = [[Decimal(str(p)) for p in row] for row in rows]
         places = iter(last_places([p for row in numbers for p in row]))
@@ -57,21 +53,14 @@ def read_dispatch(source: PathLike, system: System) -> Dispatch:
                 return _from_json(text, system)
     outputs = system.periods * len(system.units)
     sheets = read_sheets(source, Limit(outputs + 10_000, "rows", 10 * outputs + 300_000), word_of)
-    table, cells = locate_outputs(only_sheet(sheets, "the dispatch", _SHEET_NAMES), system)
+    table, cells = locate_outputs(only_sheet(sheets, "dispatch"), system)
     columns = dict.fromkeys(column for period in cells for _, column in period)
     table = table.with_notation(columns, max(system.demand) / len(system.units))
     if not any(measures.is_measure(column.heading) for column in columns):
         table.report_stated_scales()
-    with at(table.label):
-        sizes = {
-            c: (measures.megawatts(c.heading) or 1.0) * measures.multiplier(c.heading)
-            for c in columns
-        }
     # Each size is a power of ten, which moves the printed places and adds none.
-    shifts = {column: round(math.log10(size)) for column, size in sizes.items()}
-    return Dispatch.of(
-        [[table.number(row, c).scaleb(shifts[c]) for row, c in period] for period in cells]
-    )
+    shifts = {column: round(math.log10(table.megawatts(column))) for column in columns}
+    return Dispatch.of([[table.number(k, c).scaleb(shifts[c]) for k, c in row] for row in cells])
 
 
 def _from_json(text: str, system: System) -> Dispatch:
@@ -81,7 +70,7 @@ def _from_json(text: str, system: System) -> Dispatch:
         raise DataError(f"not valid JSON: {error}") from None
     if not isinstance(document, dict):
         document = {"dispatch": document}
-    elif UnitFinder(system.unit_names).order(list(document)):
+    elif UnitFinder(system.unit_names).order(document):
         document = {"units": list(document), "dispatch": list(document.values())}
     version = document.get("format_version", Decimal(_NEWEST_DOCUMENT))
     check_version(whole_number(str(version)) or version, _NEWEST_DOCUMENT, "the document")
@@ -90,35 +79,33 @@ def _from_json(text: str, system: System) -> Dispatch:
         raise DataError("the document holds no dispatch")
     rows = rows if isinstance(rows[0], list) else [rows]
     order = _order_in(document.get("units"), system)
-    if len(rows) != system.periods or any(
-        not isinstance(r, list) or len(r) != len(order) for r in rows
-    ):
+    if [isinstance(row, list) and len(row) for row in rows] != [len(order)] * system.periods:
         raise DataError(f"the dispatch must have {system.periods} list(s) of {len(order)} outputs")
     for period, row in enumerate(rows, 1):
         for name, k in zip(system.unit_names, order, strict=True):
-            finite(_plain(row[k]), f"the output of unit {name} in period {period}")
+            _number(row[k], f"the output of unit {name} in period {period}")
     outputs = [[row[k] for k in order] for row in rows]
     return Dispatch.of(outputs, _grid_in(document.get("grid"), system))
 
 
-def _plain(value: Any) -> Any:
-    return float(value) if isinstance(value, Decimal) else value
+def _number(value: object, what: str) -> float:
+    return finite(float(value) if isinstance(value, Decimal) else value, what)
 
 
-def _order_in(labels: Any, system: System) -> list[int]:
+def _order_in(labels: object, system: System) -> list[int]:
     """Return where each of the system's units stands among a document's."""
     names = UnitFinder(system.unit_names)
     if labels is None:
         return list(range(len(names.all)))
     if not isinstance(labels, list) or len(labels) != len(names.all):
         raise DataError(f"`units` must list the {len(names.all)} units of {system.name}")
-    if (order := names.order([str(label) for label in labels])) is None:
+    if (order := names.order(labels)) is None:
         names.check_all("`units`", {names.find(str(label)) for label in labels})
         raise DataError(f"`units` must name each unit of {system.name} once")
     return order
 
 
-def _grid_in(states: Any, system: System) -> tuple[GridState, ...] | None:
+def _grid_in(states: object, system: System) -> _Grid:
     """Return the buses of each period, whose voltages are part of a dispatch on an AC network."""
     if states is None or system.network is None:
         return None
@@ -127,16 +114,14 @@ def _grid_in(states: Any, system: System) -> tuple[GridState, ...] | None:
     try:
         return tuple(GridState(tuple(map(_bus_in, state["buses"])), (), 0.0) for state in states)
     except (KeyError, TypeError):
-        raise DataError(
-            "`grid` must list each period's buses, as `eld solve` writes them"
-        ) from None
+        cause = "`grid` must list each period's buses, as `eld solve` writes them"
+        raise DataError(cause) from None
 
 
-def _bus_in(bus: Any) -> BusState:
+def _bus_in(bus: dict[str, object]) -> BusState:
     def number(key: str) -> float:
-        return finite(_plain(bus[key]), f"{key} of bus {bus['name']}")
+        return _number(bus[key], f"{key} of bus {bus['name']}")
 
     voltage = None if bus["voltage_pu"] is None else number("voltage_pu")
-    return BusState(
-        str(bus["name"]), voltage, *map(number, ("angle_deg", "load_mw", "generation_mw"))
-    )
+    angle, load, generation = map(number, ("angle_deg", "load_mw", "generation_mw"))
+    return BusState(str(bus["name"]), voltage, angle, load, generation)

@@ -44,7 +44,7 @@ def _array(rows: Any) -> np.ndarray:
 
 def _of_frame(system: System, frame: Any) -> np.ndarray:
     """The units are the columns, unless the index is called "unit" or alone names them."""
-    across, down = (_order(system, labels) for labels in (frame.columns, frame.index))
+    across, down = map(UnitFinder(system.unit_names).order, (frame.columns, frame.index))
     fits = frame.shape == (system.periods, len(system.units))
     worded = not across and all(isinstance(label, str) for label in frame.index)
     if down and (frame.index.name == "unit" or worded or not fits):
@@ -52,9 +52,9 @@ def _of_frame(system: System, frame: Any) -> np.ndarray:
     return _by_labels(system, _array(frame).T, frame.columns)
 
 
-def _by_labels(system: System, by_unit: np.ndarray, labels: Iterable[Any]) -> np.ndarray:
+def _by_labels(system: System, by_unit: np.ndarray, labels: Iterable[object]) -> np.ndarray:
     """Turn a row for each label into a column for each unit. 0, 1, 2... are only positions."""
-    if order := _order(system, labels):
+    if order := UnitFinder(system.unit_names).order(labels):
         return by_unit[order].T
     if list(labels) == list(range(len(by_unit))):
         return by_unit.T
@@ -62,7 +62,3 @@ def _by_labels(system: System, by_unit: np.ndarray, labels: Iterable[Any]) -> np
         f"the dispatch is labelled {', '.join(map(str, list(labels)[:5]))} and so on, and must "
         f"name each unit of {system.name} once: {', '.join(system.unit_names[:5])} and so on"
     )
-
-
-def _order(system: System, labels: Iterable[Any]) -> list[int] | None:
-    return UnitFinder(system.unit_names).order([str(label) for label in labels])

@@ -6,18 +6,17 @@ from dataclasses import replace
 
 from eldmodel.errors import DataError
 from eldmodel.files.notices import shown, tell, warn
-from eldmodel.files.sheets.numbers import is_number
-from eldmodel.files.sheets.sheet import Row, Sheet
-from eldmodel.files.tables.cutting import HEADER_DEPTH, bare_table, headed_table
+from eldmodel.files.sheets.numbers import is_number, is_running
+from eldmodel.files.sheets.sheet import HEADER_DEPTH, Row, Sheet
+from eldmodel.files.tables.cutting import bare_table, headed_table
 from eldmodel.files.tables.periods import period_number, period_order
 from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.unit_labels import UnitFinder, unit_number
 from eldmodel.files.tables.vocabulary import is_summary, word_of
 from eldmodel.system import System
 
-_RESULT = re.compile(
-    r"total|loss|cost|emission|demand|^p_?[ld]\b|^load|time|balance", re.IGNORECASE
-)
+_RESULT = re.compile(r"(?i)total|loss|cost|emission|demand|^p_?[ld]\b|^load|time|balance")
+_SQUARE = "its rows may be units or periods, and are taken as periods"
 _TOP = 20  # rows or columns among which the names of the units stand
 
 # The cell that holds each output: its row and its column, for each period and unit.
@@ -29,10 +28,17 @@ def locate_outputs(sheet: Sheet, system: System) -> tuple[Table, _Cells]:
     """Find the layout that the sheet has, and the cell of each output in it."""
     names = UnitFinder(system.unit_names)
     sheet = _with_long_header(sheet, system, names)
+
+    def is_result(row: Row) -> bool:
+        """Whether a row gives the loss or the cost, say, as papers print below the outputs."""
+        first = row.filled[0]
+        is_label = names.find(first) is not None or period_number(first) is not None
+        return bool(_RESULT.search(first)) and not is_label
+
     for index, row in enumerate(sheet.rows[:HEADER_DEPTH]):
         words = Counter(map(word_of, set(row.cells[:HEADER_DEPTH])))
         if words["unit"] and words["output"] == 1:
-            table = headed_table(sheet, index, lambda row: _is_result(row, names)).stacked()
+            table = headed_table(sheet, index, is_result).stacked()
             return table, _long(table, system, names)
     across, down = (_naming_row(turned, names) for turned in (sheet, sheet.transposed()))
     if across[0] == down[0] == system.periods == len(names.all) > 1:
@@ -42,7 +48,7 @@ def locate_outputs(sheet: Sheet, system: System) -> tuple[Table, _Cells]:
     if count <= len(names.all) / 2:
         table = bare_table(sheet)
         return table, _bare(table, system)
-    table = headed_table(turned, index, lambda row: _is_result(row, names))
+    table = headed_table(turned, index, is_result)
     return table, _wide(table, system, names)
 
 
@@ -60,15 +66,15 @@ def _with_long_header(sheet: Sheet, system: System, names: UnitFinder) -> Sheet:
 
 def _naming_row(sheet: Sheet, names: UnitFinder) -> _Naming:
     """Return the most units that one of the first rows names, and which row that is."""
-    counts = []
-    for row in sheet.rows[:_TOP]:
+
+    def named(row: Row) -> int:
         found = set(map(names.find, set(row.cells)))
         # Numbers alone may be outputs or hours, unless they name each unit and nothing else.
         labels = [cell for cell in row.cells if is_number(cell)]
         doubtful = len(labels) == len(row.cells) and len(found) < len(names.all)
-        strangers = any(names.find(label) is None for label in labels)
-        counts.append(0 if doubtful or strangers else len(found - {None}))
-    return max(counts, default=0), counts.index(max(counts)) if counts else 0, sheet
+        return 0 if doubtful or None in map(names.find, labels) else len(found - {None})
+
+    return *sheet.best_row(named, _TOP), sheet
 
 
 def _units_run_down(across: _Naming, down: _Naming) -> bool:
@@ -78,20 +84,8 @@ def _units_run_down(across: _Naming, down: _Naming) -> bool:
         if not is_number(labels[-1]):
             return answer
     if (corner := word_of(top[0])) not in ("unit", "period"):
-        _warn_of_square(across[2].label)
+        warn(f"{across[2].label}: {_SQUARE}")
     return corner == "unit"
-
-
-def _warn_of_square(label: str) -> None:
-    warn(f"{label}: its rows may be units or periods, and are taken as periods")
-
-
-def _is_result(row: Row, names: UnitFinder) -> bool:
-    """Whether a row gives a result such as the loss or the cost, as papers print below outputs."""
-    first = next(filter(None, row.cells))
-    return (
-        bool(_RESULT.search(first)) and names.find(first) is None and period_number(first) is None
-    )
 
 
 def _long(table: Table, system: System, names: UnitFinder) -> _Cells:
@@ -148,13 +142,12 @@ def _bare(table: Table, system: System) -> _Cells:
     """Read a table that names no units, in the units' order, if its shape fits the system."""
     periods, units = system.periods, len(system.units)
     columns, height = table.columns, len(table.places)
-    counts = [period_number(cell) for cell in columns[0].cells]
-    counted = counts in [list(range(k, k + periods)) for k in (0, 1)]
+    counted = is_running([period_number(cell) for cell in columns[0].cells], periods)
     named = periods == 1 and bool(re.fullmatch(r"[^\W\d]+", columns[0].cells[0]))
     if len(columns) == units + 1 and (counted or named):
         columns = columns[1:]
     elif height == len(columns) == periods == units > 1:
-        _warn_of_square(table.label)
+        warn(f"{table.label}: {_SQUARE}")
     if (height, len(columns)) == (periods, units):
         if units > 1 and any(column.headings for column in columns):
             warn(f"{table.label}: its headings name no units, so its columns are taken in order")

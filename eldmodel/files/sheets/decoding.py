@@ -11,6 +11,7 @@ from eldmodel.files.notices import tell
 from eldmodel.files.sheets.numbers import tidy
 from eldmodel.limits import MAX_FILE_BYTES
 
+SIZE_LIMIT = f"the limit of {MAX_FILE_BYTES // 10**6} MB"
 MeaningOf = Callable[[str], object]  # what a heading means, or None
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
@@ -40,7 +41,7 @@ def read_bytes(path: Path) -> bytes:
     except (OSError, ValueError) as error:
         raise DataError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     if too_large or len(content) > MAX_FILE_BYTES:
-        raise DataError(f"{path} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
+        raise DataError(f"{path} is larger than {SIZE_LIMIT}")
     return content
 
 

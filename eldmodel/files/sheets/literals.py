@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from eldmodel.errors import DataError
 from eldmodel.files.notices import shown, tell
-from eldmodel.files.sheets.numbers import Stored, is_number, tidy
+from eldmodel.files.sheets.numbers import Stored, count_numbers, tidy
 
 Lines = list[tuple[int, list[str]]]  # the cells of each line, with its number in the file
 
@@ -35,7 +35,11 @@ def take_literals(text: str, label: str) -> tuple[str, Lines]:
     A vector becomes a row that starts with its name, and a matrix has its name in a comment above.
     """
     if "=" in text and not _VALUE.sub("", text).strip():
-        return "", _values(text)
+        return "", [
+            (number, [f"{name} ({unit})" if unit else name, value])
+            for number, line in enumerate(text.splitlines(), 1)
+            for name, value, unit in _VALUE.findall(line)
+        ]
     if "[" not in text and "matrix}" not in text:
         return text, []
     text = re.sub(r"\r\n?", "\n", text)
@@ -52,25 +56,22 @@ def take_literals(text: str, label: str) -> tuple[str, Lines]:
     return "".join([*rest, text[position:]]), lines
 
 
-def _values(text: str) -> Lines:
-    return [
-        (number, [f"{name} ({unit})" if unit else name, value])
-        for number, line in enumerate(text.splitlines(), 1)
-        for name, value, unit in _VALUE.findall(line)
-    ]
-
-
 def _has_data(text: str) -> bool:
     """Whether any line but a comment or an assignment is mostly numbers."""
     for line in re.findall(r"(?m)^[^%#=\n]+$", text):
         words = re.findall(r"[^\s,;\[\]]+", line)
-        if 2 * sum(map(is_number, words)) >= len(words) > 0:
+        if 2 * count_numbers(words) >= len(words) > 0:
             return True
     return False
 
 
 def _array(match: re.Match[str], first: int, place: str) -> Lines:
-    factor = _factor(match, place)
+    before, after = (_value_of(match[side] or "1") for side in ("before", "after"))
+    if not before or not after:
+        raise DataError(f"{place}: the factor of the numbers is zero")
+    factor = (before / after if "/" in (match["operator"] or "") else before * after).normalize()
+    if factor != 1:
+        tell(f"{place}: multiplied {match['name'] or 'the numbers'} by {float(factor):g}")
     body = re.sub(r"[%#].*|\.\.\.", "", match["body"])
     start = first + match.string.count("\n", match.start(), match.start("body"))
     rows: Lines = []
@@ -83,16 +84,6 @@ def _array(match: re.Match[str], first: int, place: str) -> Lines:
     if wrapped or len(rows) == 1 or all(len(cells) == 1 for _, cells in rows):
         return [(first, [*filter(None, [name]), *(cell for _, cells in rows for cell in cells)])]
     return [(first, [f"% {name}"]), *rows] if name else rows
-
-
-def _factor(match: re.Match[str], place: str) -> Decimal:
-    before, after = (_value_of(match[side] or "1") for side in ("before", "after"))
-    if not before or not after:
-        raise DataError(f"{place}: the factor of the numbers is zero")
-    factor = before / after if "/" in (match["operator"] or "") else before * after
-    if factor != 1:
-        tell(f"{place}: multiplied {match['name'] or 'the numbers'} by {float(factor):g}")
-    return factor.normalize()
 
 
 def _value_of(factor: str) -> Decimal:

@@ -53,10 +53,20 @@ def is_number(text: str) -> bool:
     return bool(_readings(text) or _NOT_FINITE.fullmatch(text))
 
 
+def count_numbers(cells: Iterable[str]) -> int:
+    """Return how many of the cells hold a number."""
+    return sum(map(is_number, cells))
+
+
 def whole_number(text: str) -> int | None:
     """Return the count that a cell such as "3" or "3.0" holds, or None."""
     match = re.fullmatch(r"(\d{1,9})(?:[.,]0*)?", tidy(text))
     return int(match[1]) if match else None
+
+
+def is_running(numbers: Sequence[float | None], count: int) -> bool:
+    """Whether the numbers only count `count` things, from 0 or from 1."""
+    return any(numbers == list(range(start, start + count)) for start in (0, 1))
 
 
 def decimal_mark(

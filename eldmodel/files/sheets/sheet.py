@@ -1,26 +1,38 @@
-"""A file as rows of cells, whatever its format, before anything is known of their meaning."""
-
-from __future__ import annotations
+"""A file as sheets of cells, whatever its format, and the choice among a workbook's sheets."""
 
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
 from eldmodel.files.sheets.decoding import MeaningOf, decode, read_bytes
-from eldmodel.files.sheets.literals import Lines
 from eldmodel.files.sheets.numbers import is_number
 from eldmodel.files.sheets.splitting import SEPARATORS, split
 from eldmodel.files.sheets.workbook import read_workbook
 
+HEADER_DEPTH = 200  # rows that are searched for a header
 _SPARE_ROWS = 1_000  # for titles, headings and notes
 _MAX_CELLS = 5_000_000
 _LONGEST_LINE = 500_000
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+LOSS_PARTS = ("B", "B0", "B00")
+# The names that a sheet, or a file in a case folder, may have for each part of a case.
+_PARTS = {
+    "units": "units?|gen|gens|generators?",
+    "fuels": "fuels?",
+    "demand": "(?:demands?|loads?)(?:[ _-]?(?:profile|mw))?",
+    "B": r"(?:loss(?:es)?[ _-]?)?b(?:ij)?(?:[ _-]?(?:matrix|coef\w*))?"
+    r"|loss(?:es)?(?:[ _-]?(?:matrix|coef\w*))?",
+    "B0": "(?:loss(?:es)?[ _-]?)?b[ _]?[0o]i?",
+    "B00": "(?:loss(?:es)?[ _-]?)?b[ _]?(?:00|oo)",
+    "dispatch": "dispatch|schedule|solution|results?",
+}
 
 
 class Limit(NamedTuple):
@@ -36,6 +48,11 @@ class Row(NamedTuple):
 
     place: str
     cells: list[str]
+
+    @property
+    def filled(self) -> list[str]:
+        """The cells that are not empty, of which a sheet's row has at least one."""
+        return list(filter(None, self.cells))
 
 
 @dataclass(frozen=True)
@@ -53,7 +70,16 @@ class Sheet:
         """Whether any cell holds a number."""
         return any(is_number(cell) for row in self.rows for cell in row.cells)
 
-    def transposed(self) -> Sheet:
+    def meanings(self, meaning_of: MeaningOf, depth: int = HEADER_DEPTH) -> set[object]:
+        """Return what the cells mean, in the part of the sheet where headings may stand."""
+        return {meaning_of(cell) for row in self.rows[:depth] for cell in row.cells[:50]}
+
+    def best_row(self, count: Callable[[Row], int], depth: int = HEADER_DEPTH) -> tuple[int, int]:
+        """Return the highest count among the first rows, and the index of the first that has it."""
+        counts = [count(row) for row in self.rows[:depth]] or [0]
+        return max(counts), counts.index(max(counts))
+
+    def transposed(self) -> Self:
         """Return the sheet with its columns as rows."""
         if len(self.rows) * max(len(row.cells) for row in self.rows) > _MAX_CELLS:
             return replace(self, rows=[])
@@ -78,7 +104,7 @@ def read_sheets(
         if wanted is not None and wanted not in book:
             raise DataError(f"{label} has no sheet {wanted!r}; it has {', '.join(book)}")
         sheets = [
-            Sheet(f"{label}#{name}", _rows(lines, "row"), name=name)
+            Sheet(f"{label}#{name}", [Row(f"row {k}", c) for k, c in lines], name=name)
             for name, lines in book.items()
             if wanted in (None, name)
         ]
@@ -86,7 +112,7 @@ def read_sheets(
         text = decode(content, label, meaning_of)
         _check_size(text, label, limit)
         separator, lines = split(text, label, separators)
-        sheets = [Sheet(label, _rows(lines, "line"), separator)]
+        sheets = [Sheet(label, [Row(f"line {k}", cells) for k, cells in lines], separator)]
     if filled := [sheet for sheet in sheets if sheet.rows]:
         return filled
     raise DataError(f"{source} is empty")
@@ -101,18 +127,21 @@ def file_and_sheet(source: PathLike) -> tuple[Path, str | None]:
     return Path(os.path.expanduser(text)), None  # noqa: PTH111 (Path's raises on ~nobody)
 
 
-def only_sheet(sheets: list[Sheet], what: str, names: str) -> Sheet:
-    """Return the one sheet that may hold `what`, or the one whose name fits the pattern `names`."""
+def part_named(name: str) -> str | None:
+    """Return the part of a case that the name of a sheet or a file stands for."""
+    return next((p for p, names in _PARTS.items() if re.fullmatch(names, name.strip(), re.I)), None)
+
+
+def only_sheet(sheets: list[Sheet], part: str, is_likely: Callable[[Sheet], bool] = bool) -> Sheet:
+    """Return the one sheet that may hold a part of a case, or the one that is named for it."""
+    sheets = [sheet for sheet in sheets if sheets[1:] and is_likely(sheet)] or sheets
     sheets = [sheet for sheet in sheets if sheet.has_numbers] or sheets
-    named = [sheet for sheet in sheets if re.fullmatch(names, sheet.name.strip(), re.IGNORECASE)]
+    named = [sheet for sheet in sheets if part_named(sheet.name) == part]
     if len(sheets) == 1 or len(named) == 1:
         return (named or sheets)[0]
+    what = part if part in LOSS_PARTS else f"the {part}"
     labels = ", ".join(repr(sheet.label) for sheet in sheets)
     raise DataError(f"several sheets may hold {what}; name one of them: {labels}")
-
-
-def _rows(lines: Lines, word: str) -> list[Row]:
-    return [Row(f"{word} {number}", cells) for number, cells in lines]
 
 
 def _check_size(text: str, label: str, limit: Limit) -> None:

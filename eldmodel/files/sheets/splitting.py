@@ -63,10 +63,8 @@ def _separator(text: str, separators: str) -> str:
         return " "
 
     def numbers(separator: str) -> int:
-        rows = (
-            row for _, row in _separated("\n".join(sample), separator, strict=False) if len(row) > 1
-        )
-        return sum(is_number(cell) and " " not in cell for row in rows for cell in row)
+        lines = _separated("\n".join(sample), separator, strict=False)
+        return sum(is_number(c) and " " not in c for _, row in lines if row[1:] for c in row)
 
     counts = {mark: numbers(mark) for mark in separators if any(mark in line for line in sample)}
     best = max(counts, key=counts.__getitem__, default=" ")
@@ -94,6 +92,11 @@ def _separated(text: str, separator: str, strict: bool = True) -> Iterator[tuple
         start = reader.line_num + 1
 
 
+def trimmed(cells: list[str]) -> list[str]:
+    """Return the cells without the empty ones at their end."""
+    return cells[: max((k for k, cell in enumerate(cells, 1) if cell), default=0)]
+
+
 def _is_rule(cells: list[str]) -> bool:
     """Whether a line is empty, or drawn with dashes."""
     line = "".join(cells)
@@ -115,9 +118,7 @@ def _aligned(text: str) -> Lines:
     width = _common_width(lines, cuts)
     fitting = [next((cut for cut in ways if len(cut) == width), None) for ways in cuts]
     full = [cut for cut in fitting if cut]
-    extents = [
-        (min(s for s, _ in spans), max(e for _, e in spans)) for spans in zip(*full, strict=True)
-    ]
+    extents = [(min(spans)[0], max(end for _, end in spans)) for spans in zip(*full, strict=True)]
     result = []
     for number, (line, ways, cut) in enumerate(zip(lines, cuts, fitting, strict=True), 1):
         cut = cut or _placed(ways, extents) or ways[0]
@@ -164,14 +165,12 @@ def _placed(ways: list[list[_Span]], extents: list[_Span]) -> list[_Span] | None
     """Put each cell of a short line under the one column that it overlaps."""
     if any(left[1] > right[0] for left, right in pairwise(extents)):
         return None
-    for cut in ways:
-        under = [
-            [k for k, (low, high) in enumerate(extents) if start < high and end > low]
-            for start, end in (cut if len(cut) < len(extents) <= 1000 else ())
-        ]
-        places = {
-            found[0]: span for found, span in zip(under, cut, strict=False) if len(found) == 1
-        }
-        if cut and len(places) == len(cut):
+    for cut in (cut for cut in ways if 0 < len(cut) < len(extents) <= 1000):
+        places = {}
+        for start, end in cut:
+            under = [k for k, (low, high) in enumerate(extents) if start < high and end > low]
+            if len(under) == 1:
+                places[under[0]] = start, end
+        if len(places) == len(cut):
             return [places.get(k, (0, 0)) for k in range(len(extents))]
     return None

@@ -7,8 +7,10 @@ import zipfile
 from typing import Any
 
 from eldmodel.errors import DataError
+from eldmodel.files.sheets.decoding import SIZE_LIMIT
 from eldmodel.files.sheets.literals import Lines
 from eldmodel.files.sheets.numbers import Stored
+from eldmodel.files.sheets.splitting import trimmed
 from eldmodel.limits import MAX_FILE_BYTES
 
 _MAX_CELLS = 2_000_000
@@ -44,32 +46,24 @@ def _check_archive(content: bytes, label: str) -> None:
         if "[Content_Types].xml" not in archive.namelist():
             raise DataError(f"{label} is not an xlsx workbook; save the table as xlsx or CSV")
         if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-            raise DataError(
-                f"{label} unpacks to more than the limit of {MAX_FILE_BYTES // 10**6} MB"
-            )
+            raise DataError(f"{label} unpacks to more than {SIZE_LIMIT}")
 
 
 def _rows(values: Any, formulas: Any, label: str, max_rows: int) -> Lines:
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # the stated size is often wrong
     lines: Lines = []
-    count = 0
+    count, beyond = 0, f"{label}, sheet {values.title}, is beyond the limit of"
     pairs = zip(values.iter_rows(), formulas.iter_rows(values_only=True), strict=True)
     for number, (stored, written) in enumerate(pairs, 1):
         count += len(stored) or 1
         if count > _MAX_CELLS or len(lines) > max_rows:
-            raise DataError(
-                f"{label}, sheet {values.title}, is beyond the limit of {max_rows} rows "
-                f"or {_MAX_CELLS} cells"
-            )
-        cells = [_text(cell, formula) for cell, formula in zip(stored, written, strict=True)]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
+            raise DataError(f"{beyond} {max_rows} rows or {_MAX_CELLS} cells")
+        if cells := trimmed([_text(*pair) for pair in zip(stored, written, strict=True)]):
             lines.append((number, cells))
     width = max((len(cells) for _, cells in lines), default=0)
     if width * len(lines) > _MAX_CELLS:
-        raise DataError(f"{label}, sheet {values.title}, is beyond the limit of {_MAX_CELLS} cells")
+        raise DataError(f"{beyond} {_MAX_CELLS} cells")
     return [(number, cells + [""] * (width - len(cells))) for number, cells in lines]
 
 

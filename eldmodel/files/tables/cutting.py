@@ -1,38 +1,34 @@
 """Cut a sheet into headed columns, leaving titles, totals and notes aside."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
-from collections.abc import Callable
 
 from eldmodel.errors import DataError
 from eldmodel.files.notices import shown, tell, warn
-from eldmodel.files.sheets.numbers import is_blank, is_number
-from eldmodel.files.sheets.sheet import Row, Sheet
+from eldmodel.files.sheets.decoding import MeaningOf
+from eldmodel.files.sheets.numbers import count_numbers, is_blank, is_number
+from eldmodel.files.sheets.sheet import HEADER_DEPTH, Row, Sheet
+from eldmodel.files.sheets.splitting import trimmed
 from eldmodel.files.tables.measures import is_measure
-from eldmodel.files.tables.table import Column, Table
+from eldmodel.files.tables.table import Column, RowTest, Table
 from eldmodel.files.tables.vocabulary import is_summary, letter_of, word_of
 
-HEADER_DEPTH = 200  # rows that are searched for a header
 _SHEET_ERROR = re.compile(r"#(?:N/[AV]|[A-Z/0]+[!?])")
 _NOTE = re.compile(r"[#%*†]|//|(?:notes?|sources?|ref|fuente|fonte|quelle|table)\b", re.IGNORECASE)
 
 
-def best_header(sheet: Sheet, is_heading: Callable[[str], object]) -> tuple[int, int]:
+def best_header(sheet: Sheet, meaning_of: MeaningOf) -> tuple[int, int]:
     """Return the most known headings that a row has, and the index of the first such row."""
-    counts = [
-        sum(bool(is_heading(cell)) for cell in set(row.cells[:HEADER_DEPTH]) if not is_number(cell))
-        for row in sheet.rows[:HEADER_DEPTH]
-    ]
-    return max(counts, default=0), counts.index(max(counts)) if counts else 0
+
+    def known(row: Row) -> int:
+        return sum(not is_number(c) and bool(meaning_of(c)) for c in set(row.cells[:HEADER_DEPTH]))
+
+    return sheet.best_row(known)
 
 
-def headed_table(
-    sheet: Sheet, index: int, is_aside: Callable[[Row], object] = lambda _: False
-) -> Table:
+def headed_table(sheet: Sheet, index: int, is_aside: RowTest = lambda _: False) -> Table:
     """Cut out the table whose header is, or includes, the row `index`."""
-    rows = sheet.rows
+    rows, main = sheet.rows, sheet.rows[index]
     start = index - (_spans_columns(sheet, index) and not is_aside(rows[index - 1]))
     end = index + 1
     while end < min(len(rows), index + 3) and _continues_header(rows[end]):
@@ -42,27 +38,22 @@ def headed_table(
         end += 1  # a line of units that holds only dashes
     body, asides = _sort_rows(sheet, rows[end:], header, is_aside)
     if not body:
-        raise DataError(
-            f"{sheet.label} has no rows of numbers after its header, {rows[index].place}"
-        )
+        raise DataError(f"{sheet.label} has no rows of numbers after its header, {main.place}")
     header = _fitted(header, index - start, body, sheet.separator)
     return _table(sheet, header, body, rows[:start] + asides)
 
 
-def bare_table(sheet: Sheet, is_aside: Callable[[Row], object] = lambda _: False) -> Table:
+def bare_table(sheet: Sheet, is_aside: RowTest = lambda _: False) -> Table:
     """Cut out a table with no known header: it starts where the rows are about full of numbers."""
     counts = [sum(map(_is_figure, row.cells)) for row in sheet.rows[:HEADER_DEPTH]]
-    if not any(counts):
-        raise DataError(f"{sheet.label} holds no table of numbers")
-    start = next(k for k, count in enumerate(counts) if count >= max(counts) / 2)
+    full = (k for k, count in enumerate(counts) if count >= max(*counts, 1) / 2)
+    start = next(full, len(sheet.rows))
     body, asides = _sort_rows(sheet, sheet.rows[start:], [], is_aside)
     if not body:
         raise DataError(f"{sheet.label} holds no table of numbers")
     above = sheet.rows[start - 1].cells if start else []
-    if (
-        len(above) == len(body[0].cells)
-        and sum(map(bool, above)) >= len(above) / 2 > counts[start - 1]
-    ):
+    half = len(above) / 2
+    if len(above) == len(body[0].cells) and sum(map(bool, above)) >= half > counts[start - 1]:
         return _table(sheet, [above], body, sheet.rows[: start - 1] + asides)
     return _table(sheet, [], body, sheet.rows[:start] + asides)
 
@@ -72,43 +63,34 @@ def _is_figure(cell: str) -> bool:
     return is_number(cell) or bool(re.fullmatch(r"-?\d[\d.,]*\w?[\d.,]*", cell[:40]))
 
 
-def _count_numbers(cells: list[str]) -> int:
-    return sum(map(is_number, cells))
-
-
 def _spans_columns(sheet: Sheet, index: int) -> bool:
     """Whether the row above a header belongs to it, as "Cost coefficients" does above a, b, c."""
     above, header = sheet.rows[index - 1].cells, sheet.rows[index].cells
-    if (
-        index == 0
-        or _count_numbers(above)
-        or (sheet.separator == " " and len(above) != len(header))
-    ):
+    if not index or count_numbers(above) or (sheet.separator == " " and len(above) != len(header)):
         return False
     first = next(k for k, cell in enumerate(header) if cell)
     return any(above[first + 1 :]) and not _NOTE.match(above[0])
 
 
 def _continues_header(row: Row) -> bool:
-    known = (word_of(cell) or letter_of(cell) or is_measure(cell) for cell in row.cells if cell)
-    return not _count_numbers(row.cells) and any(known)
+    known = (word_of(cell) or letter_of(cell) or is_measure(cell) for cell in row.filled)
+    return not count_numbers(row.cells) and any(known)
 
 
 def _sort_rows(
-    sheet: Sheet, rows: list[Row], header: list[list[str]], is_aside: Callable[[Row], object]
+    sheet: Sheet, rows: list[Row], header: list[list[str]], is_aside: RowTest
 ) -> tuple[list[Row], list[Row]]:
     """Separate the rows of data from totals, notes and repeats of the header."""
-    width = max((sum(map(bool, row.cells)) for row in rows[:HEADER_DEPTH]), default=0)
+    width = max((len(row.filled) for row in rows[:HEADER_DEPTH]), default=0)
     numbered = all(re.match(r"# ?\d", row.cells[0]) for row in rows[:2])  # units named #1, #2
     body, asides = [], []
     for row in rows:
-        filled = [cell for cell in row.cells if cell]
-        first = filled[0]
-        if first[0].isdigit() and row.cells not in header and any(map(is_number, filled)):
-            body.append(row)
-        elif row.cells in header:
+        if row.cells in header:
             continue
-        elif is_summary(first) or is_aside(row) or (_NOTE.match(first) and _is_note(row, numbered)):
+        filled = row.filled
+        if filled[0][0].isdigit() and any(map(is_number, filled)):
+            body.append(row)
+        elif is_summary(filled[0]) or is_aside(row) or _is_note(filled, numbered):
             tell(f"{sheet.label}, {row.place}: left aside {shown(' '.join(filled))}")
             asides.append(row)
         elif _is_prose(filled, width, sheet.separator):
@@ -119,20 +101,21 @@ def _sort_rows(
     return body, asides
 
 
-def _is_note(row: Row, numbered: bool) -> bool:
-    first = next(filter(None, row.cells))
-    if first[0] in "#%/":
-        return not (_SHEET_ERROR.match(first) or (numbered and re.match(r"# ?\d", first)))
-    return ":" in first or not _count_numbers(row.cells)
+def _is_note(filled: list[str], numbered: bool) -> bool:
+    first = filled[0]
+    if _SHEET_ERROR.match(first) or (numbered and re.match(r"# ?\d", first)):
+        return False
+    is_marked = first[0] in "#%/" or ":" in first
+    return bool(_NOTE.match(first)) and (is_marked or not count_numbers(filled))
 
 
 def _is_prose(filled: list[str], width: int, separator: str) -> bool:
     """Whether a row is words rather than damaged data, which must be refused."""
     words = len(re.findall(r"[^\W\d]{2,}", " ".join(filled)))
-    if separator == " " and words >= 3 + 2 * _count_numbers(filled):
+    if separator == " " and words >= 3 + 2 * count_numbers(filled):
         return True
     sparse = 2 * len(filled) < width or words >= len(filled) + 2
-    return words > 0 and sparse and not _count_numbers(filled)
+    return words > 0 and sparse and not count_numbers(filled)
 
 
 def _fitted(header: list[list[str]], main: int, body: list[Row], separator: str) -> list[list[str]]:
@@ -140,28 +123,22 @@ def _fitted(header: list[list[str]], main: int, body: list[Row], separator: str)
     width = max(len(row.cells) for row in body)
     cells = header[main]
     if separator == " ":
-        cells = _joined_words(
-            cells[1:] if cells[0] in "#%" and len(cells) > width else cells, width
-        )
-        for other in header:
-            if len(other) != len(cells) and other is not header[main]:
-                warn(f"the header's line {shown(' '.join(other))} fits no columns, and is not used")
-        header = [
-            cells if k == main else row
-            for k, row in enumerate(header)
-            if k == main or len(row) == len(cells)
-        ]
+        is_comment = cells[0] in "#%" and len(cells) > width
+        cells = _joined_words(cells[is_comment:], width)
+        header = [*header[:main], cells, *header[main + 1 :]]
+        for other in (row for row in header if len(row) != len(cells)):
+            warn(f"the header's line {shown(' '.join(other))} fits no columns, and is not used")
+        header = [row for row in header if len(row) == len(cells)]
     # R writes no heading above the names of its rows.
     if all(len(row.cells) == len(cells) + 1 and row.cells[-1] for row in body):
         firsts = [row.cells[0] for row in body]
-        if firsts == [str(k + 1) for k in range(len(body))] or not _count_numbers(firsts):
+        if firsts == [str(k + 1) for k in range(len(body))] or not count_numbers(firsts):
             return [["", *row] for row in header] if word_of(cells[0]) != "unit" else header
     return header
 
 
 def _joined_words(cells: list[str], width: int) -> list[str]:
     """Join the words of headings such as "P min", which single spaces have split."""
-    cells = list(cells)
     for size in (3, 2):
         start = 0
         while len(cells) - size + 1 >= width and start + size <= min(len(cells), HEADER_DEPTH):
@@ -205,25 +182,20 @@ def _check_widths(sheet: Sheet, columns: list[Column], body: list[Row], stated: 
         return
     headed = [column for column in columns if column.headings]
     if not headed:
-        widths = (max(k for k, cell in enumerate(row.cells, 1) if cell) for row in body)
+        widths = (len(trimmed(row.cells)) for row in body)
         least = most = Counter(widths).most_common(1)[0][0]
     else:
-        needed = [
-            c
-            for c in headed
-            if c.word != "zones" and (c.word or c.is_numeric or letter_of(c.heading))
-        ]
-        least = needed[-1].number if needed else 0
+        known = (c for c in headed if c.word or c.is_numeric or letter_of(c.heading))
+        least = max((column.number for column in known if column.word != "zones"), default=0)
         most = columns[-1].number if headed[-1].word == "zones" else headed[-1].number
         if len(columns[-1].cells) > 1 and all(columns[-1].cells) and columns[-1].number <= stated:
             most = columns[-1].number  # a full column whose heading is empty
     ragged = len({len(row.cells) for row in body}) > 1
     for row in body:
         beyond = row.cells[most:]
-        if len(row.cells) < least or _count_numbers(beyond) or (ragged and any(beyond)):
+        if len(row.cells) < least or count_numbers(beyond) or (ragged and any(beyond)):
+            advice = "; a number with a comma needs quotation marks" * (sheet.separator == ",")
             raise DataError(
                 f"{sheet.label}, {row.place}: {len(row.cells)} cells, where the table has "
-                f"{most if beyond else least}"
-                + "; a number with a comma needs quotation marks"
-                * (sheet.separator == "," and any(beyond))
+                f"{most if beyond else least}{advice * any(beyond)}"
             )

@@ -1,6 +1,7 @@
 """The units and powers of ten that headings state, such as "Pmax (kW)" or "a (×10⁻³ $/MW²h)"."""
 
 import re
+from collections.abc import Callable
 
 from eldmodel.errors import DataError
 from eldmodel.files.notices import shown
@@ -8,7 +9,6 @@ from eldmodel.files.tables.vocabulary import spelled
 
 _IN_MW = {"kw": 1e-3, "mw": 1.0, "gw": 1e3, "w": 1e-6, "квт": 1e-3, "мвт": 1.0}
 _POWER = re.compile(r"[kmg]w(?=h|\b|\d|_)|[км]вт|(?<=[(\[/])w(?=h?[)\]/])")
-_PER_UNIT = re.compile(r"(?<![a-z])(?:p\.? ?u\b|per[ -]unit)")
 _TEN = re.compile(r"(?<![\d.])(?:10 ?(?:\^|\*\*|(?=-))[{(]?|1(?:\.0*)?e)([+-]?\d{1,2})(?!\d)")
 _NOT_CONVERTED = re.compile(
     r"%|¢|\b(?:cents?|ct|mills?|lakhs?|crores?|percent|deg(?:rees?)?|1,?000)\b|thousand|million"
@@ -18,15 +18,25 @@ _PER_TIME = re.compile(r"(?:w|u\.?) ?(?:/|_?per_? ?)\(?([1-9]\d?)?[- ]?(min|s(?:
 _NOT_POWER = re.compile(r"[(\[](?:h|hrs?|hours?|kv|[km]var|[$€£](?:/\w+)?)[)\]]")
 
 
+def _says(pattern: str) -> Callable[[str], bool]:
+    """Return the test of whether a text, however it is spelled, has the pattern in it."""
+    return lambda text: bool(re.search(pattern, spelled(text)))
+
+
+is_per_unit = _says(r"(?<![a-z])(?:p\.? ?u\b|per[ -]unit)")
+is_money = _says(r"[€£₹]|\$ ?/|[(\[]\$|\b(?:usd|eur|rs)\b")
+# Fuel burnt, which needs a price to become a cost.
+is_heat = _says(r"heat|btu|\b[mg]j\b|[kmg]cal")
+# An incremental cost, such as "dC/dP".
+is_slope = _says(r"increment|marginal|\bd\w+ ?/ ?dp|\b(?:ic|lambda)\b")
+# A title or a note with kW, GW, per unit or a power of ten in it.
+speaks_of_scale = _says(r"\b[kg]w\b|\bp\.u\b|per[ -]unit|(?<![\d.])10 ?\^")
+
+
 def is_measure(text: str) -> bool:
     """Whether a cell holds a unit, as in the line below a header."""
     text = spelled(text)
     return bool(_POWER.search(text) or is_per_unit(text) or re.search(r"[$€£]|/h", text))
-
-
-def is_per_unit(text: str) -> bool:
-    """Whether the text says that values are per unit."""
-    return bool(_PER_UNIT.search(spelled(text)))
 
 
 def megawatts(heading: str, base_mva: float | None = None) -> float | None:
@@ -77,27 +87,7 @@ def rules_out_power(heading: str) -> bool:
     return bool(other) and not _POWER.search(text)
 
 
-def speaks_of_scale(note: str) -> bool:
-    """Whether a title or a note has kW, GW, per unit or a power of ten in it."""
-    return bool(re.search(r"\b[kg]w\b|\bp\.u\b|per[ -]unit|(?<![\d.])10 ?\^", spelled(note)))
-
-
-def is_slope(heading: str) -> bool:
-    """Whether a heading is of an incremental cost, such as "dC/dP"."""
-    return bool(re.search(r"increment|marginal|\bd\w+ ?/ ?dp|\b(?:ic|lambda)\b", spelled(heading)))
-
-
 def mass_in(heading: str) -> str | None:
     """Return the unit of mass that a heading states, unless it is lb."""
     mass = re.search(r"[(\[ ](kg|g|t|tons?|tonnes?)(?: ?co2)?(?:[)\]]| ?/)", spelled(heading))
     return mass[1] if mass else None
-
-
-def is_heat(heading: str) -> bool:
-    """Whether a heading is of fuel burnt, which needs a price to become a cost."""
-    return bool(re.search(r"heat|btu|\b[mg]j\b|[kmg]cal", spelled(heading)))
-
-
-def is_money(heading: str) -> bool:
-    """Whether a heading's unit has a currency in it."""
-    return bool(re.search(r"[€£₹]|\$ ?/|[(\[]\$|\b(?:usd|eur|rs)\b", spelled(heading)))

@@ -18,22 +18,21 @@ _SPAN = re.compile(r"(\d\d?)(?::00)? ?(?:-|to) ?(\d\d?)(?::00)?")
 def period_order(table: Table, column: Column) -> list[int]:
     """Return the rows in the order of their periods, of which none may be missing or repeated."""
     rows = list(range(len(column.cells)))
-    numbers = [number for number in map(period_number, column.cells) if number is not None]
+    found = [period_number(cell) for cell in column.cells]
+    numbers = [number for number in found if number is not None]
     if len(numbers) <= len(rows) / 2:
         _check_times(table, column)
         return rows
-    for row, cell in enumerate(column.cells):
-        if period_number(cell) is None:
-            raise DataError(f"{table.place(row, column)}: {shown(cell)} is not a period's number")
+    if None in found:
+        place, cell = table.place(found.index(None), column), column.cells[found.index(None)]
+        raise DataError(f"{place}: {shown(cell)} is not a period's number")
     first = min(numbers)
     if len(rows) > 24 and numbers == [first + (numbers[0] - first + row) % 24 for row in rows]:
         return rows  # the hours of several days
     rows.sort(key=numbers.__getitem__)
     for earlier, later in pairwise(rows):
-        if (step := numbers[later] - numbers[earlier]) != 1:
-            fault = (
-                f"{numbers[earlier] + 1} is missing" if step else f"{numbers[later]} is repeated"
-            )
+        if (due := numbers[earlier] + 1) != numbers[later]:
+            fault = f"{due} is missing" if numbers[later] > due else f"{due - 1} is repeated"
             raise DataError(f"{table.place(later, column)}: period {fault}")
     if first > 1:
         warn(f"{table.label}: its first period, {first}, is taken as period 1")

@@ -1,18 +1,20 @@
 """A table as headed columns of cells, which knows the place of each for messages."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import chain
+from typing import Self, TypeVar
 
 from eldmodel.errors import DataError
-from eldmodel.files.notices import shown, warn
+from eldmodel.files.notices import at, shown, warn
 from eldmodel.files.sheets.numbers import decimal_mark, is_number, printed
 from eldmodel.files.sheets.sheet import Row
 from eldmodel.files.tables import measures
 from eldmodel.files.tables.vocabulary import is_summary, letter_of, word_of
+
+RowTest = Callable[[Row], object]
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,7 @@ class Table:
     separator: str
     mark: str | None = "."
 
-    def with_notation(self, columns: Iterable[Column], typical: float | None = None) -> Table:
+    def with_notation(self, columns: Iterable[Column], typical: float | None = None) -> Self:
         """Return the table with the decimal mark that the given columns of numbers show."""
         cells = (cell for column in columns for cell in column.cells)
         return replace(self, mark=decimal_mark(cells, self.separator, self.label, typical))
@@ -72,12 +74,21 @@ class Table:
         """Name a cell, for messages."""
         return f"{self.label}, {self.places[row]}, {column.label}"
 
-    def number(self, row: int, column: Column) -> Decimal:
-        """Return the number in a cell, or refuse it by its place."""
+    def read(self, row: int, column: Column, parse: Callable[[str], _Value]) -> _Value:
+        """Return what `parse` makes of a cell, and put the cell's place in front of its refusal."""
         try:
-            return printed(column.cells[row], self.mark)
+            return parse(column.cells[row])
         except DataError as error:
             raise DataError(f"{self.place(row, column)}: {error}") from None
+
+    def number(self, row: int, column: Column) -> Decimal:
+        """Return the number in a cell, or refuse it by its place."""
+        return self.read(row, column, lambda cell: printed(cell, self.mark))
+
+    def megawatts(self, column: Column) -> float:
+        """Return the factor that brings a column of power to MW, by what its heading states."""
+        with at(self.label):
+            return (measures.megawatts(column.heading) or 1.0) * measures.multiplier(column.heading)
 
     def report_unused(self, used: Iterable[Column], advice: str = "") -> None:
         """Warn of every other column, so that none is dropped in silence."""
@@ -86,27 +97,26 @@ class Table:
             more = f" and {len(unused) - 20} more" * (len(unused) > 20)
             warn(f"{self.label}: not used: {', '.join(unused[:20])}{more}{advice}")
 
-    def report_stated_scales(self, is_read: Callable[[Row], object] = lambda _: False) -> None:
+    def report_stated_scales(self, is_read: RowTest = lambda _: False) -> None:
         """Warn of a scale, or a unit other than MW, in a title or a note: it is not applied."""
         for row in self.asides:
             if measures.speaks_of_scale(" ".join(row.cells)) and not is_read(row):
                 warn(f"{self.label}, {row.place}: its unit or scale counts only in a heading")
 
-    def stacked(self) -> Table:
+    def stacked(self) -> Self:
         """Put blocks that are printed side by side, under the same headings, below each other."""
         headings = [column.headings for column in self.columns]
         width = headings.index(headings[0], 1) if headings[0] in headings[1:] else 0
         if width < 2 or not headings[0] or headings != headings[:width] * (len(headings) // width):
             return self
-        blocks = [self.columns[start : start + width] for start in range(0, len(headings), width)]
         rows = [
-            (place, [column.cells[row] for column in block])
-            for block in blocks
+            Row(place, [column.cells[row] for column in self.columns[start : start + width]])
+            for start in range(0, len(headings), width)
             for row, place in enumerate(self.places)
         ]
-        rows = [(place, cells) for place, cells in rows if any(cells) and not is_summary(cells[0])]
-        columns = [
-            replace(column, cells=[cells[k] for _, cells in rows])
-            for k, column in enumerate(blocks[0])
-        ]
-        return replace(self, columns=columns, places=[place for place, _ in rows])
+        return self.with_rows([r for r in rows if r.filled and not is_summary(r.cells[0])], width)
+
+    def with_rows(self, rows: list[Row], width: int) -> Self:
+        """Return the first `width` columns, with other rows under their headings."""
+        columns = [replace(self.columns[k], cells=[r.cells[k] for r in rows]) for k in range(width)]
+        return replace(self, columns=columns, places=[row.place for row in rows])

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 from eldmodel.errors import DataError
 from eldmodel.files.sheets.numbers import is_number, whole_number
@@ -37,10 +37,11 @@ class UnitFinder:
         number = unit_number(label)
         return None if number is None else self._numbered.get(number)
 
-    def order(self, labels: Sequence[str]) -> list[int] | None:
+    def order(self, labels: Iterable[object]) -> list[int] | None:
         """Return where each unit stands among the labels, if they name each unit once."""
-        found = {self._exact.get(label, self.find(label)): k for k, label in enumerate(labels)}
-        if None in found or not len(found) == len(labels) == len(self.all):
+        texts = [str(label) for label in labels]
+        found = {self._exact.get(label, self.find(label)): k for k, label in enumerate(texts)}
+        if None in found or not len(found) == len(texts) == len(self.all):
             return None
         return [found[unit] for unit in range(len(self.all))]
 

@@ -132,11 +132,8 @@ def word_of(text: str) -> str | None:
         return text
     if text.strip() in ("#", "№"):
         return "unit"
-    for key in keys(text):
-        for meaning, pattern in _PATTERNS.items():
-            if len(key) <= 40 and pattern.fullmatch(key):
-                return meaning
-    return None
+    short = (key for key in keys(text) if len(key) <= 40)
+    return next((m for key in short for m, form in _PATTERNS.items() if form.fullmatch(key)), None)
 
 
 def letter_of(text: str) -> tuple[str, str] | None:

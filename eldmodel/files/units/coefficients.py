@@ -1,7 +1,8 @@
 """Read the numbers of a table of units, and bring them to MW and $."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from eldmodel.errors import DataError
 from eldmodel.files.notices import at, shown, tell, warn
@@ -16,7 +17,7 @@ from eldmodel.files.units.columns import (
     place_by_headings,
     place_by_names,
 )
-from eldmodel.files.units.formulas import polynomial_in, stated_degrees
+from eldmodel.files.units.formulas import describe, polynomial_in, stated_degrees
 from eldmodel.files.units.letters import Letter, Reading, readings
 from eldmodel.files.units.zones import limits_in
 from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS
@@ -33,27 +34,24 @@ def lay_out(
         place_by_headings(layout)
     else:
         place_by_names(layout, names)
-    numeric = [column for meaning, column in layout.columns.items() if meaning in DIMENSION]
-    layout.table = table.with_notation([*numeric, *(column for _, column in layout.lettered)])
-    _read_numbers(layout, base_mva)
-    _check_cost(layout, needs_cost)
-    _check_stated_units(layout)
-    layout.table.report_unused(layout.used, f"; to use one, name it in {layout.option({})}")
-    return layout
-
-
-def _read_numbers(layout: Layout, base_mva: float | None) -> None:
-    for meaning, column in layout.columns.items():
-        if meaning in DIMENSION:
-            layout.numbers[meaning] = _values(layout.table, column)
+    numeric = {meaning: c for meaning, c in layout.columns.items() if meaning in DIMENSION}
+    table = layout.table = table.with_notation([*numeric.values(), *layout.lettered])
+    layout.numbers = {meaning: _values(table, column) for meaning, column in numeric.items()}
     _read_limits(layout)
     if "equation" in layout.columns:
-        _read_equations(layout, layout.columns["equation"])
+        is_slope = measures.is_slope(layout.columns["equation"].heading)
+        terms = partial(polynomial_in, mark=table.mark, is_slope=is_slope)
+        _unpack(layout, "equation", COST_FIELDS[:3], terms)
     if layout.lettered:
         _read_letters(layout)
     _convert_to_megawatts(layout, base_mva)
     if "fuel_price" in layout.numbers:
         _apply_fuel_price(layout)
+    _check_cost(layout, needs_cost)
+    _check_stated_units(layout)
+    table.report_unused(layout.used, f"; to use one, name it in {layout.option({})}")
+    describe(layout)
+    return layout
 
 
 def _values(table: Table, column: Column, group: str = "") -> Values:
@@ -71,15 +69,10 @@ def _values(table: Table, column: Column, group: str = "") -> Values:
 def _read_limits(layout: Layout) -> None:
     """Take the limits from a column of ranges, or find that they have columns of their own."""
     table, numbers = layout.table, layout.numbers
-    if column := layout.columns.get("limits"):
-        if twice := [name for name in ("p_min", "p_max") if name in numbers]:
-            raise DataError(f"{table.label} has both {column.label} and a column for {twice[0]}")
-        for row, cell in enumerate(column.cells):
-            with at(table.place(row, column)):
-                for name, end in zip(("p_min", "p_max"), limits_in(cell), strict=True):
-                    numbers.setdefault(name, []).append(end)
+    if "limits" in layout.columns:
+        _unpack(layout, "limits", ("p_min", "p_max"), limits_in)
     # A column that is not understood may hold the lower limits.
-    elif "p_max" in numbers and "p_min" not in numbers and not _unknown_numbers(layout):
+    elif "p_max" in numbers and "p_min" not in numbers and not layout.has_unknown_numbers:
         warn(f"{table.label} has no column for p_min, so every unit may run down to 0 MW")
         numbers["p_min"] = [0.0] * len(table.places)
     for limit in ("p_max", "p_min"):
@@ -87,54 +80,44 @@ def _read_limits(layout: Layout) -> None:
             raise DataError(f"{table.label} has no column for {limit}. {_advice(layout)}")
 
 
-def _read_equations(layout: Layout, column: Column) -> None:
-    if twice := [name for name in COST_FIELDS[:3] if name in layout.columns]:
-        raise DataError(f"{layout.table.label} has both an equation and a column for {twice[0]}")
-    terms, is_slope = [], measures.is_slope(column.heading)
-    for row, cell in enumerate(column.cells):
-        with at(layout.table.place(row, column)):
-            terms.append(polynomial_in(cell, layout.table.mark, is_slope))
-    for power, name in enumerate(COST_FIELDS[:3]):
-        layout.numbers[name] = [polynomial[power] for polynomial in terms]
+def _unpack(
+    layout: Layout, meaning: str, fields: Sequence[str], parse: Callable[[str], Sequence[float]]
+) -> None:
+    """Read a column whose cells each hold several fields."""
+    table, column = layout.table, layout.columns[meaning]
+    if twice := [name for name in fields if name in layout.numbers]:
+        what = "an equation" if meaning == "equation" else column.label
+        raise DataError(f"{table.label} has both {what} and a column for {twice[0]}")
+    rows = [table.read(row, column, parse) for row in range(len(column.cells))]
+    layout.numbers |= {name: [values[k] for values in rows] for k, name in enumerate(fields)}
 
 
 def _read_letters(layout: Layout) -> None:
     table = layout.table
-    values = {column.number: _values(table, column, column.group) for _, column in layout.lettered}
-    printed = stated_degrees(table)
-    letters = [
-        Letter(
-            *letter,
-            position=column.number,
-            values=[value or 0.0 for value in values[column.number]],
-            subject=subject_of(column.heading) or subject_of(column.group),
-            degree=_degree(column, printed.get(letter)),
-        )
-        for letter, column in layout.lettered
-    ]
+    values = {column: _values(table, column, column.group) for column in layout.lettered}
+    degrees, letters = stated_degrees(table), []
+    for column, name in layout.lettered.items():
+        subject = subject_of(column.heading) or subject_of(column.group)
+        if (degree := measures.stated_degree(column.heading)) is None:
+            degree = degrees.get(name)
+        letters.append(Letter(*name, column, [x or 0.0 for x in values[column]], subject, degree))
     named = {name: [value or 0.0 for value in column] for name, column in layout.numbers.items()}
     found, settled = readings(letters, named)
     if not settled:
         raise DataError(_undecided(layout, found))
-    by_number = {column.number: column for _, column in layout.lettered}
     for meaning, letter in found[0].items():
-        column = layout.columns[meaning] = by_number[letter.position]
-        layout.numbers[meaning] = values[letter.position]
+        column = layout.columns[meaning] = letter.column
+        layout.numbers[meaning] = values[column]
         if letter.contradicts(meaning):
             warn(
                 f"{table.label}: by its values {column.label} is {meaning}, "
                 "whatever its unit or the equation beside the table says"
             )
-    layout.lettered = []
-
-
-def _degree(column: Column, printed: int | None) -> int | None:
-    stated = measures.stated_degree(column.heading)
-    return printed if stated is None else stated
+    layout.lettered = {}
 
 
 def _undecided(layout: Layout, found: list[Reading]) -> str:
-    letters = ", ".join(shown(column.heading) for _, column in layout.lettered[:12])
+    letters = ", ".join(shown(column.heading) for column in list(layout.lettered)[:12])
     fields = ", ".join(COST_FIELDS + EMISSION_FIELDS)
     options = [layout.option(reading) for reading in found[:4]] or [layout.option({})]
     return (
@@ -147,11 +130,9 @@ def _undecided(layout: Layout, found: list[Reading]) -> str:
 def _convert_to_megawatts(layout: Layout, base_mva: float | None) -> None:
     """Convert from kW, GW or per unit, if every column that depends on it states the same."""
     columns = {m: c for m, c in layout.columns.items() if DIMENSION.get(m, m in _HOLD_MW)}
+    headings = {meaning: f"{c.heading} {c.group}" for meaning, c in columns.items()}
     with at(layout.table.label):
-        sizes = {
-            meaning: measures.megawatts(f"{column.heading} {column.group}", base_mva)
-            for meaning, column in columns.items()
-        }
+        sizes = {meaning: measures.megawatts(text, base_mva) for meaning, text in headings.items()}
     other = next((meaning for meaning, size in sizes.items() if size not in (None, 1)), None)
     if other is None:
         return
@@ -171,13 +152,13 @@ def _apply_fuel_price(layout: Layout) -> None:
     """Multiply a heat rate by the price of its fuel. A price a MWh is itself a linear term."""
     column, prices = layout.columns["fuel_price"], layout.numbers.pop("fuel_price")
     terms = [name for name in COST_FIELDS[:3] if name in layout.numbers]
-    if measures.stated_degree(column.heading) == 1 and "cost_lin" not in terms:
+    degree = measures.stated_degree(column.heading)
+    if degree == 1 and "cost_lin" not in terms:
         layout.numbers["cost_lin"], layout.columns["cost_lin"] = prices, column
         del layout.columns["fuel_price"]
         return
     headings = [layout.columns[name].heading for name in terms if name in layout.columns]
-    is_price = measures.stated_degree(column.heading) is None
-    if not layout.is_named and (not is_price or any(map(_is_cost, headings))):
+    if not layout.is_named and (degree is not None or any(map(_is_cost, headings))):
         del layout.columns["fuel_price"]  # the terms are costs already, so it is reported as unused
         return
     if None in prices:
@@ -188,16 +169,15 @@ def _apply_fuel_price(layout: Layout) -> None:
 
 
 def _is_cost(heading: str) -> bool:
-    return measures.is_money(heading) or (
-        bool(re.search(r"\bcost\b", heading.lower())) and not measures.is_heat(heading)
-    )
+    says_cost = bool(re.search(r"\bcost\b", heading.lower()))
+    return measures.is_money(heading) or (says_cost and not measures.is_heat(heading))
 
 
 def _check_cost(layout: Layout, needs_cost: bool) -> None:
     """Refuse a cost with a missing term, where a column that was not understood may be it."""
     label, given = layout.table.label, layout.numbers.keys()
     missing = [name for name in COST_FIELDS[:3] if name not in given]
-    if needs_cost and (len(missing) == 3 or (missing and _unknown_numbers(layout))):
+    if needs_cost and (len(missing) == 3 or (missing and layout.has_unknown_numbers)):
         raise DataError(f"{label} has no column for {', '.join(missing)}. {_advice(layout)}")
     for pair in (COST_FIELDS[3:], EMISSION_FIELDS[3:]):
         if len(given & pair) == 1:
@@ -221,16 +201,8 @@ def _check_stated_units(layout: Layout) -> None:
             warn(f"{label}: {columns[name].label} is taken as {name}, whatever its unit says")
 
 
-def _unknown_numbers(layout: Layout) -> bool:
-    used = layout.used
-    return any(column not in used and column.is_numeric for column in layout.table.columns)
-
-
 def _advice(layout: Layout) -> str:
     unknown = [column.label for column in layout.table.columns if column not in layout.used]
-    return (
-        f"Not understood: {', '.join(unknown[:12])}. "
-        * bool(unknown)
-        + f"Rename the headings, or complete {layout.option({})} with names such as "
-        f"p_min, p_max, {', '.join(COST_FIELDS)}"
-    )
+    start = f"Not understood: {', '.join(unknown[:12])}. " if unknown else ""
+    names = f"p_min, p_max, {', '.join(COST_FIELDS)}"
+    return f"{start}Rename the headings, or complete {layout.option({})} with names such as {names}"

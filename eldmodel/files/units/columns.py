@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from eldmodel.errors import DataError
 from eldmodel.files.notices import shown
-from eldmodel.files.sheets.numbers import is_blank, is_number, whole_number
+from eldmodel.files.sheets.numbers import is_blank, is_number, is_running, whole_number
 from eldmodel.files.tables import measures
 from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.vocabulary import letter_of, subject_of, word_of
@@ -21,6 +21,7 @@ DIMENSION = {
 _TEXTS = ("unit", "count", "limits", "fuel", "zones", "bus", "online", "equation")
 _SYNONYMS = {"p_from": "p_min", "p_to": "p_max"}
 _PER_MWH = {"price": "cost_lin", "emission": "em_lin"}  # words that need their unit
+_MAY_BE_EQUATION = (None, "price", "fuel_price", "output", "cost_lin")
 _SKIP = "-"
 
 Values = list[float | None]
@@ -33,7 +34,7 @@ class Layout:
     table: Table
     columns: dict[str, Column] = field(default_factory=dict)
     zones: list[Column] = field(default_factory=list)
-    lettered: list[tuple[tuple[str, str], Column]] = field(default_factory=list)
+    lettered: dict[Column, tuple[str, str]] = field(default_factory=dict)
     skipped: list[Column] = field(default_factory=list)
     numbers: dict[str, Values] = field(default_factory=dict)
     megawatts: float = 1.0  # in the table's unit of power
@@ -42,16 +43,19 @@ class Layout:
     @property
     def used(self) -> list[Column]:
         """The columns that are accounted for."""
-        lettered = [column for _, column in self.lettered]
-        return [*self.columns.values(), *self.zones, *lettered, *self.skipped]
+        return [*self.columns.values(), *self.zones, *self.lettered, *self.skipped]
+
+    @property
+    def has_unknown_numbers(self) -> bool:
+        """Whether a column of numbers is not accounted for, and so may be a missing one."""
+        return any(column.is_numeric for column in set(self.table.columns) - set(self.used))
 
     def option(self, reading: Reading) -> str:
         """Return the --columns that states this layout, with the letters as in `reading`."""
-        names = {column.number: meaning for meaning, column in self.columns.items()}
-        names |= {column.number: "zones" for column in self.zones}
-        names |= {column.number: "?" for _, column in self.lettered}
-        names |= {letter.position: meaning for meaning, letter in reading.items()}
-        return "--columns=" + ",".join(names.get(c.number, _SKIP) for c in self.table.columns[:100])
+        names = {column: meaning for meaning, column in self.columns.items()}
+        names |= dict.fromkeys(self.zones, "zones") | dict.fromkeys(self.lettered, "?")
+        names |= {letter.column: meaning for meaning, letter in reading.items()}
+        return "--columns=" + ",".join(names.get(c, _SKIP) for c in self.table.columns[:100])
 
 
 def meaning_of(text: str) -> str | tuple[str, str] | None:
@@ -70,14 +74,12 @@ def place_by_headings(layout: Layout) -> None:
             raise DataError(f"{table.label}, {column.label}: cubic costs are not supported")
         if word == "unit" and "unit" in layout.columns:
             _choose_names(layout, column)
-        elif word in (None, "price", "fuel_price", "output", "cost_lin") and _holds_polynomials(
-            column
-        ):
+        elif word in _MAY_BE_EQUATION and _holds_polynomials(column):
             _place(layout, "equation", column)
         elif word is not None and _SYNONYMS.get(word, word) in (*DIMENSION, *_TEXTS):
             _place(layout, word, column)
         elif letter and _holds_terms(layout, column):
-            layout.lettered.append((letter, column))
+            layout.lettered[column] = letter
     first = table.columns[0]
     if first not in layout.used and _holds_names(first):
         _choose_names(layout, first)
@@ -99,12 +101,10 @@ def place_by_names(layout: Layout, names: Sequence[str]) -> None:
         elif word is not None and _SYNONYMS.get(word, word) in (*DIMENSION, *_TEXTS):
             _place(layout, word, column)
         elif letter:
-            layout.lettered.append((letter, column))
+            layout.lettered[column] = letter
         else:
-            known = ", ".join((*_TEXTS, *DIMENSION))
-            raise DataError(
-                f"--columns: {shown(name)} is unknown; use - to skip, or one of {known}"
-            )
+            advice = f"use - to skip, or one of {', '.join((*_TEXTS, *DIMENSION))}"
+            raise DataError(f"--columns: {shown(name)} is unknown; {advice}")
 
 
 def _meaning(column: Column) -> str | None:
@@ -153,8 +153,7 @@ def _choose_names(layout: Layout, column: Column) -> None:
 
 
 def _is_running(column: Column) -> bool:
-    counts = [whole_number(cell) for cell in column.cells]
-    return any(counts == list(range(start, start + len(counts))) for start in (0, 1))
+    return is_running([whole_number(cell) for cell in column.cells], len(column.cells))
 
 
 def _holds_names(column: Column) -> bool:
@@ -164,9 +163,5 @@ def _holds_names(column: Column) -> bool:
 
 def _holds_polynomials(column: Column) -> bool:
     first = column.cells[0].lower()
-    return (
-        "+" in first
-        and not is_number(first)
-        and any(c in first for c in "px")
-        and (subject_of(column.heading) in (None, "cost") or measures.is_slope(column.heading))
-    )
+    is_cost = subject_of(column.heading) in (None, "cost") or measures.is_slope(column.heading)
+    return "+" in first and not is_number(first) and any(c in first for c in "px") and is_cost

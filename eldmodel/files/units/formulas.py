@@ -62,7 +62,7 @@ def stated_degrees(table: Table) -> dict[tuple[str, str], int]:
     """Return the power of P of each letter, in a title or note such as "F = a + bP + cP²"."""
     degrees = {}
     for row in table.asides[:50]:
-        text = " ".join(filter(None, row.cells))[:300]
+        text = " ".join(row.filled)[:300]
         right = re.sub(r"[\s_{}()$*·×\\]", "", spelled(text).replace("⁄", "/").replace("**", "^"))
         parts = re.split(r"[+,;]|where", right.partition("=")[2])
         terms = [t for t in map(_LETTERED_TERM.fullmatch, parts) if t and letter_of(t["letter"])]

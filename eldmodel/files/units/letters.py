@@ -8,10 +8,11 @@ A reading is taken only if its values are plausible and every other reading is f
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import permutations
 from statistics import fmean
 
+from eldmodel.files.tables.table import Column
 from eldmodel.files.tables.vocabulary import GREEK
 from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS
 
@@ -21,12 +22,7 @@ _PARTS = {
     "emission": EMISSION_FIELDS[:3],
     "exponential": EMISSION_FIELDS[3:],
 }
-_SUBJECTS = {
-    "cost": ("cost",),
-    "valve": ("cost", "valve"),
-    "emission": ("emission",),
-    "exponential": ("emission",),
-}
+_BASES = {"valve": "cost", "exponential": "emission"}  # the polynomial that a term is added to
 _DEGREES = dict(zip(COST_FIELDS + EMISSION_FIELDS, (0, 1, 2, 0, 1) * 2, strict=True))
 _PLAUSIBLE = 2.0  # the most doubt that the values of one part may raise
 _MARGIN = 1.5  # by which any other reading must be more doubtful
@@ -40,7 +36,7 @@ class Letter:
 
     name: str
     digit: str
-    position: int
+    column: Column
     values: Sequence[float]
     subject: str | None = None
     degree: int | None = None
@@ -54,8 +50,8 @@ class Letter:
     def rank(self) -> tuple[int, str, int]:
         """The place in its family. Past γ papers follow no alphabet, so position counts."""
         if self.name not in GREEK.values():
-            return 0, self.name + self.digit, self.position
-        return min(list(GREEK.values()).index(self.name), 3), self.digit, self.position
+            return 0, self.name + self.digit, self.column.number
+        return min(list(GREEK.values()).index(self.name), 3), self.digit, self.column.number
 
     def contradicts(self, field: str) -> bool:
         """Whether the heading states a unit that the field does not have."""
@@ -63,41 +59,42 @@ class Letter:
 
 
 Reading = dict[str, Letter]
+_Named = Mapping[str, Sequence[float]]
 
 
-def readings(
-    letters: list[Letter], named: Mapping[str, Sequence[float]]
-) -> tuple[list[Reading], bool]:
+def readings(letters: list[Letter], named: _Named) -> tuple[list[Reading], bool]:
     """Return the likeliest readings, and whether the first is beyond doubt.
 
     `named` holds the values of the columns that are headed by words.
     """
     if len(letters) > len(_DEGREES):
         return [], False
-    open_parts = {
-        part: tuple(field for field in fields if field not in named)
-        for part, fields in _PARTS.items()
-    }
-    judge = _Judge(named)
+    open_parts = {part: [f for f in fields if f not in named] for part, fields in _PARTS.items()}
+    misfit = cache(partial(_misfit, named))
     scored = []
     # Only the cost may lack terms, as when it is given by b and c alone.
     short = permutations(open_parts["cost"], len(letters)) if len(letters) < 3 else ()
-    partial = (dict(zip(order, letters, strict=True)) for order in short)
-    for reading in (*_share_out(_families(letters), open_parts), *partial):
-        if judge.is_whole(reading):
-            misfits = judge.misfits(reading)
+    lacking = (dict(zip(order, letters, strict=True)) for order in short)
+    for reading in (*_share_out(_families(letters), open_parts), *lacking):
+        given = {*reading, *named}
+        # The cost needs a linear term, and so does the emission if it is given at all.
+        if "cost_lin" in given and ("em_lin" in given or "em_exp_amp" not in reading):
+            parts = [part for part, fields in _PARTS.items() if reading.keys() & fields]
+            misfits = [misfit(part, *map(reading.get, _fields_of(part))) for part in parts]
             scored.append((sum(misfits) + _departure(reading), max(misfits), reading))
     scored.sort(key=lambda entry: entry[0])
     distinct: dict[object, Reading] = {}
     for doubt, _, reading in scored:
         if doubt < scored[0][0] + _MARGIN:
-            distinct.setdefault(_effect(reading), reading)
+            # Readings that swap equal or empty columns do the same to the units.
+            effect = {(f, tuple(x.values)) for f, x in reading.items() if any(x.values)}
+            distinct.setdefault(frozenset(effect), reading)
     found = list(distinct.values())
-    if len(found) != 1 or any(
-        found[0][field].subject == "emission" for field in found[0].keys() & _PARTS["cost"]
-    ):
+    if len(found) != 1:
         return found, False
-    return found, scored[0][1] <= _PLAUSIBLE or _is_stated(found[0])
+    is_stated = all(letter.degree == _DEGREES[field] for field, letter in found[0].items())
+    is_mixed = any(x.subject == "emission" for f, x in found[0].items() if f in _PARTS["cost"])
+    return found, (scored[0][1] <= _PLAUSIBLE or is_stated) and not is_mixed
 
 
 def _families(letters: list[Letter]) -> list[list[Letter]]:
@@ -111,9 +108,7 @@ def _families(letters: list[Letter]) -> list[list[Letter]]:
     return [sorted(run, key=lambda letter: letter.rank) for own in runs.values() for run in own]
 
 
-def _share_out(
-    families: list[list[Letter]], parts: dict[str, tuple[str, ...]]
-) -> Iterator[Reading]:
+def _share_out(families: list[list[Letter]], parts: dict[str, list[str]]) -> Iterator[Reading]:
     """Yield each way to give runs of a family's letters to the parts of the equations."""
     if not families:
         yield {}
@@ -128,31 +123,18 @@ def _share_out(
                 yield dict(zip(order, letters[:size], strict=True)) | reading
 
 
-def _effect(reading: Reading) -> frozenset[tuple[str, tuple[float, ...]]]:
-    """What a reading does to the units; readings that swap equal or empty columns do the same."""
-    return frozenset(
-        (f, tuple(letter.values)) for f, letter in reading.items() if any(letter.values)
-    )
-
-
-def _is_stated(reading: Reading) -> bool:
-    return all(letter.degree == _DEGREES[field] for field, letter in reading.items())
-
-
 def _departure(reading: Reading) -> float:
     """Return the doubt from what the headings state, and from the customs that papers share."""
-    parts = {
-        part: [reading[field] for field in fields if field in reading]
-        for part, fields in _PARTS.items()
-    }
+    parts = {part: [reading[f] for f in fields if f in reading] for part, fields in _PARTS.items()}
     doubt = float(sum(letter.contradicts(field) for field, letter in reading.items()))
     for part, letters in parts.items():
-        doubt += 2 * _UNUSUAL * any(x.subject not in (None, *_SUBJECTS[part]) for x in letters)
+        subjects = (None, part, _BASES.get(part))
+        doubt += 2 * _UNUSUAL * any(x.subject not in subjects for x in letters)
         ranks = [letter.rank for letter in letters]
         if len(letters) == 3:  # the middle letter is the linear term
             doubt += _UNUSUAL * (sorted(ranks)[1] != ranks[1])
             doubt += _UNUSUAL * ("0" in (letter.digit for letter in letters[1:]))
-        elif part in ("valve", "exponential"):  # the amplitude comes first
+        elif part in _BASES:  # the amplitude comes first
             doubt += _UNUSUAL * (ranks != sorted(ranks))
     return doubt + _departure_between(parts)
 
@@ -162,7 +144,7 @@ def _departure_between(parts: dict[str, list[Letter]]) -> float:
     cost, valve, emission, exponential = parts.values()
     doubt = 0.0
     if cost and emission:
-        doubt += cost[0].position > emission[0].position
+        doubt += cost[0].column.number > emission[0].column.number
         doubt += "a" in (letter.name for letter in emission)
         doubt += _UNUSUAL * ({"a", "alpha"}.isdisjoint(x.name for x in cost) and not cost[0].digit)
     if len(emission) == 3:
@@ -177,50 +159,31 @@ def _departure_between(parts: dict[str, list[Letter]]) -> float:
     return doubt
 
 
-class _Judge:
-    """Measures how far the values lie from those of real units, under a reading."""
+def _fields_of(part: str) -> tuple[str, ...]:
+    """A term is judged beside the polynomial that it is added to."""
+    return _PARTS[_BASES[part]] + _PARTS[part] if part in _BASES else _PARTS[part]
 
-    def __init__(self, named: Mapping[str, Sequence[float]]) -> None:
-        self._named = named
-        count = len(named["p_max"])
-        self._rows = range(0, count, math.ceil(count / _SAMPLE))
-        self._misfit = cache(self._part_misfit)
 
-    def is_whole(self, reading: Reading) -> bool:
-        """Whether the cost has a linear term, and so has the emission if it is given at all."""
-        given = {*reading, *self._named}
-        return "cost_lin" in given and ("em_lin" in given or "em_exp_amp" not in reading)
-
-    def misfits(self, reading: Reading) -> list[float]:
-        """Return the doubt that the values raise, for each part that has letters."""
-        bases = {"valve": _PARTS["cost"], "exponential": _PARTS["emission"]}
-        return [
-            self._misfit(part, tuple((f, reading.get(f)) for f in (*bases.get(part, ()), *fields)))
-            for part, fields in _PARTS.items()
-            if not reading.keys().isdisjoint(fields)
-        ]
-
-    def _part_misfit(self, part: str, terms: tuple[tuple[str, Letter | None], ...]) -> float:
-        columns = [letter.values if letter else self._named.get(field) for field, letter in terms]
-        if part == "emission" and any(x and not x.subject and not any(x.values) for _, x in terms):
-            return 2 * _PLAUSIBLE  # beside an empty column, the other two may be anything
-        misfits = []
-        for row in self._rows:
-            low, high = self._named["p_min"][row], self._named["p_max"][row]
-            values = [column[row] if column else 0.0 for column in columns]
-            if high > 0 and any(values[-2:] if len(values) > 3 else values):
-                misfits.append(_MISFITS[part](low, high, *values))
-        return fmean(misfits) if misfits else 0.0
+def _misfit(named: _Named, part: str, *letters: Letter | None) -> float:
+    """Return how far a part's values lie from those of real units, with these for its fields."""
+    if part == "emission" and any(x and not x.subject and not any(x.values) for x in letters):
+        return 2 * _PLAUSIBLE  # beside an empty column, the other two may be anything
+    terms = zip(_fields_of(part), letters, strict=True)
+    columns = [letter.values if letter else named.get(field) for field, letter in terms]
+    misfits, count = [], len(named["p_max"])
+    for row in range(0, count, math.ceil(count / _SAMPLE)):
+        low, high = named["p_min"][row], named["p_max"][row]
+        values = [column[row] if column else 0.0 for column in columns]
+        if high > 0 and any(values[3:] or values):
+            misfits.append(_MISFITS[part](low, high, *values))
+    return fmean(misfits) if misfits else 0.0
 
 
 def _outside(value: float, low: float, high: float) -> float:
     """Return by how many powers of ten a value misses a range. A term that is absent fits."""
-    size = abs(value)
-    return (
-        max(math.log10(low) - math.log10(size), math.log10(size / high), 0.0)
-        if size > 1e-200
-        else 0.0
-    )
+    if (size := abs(value)) <= 1e-200:
+        return 0.0
+    return max(math.log10(low) - math.log10(size), math.log10(size / high), 0.0)
 
 
 def _polynomial_misfit(_: float, high: float, const: float, lin: float, quad: float) -> float:

@@ -2,18 +2,25 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from eldmodel.errors import DataError
-from eldmodel.files.notices import at, shown
-from eldmodel.files.sheets.numbers import is_blank, tidy
+from eldmodel.files.notices import at, shown, tell, warn
+from eldmodel.files.sheets.numbers import is_blank, tidy, whole_number
+from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.unit_labels import name_in
 from eldmodel.files.units.columns import Layout
 from eldmodel.files.units.zones import zones_in
+from eldmodel.limits import MAX_UNITS
 from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, Fuel, Unit
+
+_Fields = dict[str, Any]  # keywords of Unit, which checks them
 
 _ON = re.compile(r"1(?:\.0)?|true|y(?:es)?|on(?:line)?|wahr|vrai|verdadero|s[ií]|sim|ja")
 _OFF = re.compile(r"0(?:\.0)?|false|no?|off(?:line)?|falsch|faux|falso|nein")
+_SPAN = r"(\d{1,5})(?: ?(?:[-–~]|to) ?(\d{1,5}))?"
+_GROUP = re.compile(rf"{_SPAN}(?:(?: ?[,&] ?| and ){_SPAN})*")
 
 
 def unit_names(layout: Layout) -> list[str]:
@@ -42,12 +49,12 @@ def units_by_rows(layout: Layout, names: list[str], fuels: Mapping[str, list[Fue
     return list(units.values())
 
 
-def _fields(layout: Layout, row: int, has_fuels: bool = False) -> dict[str, Any]:
+def _fields(layout: Layout, row: int, has_fuels: bool = False) -> _Fields:
     """Return the arguments of Unit that one row gives."""
     table, columns = layout.table, layout.columns
     values = {name: column[row] for name, column in layout.numbers.items() if name != "demand"}
     _refuse_gaps(layout, row, values, has_fuels)
-    fields: dict[str, Any] = {name: value for name, value in values.items() if value is not None}
+    fields: _Fields = {name: value for name, value in values.items() if value is not None}
     if (ramp := fields.pop("ramp", None)) is not None:
         fields = {"ramp_up": ramp, "ramp_down": ramp} | fields
     if layout.zones:
@@ -57,8 +64,7 @@ def _fields(layout: Layout, row: int, has_fuels: bool = False) -> dict[str, Any]
     if "bus" in columns and not is_blank(bus := columns["bus"].cells[row]):
         fields["bus"] = _label(bus)
     if "online" in columns:
-        with at(table.place(row, columns["online"])):
-            fields["online"] = _switch_in(columns["online"].cells[row])
+        fields["online"] = table.read(row, columns["online"], _switch_in)
     return fields
 
 
@@ -70,7 +76,9 @@ def _switch_in(cell: str) -> bool:
     return bool(_ON.fullmatch(word))
 
 
-def _refuse_gaps(layout: Layout, row: int, values: dict[str, Any], has_fuels: bool) -> None:
+def _refuse_gaps(
+    layout: Layout, row: int, values: dict[str, float | None], has_fuels: bool
+) -> None:
     """A term may be left blank only as a whole, and the limits and the cost never."""
     needed = ["p_min", "p_max", *(() if has_fuels else COST_FIELDS[:3])]
     for term in (COST_FIELDS[3:], EMISSION_FIELDS[:3], EMISSION_FIELDS[3:]):
@@ -81,9 +89,9 @@ def _refuse_gaps(layout: Layout, row: int, values: dict[str, Any], has_fuels: bo
             layout.table.number(row, layout.columns[name])  # which refuses it, by its place
 
 
-def fuel_ranges(layout: Layout) -> dict[str, list[tuple[Fuel, dict[str, Any]]]]:
+def fuel_ranges(layout: Layout) -> dict[str, list[tuple[Fuel, _Fields]]]:
     """Return each unit's fuels, with what else their rows give. A blank name repeats the last."""
-    ranges: dict[str, list[tuple[Fuel, dict[str, Any]]]] = {}
+    ranges: dict[str, list[tuple[Fuel, _Fields]]] = {}
     unit = ""
     for row, name in enumerate(unit_names(layout)):
         unit = name or unit
@@ -92,9 +100,8 @@ def fuel_ranges(layout: Layout) -> dict[str, list[tuple[Fuel, dict[str, Any]]]]:
         label = layout.columns["fuel"].cells[row] if "fuel" in layout.columns else str(len(own) + 1)
         cost = {name: fields.pop(name) for name in COST_FIELDS if name in fields}
         with at(f"{layout.table.label}, {layout.table.places[row]}"):
-            own.append(
-                (Fuel(_label(label), fields.pop("p_min"), fields.pop("p_max"), **cost), fields)
-            )
+            fuel = Fuel(_label(label), fields.pop("p_min"), fields.pop("p_max"), **cost)
+        own.append((fuel, fields))
     return ranges
 
 
@@ -103,11 +110,59 @@ def units_by_fuel_ranges(layout: Layout) -> list[Unit]:
     units = []
     for name, ranges in fuel_ranges(layout).items():
         fuels = tuple(fuel for fuel, _ in ranges)
-        fields: dict[str, Any] = {}
+        fields: _Fields = {}
         with at(layout.table.label):
             for key, value in (item for _, given in ranges for item in given.items()):
                 if value != [] and fields.setdefault(key, value) != value:
                     raise DataError(f"unit {name}: {key} must be the same for all of its fuels")
             low, high = min(fuel.p_from for fuel in fuels), max(fuel.p_to for fuel in fuels)
             units.append(Unit(name, low, high, fuels=fuels, **fields))
+    return units
+
+
+def expanded(layout: Layout, units: list[Unit]) -> list[Unit]:
+    """Return the units, with copies where a row stands for several: "4-9", or with a count."""
+    table = layout.table
+    if "count" in layout.columns:
+        copies = _counted(table, layout.columns["count"], units)
+    else:
+        copies = _numbered(table, units)
+    if len(copies) != len(units):
+        tell(f"{table.label}: its {len(units)} rows stand for {len(copies)} units")
+    return copies
+
+
+def _counted(table: Table, column: Column, units: list[Unit]) -> list[Unit]:
+    if len(units) != len(column.cells):
+        raise DataError(f"{table.label}: {column.label} cannot go with a row for each fuel")
+    copies: list[Unit] = []
+    for row, (unit, cell) in enumerate(zip(units, column.cells, strict=True)):
+        count = whole_number(cell)
+        if not count or len(copies) + count > MAX_UNITS:
+            raise DataError(
+                f"{table.place(row, column)}: {shown(cell)} must be a whole number from 1, "
+                f"and the limit is {MAX_UNITS} units in all"
+            )
+        names = [f"{unit.name}_{k + 1}" for k in range(count)] if count > 1 else [unit.name]
+        copies += [replace(unit, name=name) for name in names]
+    return copies
+
+
+def _numbered(table: Table, units: list[Unit]) -> list[Unit]:
+    """Names such as "1-2" may be a plant's and a unit's, unless they cover 1, 2, 3... just once."""
+    groups = [unit.name for unit in units if _GROUP.fullmatch(unit.name)]
+    several = [name for name in groups if not name.isdigit()]
+    if not several:
+        return units
+    spans = [
+        (range(int(first), int(last or first) + 1), unit)
+        for unit in units
+        for first, last in re.findall(_SPAN, unit.name)
+    ]
+    count = sum(len(span) for span, _ in spans)
+    if len(groups) == len(units) and count <= MAX_UNITS and all(span for span, _ in spans):
+        owners = {number: unit for span, unit in spans for number in span}
+        if owners.keys() == set(range(1, count + 1)):
+            return [replace(owners[number], name=str(number)) for number in sorted(owners)]
+    warn(f"{table.label}: {shown(several[0])} is read as one unit; give each unit its own row")
     return units

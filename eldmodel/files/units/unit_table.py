@@ -2,22 +2,21 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
 from eldmodel.files.notices import shown, tell, warn
 from eldmodel.files.sheets.numbers import is_number, printed, product, whole_number
-from eldmodel.files.sheets.sheet import Limit, Row, Sheet, only_sheet, read_sheets
+from eldmodel.files.sheets.sheet import Limit, Row, Sheet, only_sheet, part_named, read_sheets
 from eldmodel.files.tables import measures
-from eldmodel.files.tables.cutting import HEADER_DEPTH, bare_table, best_header, headed_table
+from eldmodel.files.tables.cutting import bare_table, best_header, headed_table
 from eldmodel.files.tables.table import Table
 from eldmodel.files.tables.vocabulary import word_of
 from eldmodel.files.units.coefficients import lay_out
 from eldmodel.files.units.columns import Layout, meaning_of
-from eldmodel.files.units.formulas import describe
-from eldmodel.files.units.groups import expanded
 from eldmodel.files.units.records import (
+    expanded,
     fuel_ranges,
     unit_names,
     units_by_fuel_ranges,
@@ -26,8 +25,6 @@ from eldmodel.files.units.records import (
 from eldmodel.limits import MAX_UNITS
 from eldmodel.unit import Fuel, Unit
 
-UNIT_SHEETS = "units?|gen|gens|generators?"
-FUEL_SHEETS = "fuels?"
 _STEEP = 1_000  # the quadratic over the linear cost at full output, which is usually below 3
 _LIMIT = Limit(MAX_UNITS, "units", 1_000_000)
 _STATED = re.compile(
@@ -56,7 +53,6 @@ def read_units(
     fuels = fuels or next((sheet.label for sheet in named), None)
     sheet = _unit_sheet([sheet for sheet in sheets if sheet not in named] or sheets)
     layout = lay_out(_cut(sheet, columns), columns, base_mva, needs_cost=fuels is None)
-    describe(layout)
     names = unit_names(layout)
     if "fuel" in layout.columns and not fuels and (len(set(names)) < len(names) or "" in names):
         units = units_by_fuel_ranges(layout)
@@ -72,17 +68,11 @@ def read_units(
 
 def _holds_fuels(sheet: Sheet) -> bool:
     """A sheet named "Fuels" that has no ranges of output is likely a list of prices."""
-    is_named = re.fullmatch(FUEL_SHEETS, sheet.name.strip(), re.IGNORECASE)
-    return bool(is_named) and not {"p_from", "p_min"}.isdisjoint(_words(sheet))
-
-
-def _words(sheet: Sheet) -> set[str | None]:
-    return {word_of(cell) for row in sheet.rows[:HEADER_DEPTH] for cell in row.cells[:50]}
+    return part_named(sheet.name) == "fuels" and bool({"p_from", "p_min"} & sheet.meanings(word_of))
 
 
 def _unit_sheet(sheets: list[Sheet]) -> Sheet:
-    likely = [sheet for sheet in sheets if sheets[1:] and {"p_min", "p_max"} <= _words(sheet)]
-    return only_sheet(likely or sheets, "the units", UNIT_SHEETS)
+    return only_sheet(sheets, "units", lambda sheet: {"p_min", "p_max"} <= sheet.meanings(word_of))
 
 
 def _cut(sheet: Sheet, columns: Sequence[str] | None) -> Table:
@@ -105,10 +95,8 @@ def _cut(sheet: Sheet, columns: Sequence[str] | None) -> Table:
         if len(table.columns) != len(columns) == len(table.places):
             tell(f"{sheet.label}: read its columns as units, since --columns fits its rows")
             table = bare_table(turned)
-    if len(table.places) > MAX_UNITS:
-        raise DataError(
-            f"{sheet.label} has {len(table.places)} rows, and the limit is {MAX_UNITS} units"
-        )
+    if (count := len(table.places)) > MAX_UNITS:
+        raise DataError(f"{sheet.label} has {count} rows, and the limit is {MAX_UNITS} units")
     table.report_stated_scales(_demand_in)
     return _with_zones_gathered(table)
 
@@ -126,21 +114,17 @@ def _refuse_short_lines(sheet: Sheet) -> None:
 
 def _with_zones_gathered(table: Table) -> Table:
     """Give a unit the zones that are printed below its row, each on a row of its own."""
-    zones = [column for column in table.columns if column.word == "zones"]
+    zones = [k for k, column in enumerate(table.columns) if column.word == "zones"]
     if len(zones) != 1:
         return table
-    others = [column for column in table.columns if column not in zones]
-    kept: dict[int, str] = {}
-    for row, cell in enumerate(zones[0].cells):
-        if kept and not any(column.cells[row] for column in others):
-            kept[next(reversed(kept))] += f"; {cell}"
+    kept: list[Row] = []
+    for row, place in enumerate(table.places):
+        cells = [column.cells[row] for column in table.columns]
+        if kept and not any(cells[: zones[0]] + cells[zones[0] + 1 :]):
+            kept[-1].cells[zones[0]] += f"; {cells[zones[0]]}"
         else:
-            kept[row] = cell
-    columns = [
-        replace(c, cells=list(kept.values()) if c in zones else [c.cells[row] for row in kept])
-        for c in table.columns
-    ]
-    return replace(table, columns=columns, places=[table.places[row] for row in kept])
+            kept.append(Row(place, cells))
+    return table.with_rows(kept, len(table.columns))
 
 
 def _warn_of_swapped_terms(table: Table, units: list[Unit]) -> None:
@@ -154,7 +138,6 @@ def _warn_of_swapped_terms(table: Table, units: list[Unit]) -> None:
 def _read_fuels(source: PathLike, units: list[str]) -> dict[str, list[Fuel]]:
     sheet = _unit_sheet(read_sheets(source, _LIMIT._replace(what="fuel ranges"), meaning_of))
     layout = lay_out(_cut(sheet, None), None, None, needs_cost=True)
-    describe(layout)
     if "unit" not in layout.columns:
         raise DataError(f"{sheet.label} needs a column that names the unit of each fuel")
     ranges = fuel_ranges(layout)
@@ -185,7 +168,7 @@ def _stated_demand(layout: Layout, units: list[Unit]) -> float | None:
         return None
     low, high = sum(unit.p_min for unit in units), sum(unit.p_max for unit in units)
     for row in layout.table.asides:
-        cells = list(filter(None, row.cells))
+        cells = row.filled
         try:
             if match := _demand_in(row):
                 size = measures.megawatts(match[0]) or 1.0

@@ -1,15 +1,21 @@
-"""A case folder's case.toml, which holds what its tables do not."""
+"""What a case folder holds: a table for each part, and in case.toml what its tables do not."""
 
 import json
+import re
 import tomllib
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from eldmodel.checks import check_version
 from eldmodel.errors import DataError
+from eldmodel.files.notices import trying_to, warn
 from eldmodel.files.sheets.decoding import read_text
+from eldmodel.files.sheets.sheet import part_named
 
-FILE_NAME = "case.toml"
+Settings = dict[str, Any]  # keywords of `load`, as given or stored, which System checks
+
+SETTINGS_FILE = "case.toml"
 FORMAT_VERSION = 1
 
 _NUMBER = (int, float)
@@ -27,9 +33,42 @@ _KEYS: dict[str, tuple[type, ...]] = {
     "base_mva": _NUMBER,
     "columns": (list, str),
 }
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
-def read_settings(path: Path) -> dict[str, Any]:
+def parts_of_folder(folder: Path) -> dict[str, str]:
+    """Return the file of each part: "units", "fuels", "demand", "B", "B0" and "B00"."""
+    with trying_to(f"read {folder}"):
+        paths = sorted(folder.iterdir())
+    tables = {
+        str(path): path.stem
+        for path in paths
+        if path.suffix.lower() in _TABLE_SUFFIXES
+        and not re.match(r"[.~]|readme|licen[cs]e|notes", path.name, re.IGNORECASE)
+    }
+    if "units" not in map(part_named, tables.values()):
+        raise DataError(f"{folder} is not a case folder: it has no units.csv")
+    return parts_among(tables)
+
+
+def parts_among(names: Mapping[str, str], taken: Iterable[str] = ()) -> dict[str, str]:
+    """Sort sources into parts by their names, and warn of those that are none, or are `taken`."""
+    parts: dict[str, str] = {}
+    unread = []
+    for source, name in names.items():
+        if (part := part_named(name)) is None or part in ("dispatch", *taken):
+            unread.append(source)
+        elif parts.setdefault(part, source) != source:
+            raise DataError(f"both {parts[part]} and {source} give the {part}; remove one")
+    if unread:
+        warn(
+            f"not read: {', '.join(unread[:10])}. The parts of a case are named units, fuels, "
+            "demand, loss_b, loss_b0 and loss_b00"
+        )
+    return parts
+
+
+def read_settings(path: Path) -> Settings:
     """Return the checked settings, with a network's path taken from the file's folder."""
     text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
     try:
@@ -48,7 +87,7 @@ def read_settings(path: Path) -> dict[str, Any]:
     return settings
 
 
-def settings_text(settings: dict[str, Any]) -> str:
+def settings_text(settings: Settings) -> str:
     """Return the file for the settings that are not None."""
     # JSON's texts, numbers and booleans are TOML's, except that TOML has no bare DEL character.
     lines = [
