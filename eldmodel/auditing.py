@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from eldmodel.checks import non_negative
 from eldmodel.errors import DataError
-from eldmodel.files.dispatches.frames import as_table
+from eldmodel.files.dispatches.frames import DispatchLike, as_table
 from eldmodel.network import GridState, network_backend
 from eldmodel.system import System
 from eldmodel.unit import Fuel, Unit
@@ -40,7 +39,7 @@ class Audit:
 
 def audit(
     system: System,
-    dispatch: Any,
+    dispatch: DispatchLike,
     tolerance: float = 1e-6,
     grid: tuple[GridState, ...] | None = None,
 ) -> Audit:

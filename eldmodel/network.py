@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from eldmodel.errors import EldError
 from eldmodel.network_settings import FLOWS as FLOWS
@@ -14,6 +14,7 @@ from eldmodel.violation import Violation
 
 if TYPE_CHECKING:
     import numpy as np
+    from pyomo.environ import ConcreteModel
 
     from eldmodel.system import System
 
@@ -66,7 +67,7 @@ class NetworkBackend(Protocol):
     def total_load(self, source: str) -> float:
         """Return the load, in MW, that the network has as it is stored."""
 
-    def attach_system(self, model: Any, system: System) -> None:
+    def attach_system(self, model: ConcreteModel, system: System) -> None:
         """Put the system's network in place of the model's balance rows."""
 
     def check_dispatch(

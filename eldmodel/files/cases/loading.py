@@ -195,7 +195,7 @@ def _base(given: Settings) -> float | None:
 
 
 def _network(earlier: Network | None, given: Settings) -> Network | None:
-    changes = {key: given[key] for key in ("flow", "susceptance", "security") if key in given}
+    changes: Settings = {k: given[k] for k in ("flow", "susceptance", "security") if k in given}
     if "network" in given:
         changes["source"] = given["network"]
     if earlier is not None:

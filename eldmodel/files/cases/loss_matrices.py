@@ -8,9 +8,9 @@ from eldmodel.files.atomic import PathLike
 from eldmodel.files.notices import at, shown, tell, warn
 from eldmodel.files.sheets.numbers import (
     count_numbers,
+    counts_up,
     decimal_mark,
     is_number,
-    is_running,
     printed,
     product,
     tidy,
@@ -49,9 +49,8 @@ def read_matrices(
     _check_order(sheet, UnitFinder(units))
     blocks = _blocks(sheet, name, size)
     if name == "B" and blocks.keys() == {"B"} and _has_tail(blocks["B"], size):
-        rows = blocks["B"]
-        blocks = {"B": rows[:size], "B0": rows[size:-1], "B00": rows[-1:]}
-        blocks = {part: rows for part, rows in blocks.items() if rows}
+        cuts = blocks["B"][:size], blocks["B"][size:-1], blocks["B"][-1:]
+        blocks = {part: rows for part, rows in zip(LOSS_PARTS, cuts, strict=True) if rows}
         tell(f"{sheet.label}: read its rows as {', '.join(blocks)}")
     with at(sheet.label):
         return {part: _shaped(part, rows, size) for part, rows in blocks.items()}
@@ -116,10 +115,12 @@ def _blocks(sheet: Sheet, name: str, size: int) -> dict[str, Matrix]:
             found[name].append((Row(row.place, cells), factor))
     cells = [cell for rows in found.values() for row, _ in rows for cell in row.cells]
     mark = decimal_mark(cells, sheet.separator, sheet.label)
-    return {
-        part: _without_indices([_numbers(sheet, row, mark, by) for row, by in rows], part, size)
-        for part, rows in found.items()
-    }
+    blocks: dict[str, Matrix] = {part: [] for part in found}
+    for part, rows in found.items():
+        for row, factor in rows:
+            with at(f"{sheet.label}, {row.place}"):
+                blocks[part].append([product(printed(cell, mark), factor) for cell in row.cells])
+    return {part: _without_indices(rows, part, size) for part, rows in blocks.items()}
 
 
 def _words_and_numbers(row: Row) -> tuple[str, list[str]]:
@@ -153,17 +154,12 @@ def _label_in(words: str) -> str | None:
     return next((part for part in map(part_named, keys(first)[:1]) if part in LOSS_PARTS), None)
 
 
-def _numbers(sheet: Sheet, row: Row, mark: str | None, factor: float) -> list[float]:
-    with at(f"{sheet.label}, {row.place}"):
-        return [product(printed(cell, mark), factor) for cell in row.cells]
-
-
 def _without_indices(rows: Matrix, name: str, size: int) -> Matrix:
     """Drop a header and a first column that only number the units."""
     count = 1 if name == "B00" else size
-    if len(rows) > 1 and is_running(rows[0], count) and (name != "B" or len(rows) > size):
+    if len(rows) > 1 and counts_up(rows[0], count) and (name != "B" or len(rows) > size):
         rows = rows[1:]
     top, width = rows[:count], size if name == "B" else 1
-    if all(len(row) == width + 1 for row in top) and is_running([row[0] for row in top], count):
+    if all(len(row) == width + 1 for row in top) and counts_up([row[0] for row in top], count):
         return [row[1:] for row in top] + rows[count:]
     return rows

@@ -1,7 +1,7 @@
 """A dispatch that is given in Python: rows of MW, a dictionary, or a pandas object."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -10,8 +10,10 @@ from eldmodel.files.tables.unit_labels import UnitFinder
 from eldmodel.limits import MAX_MAGNITUDE
 from eldmodel.system import System
 
+DispatchLike: TypeAlias = Any  # told apart by their attributes, so that pandas is not imported
 
-def as_table(system: System, dispatch: Any) -> np.ndarray:
+
+def as_table(system: System, dispatch: DispatchLike) -> np.ndarray:
     """Return a dispatch as an array with a row for each period, or refuse it.
 
     Labels, where there are any, must name the units, and decide their order.
@@ -35,14 +37,14 @@ def as_table(system: System, dispatch: Any) -> np.ndarray:
     return table
 
 
-def _array(rows: Any) -> np.ndarray:
+def _array(rows: object) -> np.ndarray:
     try:
         return np.atleast_2d(np.asarray(rows, dtype=float))
     except (TypeError, ValueError, OverflowError):
         raise DataError("a dispatch must be a table of numbers, a row for each period") from None
 
 
-def _of_frame(system: System, frame: Any) -> np.ndarray:
+def _of_frame(system: System, frame: DispatchLike) -> np.ndarray:
     """The units are the columns, unless the index is called "unit" or alone names them."""
     across, down = map(UnitFinder(system.unit_names).order, (frame.columns, frame.index))
     fits = frame.shape == (system.periods, len(system.units))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from eldmodel.errors import DataError
 from eldmodel.files.notices import shown, tell, warn
-from eldmodel.files.sheets.numbers import is_number, is_running
+from eldmodel.files.sheets.numbers import counts_up, is_number
 from eldmodel.files.sheets.sheet import HEADER_DEPTH, Row, Sheet
 from eldmodel.files.tables.cutting import bare_table, headed_table
 from eldmodel.files.tables.periods import period_number, period_order
@@ -142,7 +142,7 @@ def _bare(table: Table, system: System) -> _Cells:
     """Read a table that names no units, in the units' order, if its shape fits the system."""
     periods, units = system.periods, len(system.units)
     columns, height = table.columns, len(table.places)
-    counted = is_running([period_number(cell) for cell in columns[0].cells], periods)
+    counted = counts_up([period_number(cell) for cell in columns[0].cells], periods)
     named = periods == 1 and bool(re.fullmatch(r"[^\W\d]+", columns[0].cells[0]))
     if len(columns) == units + 1 and (counted or named):
         columns = columns[1:]

@@ -1,6 +1,5 @@
 """Read a file's bytes, within the limit on size, and decode them."""
 
-import codecs
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,26 +13,18 @@ from eldmodel.limits import MAX_FILE_BYTES
 SIZE_LIMIT = f"the limit of {MAX_FILE_BYTES // 10**6} MB"
 MeaningOf = Callable[[str], object]  # what a heading means, or None
 
-# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 # On a few short names charset-normalizer takes these three for others, so they are tried first.
 _EUROPEAN = ("cp1252", "cp1251", "cp1253")
 _OTHERS = ("cp932", "gb18030", "euc_kr", "big5", "cp1256", "mac_roman", "cp850", "cp949")
 _SAMPLE = 5_000  # characters that a guess rests on
-_STRAY = re.compile(r"[^ -~\w°×·€£]")  # signs, without which "Ã´≤÷" passes for the heading a
+_STRAY = re.compile(r"[^ -~\w°×·€£]")  # headings ignore signs, so "Ã´≤÷" would pass for "a"
 # Runs of accents, as in "Ðîìà", half-width kana, and Hangul among Chinese characters.
 _UNLIKELY = re.compile("[À-ÿ]{3}|[ｦ-ﾟ]|[가-힣][一-鿿]|[一-鿿][가-힣]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
 def read_bytes(path: Path) -> bytes:
-    """Return the content of a file that is neither empty nor too large."""
+    """Return the content of a file that is not too large."""
     try:
         too_large = path.stat().st_size > MAX_FILE_BYTES
         with path.open("rb") as file:
@@ -66,9 +57,10 @@ def read_text(path: Path) -> str:
 
 
 def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
+    # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"):
+        if content.startswith("\ufeff".encode(encoding)):
+            return encoding.removesuffix("-le").removesuffix("-be")
     # Without a mark, UTF-16 shows in the zero byte that goes with each digit.
     even, odd = content[0:400:2], content[1:400:2]
     for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):

@@ -64,7 +64,7 @@ def whole_number(text: str) -> int | None:
     return int(match[1]) if match else None
 
 
-def is_running(numbers: Sequence[float | None], count: int) -> bool:
+def counts_up(numbers: Sequence[float | None], count: int) -> bool:
     """Whether the numbers only count `count` things, from 0 or from 1."""
     return any(numbers == list(range(start, start + count)) for start in (0, 1))
 
@@ -95,9 +95,7 @@ def decimal_mark(
     if shows or not doubtful:
         return next(iter(shows), ".")
     example, readings = doubtful[0]
-    if "." in example and (separator == "," or (separator != ";" and not typical)):
-        return "."
-    for mark in ".," if typical else "":
+    for mark in "" if "." in example and separator == "," else ".,":
         size = median(abs(float(both[mark])) for _, both in doubtful)
         if typical and typical / 30 < size < typical * 30:
             if mark == "," or "," in example:
@@ -172,8 +170,6 @@ def _why_no_number(text: str) -> str:
     if _NOT_FINITE.fullmatch(text):
         return f"{shown(text)} is not a finite number"
     if text.startswith("="):
-        return (
-            f"the formula {shown(text)} has no stored value; "
-            "open the file in a spreadsheet and save it again"
-        )
+        advice = "open the file in a spreadsheet and save it again"
+        return f"the formula {shown(text)} has no stored value; {advice}"
     return f"{shown(text)} is not a number"

@@ -79,6 +79,10 @@ class Sheet:
         counts = [count(row) for row in self.rows[:depth]] or [0]
         return max(counts), counts.index(max(counts))
 
+    def wrong_width(self, row: Row, width: int) -> str:
+        """Say that a row does not have `width` cells."""
+        return f"{self.label}, {row.place}: {len(row.cells)} cells, where the table has {width}"
+
     def transposed(self) -> Self:
         """Return the sheet with its columns as rows."""
         if len(self.rows) * max(len(row.cells) for row in self.rows) > _MAX_CELLS:

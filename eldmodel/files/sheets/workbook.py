@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from typing import Any
+from typing import Any, TypeAlias
 
 from eldmodel.errors import DataError
 from eldmodel.files.sheets.decoding import SIZE_LIMIT
@@ -13,6 +13,8 @@ from eldmodel.files.sheets.numbers import Stored
 from eldmodel.files.sheets.splitting import trimmed
 from eldmodel.limits import MAX_FILE_BYTES
 
+_Worksheet: TypeAlias = Any  # openpyxl has no types
+_Cell: TypeAlias = Any
 _MAX_CELLS = 2_000_000
 _PERCENT = re.compile(r"[0#] ?%")
 
@@ -22,7 +24,11 @@ def read_workbook(content: bytes, label: str, max_rows: int) -> dict[str, Lines]
     import openpyxl
 
     try:
-        _check_archive(content, label)
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if "[Content_Types].xml" not in archive.namelist():
+                raise DataError(f"{label} is not an xlsx workbook; save the table as xlsx or CSV")
+            if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+                raise DataError(f"{label} unpacks to more than {SIZE_LIMIT}")
         with warnings.catch_warnings(action="ignore"):  # of styles and charts, which are not read
             values, formulas = (
                 openpyxl.load_workbook(
@@ -41,15 +47,7 @@ def read_workbook(content: bytes, label: str, max_rows: int) -> dict[str, Lines]
         raise DataError(f"{label} is not a readable xlsx workbook ({error})") from None
 
 
-def _check_archive(content: bytes, label: str) -> None:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if "[Content_Types].xml" not in archive.namelist():
-            raise DataError(f"{label} is not an xlsx workbook; save the table as xlsx or CSV")
-        if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-            raise DataError(f"{label} unpacks to more than {SIZE_LIMIT}")
-
-
-def _rows(values: Any, formulas: Any, label: str, max_rows: int) -> Lines:
+def _rows(values: _Worksheet, formulas: _Worksheet, label: str, max_rows: int) -> Lines:
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # the stated size is often wrong
     lines: Lines = []
@@ -67,7 +65,7 @@ def _rows(values: Any, formulas: Any, label: str, max_rows: int) -> Lines:
     return [(number, cells + [""] * (width - len(cells))) for number, cells in lines]
 
 
-def _text(cell: Any, formula: Any) -> str:
+def _text(cell: _Cell, formula: object) -> str:
     if cell.value is None:
         # A formula that gave an empty text is empty. One never computed is kept, to be refused.
         return "" if formula is None or cell.data_type in ("s", "str") else str(formula)

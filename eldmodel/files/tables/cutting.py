@@ -194,8 +194,6 @@ def _check_widths(sheet: Sheet, columns: list[Column], body: list[Row], stated: 
     for row in body:
         beyond = row.cells[most:]
         if len(row.cells) < least or count_numbers(beyond) or (ragged and any(beyond)):
+            width = most if beyond else least
             advice = "; a number with a comma needs quotation marks" * (sheet.separator == ",")
-            raise DataError(
-                f"{sheet.label}, {row.place}: {len(row.cells)} cells, where the table has "
-                f"{most if beyond else least}{advice * any(beyond)}"
-            )
+            raise DataError(sheet.wrong_width(row, width) + advice * any(beyond))

@@ -66,13 +66,11 @@ def _steps(cells: list[str]) -> list[float]:
         times = [datetime.fromisoformat(cell.upper()) for cell in cells]
         return [(later - earlier).total_seconds() / 60 for earlier, later in pairwise(times)]
     # The order of day and month is unknown, so of any other date only the clock is read.
-    clocks = [_minutes(clock) for clock in map(_CLOCK.search, cells) if clock]
-    if len(clocks) < len(cells):
-        return []
+    clocks = []
+    for clock in map(_CLOCK.search, cells):
+        if clock is None:
+            return []
+        hour, minute, half = clock.groups()[:3] if clock[1] else clock.groups()[3:]
+        hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+        clocks.append(hours * _HOUR + int(minute or 0))
     return [(later - earlier) % _DAY for earlier, later in pairwise(clocks)]
-
-
-def _minutes(clock: re.Match[str]) -> int:
-    hour, minute, half = clock.groups()[:3] if clock[1] else clock.groups()[3:]
-    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
-    return hours * _HOUR + int(minute or 0)

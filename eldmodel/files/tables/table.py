@@ -8,7 +8,7 @@ from typing import Self, TypeVar
 
 from eldmodel.errors import DataError
 from eldmodel.files.notices import at, shown, warn
-from eldmodel.files.sheets.numbers import decimal_mark, is_number, printed
+from eldmodel.files.sheets.numbers import counts_up, decimal_mark, is_number, printed, whole_number
 from eldmodel.files.sheets.sheet import Row
 from eldmodel.files.tables import measures
 from eldmodel.files.tables.vocabulary import is_summary, letter_of, word_of
@@ -52,6 +52,11 @@ class Column:
     def is_numeric(self) -> bool:
         """Whether any cell holds a number."""
         return any(map(is_number, self.cells))
+
+    @property
+    def is_running(self) -> bool:
+        """Whether the cells only count the rows."""
+        return counts_up([whole_number(cell) for cell in self.cells], len(self.cells))
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from eldmodel.errors import DataError
 from eldmodel.files.notices import shown
-from eldmodel.files.sheets.numbers import is_blank, is_number, is_running, whole_number
+from eldmodel.files.sheets.numbers import is_blank, is_number
 from eldmodel.files.tables import measures
 from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.vocabulary import letter_of, subject_of, word_of
@@ -19,7 +19,8 @@ DIMENSION = {
     "fuel_price": 0,
 }
 _TEXTS = ("unit", "count", "limits", "fuel", "zones", "bus", "online", "equation")
-_SYNONYMS = {"p_from": "p_min", "p_to": "p_max"}
+_FIELDS: dict[str | None, str] = {word: word for word in (*_TEXTS, *DIMENSION)}
+_FIELDS |= {"p_from": "p_min", "p_to": "p_max"}
 _PER_MWH = {"price": "cost_lin", "emission": "em_lin"}  # words that need their unit
 _MAY_BE_EQUATION = (None, "price", "fuel_price", "output", "cost_lin")
 _SKIP = "-"
@@ -72,12 +73,12 @@ def place_by_headings(layout: Layout) -> None:
         letter = next(filter(None, map(letter_of, column.headings[::-1])), None)
         if word == "cubic" and any(cell.strip("0.,") for cell in column.cells):
             raise DataError(f"{table.label}, {column.label}: cubic costs are not supported")
-        if word == "unit" and "unit" in layout.columns:
+        if word == "unit":
             _choose_names(layout, column)
         elif word in _MAY_BE_EQUATION and _holds_polynomials(column):
             _place(layout, "equation", column)
-        elif word is not None and _SYNONYMS.get(word, word) in (*DIMENSION, *_TEXTS):
-            _place(layout, word, column)
+        elif word in _FIELDS:
+            _place(layout, _FIELDS[word], column)
         elif letter and _holds_terms(layout, column):
             layout.lettered[column] = letter
     first = table.columns[0]
@@ -98,8 +99,8 @@ def place_by_names(layout: Layout, names: Sequence[str]) -> None:
         word, letter = word_of(name), letter_of(name)
         if name == _SKIP:
             layout.skipped.append(column)
-        elif word is not None and _SYNONYMS.get(word, word) in (*DIMENSION, *_TEXTS):
-            _place(layout, word, column)
+        elif word in _FIELDS:
+            _place(layout, _FIELDS[word], column)
         elif letter:
             layout.lettered[column] = letter
         else:
@@ -130,8 +131,7 @@ def _holds_terms(layout: Layout, column: Column) -> bool:
     return any(column.cells) and "other" not in map(subject_of, (column.heading, column.group))
 
 
-def _place(layout: Layout, word: str, column: Column) -> None:
-    meaning = _SYNONYMS.get(word, word)
+def _place(layout: Layout, meaning: str, column: Column) -> None:
     if meaning == "zones":
         layout.zones.append(column)
     elif (other := layout.columns.setdefault(meaning, column)) is not column:
@@ -143,22 +143,17 @@ def _place(layout: Layout, word: str, column: Column) -> None:
 
 def _choose_names(layout: Layout, column: Column) -> None:
     """Of a running number and a column of words, the words are the names."""
-    earlier = layout.columns.setdefault("unit", column)
-    if earlier is column:
+    if (earlier := layout.columns.setdefault("unit", column)) is column:
         return
-    if _is_running(earlier) and _holds_names(column) and not column.is_numeric:
+    if earlier.is_running and _holds_names(column) and not column.is_numeric:
         layout.columns["unit"], column = column, earlier
-    if _is_running(column):
+    if column.is_running:
         layout.skipped.append(column)
-
-
-def _is_running(column: Column) -> bool:
-    return is_running([whole_number(cell) for cell in column.cells], len(column.cells))
 
 
 def _holds_names(column: Column) -> bool:
     distinct = all(column.cells) and len(set(column.cells)) == len(column.cells)
-    return distinct and (_is_running(column) or not column.is_numeric)
+    return distinct and (column.is_running or not column.is_numeric)
 
 
 def _holds_polynomials(column: Column) -> bool:

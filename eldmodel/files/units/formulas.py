@@ -30,13 +30,9 @@ def polynomial_in(cell: str, mark: str | None, is_slope: bool = False) -> list[f
     """
     text = re.sub(r"[\s_{}]", "", tidy(name_in(cell[:500])).lower()).rpartition("=")[2]
     refusal = DataError(f"{shown(cell)} is not a polynomial such as 225 + 8.4P + 0.0025P^2")
-    terms, position = [], 0
-    while position < len(text):
-        term = _TERM.match(text, position)
-        if not term or not (term["factor"] or term["variable"]):
-            raise refusal
-        terms.append(term)
-        position = term.end()
+    terms = [term for term in _TERM.finditer(text) if term["factor"] or term["variable"]]
+    if not terms or "".join(term[0] for term in terms) != text:
+        raise refusal
     variable = min((term["variable"] for term in terms if term["variable"]), key=len, default="")
     sizes: dict[int, float] = {}
     for term in terms:
@@ -48,8 +44,6 @@ def polynomial_in(cell: str, mark: str | None, is_slope: bool = False) -> list[f
         factor = term["factor"] or "1"
         size = float(printed(factor, mark if "," in factor else "."))
         sizes[power] = size * (-1) ** term["sign"].count("-")
-    if not sizes:
-        raise refusal
     if variable.endswith("2") and 2 not in sizes and not is_slope:
         raise DataError(f"in {shown(cell)}, {variable.upper()} may be a square; write P or P^2")
     const, lin, quad = (sizes.get(power, 0.0) for power in range(3))

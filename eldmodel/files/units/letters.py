@@ -6,7 +6,7 @@ A reading is taken only if its values are plausible and every other reading is f
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import permutations
@@ -175,7 +175,7 @@ def _misfit(named: _Named, part: str, *letters: Letter | None) -> float:
         low, high = named["p_min"][row], named["p_max"][row]
         values = [column[row] if column else 0.0 for column in columns]
         if high > 0 and any(values[3:] or values):
-            misfits.append(_MISFITS[part](low, high, *values))
+            misfits.append(_unit_misfit(part, low, high, values))
     return fmean(misfits) if misfits else 0.0
 
 
@@ -186,40 +186,19 @@ def _outside(value: float, low: float, high: float) -> float:
     return max(math.log10(low) - math.log10(size), math.log10(size / high), 0.0)
 
 
-def _polynomial_misfit(_: float, high: float, const: float, lin: float, quad: float) -> float:
-    """At full output, the linear term is about the largest, and a constant is not negligible."""
-    linear = (abs(lin) or math.sqrt(abs(const * quad))) * high
-    if not linear:
-        return 0.0
-    return _outside(quad * high**2 / linear, 1e-4, 3) + _outside(const / linear, 0.01, 3)
-
-
-def _cost_misfit(low: float, high: float, const: float, lin: float, quad: float) -> float:
-    return _polynomial_misfit(low, high, const, lin, quad) + _outside(lin, 0.1, 1e12)
-
-
-def _level(high: float, const: float, lin: float, quad: float) -> float:
-    return abs(const) + abs(lin) * high + abs(quad) * high**2 or 1.0
-
-
-def _valve_misfit(low: float, high: float, *terms: float) -> float:
-    """A unit has a handful of valve points, and their ripple is a small part of its cost."""
-    amp, freq = terms[3:]
-    count = freq * (high - low) / math.pi
-    share = amp / _level(high, *terms[:3])
-    return _outside(count, 0.2, 30) + _outside(share, 1e-3, 1) + _MARGIN * (amp < 0)
-
-
-def _exponential_misfit(_: float, high: float, *terms: float) -> float:
-    """At full output, the exponential term is at most about as large as the polynomial."""
-    amp, rate = terms[3:]
-    share = amp * math.exp(min(rate * high, 100)) / _level(high, *terms[:3])
+def _unit_misfit(part: str, low: float, high: float, terms: list[float]) -> float:
+    """Judge one unit's polynomial, or the term that is added to it, mostly at full output."""
+    const, lin, quad, *added = terms
+    if not added:  # The linear term is about the largest, and a constant is not negligible.
+        if not (linear := (abs(lin) or math.sqrt(abs(const * quad))) * high):
+            return 0.0
+        shape = _outside(quad * high**2 / linear, 1e-4, 3) + _outside(const / linear, 0.01, 3)
+        return shape + (_outside(lin, 0.1, 1e12) if part == "cost" else 0.0)
+    amp, rate = added
+    level = abs(const) + abs(lin) * high + abs(quad) * high**2 or 1.0
+    if part == "valve":  # There are a handful of valve points, and their ripple is small.
+        count = rate * (high - low) / math.pi
+        return _outside(count, 0.2, 30) + _outside(amp / level, 1e-3, 1) + _MARGIN * (amp < 0)
+    # The exponential term is at most about as large as the polynomial.
+    share = amp * math.exp(min(rate * high, 100)) / level
     return _outside(share, 1e-5, 2) + _outside(rate * high, 0.1, 15)
-
-
-_MISFITS: dict[str, Callable[..., float]] = {
-    "cost": _cost_misfit,
-    "valve": _valve_misfit,
-    "emission": _polynomial_misfit,
-    "exponential": _exponential_misfit,
-}

@@ -122,11 +122,8 @@ def units_by_fuel_ranges(layout: Layout) -> list[Unit]:
 
 def expanded(layout: Layout, units: list[Unit]) -> list[Unit]:
     """Return the units, with copies where a row stands for several: "4-9", or with a count."""
-    table = layout.table
-    if "count" in layout.columns:
-        copies = _counted(table, layout.columns["count"], units)
-    else:
-        copies = _numbered(table, units)
+    table, counts = layout.table, layout.columns.get("count")
+    copies = _counted(table, counts, units) if counts else _numbered(table, units)
     if len(copies) != len(units):
         tell(f"{table.label}: its {len(units)} rows stand for {len(copies)} units")
     return copies

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
@@ -27,13 +27,10 @@ from eldmodel.unit import Fuel, Unit
 
 _STEEP = 1_000  # the quadratic over the linear cost at full output, which is usually below 3
 _LIMIT = Limit(MAX_UNITS, "units", 1_000_000)
-_STATED = re.compile(
-    r"([^\d=:]{1,40})[=:\s]\s*(\d[\d., ]{0,20}\d|\d)\s*([kMG]W)?\W*", re.IGNORECASE
-)
+_STATED = re.compile(r"(?i)([^\d=:]{1,40})[=:\s]\s*(\d[\d., ]{0,20}\d|\d)\s*([kMG]W)?\W*")
 
 
-@dataclass(frozen=True)
-class UnitTable:
+class UnitTable(NamedTuple):
     """The units, the demand if the table states one, and a workbook's other sheets."""
 
     units: tuple[Unit, ...]
@@ -49,7 +46,9 @@ def read_units(
 ) -> UnitTable:
     """Read the units in `source`. The table `fuels` gives the costs of those that have several."""
     sheets = read_sheets(source, _LIMIT, meaning_of)
-    named = [sheet for sheet in sheets if sheets[1:] and _holds_fuels(sheet)]
+    named = [sheet for sheet in sheets if sheets[1:] and part_named(sheet.name) == "fuels"]
+    # Such a sheet that has no ranges of output is likely a list of prices.
+    named = [sheet for sheet in named if {"p_from", "p_min"} & sheet.meanings(word_of)]
     fuels = fuels or next((sheet.label for sheet in named), None)
     sheet = _unit_sheet([sheet for sheet in sheets if sheet not in named] or sheets)
     layout = lay_out(_cut(sheet, columns), columns, base_mva, needs_cost=fuels is None)
@@ -64,11 +63,6 @@ def read_units(
     _warn_of_swapped_terms(layout.table, units)
     others = tuple(other for other in sheets if other not in (sheet, *named) and other.has_numbers)
     return UnitTable(tuple(units), _stated_demand(layout, units), others)
-
-
-def _holds_fuels(sheet: Sheet) -> bool:
-    """A sheet named "Fuels" that has no ranges of output is likely a list of prices."""
-    return part_named(sheet.name) == "fuels" and bool({"p_from", "p_min"} & sheet.meanings(word_of))
 
 
 def _unit_sheet(sheets: list[Sheet]) -> Sheet:
@@ -104,12 +98,10 @@ def _cut(sheet: Sheet, columns: Sequence[str] | None) -> Table:
 def _refuse_short_lines(sheet: Sheet) -> None:
     rows = [row for row in sheet.rows if len(row.cells) > 1 and meaning_of(row.cells[0])]
     width = max((len(row.cells) for row in rows), default=0)
+    may_be_short = ("demand", "zones") if sheet.separator != " " else ("demand",)
     for row in rows:
-        may_be_short = ("demand", "zones") if sheet.separator != " " else ("demand",)
         if len(row.cells) < width and word_of(row.cells[0]) not in may_be_short:
-            raise DataError(
-                f"{sheet.label}, {row.place}: {len(row.cells)} cells, where the table has {width}"
-            )
+            raise DataError(sheet.wrong_width(row, width))
 
 
 def _with_zones_gathered(table: Table) -> Table:
