@@ -17,9 +17,10 @@ MeaningOf = Callable[[str], object]  # what a heading means, or None
 _EUROPEAN = ("cp1252", "cp1251", "cp1253")
 _OTHERS = ("cp932", "gb18030", "euc_kr", "big5", "cp1256", "mac_roman", "cp850", "cp949")
 _SAMPLE = 5_000  # characters that a guess rests on
-_STRAY = re.compile(r"[^ -~\w°×·€£]")  # headings ignore signs, so "Ã´≤÷" would pass for "a"
+# These two stay as text, as their wide ranges are slow to compile and seldom needed.
+_STRAY = r"[^ -~\w°×·€£]"  # headings ignore signs, so "Ã´≤÷" would pass for "a"
 # Runs of accents, as in "Ðîìà", half-width kana, and Hangul among Chinese characters.
-_UNLIKELY = re.compile("[À-ÿ]{3}|[ｦ-ﾟ]|[가-힣][一-鿿]|[一-鿿][가-힣]")
+_UNLIKELY = "[À-ÿ]{3}|[ｦ-ﾟ]|[가-힣][一-鿿]|[一-鿿][가-힣]"
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -84,7 +85,7 @@ def _guess(content: bytes, meaning_of: MeaningOf) -> str:
         with suppress(UnicodeDecodeError):
             text = content.decode(page)[:_SAMPLE]
             cells = {cell for cell in re.split(r'[,;\t|"\r\n]', text) if not cell.isascii()}
-            known = {meaning_of(cell) for cell in cells if not _STRAY.search(tidy(cell))} - {None}
+            known = {meaning_of(c) for c in cells if not re.search(_STRAY, tidy(c))} - {None}
             match = from_bytes(words, cp_isolation=[page], threshold=10).best()
             mess = 0 if page in _EUROPEAN else match.chaos if match else 10
             # Nearly any bytes are rare syllables in cp949. Japanese has bytes that Chinese lacks.
@@ -96,7 +97,7 @@ def _guess(content: bytes, meaning_of: MeaningOf) -> str:
 def _is_garbled(text: str) -> bool:
     """Whether a reading has words that no script would, such as ones with signs among letters."""
     return any(
-        _UNLIKELY.search(word)
+        re.search(_UNLIKELY, word)
         or not re.sub("[²³°µ×€£–—‘“”]", "a", word).isalpha()
         or (word[1:] not in (word[1:].lower(), word[1:].upper()))
         for word in re.findall(r"[^\s!-@\[-`{-~’]+", text)
