@@ -140,7 +140,7 @@ def only_sheet(sheets: list[Sheet], part: str, is_likely: Callable[[Sheet], bool
     """Return the one sheet that may hold a part of a case, or the one that is named for it."""
     sheets = [sheet for sheet in sheets if sheets[1:] and is_likely(sheet)] or sheets
     sheets = [sheet for sheet in sheets if sheet.has_numbers] or sheets
-    named = [sheet for sheet in sheets if part_named(sheet.name) == part]
+    named = [sheet for sheet in sheets if sheets[1:] and part_named(sheet.name) == part]
     if len(sheets) == 1 or len(named) == 1:
         return (named or sheets)[0]
     what = part if part in LOSS_PARTS else f"the {part}"
