@@ -1,0 +1,159 @@
+"""A file as sheets of cells, whatever its format, and the choice among a workbook's sheets."""
+
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from eldmodel.errors import DataError
+from eldmodel.files.atomic import PathLike
+from eldmodel.files.sheets.decoding import MeaningOf, decode, read_bytes
+from eldmodel.files.sheets.numbers import is_number
+from eldmodel.files.sheets.splitting import SEPARATORS, split
+from eldmodel.files.sheets.workbook import read_workbook
+
+HEADER_DEPTH = 200  # rows that are searched for a header
+_SPARE_ROWS = 1_000  # for titles, headings and notes
+_MAX_CELLS = 5_000_000
+_LONGEST_LINE = 500_000
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+LOSS_PARTS = ("B", "B0", "B00")
+# The names that a sheet, or a file in a case folder, may have for each part of a case.
+_PARTS = {
+    "units": "units?|gen|gens|generators?",
+    "fuels": "fuels?",
+    "demand": "(?:demands?|loads?)(?:[ _-]?(?:profile|mw))?",
+    "B": r"(?:loss(?:es)?[ _-]?)?b(?:ij)?(?:[ _-]?(?:matrix|coef\w*))?"
+    r"|loss(?:es)?(?:[ _-]?(?:matrix|coef\w*))?",
+    "B0": "(?:loss(?:es)?[ _-]?)?b[ _]?[0o]i?",
+    "B00": "(?:loss(?:es)?[ _-]?)?b[ _]?(?:00|oo)",
+    "dispatch": "dispatch|schedule|solution|results?",
+}
+
+
+class Limit(NamedTuple):
+    """The most rows that a kind of table can need, what they are, and the most cells."""
+
+    rows: int
+    what: str
+    cells: int
+
+
+class Row(NamedTuple):
+    """The cells of one line, and its place in the file, for messages."""
+
+    place: str
+    cells: list[str]
+
+    @property
+    def filled(self) -> list[str]:
+        """The cells that are not empty, of which a sheet's row has at least one."""
+        return list(filter(None, self.cells))
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The filled rows of a text file, or of one sheet. A workbook has no `separator`."""
+
+    label: str
+    rows: list[Row]
+    separator: str = ""
+    name: str = ""
+    turned: bool = False
+
+    @property
+    def has_numbers(self) -> bool:
+        """Whether any cell holds a number."""
+        return any(is_number(cell) for row in self.rows for cell in row.cells)
+
+    def meanings(self, meaning_of: MeaningOf, depth: int = HEADER_DEPTH) -> set[object]:
+        """Return what the cells mean, in the part of the sheet where headings may stand."""
+        return {meaning_of(cell) for row in self.rows[:depth] for cell in row.cells[:50]}
+
+    def best_row(self, count: Callable[[Row], int], depth: int = HEADER_DEPTH) -> tuple[int, int]:
+        """Return the highest count among the first rows, and the index of the first that has it."""
+        counts = [count(row) for row in self.rows[:depth]] or [0]
+        return max(counts), counts.index(max(counts))
+
+    def wrong_width(self, row: Row, width: int) -> str:
+        """Say that a row does not have `width` cells."""
+        return f"{self.label}, {row.place}: {len(row.cells)} cells, where the table has {width}"
+
+    def transposed(self) -> Self:
+        """Return the sheet with its columns as rows."""
+        if len(self.rows) * max(len(row.cells) for row in self.rows) > _MAX_CELLS:
+            return replace(self, rows=[])
+        columns = zip_longest(*(row.cells for row in self.rows), fillvalue="")
+        rows = [Row(f"column {k}", list(cells)) for k, cells in enumerate(columns, 1) if any(cells)]
+        return replace(self, rows=rows, turned=True)
+
+
+def read_sheets(
+    source: PathLike,
+    limit: Limit,
+    meaning_of: MeaningOf = lambda _: None,
+    separators: str = SEPARATORS,
+) -> list[Sheet]:
+    """Return the sheets that hold something. "book.xlsx#Name" names one sheet of a workbook."""
+    path, wanted = file_and_sheet(source)
+    content, label = read_bytes(path), str(path)
+    if content.startswith(_OLD_EXCEL):
+        raise DataError(f"{label} is an old or encrypted Excel file; save it as plain xlsx or CSV")
+    if content.startswith(b"PK\x03\x04"):
+        book = read_workbook(content, label, limit.rows + _SPARE_ROWS)
+        if wanted is not None and wanted not in book:
+            raise DataError(f"{label} has no sheet {wanted!r}; it has {', '.join(book)}")
+        sheets = [
+            Sheet(f"{label}#{name}", [Row(f"row {k}", c) for k, c in lines], name=name)
+            for name, lines in book.items()
+            if wanted in (None, name)
+        ]
+    else:
+        text = decode(content, label, meaning_of)
+        _check_size(text, label, limit)
+        separator, lines = split(text, label, separators)
+        sheets = [Sheet(label, [Row(f"line {k}", cells) for k, cells in lines], separator)]
+    if filled := [sheet for sheet in sheets if sheet.rows]:
+        return filled
+    raise DataError(f"{source} is empty")
+
+
+def file_and_sheet(source: PathLike) -> tuple[Path, str | None]:
+    """Split "book.xlsx#Name" into the file and the name of the sheet, if there is one."""
+    text = os.fspath(source)
+    match = re.fullmatch(r"(.*\.xls[xm])#(.+)", text, re.IGNORECASE)
+    if match and not os.path.exists(text):  # noqa: PTH110 (Path.exists raises on a long name)
+        return Path(match[1]).expanduser(), match[2]
+    return Path(os.path.expanduser(text)), None  # noqa: PTH111 (Path's raises on ~nobody)
+
+
+def part_named(name: str) -> str | None:
+    """Return the part of a case that the name of a sheet or a file stands for."""
+    return next((p for p, names in _PARTS.items() if re.fullmatch(names, name.strip(), re.I)), None)
+
+
+def only_sheet(sheets: list[Sheet], part: str, is_likely: Callable[[Sheet], bool] = bool) -> Sheet:
+    """Return the one sheet that may hold a part of a case, or the one that is named for it."""
+    sheets = [sheet for sheet in sheets if sheets[1:] and is_likely(sheet)] or sheets
+    sheets = [sheet for sheet in sheets if sheet.has_numbers] or sheets
+    named = [sheet for sheet in sheets if sheets[1:] and part_named(sheet.name) == part]
+    if len(sheets) == 1 or len(named) == 1:
+        return (named or sheets)[0]
+    what = part if part in LOSS_PARTS else f"the {part}"
+    labels = ", ".join(repr(sheet.label) for sheet in sheets)
+    raise DataError(f"several sheets may hold {what}; name one of them: {labels}")
+
+
+def _check_size(text: str, label: str, limit: Limit) -> None:
+    """Refuse a file that is far too large, before any time goes into splitting it."""
+    lines = max(text.count("\n"), text.count("\r"))
+    if lines > 2 * (limit.rows + _SPARE_ROWS):
+        raise DataError(f"{label} has {lines} lines, and the limit is {limit.rows} {limit.what}")
+    if max(len(text.split(None, limit.cells)), *map(text.count, SEPARATORS)) > limit.cells:
+        raise DataError(f"{label} is beyond the limit of {limit.cells} cells")
+    if max(map(len, text.splitlines()), default=0) > _LONGEST_LINE:
+        raise DataError(f"{label} has a line beyond the limit of {_LONGEST_LINE} characters")

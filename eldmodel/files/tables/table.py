@@ -1,0 +1,127 @@
+"""A table as headed columns of cells, which knows the place of each for messages."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from itertools import chain
+from typing import Self, TypeVar
+
+from eldmodel.errors import DataError
+from eldmodel.files.notices import at, shown, warn
+from eldmodel.files.sheets.numbers import counts_up, decimal_mark, is_number, printed, whole_number
+from eldmodel.files.sheets.sheet import Row
+from eldmodel.files.tables import measures
+from eldmodel.files.tables.vocabulary import is_summary, letter_of, word_of
+
+RowTest = Callable[[Row], object]
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column: its headings from the top down, and the heading that spans it from the left."""
+
+    number: int
+    headings: tuple[str, ...]
+    group: str
+    cells: list[str]
+
+    @property
+    def heading(self) -> str:
+        """The headings as one text."""
+        return " ".join(self.headings)
+
+    @property
+    def label(self) -> str:
+        """What messages call the column."""
+        return f"column {shown(self.heading) if self.headings else self.number}"
+
+    @property
+    def word(self) -> str | None:
+        """The meaning of the headings, if they are words. "Up" may need its group, "Ramp"."""
+        lowest_first = self.headings[::-1]
+        if any(map(letter_of, lowest_first[:2])) and not word_of(lowest_first[0]):
+            return None
+        spanned = [f"{self.group} {heading}" for heading in lowest_first if self.group]
+        # Under "Zone 1" or "Emission", words such as "Upper" and "Linear" change their meaning.
+        narrowed = (w for w in map(word_of, spanned) if w and w.startswith(("zones", "em_")))
+        words = map(word_of, (self.heading, *spanned, *lowest_first))
+        return next(filter(None, chain(narrowed, words)), None)
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether any cell holds a number."""
+        return any(map(is_number, self.cells))
+
+    @property
+    def is_running(self) -> bool:
+        """Whether the cells only count the rows."""
+        return counts_up([whole_number(cell) for cell in self.cells], len(self.cells))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of equal length, the place of each row, and the rows around them."""
+
+    label: str
+    columns: list[Column]
+    places: list[str]
+    asides: list[Row]
+    separator: str
+    mark: str | None = "."
+
+    def with_notation(self, columns: Iterable[Column], typical: float | None = None) -> Self:
+        """Return the table with the decimal mark that the given columns of numbers show."""
+        cells = (cell for column in columns for cell in column.cells)
+        return replace(self, mark=decimal_mark(cells, self.separator, self.label, typical))
+
+    def place(self, row: int, column: Column) -> str:
+        """Name a cell, for messages."""
+        return f"{self.label}, {self.places[row]}, {column.label}"
+
+    def read(self, row: int, column: Column, parse: Callable[[str], _Value]) -> _Value:
+        """Return what `parse` makes of a cell, and put the cell's place in front of its refusal."""
+        try:
+            return parse(column.cells[row])
+        except DataError as error:
+            raise DataError(f"{self.place(row, column)}: {error}") from None
+
+    def number(self, row: int, column: Column) -> Decimal:
+        """Return the number in a cell, or refuse it by its place."""
+        return self.read(row, column, lambda cell: printed(cell, self.mark))
+
+    def megawatts(self, column: Column) -> float:
+        """Return the factor that brings a column of power to MW, by what its heading states."""
+        with at(self.label):
+            return (measures.megawatts(column.heading) or 1.0) * measures.multiplier(column.heading)
+
+    def report_unused(self, used: Iterable[Column], advice: str = "") -> None:
+        """Warn of every other column, so that none is dropped in silence."""
+        taken = set(used)
+        if unused := [column.label for column in self.columns if column not in taken]:
+            more = f" and {len(unused) - 20} more" * (len(unused) > 20)
+            warn(f"{self.label}: not used: {', '.join(unused[:20])}{more}{advice}")
+
+    def report_stated_scales(self, is_read: RowTest = lambda _: False) -> None:
+        """Warn of a scale, or a unit other than MW, in a title or a note: it is not applied."""
+        for row in self.asides:
+            if measures.speaks_of_scale(" ".join(row.cells)) and not is_read(row):
+                warn(f"{self.label}, {row.place}: its unit or scale counts only in a heading")
+
+    def stacked(self) -> Self:
+        """Put blocks that are printed side by side, under the same headings, below each other."""
+        headings = [column.headings for column in self.columns]
+        width = headings.index(headings[0], 1) if headings[0] in headings[1:] else 0
+        if width < 2 or not headings[0] or headings != headings[:width] * (len(headings) // width):
+            return self
+        rows = [
+            Row(place, [column.cells[row] for column in self.columns[start : start + width]])
+            for start in range(0, len(headings), width)
+            for row, place in enumerate(self.places)
+        ]
+        return self.with_rows([r for r in rows if r.filled and not is_summary(r.cells[0])], width)
+
+    def with_rows(self, rows: list[Row], width: int) -> Self:
+        """Return the first `width` columns, with other rows under their headings."""
+        columns = [replace(self.columns[k], cells=[r.cells[k] for r in rows]) for k in range(width)]
+        return replace(self, columns=columns, places=[row.place for row in rows])
