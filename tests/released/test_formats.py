@@ -1,0 +1,99 @@
+"""What a release stored opens whole, and what its readers rely on is still written."""
+
+import csv
+import dataclasses
+import json
+import shutil
+
+import pytest
+
+import eldmodel
+from commands import forgetting_plugins
+from eldmodel import study
+from released.samples import DAY, GRID, LISTING, RELEASES, WRITERS, compare, files_in
+
+pytestmark = pytest.mark.filterwarnings("error::eldmodel.DataWarning")
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def release(request):
+    with forgetting_plugins():
+        yield request.param
+
+
+def read(path):
+    content = json.loads(path.read_bytes())
+    content.pop("folder_of", None)
+    return content
+
+
+def leaves(value, place=()):
+    """Return each plain value of a document, by the keys and indices that lead to it."""
+    if not isinstance(value, dict | list):
+        return {place: value}
+    entries = value.items() if isinstance(value, dict) else enumerate(value)
+    return {k: v for key, entry in entries for k, v in leaves(entry, (*place, key)).items()}
+
+
+def keys(path):
+    return {tuple(key for key in place if isinstance(key, str)) for place in leaves(read(path))}
+
+
+def header(path):
+    return next(csv.reader(path.read_text("utf-8-sig").splitlines()))
+
+
+def test_a_case_loads_as_the_system_that_was_exported(release):
+    assert eldmodel.load(release / "case") == DAY
+
+
+def test_a_case_loads_with_its_own_copy_of_the_network(release):
+    network = dataclasses.replace(GRID.network, source=str(release / "network_case/network.m"))
+    assert eldmodel.load(release / "network_case") == GRID.replace(network=network)
+
+
+@pytest.mark.parametrize(("kind", "system"), [("result", DAY), ("network_result", GRID)])
+def test_a_result_opens_whole_and_its_dispatch_can_be_verified(release, kind, system):
+    stored = read(release / kind / "result.json")
+    assert (
+        leaves(stored).items() <= leaves(study.Result.from_dict(system, stored).to_dict()).items()
+    )
+    for name in ("result.json", "dispatch.csv"):
+        verdict = study.verify(system, release / kind / name)
+        assert verdict.feasible and verdict.cost == pytest.approx(stored["cost"], rel=1e-12)
+
+
+def test_a_study_resumes_with_only_the_run_that_is_missing(release, tmp_path):
+    folder = shutil.copytree(release / "study", tmp_path / "study")
+    (lost := folder / "runs/2-2-6.json").unlink()
+    kept = {path: path.stat().st_mtime_ns for path in folder.glob("*/*.json")}
+    compare(folder)
+    assert kept == {path: path.stat().st_mtime_ns for path in kept} and lost.exists()
+
+
+def test_a_study_opens_whole(release, tmp_path):
+    comparison = compare(shutil.copytree(release / "study", tmp_path / "study"))
+    stored = {
+        place: value
+        for place, value in leaves(read(release / "study/comparison.json")).items()
+        if place[0] != "versions"
+    }
+    resumed = leaves(comparison.to_dict())
+    assert {place: resumed[place] for place in stored} == pytest.approx(stored)
+    for run, path in zip(comparison.runs, sorted(release.glob("study/runs/*.json")), strict=True):
+        opened = json.loads(json.dumps({"format_version": 1, **dataclasses.asdict(run)}))
+        assert leaves(read(path)).items() <= leaves(opened).items()
+
+
+@pytest.mark.parametrize("kind", ["result", "network_result", "front", "study"])
+def test_the_same_files_keys_and_columns_are_written(release, kind, tmp_path):
+    WRITERS[kind](tmp_path / kind)
+    listed = (release / LISTING).read_text().splitlines()
+    names = [name for name in listed if name.startswith(f"{kind}/")]
+    assert names and set(names) <= set(files_in(tmp_path))
+    for name in names:
+        if name.endswith(".json"):
+            assert keys(release / name) <= keys(tmp_path / name), name
+        elif name.endswith(".csv"):
+            columns = header(release / name)
+            assert header(tmp_path / name)[: len(columns)] == columns, name
