@@ -18,7 +18,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 import eldmodel
 import eldnetworks
 from eldmodel.study import verify
-from eldnetworks.loadflow import new_work, shortfalls
+from eldnetworks.flows.loadflow import new_work, shortfalls
 from eldsolvers.reading.model import read_problem
 from report import publish
 

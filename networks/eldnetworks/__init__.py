@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from eldnetworks.block import attach
+    from eldnetworks.block.attaching import attach
     from eldnetworks.kron import KronFit, kron_losses
     from eldnetworks.solved import add_violated_outages, grid_state, to_net
 
@@ -12,7 +12,7 @@ __all__ = ["KronFit", "add_violated_outages", "attach", "grid_state", "kron_loss
 
 # Names are imported on first use, so that reading a file does not wait for Pyomo and numba.
 _MODULES = {
-    "attach": "block",
+    "attach": "block.attaching",
     "KronFit": "kron",
     "kron_losses": "kron",
     "add_violated_outages": "solved",

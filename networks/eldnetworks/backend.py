@@ -10,11 +10,11 @@ import numpy as np
 from eldmodel.errors import DataError, DataWarning
 from eldmodel.network import GridState, Network
 from eldmodel.system import System
-from eldnetworks.conditions import stored_conditions
-from eldnetworks.grid import Grid
-from eldnetworks.layout import system_layout
-from eldnetworks.opening import open_network
-from eldnetworks.siting import AmbiguousBusesError, site_units
+from eldnetworks.block.layout import system_layout
+from eldnetworks.formats.opening import open_network
+from eldnetworks.grid.arrays import Grid
+from eldnetworks.grid.conditions import stored_conditions
+from eldnetworks.grid.siting import AmbiguousBusesError, site_units
 
 
 def read_system(source: str) -> System:
@@ -41,7 +41,7 @@ def total_load(source: str) -> float:
 
 def attach_system(model: Any, system: System) -> None:
     """Put the system's network in place of the model's balance rows."""
-    from eldnetworks.block import declare_block
+    from eldnetworks.block.attaching import declare_block
 
     declare_block(model, system_layout(system))
 

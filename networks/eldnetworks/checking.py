@@ -9,10 +9,11 @@ import numpy as np
 
 from eldmodel.auditing import Violation
 from eldmodel.network import BusState, GridState, LineState
-from eldnetworks.conditions import Conditions, stored_conditions
-from eldnetworks.layout import Layout
-from eldnetworks.loadflow_setup import divergence_error
-from eldnetworks.source import Flows, Setting
+from eldnetworks.block.layout import Layout
+from eldnetworks.flows.loadflow_setup import divergence_error
+from eldnetworks.formats.source import Flows
+from eldnetworks.grid.conditions import Conditions, stored_conditions
+from eldnetworks.grid.siting import Setting
 
 # A line this close to its rating, as a share, counts as binding.
 _BINDING = 1e-5
@@ -74,7 +75,7 @@ class FlowCheck:
 
     def _run(self) -> Flows:
         # pandapower takes seconds to import, which must not come out of a solver's time.
-        from eldnetworks.pypower import run_dc
+        from eldnetworks.formats.pypower import run_dc
 
         source = self.layout.source
         if self.layout.flow == "dc":
@@ -127,7 +128,7 @@ class FlowCheck:
 
     def _outage_overloads(self, flows: Flows) -> Iterator[Violation]:
         """Report each line's worst outage."""
-        from eldnetworks.pypower import outage_factors
+        from eldnetworks.formats.pypower import outage_factors
 
         layout, flow = self.layout, flows.at_from
         names, lost = layout.grid.branches.name, np.flatnonzero(~layout.dc.bridges)

@@ -8,10 +8,10 @@ from scipy.sparse.linalg import splu
 
 from eldmodel.errors import DataError
 from eldmodel.system import Losses, System
-from eldnetworks.conditions import Conditions, stored_conditions
-from eldnetworks.expansion import FlowEquations
-from eldnetworks.layout import Layout, system_layout
-from eldnetworks.loadflow_setup import balanced_outputs, divergence_error, prepare_flow
+from eldnetworks.block.layout import Layout, system_layout
+from eldnetworks.flows.expansion import FlowEquations
+from eldnetworks.flows.loadflow_setup import balanced_outputs, divergence_error, prepare_flow
+from eldnetworks.grid.conditions import Conditions, stored_conditions
 
 _SAMPLES = 1_000
 

@@ -7,8 +7,8 @@ import numpy as np
 from eldmodel.checks import non_negative
 from eldmodel.errors import DataError
 from eldmodel.network import GridState
-from eldnetworks.block_dc import outage_limit
-from eldnetworks.block_limits import OutageRatings, attached_block, block_conditions
+from eldnetworks.block.dc import outage_limit
+from eldnetworks.block.limits import OutageRatings, attached_block, block_conditions
 from eldnetworks.checking import FlowCheck
 
 

@@ -8,8 +8,8 @@ import pytest
 import eldmodel
 import eldnetworks
 from eldmodel import study
-from eldnetworks.cuts import Cuts
-from eldnetworks.products import Products
+from eldnetworks.flows.cuts import Cuts
+from eldnetworks.flows.products import Products
 from eldsolvers.reading.model import read_problem
 from grids import model_on, stored_net
 from random_systems import scip, solve

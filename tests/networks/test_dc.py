@@ -5,7 +5,7 @@ import pytest
 
 import eldmodel
 import eldnetworks
-from eldnetworks import block_dc
+from eldnetworks.block import dc as block_dc
 from grids import (
     awkward_net,
     awkward_units,

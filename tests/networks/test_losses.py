@@ -9,7 +9,7 @@ import eldmodel
 import eldnetworks
 from eldmodel import DataError, Fuel, Unit
 from eldmodel.auditing import unit_cost
-from eldnetworks.expansion import FlowEquations
+from eldnetworks.flows.expansion import FlowEquations
 from eldsolvers.network.loss_search import LossSearch
 from eldsolvers.reading.model import read_problem
 from grids import awkward_net, awkward_units, model_on, outputs, solve, stored_net

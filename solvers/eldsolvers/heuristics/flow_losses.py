@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eldmodel.compiling import compiled
-from eldnetworks.loadflow import FlowWork, LoadFlow, new_work, solve_flow
+from eldnetworks.flows.loadflow import FlowWork, LoadFlow, new_work, solve_flow
 from eldsolvers.heuristics.region import (
     TOLERANCE,
     Region,

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eldnetworks.block_limits import OutageRatings
+from eldnetworks.block.limits import OutageRatings
 from eldsolvers.exact.highs.rows import rows_from
 from eldsolvers.method import FEASIBILITY, TOLERANCE
 from eldsolvers.network.derived import Named, with_rows

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eldnetworks.expansion import Expansion, FlowEquations
+from eldnetworks.flows.expansion import Expansion, FlowEquations
 from eldsolvers.control import Control
 from eldsolvers.exact.ac.equations import Equations
 from eldsolvers.exact.ac.local import operate

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eldnetworks.conditions import HIGHEST_VOLTAGE
+from eldnetworks.grid.conditions import HIGHEST_VOLTAGE
 from eldsolvers.control import SECONDS_FOR_A_FIRST_POINT, Control
 from eldsolvers.exact.ac import relax_ac
 from eldsolvers.method import FEASIBILITY, Outcome

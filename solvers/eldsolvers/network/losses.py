@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eldnetworks.expansion import FlowEquations
+from eldnetworks.flows.expansion import FlowEquations
 from eldsolvers.control import Control
 from eldsolvers.duals import row_duals
 from eldsolvers.method import FEASIBILITY, Method, Outcome, SolverError

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from eldnetworks.block import unit_buses
-from eldnetworks.block_limits import block_conditions, in_force
-from eldnetworks.conditions import HIGHEST_VOLTAGE, Conditions
-from eldnetworks.grid import Grid
-from eldnetworks.layout import Layout
-from eldnetworks.loadflow import LoadFlow
-from eldnetworks.loadflow_setup import prepare_flow
+from eldnetworks.block.attaching import unit_buses
+from eldnetworks.block.layout import Layout
+from eldnetworks.block.limits import block_conditions, in_force
+from eldnetworks.flows.loadflow import LoadFlow
+from eldnetworks.flows.loadflow_setup import prepare_flow
+from eldnetworks.grid.arrays import Grid
+from eldnetworks.grid.conditions import HIGHEST_VOLTAGE, Conditions
 from eldsolvers.method import Outcome, UnsupportedModelError
 from eldsolvers.problem import Problem
 

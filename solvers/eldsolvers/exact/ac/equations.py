@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from eldnetworks.conditions import Conditions
-from eldnetworks.dc import DcGrid
-from eldnetworks.loadflow_setup import balanced_outputs
-from eldnetworks.products import Products
+from eldnetworks.flows.dc import DcGrid
+from eldnetworks.flows.loadflow_setup import balanced_outputs
+from eldnetworks.flows.products import Products
+from eldnetworks.grid.conditions import Conditions
 from eldsolvers.problem import Problem, Rows
 
 

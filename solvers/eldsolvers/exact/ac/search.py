@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from eldnetworks.conditions import HIGHEST_VOLTAGE
-from eldnetworks.cuts import Cuts
+from eldnetworks.flows.cuts import Cuts
+from eldnetworks.grid.conditions import HIGHEST_VOLTAGE
 from eldsolvers.control import Control
 from eldsolvers.exact.ac.equations import Equations, as_rows
 from eldsolvers.exact.ac.local import Operation, operate

@@ -8,8 +8,8 @@ import pandas as pd
 
 from eldmodel.errors import DataError, DataWarning
 from eldmodel.unit import Unit
-from eldnetworks.grid import Grid
-from eldnetworks.source import piecewise_fuels
+from eldnetworks.formats.source import piecewise_fuels
+from eldnetworks.grid.arrays import Grid
 
 _POLYNOMIAL = {
     "cost_const": "cp0_eur",

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from eldmodel.errors import DataError
-from eldnetworks.grid import Grid
+from eldnetworks.grid.arrays import Grid
 
 # A factor below this is rounding, on a branch that the power never reaches.
 _NEGLIGIBLE = 1e-12

@@ -5,19 +5,29 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from eldmodel.errors import DataError
-from eldnetworks.grid import Grid, listing
-from eldnetworks.source import Setting
+from eldnetworks.grid.arrays import Grid, listing
 
 _WIDE = 1e5  # Mvar, for a limit that is absent
 
 
 class AmbiguousBusesError(DataError):
     """The units' buses fit the grid in two ways."""
+
+
+class Setting(NamedTuple):
+    """The input of a load flow: a factor on the loads, each generator's MVA, each bus's voltage.
+
+    A voltage counts only where the grid has a set-point, and reactive power only where it has none.
+    """
+
+    load_scale: float
+    output: np.ndarray
+    voltage: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from eldmodel.errors import DataError
-from eldnetworks.grid import Branches
+from eldnetworks.grid.arrays import Branches
 
 BUS_I, BUS_TYPE, PD, QD, GS, BS, _, _, _, _, _, VMAX, VMIN = range(13)
 PQ, REF, ISOLATED = 1, 3, 4

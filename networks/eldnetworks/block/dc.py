@@ -7,8 +7,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from eldnetworks.conditions import stored_conditions
-from eldnetworks.layout import Layout
+from eldnetworks.block.layout import Layout
+from eldnetworks.grid.conditions import stored_conditions
 
 # The rows for outages grow with the square of the lines, so only a small grid has them written out.
 MOST_OUTAGE_TERMS = 200_000

@@ -9,12 +9,12 @@ from pyomo.common.gc_manager import PauseGC
 
 from eldmodel.errors import DataError
 from eldmodel.network import Network
-from eldnetworks.block_ac import declare_ac
-from eldnetworks.block_dc import declare_dc
-from eldnetworks.conditions import stored_conditions
-from eldnetworks.layout import Layout
-from eldnetworks.opening import open_network
-from eldnetworks.siting import site_units
+from eldnetworks.block.ac import declare_ac
+from eldnetworks.block.dc import declare_dc
+from eldnetworks.block.layout import Layout
+from eldnetworks.formats.opening import open_network
+from eldnetworks.grid.conditions import stored_conditions
+from eldnetworks.grid.siting import site_units
 
 _NEEDED = ("units", "periods", "p", "demand")
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from eldnetworks.grid import Grid
+from eldnetworks.grid.arrays import Grid
 
 
 class Products:

@@ -10,7 +10,7 @@ from typing import Any
 
 from eldmodel.errors import DataError
 from eldmodel.limits import MAX_FILE_BYTES
-from eldnetworks.source import Source
+from eldnetworks.formats.source import Source
 
 _PREFIX = "pandapower:"
 
@@ -27,7 +27,7 @@ def open_network(net: Any) -> Source:
             "a network is a pandapower net, the path of a .json or .m file, or 'pandapower:NAME', "
             f"not a {type(net).__name__}"
         )
-    from eldnetworks.pandapower_net import PandapowerSource
+    from eldnetworks.formats.pandapower_net import PandapowerSource
 
     return PandapowerSource(str(net.name or "the net"), net)
 
@@ -50,11 +50,11 @@ def _read_text(path: Path) -> str:
 @lru_cache(maxsize=4)
 def _open_text(name: str, text: str) -> Source:
     if name.lower().endswith(".m"):
-        from eldnetworks.matpower import MatpowerSource
+        from eldnetworks.formats.matpower import MatpowerSource
 
         return MatpowerSource(name, text)
-    from eldnetworks.pandapower_json import parse_net
-    from eldnetworks.pandapower_net import PandapowerSource
+    from eldnetworks.formats.pandapower_json import parse_net
+    from eldnetworks.formats.pandapower_net import PandapowerSource
 
     return PandapowerSource(name, parse_net(name, text))
 
@@ -63,7 +63,7 @@ def _open_text(name: str, text: str) -> Source:
 def _open_named(name: str) -> Source:
     import pandapower.networks
 
-    from eldnetworks.pandapower_net import PandapowerSource
+    from eldnetworks.formats.pandapower_net import PandapowerSource
 
     builders = {key: item for key, item in vars(pandapower.networks).items() if _builds_net(item)}
     if name not in builders:

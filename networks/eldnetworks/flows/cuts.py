@@ -10,7 +10,7 @@ from collections import defaultdict
 import numpy as np
 from scipy import sparse
 
-from eldnetworks.products import Products
+from eldnetworks.flows.products import Products
 
 _BROKEN = 1e-9
 _HALVINGS = 14

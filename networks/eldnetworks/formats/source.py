@@ -10,18 +10,8 @@ import numpy as np
 
 from eldmodel.errors import DataError
 from eldmodel.unit import Fuel, Unit
-from eldnetworks.grid import Grid
-
-
-class Setting(NamedTuple):
-    """The input of a load flow: a factor on the loads, each generator's MVA, each bus's voltage.
-
-    A voltage counts only where the grid has a set-point, and reactive power only where it has none.
-    """
-
-    load_scale: float
-    output: np.ndarray
-    voltage: np.ndarray
+from eldnetworks.grid.arrays import Grid
+from eldnetworks.grid.siting import Setting
 
 
 class Matrices(NamedTuple):

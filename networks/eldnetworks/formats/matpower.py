@@ -6,10 +6,11 @@ import numpy as np
 
 from eldmodel.errors import DataError
 from eldmodel.unit import Unit
-from eldnetworks import tables as col
-from eldnetworks.grid import Buses, Generators, Grid, find_slack
-from eldnetworks.matpower_text import parse_tables
-from eldnetworks.source import Flows, Matrices, Setting, Source, piecewise_fuels
+from eldnetworks.formats import tables as col
+from eldnetworks.formats.matpower_text import parse_tables
+from eldnetworks.formats.source import Flows, Matrices, Source, piecewise_fuels
+from eldnetworks.grid.arrays import Buses, Generators, Grid, find_slack
+from eldnetworks.grid.siting import Setting
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _MAY_BE_INFINITE = {"gen": (col.QMAX, col.QMIN, col.PMAX, col.PMIN), "branch": (5, 6, 7, 11, 12)}
@@ -57,7 +58,7 @@ class MatpowerSource(Source):
 
     def run_ac(self, setting: Setting) -> Flows | None:
         """Run PYPOWER's load flow."""
-        from eldnetworks.pypower import run_ac
+        from eldnetworks.formats.pypower import run_ac
 
         return run_ac(self.matrices(setting))
 

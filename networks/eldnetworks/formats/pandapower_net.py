@@ -15,11 +15,12 @@ from pandapower.toolbox import clear_result_tables
 
 from eldmodel.errors import DataError
 from eldmodel.unit import Unit
-from eldnetworks import pypower
-from eldnetworks import tables as col
-from eldnetworks.grid import Branches, Buses, Generators, Grid, find_slack, island_error
-from eldnetworks.pandapower_units import cell, read_unit
-from eldnetworks.source import Flows, Matrices, Setting, Source
+from eldnetworks.formats import pypower
+from eldnetworks.formats import tables as col
+from eldnetworks.formats.pandapower_units import cell, read_unit
+from eldnetworks.formats.source import Flows, Matrices, Source
+from eldnetworks.grid.arrays import Branches, Buses, Generators, Grid, find_slack, island_error
+from eldnetworks.grid.siting import Setting
 
 _UNSUPPORTED = (
     *("dcline", "xward", "svc", "ssc", "tcsc", "asymmetric_load", "asymmetric_sgen"),

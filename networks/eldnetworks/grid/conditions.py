@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eldnetworks.siting import Siting
+from eldnetworks.grid.siting import Siting
 
 # No voltage, per unit, is above this: a solver needs some bound where the data give none.
 HIGHEST_VOLTAGE = 2.0

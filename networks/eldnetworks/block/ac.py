@@ -8,15 +8,15 @@ import numpy as np
 import pyomo.environ as pyo
 
 from eldmodel.errors import DataError, DataWarning
-from eldnetworks.conditions import (
+from eldnetworks.block.layout import Layout
+from eldnetworks.grid.arrays import listing
+from eldnetworks.grid.conditions import (
     HIGHEST_VOLTAGE,
     USUAL_BAND,
     Conditions,
     stored_conditions,
     unlimited_generator_buses,
 )
-from eldnetworks.grid import listing
-from eldnetworks.layout import Layout
 
 ENDS = ("from", "to")
 

@@ -11,11 +11,11 @@ import numpy as np
 from eldmodel.errors import DataError
 from eldmodel.network import Network
 from eldmodel.system import System
-from eldnetworks.dc import DcGrid
-from eldnetworks.grid import Grid
-from eldnetworks.opening import open_network
-from eldnetworks.siting import Siting, site_units
-from eldnetworks.source import Source
+from eldnetworks.flows.dc import DcGrid
+from eldnetworks.formats.opening import open_network
+from eldnetworks.formats.source import Source
+from eldnetworks.grid.arrays import Grid
+from eldnetworks.grid.siting import Siting, site_units
 
 
 @dataclass(frozen=True, eq=False)

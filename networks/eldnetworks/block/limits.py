@@ -6,8 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from eldmodel.errors import DataError
-from eldnetworks.block_ac import ENDS
-from eldnetworks.conditions import HIGHEST_VOLTAGE, Conditions, stored_conditions
+from eldnetworks.block.ac import ENDS
+from eldnetworks.grid.conditions import HIGHEST_VOLTAGE, Conditions, stored_conditions
 
 
 def attached_block(model: Any) -> Any:

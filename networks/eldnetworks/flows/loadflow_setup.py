@@ -8,11 +8,11 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from eldmodel.errors import DataError
-from eldnetworks.conditions import Conditions
-from eldnetworks.dc import DcGrid
-from eldnetworks.grid import Grid
-from eldnetworks.loadflow import LoadFlow, Pattern, factorise, new_work, solve_flow
-from eldnetworks.siting import Siting
+from eldnetworks.flows.dc import DcGrid
+from eldnetworks.flows.loadflow import LoadFlow, Pattern, factorise, new_work, solve_flow
+from eldnetworks.grid.arrays import Grid
+from eldnetworks.grid.conditions import Conditions
+from eldnetworks.grid.siting import Siting
 
 _TOLERANCE_MW = 1e-8
 

@@ -18,9 +18,9 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from eldnetworks.conditions import HIGHEST_VOLTAGE
-from eldnetworks.grid import Grid
-from eldnetworks.loadflow import LoadFlow, new_work, solve_flow
+from eldnetworks.flows.loadflow import LoadFlow, new_work, solve_flow
+from eldnetworks.grid.arrays import Grid
+from eldnetworks.grid.conditions import HIGHEST_VOLTAGE
 
 _ENCLOSURE_STEPS = 40
 

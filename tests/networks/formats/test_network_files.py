@@ -8,7 +8,7 @@ from pandapower.control import ConstControl
 import eldmodel
 from eldmodel import DataError, DataWarning
 from eldmodel.auditing import unit_cost
-from eldnetworks.opening import open_network
+from eldnetworks.formats.opening import open_network
 from grids import awkward_net, awkward_units, five_buses, model_on, solve, stored_net
 
 

@@ -13,8 +13,8 @@ from pandapower.pypower.makeSbus import makeSbus
 from pandapower.pypower.makeYbus import makeYbus
 from pandapower.pypower.newtonpf import newtonpf
 
-from eldnetworks.source import Flows, Matrices
-from eldnetworks.tables import BR_R, BR_X, F_BUS, GEN_BUS, GS, T_BUS, TAP, VG
+from eldnetworks.formats.source import Flows, Matrices
+from eldnetworks.formats.tables import BR_R, BR_X, F_BUS, GEN_BUS, GS, T_BUS, TAP, VG
 
 MAX_ITERATIONS = 30
 # Per unit. Rounding can keep a grid with very short lines from the first.

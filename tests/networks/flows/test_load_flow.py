@@ -4,11 +4,11 @@ import pytest
 
 import eldmodel
 import eldnetworks
-from eldnetworks.conditions import stored_conditions
-from eldnetworks.expansion import FlowEquations
-from eldnetworks.loadflow_setup import prepare_flow
-from eldnetworks.opening import open_network
-from eldnetworks.siting import Siting
+from eldnetworks.flows.expansion import FlowEquations
+from eldnetworks.flows.loadflow_setup import prepare_flow
+from eldnetworks.formats.opening import open_network
+from eldnetworks.grid.conditions import stored_conditions
+from eldnetworks.grid.siting import Siting
 from grids import awkward_net, five_buses, stored_net
 
 
