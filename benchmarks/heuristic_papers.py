@@ -8,7 +8,7 @@ from statistics import mean
 
 import report
 from eldmodel import study
-from eldmodel.study.reviewing import printed_claims
+from eldmodel.study.calls.literature import printed_claims
 from seeded_runs import objectives, seeded_runs
 
 RUNS = 30

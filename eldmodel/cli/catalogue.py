@@ -7,7 +7,7 @@ import click
 import eldmodel
 from eldmodel.cli import flags
 from eldmodel.cli.terminal import Output
-from eldmodel.study.documents import document
+from eldmodel.study.records.documents import document
 from eldmodel.study.report.tables import Block, TextTable, facts
 
 

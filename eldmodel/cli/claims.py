@@ -12,15 +12,8 @@ from eldmodel import study
 from eldmodel.cli import flags
 from eldmodel.cli.progress import count_progress, solve_progress
 from eldmodel.cli.terminal import NO, Output
-from eldmodel.study.report.tables import (
-    Block,
-    TextTable,
-    counted,
-    facts,
-    fixed,
-    lower_bound,
-    percent,
-)
+from eldmodel.study.records.wording import counted
+from eldmodel.study.report.tables import Block, TextTable, facts, fixed, lower_bound, percent
 
 if TYPE_CHECKING:
     from eldmodel.study import Review, Verdict

@@ -17,7 +17,7 @@ _LOG_SECONDS = 5.0
 @contextmanager
 def solve_progress() -> Iterator[Callable[[float, float | None, float | None], None]]:
     """Yield the callback of one solve. A quick solve shows nothing."""
-    from eldmodel.study.result import relative_gap
+    from eldmodel.study.records.result import relative_gap
 
     def show(seconds: float, objective: float | None, bound: float | None) -> None:
         if seconds < _QUIET_SECONDS:

@@ -11,7 +11,7 @@ from eldmodel import study
 from eldmodel.cli import flags
 from eldmodel.cli.progress import count_progress, solve_progress
 from eldmodel.cli.terminal import NO, Output, tell
-from eldmodel.study.destinations import require_own, require_writable
+from eldmodel.study.report.destinations import require_own, require_writable
 
 if TYPE_CHECKING:
     from eldmodel.study import Front, Result
@@ -101,7 +101,7 @@ def _arguments(
     seed: int | None, evaluations: int | None, options: dict[str, str], **others: Any
 ) -> dict[str, Any]:
     """Put the flags that stand for a solver's options among those."""
-    from eldmodel.study.solving import merged
+    from eldmodel.study.calls.solve import merged
 
     return others | {"options": merged({"seed": seed, "evaluations": evaluations}, options)}
 

@@ -12,7 +12,8 @@ from eldmodel import study
 from eldmodel.cli import flags
 from eldmodel.cli.progress import count_progress
 from eldmodel.cli.terminal import INTERRUPTED, NO, Output, tell
-from eldmodel.study.report.tables import Block, counted
+from eldmodel.study.records.wording import counted
+from eldmodel.study.report.tables import Block
 
 if TYPE_CHECKING:
     from eldmodel.study import Comparison

@@ -4,14 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from eldmodel.study.comparing.comparison import Comparison
-    from eldmodel.study.comparing.running import compare
-    from eldmodel.study.front import Front
-    from eldmodel.study.result import Result
-    from eldmodel.study.reviewing import Review, literature
-    from eldmodel.study.solving import solve
-    from eldmodel.study.tracing import pareto
-    from eldmodel.study.verifying import Verdict, verify
+    from eldmodel.study.answers.comparison import Comparison
+    from eldmodel.study.answers.front import Front
+    from eldmodel.study.answers.result import Result
+    from eldmodel.study.answers.review import Review
+    from eldmodel.study.answers.verdict import Verdict
+    from eldmodel.study.calls.compare import compare
+    from eldmodel.study.calls.literature import literature
+    from eldmodel.study.calls.pareto import pareto
+    from eldmodel.study.calls.solve import solve
+    from eldmodel.study.calls.verify import verify
 
 __all__ = [
     "Comparison",
@@ -28,14 +30,16 @@ __all__ = [
 
 # Names are imported on first use, so that solving does not wait for SciPy and Matplotlib.
 _EXPORTS = {
-    "comparing.comparison": ("Comparison",),
-    "comparing.running": ("compare",),
-    "front": ("Front",),
-    "result": ("Result",),
-    "reviewing": ("Review", "literature"),
-    "solving": ("solve",),
-    "tracing": ("pareto",),
-    "verifying": ("Verdict", "verify"),
+    "answers.comparison": ("Comparison",),
+    "answers.front": ("Front",),
+    "answers.result": ("Result",),
+    "answers.review": ("Review",),
+    "answers.verdict": ("Verdict",),
+    "calls.compare": ("compare",),
+    "calls.literature": ("literature",),
+    "calls.pareto": ("pareto",),
+    "calls.solve": ("solve",),
+    "calls.verify": ("verify",),
 }
 
 

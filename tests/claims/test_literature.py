@@ -7,7 +7,7 @@ import pytest
 from eldmodel import DataError, audit, load
 from eldmodel.files.dispatch import read_dispatch
 from eldmodel.study import literature, verify
-from eldmodel.study.reviewing import printed_claims
+from eldmodel.study.calls.literature import printed_claims
 
 
 def rows(path):

@@ -14,10 +14,10 @@ import eldsolvers
 from commands import start, wait_until, write_plugin
 from eldmodel import DataError, DataWarning, study
 from eldmodel.errors import UnsupportedModelError
-from eldmodel.study.comparing.design import Entrant
-from eldmodel.study.comparing.runs import Task
-from eldmodel.study.comparing.store import Store
+from eldmodel.study.answers.store import Store
+from eldmodel.study.records.design import Entrant
 from eldmodel.study.report.comparison_tables import frequency_tables
+from eldmodel.study.running.tasks import Task
 from eldsolvers.method import Method
 from eldsolvers.plugin import register
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from eldmodel import DataError, System, Unit, study
-from eldmodel.study.comparing.store import Store
+from eldmodel.study.answers.result import Result
+from eldmodel.study.answers.store import Store
 from eldmodel.study.report.result_tables import dispatch_tables, summary
 from eldmodel.study.report.tables import TextTable, lower_bound, percent
-from eldmodel.study.result import Result
 
 NAMES = ("<script>", r"$\frac{$", "=1+1", "_a&b%")
 AWKWARD = System(

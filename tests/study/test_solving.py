@@ -6,8 +6,9 @@ import pytest
 
 import eldmodel
 from eldmodel import DataError, EldError, study
-from eldmodel.study.result import Result, relative_gap
-from eldmodel.study.solving import solve_model
+from eldmodel.study.answers.result import Result
+from eldmodel.study.records.result import relative_gap
+from eldmodel.study.running.solving import solve_model
 
 
 def test_a_result_carries_the_audits_figures():

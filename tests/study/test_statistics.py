@@ -5,9 +5,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import eldmodel
-from eldmodel.study.comparing.runs import Run
-from eldmodel.study.comparing.statistics import frequencies, friedman, holm, pair_tests, summarise
-from eldmodel.study.result import Result
+from eldmodel.study.answers.result import Result
+from eldmodel.study.records.runs import Run
+from eldmodel.study.records.statistics import frequencies, friedman, holm, pair_tests, summarise
 
 
 def runs_of(*objectives):

@@ -3,32 +3,22 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
+from eldmodel.study.records.comparison import ComparisonRecord
+from eldmodel.study.records.result import ResultRecord
+from eldmodel.study.records.statistics import Row
+from eldmodel.study.records.wording import counted
 from eldmodel.study.report.result_tables import conditions, objective_label
-from eldmodel.study.report.tables import (
-    Block,
-    TextTable,
-    counted,
-    facts,
-    fixed,
-    lower_bound,
-    percent,
-)
-
-if TYPE_CHECKING:
-    from eldmodel.study.comparing.comparison import Comparison
-    from eldmodel.study.comparing.statistics import Row
-    from eldmodel.study.result import Result
+from eldmodel.study.report.tables import Block, TextTable, facts, fixed, lower_bound, percent
 
 
-def outcome_blocks(comparison: Comparison, case: str) -> list[Block]:
+def outcome_blocks(comparison: ComparisonRecord, case: str) -> list[Block]:
     """Return a case's proof, each solver's statistics, and what went wrong."""
     tables = [statistics_table(comparison, case)] if comparison.runs_of(case) else []
     return [_reference_facts(comparison.references[case]), *tables, *comparison.notes(case)]
 
 
-def _reference_facts(reference: Result) -> TextTable:
+def _reference_facts(reference: ResultRecord) -> TextTable:
     """Return what the exact solver proved about a case."""
     found = "proved optimum" if reference.status == "optimal" else "exact solver's best"
     bound = lower_bound(reference.bound)
@@ -46,13 +36,13 @@ def _reference_facts(reference: Result) -> TextTable:
     )
 
 
-def ranked_rows(comparison: Comparison, case: str) -> list[Row]:
+def ranked_rows(comparison: ComparisonRecord, case: str) -> list[Row]:
     """Return a case's rows, with the solver that is most often feasible, then cheapest, first."""
     rows = [row for row in comparison.rows if row.case == case]
     return sorted(rows, key=lambda row: (-row.feasible / row.runs, row.mean or 0.0))
 
 
-def statistics_table(comparison: Comparison, case: str) -> TextTable:
+def statistics_table(comparison: ComparisonRecord, case: str) -> TextTable:
     """Return the usual table of a paper."""
     reference = comparison.references[case]
     rows = [
@@ -79,7 +69,7 @@ def statistics_table(comparison: Comparison, case: str) -> TextTable:
     return TextTable(heading, header, rows, note)
 
 
-def frequency_tables(comparison: Comparison, case: str) -> list[TextTable]:
+def frequency_tables(comparison: ComparisonRecord, case: str) -> list[TextTable]:
     """Return how many runs ended in each range of the objective, if any was feasible."""
     tables = []
     for table in comparison.frequencies:
@@ -99,7 +89,7 @@ def frequency_tables(comparison: Comparison, case: str) -> list[TextTable]:
     return tables
 
 
-def dominance_tables(comparison: Comparison, case: str) -> list[TextTable]:
+def dominance_tables(comparison: ComparisonRecord, case: str) -> list[TextTable]:
     """Return the solvers that each is significantly better than, if any pair was tested."""
     tests = [test for test in comparison.tests if test.case == case]
     solvers = [row.solver for row in ranked_rows(comparison, case)]
@@ -116,7 +106,7 @@ def dominance_tables(comparison: Comparison, case: str) -> list[TextTable]:
     return [TextTable(f"{case}: rank tests", header, rows, note, (0, 1))] if tests else []
 
 
-def pair_tables(comparison: Comparison, case: str) -> list[TextTable]:
+def pair_tables(comparison: ComparisonRecord, case: str) -> list[TextTable]:
     """Return the figures of each rank test, if there is one."""
     rows = [
         (
@@ -134,7 +124,7 @@ def pair_tables(comparison: Comparison, case: str) -> list[TextTable]:
     return [TextTable(f"{case}: each pair", header, rows, note, (0, 1))] if rows else []
 
 
-def friedman_tables(comparison: Comparison) -> list[TextTable]:
+def friedman_tables(comparison: ComparisonRecord) -> list[TextTable]:
     """Return the mean ranks across cases, where Friedman's test applies."""
     if (test := comparison.friedman) is None:
         return []
@@ -149,7 +139,7 @@ def friedman_tables(comparison: Comparison) -> list[TextTable]:
     return [TextTable("Across the cases", ("solver", "mean rank"), rows, note)]
 
 
-def repeat_facts(comparison: Comparison) -> TextTable:
+def repeat_facts(comparison: ComparisonRecord) -> TextTable:
     """Return the budget, seeds, options and versions."""
     design = comparison.design
     entries = [

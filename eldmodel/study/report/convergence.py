@@ -11,8 +11,8 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullForma
 
 from eldmodel.errors import EldError
 from eldmodel.study.arguments import one_of
-from eldmodel.study.comparing.comparison import Comparison
-from eldmodel.study.comparing.runs import Run
+from eldmodel.study.records.comparison import ComparisonRecord
+from eldmodel.study.records.runs import Run
 from eldmodel.study.report.comparison_tables import ranked_rows
 from eldmodel.study.report.dispatch import Plate
 from eldmodel.study.report.drawing import COLOURS, GREY, INK, literal, new_figure
@@ -54,7 +54,7 @@ class _Scale:
         axis.set_label_text(f"gap to the {self.name}")
 
 
-def draw_runs(comparison: Comparison, case: str, kind: str) -> Figure:
+def draw_runs(comparison: ComparisonRecord, case: str, kind: str) -> Figure:
     """Return one of the figures of a case's runs."""
     one_of(kind, "the kind of figure", ("convergence", "gaps"))
     plates = run_plates(comparison, case) if case in comparison.references else ()
@@ -64,7 +64,7 @@ def draw_runs(comparison: Comparison, case: str, kind: str) -> Figure:
     raise EldError(f"no run on {case} has any {kind} to draw")
 
 
-def run_plates(comparison: Comparison, case: str) -> Iterator[Plate]:
+def run_plates(comparison: ComparisonRecord, case: str) -> Iterator[Plate]:
     """Yield the figures of a case's runs, if any is feasible."""
     reference, runs = comparison.references[case], comparison.runs_of(case)
     rows = [row for row in ranked_rows(comparison, case) if row.best is not None]

@@ -16,6 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from eldmodel.auditing import unit_cost
+from eldmodel.study.records.result import Table
 from eldmodel.study.report.drawing import (
     COLOURS,
     GREY,
@@ -27,7 +28,6 @@ from eldmodel.study.report.drawing import (
     unit_label,
 )
 from eldmodel.study.report.result_tables import ramp_window
-from eldmodel.study.result import Table
 from eldmodel.system import System
 from eldmodel.unit import Fuel, Unit
 

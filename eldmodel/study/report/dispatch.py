@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from eldmodel.errors import EldError
+from eldmodel.study.records.result import ResultRecord, Table
 from eldmodel.study.report.curves import UNITS_A_SHEET, ZONE, draw_curves
 from eldmodel.study.report.drawing import BLUE, COLOURS, INK, literal, new_figure, unit_label
 from eldmodel.study.report.result_tables import busiest
-from eldmodel.study.result import Result, Table
 from eldmodel.system import System
 
 # A name for the file, a caption, and the figure.
@@ -24,7 +24,7 @@ _MOST_STEPS = 400
 _DAY = 24
 
 
-def draw_dispatch(result: Result) -> Figure:
+def draw_dispatch(result: ResultRecord) -> Figure:
     """Return the one figure that shows a result best."""
     if result.dispatch is None:
         raise EldError(f"there is no dispatch to draw: the status is {result.status}")
@@ -49,7 +49,7 @@ def dispatch_plates(system: System, dispatches: dict[str, Table]) -> Iterator[Pl
         yield name, caption + ".", draw_curves(system, dispatches, first)
 
 
-def network_plates(result: Result) -> Iterator[Plate]:
+def network_plates(result: ResultRecord) -> Iterator[Plate]:
     """Yield the network in its busiest period, if there is one."""
     if result.grid:
         from eldmodel.study.report.network import draw_network

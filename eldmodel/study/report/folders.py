@@ -7,24 +7,24 @@ from collections.abc import Iterable
 from dataclasses import astuple, fields, replace
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from eldmodel.files.atomic import PathLike, write_text
 from eldmodel.files.writing import write_csv, write_dispatch
 from eldmodel.network import BusState, LineState
-from eldmodel.study.destinations import MARK, require_own
-from eldmodel.study.documents import dumps
+from eldmodel.study.records.comparison import ComparisonRecord
+from eldmodel.study.records.documents import dumps
+from eldmodel.study.records.front import FrontRecord
+from eldmodel.study.records.result import ResultRecord, Table
 from eldmodel.study.report import comparison_tables, result_tables
+from eldmodel.study.report.convergence import run_plates
+from eldmodel.study.report.destinations import MARK, require_own
 from eldmodel.study.report.dispatch import Plate, dispatch_plates, network_plates
 from eldmodel.study.report.drawing import inline_svg, save_figure
+from eldmodel.study.report.front import draw_front
 from eldmodel.study.report.front_tables import front_blocks, front_table
 from eldmodel.study.report.page import Picture, Section, render
 from eldmodel.study.report.tables import TextTable
-from eldmodel.study.result import Result, Table
-
-if TYPE_CHECKING:
-    from eldmodel.study.comparing.comparison import Comparison
-    from eldmodel.study.front import Front
 
 PAGE = "report.html"
 
@@ -34,7 +34,7 @@ _PASSING = re.compile(
 )
 
 
-def save_result(result: Result, folder: PathLike) -> None:
+def save_result(result: ResultRecord, folder: PathLike) -> None:
     """Write the folder of one solve."""
     folder = _begin(folder, "result", result.to_dict())
     write_dispatch(folder / "dispatch.csv", result.system, result.dispatch or ())
@@ -52,7 +52,7 @@ def save_result(result: Result, folder: PathLike) -> None:
     write_text(folder / PAGE, render(result_tables.title(result.system), [section]))
 
 
-def save_front(front: Front, folder: PathLike) -> None:
+def save_front(front: FrontRecord, folder: PathLike) -> None:
     """Write the folder of a front."""
     folder = _begin(folder, "front", front.to_dict())
     columns = ("cost", "emission", "minimised", "bound", "gap", "membership", "compromise")
@@ -65,7 +65,7 @@ def save_front(front: Front, folder: PathLike) -> None:
     blocks: list[Any] = front_blocks(front)
     if front.compromise is not None:
         plates = chain(
-            [("front", "The least cost found under each cap on emission.", front.plot())],
+            [("front", "The least cost found under each cap on emission.", draw_front(front))],
             dispatch_plates(front.system, {"best compromise": front.compromise.dispatch}),
         )
         blocks += _pictures(plates, folder)
@@ -73,7 +73,7 @@ def save_front(front: Front, folder: PathLike) -> None:
     write_text(folder / PAGE, render("Cost against emission", [section]))
 
 
-def save_comparison(comparison: Comparison, folder: PathLike) -> None:
+def save_comparison(comparison: ComparisonRecord, folder: PathLike) -> None:
     """Write the report into the study's folder."""
     folder = Path(folder)
     write_text(folder / "comparison.json", dumps(comparison.to_dict()))
@@ -90,7 +90,7 @@ def save_comparison(comparison: Comparison, folder: PathLike) -> None:
     )
 
 
-def _write_statistics(comparison: Comparison, folder: Path) -> None:
+def _write_statistics(comparison: ComparisonRecord, folder: Path) -> None:
     for name, table in comparison.tables().items():
         write_csv(folder / ("summary.csv" if name == "rows" else f"{name}.csv"), table)
     tables = []
@@ -106,9 +106,7 @@ def _write_latex(tables: Iterable[TextTable], folder: Path) -> None:
     write_text(folder / "tables.tex", "\n".join(latex))
 
 
-def _case_section(comparison: Comparison, case: str, folder: Path, prefix: str) -> Section:
-    from eldmodel.study.report.convergence import run_plates
-
+def _case_section(comparison: ComparisonRecord, case: str, folder: Path, prefix: str) -> Section:
     reference = comparison.references[case]
     blocks: list[Any] = comparison_tables.outcome_blocks(comparison, case)
     blocks += _pictures(run_plates(comparison, case), folder, prefix)
@@ -120,7 +118,7 @@ def _case_section(comparison: Comparison, case: str, folder: Path, prefix: str) 
     return Section(result_tables.title(reference.system), blocks)
 
 
-def _best_dispatches(comparison: Comparison, case: str) -> dict[str, Table]:
+def _best_dispatches(comparison: ComparisonRecord, case: str) -> dict[str, Table]:
     reference, dispatches = comparison.references[case], {}
     if reference.dispatch is not None:
         label = "proved optimum" if reference.status == "optimal" else "exact solver's best"

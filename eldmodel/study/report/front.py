@@ -3,12 +3,12 @@
 from matplotlib.figure import Figure
 
 from eldmodel.errors import EldError
-from eldmodel.study.front import Front
+from eldmodel.study.records.front import FrontRecord
 from eldmodel.study.report.drawing import BLUE, GREY, RED, literal, new_figure
 from eldmodel.study.report.result_tables import units_of
 
 
-def draw_front(front: Front) -> Figure:
+def draw_front(front: FrontRecord) -> Figure:
     """Draw the points unjoined, since nothing is known of the front between them."""
     if front.compromise is None:
         raise EldError("there is no front to draw: no dispatch was found")

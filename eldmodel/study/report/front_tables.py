@@ -1,11 +1,11 @@
 """The tables of a front."""
 
-from eldmodel.study.front import Front
+from eldmodel.study.records.front import FrontRecord
 from eldmodel.study.report.result_tables import conditions, units_of
 from eldmodel.study.report.tables import UNKNOWN, Block, TextTable, facts, fixed, percent
 
 
-def front_blocks(front: Front) -> list[Block]:
+def front_blocks(front: FrontRecord) -> list[Block]:
     """Return the points, and what else is known of the front."""
     notes = [
         *conditions(front.system),
@@ -16,7 +16,7 @@ def front_blocks(front: Front) -> list[Block]:
     return [front_table(front) if front.points else "No dispatch was found.", facts(notes)]
 
 
-def front_table(front: Front) -> TextTable:
+def front_table(front: FrontRecord) -> TextTable:
     """Return a row for each point."""
     money, mass = units_of(front.system)
     rows = [

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-
-import jinja2
+from typing import TYPE_CHECKING
 
 import eldmodel
 from eldmodel.study.report.tables import Block
+
+if TYPE_CHECKING:
+    import jinja2
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ def fragment(title: str, blocks: Sequence[Block]) -> str:
 
 
 @cache
-def _templates() -> jinja2.Environment:
+def _templates() -> "jinja2.Environment":
+    import jinja2
+
     loader = jinja2.PackageLoader("eldmodel.study.report", "")
     return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)

@@ -7,16 +7,9 @@ from pathlib import PurePath
 
 from eldmodel.auditing import Violation
 from eldmodel.network import GridState
-from eldmodel.study.report.tables import (
-    UNKNOWN,
-    TextTable,
-    counted,
-    facts,
-    fixed,
-    lower_bound,
-    percent,
-)
-from eldmodel.study.result import Result
+from eldmodel.study.records.result import ResultRecord
+from eldmodel.study.records.wording import counted
+from eldmodel.study.report.tables import UNKNOWN, TextTable, facts, fixed, lower_bound, percent
 from eldmodel.system import System
 from eldmodel.unit import Unit
 
@@ -78,7 +71,7 @@ def total_loss(loss_mw: Sequence[float] | None) -> str | None:
     )
 
 
-def summary(result: Result) -> TextTable:
+def summary(result: ResultRecord) -> TextTable:
     """Return the status, the totals, the bound and the price."""
     system = result.system
     money, mass = units_of(system)
@@ -105,7 +98,7 @@ def summary(result: Result) -> TextTable:
     )
 
 
-def dispatch_tables(result: Result) -> list[TextTable]:
+def dispatch_tables(result: ResultRecord) -> list[TextTable]:
     """Return the outputs and their costs, and the state of the network if there is one."""
     if result.dispatch is None or result.unit_cost is None:
         return []
@@ -155,7 +148,7 @@ def busiest(grid: Sequence[GridState]) -> int:
     return stress.index(max(stress))
 
 
-def _price(result: Result) -> str | None:
+def _price(result: ResultRecord) -> str | None:
     if not result.prices:
         return None
     low, high = fixed(min(result.prices)), fixed(max(result.prices))
@@ -208,7 +201,7 @@ def _schedule(
         yield TextTable("Output of each unit, MW", ("period", *units[part]), rows)
 
 
-def _periods(result: Result) -> TextTable:
+def _periods(result: ResultRecord) -> TextTable:
     columns = {
         "period": [str(t) for t in range(1, result.system.periods + 1)],
         "demand MW": [fixed(demand, 3) for demand in result.system.demand],

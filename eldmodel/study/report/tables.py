@@ -78,10 +78,5 @@ def percent(share: float | None) -> str:
     return f"{Decimal(f'{100 * share:.3g}'):f}%"
 
 
-def counted(number: int, noun: str) -> str:
-    """Return a number of things in words, such as "1 run" and "2,000 runs"."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def _latex(text: str) -> str:
     return "".join(_LATEX.get(sign, sign) for sign in re.sub(r"[\s\x00-\x1f]+", " ", text))

@@ -15,27 +15,23 @@ from typing import TYPE_CHECKING, Any
 
 import eldmodel
 from eldmodel.study.arguments import one_of
-from eldmodel.study.comparing import statistics
-from eldmodel.study.comparing.design import Design
-from eldmodel.study.comparing.runs import FIGURES, Run
-from eldmodel.study.comparing.statistics import Frequencies, Friedman, PairTest, Row, Samples
-from eldmodel.study.comparing.store import Store
-from eldmodel.study.documents import document
-from eldmodel.study.report.tables import counted
-from eldmodel.study.result import Result
+from eldmodel.study.records import statistics
+from eldmodel.study.records.design import Design
+from eldmodel.study.records.documents import document
+from eldmodel.study.records.result import ResultRecord
+from eldmodel.study.records.runs import FIGURES, Run
+from eldmodel.study.records.statistics import Frequencies, Friedman, PairTest, Row, Samples
+from eldmodel.study.records.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
-
-    from eldmodel.files.atomic import PathLike
 
 _LIBRARIES = ("pyomo", "numpy", "scipy", "numba", "highspy", "pandapower")
 _MISSES = {"failed": ("failed", "refused"), "found no dispatch": ("no_solution", "infeasible")}
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Comparison:
+class ComparisonRecord:
     """The runs of a study.
 
     `references` has the exact solver's result for each case, and so its bound. `refusals` says why
@@ -43,7 +39,7 @@ class Comparison:
     """
 
     design: Design
-    references: Mapping[str, Result]
+    references: Mapping[str, ResultRecord]
     runs: tuple[Run, ...]
     refusals: Mapping[tuple[str, str], str]
     success_gap: float
@@ -150,35 +146,9 @@ class Comparison:
             "tests": [_names(PairTest), *map(astuple, self.tests)],
         }
 
-    def plot(self, kind: str = "convergence", case: str | None = None) -> Figure:
-        """Draw the "convergence" or the final "gaps" of the runs on a case, or on the first."""
-        from eldmodel.study.report.convergence import draw_runs
-
-        cases = [system.name for system in self.design.systems]
-        return draw_runs(self, one_of(cases[0] if case is None else case, "the case", cases), kind)
-
-    def save(self, folder: PathLike) -> None:
-        """Write the runs and the report, as `out` does, to a new folder or to this study's."""
-        from eldmodel.study.report.folders import save_comparison
-
-        store = Store(self.design, folder)
-        store.begin()
-        for reference in self.references.values():
-            store.add_reference(reference)
-        for run in self.runs:
-            store.add_run(run)
-        save_comparison(self, folder)
-
     def __repr__(self) -> str:
         solvers, cases = counted(len(self.design.entrants), "solver"), ", ".join(self.references)
         return f"<Comparison of {solvers} on {cases}: {counted(len(self.runs), 'run')}>"
-
-    def _repr_html_(self) -> str:
-        from eldmodel.study.report.comparison_tables import outcome_blocks
-        from eldmodel.study.report.page import fragment
-
-        blocks = [block for case in self.references for block in outcome_blocks(self, case)]
-        return fragment(repr(self)[1:-1], blocks)
 
     def _samples(self, case: str) -> Samples:
         groups = self.runs_of(case).items()

@@ -1,102 +1,19 @@
-"""What a comparison is made of: its cases, its solvers, its seeds and its budget."""
+"""Turn the solvers that a user names into the entrants of a comparison."""
 
-from __future__ import annotations
-
-import hashlib
-import json
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from os import PathLike
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
-import eldmodel
 from eldmodel.errors import DataError
-from eldmodel.study.documents import plain
 from eldmodel.study.plugins import ORIGINS, Plugin, describe, pickle_method
+from eldmodel.study.records.design import Entrant
 from eldmodel.study.registry import PREFIX, find_solver, parse_solver, solver_names
-from eldmodel.study.report.tables import counted
-from eldmodel.study.solving import Case, as_system
-from eldmodel.system import System
 
 # A name, "name:option=value:option=value", or a name and its options.
 Solver = str | tuple[str, Mapping[str, Any]]
 
 _SET_BY_THE_STUDY = ("seed", "evaluations", "time_limit")
-
-
-@dataclass(frozen=True)
-class Entrant:
-    """A solver with its options.
-
-    One that is not installed travels to the workers as its `plugin` file or, if it was defined in
-    the running program, as a `pickled` method. `code_digest` is a fingerprint of either.
-    """
-
-    label: str
-    solver: str
-    options: Mapping[str, Any] = field(default_factory=dict)
-    plugin: Plugin | None = None
-    pickled: bytes | None = field(default=None, repr=False)
-    code_digest: str | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Design:
-    """Everything that decides the runs. Run k of each solver has the seed `seed` + k."""
-
-    systems: tuple[System, ...]
-    entrants: tuple[Entrant, ...]
-    runs: int
-    seed: int
-    evaluations: int | None
-    time_limit: float | None
-    bound_time_limit: float
-
-    @property
-    def seeds(self) -> range:
-        """The seeds of the runs."""
-        return range(self.seed, self.seed + self.runs)
-
-    @property
-    def budget(self) -> str:
-        """What one run may use, in words."""
-        limits = [counted(self.evaluations, "evaluation")] if self.evaluations else []
-        return " and ".join(limits + ([f"{self.time_limit:g} s"] if self.time_limit else []))
-
-    def identity(self) -> dict[str, Any]:
-        """Return what two studies must share for the runs of one to serve the other."""
-        return plain(
-            {
-                "cases": [{"name": each.name, "sha256": _digest(each)} for each in self.systems],
-                "solvers": [
-                    {"name": each.label, "options": each.options, "sha256": each.code_digest}
-                    for each in self.entrants
-                ],
-                "runs": self.runs,
-                "seed": self.seed,
-                "evaluations": self.evaluations,
-                "time_limit": self.time_limit,
-                "bound_time_limit": self.bound_time_limit,
-                "eldmodel": eldmodel.__version__,
-            }
-        )
-
-
-def systems_of(cases: Case | Iterable[Case]) -> tuple[System, ...]:
-    """Load the cases, and number those that share a name."""
-    listed = [cases] if isinstance(cases, System | str | PathLike) else list(cases)
-    if not listed:
-        raise DataError("a comparison needs at least one case")
-    systems: dict[str, System] = {}
-    for system in map(as_system, listed):
-        name, number = system.name, 1
-        while name in systems:
-            number += 1
-            name = f"{system.name} ({number})"
-        systems[name] = system.replace(name=name)
-    return tuple(systems.values())
 
 
 def entrants_of(
@@ -128,13 +45,6 @@ def entrants_of(
         if not any(name in find_solver(entrant.solver).method.options for entrant in entrants):
             raise DataError(f"none of the solvers has the option {name!r}; see `eld solvers`")
     return tuple(_portable(_with_options(entrant, options), installed) for entrant in entrants)
-
-
-def network_file(system: System) -> bytes | None:
-    """Return the content of the system's network, if that is a file."""
-    if system.network is None or not Path(system.network.source).is_file():
-        return None
-    return Path(system.network.source).read_bytes()
 
 
 def _parse(solver: Solver) -> Entrant:
@@ -181,11 +91,3 @@ def _portable(entrant: Entrant, installed: Collection[str]) -> Entrant:
             "put it in a file of its own, and give that as a plug-in"
         ) from error
     return replace(entrant, pickled=pickled, code_digest=digest)
-
-
-def _digest(system: System) -> str:
-    """Fingerprint the data, and not where they are kept."""
-    data = plain(system.replace(source=""))
-    if (content := network_file(system)) is not None:
-        data["network"]["source"] = hashlib.sha256(content).hexdigest()
-    return hashlib.sha256(json.dumps(data).encode()).hexdigest()

@@ -11,23 +11,17 @@ from typing import Any
 
 from eldmodel.checks import non_negative
 from eldmodel.errors import DataError, UnsupportedModelError
+from eldmodel.study.answers.comparison import Comparison
+from eldmodel.study.answers.result import Result
+from eldmodel.study.answers.store import Store
 from eldmodel.study.arguments import count, positive
-from eldmodel.study.comparing.comparison import Comparison
-from eldmodel.study.comparing.design import (
-    Design,
-    Entrant,
-    Solver,
-    entrants_of,
-    network_file,
-    systems_of,
-)
-from eldmodel.study.comparing.pools import Pool, dask_pool, local_pool
-from eldmodel.study.comparing.runs import Task
-from eldmodel.study.comparing.store import Store
+from eldmodel.study.calls.entrants import Solver, entrants_of
+from eldmodel.study.calls.solve import Case, Steps, as_system, solve, ticking
 from eldmodel.study.plugins import Plugin
+from eldmodel.study.records.design import Design, Entrant, network_file
 from eldmodel.study.registry import factory, find_solver
-from eldmodel.study.result import Result
-from eldmodel.study.solving import Case, Steps, solve, ticking
+from eldmodel.study.running.pools import Pool, dask_pool, local_pool
+from eldmodel.study.running.tasks import Task
 from eldmodel.system import System
 
 DEFAULT_EVALUATIONS = 100_000
@@ -79,7 +73,7 @@ def compare(
     if jobs is not None and scheduler is not None:
         raise DataError("a scheduler's workers decide how many runs go at once; leave out the jobs")
     design = Design(
-        systems=systems_of(cases),
+        systems=_systems_of(cases),
         entrants=(),
         runs=count(runs, "the number of runs", 1, MAX_RUNS),
         seed=count(seed, "the seed", 0, 10**15),
@@ -113,6 +107,21 @@ def compare(
         study.show("writing the report")
         save_comparison(comparison, out)
     return comparison
+
+
+def _systems_of(cases: Case | Iterable[Case]) -> tuple[System, ...]:
+    """Load the cases, and number those that share a name."""
+    listed = [cases] if isinstance(cases, System | str | PathLike) else list(cases)
+    if not listed:
+        raise DataError("a comparison needs at least one case")
+    systems: dict[str, System] = {}
+    for system in map(as_system, listed):
+        name, number = system.name, 1
+        while name in systems:
+            number += 1
+            name = f"{system.name} ({number})"
+        systems[name] = system.replace(name=name)
+    return tuple(systems.values())
 
 
 @dataclass

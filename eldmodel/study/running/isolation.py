@@ -18,8 +18,9 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from eldmodel.errors import EldError
-from eldmodel.study.comparing import worker
-from eldmodel.study.comparing.runs import Run, Task
+from eldmodel.study.records.runs import Run
+from eldmodel.study.running import worker
+from eldmodel.study.running.tasks import Task
 
 # Every run gets one core, so that equal seconds are an equal budget and sums keep their order.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

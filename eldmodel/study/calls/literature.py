@@ -3,78 +3,25 @@
 from __future__ import annotations
 
 import csv
-import dataclasses
 import tomllib
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 from eldmodel.auditing import Audit, audit
 from eldmodel.checks import sequence
 from eldmodel.errors import DataError
 from eldmodel.files.cases import load
 from eldmodel.files.dispatch import Dispatch
-from eldmodel.study.claims import Claim, judge, prove
-from eldmodel.study.documents import document
-from eldmodel.study.result import Result
-from eldmodel.study.rounding import rounding_of_balance
-from eldmodel.study.verifying import TOLERANCE
+from eldmodel.study.answers.result import Result
+from eldmodel.study.answers.review import Finding, Review
+from eldmodel.study.calls.claims import Claim, judge, prove
+from eldmodel.study.calls.rounding import rounding_of_balance
+from eldmodel.study.calls.solve import Steps
+from eldmodel.study.calls.verify import TOLERANCE
 from eldmodel.system import System
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-PUBLISHED = Path(__file__).resolve().parents[1] / "data" / "published"
-VERDICTS = ("confirmed", "not_refuted", "unsupported", "impossible")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Finding:
-    """The verdict, `claim`, on one printed cost or emission. `recomputed` needs a dispatch."""
-
-    paper: str
-    table: str
-    method: str
-    case: str
-    problem: str
-    quantity: str
-    claimed: str
-    recomputed: float | None
-    feasible: bool | None
-    bound: float | None
-    claim: str
-    reason: str
-
-
-@dataclass(frozen=True, repr=False)
-class Review:
-    """The findings, in the order of the papers and their tables."""
-
-    findings: tuple[Finding, ...]
-
-    def counts(self) -> dict[str, int]:
-        """Return the number of findings with each verdict."""
-        found = Counter(finding.claim for finding in self.findings)
-        return {verdict: found[verdict] for verdict in VERDICTS}
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the document that `eld literature --json` prints."""
-        return document(counts=self.counts(), findings=self.findings)
-
-    def to_pandas(self) -> pd.DataFrame:
-        """Return a table with a row for each finding."""
-        import pandas as pd
-
-        return pd.DataFrame(map(dataclasses.asdict, self.findings))
-
-    def __repr__(self) -> str:
-        counts = ", ".join(f"{count} {verdict}" for verdict, count in self.counts().items())
-        return f"<Review of {len(self.findings)} claims: {counts}>"
-
-    def _repr_html_(self) -> str:
-        return self.to_pandas().to_html(index=False)
+PUBLISHED = Path(__file__).resolve().parents[2] / "data" / "published"
 
 
 class Problem(NamedTuple):
@@ -112,7 +59,7 @@ def literature(
     *,
     cases: Iterable[str] | None = None,
     time_limit: float | None = 30.0,
-    progress: Callable[[int, int, str], None] | None = None,
+    progress: Steps | None = None,
 ) -> Review:
     """Judge every published claim, or those on the given built-in `cases`.
 

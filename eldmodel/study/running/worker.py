@@ -22,11 +22,12 @@ import numpy as np
 
 import eldmodel
 from eldmodel.errors import EldError, UnsupportedModelError
-from eldmodel.study.comparing.design import Entrant
-from eldmodel.study.comparing.runs import Run, Task
 from eldmodel.study.plugins import describe
+from eldmodel.study.records.design import Entrant
+from eldmodel.study.records.runs import Run
 from eldmodel.study.registry import factory, find_solver, solver_names
-from eldmodel.study.solving import solve_model
+from eldmodel.study.running.solving import solve_model
+from eldmodel.study.running.tasks import Task
 from eldmodel.system import System
 
 HUNG = 124

@@ -9,14 +9,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import combinations
 from statistics import fmean, median, stdev
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eldmodel.study.result import Result, relative_gap
-
-if TYPE_CHECKING:
-    from eldmodel.study.comparing.runs import Run
+from eldmodel.study.records.result import ResultRecord, relative_gap
+from eldmodel.study.records.runs import Run
 
 # For each solver, the objective of each run, and None where a run found no feasible dispatch.
 Samples = Mapping[str, Sequence[float | None]]
@@ -91,7 +88,7 @@ class Friedman:
     ranks: Mapping[str, float]
 
 
-def summarise(runs: Sequence[Run], reference: Result, success_gap: float) -> Row:
+def summarise(runs: Sequence[Run], reference: ResultRecord, success_gap: float) -> Row:
     """Return the row of the runs of one solver on one case."""
     found = [run.objective for run in runs if run.objective is not None]
     # A proved optimum may lie a whole gap above its bound, and reaching it is a success.

@@ -4,24 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from eldmodel.auditing import Violation
 from eldmodel.network import BusState, GridState, LineState
-from eldmodel.study.documents import document, frozen
+from eldmodel.study.records.documents import document, frozen
+from eldmodel.system import System
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
-
-    from eldmodel.files.atomic import PathLike
-    from eldmodel.system import System
 
 Table = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Result:
+class ResultRecord:
     """What a solver found, with every figure recomputed by the audit. Unknown is None.
 
     `status` is "optimal", "feasible", "infeasible" or "no_solution". `bound` is on the objective,
@@ -69,24 +66,12 @@ class Result:
         return document(case=self.system.name, units=self.units, demand=self.system.demand, **keys)
 
     @classmethod
-    def from_dict(cls, system: System, content: Mapping[str, Any]) -> Result:
+    def from_dict(cls, system: System, content: Mapping[str, Any]) -> Self:
         """Return the result of `system` that `to_dict` gave as `content`. It is not audited."""
         keys = {each.name: frozen(content[each.name]) for each in fields(cls)[1:]}
         keys["violations"] = _violations(keys["violations"])
         keys["grid"] = keys["grid"] and tuple(map(_grid_state, keys["grid"]))
         return cls(system=system, **keys)
-
-    def plot(self) -> Figure:
-        """Draw the dispatch: on the units' cost curves, or over the periods if there are many."""
-        from eldmodel.study.report.dispatch import draw_dispatch
-
-        return draw_dispatch(self)
-
-    def save(self, folder: PathLike) -> None:
-        """Write a page, figures, CSV and JSON to a new folder, or over an earlier result."""
-        from eldmodel.study.report.folders import save_result
-
-        save_result(self, folder)
 
     def records(self) -> list[tuple[int, str, float, float]]:
         """Return the period, the unit, its output and its cost, for each unit in each period."""
@@ -116,13 +101,6 @@ class Result:
             if (value := getattr(self, name)) is not None
         )
         return f"<Result of {self.solver} on {self.system.name}: {self.status}{known}>"
-
-    def _repr_html_(self) -> str:
-        from eldmodel.study.report.page import fragment
-        from eldmodel.study.report.result_tables import summary, title
-
-        table = self.to_pandas().to_html(max_rows=48, max_cols=40) if self.feasible else ""
-        return fragment(title(self.system), [summary(self)]) + table
 
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:

@@ -5,15 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-from eldmodel.study.documents import document
-from eldmodel.study.result import Table
+from eldmodel.study.records.documents import document
+from eldmodel.study.records.result import Table
 from eldmodel.system import System
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
-
-    from eldmodel.files.atomic import PathLike
 
 
 @dataclass(frozen=True)
@@ -35,7 +32,7 @@ class Point:
 
 
 @dataclass(frozen=True, repr=False)
-class Front:
+class FrontRecord:
     """Points from the least cost to the least emission, none of which dominates another."""
 
     system: System
@@ -69,24 +66,5 @@ class Front:
             [[getattr(point, name) for name in columns] for point in self.points], columns=columns
         )
 
-    def plot(self) -> Figure:
-        """Draw the front, with its bounds and the best compromise."""
-        from eldmodel.study.report.front import draw_front
-
-        return draw_front(self)
-
-    def save(self, folder: PathLike) -> None:
-        """Write a page, the figure, CSV and JSON to a new folder, or over an earlier front."""
-        from eldmodel.study.report.folders import save_front
-
-        save_front(self, folder)
-
     def __repr__(self) -> str:
         return f"<Front of {self.system.name}: {len(self.points)} points>"
-
-    def _repr_html_(self) -> str:
-        from eldmodel.study.report.front_tables import front_blocks
-        from eldmodel.study.report.page import fragment
-        from eldmodel.study.report.result_tables import title
-
-        return fragment(title(self.system), front_blocks(self))

@@ -10,10 +10,12 @@ from functools import partial
 from typing import Any
 
 from eldmodel.errors import DataError, DataWarning
+from eldmodel.study.answers.front import Front
+from eldmodel.study.answers.result import Result
 from eldmodel.study.arguments import count
-from eldmodel.study.front import Front, Point
-from eldmodel.study.result import Result, relative_gap
-from eldmodel.study.solving import Case, Steps, as_system, solve, ticking
+from eldmodel.study.calls.solve import Case, Steps, as_system, solve, ticking
+from eldmodel.study.records.front import Point
+from eldmodel.study.records.result import relative_gap
 from eldmodel.system import System
 
 MAX_POINTS = 10_000

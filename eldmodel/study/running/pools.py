@@ -19,8 +19,9 @@ from uuid import uuid4
 
 import eldmodel
 from eldmodel.errors import DataError, EldError
-from eldmodel.study.comparing import isolation
-from eldmodel.study.comparing.runs import Run, Task
+from eldmodel.study.records.runs import Run
+from eldmodel.study.running import isolation
+from eldmodel.study.running.tasks import Task
 
 _CONNECT_SECONDS = 10
 _WAIT_FOR_WORKERS_SECONDS = 600

@@ -1,57 +1,18 @@
-"""One run of one solver on one case: what is asked of a worker, and what comes back."""
-
-from __future__ import annotations
+"""What is asked of a worker, and the check of what comes back."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from eldmodel.auditing import audit
-from eldmodel.study.comparing.design import Entrant
-from eldmodel.study.result import Result, Table
+from eldmodel.study.answers.result import Result
+from eldmodel.study.records.design import Entrant
+from eldmodel.study.records.runs import Run
 from eldmodel.system import System
-
-# The fields of a run that fit in a row of a table.
-FIGURES = (
-    "case",
-    "solver",
-    "seed",
-    "status",
-    "objective",
-    "cost",
-    "emission",
-    "evaluations",
-    "seconds",
-    "message",
-)
 
 _HISTORY_STEPS_A_DECADE = 40
 # A dispatch may miss the balance by the audit's tolerance, and be a little cheaper for it.
 _BOUND_SLACK = 1e-6
-
-
-@dataclass(frozen=True, kw_only=True)
-class Run:
-    """The audited end of one run.
-
-    `status` is a solver's status, or "failed" if it raised, died, hung or cheated, or "refused" if
-    it does not take the case; `message` says more. Only a feasible run has an objective.
-    """
-
-    case: str
-    solver: str
-    seed: int
-    status: str
-    objective: float | None = None
-    cost: float | None = None
-    emission: float | None = None
-    evaluations: int | None = None
-    seconds: float | None = None
-    message: str = ""
-    options: Mapping[str, Any] = field(default_factory=dict, repr=False)
-    dispatch: Table | None = field(default=None, repr=False)
-    history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,11 +12,11 @@ from typing import Any, TypeVar
 
 from eldmodel.errors import DataError, DataWarning
 from eldmodel.files.atomic import PathLike, write_text
-from eldmodel.study.comparing.design import Design
-from eldmodel.study.comparing.runs import Run
-from eldmodel.study.destinations import MARK, require_own
-from eldmodel.study.documents import FORMAT_VERSION, document, dumps, frozen, plain
-from eldmodel.study.result import Result
+from eldmodel.study.answers.result import Result
+from eldmodel.study.records.design import Design
+from eldmodel.study.records.documents import FORMAT_VERSION, document, dumps, frozen, plain
+from eldmodel.study.records.runs import Run
+from eldmodel.study.report.destinations import MARK, require_own
 from eldmodel.system import System
 
 Record = TypeVar("Record")

@@ -14,9 +14,10 @@ from eldmodel.files.dispatch import Dispatch
 from eldmodel.files.notices import at
 from eldmodel.files.numbers import last_place, lone_number
 from eldmodel.files.writing import number_text
-from eldmodel.study.result import Result
-from eldmodel.study.rounding import range_before_rounding, rounding_of_balance
-from eldmodel.study.solving import Progress, solve
+from eldmodel.study.answers.result import Result
+from eldmodel.study.calls.rounding import range_before_rounding, rounding_of_balance
+from eldmodel.study.calls.solve import solve
+from eldmodel.study.running.solving import Progress
 from eldmodel.system import System
 
 _ARITHMETIC = 1e-9  # the relative error of sums, and of a bound, in floating point

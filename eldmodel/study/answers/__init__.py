@@ -1,0 +1,1 @@
+"""What the calls return: records that can show and save themselves."""

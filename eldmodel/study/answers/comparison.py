@@ -1,0 +1,48 @@
+"""What `compare` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from eldmodel.files.atomic import PathLike
+from eldmodel.study.answers.result import Result
+from eldmodel.study.answers.store import Store
+from eldmodel.study.arguments import one_of
+from eldmodel.study.records.comparison import ComparisonRecord
+from eldmodel.study.report.comparison_tables import outcome_blocks
+from eldmodel.study.report.page import fragment
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Comparison(ComparisonRecord):
+    __doc__ = ComparisonRecord.__doc__
+
+    references: Mapping[str, Result]
+
+    def plot(self, kind: str = "convergence", case: str | None = None) -> Figure:
+        """Draw the "convergence" or the final "gaps" of the runs on a case, or on the first."""
+        from eldmodel.study.report.convergence import draw_runs
+
+        cases = [system.name for system in self.design.systems]
+        return draw_runs(self, one_of(cases[0] if case is None else case, "the case", cases), kind)
+
+    def save(self, folder: PathLike) -> None:
+        """Write the runs and the report, as `out` does, to a new folder or to this study's."""
+        from eldmodel.study.report.folders import save_comparison
+
+        store = Store(self.design, folder)
+        store.begin()
+        for reference in self.references.values():
+            store.add_reference(reference)
+        for run in self.runs:
+            store.add_run(run)
+        save_comparison(self, folder)
+
+    def _repr_html_(self) -> str:
+        blocks = [block for case in self.references for block in outcome_blocks(self, case)]
+        return fragment(repr(self)[1:-1], blocks)

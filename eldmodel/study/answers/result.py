@@ -1,0 +1,35 @@
+"""What `solve` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from eldmodel.files.atomic import PathLike
+from eldmodel.study.records.result import ResultRecord
+from eldmodel.study.report.page import fragment
+from eldmodel.study.report.result_tables import summary, title
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Result(ResultRecord):
+    __doc__ = ResultRecord.__doc__
+
+    def plot(self) -> Figure:
+        """Draw the dispatch: on the units' cost curves, or over the periods if there are many."""
+        from eldmodel.study.report.dispatch import draw_dispatch
+
+        return draw_dispatch(self)
+
+    def save(self, folder: PathLike) -> None:
+        """Write a page, figures, CSV and JSON to a new folder, or over an earlier result."""
+        from eldmodel.study.report.folders import save_result
+
+        save_result(self, folder)
+
+    def _repr_html_(self) -> str:
+        table = self.to_pandas().to_html(max_rows=48, max_cols=40) if self.feasible else ""
+        return fragment(title(self.system), [summary(self)]) + table

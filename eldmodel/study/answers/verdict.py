@@ -1,0 +1,88 @@
+"""What `verify` returns."""
+
+from __future__ import annotations
+
+from dataclasses import astuple, dataclass, fields
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+from eldmodel.auditing import Audit, Violation
+from eldmodel.study.records.documents import document
+from eldmodel.system import System
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Verdict:
+    """What `verify` found. Whatever needs a dispatch, or a claimed cost, is None without one.
+
+    `claim` is "impossible", "unsupported", "confirmed" or "not_refuted". `bound` is on the cost,
+    unless no cost is claimed and the weight is below 1: `bound_on` is then "objective". `gap` is
+    that of a feasible dispatch, or without a dispatch that of a claim which is not impossible.
+    """
+
+    system: System
+    audit: Audit | None
+    claimed_cost: float | None
+    claim: str | None
+    reason: str
+    bound: float | None
+    bound_on: str
+    gap: float | None
+    scope: str
+    tolerance: float
+
+    @property
+    def feasible(self) -> bool | None:
+        """Whether the dispatch breaks nothing by more than the tolerance."""
+        return self.audit.feasible if self.audit else None
+
+    @property
+    def cost(self) -> float | None:
+        """What the dispatch costs."""
+        return self.audit.cost if self.audit else None
+
+    @property
+    def emission(self) -> float | None:
+        """What the dispatch emits."""
+        return self.audit.emission if self.audit else None
+
+    @property
+    def violations(self) -> tuple[Violation, ...]:
+        """What the dispatch breaks."""
+        return self.audit.violations if self.audit else ()
+
+    @property
+    def notices(self) -> tuple[Violation, ...]:
+        """The network's limits that are broken, but that its flow model does not impose."""
+        states = self.audit.grid if self.audit and self.audit.grid else ()
+        return tuple(notice for state in states for notice in state.notices)
+
+    @property
+    def refuted(self) -> bool:
+        """Whether the answer is no: the dispatch is infeasible, or the claim does not hold."""
+        return self.feasible is False or self.claim in ("impossible", "unsupported")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the document that `eld verify --json` prints."""
+        own = "feasible cost emission bound bound_on gap violations notices claimed_cost claim"
+        keys = {key: getattr(self, key) for key in (*own.split(), "reason", "scope", "tolerance")}
+        audited = {key: getattr(self.audit, key, None) for key in ("objective", "loss_mw")}
+        return document(case=self.system.name, **keys, **audited)
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Return a table with a row for each violation."""
+        import pandas as pd
+
+        columns = [field.name for field in fields(Violation)]
+        return pd.DataFrame(map(astuple, self.violations), columns=columns)
+
+    def __repr__(self) -> str:
+        word = self.claim or ("feasible" if self.feasible else "infeasible")
+        return f"<Verdict on {self.system.name}: {word}. {self.reason}>"
+
+    def _repr_html_(self) -> str:
+        table = self.to_pandas().to_html(index=False, max_rows=40) if self.violations else ""
+        return f"<p>{escape(repr(self)[1:-1])}</p>{table}"

@@ -1,1 +1,0 @@
-"""Compare solvers: cases × solvers × seeds, each run audited and set against a proved bound."""

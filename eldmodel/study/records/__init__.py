@@ -1,0 +1,1 @@
+"""Plain frozen data, and the statistics and JSON documents that follow from them."""

@@ -1,0 +1,89 @@
+"""What a comparison is made of: its cases, its solvers, its seeds and its budget."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import eldmodel
+from eldmodel.study.plugins import Plugin
+from eldmodel.study.records.documents import plain
+from eldmodel.study.records.wording import counted
+from eldmodel.system import System
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """A solver with its options.
+
+    One that is not installed travels to the workers as its `plugin` file or, if it was defined in
+    the running program, as a `pickled` method. `code_digest` is a fingerprint of either.
+    """
+
+    label: str
+    solver: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    plugin: Plugin | None = None
+    pickled: bytes | None = field(default=None, repr=False)
+    code_digest: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """Everything that decides the runs. Run k of each solver has the seed `seed` + k."""
+
+    systems: tuple[System, ...]
+    entrants: tuple[Entrant, ...]
+    runs: int
+    seed: int
+    evaluations: int | None
+    time_limit: float | None
+    bound_time_limit: float
+
+    @property
+    def seeds(self) -> range:
+        """The seeds of the runs."""
+        return range(self.seed, self.seed + self.runs)
+
+    @property
+    def budget(self) -> str:
+        """What one run may use, in words."""
+        limits = [counted(self.evaluations, "evaluation")] if self.evaluations else []
+        return " and ".join(limits + ([f"{self.time_limit:g} s"] if self.time_limit else []))
+
+    def identity(self) -> dict[str, Any]:
+        """Return what two studies must share for the runs of one to serve the other."""
+        return plain(
+            {
+                "cases": [{"name": each.name, "sha256": _digest(each)} for each in self.systems],
+                "solvers": [
+                    {"name": each.label, "options": each.options, "sha256": each.code_digest}
+                    for each in self.entrants
+                ],
+                "runs": self.runs,
+                "seed": self.seed,
+                "evaluations": self.evaluations,
+                "time_limit": self.time_limit,
+                "bound_time_limit": self.bound_time_limit,
+                "eldmodel": eldmodel.__version__,
+            }
+        )
+
+
+def network_file(system: System) -> bytes | None:
+    """Return the content of the system's network, if that is a file."""
+    if system.network is None or not Path(system.network.source).is_file():
+        return None
+    return Path(system.network.source).read_bytes()
+
+
+def _digest(system: System) -> str:
+    """Fingerprint the data, and not where they are kept."""
+    data = plain(system.replace(source=""))
+    if (content := network_file(system)) is not None:
+        data["network"]["source"] = hashlib.sha256(content).hexdigest()
+    return hashlib.sha256(json.dumps(data).encode()).hexdigest()

@@ -1,0 +1,46 @@
+"""One run of one solver on one case."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from eldmodel.study.records.result import Table
+
+# The fields of a run that fit in a row of a table.
+FIGURES = (
+    "case",
+    "solver",
+    "seed",
+    "status",
+    "objective",
+    "cost",
+    "emission",
+    "evaluations",
+    "seconds",
+    "message",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """The audited end of one run.
+
+    `status` is a solver's status, or "failed" if it raised, died, hung or cheated, or "refused" if
+    it does not take the case; `message` says more. Only a feasible run has an objective.
+    """
+
+    case: str
+    solver: str
+    seed: int
+    status: str
+    objective: float | None = None
+    cost: float | None = None
+    emission: float | None = None
+    evaluations: int | None = None
+    seconds: float | None = None
+    message: str = ""
+    options: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    dispatch: Table | None = field(default=None, repr=False)
+    history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
