@@ -209,7 +209,7 @@ def test_every_argument_of_load_is_a_flag():
 
 @pytest.mark.parametrize("name", main.commands)
 def test_the_manual_has_every_flag(name):
-    manual = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs" / "command-line.md").read_text(encoding="utf-8")
     assert f"eld {name}" in manual
     for flag in main.commands[name].params:
         if isinstance(flag, click.Option):
