@@ -1,0 +1,18 @@
+from .auditing import Audit as Audit
+from .auditing import Violation as Violation
+from .auditing import audit as audit
+from .errors import DataError as DataError
+from .errors import DataWarning as DataWarning
+from .errors import EldError as EldError
+from .files.cases import case_names as case_names
+from .files.cases import export as export
+from .files.cases import load as load
+from .formulation import build_model as build_model
+from .network import Network as Network
+from .reformulation import reformulate as reformulate
+from .system import Losses as Losses
+from .system import System as System
+from .unit import Fuel as Fuel
+from .unit import Unit as Unit
+
+__version__: str

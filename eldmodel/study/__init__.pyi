@@ -1,0 +1,10 @@
+from .answers.comparison import Comparison as Comparison
+from .answers.front import Front as Front
+from .answers.result import Result as Result
+from .answers.review import Review as Review
+from .answers.verdict import Verdict as Verdict
+from .calls.compare import compare as compare
+from .calls.literature import literature as literature
+from .calls.pareto import pareto as pareto
+from .calls.solve import solve as solve
+from .calls.verify import verify as verify
