@@ -3,7 +3,6 @@
 import atexit
 import gc
 import traceback
-from typing import Any
 
 import click
 
@@ -24,7 +23,7 @@ class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         # Imports and models make many objects and little garbage; searching them takes a second.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)

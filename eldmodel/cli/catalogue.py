@@ -1,14 +1,20 @@
 """`eld cases`, `eld solvers` and `eld export`."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import click
 
 import eldmodel
 from eldmodel.cli import flags
 from eldmodel.cli.terminal import Output
-from eldmodel.study.records.documents import document
+from eldmodel.study.records.documents import Document, document
 from eldmodel.study.report.tables import Block, TextTable, facts
+
+if TYPE_CHECKING:
+    from eldmodel.study.registry import Method
 
 
 @click.command()
@@ -17,11 +23,6 @@ def cases(as_json: bool) -> None:
     """List the built-in cases."""
     output = Output(as_json)
     systems = [eldmodel.load(name) for name in eldmodel.case_names()]
-    if as_json:
-        keys = ("name", "periods", "demand", "features", "source")
-        listed = [{key: getattr(s, key) for key in keys} | {"units": len(s.units)} for s in systems]
-        output.document(document(cases=listed))
-        return
     rows = [
         (
             system.name,
@@ -33,7 +34,10 @@ def cases(as_json: bool) -> None:
         for system in systems
     ]
     header = ("case", "units", "periods", "demand MW", "features")
-    output.show([TextTable("", header, rows, "--json gives the source of each.", words=(0, 4))])
+    table = TextTable("", header, rows, "--json gives the source of each.", words=(0, 4))
+    keys = ("name", "periods", "demand", "features", "source")
+    listed = [{key: getattr(s, key) for key in keys} | {"units": len(s.units)} for s in systems]
+    output.show(lambda: document(cases=listed), [table])
 
 
 @click.command()
@@ -51,12 +55,9 @@ def solvers(names: tuple[str, ...], plugins: tuple[str, ...], as_json: bool) -> 
     with flags.using_plugins(plugins):
         listed = [name.removeprefix(PREFIX) for name in names] or solver_names()
     methods = {name: find_solver(name).method for name in listed}
-    if as_json:
-        output.document(document(solvers=[_described(*entry) for entry in methods.items()]))
-    elif names:
-        output.show(block for entry in methods.items() for block in _explained(*entry))
-    else:
-        output.show([*_listed(methods), "`eld solvers NAME` explains a solver's options."])
+    described = [_described(*entry) for entry in methods.items()]
+    explained = (block for entry in methods.items() for block in _explained(*entry))
+    output.show(lambda: document(solvers=described), explained if names else _listed(methods))
 
 
 @click.command(cls=flags.CaseCommand)
@@ -68,13 +69,11 @@ def export(load: flags.Loader, case: str, folder: str, as_json: bool) -> None:
     output = Output(as_json)
     system = load(case)
     files = sorted(path.name for path in eldmodel.export(system, folder).iterdir())
-    if as_json:
-        output.document(document(case=system.name, folder=folder, files=files))
-    else:
-        output.show([f"{system.name} is in {folder}: {', '.join(files)}"])
+    text = f"{system.name} is in {folder}: {', '.join(files)}"
+    output.show(lambda: document(case=system.name, folder=folder, files=files), [text])
 
 
-def _described(name: str, method: Any) -> dict[str, Any]:
+def _described(name: str, method: Method) -> Document:
     options = {
         key: {"default": option.default, "meaning": option.meaning}
         for key, option in method.options.items()
@@ -87,7 +86,7 @@ def _described(name: str, method: Any) -> dict[str, Any]:
     }
 
 
-def _explained(name: str, method: Any) -> list[Block]:
+def _explained(name: str, method: Method) -> list[Block]:
     entries = [
         (key if option.default is None else f"{key}={option.default}", option.meaning)
         for key, option in method.options.items()
@@ -100,13 +99,12 @@ def _explained(name: str, method: Any) -> list[Block]:
     ]
 
 
-def _listed(methods: dict[str, Any]) -> list[Block]:
-    blocks: list[Block] = []
+def _listed(methods: dict[str, Method]) -> Iterator[Block]:
     for heading, certifies in (("Solvers that prove a bound", True), ("Heuristics", False)):
         entries = []
         for name, method in methods.items():
             if method.certifies == certifies:
                 options = ", ".join(method.options)
                 entries += [(name, method.summary), ("", options and f"options: {options}")]
-        blocks.append(facts(entries, heading))
-    return blocks
+        yield facts(entries, heading)
+    yield "`eld solvers NAME` explains a solver's options."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -14,9 +14,6 @@ from eldmodel.cli.progress import count_progress, solve_progress
 from eldmodel.cli.terminal import NO, Output
 from eldmodel.study.records.wording import counted
 from eldmodel.study.report.tables import Block, TextTable, facts, fixed, lower_bound, percent
-
-if TYPE_CHECKING:
-    from eldmodel.study import Review, Verdict
 
 
 @click.command(cls=flags.CaseCommand)
@@ -44,10 +41,7 @@ def verify(
     system = load(case)
     with solve_progress() as progress:
         verdict = study.verify(system, dispatch, progress=progress, **given)
-    if as_json:
-        output.document(verdict.to_dict())
-    else:
-        output.show(_verdict_blocks(verdict))
+    output.show(verdict.to_dict, _verdict_blocks(verdict))
     if verdict.refuted:
         click.get_current_context().exit(NO)
 
@@ -60,13 +54,10 @@ def literature(time_limit: float, as_json: bool) -> None:
     output = Output(as_json)
     with count_progress() as progress:
         review = study.literature(time_limit=time_limit, progress=progress)
-    if as_json:
-        output.document(review.to_dict())
-    else:
-        output.show(_review_blocks(review))
+    output.show(review.to_dict, _review_blocks(review))
 
 
-def _verdict_blocks(verdict: Verdict) -> Iterator[Block]:
+def _verdict_blocks(verdict: study.Verdict) -> Iterator[Block]:
     from eldmodel.study.report import result_tables
 
     money, mass = result_tables.units_of(verdict.system)
@@ -98,7 +89,7 @@ def _verdict_blocks(verdict: Verdict) -> Iterator[Block]:
     )
 
 
-def _review_blocks(review: Review) -> Iterator[Block]:
+def _review_blocks(review: study.Review) -> Iterator[Block]:
     for (paper, problem), findings in groupby(review.findings, lambda f: (f.paper, f.problem)):
         entries = [
             (

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -14,11 +14,9 @@ import eldmodel
 from eldmodel.errors import EldError
 from eldmodel.network import FLOWS, SUSCEPTANCES
 
-if TYPE_CHECKING:
-    from eldmodel.system import System
-
 Command = Callable[..., Any]
-Loader = Callable[[str], "System"]
+Flag = Callable[[Command], Command]
+Loader = Callable[[str], "eldmodel.System"]
 
 _FIGURES = (".pdf", ".png", ".svg")
 
@@ -29,7 +27,7 @@ class Amount(click.ParamType):
     name = "number"
 
     def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+        self, value: str, param: click.Parameter | None, ctx: click.Context | None
     ) -> float:
         with suppress(ValueError):
             if 0 <= float(value) < math.inf:
@@ -42,7 +40,7 @@ class Whole(click.ParamType):
 
     name = "whole number"
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> int:
         with suppress(ValueError):
             return int(value)
         with suppress(ValueError):
@@ -97,7 +95,7 @@ class CaseCommand(click.Command):
             for name, flag in _CASE_FLAGS.items()
         ]
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         changes = {name: ctx.params.pop(name) for name in _CASE_FLAGS}
         changes["without"] = ",".join(changes["without"]) or None
         given = {name: value for name, value in changes.items() if value is not None}
@@ -134,14 +132,14 @@ def _figure_file(_: click.Context, __: click.Parameter, path: Path | None) -> Pa
     return path
 
 
-def time_limit(meaning: str, default: float | None = None) -> Callable[[Command], Command]:
+def time_limit(meaning: str, default: float | None = None) -> Flag:
     """Return the flag --time-limit."""
     return click.option(
         "--time-limit", metavar="S", type=Amount(), default=default, show_default=True, help=meaning
     )
 
 
-def out(meaning: str) -> Callable[[Command], Command]:
+def out(meaning: str) -> Flag:
     """Return the flag --out."""
     folder = click.Path(file_okay=False, path_type=Path)
     return click.option("--out", metavar="FOLDER", type=folder, help=meaning)

@@ -5,10 +5,13 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 from eldmodel.cli.terminal import printable, tell
 from eldmodel.study.report.tables import lower_bound, percent
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 5.0
@@ -43,7 +46,7 @@ def count_progress() -> Iterator[Callable[[int, int, str], None]]:
 class _Display(ExitStack):
     def __init__(self) -> None:
         super().__init__()
-        self._bar: Any = None
+        self._bar: Progress | None = None
         self._logged = time.monotonic()
 
     def update(self, text: str, done: int = 0, total: int | None = None) -> None:
@@ -51,16 +54,17 @@ class _Display(ExitStack):
             self._bar = self.enter_context(_live_bar(counts=total is not None))
             self._bar.add_task("", total=total, completed=done)
         if self._bar is not None:
-            self._bar.update(0, description=printable(text), completed=done, total=total)
+            (task,) = self._bar.task_ids
+            self._bar.update(task, description=printable(text), completed=done, total=total)
         elif time.monotonic() - self._logged > _LOG_SECONDS:
             self._logged = time.monotonic()
             tell(text)
 
 
-def _live_bar(counts: bool) -> Any:
+def _live_bar(counts: bool) -> "Progress":
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
-    columns: list[Any] = [BarColumn(20), TextColumn("{task.description}", markup=False)]
-    columns.append(TimeRemainingColumn() if counts else TextColumn("(Ctrl-C keeps the best)"))
+    last = TimeRemainingColumn() if counts else TextColumn("(Ctrl-C keeps the best)")
+    columns = BarColumn(20), TextColumn("{task.description}", markup=False), last
     return Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4)

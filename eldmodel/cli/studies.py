@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -15,11 +15,8 @@ from eldmodel.cli.terminal import INTERRUPTED, NO, Output, tell
 from eldmodel.study.records.wording import counted
 from eldmodel.study.report.tables import Block
 
-if TYPE_CHECKING:
-    from eldmodel.study import Comparison
 
-
-def _number(flag: str, metavar: str, meaning: str, default: float | None = None) -> Any:
+def _number(flag: str, metavar: str, meaning: str, default: float | None = None) -> flags.Flag:
     kind = flags.Whole() if metavar == "N" else flags.Amount()
     return click.option(
         flag, metavar=metavar, type=kind, default=default, show_default=True, help=meaning
@@ -56,10 +53,7 @@ def compare(
     systems = [load(case) for case in cases]
     with count_progress() as progress:
         comparison = study.compare(systems, out=out, progress=progress, **settings)
-    if as_json:
-        output.document(comparison.to_dict())
-    else:
-        output.show(_blocks(comparison))
+    output.show(comparison.to_dict, _blocks(comparison))
     if comparison.interrupted:
         resume = "give --out to keep them" if out is None else "the same command resumes"
         tell(f"interrupted after {counted(len(comparison.runs), 'run')}; {resume}")
@@ -70,7 +64,7 @@ def compare(
         click.get_current_context().exit(NO)
 
 
-def _blocks(comparison: Comparison) -> Iterator[Block]:
+def _blocks(comparison: study.Comparison) -> Iterator[Block]:
     from eldmodel.study.report import comparison_tables, result_tables
 
     for case, reference in comparison.references.items():

@@ -9,14 +9,14 @@ import shutil
 import sys
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
-from typing import Any, TextIO
+from typing import TextIO
 from unicodedata import combining, east_asian_width
 
 import click
 
-from eldmodel.study.records.documents import dumps
+from eldmodel.study.records.documents import Document, dumps
 from eldmodel.study.report.tables import Block
 
 NO, BAD_INPUT, FAULT, INTERRUPTED = 1, 2, 70, 130
@@ -29,8 +29,8 @@ _LINE = 100
 class Output:
     """Standard output, kept for the answer. Whatever else is printed goes to standard error."""
 
-    def __init__(self, as_json: bool = False) -> None:
-        self._stream = sys.stdout
+    def __init__(self, as_json: bool) -> None:
+        self._as_json, self._stream = as_json, sys.stdout
         if as_json and self._stream is sys.__stdout__:
             # Compiled libraries write to the descriptor, even at exit, so it is never given back.
             sys.stdout.flush()
@@ -38,12 +38,11 @@ class Output:
             os.dup2(2, 1)
         click.get_current_context().with_resource(redirect_stdout(sys.stderr))
 
-    def document(self, content: dict[str, Any]) -> None:
-        """Print a JSON document."""
-        _write(self._stream, dumps(content))
-
-    def show(self, blocks: Iterable[Block]) -> None:
-        """Print paragraphs and tables. A table is as wide as it needs, and never cut."""
+    def show(self, document: Callable[[], Document], blocks: Iterable[Block]) -> None:
+        """Print the JSON, or else paragraphs and tables. A table is never cut to fit."""
+        if self._as_json:
+            _write(self._stream, dumps(document()))
+            return
         on_screen = self._stream.isatty()
         width = min(shutil.get_terminal_size().columns, _LINE) if on_screen else sys.maxsize
         text = "\n\n".join(filter(None, ("\n".join(_lines(block, width)) for block in blocks)))
@@ -66,7 +65,7 @@ def messages() -> Iterator[None]:
     """Print each warning once and in one line, and what the readers of files have understood."""
     seen = set()
 
-    def warn(message: Warning | str, *_: Any, **__: Any) -> None:
+    def warn(message: Warning | str, *_: object, **__: object) -> None:
         if (line := " ".join(str(message).split())) not in seen:
             seen.add(line)
             tell(f"warning: {line}")

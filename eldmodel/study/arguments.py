@@ -2,13 +2,12 @@
 
 from collections.abc import Collection
 from numbers import Integral
-from typing import Any
 
 from eldmodel.checks import finite
 from eldmodel.errors import DataError
 
 
-def count(value: Any, what: str, low: int, high: int) -> int:
+def count(value: object, what: str, low: int, high: int) -> int:
     """Return `value` as a whole number from `low` to `high`, or refuse it under the name `what`."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
@@ -17,7 +16,7 @@ def count(value: Any, what: str, low: int, high: int) -> int:
     return int(value)
 
 
-def positive(value: Any, what: str) -> float:
+def positive(value: float, what: str) -> float:
     """Return `value` as a float above zero, or refuse it under the name `what`."""
     if finite(value, what) <= 0:
         raise DataError(f"{what} must be above zero, and is {value:g}")

@@ -12,10 +12,9 @@ from importlib.util import decode_source
 from os import PathLike
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any
 
 from eldmodel.errors import DataError
-from eldmodel.study.registry import PREFIX, factory, solver_names
+from eldmodel.study.registry import PREFIX, Method, factory, solver_names
 
 # The file that each solver came from, for the solvers that came from one.
 ORIGINS: dict[str, Plugin] = {}
@@ -78,7 +77,7 @@ class Plugin:
             raise DataError(f"the plug-in {self.name} did not load: {describe(error)}") from error
 
 
-def pickle_method(method: Any) -> tuple[bytes, str]:
+def pickle_method(method: Method) -> tuple[bytes, str]:
     """Return a method of the running program as a pickle, and a fingerprint of its source."""
     import cloudpickle
 
@@ -86,7 +85,7 @@ def pickle_method(method: Any) -> tuple[bytes, str]:
 
     class Pickler(cloudpickle.Pickler):
         # The bytes would not do as a fingerprint: they only name a function that can be imported.
-        def reducer_override(self, value: Any) -> Any:
+        def reducer_override(self, value: object) -> object:
             if isinstance(value, FunctionType):
                 code = value.__code__
                 sources.add("".join(linecache.getlines(code.co_filename)) or code.co_code.hex())

@@ -1,15 +1,45 @@
 """Find solvers by name, among those that the entry points of `eldmodel.solvers` register."""
 
 import warnings
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from difflib import get_close_matches
 from functools import cache
 from importlib.metadata import entry_points
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 from eldmodel.errors import DataError
 
 PREFIX = "eld."
+
+# Pyomo leaves these untyped.
+Factory: TypeAlias = Any
+Model: TypeAlias = Any
+Results: TypeAlias = Any
+
+
+class Option(Protocol):
+    """An option of a method. `convert` raises ValueError for a bad value."""
+
+    default: object
+    convert: Callable[[object], object]
+    meaning: str
+
+
+class Method(Protocol):
+    """What a study knows of an algorithm. One that `certifies` proves a bound."""
+
+    summary: str
+    certifies: bool
+    options: Mapping[str, Option]
+
+
+class Solver(Protocol):
+    """What a study needs of a Pyomo solver."""
+
+    method: Method
+    register: Callable[[Method], None]
+    solve: Callable[..., Results]
 
 
 def solver_names() -> list[str]:
@@ -30,7 +60,7 @@ def parse_solver(text: str) -> tuple[str, dict[str, str]]:
     return name.removeprefix(PREFIX), options
 
 
-def find_solver(name: str) -> Any:
+def find_solver(name: str) -> Solver:
     """Return a new Pyomo solver object. The name may have the prefix `eld.` or not."""
     names, short = solver_names(), str(name).removeprefix(PREFIX)
     if short not in names:
@@ -41,7 +71,7 @@ def find_solver(name: str) -> Any:
 
 
 @cache
-def factory() -> Any:
+def factory() -> Factory:
     """Return Pyomo's solver factory, with every installed solver in it."""
     _spare_scipy_stats()
     for entry in entry_points(group="eldmodel.solvers"):

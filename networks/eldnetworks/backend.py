@@ -3,7 +3,6 @@
 import dataclasses
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from eldnetworks.formats.opening import open_network
 from eldnetworks.grid.arrays import Grid
 from eldnetworks.grid.conditions import stored_conditions
 from eldnetworks.grid.siting import AmbiguousBusesError, site_units
+from eldnetworks.untyped import Model
 
 
 def read_system(source: str) -> System:
@@ -39,7 +39,7 @@ def total_load(source: str) -> float:
     return open_network(source).grid.total_load
 
 
-def attach_system(model: Any, system: System) -> None:
+def attach_system(model: Model, system: System) -> None:
     """Put the system's network in place of the model's balance rows."""
     from eldnetworks.block.attaching import declare_block
 

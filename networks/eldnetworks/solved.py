@@ -1,6 +1,6 @@
 """What to do with a solved model, whichever solver filled its variables."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,14 +10,15 @@ from eldmodel.network import GridState
 from eldnetworks.block.dc import outage_limit
 from eldnetworks.block.limits import OutageRatings, attached_block, block_conditions
 from eldnetworks.checking import FlowCheck
+from eldnetworks.untyped import Component, Model, Net
 
 
-def grid_state(model: Any, tolerance: float = 1e-6) -> tuple[GridState, ...]:
+def grid_state(model: Model, tolerance: float = 1e-6) -> tuple[GridState, ...]:
     """Run pandapower's load flow at the model's present values, and return each period's state."""
     return tuple(check.state() for check in _checks(model, tolerance))
 
 
-def to_net(model: Any, period: int = 1) -> Any:
+def to_net(model: Model, period: int = 1) -> Net:
     """Return a copy of the model's network, with the loads, outputs and voltages of `period`.
 
     It is a pandapower net, or for a MATPOWER file a PYPOWER case: a dictionary of its matrices.
@@ -29,7 +30,7 @@ def to_net(model: Any, period: int = 1) -> Any:
     return check.layout.source.written(check.setting)
 
 
-def add_violated_outages(model: Any, tolerance: float = 1e-6) -> int:
+def add_violated_outages(model: Model, tolerance: float = 1e-6) -> int:
     """Add to `network.outage_limit` each overloaded line's worst outage. Return how many.
 
     eldmodel's solvers need none of this. With any other, solve again until it returns 0.
@@ -49,7 +50,7 @@ def add_violated_outages(model: Any, tolerance: float = 1e-6) -> int:
     return added
 
 
-def _checks(model: Any, tolerance: float) -> list[FlowCheck]:
+def _checks(model: Model, tolerance: float) -> list[FlowCheck]:
     block, checks = attached_block(model), []
     layout, tolerance = block.layout, non_negative(tolerance, "the tolerance")
     ratings = OutageRatings(block) if layout.network.security else None
@@ -62,7 +63,7 @@ def _checks(model: Any, tolerance: float) -> list[FlowCheck]:
     return checks
 
 
-def _values(variables: Any) -> np.ndarray:
+def _values(variables: Iterable[Component]) -> np.ndarray:
     values = []
     for variable in variables:
         if variable.value is None:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import dataclasses
 from collections import Counter
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from eldmodel.study.records.documents import document
+from eldmodel.study.records.documents import Document, document
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,7 +44,7 @@ class Review:
         found = Counter(finding.claim for finding in self.findings)
         return {verdict: found[verdict] for verdict in VERDICTS}
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """Return the document that `eld literature --json` prints."""
         return document(counts=self.counts(), findings=self.findings)
 

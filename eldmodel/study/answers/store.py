@@ -8,13 +8,21 @@ from collections.abc import Callable
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from eldmodel.errors import DataError, DataWarning
 from eldmodel.files.atomic import PathLike, write_text
 from eldmodel.study.answers.result import Result
 from eldmodel.study.records.design import Design
-from eldmodel.study.records.documents import FORMAT_VERSION, document, dumps, frozen, plain
+from eldmodel.study.records.documents import (
+    FORMAT_VERSION,
+    Document,
+    Json,
+    document,
+    dumps,
+    frozen,
+    plain,
+)
 from eldmodel.study.records.runs import Run
 from eldmodel.study.report.destinations import MARK, require_own
 from eldmodel.system import System
@@ -67,7 +75,7 @@ class Store:
     def _run_file(self, case: str, solver: str, seed: int) -> str:
         return f"runs/{self._cases[case]}-{self._solvers[solver]}-{seed}.json"
 
-    def _write(self, name: str, content: dict[str, Any]) -> None:
+    def _write(self, name: str, content: Document) -> None:
         if self._folder is not None:
             write_text(self._folder / name, json.dumps(content) + "\n")
 
@@ -98,7 +106,7 @@ class Store:
                 self.runs[key] = run
 
 
-def _difference(key: str, stored: Any, wanted: Any) -> str:
+def _difference(key: str, stored: Json, wanted: Json) -> str:
     """Say how one part of a stored study's identity differs."""
     if not (isinstance(wanted, list) and isinstance(stored, list)):
         return f"{key} {stored}, not {wanted}"
@@ -110,7 +118,7 @@ def _difference(key: str, stored: Any, wanted: Any) -> str:
     return f"other {what} for {', '.join(changed)}"
 
 
-def _read(path: Path, build: Callable[[dict[str, Any]], Record]) -> Record | None:
+def _read(path: Path, build: Callable[[Document], Record]) -> Record | None:
     try:
         content = json.loads(path.read_bytes())
         if (version := content.pop("format_version")) <= FORMAT_VERSION:

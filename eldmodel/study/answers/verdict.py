@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import astuple, dataclass, fields
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from eldmodel.auditing import Audit, Violation
-from eldmodel.study.records.documents import document
+from eldmodel.study.records.documents import Document, document
 from eldmodel.system import System
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ class Verdict:
         """Whether the answer is no: the dispatch is infeasible, or the claim does not hold."""
         return self.feasible is False or self.claim in ("impossible", "unsupported")
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """Return the document that `eld verify --json` prints."""
         own = "feasible cost emission bound bound_on gap violations notices claimed_cost claim"
         keys = {key: getattr(self, key) for key in (*own.split(), "reason", "scope", "tolerance")}

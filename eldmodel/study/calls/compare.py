@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
 from os import PathLike
-from typing import Any
 
 from eldmodel.checks import non_negative
 from eldmodel.errors import DataError, UnsupportedModelError
@@ -46,7 +45,7 @@ def compare(
     evaluations: int | None = None,
     time_limit: float | None = None,
     seed: int = 1,
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
     plugins: Path | Iterable[Path] = (),
     jobs: int | None = None,
     scheduler: str | None = None,

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 from eldmodel.errors import DataError
 from eldmodel.study.plugins import ORIGINS, Plugin, describe, pickle_method
@@ -11,7 +10,7 @@ from eldmodel.study.records.design import Entrant
 from eldmodel.study.registry import PREFIX, find_solver, parse_solver, solver_names
 
 # A name, "name:option=value:option=value", or a name and its options.
-Solver = str | tuple[str, Mapping[str, Any]]
+Solver = str | tuple[str, Mapping[str, object]]
 
 _SET_BY_THE_STUDY = ("seed", "evaluations", "time_limit")
 
@@ -19,7 +18,7 @@ _SET_BY_THE_STUDY = ("seed", "evaluations", "time_limit")
 def entrants_of(
     solvers: str | Iterable[Solver] | None,
     plugins: Sequence[Plugin],
-    options: Mapping[str, Any],
+    options: Mapping[str, object],
     installed: Collection[str],
 ) -> tuple[Entrant, ...]:
     """Return the solvers named, or else every heuristic, with `options` for those that take them.
@@ -48,6 +47,7 @@ def entrants_of(
 
 
 def _parse(solver: Solver) -> Entrant:
+    options: Mapping[str, object]
     match solver:
         case str():
             name, options = parse_solver(solver)
@@ -59,7 +59,7 @@ def _parse(solver: Solver) -> Entrant:
     return Entrant(label, name, options)
 
 
-def _with_options(entrant: Entrant, shared: Mapping[str, Any]) -> Entrant:
+def _with_options(entrant: Entrant, shared: Mapping[str, object]) -> Entrant:
     """Check the options now, so that a slip is not found again by every run."""
     known = find_solver(entrant.solver).method.options
     given = {name: value for name, value in shared.items() if name in known} | dict(entrant.options)

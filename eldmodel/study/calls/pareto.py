@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from eldmodel.errors import DataError, DataWarning
 from eldmodel.study.answers.front import Front
@@ -30,7 +29,7 @@ def pareto(
     time_limit: float | None = 10.0,
     gap: float | None = None,
     solver: str = "exact",
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
     progress: Steps | None = None,
 ) -> Front:
     """Find the least cost under evenly spaced caps on emission, between the front's two ends.

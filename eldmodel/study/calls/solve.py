@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from os import PathLike
-from typing import Any
 
 import eldmodel
 from eldmodel.errors import DataError
@@ -24,7 +23,7 @@ def solve(
     *,
     gap: float | None = None,
     time_limit: float | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Solve a system, or the case that `eldmodel.load` finds, and audit the dispatch.
@@ -40,9 +39,9 @@ def solve(
     return solve_model(system, eldmodel.build_model(system), name, settings, progress)
 
 
-def merged(*sources: Mapping[str, Any]) -> dict[str, Any]:
+def merged(*sources: Mapping[str, object]) -> dict[str, object]:
     """Return the options that are not None, and refuse one that two sources give."""
-    options: dict[str, Any] = {}
+    options: dict[str, object] = {}
     for name, value in (entry for source in sources for entry in source.items()):
         if value is not None:
             if name in options:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Mapping
 from decimal import Decimal
 from os import PathLike
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 import eldmodel
 from eldmodel.auditing import Audit, audit
@@ -21,12 +23,15 @@ from eldmodel.study.records.result import relative_gap
 from eldmodel.study.running.solving import Progress, solve_model
 from eldmodel.system import System
 
+# A data frame counts as an array.
+Outputs = str | PathLike[str] | Result | ArrayLike | Mapping[str, ArrayLike]
+
 TOLERANCE = 0.001  # MW
 
 
 def verify(
     case: Case,
-    dispatch: Any = None,
+    dispatch: Outputs | None = None,
     *,
     claimed_cost: float | str | Decimal | None = None,
     tolerance: float = TOLERANCE,
@@ -95,7 +100,7 @@ def _suitable_voltages(
     return solve_model(system, model, "exact", first_point).grid
 
 
-def _as_dispatch(dispatch: Any, system: System) -> Dispatch:
+def _as_dispatch(dispatch: Outputs, system: System) -> Dispatch:
     if isinstance(dispatch, str | PathLike):
         return read_dispatch(dispatch, system)
     if not isinstance(dispatch, Result):

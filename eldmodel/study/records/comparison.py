@@ -11,13 +11,13 @@ from functools import cached_property
 from importlib.metadata import PackageNotFoundError, version
 from itertools import pairwise
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import eldmodel
 from eldmodel.study.arguments import one_of
 from eldmodel.study.records import statistics
 from eldmodel.study.records.design import Design
-from eldmodel.study.records.documents import document
+from eldmodel.study.records.documents import Document, document
 from eldmodel.study.records.result import ResultRecord
 from eldmodel.study.records.runs import FIGURES, Run
 from eldmodel.study.records.statistics import Frequencies, Friedman, PairTest, Row, Samples
@@ -104,7 +104,7 @@ class ComparisonRecord:
                     notes.append(f"{solver} {words} in {share}: {why}".removesuffix(": "))
         return notes
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """Return the document that `eld compare --json` prints."""
         proved = ("status", "objective", "bound", "gap", "scope", "message")
         return document(
@@ -131,7 +131,7 @@ class ComparisonRecord:
         header, *rows = tables[one_of(table, "the table", tables)]
         return pd.DataFrame(rows, columns=header)
 
-    def tables(self) -> dict[str, list[tuple[Any, ...]]]:
+    def tables(self) -> dict[str, list[tuple[object, ...]]]:
         """Return each table as a header and its rows, with all their digits."""
         counts = [
             (table.case, solver, *span, runs)
@@ -155,9 +155,9 @@ class ComparisonRecord:
         return {solver: [run.objective for run in runs] for solver, runs in groups}
 
 
-def _names(record: Any) -> tuple[str, ...]:
+def _names(record: type[Row | PairTest]) -> tuple[str, ...]:
     return tuple(field.name for field in fields(record))
 
 
-def _pick(record: object, names: tuple[str, ...]) -> dict[str, Any]:
+def _pick(record: object, names: tuple[str, ...]) -> Document:
     return {name: getattr(record, name) for name in names}

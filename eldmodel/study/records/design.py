@@ -7,11 +7,10 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import eldmodel
 from eldmodel.study.plugins import Plugin
-from eldmodel.study.records.documents import plain
+from eldmodel.study.records.documents import Document, plain
 from eldmodel.study.records.wording import counted
 from eldmodel.system import System
 
@@ -26,7 +25,7 @@ class Entrant:
 
     label: str
     solver: str
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, object] = field(default_factory=dict)
     plugin: Plugin | None = None
     pickled: bytes | None = field(default=None, repr=False)
     code_digest: str | None = None
@@ -55,7 +54,7 @@ class Design:
         limits = [counted(self.evaluations, "evaluation")] if self.evaluations else []
         return " and ".join(limits + ([f"{self.time_limit:g} s"] if self.time_limit else []))
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Document:
         """Return what two studies must share for the runs of one to serve the other."""
         return plain(
             {

@@ -4,17 +4,20 @@ import dataclasses
 import json
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 FORMAT_VERSION = 1
 
+Json: TypeAlias = Any  # whatever JSON can hold
+Document = dict[str, Json]
 
-def document(**keys: Any) -> dict[str, Any]:
+
+def document(**keys: object) -> Document:
     """Return a versioned document of plain values."""
     return {"format_version": FORMAT_VERSION, **plain(keys)}
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Json:
     """Return `value` as JSON holds it. A number that is not finite is unknown, and so None."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
@@ -30,12 +33,12 @@ def plain(value: Any) -> Any:
     return plain(value.tolist()) if hasattr(value, "tolist") else str(value)
 
 
-def dumps(value: Any) -> str:
+def dumps(value: Document) -> str:
     """Return the text of a document, in ASCII so that any console can carry it."""
     return json.dumps(plain(value), allow_nan=False, indent=1) + "\n"
 
 
-def frozen(value: Any) -> Any:
+def frozen(value: Json) -> Json:
     """Return a value read from JSON with tuples for its lists, as frozen records hold them."""
     if isinstance(value, dict):
         return {key: frozen(entry) for key, entry in value.items()}

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from eldmodel.study.records.documents import document
+from eldmodel.study.records.documents import Document, document
 from eldmodel.study.records.result import Table
 from eldmodel.system import System
 
@@ -46,7 +46,7 @@ class FrontRecord:
         """The point with the greatest sum of the two fuzzy memberships."""
         return next((point for point in self.points if point.compromise), None)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """Return the document that `eld pareto --json` prints."""
         return document(
             case=self.system.name,

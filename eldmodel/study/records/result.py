@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 from eldmodel.auditing import Violation
 from eldmodel.network import BusState, GridState, LineState
-from eldmodel.study.records.documents import document, frozen
+from eldmodel.study.records.documents import Document, document, frozen
 from eldmodel.system import System
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class ResultRecord:
     message: str = ""
     scope: str = ""
     interrupted: bool = False
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, object] = field(default_factory=dict)
     violations: tuple[Violation, ...] = ()
     grid: tuple[GridState, ...] | None = None
     history: tuple[tuple[int, float], ...] = ()
@@ -60,13 +60,13 @@ class ResultRecord:
         """Whether there is a dispatch, which has then passed the audit."""
         return self.dispatch is not None
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """Return the document that `eld solve --json` prints."""
         keys = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
         return document(case=self.system.name, units=self.units, demand=self.system.demand, **keys)
 
     @classmethod
-    def from_dict(cls, system: System, content: Mapping[str, Any]) -> Self:
+    def from_dict(cls, system: System, content: Document) -> Self:
         """Return the result of `system` that `to_dict` gave as `content`. It is not audited."""
         keys = {each.name: frozen(content[each.name]) for each in fields(cls)[1:]}
         keys["violations"] = _violations(keys["violations"])
@@ -112,7 +112,7 @@ def relative_gap(objective: float | None, bound: float | None) -> float | None:
     return (objective - bound) / abs(objective) if objective else None
 
 
-def _grid_state(content: Mapping[str, Any]) -> GridState:
+def _grid_state(content: Document) -> GridState:
     return GridState(
         buses=tuple(BusState(**bus) for bus in content["buses"]),
         lines=tuple(LineState(**line) for line in content["lines"]),
@@ -122,5 +122,5 @@ def _grid_state(content: Mapping[str, Any]) -> GridState:
     )
 
 
-def _violations(content: Iterable[Mapping[str, Any]]) -> tuple[Violation, ...]:
+def _violations(content: Iterable[Document]) -> tuple[Violation, ...]:
     return tuple(Violation(**violation) for violation in content)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from eldmodel.study.records.result import Table
 
@@ -41,6 +40,6 @@ class Run:
     evaluations: int | None = None
     seconds: float | None = None
     message: str = ""
-    options: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    options: Mapping[str, object] = field(default_factory=dict, repr=False)
     dispatch: Table | None = field(default=None, repr=False)
     history: tuple[tuple[int, float], ...] = field(default=(), repr=False)

@@ -4,16 +4,17 @@ A sheet is one Axes cut into cells, since an Axes for each of many units would t
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
 
 from eldmodel.auditing import unit_cost
 from eldmodel.study.records.result import Table
@@ -47,10 +48,10 @@ class _Sheet:
     axes: Axes
     font: float
     letters: int  # that fit in a cell's heading
-    frames: list[Any] = field(default_factory=list)
-    shades: dict[str, list[Any]] = field(default_factory=lambda: {PALE: [], ZONE: []})
-    curves: dict[str, list[Any]] = field(default_factory=dict)
-    marks: dict[str, list[Any]] = field(default_factory=dict)
+    frames: list[ArrayLike] = field(default_factory=list)
+    shades: dict[str, list[ArrayLike]] = field(default_factory=lambda: {PALE: [], ZONE: []})
+    curves: dict[str, list[ArrayLike]] = field(default_factory=dict)
+    marks: dict[str, list[np.ndarray]] = field(default_factory=dict)
 
     def text(self, x: float, y: float, text: str, **style: Any) -> None:
         style = {"size": self.font - 1, "color": GREY, **style}
@@ -98,8 +99,10 @@ def _add_unit(
     origin = np.array([left, bottom]) + _INSET
     extent = np.array([right, top]) - _INSET - origin
 
-    def place(points: Any) -> np.ndarray:
-        shares = np.divide(points - low, size, out=np.full(np.shape(points), 0.5), where=size > 0)
+    def place(points: ArrayLike) -> np.ndarray:
+        shares = np.divide(
+            np.subtract(points, low), size, out=np.full(np.shape(points), 0.5), where=size > 0
+        )
         return origin + shares.clip(0, 1) * extent
 
     for name, points in pieces:
@@ -136,9 +139,9 @@ def _sample(unit: Unit, curve: Unit | Fuel) -> np.ndarray:
     return np.array([(p, unit_cost(unit, p)) for p in outputs.tolist()])
 
 
-def _draw(sheet: _Sheet, periods: int) -> Sequence[Any]:
+def _draw(sheet: _Sheet, periods: int) -> list[Artist]:
     """Draw what was gathered, and return the legend's entries."""
-    axes, handles = sheet.axes, list[Any]()
+    axes, handles = sheet.axes, list[Artist]()
     for colour, label in ((PALE, "beyond the ramp"), (ZONE, "prohibited zone")):
         if sheet.shades[colour]:
             axes.add_collection(

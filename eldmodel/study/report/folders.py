@@ -7,13 +7,12 @@ from collections.abc import Iterable
 from dataclasses import astuple, fields, replace
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 from eldmodel.files.atomic import PathLike, write_text
 from eldmodel.files.writing import write_csv, write_dispatch
 from eldmodel.network import BusState, LineState
 from eldmodel.study.records.comparison import ComparisonRecord
-from eldmodel.study.records.documents import dumps
+from eldmodel.study.records.documents import Document, dumps
 from eldmodel.study.records.front import FrontRecord
 from eldmodel.study.records.result import ResultRecord, Table
 from eldmodel.study.report import comparison_tables, result_tables
@@ -24,7 +23,7 @@ from eldmodel.study.report.drawing import inline_svg, save_figure
 from eldmodel.study.report.front import draw_front
 from eldmodel.study.report.front_tables import front_blocks, front_table
 from eldmodel.study.report.page import Picture, Section, render
-from eldmodel.study.report.tables import TextTable
+from eldmodel.study.report.tables import Block, TextTable
 
 PAGE = "report.html"
 
@@ -62,7 +61,7 @@ def save_front(front: FrontRecord, folder: PathLike) -> None:
     outputs = [(n, t, *row) for n, point in points for t, row in enumerate(point.dispatch, 1)]
     write_csv(folder / "dispatches.csv", [("point", "period", *front.system.unit_names), *outputs])
     _write_latex([front_table(front)] if front.points else [], folder)
-    blocks: list[Any] = front_blocks(front)
+    blocks: list[Block | Picture] = [*front_blocks(front)]
     if front.compromise is not None:
         plates = chain(
             [("front", "The least cost found under each cap on emission.", draw_front(front))],
@@ -108,7 +107,7 @@ def _write_latex(tables: Iterable[TextTable], folder: Path) -> None:
 
 def _case_section(comparison: ComparisonRecord, case: str, folder: Path, prefix: str) -> Section:
     reference = comparison.references[case]
-    blocks: list[Any] = comparison_tables.outcome_blocks(comparison, case)
+    blocks: list[Block | Picture] = [*comparison_tables.outcome_blocks(comparison, case)]
     blocks += _pictures(run_plates(comparison, case), folder, prefix)
     blocks += comparison_tables.frequency_tables(comparison, case)
     blocks += comparison_tables.dominance_tables(comparison, case)
@@ -130,7 +129,7 @@ def _best_dispatches(comparison: ComparisonRecord, case: str) -> dict[str, Table
     return dispatches
 
 
-def _begin(path: PathLike, kind: str, content: dict[str, Any]) -> Path:
+def _begin(path: PathLike, kind: str, content: Document) -> Path:
     """Mark the folder as ours, and clear what only an earlier result in it would have."""
     folder = Path(path)
     if require_own(folder, kind):

@@ -14,6 +14,8 @@ from matplotlib.ticker import PercentFormatter
 from eldmodel.network import GridState
 from eldmodel.study.report.drawing import GREY, INK, literal, new_figure
 
+Places = dict[str, np.ndarray]
+
 _AT_LIMIT = "#c1001f"
 _LOADING = LinearSegmentedColormap.from_list("loading", ["#d0d0d0", "#e8b04a", "#b35300"])
 _NAMED_BUSES = 60
@@ -33,7 +35,7 @@ def draw_network(state: GridState) -> Figure:
     return figure
 
 
-def _layout(state: GridState) -> dict[str, Any]:
+def _layout(state: GridState) -> Places:
     graph = nx.Graph((line.from_bus, line.to_bus) for line in state.lines)
     graph.add_nodes_from(bus.name for bus in state.buses)
     if len(graph) <= _EXACT_LAYOUT_BUSES and nx.is_connected(graph):
@@ -41,7 +43,7 @@ def _layout(state: GridState) -> dict[str, Any]:
     return nx.spring_layout(graph, pos=_by_distance(graph), iterations=20, seed=0)
 
 
-def _by_distance(graph: Any) -> dict[str, Any]:
+def _by_distance(graph: nx.Graph) -> Places:
     """Place buses by the two main axes of their distances from a few others, which is quick."""
     pivots = list(graph)[:: len(graph) // 50 + 1]
     reached = [nx.single_source_shortest_path_length(graph, pivot) for pivot in pivots]
@@ -51,7 +53,7 @@ def _by_distance(graph: Any) -> dict[str, Any]:
     return dict(zip(graph, nx.rescale_layout(vectors[:, :2]), strict=True))
 
 
-def _draw_lines(figure: Figure, axes: Axes, state: GridState, places: dict[str, Any]) -> list[Any]:
+def _draw_lines(figure: Figure, axes: Axes, state: GridState, places: Places) -> list[Line2D]:
     lines = sorted(state.lines, key=lambda line: line.loading or 0)
     ends = [(places[line.from_bus], places[line.to_bus]) for line in lines]
     flows = np.abs([line.flow_mw for line in lines])
@@ -73,7 +75,7 @@ def _draw_lines(figure: Figure, axes: Axes, state: GridState, places: dict[str, 
     return handles
 
 
-def _draw_buses(figure: Figure, axes: Axes, state: GridState, places: dict[str, Any]) -> list[Any]:
+def _draw_buses(figure: Figure, axes: Axes, state: GridState, places: Places) -> list[Line2D]:
     label, values = _bus_values(state)
     low, high = np.nanmin(values), np.nanmax(values)
     # Equal prices must look equal, and not spread their rounding over the whole scale.

@@ -1,7 +1,7 @@
 """Do each run in a child process, which may crash or hang without harm to the study.
 
-A pool of processes would not do: one death breaks all its runs, and Dask's workers, being daemons,
-may not start one. A child here has one run at a time, so a crash has one culprit.
+The pools of loky and Pebble would not do: Dask's workers, being daemons, may not start one, and its
+processes outlive a client that is killed. A child does one run at a time, so a crash has one cause.
 """
 
 from __future__ import annotations
@@ -15,12 +15,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import IO, TypeVar, cast
 
 from eldmodel.errors import EldError
 from eldmodel.study.records.runs import Run
 from eldmodel.study.running import worker
 from eldmodel.study.running.tasks import Task
+
+Answer = TypeVar("Answer")
 
 # Every run gets one core, so that equal seconds are an equal budget and sums keep their order.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -69,23 +71,25 @@ class _Child:
     def __init__(self, study: str) -> None:
         self.study = study
         self.busy = False
-        self._process: Any = subprocess.Popen(
+        self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", f"import {worker.__name__} as w; w.serve()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
             start_new_session=True,  # Ctrl-C is for the client.
         )
+        self._calls = cast(IO[bytes], self._process.stdin)
+        self._answers = cast(IO[bytes], self._process.stdout)
 
     @property
     def status(self) -> int | None:
         return self._process.poll()
 
-    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def call(self, function: Callable[..., Answer], *arguments: object) -> Answer:
         try:
-            self._process.stdin.write(pickle.dumps((function, arguments)))
-            self._process.stdin.flush()
-            return pickle.load(self._process.stdout)
+            self._calls.write(pickle.dumps((function, arguments)))
+            self._calls.flush()
+            return pickle.load(self._answers)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(5)
@@ -100,9 +104,9 @@ class _Child:
                 os.killpg(self._process.pid, signal.SIGKILL)  # And whatever a plug-in started.
         self._process.kill()
         with suppress(OSError):
-            self._process.stdin.close()
+            self._calls.close()
         if not self.busy:
-            self._process.stdout.close()
+            self._answers.close()
         return self._process.wait()
 
 

@@ -3,12 +3,11 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
 
 from eldmodel.auditing import Audit, audit
 from eldmodel.study.answers.result import Result
 from eldmodel.study.records.result import Table, relative_gap
-from eldmodel.study.registry import PREFIX, find_solver
+from eldmodel.study.registry import PREFIX, Model, Results, find_solver
 from eldmodel.system import System
 
 Progress = Callable[[float, float | None, float | None], None]
@@ -19,9 +18,9 @@ _AGREEMENT = 1e-7
 
 def solve_model(
     system: System,
-    model: Any,
+    model: Model,
     solver: str,
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Solve `model`, which was built from `system` and may have been solved before."""
@@ -67,7 +66,7 @@ def _withheld(result: Result, found: Audit) -> Result:
     return replace(result, status="no_solution", message=message, violations=found.violations)
 
 
-def _accepted(result: Result, dispatch: Table, found: Audit, answer: Any) -> Result:
+def _accepted(result: Result, dispatch: Table, found: Audit, answer: Results) -> Result:
     info, slack = answer.extra_info, _AGREEMENT * max(abs(found.objective), 1.0)
     if found.objective > answer.incumbent_objective + slack:
         message = f"the solver's objective, {answer.incumbent_objective:.10g}, is not the audit's"

@@ -10,13 +10,13 @@ import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager, redirect_stdout
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
 
@@ -25,10 +25,14 @@ from eldmodel.errors import EldError, UnsupportedModelError
 from eldmodel.study.plugins import describe
 from eldmodel.study.records.design import Entrant
 from eldmodel.study.records.runs import Run
-from eldmodel.study.registry import factory, find_solver, solver_names
+from eldmodel.study.registry import Model, factory, find_solver, solver_names
 from eldmodel.study.running.solving import solve_model
 from eldmodel.study.running.tasks import Task
 from eldmodel.system import System
+
+Call = tuple[Callable[..., object], tuple[object, ...]]
+Variable: TypeAlias = Any  # Pyomo's
+Starts = list[tuple[Variable, float | None]]
 
 HUNG = 124
 # A run that holds the interpreter's lock is ended this much later, with the status 1.
@@ -47,7 +51,7 @@ def serve() -> None:
         # A plug-in's own children must not keep the pipe open once this process has died.
         os.register_at_fork(after_in_child=lambda: os.dup2(nothing, answers.fileno()))
     warnings.simplefilter("ignore", eldmodel.DataWarning)  # The client has given them once.
-    waiting: SimpleQueue[Any] = SimpleQueue()
+    waiting: SimpleQueue[Call] = SimpleQueue()
     threading.Thread(target=_listen, args=(calls, waiting), daemon=True).start()
     while True:
         function, arguments = waiting.get()
@@ -78,7 +82,7 @@ def perform(task: Task) -> Run:
     return task.record(result)
 
 
-def _listen(calls: BinaryIO, waiting: SimpleQueue[Any]) -> None:
+def _listen(calls: BinaryIO, waiting: SimpleQueue[Call]) -> None:
     try:
         while True:
             waiting.put(pickle.load(calls))
@@ -86,7 +90,7 @@ def _listen(calls: BinaryIO, waiting: SimpleQueue[Any]) -> None:
         os._exit(0)  # The pipe closes when the parent ends, however it ends.
 
 
-def _options(task: Task) -> dict[str, Any]:
+def _options(task: Task) -> dict[str, object]:
     known = find_solver(task.entrant.solver).method.options
     budget = {"seed": task.seed, "evaluations": task.evaluations}
     taken = {name: number for name, number in budget.items() if name in known}
@@ -120,7 +124,7 @@ def _own_surroundings() -> Iterator[None]:
 
 
 @contextmanager
-def _fresh_model(task: Task) -> Iterator[tuple[System, Any]]:
+def _fresh_model(task: Task) -> Iterator[tuple[System, Model]]:
     """Lend the case's model, and clear the answer after, so that no run starts from another's."""
     system, model, starts = _built(task.system, task.network)
     try:
@@ -131,7 +135,7 @@ def _fresh_model(task: Task) -> Iterator[tuple[System, Any]]:
 
 
 @lru_cache(maxsize=2)
-def _built(system: System, network: bytes | None) -> tuple[System, Any, list[tuple[Any, Any]]]:
+def _built(system: System, network: bytes | None) -> tuple[System, Model, Starts]:
     from pyomo.core import Block, Var
     from pyomo.gdp import Disjunct
 
@@ -141,7 +145,7 @@ def _built(system: System, network: bytes | None) -> tuple[System, Any, list[tup
             source = Path(tempfile.mkdtemp(prefix="eldmodel-"), source.name)
             source.write_bytes(network)
             system = system.replace(network=replace(system.network, source=str(source)))
-    model: Any = eldmodel.build_model(system)
+    model = eldmodel.build_model(system)
     variables = model.component_data_objects(Var, descend_into=(Block, Disjunct))
     return system, model, [(variable, variable.value) for variable in variables]
 

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -17,11 +16,12 @@ from eldnetworks.grid.conditions import (
     stored_conditions,
     unlimited_generator_buses,
 )
+from eldnetworks.untyped import Block, Expression, Index, Model
 
 ENDS = ("from", "to")
 
 
-def declare_ac(block: Any, model: Any, layout: Layout) -> None:
+def declare_ac(block: Block, model: Model, layout: Layout) -> None:
     """Declare the load flow, with set-points for `losses` and with limits for `ac`."""
     unloaded = stored_conditions(layout.siting, layout.flow, 0.0)
     _declare_voltages(block, model, layout)
@@ -34,7 +34,7 @@ def declare_ac(block: Any, model: Any, layout: Layout) -> None:
     _declare_balances(block, model, layout, unloaded)
 
 
-def _declare_voltages(block: Any, model: Any, layout: Layout) -> None:
+def _declare_voltages(block: Block, model: Model, layout: Layout) -> None:
     slack, top = layout.grid.buses.name[layout.grid.slack], HIGHEST_VOLTAGE
     index = block.buses, model.periods
     block.v_re = pyo.Var(*index, initialize=1.0, bounds=lambda _, i, t: (-top * (i != slack), top))
@@ -46,13 +46,13 @@ def _declare_voltages(block: Any, model: Any, layout: Layout) -> None:
     block.ceiling = pyo.Constraint(*index, rule=lambda b, i, t: b.v_squared[i, t] <= top**2)
 
 
-def _product(block: Any, i: str, j: str, t: Any) -> tuple[Any, Any]:
+def _product(block: Block, i: str, j: str, t: Index) -> tuple[Expression, Expression]:
     """Return the real and imaginary parts of V_i·conj(V_j)."""
     re, im = block.v_re, block.v_im
     return re[i, t] * re[j, t] + im[i, t] * im[j, t], im[i, t] * re[j, t] - re[i, t] * im[j, t]
 
 
-def _declare_branch_flows(block: Any, model: Any, layout: Layout) -> None:
+def _declare_branch_flows(block: Block, model: Model, layout: Layout) -> None:
     """S = conj(y_near)·|V_i|² + conj(y_far)·V_i·conj(V_j) enters a branch at bus i."""
     grid = layout.grid
     lines, names = grid.branches, grid.buses.name
@@ -71,7 +71,7 @@ def _declare_branch_flows(block: Any, model: Any, layout: Layout) -> None:
                 block.q_flow[line, end, t] = -near.imag * own + far.real * im - far.imag * re
 
 
-def _declare_set_points(block: Any, model: Any, layout: Layout) -> None:
+def _declare_set_points(block: Block, model: Model, layout: Layout) -> None:
     buses = layout.grid.buses
     held = {
         i: v for i, v in zip(buses.name, buses.v_set.tolist(), strict=True) if not math.isnan(v)
@@ -84,7 +84,7 @@ def _declare_set_points(block: Any, model: Any, layout: Layout) -> None:
     )
 
 
-def _declare_bus_limits(block: Any, model: Any, layout: Layout, limits: Conditions) -> None:
+def _declare_bus_limits(block: Block, model: Model, layout: Layout, limits: Conditions) -> None:
     grid, names = layout.grid, layout.grid.buses.name
     for k in np.flatnonzero(grid.generators.q_min > grid.generators.q_max):
         raise DataError(
@@ -118,7 +118,7 @@ def _declare_bus_limits(block: Any, model: Any, layout: Layout, limits: Conditio
     )
 
 
-def _declare_branch_limits(block: Any, model: Any, layout: Layout) -> None:
+def _declare_branch_limits(block: Block, model: Model, layout: Layout) -> None:
     grid = layout.grid
     lines, names, base = grid.branches, grid.buses.name, grid.base_mva
     ends = {
@@ -126,11 +126,11 @@ def _declare_branch_limits(block: Any, model: Any, layout: Layout) -> None:
         for line, i, j in zip(lines.name, lines.from_bus, lines.to_bus, strict=True)
     }
 
-    def apparent_power(b: Any, line: str, end: str, t: Any) -> Any:
+    def apparent_power(b: Block, line: str, end: str, t: Index) -> Expression:
         squared = (b.p_flow[line, end, t] / base) ** 2 + (b.q_flow[line, end, t] / base) ** 2
         return squared <= (b.rating[line] / base) ** 2
 
-    def angle(b: Any, line: str, side: str, t: Any) -> Any:
+    def angle(b: Block, line: str, side: str, t: Index) -> Expression:
         limit = (b.angle_min if side == "min" else b.angle_max)[line]
         if math.isinf(limit.value):
             return pyo.Constraint.Skip
@@ -142,10 +142,10 @@ def _declare_branch_limits(block: Any, model: Any, layout: Layout) -> None:
     block.angle_limit = pyo.Constraint(block.angled, ("min", "max"), model.periods, rule=angle)
 
 
-def _declare_balances(block: Any, model: Any, layout: Layout, unloaded: Conditions) -> None:
+def _declare_balances(block: Block, model: Model, layout: Layout, unloaded: Conditions) -> None:
     """What is generated at a bus goes to its load, its shunt and its branches, in MW and Mvar."""
     grid, lines = layout.grid, layout.grid.branches
-    units: list[list[Any]] = [[] for _ in block.buses]
+    units: list[list[Index]] = [[] for _ in block.buses]
     for unit, i in zip(layout.units, layout.siting.bus, strict=True):
         units[i].append(unit)
     meeting: list[list[tuple[str, str]]] = [[] for _ in block.buses]

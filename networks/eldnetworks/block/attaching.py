@@ -1,7 +1,6 @@
 """Put a network in place of a model's balance rows, as the block `model.network`."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,19 +14,20 @@ from eldnetworks.block.layout import Layout
 from eldnetworks.formats.opening import open_network
 from eldnetworks.grid.conditions import stored_conditions
 from eldnetworks.grid.siting import site_units
+from eldnetworks.untyped import Block, Index, Model, Net
 
 _NEEDED = ("units", "periods", "p", "demand")
 
 
 def attach(
-    model: Any,
-    net: Any,
+    model: Model,
+    net: Net,
     flow: str = "losses",
     *,
     susceptance: str = "matpower",
     security: bool = False,
-    buses: str | Mapping[Any, Any] | None = None,
-) -> Any:
+    buses: str | Mapping[Index, object] | None = None,
+) -> Block:
     """Put `net` in place of `model.balance`, and of any earlier network. Return the block.
 
     `net` is a pandapower net, the path of a `.json` or `.m` file, or "pandapower:NAME"; it is never
@@ -53,7 +53,7 @@ def attach(
     return declare_block(model, Layout(source, siting, network, tuple(labels)))
 
 
-def declare_block(model: Any, layout: Layout) -> Any:
+def declare_block(model: Model, layout: Layout) -> Block:
     """Build the block apart, so that a failure leaves the model as it was."""
     block = pyo.Block(concrete=True)
     block.layout = layout
@@ -76,20 +76,22 @@ def declare_block(model: Any, layout: Layout) -> Any:
     return block
 
 
-def unit_buses(model: Any) -> dict[Any, Any]:
+def unit_buses(model: Model) -> dict[Index, object]:
     """Return the bus that the model gives each unit, or None."""
     known = model.bus.extract_values() if hasattr(model, "bus") else {}
     return {unit: known.get(unit) for unit in model.units}
 
 
-def _with_indices(labels: dict[Any, Any], buses: Mapping[Any, Any]) -> dict[Any, Any]:
+def _with_indices(
+    labels: dict[Index, object], buses: Mapping[Index, object]
+) -> dict[Index, object]:
     given = {str(unit): f"index:{bus}" for unit, bus in buses.items()}
     for unknown in sorted(given.keys() - set(map(str, labels))):
         raise DataError(f"buses names the unit {unknown!r}, which the model does not have")
     return {unit: given.get(str(unit), label) for unit, label in labels.items()}
 
 
-def _declare_line_data(block: Any, layout: Layout) -> None:
+def _declare_line_data(block: Block, layout: Layout) -> None:
     names, stored = layout.grid.branches.name, stored_conditions(layout.siting, layout.flow, 0.0)
     ratings = dict(zip(names, stored.rating[0].tolist(), strict=True))
     block.rating = pyo.Param(

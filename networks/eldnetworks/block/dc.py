@@ -1,7 +1,6 @@
 """The DC flow as linear rows on the units' outputs."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -9,12 +8,13 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from eldnetworks.block.layout import Layout
 from eldnetworks.grid.conditions import stored_conditions
+from eldnetworks.untyped import Block, Expression, Index, Model
 
 # The rows for outages grow with the square of the lines, so only a small grid has them written out.
 MOST_OUTAGE_TERMS = 200_000
 
 
-def declare_dc(block: Any, model: Any, layout: Layout) -> None:
+def declare_dc(block: Block, model: Model, layout: Layout) -> None:
     """Declare the balance, the flows and their limits."""
     unloaded = stored_conditions(layout.siting, "dc", 0.0).withdrawal.real
     other = float(unloaded.sum() + layout.dc.shunt_load.sum())
@@ -33,20 +33,22 @@ def declare_dc(block: Any, model: Any, layout: Layout) -> None:
         _declare_outage_limits(block, model, layout)
 
 
-def outage_limit(block: Any, line: str, lost: str, period: Any, share: float) -> Any:
+def outage_limit(block: Block, line: str, lost: str, period: Index, share: float) -> Expression:
     """Return the limit on `line` after the loss of `lost`, a `share` of whose flow it takes."""
     rating = block.rating[line]
     return _between(block, {line: 1.0, lost: share}, period, -rating, rating)
 
 
-def _between(block: Any, factors: dict[str, float], t: Any, low: Any, high: Any) -> Any:
+def _between(
+    block: Block, factors: dict[str, float], t: Index, low: Expression, high: Expression
+) -> Expression:
     """Limit a sum of flows. Pyomo's SCIP interface misreads a constant between two limits."""
     given = sum(factor * block.idle_flow[line, t].expr for line, factor in factors.items())
     varying = sum(factor * block.unit_flow[line, t] for line, factor in factors.items())
     return low - given, varying, high - given
 
 
-def _declare_flows(block: Any, model: Any, layout: Layout, unloaded: np.ndarray) -> None:
+def _declare_flows(block: Block, model: Model, layout: Layout, unloaded: np.ndarray) -> None:
     grid, dc = layout.grid, layout.dc
     at_no_load = dc.flows(-unloaded).tolist()
     per_demand = dc.transfer(-grid.buses.load.real[:, None] / grid.total_load).ravel().tolist()
@@ -66,19 +68,19 @@ def _declare_flows(block: Any, model: Any, layout: Layout, unloaded: np.ndarray)
     )
 
 
-def _declare_angle_limits(block: Any, model: Any, layout: Layout) -> None:
+def _declare_angle_limits(block: Block, model: Model, layout: Layout) -> None:
     lines = layout.grid.branches
     slope = dict(zip(lines.name, np.degrees(1 / layout.dc.susceptance).tolist(), strict=True))
     shift = dict(zip(lines.name, map(math.degrees, lines.shift), strict=True))
 
-    def limit(b: Any, line: str, t: Any) -> Any:
+    def limit(b: Block, line: str, t: Index) -> Expression:
         low, high = b.angle_min[line] - shift[line], b.angle_max[line] - shift[line]
         return _between(b, {line: slope[line]}, t, low, high)
 
     block.angle_limit = pyo.Constraint(block.angled, model.periods, rule=limit)
 
 
-def _declare_outage_limits(block: Any, model: Any, layout: Layout) -> None:
+def _declare_outage_limits(block: Block, model: Model, layout: Layout) -> None:
     names, lodf = layout.grid.branches.name, layout.dc.lodf
     block.bridges = pyo.Set(initialize=[names[k] for k in np.flatnonzero(layout.dc.bridges)])
     block.outage_limit = pyo.Constraint(block.lines, block.lines, model.periods)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from eldnetworks.formats.opening import open_network
 from eldnetworks.formats.source import Source
 from eldnetworks.grid.arrays import Grid
 from eldnetworks.grid.siting import Siting, site_units
+from eldnetworks.untyped import Index
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Layout:
     source: Source
     siting: Siting
     network: Network
-    units: tuple[Any, ...]
+    units: tuple[Index, ...]
 
     @property
     def grid(self) -> Grid:
@@ -47,10 +47,10 @@ class Layout:
         """The change in each DC flow for one MW more from each unit."""
         return self.dc.ptdf(self.siting.bus)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Layout:
+    def __deepcopy__(self, memo: dict[int, object]) -> Layout:
         return self
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         # Sparse factors do not pickle, and can be found again.
         return Layout, (self.source, self.siting, self.network, self.units)
 

@@ -1,16 +1,15 @@
 """The conditions that a block now states, with the user's edits."""
 
-from typing import Any
-
 import numpy as np
 import pyomo.environ as pyo
 
 from eldmodel.errors import DataError
 from eldnetworks.block.ac import ENDS
 from eldnetworks.grid.conditions import HIGHEST_VOLTAGE, Conditions, stored_conditions
+from eldnetworks.untyped import Block, Component, Index, Model
 
 
-def attached_block(model: Any) -> Any:
+def attached_block(model: Model) -> Block:
     """Return the model's network, or say that it has none."""
     block = getattr(model, "network", None)
     if not hasattr(block, "layout"):
@@ -18,7 +17,7 @@ def attached_block(model: Any) -> Any:
     return block
 
 
-def block_conditions(block: Any) -> tuple[Conditions, ...]:
+def block_conditions(block: Block) -> tuple[Conditions, ...]:
     """Return the conditions of each period."""
     layout, model = block.layout, block.parent_block()
     edit = {"dc": _dc_limits, "losses": _set_points, "ac": _ac_limits}[layout.flow]
@@ -31,7 +30,7 @@ def block_conditions(block: Any) -> tuple[Conditions, ...]:
 class OutageRatings:
     """The limits after an outage, which hold whether or not the block has their rows yet."""
 
-    def __init__(self, block: Any) -> None:
+    def __init__(self, block: Block) -> None:
         lines, periods = block.lines, list(block.parent_block().periods)
         self.stated = np.array([block.rating[line].value for line in lines], dtype=float)
         self._dc = block.layout.dc
@@ -50,7 +49,7 @@ class OutageRatings:
         return ratings
 
 
-def in_force(block: Any, name: str, index: Any) -> bool:
+def in_force(block: Block, name: str, index: Index) -> bool:
     """Return whether a constraint that the block declared is still there, and active."""
     component = block.component(name)
     if component is None or index not in block.declared[name]:
@@ -58,7 +57,9 @@ def in_force(block: Any, name: str, index: Any) -> bool:
     return index in component and component[index].active
 
 
-def _limits(block: Any, name: str, param: Any, labels: Any, rest: Any, absent: float) -> np.ndarray:
+def _limits(
+    block: Block, name: str, param: Component, labels: Component, rest: list[Index], absent: float
+) -> np.ndarray:
     """Return `param` for each label whose constraint is in force, and `absent` for the others."""
     values = [param[x].value if in_force(block, name, (x, *rest)) else absent for x in labels]
     for k in np.flatnonzero(np.isnan(values)):
@@ -66,7 +67,7 @@ def _limits(block: Any, name: str, param: Any, labels: Any, rest: Any, absent: f
     return np.array(values, dtype=float)
 
 
-def _dc_limits(block: Any, t: Any, stored: Conditions) -> Conditions:
+def _dc_limits(block: Block, t: Index, stored: Conditions) -> Conditions:
     lines = block.lines
     rating = _limits(block, "line_limit", block.rating, lines, [t], np.inf)
     return stored._replace(
@@ -76,7 +77,7 @@ def _dc_limits(block: Any, t: Any, stored: Conditions) -> Conditions:
     )
 
 
-def _set_points(block: Any, t: Any, stored: Conditions) -> Conditions:
+def _set_points(block: Block, t: Index, stored: Conditions) -> Conditions:
     v_min, v_max = stored.v_min.copy(), stored.v_max.copy()
     for bus, param in block.v_set.items():
         if not 0 < param.value < HIGHEST_VOLTAGE:
@@ -85,7 +86,7 @@ def _set_points(block: Any, t: Any, stored: Conditions) -> Conditions:
     return stored._replace(v_min=v_min, v_max=v_max)
 
 
-def _ac_limits(block: Any, t: Any, stored: Conditions) -> Conditions:
+def _ac_limits(block: Block, t: Index, stored: Conditions) -> Conditions:
     buses, lines = block.buses, block.lines
     q_min, q_max = stored.q_min.copy(), stored.q_max.copy()
     for bus in block.generating:

@@ -1,9 +1,9 @@
 """The products W = V·Vᴴ of the bus voltages, in which every power is linear."""
 
 import heapq
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from eldnetworks.grid.arrays import Grid
@@ -24,7 +24,7 @@ class Products:
         self.first, self.second = np.divmod(self._keys, self.buses)
         self.size = self.buses + 2 * len(self._keys)
 
-    def pair(self, i: Any, j: Any) -> np.ndarray:
+    def pair(self, i: ArrayLike, j: ArrayLike) -> np.ndarray:
         """Return the number of each pair of distinct buses, which must share a clique."""
         return np.searchsorted(self._keys, self._key(i, j))
 
@@ -38,7 +38,9 @@ class Products:
         most = np.tile(v_max[self.first] * v_max[self.second], 2)
         return np.array([np.append(v_min**2, -most), np.append(v_max**2, most)])
 
-    def sums(self, count: int, row: Any, i: Any, j: Any, factor: Any) -> sparse.csr_array:
+    def sums(
+        self, count: int, row: ArrayLike, i: ArrayLike, j: ArrayLike, factor: ArrayLike
+    ) -> sparse.csr_array:
         """Return the complex matrix whose rows, times w, are sums of factor·W_ij."""
         row, i, j, factor = (part.ravel() for part in np.broadcast_arrays(row, i, j, factor))
         pair = self.buses + self.pair(i, j)
@@ -83,7 +85,7 @@ class Products:
         pair = self.buses + self.pair(i, j) % len(self._keys)
         return np.where(i == j, w[i], w[pair] + 1j * np.sign(j - i) * w[pair + len(self._keys)])
 
-    def _key(self, i: Any, j: Any) -> np.ndarray:
+    def _key(self, i: ArrayLike, j: ArrayLike) -> np.ndarray:
         return np.minimum(i, j).astype(np.int64) * self.buses + np.maximum(i, j)
 
 

@@ -1,7 +1,5 @@
 """A MATPOWER case, read straight into arrays: pandapower's converter changes some networks."""
 
-from typing import Any
-
 import numpy as np
 
 from eldmodel.errors import DataError
@@ -11,6 +9,7 @@ from eldnetworks.formats.matpower_text import parse_tables
 from eldnetworks.formats.source import Flows, Matrices, Source, piecewise_fuels
 from eldnetworks.grid.arrays import Buses, Generators, Grid, find_slack
 from eldnetworks.grid.siting import Setting
+from eldnetworks.untyped import Net
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _MAY_BE_INFINITE = {"gen": (col.QMAX, col.QMIN, col.PMAX, col.PMIN), "branch": (5, 6, 7, 11, 12)}
@@ -62,9 +61,9 @@ class MatpowerSource(Source):
 
         return run_ac(self.matrices(setting))
 
-    def written(self, setting: Setting) -> dict[str, Any]:
+    def written(self, setting: Setting) -> Net:
         """Return the case as PYPOWER's dictionary, with the file's own numbering."""
-        case: dict[str, Any] = {field: table.copy() for field, table in self._tables.items()}
+        case: Net = {field: table.copy() for field, table in self._tables.items()}
         columns = np.array([col.PG, col.QG, col.VG])
         case["gen"][np.ix_(self._gen_rows, columns)] = self.matrices(setting).gen[:, columns]
         case["bus"][:, [col.PD, col.QD]] *= setting.load_scale

@@ -6,16 +6,16 @@ import re
 from difflib import get_close_matches
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 from eldmodel.errors import DataError
 from eldmodel.limits import MAX_FILE_BYTES
 from eldnetworks.formats.source import Source
+from eldnetworks.untyped import Net
 
 _PREFIX = "pandapower:"
 
 
-def open_network(net: Any) -> Source:
+def open_network(net: str | os.PathLike[str] | Net) -> Source:
     """Read `net`. pandapower is imported only if it is needed, as that takes seconds."""
     if isinstance(net, str) and net.startswith(_PREFIX):
         return _open_named(net.removeprefix(_PREFIX))
@@ -72,7 +72,7 @@ def _open_named(name: str) -> Source:
     return PandapowerSource(_PREFIX + name, builders[name]())
 
 
-def _builds_net(item: Any) -> bool:
+def _builds_net(item: object) -> bool:
     """The package also exports helpers, which need arguments or are defined elsewhere."""
     if not inspect.isfunction(item) or not item.__module__.startswith("pandapower.networks."):
         return False

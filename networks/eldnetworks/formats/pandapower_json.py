@@ -2,11 +2,14 @@
 
 import json
 import warnings
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandapower
 
 from eldmodel.errors import DataError, DataWarning
+from eldnetworks.untyped import Net
+
+Json: TypeAlias = Any  # whatever JSON can hold
 
 # These hold Python objects, and no part of a plain load flow.
 _OBJECT_TABLES = ("controller", "characteristic", "output_writer", "protection")
@@ -23,7 +26,7 @@ _TABLE_KEYS = {
 }
 
 
-def parse_net(name: str, text: str) -> Any:
+def parse_net(name: str, text: str) -> Net:
     """Return the net in `text`, if it holds only tables and plain values."""
     try:
         fields = _fields(name, json.loads(text))
@@ -36,7 +39,7 @@ def parse_net(name: str, text: str) -> Any:
         raise DataError(f"{name} cannot be read as a pandapower net: {error}") from None
 
 
-def _fields(name: str, document: Any) -> dict[str, Any]:
+def _fields(name: str, document: Json) -> dict[str, Json]:
     if not isinstance(document, dict) or document.get("_class") != "pandapowerNet":
         raise DataError(f"{name} is not a pandapower net, as pandapower.to_json writes one")
     fields = document["_object"]
@@ -50,7 +53,7 @@ def _fields(name: str, document: Any) -> dict[str, Any]:
     return fields
 
 
-def _vetted(name: str, key: str, value: Any) -> Any:
+def _vetted(name: str, key: str, value: Json) -> Json:
     """Return `value` as it was understood here, so that no other parser can see more in it."""
     if isinstance(value, list):
         return [_vetted(name, key, item) for item in value]

@@ -6,11 +6,11 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 from unittest import mock
 
 import numpy as np
 import pandapower
+import pandas as pd
 from pandapower.toolbox import clear_result_tables
 
 from eldmodel.errors import DataError
@@ -21,6 +21,7 @@ from eldnetworks.formats.pandapower_units import cell, read_unit
 from eldnetworks.formats.source import Flows, Matrices, Source
 from eldnetworks.grid.arrays import Branches, Buses, Generators, Grid, find_slack, island_error
 from eldnetworks.grid.siting import Setting
+from eldnetworks.untyped import Net
 
 _UNSUPPORTED = (
     *("dcline", "xward", "svc", "ssc", "tcsc", "asymmetric_load", "asymmetric_sgen"),
@@ -34,7 +35,7 @@ _MODELLING_OPTIONS = ("trafo_model", "trafo3w_losses", "switch_rx_ratio")
 class PandapowerSource(Source):
     """A copy of a net, so that the user's own never changes."""
 
-    def __init__(self, name: str, net: Any) -> None:
+    def __init__(self, name: str, net: Net) -> None:
         self._name = name
         self._net = copy.deepcopy(net)
         try:
@@ -92,7 +93,7 @@ class PandapowerSource(Source):
             return pypower.ac_flows(_matrices(net), voltage / reference)
         return None
 
-    def written(self, setting: Setting) -> Any:
+    def written(self, setting: Setting) -> Net:
         """Return a copy of the net with its loads scaled and its generators set."""
         net = copy.deepcopy(self._net)
         clear_result_tables(net)
@@ -181,7 +182,7 @@ class PandapowerSource(Source):
         names = tuple(f"{kind} {index}" for kind, index in self._generators)
         return Generators(names, *map(np.array, zip(*rows, strict=True)))
 
-    def _read_branches(self, net: Any, branch: np.ndarray) -> Branches:
+    def _read_branches(self, net: Net, branch: np.ndarray) -> Branches:
         kept = net._ppc["internal"]["branch_is"]
         names = np.array([f"branch {k}" for k in range(len(kept))], dtype=object)
         for kind, (first, last) in net._pd2ppc_lookups["branch"].items():
@@ -196,7 +197,7 @@ class PandapowerSource(Source):
         return col.read_branches(self._name, tuple(names[kept]), branch)
 
 
-def _prepared(net: Any) -> Any:
+def _prepared(net: Net) -> Net:
     """Make a private copy ready for a load flow."""
     options = net.get("user_pf_options") or {}
     net.user_pf_options = {key: options[key] for key in _MODELLING_OPTIONS if key in options}
@@ -207,7 +208,7 @@ def _prepared(net: Any) -> Any:
     return net
 
 
-def _converted(net: Any) -> Matrices:
+def _converted(net: Net) -> Matrices:
     """The DC flow makes the same matrices as the AC flow, and cannot diverge."""
     # rundcpp ignores numba=False, and would spend seconds compiling in every process.
     probe = pandapower.auxiliary, "_check_if_numba_is_installed"
@@ -216,7 +217,7 @@ def _converted(net: Any) -> Matrices:
     return _matrices(net)
 
 
-def _matrices(net: Any) -> Matrices:
+def _matrices(net: Net) -> Matrices:
     internal = net._ppc["internal"]
     tables = (internal[table].real for table in ("bus", "gen", "branch"))
     return Matrices(float(internal["baseMVA"]), *tables)
@@ -235,15 +236,15 @@ def _quietly() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _in_service(table: Any) -> Any:
+def _in_service(table: pd.DataFrame) -> pd.DataFrame:
     return table[table.in_service.astype(bool)]
 
 
-def _connected(table: Any, place: dict[int, int]) -> Any:
+def _connected(table: pd.DataFrame, place: dict[int, int]) -> pd.DataFrame:
     return _in_service(table[table.bus.isin(list(place))])
 
 
-def _voltage_limits(net: Any, place: dict[int, int], size: int) -> tuple[np.ndarray, np.ndarray]:
+def _voltage_limits(net: Net, place: dict[int, int], size: int) -> tuple[np.ndarray, np.ndarray]:
     """Buses that switches fuse, and the generators on them, all have their say."""
     low, high = np.zeros(size), np.full(size, np.inf)
     buses, gens = net.bus.loc[list(place)], _connected(net.gen, place)
@@ -254,7 +255,7 @@ def _voltage_limits(net: Any, place: dict[int, int], size: int) -> tuple[np.ndar
     return low, high
 
 
-def _numberings(net: Any, place: dict[int, int]) -> dict[str, dict[str, frozenset[int]]]:
+def _numberings(net: Net, place: dict[int, int]) -> dict[str, dict[str, frozenset[int]]]:
     by_name = defaultdict(set)
     for index, k in place.items():
         by_name[str(net.bus.name.at[index]).strip()].add(k)

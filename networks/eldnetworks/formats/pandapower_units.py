@@ -10,6 +10,7 @@ from eldmodel.errors import DataError, DataWarning
 from eldmodel.unit import Unit
 from eldnetworks.formats.source import piecewise_fuels
 from eldnetworks.grid.arrays import Grid
+from eldnetworks.untyped import Net
 
 _POLYNOMIAL = {
     "cost_const": "cp0_eur",
@@ -20,13 +21,13 @@ _POLYNOMIAL = {
 _WIDE = 10
 
 
-def cell(row: Any, column: str, default: Any) -> Any:
+def cell(row: pd.Series, column: str, default: float) -> float:
     """Return a cell of a table's row, or `default` if it is absent or blank."""
     value = row.get(column)
     return default if pd.isna(value) else value
 
 
-def read_unit(grid: Grid, net: Any, kind: str, index: int) -> Unit:
+def read_unit(grid: Grid, net: Net, kind: str, index: int) -> Unit:
     """Return the unit for a row of the table `kind`."""
     name, row = f"{kind} {index}", net[kind].loc[index]
     label = f"{grid.name}: {name}"
@@ -53,14 +54,14 @@ def read_unit(grid: Grid, net: Any, kind: str, index: int) -> Unit:
     return Unit(name, *limits, bus=str(row.bus), **cost)
 
 
-def _limit(label: str, row: Any, column: str, wide: float) -> float:
+def _limit(label: str, row: pd.Series, column: str, wide: float) -> float:
     if np.isfinite(value := cell(row, column, np.inf)):
         return value
     warnings.warn(f"{label} has no {column}; {wide:g} MW is used", DataWarning, stacklevel=2)
     return wide
 
 
-def _points(label: str, segments: Any) -> tuple[np.ndarray, np.ndarray]:
+def _points(label: str, segments: object) -> tuple[np.ndarray, np.ndarray]:
     """pandapower lists [from, to, slope], and its first segment passes through the origin."""
     try:
         low, high, slope = np.array(segments, dtype=float).T

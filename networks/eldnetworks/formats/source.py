@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from eldmodel.errors import DataError
 from eldmodel.unit import Fuel, Unit
 from eldnetworks.grid.arrays import Grid
 from eldnetworks.grid.siting import Setting
+from eldnetworks.untyped import Net
 
 
 class Matrices(NamedTuple):
@@ -55,10 +56,10 @@ class Source(ABC):
         """Run pandapower's AC load flow at `setting`. Return None if it diverges."""
 
     @abstractmethod
-    def written(self, setting: Setting) -> Any:
+    def written(self, setting: Setting) -> Net:
         """Return a copy of the network that holds `setting`."""
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Source:
+    def __deepcopy__(self, memo: dict[int, object]) -> Source:
         return self
 
 

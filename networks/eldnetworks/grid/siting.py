@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from eldmodel.errors import DataError
 from eldnetworks.grid.arrays import Grid, listing
+from eldnetworks.untyped import Index
 
 _WIDE = 1e5  # Mvar, for a limit that is absent
 
@@ -76,8 +77,8 @@ class Siting:
 
 def site_units(
     grid: Grid,
-    buses: Mapping[Any, Any],
-    offline: Collection[Any] = (),
+    buses: Mapping[Index, object],
+    offline: Collection[Index] = (),
     numbering: str | None = None,
 ) -> Siting:
     """Place units at their `buses`, by the one numbering that puts each at a generator.
@@ -111,7 +112,7 @@ def site_units(
     return Siting(grid, bus, _pair(grid, bus))
 
 
-def _find(grid: Grid, numbering: str, bus: Any) -> frozenset[int]:
+def _find(grid: Grid, numbering: str, bus: object) -> frozenset[int]:
     label = str(bus).strip()
     prefix, _, rest = label.partition(":")
     if prefix in grid.numberings and rest:
@@ -122,9 +123,9 @@ def _find(grid: Grid, numbering: str, bus: Any) -> frozenset[int]:
 
 def _faults(
     grid: Grid,
-    buses: Mapping[Any, Any],
-    places: Mapping[Any, frozenset[int]],
-    offline: Collection[Any],
+    buses: Mapping[Index, object],
+    places: Mapping[Index, frozenset[int]],
+    offline: Collection[Index],
 ) -> list[str]:
     generating, faults = set(grid.generators.bus.tolist()), []
     for unit, found in places.items():
