@@ -19,15 +19,9 @@ from eldmodel.study.report.tables import Block
 
 def _solver_flags(command: flags.Command) -> flags.Command:
     """Add the flags that choose a solver, and that say where its answer goes."""
-    shared: list[flags.Flag] = [
-        flags.solver,
-        flags.gap,
-        flags.seed,
-        flags.evaluations,
-        flags.options,
-    ]
-    shared += [flags.plugins, flags.plot, flags.out("Write a page, figures, CSV and JSON.")]
-    for flag in reversed([*shared, flags.as_json]):
+    shared: list[flags.Flag] = [flags.solver, flags.gap, flags.seed, flags.evaluations]
+    out = flags.out("Write a page, figures, CSV and JSON.")
+    for flag in reversed([*shared, flags.options, flags.plugins, flags.plot, out, flags.as_json]):
         command = flag(command)
     return command
 

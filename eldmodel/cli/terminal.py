@@ -1,7 +1,5 @@
 """Answers go to standard output, and all else to standard error. Users' text is printed as text."""
 
-from __future__ import annotations
-
 import logging
 import os
 import re

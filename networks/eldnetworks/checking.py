@@ -1,7 +1,5 @@
 """Judge a dispatch by pandapower's load flow. No solver's equations take part."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

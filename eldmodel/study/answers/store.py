@@ -1,7 +1,5 @@
 """A study's folder. Each bound and each run is a file, written whole as soon as it is known."""
 
-from __future__ import annotations
-
 import json
 import warnings
 from collections.abc import Callable

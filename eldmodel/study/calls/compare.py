@@ -1,20 +1,19 @@
 """Carry a comparison out: try each solver, prove each bound, then do the runs that are missing."""
 
-from __future__ import annotations
-
 import logging
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
-from os import PathLike
 
 from eldmodel.checks import non_negative
 from eldmodel.errors import DataError, UnsupportedModelError
+from eldmodel.files.atomic import PathLike
 from eldmodel.study.answers.comparison import Comparison
 from eldmodel.study.answers.result import Result
 from eldmodel.study.answers.store import Store
 from eldmodel.study.arguments import count, positive
-from eldmodel.study.calls.entrants import Solver, entrants_of
+from eldmodel.study.calls.entrants import SolverChoice, entrants_of
 from eldmodel.study.calls.solve import Case, Steps, as_system, solve, ticking
 from eldmodel.study.plugins import Plugin
 from eldmodel.study.records.design import Design, Entrant, network_file
@@ -32,24 +31,22 @@ _TRIAL_EVALUATIONS = 500
 _TRIAL_SECONDS = 0.5
 _TRIAL_TIMEOUT = 20.0
 
-Path = str | PathLike[str]
-
 _log = logging.getLogger(__name__)
 
 
 def compare(
     cases: Case | Iterable[Case],
-    solvers: str | Iterable[Solver] | None = None,
+    solvers: str | Iterable[SolverChoice] | None = None,
     *,
     runs: int = 30,
     evaluations: int | None = None,
     time_limit: float | None = None,
     seed: int = 1,
     options: Mapping[str, object] | None = None,
-    plugins: Path | Iterable[Path] = (),
+    plugins: PathLike | Iterable[PathLike] = (),
     jobs: int | None = None,
     scheduler: str | None = None,
-    out: Path | None = None,
+    out: PathLike | None = None,
     bound_time_limit: float = 60.0,
     success_gap: float = 1e-6,
     timeout: float | None = None,
@@ -83,7 +80,7 @@ def compare(
     success_gap = non_negative(success_gap, "the gap of a success")
     timeout = None if timeout is None else positive(timeout, "the timeout")
     jobs = None if jobs is None else count(jobs, "the number of jobs", 1, MAX_JOBS)
-    paths = [plugins] if isinstance(plugins, str | PathLike) else plugins
+    paths = [plugins] if isinstance(plugins, str | os.PathLike) else plugins
     files = [Plugin.read(path) for path in paths]
 
     with local_pool(jobs) if scheduler is None else dask_pool(scheduler) as pool:
@@ -110,7 +107,7 @@ def compare(
 
 def _systems_of(cases: Case | Iterable[Case]) -> tuple[System, ...]:
     """Load the cases, and number those that share a name."""
-    listed = [cases] if isinstance(cases, System | str | PathLike) else list(cases)
+    listed = [cases] if isinstance(cases, System | str | os.PathLike) else list(cases)
     if not listed:
         raise DataError("a comparison needs at least one case")
     systems: dict[str, System] = {}

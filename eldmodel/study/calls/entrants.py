@@ -10,13 +10,13 @@ from eldmodel.study.records.design import Entrant
 from eldmodel.study.registry import PREFIX, find_solver, parse_solver, solver_names
 
 # A name, "name:option=value:option=value", or a name and its options.
-Solver = str | tuple[str, Mapping[str, object]]
+SolverChoice = str | tuple[str, Mapping[str, object]]
 
 _SET_BY_THE_STUDY = ("seed", "evaluations", "time_limit")
 
 
 def entrants_of(
-    solvers: str | Iterable[Solver] | None,
+    solvers: str | Iterable[SolverChoice] | None,
     plugins: Sequence[Plugin],
     options: Mapping[str, object],
     installed: Collection[str],
@@ -46,7 +46,7 @@ def entrants_of(
     return tuple(_portable(_with_options(entrant, options), installed) for entrant in entrants)
 
 
-def _parse(solver: Solver) -> Entrant:
+def _parse(solver: SolverChoice) -> Entrant:
     options: Mapping[str, object]
     match solver:
         case str():

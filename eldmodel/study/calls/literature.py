@@ -1,7 +1,5 @@
 """Recompute the results that five papers print, and judge each against a proved bound."""
 
-from __future__ import annotations
-
 import csv
 import tomllib
 from collections.abc import Iterable, Iterator

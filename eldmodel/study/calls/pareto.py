@@ -1,7 +1,5 @@
 """Trace the front by ε-constraint. Weights would miss its non-convex parts."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections.abc import Iterator, Mapping

@@ -1,7 +1,5 @@
 """Solve a case by a solver's name, and audit the answer."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from os import PathLike
 

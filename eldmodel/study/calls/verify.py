@@ -1,7 +1,5 @@
 """Judge a dispatch, a claimed cost, or both, against a proved bound."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Mapping
 from decimal import Decimal

@@ -1,7 +1,5 @@
 """What a comparison is made of: its cases, its solvers, its seeds and its budget."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """One run of one solver on one case."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 

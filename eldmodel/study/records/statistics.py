@@ -1,7 +1,5 @@
 """What the runs of a comparison add up to: summaries, frequencies and rank tests."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,5 @@
 """The tables of a comparison."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 from eldmodel.study.records.comparison import ComparisonRecord

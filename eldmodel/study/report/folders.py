@@ -1,7 +1,5 @@
 """Write a result, a front or a comparison as a folder: a page, figures, CSV, LaTeX and JSON."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from dataclasses import astuple, fields, replace

@@ -1,7 +1,5 @@
 """Spread runs over the local cores, or over a Dask cluster. A run is the same on either."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import (

@@ -1,7 +1,5 @@
 """The program in a worker process. It answers each call that it reads, and dies with its parent."""
 
-from __future__ import annotations
-
 import faulthandler
 import os
 import pickle

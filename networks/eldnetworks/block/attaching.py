@@ -13,8 +13,8 @@ from eldnetworks.block.dc import declare_dc
 from eldnetworks.block.layout import Layout
 from eldnetworks.formats.opening import open_network
 from eldnetworks.grid.conditions import stored_conditions
-from eldnetworks.grid.siting import site_units
-from eldnetworks.untyped import Block, Index, Model, Net
+from eldnetworks.grid.siting import BusLabels, site_units
+from eldnetworks.untyped import Block, Model, Net
 
 _NEEDED = ("units", "periods", "p", "demand")
 
@@ -26,7 +26,7 @@ def attach(
     *,
     susceptance: str = "matpower",
     security: bool = False,
-    buses: str | Mapping[Index, object] | None = None,
+    buses: str | BusLabels | None = None,
 ) -> Block:
     """Put `net` in place of `model.balance`, and of any earlier network. Return the block.
 
@@ -76,15 +76,13 @@ def declare_block(model: Model, layout: Layout) -> Block:
     return block
 
 
-def unit_buses(model: Model) -> dict[Index, object]:
+def unit_buses(model: Model) -> BusLabels:
     """Return the bus that the model gives each unit, or None."""
     known = model.bus.extract_values() if hasattr(model, "bus") else {}
     return {unit: known.get(unit) for unit in model.units}
 
 
-def _with_indices(
-    labels: dict[Index, object], buses: Mapping[Index, object]
-) -> dict[Index, object]:
+def _with_indices(labels: BusLabels, buses: BusLabels) -> BusLabels:
     given = {str(unit): f"index:{bus}" for unit, bus in buses.items()}
     for unknown in sorted(given.keys() - set(map(str, labels))):
         raise DataError(f"buses names the unit {unknown!r}, which the model does not have")

@@ -1,7 +1,5 @@
 """A network as arrays, whatever it was read from. Only what is in service is here."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property

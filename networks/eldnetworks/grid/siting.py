@@ -1,7 +1,5 @@
 """Where each unit stands in a grid, and which generator it takes over."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -12,6 +10,8 @@ import numpy as np
 from eldmodel.errors import DataError
 from eldnetworks.grid.arrays import Grid, listing
 from eldnetworks.untyped import Index
+
+BusLabels = Mapping[Index, object]  # each unit's bus, as the user wrote it
 
 _WIDE = 1e5  # Mvar, for a limit that is absent
 
@@ -76,10 +76,7 @@ class Siting:
 
 
 def site_units(
-    grid: Grid,
-    buses: Mapping[Index, object],
-    offline: Collection[Index] = (),
-    numbering: str | None = None,
+    grid: Grid, buses: BusLabels, offline: Collection[Index] = (), numbering: str | None = None
 ) -> Siting:
     """Place units at their `buses`, by the one numbering that puts each at a generator.
 
@@ -122,10 +119,7 @@ def _find(grid: Grid, numbering: str, bus: object) -> frozenset[int]:
 
 
 def _faults(
-    grid: Grid,
-    buses: Mapping[Index, object],
-    places: Mapping[Index, frozenset[int]],
-    offline: Collection[Index],
+    grid: Grid, buses: BusLabels, places: Mapping[Index, frozenset[int]], offline: Collection[Index]
 ) -> list[str]:
     generating, faults = set(grid.generators.bus.tolist()), []
     for unit, found in places.items():
