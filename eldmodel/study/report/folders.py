@@ -1,30 +1,27 @@
 """Write a result, a front or a comparison as a folder: a page, figures, CSV, LaTeX and JSON."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from dataclasses import astuple, fields, replace
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from eldmodel.files.atomic import PathLike, write_text
 from eldmodel.files.writing import write_csv, write_dispatch
 from eldmodel.network import BusState, LineState
-from eldmodel.study.destinations import MARK, require_own
-from eldmodel.study.documents import dumps
+from eldmodel.study.records.comparison import ComparisonRecord
+from eldmodel.study.records.documents import Document, dumps
+from eldmodel.study.records.front import FrontRecord
+from eldmodel.study.records.result import ResultRecord, Table
 from eldmodel.study.report import comparison_tables, result_tables
+from eldmodel.study.report.convergence import run_plates
+from eldmodel.study.report.destinations import MARK, require_own
 from eldmodel.study.report.dispatch import Plate, dispatch_plates, network_plates
 from eldmodel.study.report.drawing import inline_svg, save_figure
+from eldmodel.study.report.front import draw_front
 from eldmodel.study.report.front_tables import front_blocks, front_table
 from eldmodel.study.report.page import Picture, Section, render
-from eldmodel.study.report.tables import TextTable
-from eldmodel.study.result import Result, Table
-
-if TYPE_CHECKING:
-    from eldmodel.study.comparing.comparison import Comparison
-    from eldmodel.study.front import Front
+from eldmodel.study.report.tables import Block, TextTable
 
 PAGE = "report.html"
 
@@ -34,7 +31,7 @@ _PASSING = re.compile(
 )
 
 
-def save_result(result: Result, folder: PathLike) -> None:
+def save_result(result: ResultRecord, folder: PathLike) -> None:
     """Write the folder of one solve."""
     folder = _begin(folder, "result", result.to_dict())
     write_dispatch(folder / "dispatch.csv", result.system, result.dispatch or ())
@@ -52,7 +49,7 @@ def save_result(result: Result, folder: PathLike) -> None:
     write_text(folder / PAGE, render(result_tables.title(result.system), [section]))
 
 
-def save_front(front: Front, folder: PathLike) -> None:
+def save_front(front: FrontRecord, folder: PathLike) -> None:
     """Write the folder of a front."""
     folder = _begin(folder, "front", front.to_dict())
     columns = ("cost", "emission", "minimised", "bound", "gap", "membership", "compromise")
@@ -62,10 +59,10 @@ def save_front(front: Front, folder: PathLike) -> None:
     outputs = [(n, t, *row) for n, point in points for t, row in enumerate(point.dispatch, 1)]
     write_csv(folder / "dispatches.csv", [("point", "period", *front.system.unit_names), *outputs])
     _write_latex([front_table(front)] if front.points else [], folder)
-    blocks: list[Any] = front_blocks(front)
+    blocks: list[Block | Picture] = [*front_blocks(front)]
     if front.compromise is not None:
         plates = chain(
-            [("front", "The least cost found under each cap on emission.", front.plot())],
+            [("front", "The least cost found under each cap on emission.", draw_front(front))],
             dispatch_plates(front.system, {"best compromise": front.compromise.dispatch}),
         )
         blocks += _pictures(plates, folder)
@@ -73,7 +70,7 @@ def save_front(front: Front, folder: PathLike) -> None:
     write_text(folder / PAGE, render("Cost against emission", [section]))
 
 
-def save_comparison(comparison: Comparison, folder: PathLike) -> None:
+def save_comparison(comparison: ComparisonRecord, folder: PathLike) -> None:
     """Write the report into the study's folder."""
     folder = Path(folder)
     write_text(folder / "comparison.json", dumps(comparison.to_dict()))
@@ -90,7 +87,7 @@ def save_comparison(comparison: Comparison, folder: PathLike) -> None:
     )
 
 
-def _write_statistics(comparison: Comparison, folder: Path) -> None:
+def _write_statistics(comparison: ComparisonRecord, folder: Path) -> None:
     for name, table in comparison.tables().items():
         write_csv(folder / ("summary.csv" if name == "rows" else f"{name}.csv"), table)
     tables = []
@@ -106,11 +103,9 @@ def _write_latex(tables: Iterable[TextTable], folder: Path) -> None:
     write_text(folder / "tables.tex", "\n".join(latex))
 
 
-def _case_section(comparison: Comparison, case: str, folder: Path, prefix: str) -> Section:
-    from eldmodel.study.report.convergence import run_plates
-
+def _case_section(comparison: ComparisonRecord, case: str, folder: Path, prefix: str) -> Section:
     reference = comparison.references[case]
-    blocks: list[Any] = comparison_tables.outcome_blocks(comparison, case)
+    blocks: list[Block | Picture] = [*comparison_tables.outcome_blocks(comparison, case)]
     blocks += _pictures(run_plates(comparison, case), folder, prefix)
     blocks += comparison_tables.frequency_tables(comparison, case)
     blocks += comparison_tables.dominance_tables(comparison, case)
@@ -120,7 +115,7 @@ def _case_section(comparison: Comparison, case: str, folder: Path, prefix: str) 
     return Section(result_tables.title(reference.system), blocks)
 
 
-def _best_dispatches(comparison: Comparison, case: str) -> dict[str, Table]:
+def _best_dispatches(comparison: ComparisonRecord, case: str) -> dict[str, Table]:
     reference, dispatches = comparison.references[case], {}
     if reference.dispatch is not None:
         label = "proved optimum" if reference.status == "optimal" else "exact solver's best"
@@ -132,7 +127,7 @@ def _best_dispatches(comparison: Comparison, case: str) -> dict[str, Table]:
     return dispatches
 
 
-def _begin(path: PathLike, kind: str, content: dict[str, Any]) -> Path:
+def _begin(path: PathLike, kind: str, content: Document) -> Path:
     """Mark the folder as ours, and clear what only an earlier result in it would have."""
     folder = Path(path)
     if require_own(folder, kind):

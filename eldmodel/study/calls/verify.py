@@ -1,0 +1,109 @@
+"""Judge a dispatch, a claimed cost, or both, against a proved bound."""
+
+import sys
+from collections.abc import Mapping
+from decimal import Decimal
+from os import PathLike
+
+from numpy.typing import ArrayLike
+
+import eldmodel
+from eldmodel.auditing import Audit, audit
+from eldmodel.errors import DataError
+from eldmodel.files.dispatches.dispatch_file import Dispatch, read_dispatch
+from eldmodel.files.dispatches.frames import as_table
+from eldmodel.network import GridState
+from eldmodel.study.answers.result import Result
+from eldmodel.study.answers.verdict import Verdict
+from eldmodel.study.calls.claims import Claim, describe_standing, describe_violations, judge, prove
+from eldmodel.study.calls.solve import Case, as_system
+from eldmodel.study.records.result import relative_gap
+from eldmodel.study.running.solving import Progress, solve_model
+from eldmodel.system import System
+
+# A data frame counts as an array.
+Outputs = str | PathLike[str] | Result | ArrayLike | Mapping[str, ArrayLike]
+
+TOLERANCE = 0.001  # MW
+
+
+def verify(
+    case: Case,
+    dispatch: Outputs | None = None,
+    *,
+    claimed_cost: float | str | Decimal | None = None,
+    tolerance: float = TOLERANCE,
+    time_limit: float | None = 60.0,
+    progress: Progress | None = None,
+) -> Verdict:
+    """Audit a dispatch, and judge a claimed cost against it and against a proved bound.
+
+    `dispatch` is a file, a Result, rows of MW, or a data frame or dictionary by unit. A claim may
+    be off by a unit in its last printed place, so give it as text: "8234.070" claims more than
+    8234.07. `tolerance` is in MW. `time_limit` and `progress` are for the search for the bound.
+    """
+    if dispatch is None and claimed_cost is None:
+        raise DataError("there is nothing to verify; give a dispatch, a claimed cost, or both")
+    system = as_system(case)
+    claim = None if claimed_cost is None else Claim.of(claimed_cost)
+    given = None if dispatch is None else _as_dispatch(dispatch, system)
+    found = _audit(system, given, tolerance, time_limit) if given else None
+    bound_on = "cost" if claim or system.weight == 1 else "objective"
+    proof = prove(system, bound_on, [claim] if claim else [], time_limit, progress)
+
+    word, reason, value = None, "", None
+    if claim:
+        word, reason = judge(claim, proof, given, found)
+        value = float(claim.figure) if word == "not_refuted" else None
+    if given and found and found.feasible:
+        value = getattr(found, bound_on)
+        reason = reason or f"The dispatch is feasible. {describe_standing(value, proof, bound_on)}"
+    elif given and found:
+        reason = reason or describe_violations(found, given)
+    return Verdict(
+        system=system,
+        audit=found,
+        claimed_cost=float(claim.figure) if claim else None,
+        claim=word,
+        reason=reason,
+        bound=proof.bound,
+        bound_on=bound_on,
+        gap=relative_gap(value, proof.bound),
+        scope=proof.scope,
+        tolerance=tolerance,
+    )
+
+
+def _audit(system: System, given: Dispatch, tolerance: float, time_limit: float | None) -> Audit:
+    grid = given.grid
+    if grid is None and system.network is not None and system.network.flow == "ac":
+        grid = _suitable_voltages(system, given, time_limit)
+    return audit(system, given.mw, tolerance, grid)
+
+
+def _suitable_voltages(
+    system: System, given: Dispatch, time_limit: float | None
+) -> tuple[GridState, ...] | None:
+    """Where voltages are free, take those of the nearest dispatch that the network can carry."""
+    import pyomo.environ as pyo
+
+    model = eldmodel.build_model(system)
+    model.moved, model.distance = pyo.Var(model.p.index_set()), pyo.ConstraintList()
+    for period, outputs in enumerate(given.mw, 1):
+        for unit, mw in zip(system.unit_names, outputs, strict=True):
+            for way in (1, -1):
+                model.distance.add(model.moved[unit, period] >= way * (model.p[unit, period] - mw))
+    model.objective.expr = sum(model.moved.values())
+    first_point = {"abs_gap": sys.float_info.max, "time_limit": time_limit}
+    return solve_model(system, model, "exact", first_point).grid
+
+
+def _as_dispatch(dispatch: Outputs, system: System) -> Dispatch:
+    if isinstance(dispatch, str | PathLike):
+        return read_dispatch(dispatch, system)
+    if not isinstance(dispatch, Result):
+        return Dispatch.of(as_table(system, dispatch).tolist())
+    if not dispatch.feasible:
+        raise DataError(f"the result holds no dispatch: its status is {dispatch.status}")
+    outputs = dispatch.dispatch if dispatch.units == system.unit_names else dispatch.to_pandas()
+    return Dispatch.of(as_table(system, outputs).tolist(), dispatch.grid)

@@ -1,0 +1,126 @@
+"""The audited answer of one solve."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Self
+
+from eldmodel.auditing import Violation
+from eldmodel.network import BusState, GridState, LineState
+from eldmodel.study.records.documents import Document, document, frozen
+from eldmodel.system import System
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Table = tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class ResultRecord:
+    """What a solver found, with every figure recomputed by the audit. Unknown is None.
+
+    `status` is "optimal", "feasible", "infeasible" or "no_solution". `bound` is on the objective,
+    and `scope` says what it covers. Tables have a row for each period. `history` lists the
+    evaluations used and the objective at each improvement. A dispatch that fails the audit is
+    withheld, and `violations` says why.
+    """
+
+    system: System
+    solver: str
+    status: str
+    objective: float | None = None
+    cost: float | None = None
+    emission: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    dispatch: Table | None = None
+    unit_cost: Table | None = None
+    loss_mw: tuple[float, ...] | None = None
+    evaluations: int | None = None
+    seconds: float = 0.0
+    prices: tuple[float, ...] | None = None
+    price_meaning: str = ""
+    message: str = ""
+    scope: str = ""
+    interrupted: bool = False
+    options: Mapping[str, object] = field(default_factory=dict)
+    violations: tuple[Violation, ...] = ()
+    grid: tuple[GridState, ...] | None = None
+    history: tuple[tuple[int, float], ...] = ()
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """The units' names, in the order of the dispatch."""
+        return self.system.unit_names
+
+    @property
+    def feasible(self) -> bool:
+        """Whether there is a dispatch, which has then passed the audit."""
+        return self.dispatch is not None
+
+    def to_dict(self) -> Document:
+        """Return the document that `eld solve --json` prints."""
+        keys = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
+        return document(case=self.system.name, units=self.units, demand=self.system.demand, **keys)
+
+    @classmethod
+    def from_dict(cls, system: System, content: Document) -> Self:
+        """Return the result of `system` that `to_dict` gave as `content`. It is not audited."""
+        keys = {each.name: frozen(content[each.name]) for each in fields(cls)[1:]}
+        keys["violations"] = _violations(keys["violations"])
+        keys["grid"] = keys["grid"] and tuple(map(_grid_state, keys["grid"]))
+        return cls(system=system, **keys)
+
+    def records(self) -> list[tuple[int, str, float, float]]:
+        """Return the period, the unit, its output and its cost, for each unit in each period."""
+        tables = zip(self.dispatch or (), self.unit_cost or (), strict=True)
+        return [
+            (period, *entry)
+            for period, (outputs, costs) in enumerate(tables, 1)
+            for entry in zip(self.units, outputs, costs, strict=True)
+        ]
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Return the dispatch in MW, with a row for each period and a column for each unit."""
+        import pandas as pd
+
+        rows = self.dispatch or ()
+        return pd.DataFrame(
+            list(rows),
+            index=pd.RangeIndex(1, len(rows) + 1, name="period"),
+            columns=pd.Index(self.units, name="unit"),
+        )
+
+    def __repr__(self) -> str:
+        figures = (("objective", ".10g"), ("bound", ".10g"), ("gap", ".2g"))
+        known = "".join(
+            f", {name} {value:{form}}"
+            for name, form in figures
+            if (value := getattr(self, name)) is not None
+        )
+        return f"<Result of {self.solver} on {self.system.name}: {self.status}{known}>"
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    """Return (objective − bound) / |objective|, and 0 where rounding puts the bound above."""
+    if objective is None or bound is None:
+        return None
+    if objective <= bound:
+        return 0.0
+    return (objective - bound) / abs(objective) if objective else None
+
+
+def _grid_state(content: Document) -> GridState:
+    return GridState(
+        buses=tuple(BusState(**bus) for bus in content["buses"]),
+        lines=tuple(LineState(**line) for line in content["lines"]),
+        loss_mw=content["loss_mw"],
+        violations=_violations(content["violations"]),
+        notices=_violations(content["notices"]),
+    )
+
+
+def _violations(content: Iterable[Document]) -> tuple[Violation, ...]:
+    return tuple(Violation(**violation) for violation in content)

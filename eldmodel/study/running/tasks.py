@@ -1,0 +1,74 @@
+"""What is asked of a worker, and the check of what comes back."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from eldmodel.auditing import audit
+from eldmodel.study.answers.result import Result
+from eldmodel.study.records.design import Entrant
+from eldmodel.study.records.runs import Run
+from eldmodel.system import System
+
+_HISTORY_STEPS_A_DECADE = 40
+# A dispatch may miss the balance by the audit's tolerance, and be a little cheaper for it.
+_BOUND_SLACK = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task:
+    """All that a worker needs for a run, so that it shares no disk with its client.
+
+    `timeout` is when the run counts as hung. `network` is the content of the network's file.
+    """
+
+    system: System
+    entrant: Entrant
+    seed: int
+    evaluations: int | None
+    time_limit: float | None
+    timeout: float
+    network: bytes | None
+
+    def ended(self, status: str, message: str, **figures: Any) -> Run:
+        """Return the record of this run."""
+        case, solver = self.system.name, self.entrant.label
+        return Run(
+            case=case, solver=solver, seed=self.seed, status=status, message=message, **figures
+        )
+
+    def record(self, result: Result) -> Run:
+        """Return the record of this run from the solver's result."""
+        if result.violations:
+            return self.ended("failed", result.message)
+        kept = ("objective", "cost", "emission", "evaluations", "seconds", "options", "dispatch")
+        figures = {name: getattr(result, name) for name in kept}
+        return self.ended(result.status, result.message, history=_thin(result.history), **figures)
+
+    def judge(self, run: Run, reference: Result) -> Run:
+        """Check a run in the client, whose audit a plug-in's run has had no chance to alter."""
+        if self.evaluations is not None and (run.evaluations or 0) > self.evaluations:
+            return self.ended("failed", f"used {run.evaluations} evaluations of {self.evaluations}")
+        if run.objective is None:
+            return run
+        if self.entrant.code_digest is not None:
+            found = audit(self.system, run.dispatch)
+            if not found.feasible:
+                return self.ended(
+                    "failed", f"its dispatch is infeasible: {found.violations[0].detail}"
+                )
+            run = replace(run, objective=found.objective, cost=found.cost, emission=found.emission)
+        bound, objective = reference.bound, run.objective or 0.0
+        if bound is not None and objective < bound - _BOUND_SLACK * max(abs(bound), 1.0):
+            message = f"its objective, {objective:.10g}, is below the bound, {bound:.10g}"
+            return self.ended("failed", message, dispatch=run.dispatch)
+        return run
+
+
+def _thin(history: tuple[tuple[int, float], ...]) -> tuple[tuple[int, float], ...]:
+    """Keep the first improvement, and the last in each small step of a logarithmic scale."""
+    steps = {
+        math.ceil(_HISTORY_STEPS_A_DECADE * math.log10(max(used, 1))): (used, objective)
+        for used, objective in history[1:]
+    }
+    return (*history[:1], *steps.values())
