@@ -1,11 +1,13 @@
 """Solvers for economic load dispatch. Importing this package registers them with Pyomo."""
 
+from eldmodel.errors import UnsupportedModelError
 from eldsolvers import heuristics
 from eldsolvers.exact import methods
-from eldsolvers.exact.highs import piecewise_model
-from eldsolvers.heuristics import HeuristicError, SearchSpace, heuristic
-from eldsolvers.method import OptionError, SolverError, UnsupportedModelError
-from eldsolvers.plugin import register
+from eldsolvers.heuristics.core.space import HeuristicError, SearchSpace
+from eldsolvers.method.interface import OptionError, SolverError
+from eldsolvers.plugin.decorator import heuristic
+from eldsolvers.plugin.interfaces import register
+from eldsolvers.plugin.piecewise import piecewise_model
 
 __all__ = [
     "HeuristicError",

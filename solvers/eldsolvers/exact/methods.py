@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from eldsolvers.control import SECONDS_FOR_MANY_PERIODS, Control
-from eldsolvers.convexity import first_nonconvex
+from eldmodel.errors import UnsupportedModelError
 from eldsolvers.exact import highs
-from eldsolvers.exact.apart import Solve, better, solve_apart
 from eldsolvers.exact.bnb.periods import Alone, is_separate, solve_periods
 from eldsolvers.exact.day.driver import solve_day
 from eldsolvers.exact.day.primal import first_schedule
-from eldsolvers.exact.highs.search import Search
+from eldsolvers.exact.decomposition import better, solve_apart
+from eldsolvers.exact.highs.adaptive import Search
 from eldsolvers.exact.vast import solve_within_range
-from eldsolvers.method import FEASIBILITY, Method, Outcome, UnsupportedModelError
-from eldsolvers.problem import Problem
-from eldsolvers.reading.structure import cannot_honour, schedule_of
-from eldsolvers.schedule import Schedule, to_columns
+from eldsolvers.method.control import SECONDS_FOR_MANY_PERIODS, Control
+from eldsolvers.method.interface import Method, Outcome, Solve
+from eldsolvers.problem.arrays import FEASIBILITY, Problem
+from eldsolvers.problem.convexity import first_nonconvex
+from eldsolvers.problem.schedule import Schedule, to_columns
+from eldsolvers.problem.structure import cannot_honour, schedule_of
 
 # While their dispatch breaks another row, the periods alone get no more than this of the time.
 _RELAXATION_SHARE = 0.1

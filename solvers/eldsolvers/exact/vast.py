@@ -11,14 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from eldsolvers.control import Control
 from eldsolvers.exact import highs
-from eldsolvers.exact.apart import Solve, better, objective_of
-from eldsolvers.exact.highs.rows import row_excess
-from eldsolvers.exact.highs.search import TOO_WIDE, UnboundedError
-from eldsolvers.method import FEASIBILITY, Outcome
-from eldsolvers.problem import Problem, piece_owners, row_owners
-from eldsolvers.ranges import (
+from eldsolvers.exact.decomposition import better, objective_of
+from eldsolvers.exact.highs.adaptive import TOO_WIDE, UnboundedError
+from eldsolvers.method.control import Control
+from eldsolvers.method.interface import Outcome, Solve
+from eldsolvers.problem.arrays import FEASIBILITY, Problem, piece_owners, row_owners
+from eldsolvers.problem.ranges import (
     WIDE,
     big_m_entries,
     curved_columns,
@@ -28,7 +27,8 @@ from eldsolvers.ranges import (
     wide_columns,
     within,
 )
-from eldsolvers.scaling import typical
+from eldsolvers.problem.rows import row_excess
+from eldsolvers.problem.scaling import typical
 
 # A slope this many times the usual one is a penalty, and this much is enough to act as one.
 _PENALTY = 1e6

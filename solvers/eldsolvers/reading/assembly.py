@@ -6,8 +6,8 @@ from itertools import chain
 
 import numpy as np
 
-from eldsolvers.method import UnsupportedModelError
-from eldsolvers.problem import Curves, NonlinearRow, Rows
+from eldmodel.errors import UnsupportedModelError
+from eldsolvers.problem.arrays import Curves, NonlinearRow, Rows
 from eldsolvers.reading.disjunctions import overlap
 from eldsolvers.reading.draft import Draft, InfeasibleModelError, Piece, Row, refusal
 from eldsolvers.reading.forms import Atom, Form, Shape

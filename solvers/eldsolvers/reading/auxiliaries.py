@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from pyomo.core.base.var import ScalarVar
 
+from eldsolvers.problem.arrays import Component, MadeUp
 from eldsolvers.reading.forms import Form
 
 
@@ -51,7 +52,7 @@ class Products(NamedTuple):
 class OrderedSet(NamedTuple):
     """An SOS constraint: only `level` neighbours among `members` may differ from zero."""
 
-    component: Any
+    component: Component
     members: list[Form]
     level: int
 
@@ -59,7 +60,7 @@ class OrderedSet(NamedTuple):
 Auxiliary = Magnitude | Switched | Products
 
 
-class _MadeUp(ScalarVar):
+class _MadeUp(ScalarVar, MadeUp):
     pass
 
 
@@ -68,8 +69,3 @@ def made_up(name: str, lower: float = -math.inf) -> Any:
     variable = _MadeUp(name=name, bounds=(lower, None))
     variable.construct()
     return variable
-
-
-def is_made_up(component: Any) -> bool:
-    """Return whether the reader made the component, and not the user."""
-    return isinstance(component, _MadeUp)

@@ -7,8 +7,7 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
-from eldsolvers.problem import Balance, balance_scale
-from eldsolvers.reading.auxiliaries import is_made_up
+from eldsolvers.problem.arrays import Balance, MadeUp, balance_scale
 from eldsolvers.reading.draft import Draft, Row
 
 
@@ -38,7 +37,7 @@ def _candidate(draft: Draft, number: int, row: Row) -> _Candidate | None:
     """A balance asks for at least so much of a sum in which every variable counts upward."""
     form = row.form
     slopes = sorted(form.lin.values())
-    if form.atoms or is_made_up(row.component) or not slopes or slopes[0] * slopes[-1] < 0:
+    if form.atoms or isinstance(row.component, MadeUp) or not slopes or slopes[0] * slopes[-1] < 0:
         return None
     if math.isinf(row.lower if slopes[0] > 0 else row.upper):
         return None

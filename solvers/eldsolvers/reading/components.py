@@ -9,8 +9,10 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr.numeric_expr import AbsExpression
 from pyomo.gdp import Disjunct, Disjunction
 
+from eldmodel.errors import UnsupportedModelError
 from eldmodel.feasibility import INTEGRALITY, allowance
-from eldsolvers.method import UnsupportedModelError
+from eldsolvers.problem.arrays import Component
+from eldsolvers.problem.network import GridProblem
 from eldsolvers.reading.auxiliaries import OrderedSet
 from eldsolvers.reading.draft import (
     WHOLE,
@@ -35,7 +37,7 @@ _UNDERSTOOD = (
 )
 
 
-def active_objective(model: Any) -> Any:
+def active_objective(model: Component) -> Any:
     """Return the model's one active objective."""
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
@@ -46,12 +48,12 @@ def active_objective(model: Any) -> Any:
     return objectives[0]
 
 
-def members_in_order(sos: Any) -> list[Any]:
+def members_in_order(sos: Component) -> list[Any]:
     """Return the variables of an SOS constraint, by their weights."""
     return [variable for variable, _ in sorted(sos.get_items(), key=lambda item: item[1])]
 
 
-def draft_of(model: Any, network: Any) -> Draft:
+def draft_of(model: Component, network: GridProblem | None) -> Draft:
     """Read the model, less the constraints that `network` stands for. The draft minimises."""
     gatherer = _Gatherer(network.claimed if network else set())
     reader = gatherer.reader
@@ -89,13 +91,13 @@ class _Gatherer:
         self.reader = ExpressionReader()
         self.rows: list[Row] = []
         self.choices: list[Choice] = []
-        self.decided: list[tuple[Any, float]] = []
+        self.decided: list[tuple[Component, float]] = []
         self.ordered_sets: list[OrderedSet] = []
         self._optional: list[Any] = []
         self._offered: set[int] = set()
         self._states: dict[int, int | None] = {}
 
-    def read(self, component: Any, expression: Any) -> Form:
+    def read(self, component: Component, expression: Any) -> Form:
         try:
             form = self.reader.read(expression)
         except UnreadableTermError as term:
@@ -109,7 +111,7 @@ class _Gatherer:
             raise UnsupportedModelError(f"{component.name} has a coefficient that is not finite.")
         return form
 
-    def gather(self, block: Any) -> None:
+    def gather(self, block: Component) -> None:
         """Take in a block whose constraints must hold: the model, or a disjunct fixed as chosen."""
         self.rows += self._rows(block)
         for sos in _active(block, pyo.SOSConstraint):
@@ -132,20 +134,20 @@ class _Gatherer:
             self.choices += [Choice(None, [self._alternative(each)]) for each in used]
         self.decided += [(disjunct.binary_indicator_var, 0.0) for disjunct in waiting]
 
-    def _is_chosen(self, disjunct: Any) -> bool:
+    def _is_chosen(self, disjunct: Component) -> bool:
         return self._state(disjunct) == 1
 
-    def _is_possible(self, disjunct: Any) -> bool:
+    def _is_possible(self, disjunct: Component) -> bool:
         return self._state(disjunct) != 0
 
-    def _state(self, disjunct: Any) -> int | None:
+    def _state(self, disjunct: Component) -> int | None:
         if id(disjunct) not in self._states:
             state = self._states[id(disjunct)] = _only_state(disjunct)
             if state is not None and not disjunct.binary_indicator_var.fixed:
                 self.decided.append((disjunct.binary_indicator_var, float(state)))
         return self._states[id(disjunct)]
 
-    def _is_used(self, disjunct: Any) -> bool:
+    def _is_used(self, disjunct: Component) -> bool:
         return self.reader.known(disjunct.binary_indicator_var) is not None
 
     def indicator_rows(self) -> list[Row]:
@@ -157,7 +159,7 @@ class _Gatherer:
             if number is not None
         ]
 
-    def _gather_disjunction(self, disjunction: Any) -> None:
+    def _gather_disjunction(self, disjunction: Component) -> None:
         disjuncts = [disjunct for disjunct in disjunction.disjuncts if self._is_possible(disjunct)]
         if any(id(disjunct) in self._offered for disjunct in disjuncts):
             raise refusal(disjunction, "it shares a disjunct with another disjunction")
@@ -173,17 +175,17 @@ class _Gatherer:
         else:
             self.choices.append(Choice(disjunction, list(map(self._alternative, disjuncts))))
 
-    def _alternative(self, disjunct: Any) -> Alternative:
+    def _alternative(self, disjunct: Component) -> Alternative:
         for nested in _active(disjunct, (Disjunction, Disjunct, pyo.SOSConstraint)):
             raise refusal(nested, "it is nested in another disjunction")
         return Alternative(disjunct, self._rows(disjunct))
 
-    def _rows(self, block: Any) -> list[Row]:
+    def _rows(self, block: Component) -> list[Row]:
         _refuse_unknown_components(block)
         constraints = _active(block, pyo.Constraint)
         return [self._row(each) for each in constraints if id(each) not in self.claimed]
 
-    def _row(self, constraint: Any) -> Row:
+    def _row(self, constraint: Component) -> Row:
         try:
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         except ValueError as error:
@@ -198,11 +200,11 @@ class _Gatherer:
         )
 
 
-def _active(block: Any, kind: Any) -> Iterator[Any]:
+def _active(block: Component, kind: Any) -> Iterator[Any]:
     return block.component_data_objects(kind, active=True, descend_into=pyo.Block)
 
 
-def _only_state(disjunct: Any) -> int | None:
+def _only_state(disjunct: Component) -> int | None:
     """Return the value of a disjunct's indicator, or None if it may take both."""
     flag = disjunct.binary_indicator_var
     if flag.fixed:
@@ -220,7 +222,7 @@ def _only_state(disjunct: Any) -> int | None:
     return None if off and on else int(on)
 
 
-def _check_fixed_variables(model: Any) -> None:
+def _check_fixed_variables(model: Component) -> None:
     """Pyomo lets a variable be fixed outside its bounds, and a unit's limits still hold."""
     for variable in model.component_data_objects(pyo.Var, active=True):
         if not variable.fixed or (value := variable.value) is None:
@@ -237,7 +239,7 @@ def _check_fixed_variables(model: Any) -> None:
             )
 
 
-def _refuse_unknown_components(block: Any) -> None:
+def _refuse_unknown_components(block: Component) -> None:
     for kind in block.collect_ctypes(active=True, descend_into=pyo.Block):
         if kind in _UNDERSTOOD or not issubclass(kind, ActiveComponent):
             continue
@@ -245,7 +247,7 @@ def _refuse_unknown_components(block: Any) -> None:
             raise refusal(component, f"it is a {kind.__name__}")
 
 
-def _domain(variable: Any) -> tuple[float, float, bool]:
+def _domain(variable: Component) -> tuple[float, float, bool]:
     integer = variable.is_integer()
     if not (integer or variable.is_continuous() or variable.fixed):
         raise refusal(variable, "its domain is neither an interval nor a range of integers")

@@ -3,9 +3,10 @@
 import math
 from collections import Counter
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from eldmodel.feasibility import ROUNDING
+from eldsolvers.problem.arrays import Component
 from eldsolvers.reading.draft import (
     Alternative,
     Choice,
@@ -22,7 +23,7 @@ from eldsolvers.reading.forms import Form
 class _Range(NamedTuple):
     """An alternative as a range of the subject, and the payoff variable's value on it."""
 
-    disjunct: Any
+    disjunct: Component
     low: float
     high: float
     payoff: Form | None
@@ -87,7 +88,7 @@ def _zone_of(row: Row) -> tuple[int, float, float, float] | None:
     return x, middle - half, middle + half, error
 
 
-def _pieces_left(draft: Draft, x: int, offered: list[Piece], component: Any) -> list[Piece]:
+def _pieces_left(draft: Draft, x: int, offered: list[Piece], component: Component) -> list[Piece]:
     before = draft.pieces.get(x, [Piece(draft.lower[x], draft.upper[x])])
     pieces = _merged([piece for old in before for new in offered if (piece := overlap(old, new))])
     if not pieces:
@@ -220,7 +221,7 @@ def _merged(pieces: list[Piece]) -> list[Piece]:
     return merged
 
 
-def _decide(draft: Draft, choice: Choice, chosen: Any) -> None:
+def _decide(draft: Draft, choice: Choice, chosen: Component) -> None:
     for disjunct, _ in choice.alternatives:
         draft.decided.append((disjunct.binary_indicator_var, float(disjunct is chosen)))
 

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from eldmodel.errors import UnsupportedModelError
 from eldmodel.feasibility import ROUNDING, allowance
-from eldsolvers.method import UnsupportedModelError
+from eldsolvers.problem.arrays import Component
 from eldsolvers.reading.auxiliaries import Auxiliary, OrderedSet
 from eldsolvers.reading.forms import Form
 
@@ -24,7 +25,7 @@ class InfeasibleModelError(Exception):
 class Row:
     """lower ≤ form ≤ upper, and the Pyomo component that it came from."""
 
-    component: Any
+    component: Component
     form: Form
     lower: float
     upper: float
@@ -59,14 +60,14 @@ def play(size: float) -> float:
 class Alternative(NamedTuple):
     """A disjunct that may be chosen, and its rows."""
 
-    disjunct: Any
+    disjunct: Component
     rows: list[Row]
 
 
 class Choice(NamedTuple):
     """A disjunction, and those of its disjuncts that are still open."""
 
-    disjunction: Any
+    disjunction: Component
     alternatives: list[Alternative]
 
 
@@ -89,16 +90,16 @@ class Draft:
     variable that was set to its cheapest value.
     """
 
-    variables: list[Any]
+    variables: list[Component]
     lower: list[float]
     upper: list[float]
     integer: list[bool]
     objective: Form
-    objective_component: Any
+    objective_component: Component
     rows: list[Row]
     choices: list[Choice]
     kept: set[int]
-    decided: list[tuple[Any, float]]
+    decided: list[tuple[Component, float]]
     auxiliaries: list[Auxiliary] = field(default_factory=list)
     ordered_sets: list[OrderedSet] = field(default_factory=list)
     pieces: dict[int, list[Piece]] = field(default_factory=dict)
@@ -109,7 +110,7 @@ class Draft:
     slack: list[Row] = field(default_factory=list)
     settled: dict[int, float] = field(default_factory=dict)
 
-    def add_variable(self, variable: Any) -> int:
+    def add_variable(self, variable: Component) -> int:
         """Return the number of a new continuous variable, which has no bounds."""
         self.variables.append(variable)
         self.lower.append(-math.inf)
@@ -117,7 +118,7 @@ class Draft:
         self.integer.append(False)
         return len(self.variables) - 1
 
-    def add_binary(self, variable: Any) -> int:
+    def add_binary(self, variable: Component) -> int:
         """Return the number of a new binary variable."""
         number = self.add_variable(variable)
         self.lower[number], self.upper[number], self.integer[number] = 0.0, 1.0, True
@@ -191,7 +192,7 @@ class Draft:
         self.lower[variable], self.upper[variable] = low, high
 
 
-def refusal(component: Any, why: str) -> UnsupportedModelError:
+def refusal(component: Component, why: str) -> UnsupportedModelError:
     """Return the error for a component that none of the solvers here can honour."""
     return UnsupportedModelError(
         f"The eld solvers cannot honour {component.name}: {why}. A general solver such as SCIP "

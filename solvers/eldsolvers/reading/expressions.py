@@ -9,14 +9,17 @@ from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import is_fixed
 from pyomo.core.expr.visitor import identify_variables
 
+from eldsolvers.problem.arrays import Component
 from eldsolvers.reading.auxiliaries import Auxiliary, Magnitude, Switched, made_up
 from eldsolvers.reading.forms import Atom, Form, Shape
+
+Node = Any  # a number, or a part of one of Pyomo's expressions
 
 
 class UnreadableTermError(Exception):
     """A term that no solver here understands. The message describes it."""
 
-    def __init__(self, node: Any) -> None:
+    def __init__(self, node: Node) -> None:
         super().__init__(f"it has the term {_text(node)}")
 
 
@@ -24,36 +27,36 @@ class ExpressionReader:
     """Reads expressions, and numbers the free variables in the order that it meets them."""
 
     def __init__(self) -> None:
-        self.variables: list[Any] = []
+        self.variables: list[Component] = []
         self.auxiliaries: list[Auxiliary] = []
         self._numbers: dict[int, int] = {}
         self._switched: dict[tuple[int, bool, int], int] = {}
-        self._handlers: dict[type, Callable[[Any, float, Form], None]] = {}
+        self._handlers: dict[type, Callable[[Node, float, Form], None]] = {}
 
-    def number(self, variable: Any) -> int:
+    def number(self, variable: Component) -> int:
         """Return the number of a free variable."""
         number = self._numbers.setdefault(id(variable), len(self.variables))
         if number == len(self.variables):
             self.variables.append(variable)
         return number
 
-    def known(self, variable: Any) -> int | None:
+    def known(self, variable: Component) -> int | None:
         """Return the number of a variable, or None if no expression so far has held it."""
         return self._numbers.get(id(variable))
 
-    def read(self, node: Any) -> Form:
+    def read(self, node: Node) -> Form:
         """Return the expression as a form, at the present values of Params and fixed variables."""
         form = Form()
         self._add(node, 1.0, form)
         return form.prune()
 
-    def _add(self, node: Any, scale: float, form: Form) -> None:
+    def _add(self, node: Node, scale: float, form: Form) -> None:
         handler = self._handlers.get(node.__class__)
         if handler is None:
             handler = self._handlers[node.__class__] = self._handler_for(node)
         handler(node, scale, form)
 
-    def _handler_for(self, node: Any) -> Callable[[Any, float, Form], None]:
+    def _handler_for(self, node: Node) -> Callable[[Node, float, Form], None]:
         if _is_data(node):
             return self._add_data
         if node.is_variable_type():
@@ -73,10 +76,10 @@ class ExpressionReader:
                 return handler
         return self._add_other
 
-    def _add_data(self, node: Any, scale: float, form: Form) -> None:
+    def _add_data(self, node: Node, scale: float, form: Form) -> None:
         form.add_const(scale * _data(node))
 
-    def _add_variable(self, node: Any, scale: float, form: Form) -> None:
+    def _add_variable(self, node: Node, scale: float, form: Form) -> None:
         if node.fixed:
             if node.value is None:
                 raise ValueError(f"{node.name} is fixed, but has no value")
@@ -84,14 +87,14 @@ class ExpressionReader:
         else:
             form.add_term(form.lin, self.number(node), scale)
 
-    def _add_sum(self, node: Any, scale: float, form: Form) -> None:
+    def _add_sum(self, node: Node, scale: float, form: Form) -> None:
         for term in node.args:
             self._add(term, scale, form)
 
-    def _add_negation(self, node: Any, scale: float, form: Form) -> None:
+    def _add_negation(self, node: Node, scale: float, form: Form) -> None:
         self._add(node.args[0], -scale, form)
 
-    def _add_product(self, node: Any, scale: float, form: Form) -> None:
+    def _add_product(self, node: Node, scale: float, form: Form) -> None:
         left, right = node.args
         if _is_data(left):
             self._add_scaled(right, scale * _data(left), form)
@@ -133,7 +136,7 @@ class ExpressionReader:
             self.auxiliaries.append(Switched(self._switched[key], switch, subject))
         return self._switched[key]
 
-    def _add_scaled(self, node: Any, scale: float, form: Form) -> None:
+    def _add_scaled(self, node: Node, scale: float, form: Form) -> None:
         if scale:
             self._add(node, scale, form)
             return
@@ -141,13 +144,13 @@ class ExpressionReader:
         for variable in identify_variables(node, include_fixed=False):
             self.number(variable)
 
-    def _add_quotient(self, node: Any, scale: float, form: Form) -> None:
+    def _add_quotient(self, node: Node, scale: float, form: Form) -> None:
         divisor = self.read(node.args[1])
         if not divisor.is_constant:
             raise UnreadableTermError(node)
         self._add(node.args[0], scale / divisor.const, form)
 
-    def _add_power(self, node: Any, scale: float, form: Form) -> None:
+    def _add_power(self, node: Node, scale: float, form: Form) -> None:
         base, exponent = map(self.read, node.args)
         if base.is_constant and exponent.is_constant:
             form.add_const(scale * math.pow(base.const, exponent.const))
@@ -163,7 +166,7 @@ class ExpressionReader:
         else:
             form.add(base if exponent.const else Form(1.0), scale)
 
-    def _add_function(self, node: Any, scale: float, form: Form) -> None:
+    def _add_function(self, node: Node, scale: float, form: Form) -> None:
         argument = self.read(node.args[0])
         if argument.is_constant:
             form.add_const(scale * node._apply_operation([argument.const]))
@@ -174,7 +177,7 @@ class ExpressionReader:
         else:
             form.add(_apply(node.getname(), argument, node), scale)
 
-    def _add_branch(self, node: Any, scale: float, form: Form) -> None:
+    def _add_branch(self, node: Node, scale: float, form: Form) -> None:
         condition, *branches = node.args
         if not is_fixed(condition):
             raise UnreadableTermError(node)
@@ -182,28 +185,28 @@ class ExpressionReader:
         self._add(taken, scale, form)
         self._add_scaled(other, 0.0, form)
 
-    def _add_other(self, node: Any, scale: float, form: Form) -> None:
+    def _add_other(self, node: Node, scale: float, form: Form) -> None:
         if not node.is_fixed():
             raise UnreadableTermError(node)
         form.add_const(scale * float(value(node)))
 
 
-def _text(node: Any) -> str:
+def _text(node: Node) -> str:
     text = str(node)
     return text if len(text) <= 80 else text[:77] + "..."
 
 
-def _is_data(node: Any) -> bool:
+def _is_data(node: Node) -> bool:
     return node.__class__ in native_numeric_types or not (
         hasattr(node, "is_potentially_variable") and node.is_potentially_variable()
     )
 
 
-def _data(node: Any) -> float:
+def _data(node: Node) -> float:
     return float(node if node.__class__ in native_numeric_types else value(node))
 
 
-def _product(first: Form, second: Form, node: Any) -> Form:
+def _product(first: Form, second: Form, node: Node) -> Form:
     sines = _lone_atom(first), _lone_atom(second)
     if sines[0] and sines[0] == sines[1] and sines[0].shape in (Shape.SINE, Shape.RIPPLE):
         return Form(atoms=[sines[0]._replace(shape=Shape.SINE_SQUARED, size=sines[0].size ** 2)])
@@ -216,7 +219,7 @@ def _product(first: Form, second: Form, node: Any) -> Form:
     return product
 
 
-def _apply(function: str, argument: Form, node: Any) -> Form:
+def _apply(function: str, argument: Form, node: Node) -> Form:
     """Return a function of a form, where that is an atom."""
     if argument.is_constant and function == "exp":
         return Form(math.exp(argument.const))

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 
-from eldsolvers.method import unbounded_refusal
+from eldsolvers.problem.arrays import unbounded_refusal
 from eldsolvers.reading.auxiliaries import Magnitude, OrderedSet, Products, Switched, made_up
 from eldsolvers.reading.draft import Draft, Row
 from eldsolvers.reading.forms import Form

@@ -2,16 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from pyomo.core.base.block import BlockData
 
-from eldsolvers.method import UnsupportedModelError
-from eldsolvers.network import read_network
-from eldsolvers.problem import Problem
+from eldmodel.errors import UnsupportedModelError
+from eldsolvers.problem.arrays import Component, MadeUp, Problem
+from eldsolvers.problem.network import GridProblem
 from eldsolvers.reading import assembly
-from eldsolvers.reading.auxiliaries import is_made_up
 from eldsolvers.reading.balances import find_balances
 from eldsolvers.reading.bounding import drop_slack_rows, tighten_bounds
 from eldsolvers.reading.components import draft_of
@@ -34,13 +32,13 @@ class Reading:
         """Return `x` with whole integers, and each made-up variable at the value of its term."""
         return np.array(self._numbered(x))[self.columns]
 
-    def values(self, x: np.ndarray) -> list[tuple[Any, float]]:
+    def values(self, x: np.ndarray) -> list[tuple[Component, float]]:
         """Return the value of every free variable of the model, indicators included."""
         values = self._numbered(x)
         for recover in reversed(self.draft.recoveries):
             recover(values)
         pairs = zip(self.draft.variables, values, strict=True)
-        return [*self.draft.decided, *(pair for pair in pairs if not is_made_up(pair[0]))]
+        return [*self.draft.decided, *(pair for pair in pairs if not isinstance(pair[0], MadeUp))]
 
     def _numbered(self, x: np.ndarray) -> list[float]:
         values = [math.nan] * len(self.draft.variables)
@@ -51,12 +49,12 @@ class Reading:
         return values
 
 
-def read_problem(model: Any) -> Problem:
+def read_problem(model: Component) -> Problem:
     """Return the arrays of a Pyomo model as it now stands."""
     return read_model(model).problem
 
 
-def read_model(model: Any, general: bool = False) -> Reading:
+def read_model(model: Component, general: bool = False) -> Reading:
     """Read a model, and refuse by name whatever no solver here can honour.
 
     For a `general` method, no variable of a linear or quadratic program is eliminated.
@@ -81,7 +79,7 @@ def read_model(model: Any, general: bool = False) -> Reading:
     return _assembled(draft, network)
 
 
-def read_original_rows(model: Any) -> Reading:
+def read_original_rows(model: Component) -> Reading:
     """Read the constraints one for one, with none of the simplifications and no objective.
 
     Rows that no solver can hold in that form are left out. So if this has no feasible point,
@@ -102,12 +100,16 @@ def read_original_rows(model: Any) -> Reading:
     return _assembled(draft, network)
 
 
-def _gathered(model: Any) -> tuple[Draft, Any]:
+def _gathered(model: Component) -> tuple[Draft, GridProblem | None]:
     if not (isinstance(model, BlockData) and model.is_constructed()):
         raise UnsupportedModelError(
             f"A solver takes a concrete Pyomo model, as eldmodel.build_model gives, not {model!r}."
         )
-    network = read_network(model)
+    network, block = None, model.component("network")
+    if hasattr(block, "layout") and block.active:
+        from eldsolvers.reading.network import read_block  # which imports SciPy
+
+        network = read_block(block)
     return draft_of(model, network), network
 
 
@@ -127,7 +129,7 @@ def _is_smooth(row: Row) -> bool:
     return all(atom.shape is Shape.GROWTH for atom in row.form.atoms)
 
 
-def _assembled(draft: Draft, network: Any) -> Reading:
+def _assembled(draft: Draft, network: GridProblem | None) -> Reading:
     columns = [i for i in range(len(draft.variables)) if i not in draft.removed]
     position = np.full(len(draft.variables), -1, dtype=np.int64)
     position[columns] = np.arange(len(columns))

@@ -9,7 +9,7 @@ import eldmodel
 import eldnetworks
 from eldmodel import DataError, Unit
 from eldsolvers import SolverError, UnsupportedModelError
-from eldsolvers.network import dc_rows
+from eldsolvers.exact.dc.limits import LineLimits
 from grids import awkward_net, awkward_units, five_buses, model_on, scip_optimum, solve, stored_net
 
 
@@ -150,7 +150,7 @@ def test_a_solver_that_cannot_take_a_flow_names_one_that_can(five, solver, flow)
 
 
 def test_an_answer_that_pandapower_refutes_is_withheld(five, monkeypatch):
-    monkeypatch.setattr(dc_rows.LineLimits, "can_bind", lambda self, keys: keys[:0])
+    monkeypatch.setattr(LineLimits, "can_bind", lambda self, keys: keys[:0])
     with pytest.raises(SolverError, match=r"does not confirm.*branch 2"):
         solve(five("dc"))
 

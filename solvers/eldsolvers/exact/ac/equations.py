@@ -7,7 +7,7 @@ from eldnetworks.flows.dc import DcGrid
 from eldnetworks.flows.loadflow_setup import balanced_outputs
 from eldnetworks.flows.products import Products
 from eldnetworks.grid.conditions import Conditions
-from eldsolvers.problem import Problem, Rows
+from eldsolvers.problem.arrays import Problem, Rows
 
 
 class Equations:
@@ -18,7 +18,7 @@ class Equations:
     """
 
     def __init__(self, problem: Problem) -> None:
-        network = problem.network
+        network = problem.grid
         self._problem, self._dc = problem, DcGrid(network.grid, "pglib")
         self.periods: tuple[Conditions, ...] = network.periods
         self.base = network.grid.base_mva
@@ -53,7 +53,7 @@ class Equations:
         Equal angles will not do. They are far from any solution behind a transformer that shifts
         the phase, and the loss has no slope there, so that the balances are dependent.
         """
-        problem, network, voltages = self._problem, self._problem.network, []
+        problem, network, voltages = self._problem, self._problem.grid, []
         rows = (network.dispatch(problem, at) for at in (problem.lower, problem.upper, x))
         for period, lower, upper, p in zip(self.periods, *rows, strict=True):
             load = period.withdrawal.real

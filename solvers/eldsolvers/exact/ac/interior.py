@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from eldsolvers.control import Control
+from eldsolvers.method.control import Control
 
 _STEPS = 150
 _TO_BOUNDARY = 0.9995

@@ -6,13 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from eldsolvers.control import Control
 from eldsolvers.exact.ac.equations import Equations
 from eldsolvers.exact.ac.interior import Smooth, minimise
 from eldsolvers.exact.highs.local import into_domain
-from eldsolvers.exact.highs.slopes import row_gradients, sides
-from eldsolvers.method import FEASIBILITY
-from eldsolvers.problem import Problem
+from eldsolvers.method.control import Control
+from eldsolvers.problem.arrays import FEASIBILITY, Problem
+from eldsolvers.problem.slopes import row_gradients, sides
 
 _PASSES = 8
 _NEAR = 1e-6

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from eldmodel.compiling import compiled
-from eldsolvers.arcs import cost_at
 from eldsolvers.exact.bnb.relaxation import EDGE, Band, Work, supply
+from eldsolvers.problem.arcs import cost_at
 
 
 @compiled(allocates=False)

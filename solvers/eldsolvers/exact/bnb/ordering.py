@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eldsolvers.problem import Curves
+from eldsolvers.problem.arrays import Curves
 
 
 def order_units(

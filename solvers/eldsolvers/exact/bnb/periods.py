@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eldsolvers.control import SECONDS_FOR_A_FIRST_POINT, Control
-from eldsolvers.exact.bnb.search import MEMORY_BYTES, PeriodSearch
-from eldsolvers.problem import Curves, select_curves
-from eldsolvers.schedule import Schedule
+from eldsolvers.exact.bnb.one_period import MEMORY_BYTES, PeriodSearch
+from eldsolvers.method.control import SECONDS_FOR_A_FIRST_POINT, Control
+from eldsolvers.problem.arrays import Curves, select_curves
+from eldsolvers.problem.schedule import Schedule
 
 
 class Alone(NamedTuple):

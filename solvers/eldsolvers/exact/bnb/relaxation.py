@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from eldmodel.compiling import compiled
-from eldsolvers.arcs import Arcs, cost_at
 from eldsolvers.exact.bnb.boxes import (
     RESPONSE,
     SIDE,
@@ -20,6 +19,7 @@ from eldsolvers.exact.bnb.boxes import (
     respond_bent,
     set_side,
 )
+from eldsolvers.problem.arcs import Arcs, cost_at
 
 LOW, HIGH, ANCHOR = range(3)
 EDGE = 5e-8  # MW by which a dispatch may miss the balance

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eldmodel.compiling import compiled
-from eldsolvers.arcs import Arcs
 from eldsolvers.exact.bnb.incumbents import improve
 from eldsolvers.exact.bnb.relaxation import (
     ANCHOR,
@@ -19,7 +18,8 @@ from eldsolvers.exact.bnb.relaxation import (
     narrow_box,
     relax,
 )
-from eldsolvers.signals import stopped
+from eldsolvers.method.signals import stopped
+from eldsolvers.problem.arcs import Arcs
 
 NODE = np.dtype([(name, "f8") for name in ("key", "bound", "price", "direction")], align=True)
 

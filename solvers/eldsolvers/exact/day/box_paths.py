@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from eldsolvers.arcs import arcs_of
-from eldsolvers.control import Control
 from eldsolvers.exact.bnb.periods import period_curves, period_loss
 from eldsolvers.exact.bnb.relaxation import ANCHOR, HIGH, LOW, band_of, work_for
 from eldsolvers.exact.day.links import cheapest_links
 from eldsolvers.exact.day.splitting import FACTS, Cover, split_boxes
-from eldsolvers.schedule import Schedule
+from eldsolvers.method.control import Control
+from eldsolvers.problem.arcs import arcs_of
+from eldsolvers.problem.schedule import Schedule
 
 _MEMORY_BYTES = 500e6
 _SPLIT_SHARE = 0.1

@@ -12,19 +12,19 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from eldsolvers.control import THREAD_NAME, Control
-from eldsolvers.couplings import Couplings, limits_worth
 from eldsolvers.exact import highs
 from eldsolvers.exact.bnb.periods import Alone
-from eldsolvers.exact.day.ascent import Ascent
 from eldsolvers.exact.day.box_paths import BoxPaths
+from eldsolvers.exact.day.dual_ascent import Ascent
 from eldsolvers.exact.day.primal import Primal, first_schedule
 from eldsolvers.exact.day.record import Ration, Record
-from eldsolvers.exact.highs.search import Search
-from eldsolvers.heuristics.day.search import typical_sizes
-from eldsolvers.method import Outcome
-from eldsolvers.problem import Problem
-from eldsolvers.schedule import Schedule
+from eldsolvers.exact.highs.adaptive import Search
+from eldsolvers.heuristics.local.day.search import typical_sizes
+from eldsolvers.method.control import THREAD_NAME, Control
+from eldsolvers.method.interface import Outcome
+from eldsolvers.problem.arrays import Problem
+from eldsolvers.problem.couplings import Couplings, limits_worth
+from eldsolvers.problem.schedule import Schedule
 
 _ASCENT_SHARE, _POLISH_SHARE = 0.3, 0.15
 _MOST_UNITS_FOR_BOXES = 16

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from eldsolvers.control import SECONDS_FOR_A_FIRST_POINT, Control
 from eldsolvers.exact.day.record import Ration, Record
-from eldsolvers.heuristics.budget import budget_of
-from eldsolvers.heuristics.day.search import DaySearch
-from eldsolvers.heuristics.day.tolls import Tolls
-from eldsolvers.heuristics.randomness import seeded
-from eldsolvers.heuristics.run import Run
-from eldsolvers.problem import Problem
-from eldsolvers.schedule import Schedule, to_columns, to_outputs
+from eldsolvers.heuristics.core.budget import budget_of
+from eldsolvers.heuristics.core.randomness import seeded
+from eldsolvers.heuristics.core.run import Run
+from eldsolvers.heuristics.local.day.multipliers import Multipliers
+from eldsolvers.heuristics.local.day.search import DaySearch
+from eldsolvers.method.control import SECONDS_FOR_A_FIRST_POINT, Control
+from eldsolvers.problem.arrays import Problem
+from eldsolvers.problem.schedule import Schedule, to_columns, to_outputs
 
 _FIRST_POINT_SHARE, _OFFER_SHARE, _POLISH_SHARE = 0.3, 0.1, 0.25
 _ROUGH_SWEEPS = 8  # until then the search gains faster than a polish
@@ -31,13 +31,15 @@ def first_schedule(problem: Problem, schedule: Schedule, control: Control) -> np
 
 
 class Primal:
-    """Improves the record's schedule. `prices` are the first tolls on its couplings."""
+    """Improves the record's schedule. `prices` are the first multipliers on its couplings."""
 
     def __init__(self, record: Record, prices: np.ndarray) -> None:
         self._record, self._adopted = record, record.x
-        self._tolls = Tolls(record.schedule, prices, _SWING)
+        self._multipliers = Multipliers(record.schedule, prices, _SWING)
         budget = budget_of(None, record.schedule.lower.size, record.clock.signals)
-        self._search = DaySearch(self._tolls.priced(), self._best_outputs(), seeded(0), budget)
+        self._search = DaySearch(
+            self._multipliers.priced(), self._best_outputs(), seeded(0), budget
+        )
 
     def adopt(self, outputs: np.ndarray) -> None:
         """Take the hours that help from outputs that may break the ramps."""
@@ -58,8 +60,8 @@ class Primal:
             ripe = fresh and swept >= _ROUGH_SWEEPS
             if ripe and polishing.spend_on(record.offer_polished, search.outputs):
                 polished = search.outputs.copy()
-            if self._tolls.adjust(search.outputs):
-                search.reprice(self._tolls.priced())
+            if self._multipliers.adjust(search.outputs):
+                search.reprice(self._multipliers.priced())
             if objective - record.objective > _GAIN * abs(record.objective):
                 objective, last_gain = record.objective, search.sweeps
             if search.sweeps > max(_LEAST_SWEEPS, _PATIENCE * last_gain):

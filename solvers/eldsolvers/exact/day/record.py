@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eldsolvers.control import Control
 from eldsolvers.exact.highs import polish
-from eldsolvers.method import FEASIBILITY, Outcome
-from eldsolvers.problem import Problem
-from eldsolvers.schedule import Schedule, to_columns
+from eldsolvers.method.control import Control
+from eldsolvers.method.interface import Outcome
+from eldsolvers.problem.arrays import FEASIBILITY, Problem
+from eldsolvers.problem.schedule import Schedule, to_columns
 
 
 class Record:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from eldmodel.compiling import compiled
-from eldsolvers.arcs import Arcs
 from eldsolvers.exact.bnb.relaxation import (
     ANCHOR,
     HIGH,
@@ -17,6 +16,7 @@ from eldsolvers.exact.bnb.relaxation import (
     narrow_box,
     relax,
 )
+from eldsolvers.problem.arcs import Arcs
 
 # `before` and `after` bound the hours on either side of a path through the box. The other fields
 # are those of its relaxation.

@@ -4,16 +4,15 @@ import math
 
 import numpy as np
 
-from eldsolvers.control import SECONDS_FOR_MANY_PERIODS, Control
+from eldsolvers.exact.highs.adaptive import Search
 from eldsolvers.exact.highs.direct import is_linear, is_quadratic, solve_linear, solve_quadratic
-from eldsolvers.exact.highs.export import piecewise_model
 from eldsolvers.exact.highs.local import polish
-from eldsolvers.exact.highs.search import Search
-from eldsolvers.method import FEASIBILITY, Outcome
-from eldsolvers.problem import Problem
-from eldsolvers.ranges import is_boxed
+from eldsolvers.method.control import SECONDS_FOR_MANY_PERIODS, Control
+from eldsolvers.method.interface import Outcome
+from eldsolvers.problem.arrays import FEASIBILITY, Problem
+from eldsolvers.problem.ranges import is_boxed
 
-__all__ = ["is_linear", "is_quadratic", "piecewise_model", "polish", "solve", "solve_quadratic"]
+__all__ = ["is_linear", "is_quadratic", "polish", "solve", "solve_quadratic"]
 
 
 def solve(problem: Problem, control: Control, start: np.ndarray | None = None) -> Outcome:

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eldsolvers.exact.highs.rows import runs
 from eldsolvers.exact.highs.separable import Separable, Terms
-from eldsolvers.exact.highs.slopes import phases, valve_points
-from eldsolvers.problem import Curves, piece_owners
+from eldsolvers.problem.arrays import Curves, piece_owners
+from eldsolvers.problem.rows import runs
+from eldsolvers.problem.slopes import phases, valve_points
 
 # A cell that passes a valve point by less than this share of an arch ends on it.
 _ON_VALVE = 1e-10

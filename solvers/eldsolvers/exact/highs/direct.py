@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eldsolvers.control import SECONDS_FOR_MANY_PERIODS, Control
-from eldsolvers.exact.highs.duality import least_paid, priced
-from eldsolvers.exact.highs.program import TIGHT, Answer, Columns, Program, Status
-from eldsolvers.exact.highs.rows import rows_from
-from eldsolvers.method import FEASIBILITY, Outcome
-from eldsolvers.problem import NonlinearRow, Problem
+from eldsolvers.lp.duality import least_paid, priced
+from eldsolvers.lp.program import TIGHT, Answer, Columns, Program, Status
+from eldsolvers.method.control import SECONDS_FOR_MANY_PERIODS, Control
+from eldsolvers.method.interface import Outcome
+from eldsolvers.problem.arrays import FEASIBILITY, NonlinearRow, Problem
+from eldsolvers.problem.rows import rows_from
 
 # The demand moves by this, so that at a corner the price is that of the next MW.
 _NUDGE = 1e-5

@@ -6,19 +6,11 @@ away from the point. So it converges on smooth optima too, where plain move limi
 
 import numpy as np
 
-from eldsolvers.control import Control
-from eldsolvers.exact.highs.program import Columns, Program, Status
-from eldsolvers.exact.highs.rows import (
-    entries_of,
-    most_broken,
-    row_excess,
-    rows_from,
-    stack_rows,
-)
 from eldsolvers.exact.highs.separable import Separable, separate
-from eldsolvers.exact.highs.slopes import Side, sides
-from eldsolvers.method import FEASIBILITY
-from eldsolvers.problem import (
+from eldsolvers.lp.program import Columns, Program, Status
+from eldsolvers.method.control import Control
+from eldsolvers.problem.arrays import (
+    FEASIBILITY,
     Curves,
     Problem,
     Rows,
@@ -26,6 +18,14 @@ from eldsolvers.problem import (
     row_activities,
     select_rows,
 )
+from eldsolvers.problem.rows import (
+    entries_of,
+    most_broken,
+    row_excess,
+    rows_from,
+    stack_rows,
+)
+from eldsolvers.problem.slopes import Side, sides
 
 _STEPS = 40
 _NEAR = 1e-10
@@ -127,7 +127,7 @@ def _segments(
     """Return columns for the step and its segments, and the rows that add the segments up."""
     size = len(reach)
     # Beyond the move limit or the arch lies a last segment, so dear that only feasibility buys it.
-    toll = 100 * max(np.abs(way.slope).max() for way in ways) or 1.0
+    penalty = 100 * max(np.abs(way.slope).max() for way in ways) or 1.0
     lengths, costs = [], []
     for way in ways:
         curvature = np.maximum(way.curvature + bending, 0.0)[:, None]
@@ -135,7 +135,7 @@ def _segments(
         edges = np.minimum(shares * np.minimum(reach, 1e9)[:, None], way.smooth[:, None])
         slopes = way.slope[:, None] + curvature * (edges[:, 1:] + edges[:, :-1]) / 2
         lengths.append(np.diff(edges, append=way.room[:, None]))
-        costs.append(np.column_stack([slopes, slopes[:, -1] + toll]))
+        costs.append(np.column_stack([slopes, slopes[:, -1] + penalty]))
     length = np.where(fixed[:, None], 0.0, lengths)
     side, owner, _ = used = np.nonzero(length > 0)
     free, numbers = np.full(size, np.inf), np.arange(size)

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from eldsolvers.exact.highs.cells import Cells, Estimate, estimate_costs, estimate_terms
-from eldsolvers.exact.highs.program import Columns, Program
-from eldsolvers.exact.highs.rows import NO_ROWS, entries_of, rows_from, stack_rows
 from eldsolvers.exact.highs.separable import Separable
-from eldsolvers.problem import Rows, nearest_pieces
+from eldsolvers.lp.program import Columns, Program
+from eldsolvers.problem.arrays import Rows, nearest_pieces
+from eldsolvers.problem.rows import NO_ROWS, entries_of, rows_from, stack_rows
 
 
 class Relaxation:

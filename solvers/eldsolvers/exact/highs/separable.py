@@ -5,8 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eldsolvers.exact.highs.rows import NO_ROWS, rows_from, stack_rows
-from eldsolvers.problem import Curves, NonlinearRow, Problem, Rows, row_activities, select_rows
+from eldsolvers.problem.arrays import (
+    Curves,
+    NonlinearRow,
+    Problem,
+    Rows,
+    row_activities,
+    select_rows,
+)
+from eldsolvers.problem.rows import NO_ROWS, rows_from, stack_rows
 
 # Inequalities with more entries than this wait until they are broken, if there are many of them.
 _DENSE = 8

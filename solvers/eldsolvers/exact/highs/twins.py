@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from eldsolvers.exact.highs.rows import stack_rows
 from eldsolvers.exact.highs.separable import Separable
-from eldsolvers.problem import row_owners
+from eldsolvers.problem.arrays import row_owners
+from eldsolvers.problem.rows import stack_rows
 
 
 def find_twins(problem: Separable, columns: np.ndarray) -> list[np.ndarray]:

@@ -18,8 +18,8 @@ from eldmodel.study.answers.store import Store
 from eldmodel.study.records.design import Entrant
 from eldmodel.study.report.comparison_tables import frequency_tables
 from eldmodel.study.running.tasks import Task
-from eldsolvers.method import Method
-from eldsolvers.plugin import register
+from eldsolvers.method.interface import Method
+from eldsolvers.plugin.interfaces import register
 
 SMALL = {"runs": 3, "evaluations": 600, "jobs": 1}
 

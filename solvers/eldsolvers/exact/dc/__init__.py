@@ -1,0 +1,1 @@
+"""Dispatch under the DC flow, whose limits are linear rows."""

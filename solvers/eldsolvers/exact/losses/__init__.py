@@ -1,0 +1,1 @@
+"""Dispatch under the losses of a load flow."""

@@ -1,0 +1,85 @@
+"""Solve under load-flow losses, and find the voltages and prices that go with an answer."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from eldnetworks.flows.expansion import FlowEquations
+from eldsolvers.exact.analysis.duals import row_duals
+from eldsolvers.exact.losses.enclosures import LossModel, Plane
+from eldsolvers.exact.losses.spatial_branching import NORMAL_SOLUTION, LossSearch
+from eldsolvers.method.control import Control
+from eldsolvers.method.interface import GridOutcome, Method, Outcome, Solve, SolverError
+from eldsolvers.problem.arrays import FEASIBILITY, Problem
+
+_DEFAULT_SECONDS = 60
+
+
+def solve_losses(method: Method, solve: Solve, problem: Problem, control: Control) -> GridOutcome:
+    """A heuristic calls the load flow itself. An exact method solves what the search sets it."""
+    network = problem.grid
+    columns, flow = network.columns(problem), network.load_flow(problem)
+    equations, numbers = FlowEquations(network.grid, flow), tuple(range(len(columns)))
+    model = LossModel(replace(problem, network=None), network, equations, numbers, columns)
+    start = np.clip(0.0, problem.lower, problem.upper)
+    start[columns[columns >= 0]] = flow.outputs[columns >= 0]
+
+    if reason := _fixed_imbalance(model, start):
+        return GridOutcome(bound=math.inf, message=reason, scope=NORMAL_SOLUTION)
+    if not problem.variables:
+        outcome = Outcome(start, problem.offset if method.certifies else -math.inf)
+    elif method.certifies:
+        control.limit_by_default(_DEFAULT_SECONDS)
+        outcome = LossSearch(model, solve, control, start).run()
+    else:
+        outcome = solve(problem, control)
+    if outcome.x is None:
+        return GridOutcome.of(outcome, message=_reason(model, outcome))
+    return _completed(method, model, outcome)
+
+
+def _fixed_imbalance(model: LossModel, x: np.ndarray) -> str:
+    for t in model.periods:
+        if not len(model.free(t)) and abs(lack := model.shortfall(t, x)) > 5 * FEASIBILITY:
+            return (
+                f"Every output of period {t + 1} is fixed, and the load flow needs "
+                f"{abs(lack):.6g} MW {'more' if lack > 0 else 'less'}."
+            )
+    return ""
+
+
+def _reason(model: LossModel, outcome: Outcome) -> str:
+    for t in model.periods:
+        if (lack := model.shortfall(t, model.problem.upper)) > FEASIBILITY:
+            return (
+                f"In period {t + 1} the demand and loss are {lack:.6g} MW above what the units "
+                "give at their upper limits."
+            )
+        if (lack := model.shortfall(t, model.problem.lower)) < -FEASIBILITY:
+            return (
+                f"In period {t + 1} the demand and loss are {-lack:.6g} MW below what the units "
+                "give at their lower limits."
+            )
+    if outcome.bound == math.inf:
+        return "No dispatch meets every constraint and balances the load flow."
+    return "No dispatch was found that meets every constraint and balances the load flow."
+
+
+def _completed(method: Method, model: LossModel, outcome: Outcome) -> GridOutcome:
+    x = outcome.x
+    assert x is not None
+    if (bands := model.bands(x)) is None:
+        raise SolverError(f"{method.name} found a point where the load flow diverges.")
+    found = GridOutcome.of(outcome, voltages=np.array([band.expansion.voltage for band in bands]))
+    if not method.certifies or not all(len(model.free(t)) for t in model.periods):
+        return found
+    levels = [(t, each.weight, float(each.weight @ each.outputs)) for t, each, _ in bands]
+    tangents = [Plane(t, weight, level, level) for t, weight, level in levels]
+    if (duals := row_duals(model.stand_in(model.problem, tangents), x)) is None:
+        return found
+    added = len(model.problem.rows.lower) + np.arange(len(bands))
+    prices = duals[added, None] * np.array([band.expansion.bus_weights for band in bands])
+    return replace(
+        found, duals=np.delete(duals, added), bus_prices=prices.real, reactive_prices=prices.imag
+    )

@@ -1,0 +1,1 @@
+"""The budget, the repair and the evaluation that every heuristic shares."""

@@ -1,0 +1,117 @@
+"""One run of a heuristic, from a problem to its outcome."""
+
+import math
+
+import numpy as np
+from numba import typeof, void
+from numba.core.types.function_type import CompileResultWAP
+
+from eldsolvers.heuristics.core.budget import budget_of, running
+from eldsolvers.heuristics.core.costs import ceiling_of, costs_of
+from eldsolvers.heuristics.core.evaluation import REPAIR, Task, assess, repair_points
+from eldsolvers.heuristics.core.flow_losses import flow_losses_of, with_fitted_losses
+from eldsolvers.heuristics.core.randomness import seeded
+from eldsolvers.heuristics.core.repair import constraints_of, total_breach
+from eldsolvers.heuristics.core.toolkit import Search, scatter
+from eldsolvers.method.control import Control
+from eldsolvers.method.interface import Outcome
+from eldsolvers.problem.arrays import Problem
+from eldsolvers.problem.schedule import to_columns
+from eldsolvers.problem.structure import schedule_of
+
+_RANDOM_STARTS = 50
+
+
+class Run:
+    """Holds the task that the kernels work on. Call `anchor` before anything is evaluated."""
+
+    def __init__(
+        self,
+        name: str,
+        problem: Problem,
+        control: Control,
+        seed: int,
+        evaluations: int | None,
+        penalty: float,
+    ) -> None:
+        self.problem, self.control, self.evaluations = problem, control, evaluations
+        self.schedule = schedule_of(problem, name)
+        losses = flow_losses_of(problem, self.schedule)
+        if losses is not None:
+            self.schedule = with_fitted_losses(self.schedule, losses)
+        curves, size = self.schedule.curves, self.schedule.column.size
+        constraints = constraints_of(self.schedule, losses)
+        self.lower, self.upper = constraints.region.lower, constraints.region.upper
+        # What 1 is in the model's own units, for each output.
+        self.unit = np.append(problem.scale.columns, 1.0)[self.schedule.column.ravel()]
+        self.task = Task(
+            costs_of(curves, problem.offset),
+            constraints,
+            budget_of(evaluations, size, control.signals),
+            seeded(seed),
+            np.empty(size),
+            np.empty(size),
+            float(penalty),
+            ceiling_of(curves, problem.offset),
+        )
+        self.tally = self.task.budget.tally[0]
+
+    def anchor(self) -> bool:
+        """Look for any feasible point, whatever its cost, on which the repair can fall back."""
+        for _ in range(_RANDOM_STARTS):
+            if self._anchor_near(self.scatter(1)[0]):
+                return True
+            if self.control.expired():
+                return False
+        from eldsolvers.heuristics.core.anchor import linearised_points  # SciPy is slow to import
+
+        points = linearised_points(self.schedule, self.task.constraints.region, self.control)
+        return any(self._anchor_near(x) for x in points)
+
+    def scatter(self, count: int) -> np.ndarray:
+        """Return points drawn uniformly within the bounds."""
+        return scatter(self.lower, self.upper, self.task.random, count)
+
+    def running(self) -> bool:
+        """Return whether there is time and room for another evaluation."""
+        return running(self.task.budget)
+
+    def evaluate(self, points: np.ndarray, handling: int = REPAIR) -> np.ndarray:
+        """Handle the constraints of each row in place, and return its fitness."""
+        fitness = np.empty(len(points))
+        assess(self.task, points, fitness, handling)
+        return fitness
+
+    def is_feasible(self, x: np.ndarray) -> bool:
+        """Return whether a point meets every constraint. This uses no evaluation."""
+        return total_breach(self.task.constraints, x) == 0
+
+    def search(self, handling: int) -> Search:
+        """Return what a compiled algorithm takes."""
+        task, points, fitness = self.task, np.empty((0, len(self.lower))), np.empty(0)
+        signature = void(*map(typeof, (task, points, fitness, handling)))
+        address = CompileResultWAP(assess.get_compile_result(signature))  # type: ignore[attr-defined]
+        return Search(self.lower, self.upper, task.random, task.budget, task, handling, address)
+
+    def repair_leader(self) -> None:
+        """Spend one more evaluation on the repaired leader, even though the time is up."""
+        leader = self.task.leader if math.isfinite(self.tally["leader"]) else self.task.best
+        budget = self.task.budget._replace(signals=np.zeros_like(self.control.signals))
+        self.tally["limit"] = self.tally["used"] + self.tally["size"]
+        assess(self.task._replace(budget=budget), np.array([leader]), np.empty(1), REPAIR)
+
+    def outcome(self, message: str = "") -> Outcome:
+        """Return the best feasible point that was evaluated, if there is one."""
+        history = self.task.budget.history[: self.tally["improvements"]].tolist()
+        return Outcome(
+            to_columns(self.schedule, self.task.best) if history else None,
+            evaluations=int(-(-self.tally["used"] // self.tally["size"])),
+            history=tuple(history),
+            message=message,
+        )
+
+    def _anchor_near(self, x: np.ndarray) -> bool:
+        points = np.array([x])
+        found = repair_points(self.task, points, False)
+        self.task.best[:] = points[0]
+        return found

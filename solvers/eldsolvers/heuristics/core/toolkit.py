@@ -1,0 +1,64 @@
+"""What a compiled algorithm works with."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eldmodel.compiling import compiled
+from eldsolvers.heuristics.core.budget import Budget
+from eldsolvers.heuristics.core.evaluation import Task
+from eldsolvers.heuristics.core.randomness import uniform
+
+
+class Search(NamedTuple):
+    """The bounds, the random state and the budget, and what `evaluate` needs.
+
+    `assess` is that kernel's address. Were it called by name, numba would optimise the whole
+    repair again for each algorithm.
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    random: np.ndarray
+    budget: Budget
+    task: Task
+    handling: int
+    assess: Any
+
+
+@compiled(inline=True, allocates=False)
+def evaluate(search: Search, points: np.ndarray, fitness: np.ndarray) -> None:
+    """Handle the constraints of each row in place, and give its fitness. Less is better."""
+    search.assess(search.task, points, fitness, search.handling)
+
+
+@compiled
+def scatter(lower: np.ndarray, upper: np.ndarray, random: np.ndarray, count: int) -> np.ndarray:
+    """Return points drawn uniformly within the bounds, one to a row."""
+    points = np.empty((count, len(lower)))
+    for k in range(count):
+        for j in range(len(lower)):
+            points[k, j] = lower[j] + uniform(random) * (upper[j] - lower[j])
+    return points
+
+
+@compiled(allocates=False)
+def fittest(fitness: np.ndarray) -> int:
+    """Return the place of the least fitness."""
+    best = 0
+    for k in range(len(fitness)):
+        if fitness[k] < fitness[best]:
+            best = k
+    return best
+
+
+@compiled(allocates=False)
+def keep_fitter(
+    kept: np.ndarray, kept_fitness: np.ndarray, trials: np.ndarray, trial_fitness: np.ndarray
+) -> None:
+    """Replace each kept point by its trial, where that is at least as fit."""
+    for k in range(len(kept)):
+        if trial_fitness[k] <= kept_fitness[k]:
+            kept_fitness[k] = trial_fitness[k]
+            for j in range(kept.shape[1]):
+                kept[k, j] = trials[k, j]

@@ -1,0 +1,1 @@
+"""HiGHS, and the proofs that are recomputed from its multipliers."""

@@ -1,0 +1,283 @@
+"""A linear, mixed-integer or quadratic program on HiGHS. This is the only module that calls it.
+
+An LP's bound and its infeasibility are recomputed from multipliers. A MILP's cannot be, so they are
+passed on only where its numbers are of a size that the tolerances of HiGHS suit.
+"""
+
+import math
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eldmodel.errors import UnsupportedModelError
+from eldsolvers.lp.duality import FAR, least_paid, priced, proves_infeasible
+from eldsolvers.method.control import THREAD_NAME, Control
+from eldsolvers.problem.arrays import Rows, row_owners, select_rows
+from eldsolvers.problem.rows import NO_ROWS, stack_rows
+
+# HiGHS drops smaller entries, and its default of 1e-9 could move a line's flow by 1e-6 MW.
+_SMALLEST_ENTRY = 1e-12
+_LARGEST_ENTRY = 1e6
+_LARGEST_COST = 1e8
+_ALWAYS = {"output_flag": False, "small_matrix_value": _SMALLEST_ENTRY}
+TIGHT = {
+    "primal_feasibility_tolerance": 1e-8,
+    "dual_feasibility_tolerance": 1e-8,
+    "mip_feasibility_tolerance": 1e-7,
+}
+_FOR_RELAXATIONS = TIGHT | {
+    "mip_improving_solution_save": True,
+    # These programs are small and their trees are wide, so quick nodes beat strong ones. Strong
+    # branching also keeps HiGHS from the clock for seconds on end.
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 100,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_find_analytic_centre": False,
+    "parallel": "off",
+}
+_EMPTY = np.zeros(0)
+
+
+class Columns(NamedTuple):
+    """The cost and the limits of each column."""
+
+    cost: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+class Status(Enum):
+    """How a solve ended. STOPPED is by the clock, and FAILED by numerical trouble."""
+
+    SOLVED = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    STOPPED = auto()
+    FAILED = auto()
+
+
+class Answer(NamedTuple):
+    """`points` run from the best to the worst. `duals` are d objective / d limit, of an LP."""
+
+    status: Status
+    points: tuple[np.ndarray, ...] = ()
+    bound: float = -math.inf
+    duals: np.ndarray = _EMPTY
+
+
+class Program:
+    """Minimise cost·x + offset. Rows may come and go between solves, which start warm.
+
+    `stock` leaves HiGHS its own settings, which suit a user's program. Without `proving`, only the
+    points and the duals are of use. `doubted` says that a MILP's verdict is not to be believed.
+    """
+
+    def __init__(
+        self,
+        columns: Columns,
+        rows: Rows,
+        integer: np.ndarray | None = None,
+        offset: float = 0.0,
+        *,
+        stock: bool = False,
+        proving: bool = True,
+    ) -> None:
+        import highspy
+
+        self._highs, self._highspy = highspy.Highs(), highspy
+        self._columns, self._rows, self._offset, self._proving = columns, NO_ROWS, offset, proving
+        self._scale = _cost_scale(columns.cost)
+        self.set(**_ALWAYS, **({} if stock else _FOR_RELAXATIONS))
+        whole = _EMPTY if integer is None else np.flatnonzero(integer)
+        self._mixed, self.doubted = len(whole) > 0, False
+        # Far limits upset the cuts of a MILP. Leaving them out can only lower its bound.
+        self._opened = self._mixed and proving
+        count, costs = len(columns.cost), columns.cost * self._scale
+        self._highs.addCols(count, costs, *self._limits(columns), 0, _EMPTY, _EMPTY, _EMPTY)
+        self._highs.changeObjectiveOffset(offset * self._scale if stock else 0.0)
+        self._added_offset = 0.0 if stock else offset
+        self.add_rows(rows)
+        self._highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+
+    def set(self, **options: Any) -> None:
+        """Set options of HiGHS. One that the installed version lacks is skipped."""
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def set_gap(self, absolute: float, relative: float = 0.0) -> None:
+        """Let the branch and bound stop at either gap."""
+        self.set(mip_abs_gap=absolute * self._scale, mip_rel_gap=relative)
+
+    def set_start(self, columns: np.ndarray, values: np.ndarray) -> None:
+        """Suggest values for the integer columns."""
+        self._highs.setSolution(len(columns), columns.astype(np.int32), values.astype(float))
+
+    def set_hessian(self, triangle: Rows) -> None:
+        """Add ½·xᵀQx to the objective. Row j of `triangle` has Q's entries from the diagonal on."""
+        shape = len(triangle.lower), len(triangle.value)
+        layout = int(self._highspy.HessianFormat.kTriangular)
+        places = (each.astype(np.int32) for each in (triangle.start, triangle.column))
+        self._highs.passHessian(*shape, layout, *places, triangle.value * self._scale)
+
+    def shift_rows(self, numbers: np.ndarray, shifts: np.ndarray) -> None:
+        """Move the limits of rows away from those given. A bound is still for the latter."""
+        for row, shift in zip(numbers.tolist(), shifts.tolist(), strict=True):
+            limits = self._rows.lower[row] + shift, self._rows.upper[row] + shift
+            self._highs.changeRowBounds(row, *limits)
+
+    def add_rows(self, rows: Rows) -> None:
+        """Append rows."""
+        before, count, entries = self._highs.getNumRow(), len(rows.lower), len(rows.value)
+        limits = self._limits(rows)
+        self._highs.addRows(count, *limits, entries, rows.start[:-1], rows.column, rows.value)
+        if self._highs.getNumRow() != before + count:
+            raise UnsupportedModelError(
+                "The model has a bound or a coefficient too large for HiGHS, which takes none "
+                "above 1e15. Tighten the bounds of its variables, or change its units."
+            )
+        self._rows = stack_rows(self._rows, rows) if before else rows
+        self.doubted |= self._mixed and not _suits_a_milp(self._columns, rows)
+
+    def drop_rows(self, numbers: np.ndarray) -> None:
+        """Delete rows. The later ones move up."""
+        self._highs.deleteRows(len(numbers), numbers)
+        self._rows = select_rows(self._rows, np.delete(np.arange(len(self._rows.lower)), numbers))
+
+    def solve(
+        self,
+        control: Control | None = None,
+        share: float = 1.0,
+        watch: Callable[[float], None] | None = None,
+    ) -> Answer:
+        """Solve within a share of the time that is left. `watch` hears the bound as it rises."""
+        if not threading.current_thread().name.startswith(THREAD_NAME):
+            # HiGHS ties its scheduler to the thread that runs it, for as long as that lives. The
+            # user's own HiGHS would then fail there with other `threads`, and hang in a fork.
+            with ThreadPoolExecutor(1, THREAD_NAME) as pool:
+                return pool.submit(self.solve, control, share, watch).result()
+        answer = self._run() if control is None else self._run_timed(control, share, watch)
+        if self._opened and self._needs_far_limits(answer):
+            self._close()
+            return self.solve(control, share, watch)
+        if self._mixed and self.doubted:
+            failed = answer.status in (Status.INFEASIBLE, Status.UNBOUNDED)
+            return Answer(Status.FAILED if failed else answer.status, answer.points)
+        return answer
+
+    def solve_afresh(self, control: Control, share: float = 1.0) -> Answer:
+        """Solve again from nothing and without presolve, for a second opinion."""
+        self._highs.clearSolver()
+        self.set(presolve="off")
+        return self.solve(control, share)
+
+    def _limits(self, limited: Columns | Rows) -> tuple[np.ndarray, np.ndarray]:
+        lower, upper = limited.lower, limited.upper
+        if not self._opened:
+            return lower, upper
+        return np.where(lower < -FAR, -math.inf, lower), np.where(upper > FAR, math.inf, upper)
+
+    def _needs_far_limits(self, answer: Answer) -> bool:
+        ends = np.abs(np.concatenate([*self._columns[1:], *self._rows[3:]]))
+        vast = any(np.abs(x).max() > FAR for x in answer.points[:1])
+        return (vast or answer.status is Status.UNBOUNDED) and ((ends > FAR) & (ends < 1e20)).any()
+
+    def _close(self) -> None:
+        self._opened, self.doubted = False, True
+        count = len(self._columns.cost)
+        self._highs.changeColsBounds(count, np.arange(count), *self._columns[1:])
+        numbers = np.arange(len(self._rows.lower))
+        self.shift_rows(numbers, np.zeros(len(numbers)))
+
+    def _run_timed(
+        self, control: Control, share: float, watch: Callable[[float], None] | None
+    ) -> Answer:
+        if control.expired():
+            return Answer(Status.STOPPED)
+
+        def poll(event: Any) -> None:
+            if watch is not None and self._mixed and not self.doubted:
+                watch(self._mixed_bound(event.data_out.mip_dual_bound))
+            if control.expired():
+                event.interrupt()
+
+        highs = self._highs
+        self.set(time_limit=highs.getRunTime() + share * control.remaining())
+        hooks = [highs.cbMipInterrupt] if self._mixed else [highs.cbSimplexInterrupt]
+        hooks += [] if self._mixed else [highs.cbIpmInterrupt]
+        for hook in hooks:
+            hook.subscribe(poll)
+        try:
+            return self._run()
+        finally:
+            for hook in hooks:
+                hook.unsubscribe(poll)
+
+    def _run(self) -> Answer:
+        self._highs.run()
+        status, known = self._highs.getModelStatus(), self._highspy.HighsModelStatus
+        if status == known.kInfeasible:
+            proved = self._mixed or (self._proving and self._has_ray())
+            return Answer(Status.INFEASIBLE, bound=math.inf) if proved else Answer(Status.FAILED)
+        if status in (known.kUnbounded, known.kUnboundedOrInfeasible):
+            return Answer(Status.UNBOUNDED)
+        if status in (known.kTimeLimit, known.kInterrupt):
+            return self._mixed_answer(Status.STOPPED) if self._mixed else Answer(Status.STOPPED)
+        if status != known.kOptimal:
+            return Answer(Status.FAILED)
+        if self._mixed:
+            return self._mixed_answer(Status.SOLVED)
+        solution = self._highs.getSolution()
+        x, duals = np.array(solution.col_value), np.array(solution.row_dual) / self._scale
+        return Answer(
+            Status.SOLVED, (x,), self._bound(duals, x) if self._proving else -np.inf, duals
+        )
+
+    def _bound(self, duals: np.ndarray, x: np.ndarray) -> float:
+        cost, lower, upper = self._columns
+        prices = priced(self._rows, duals, len(cost))
+        return self._offset + prices.worth + float(least_paid(cost, prices, lower, upper, x).sum())
+
+    def _has_ray(self) -> bool:
+        """HiGHS gives no ray for a row without entries, and that row is its own."""
+        rows, (_, lower, upper) = self._rows, self._columns
+        empty = (np.diff(rows.start) == 0) * ((rows.lower > 0) * 1.0 - (rows.upper < 0))
+        ray = empty if empty.any() else np.array(self._highs.getDualRay()[2])
+        return len(ray) == len(empty) and proves_infeasible(rows, lower, upper, ray)
+
+    def _mixed_answer(self, status: Status) -> Answer:
+        found = [saved.col_value for saved in self._highs.getSavedMipSolutions()][:-1]
+        solution = self._highs.getSolution()
+        found += [solution.col_value] if solution.value_valid else []
+        points = tuple(np.array(point) for point in reversed(found))
+        return Answer(status, points, self._mixed_bound(self._highs.getInfo().mip_dual_bound))
+
+    def _mixed_bound(self, reported: float) -> float:
+        """Where the costs had to be shrunk, HiGHS was blind to the least of them."""
+        blind = 1e-5 / self._scale if self._scale < 1 else 0.0
+        return reported / self._scale + self._added_offset - blind
+
+
+def _suits_a_milp(columns: Columns, rows: Rows) -> bool:
+    """No entry is vast, none that counts is lost, and no row asks for a vast sum."""
+    size = np.abs(rows.value)
+    reach = np.maximum(-columns.lower, columns.upper)[rows.column]
+    slight = np.flatnonzero((size > 0) & (size < 1e3 * _SMALLEST_ENTRY))
+    lost = np.bincount(row_owners(rows)[slight], size[slight] * np.minimum(reach[slight], FAR))
+    needed = np.concatenate([rows.lower, -rows.upper, columns.lower, -columns.upper])
+    return bool(
+        size.max(initial=0.0) <= _LARGEST_ENTRY
+        and lost.max(initial=0.0) <= 1e-5
+        and needed.max(initial=0.0) <= 10 * FAR
+    )
+
+
+def _cost_scale(cost: np.ndarray) -> float:
+    """The tolerances of HiGHS are absolute, so bring the largest cost between 1e2 and 1e8."""
+    largest = np.abs(cost).max(initial=0.0) or 1.0
+    return 2.0 ** round(math.log2(min(max(largest, 1e2), _LARGEST_COST) / largest))

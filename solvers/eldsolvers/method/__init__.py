@@ -1,0 +1,1 @@
+"""What a solving method is given, and what it returns."""

@@ -1,0 +1,162 @@
+"""The clock, the gap and the stop signal of one solve."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from eldmodel.compiling import compile_seconds
+from eldsolvers.method.signals import BEST, SHARE, STOP
+
+Result = TypeVar("Result")
+
+# However short the time limit, a feasible point is sought for this long.
+SECONDS_FOR_A_FIRST_POINT = 2
+# Many periods may take for ever to prove, so they get this limit if the user gives none.
+SECONDS_FOR_MANY_PERIODS = 60
+# Rounding would keep a smaller relative gap from ever closing.
+LEAST_GAP = 1e-11
+ABS_GAP = 1e-9
+# The threads that a solve starts, and that end with it, have names that begin so.
+THREAD_NAME = "eld solver"
+_POLL_SECONDS = 0.01
+
+
+class Control:
+    """Tells a method when to stop, and hears how far it has come. Compiling is not on its clock."""
+
+    def __init__(
+        self, time_limit: float | None = None, gap: float = 1e-6, abs_gap: float = ABS_GAP
+    ) -> None:
+        self.time_limit = time_limit
+        self.gap = max(gap, LEAST_GAP)
+        self.abs_gap = abs_gap
+        self.signals = np.array([0.0, 0.0, math.inf])
+        self._interruption = threading.Event()
+        self._whole: Control | None = None
+        self._listener: Control | None = None
+        self.kept_back = 0.0  # seconds of the limit, for the work that follows the search
+        self.objective = math.inf
+        self.bound = -math.inf
+        self._started = time.perf_counter() - compile_seconds()
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether the user has asked to stop."""
+        return self._interruption.is_set()
+
+    def part(self, share: float = 1.0, most: float = math.inf) -> "Control":
+        """Return the control of a step that gets a share of the time left, and `most` seconds.
+
+        It stops when this one does. It passes on no report, as that may be of another problem.
+        """
+        part = self.overtime(min(share * self.remaining(), most))
+        part.signals, part._whole = self.signals, self
+        return part
+
+    def lane(self) -> "Control":
+        """Return a control for the same problem and time, which can be stopped by itself."""
+        lane = self.part()
+        lane._listener = self
+        return lane
+
+    def overtime(self, seconds: float) -> "Control":
+        """Return the control of a step that may outlast the time limit, but not Ctrl-C."""
+        extra = Control(None if math.isinf(seconds) else seconds, self.gap, self.abs_gap)
+        extra._interruption = self._interruption
+        return extra
+
+    def elapsed(self) -> float:
+        """Return the seconds used so far."""
+        return time.perf_counter() - compile_seconds() - self._started
+
+    def remaining(self) -> float:
+        """Return the seconds left: inf with no limit, and 0 once told to stop."""
+        if self.signals[STOP] or self.interrupted or (self._whole and self._whole.expired()):
+            return 0.0
+        if self.time_limit is None:
+            return math.inf
+        return max(self.time_limit - self.kept_back - self.elapsed(), 0.0)
+
+    def expired(self) -> bool:
+        """Return whether the method must now return what it has."""
+        return self.remaining() <= 0
+
+    def limit_by_default(self, seconds: float) -> None:
+        """Set a time limit if the user gave none, for a search that might never end."""
+        if self.time_limit is None:
+            self.time_limit = seconds
+
+    def tolerance(self, objective: float) -> float:
+        """Return how far below `objective` a bound may lie, and still prove it optimal."""
+        return max(self.gap * abs(objective), self.abs_gap)
+
+    def proves(self, objective: float, bound: float) -> bool:
+        """Return whether `bound` proves `objective` optimal."""
+        return math.isfinite(objective) and objective - bound <= self.tolerance(objective)
+
+    def report(self, objective: float = math.inf, bound: float = -math.inf) -> None:
+        """Note a feasible objective or a bound of the whole problem, for the progress display."""
+        self.objective = min(self.objective, objective)
+        self.bound = max(self.bound, bound)
+        if self._listener is not None:
+            self._listener.report(objective, bound)
+
+    def stop(self) -> None:
+        """End this step and its parts, as their work is no longer needed."""
+        self.time_limit = 0.0
+
+    def interrupt(self) -> None:
+        """Ask the method to stop, as Ctrl-C does."""
+        self._interruption.set()
+        self.signals[STOP] = 1.0
+
+    def supervise(self, work: Callable[[], Result], watch: Callable[[], None]) -> Result:
+        """Run `work` in a thread, while this one keeps `signals` current and calls `watch`.
+
+        Compiled code can neither read the clock nor take Ctrl-C, so it polls `signals`.
+        """
+        results: list[Result] = []
+        errors: list[BaseException] = []
+        done = threading.Event()
+
+        def run() -> None:
+            try:
+                results.append(work())
+            except BaseException as error:
+                errors.append(error)
+            finally:
+                done.set()
+
+        self._signal()
+        thread = threading.Thread(target=run, name=THREAD_NAME, daemon=True)
+        thread.start()
+        try:
+            self._wait(done, watch)
+        except KeyboardInterrupt:
+            # A second Ctrl-C is not caught, and abandons the solve.
+            self.interrupt()
+            self._wait(done, watch)
+        finally:
+            if not done.is_set():
+                self.signals[STOP] = 1.0
+        thread.join()
+        if errors:
+            raise errors[0]
+        return results[0]
+
+    def _wait(self, done: threading.Event, watch: Callable[[], None]) -> None:
+        while not done.wait(min(_POLL_SECONDS, self.remaining() or _POLL_SECONDS)):
+            self._signal()
+            watch()
+
+    def _signal(self) -> None:
+        self.report(float(self.signals[BEST]))
+        if self.time_limit is None:
+            return
+        self.signals[SHARE] = min(self.elapsed() / self.time_limit, 1.0) if self.time_limit else 1.0
+        if self.expired():
+            self.signals[STOP] = 1.0

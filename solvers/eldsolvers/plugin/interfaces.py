@@ -1,0 +1,351 @@
+"""Make a `Method` a Pyomo solver. All use of Pyomo's solver interfaces is in this module."""
+
+import contextlib
+import datetime
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, TextIO
+
+from pyomo.common.collections import ComponentMap
+from pyomo.common.config import ConfigDict, ConfigValue
+from pyomo.common.timing import HierarchicalTimer
+from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
+from pyomo.contrib.solver.common.config import BranchAndBoundConfig
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader, SolutionLoader
+from pyomo.contrib.solver.common.util import (
+    NoDualsError,
+    NoFeasibleSolutionError,
+    NoOptimalSolutionError,
+    NoReducedCostsError,
+)
+from pyomo.core import Constraint, Model, Suffix, Var
+from pyomo.opt import SolutionStatus as LegacySolutionStatus
+from pyomo.opt import SolverStatus as LegacySolverStatus
+
+from eldmodel import __version__
+from eldsolvers.method.control import Control
+from eldsolvers.method.interface import Method, OptionError
+from eldsolvers.method.options import option_name, resolve_options
+from eldsolvers.plugin.solving import Answer, solve_model
+from eldsolvers.problem.arrays import Component
+
+_LOG_SECONDS = 1.0
+# The keywords that Pyomo's legacy wrapper acts on itself.
+_WRAPPER_KEYWORDS = (
+    "tee",
+    "load_solutions",
+    "report_timing",
+    "solver_io",
+    "symbolic_solver_labels",
+    "raise_exception_on_nonoptimal_result",
+)
+
+
+def register(method: Method) -> None:
+    """Put a method into `pyomo.environ.SolverFactory` and `pyomo.contrib.solver`'s factory."""
+    config = _Config()
+    config.declare("progress", ConfigValue(description="called with seconds, objective and bound"))
+    title = method.name.title().replace(".", "")
+    members = {"method": method, "CONFIG": config, "__doc__": method.summary}
+    solver = type(title, (_Solver,), members)
+    legacy = type(f"Legacy{title}", (_LegacyInterface, solver), {})
+    SolverFactory.register(method.name, doc=method.summary)(solver, legacy)
+
+
+def registered(name: str) -> Method | None:
+    """Return the method that has this name, if there is one."""
+    return SolverFactory.get_class(name).method if name in SolverFactory else None
+
+
+class _Config(BranchAndBoundConfig):
+    """A setting takes the place of an earlier option that means the same, so the last one holds."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name in ("rel_gap", "abs_gap", "time_limit") and "solver_options" in self:
+            for written in list(self.solver_options):
+                if option_name(written) == option_name(name):
+                    del self.solver_options[written]
+
+
+class _Solver(SolverBase):
+    method: ClassVar[Method]
+    # A study sends a user's method to its workers, and may know this package only by its solvers.
+    register = staticmethod(register)
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**self._with_options_apart(settings, {}))
+
+    def available(self) -> Availability:
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        return tuple(int(part) for part in __version__.split("."))
+
+    def solve(self, model: Component, **settings: Any) -> Results:
+        """Solve `model`. Options go in `solver_options`, or as keywords."""
+        started = datetime.datetime.now(datetime.UTC)
+        settings = self._with_options_apart(settings, self.config.solver_options.value())
+        config = self.config(value=settings, preserve_implicit=True)
+        common = {"time_limit": config.time_limit}
+        if self.method.certifies:
+            common |= {"gap": config.rel_gap, "abs_gap": config.abs_gap}
+        options = resolve_options(self.method, common | config.solver_options.value())
+        control = Control(**{name: options[name] for name in common})
+        log = _Log(self.method.name, config.tee, config.progress)
+        timer = config.timer or HierarchicalTimer()
+        timer.start("solve")
+        try:
+            answer = solve_model(self.method, model, options, control, log.progress)
+        finally:
+            timer.stop("solve")
+        results = self._results(model, answer, control, options)
+        results.timing_info.timer = timer
+        results.solver_config, results.solver_log = config, log.finish(answer, control)
+        results.timing_info.start_timestamp = started
+        results.timing_info.wall_time = (
+            datetime.datetime.now(datetime.UTC) - started
+        ).total_seconds()
+        self._conclude(model, results, config)
+        return results
+
+    def _with_options_apart(self, settings: dict[str, Any], kept: dict[str, Any]) -> dict[str, Any]:
+        """Move the method's own options among `settings` into `solver_options`."""
+        own = [name for name in settings if name not in self.CONFIG and name != "name"]
+        given = {**(settings.pop("options", None) or {}), **(settings.get("solver_options") or {})}
+        given |= {name: settings.pop(name) for name in own if name in settings}
+        resolve_options(self.method, given)
+        # What one call asks for outranks what the solver was told before, however it is spelt.
+        asked = [*given, *(name for name in settings if settings[name] is not None)]
+        newer = {option_name(name) for name in asked}
+        older = {name: value for name, value in kept.items() if option_name(name) not in newer}
+        return settings | {"solver_options": older | given}
+
+    def _results(
+        self, model: Component, answer: Answer, control: Control, options: Mapping[str, Any]
+    ) -> Results:
+        results, outcome = Results(), answer.outcome
+        results.solver_name, results.solver_version = self.method.name, self.version()
+        results.incumbent_objective, results.objective_bound = answer.objective, answer.bound
+        results.termination_condition = _termination(answer, control)
+        results.solution_status = {
+            "optimal": SolutionStatus.optimal,
+            "feasible": SolutionStatus.feasible,
+        }.get(answer.status, SolutionStatus.noSolution)
+        loader = _LegacyLoader if isinstance(self, LegacySolverWrapper) else _Loader
+        results.solution_loader = (
+            NoSolutionSolutionLoader(model, f"{self.method.name}: {outcome.message}")
+            if answer.objective is None
+            else loader(model, answer)
+        )
+        facts = {
+            "status": answer.status,
+            "gap": answer.gap,
+            "evaluations": outcome.evaluations,
+            "history": outcome.history,
+            "prices": outcome.prices,
+            "price_meaning": answer.price_meaning,
+            "grid": outcome.grid,
+            "message": outcome.message,
+            "scope": outcome.scope,
+            "interrupted": control.interrupted,
+            "seconds": control.elapsed(),
+            "options": {**options, **outcome.options},
+        }
+        for name, fact in facts.items():
+            results.extra_info.declare(name, ConfigValue()).set_value(fact)
+        return results
+
+    def _conclude(self, model: Component, results: Results, config: Any) -> None:
+        facts = results.extra_info
+        found = results.incumbent_objective is not None
+        if config.load_solutions and not found:
+            for suffix in model.component_objects(Suffix, active=True):
+                if suffix.import_enabled() and suffix.local_name in ("dual", "rc", "slack"):
+                    suffix.clear()
+        # A limit is how a heuristic ends, and how a user asks for the best so far.
+        if config.raise_exception_on_nonoptimal_result and not found:
+            raise _with_reason(NoOptimalSolutionError(), facts.status, facts.message)
+        if config.load_solutions and found:
+            results.solution_loader.load_solution()
+        elif config.load_solutions and not isinstance(self, LegacySolverWrapper):
+            raise _with_reason(NoFeasibleSolutionError(), facts.status, facts.message)
+
+
+def _with_reason(error: Exception, status: str, message: str) -> Exception:
+    error.args = (f"{status}: {message}\n{error}",)
+    return error
+
+
+def _termination(answer: Answer, control: Control) -> TerminationCondition:
+    if answer.status == "optimal":
+        return TerminationCondition.convergenceCriteriaSatisfied
+    if answer.status == "infeasible":
+        return TerminationCondition.provenInfeasible
+    if control.interrupted:
+        return TerminationCondition.interrupted
+    if control.expired():
+        return TerminationCondition.maxTimeLimit
+    return TerminationCondition.iterationLimit
+
+
+class _LegacyInterface(LegacySolverWrapper):
+    """Pyomo's wrapper, mended so that one call's settings do not outlive it."""
+
+    def solve(self, model: Component, **settings: Any) -> Any:
+        if settings.pop("logfile", None):
+            raise OptionError(f"{self.name} writes no log file; give tee=True or an open file.")
+        # Suffixes are found on the model, there is no file to keep, and no start is needed.
+        for name in ("suffixes", "keepfiles", "solnfile", "warmstart"):
+            settings.pop(name, None)
+        settings |= _parsed(settings.pop("options_string", None) or "")
+        if settings.get("timelimit") is None:
+            settings.pop("timelimit", None)
+        own = {name: settings.pop(name) for name in _WRAPPER_KEYWORDS if name in settings}
+        kept = self.config.value()
+        settings = self._with_options_apart(settings, kept.pop("solver_options"))
+        # The wrapper writes each call's settings into its solver, so each call gets a new one.
+        single = type(self)()
+        single.name = self.name
+        for name, value in (kept | settings).items():
+            if name in single.config:
+                single.config[name] = value
+        return LegacySolverWrapper.solve(single, model, **own)
+
+    def set_options(self, options: Any) -> None:
+        """Take options for every later call: a mapping, or text such as "gap=1e-4 time_limit=9"."""
+        if isinstance(options, ConfigDict):
+            options = options.value()
+        given = _parsed(options) if isinstance(options, str) else options
+        given = {name: value for name, value in given.items() if value is not None}
+        resolve_options(self.method, given)
+        self.config.solver_options.set_value(self.config.solver_options.value() | given)
+
+    def _map_results(self, model: Component, results: Results) -> tuple[Any, Any]:
+        legacy, solution = super()._map_results(model, results)
+        facts = results.extra_info
+        legacy.extra_info = facts.value()
+        legacy.solver.name = self.name
+        legacy.solver.wallclock_time = results.timing_info.wall_time
+        legacy.solver.termination_message = facts.message or facts.status
+        if facts.status == "feasible":
+            solution.status = LegacySolutionStatus.feasible
+        elif facts.status == "infeasible":
+            legacy.solver.status = LegacySolverStatus.warning
+        # Pyomo writes an unknown bound as an infinity.
+        if legacy.problem.lower_bound is None:
+            legacy.problem.lower_bound = -math.inf
+        if legacy.problem.upper_bound is None:
+            legacy.problem.upper_bound = math.inf
+        return legacy, solution
+
+    def _solution_handler(
+        self, load: bool, model: Component, results: Results, *legacy: Any
+    ) -> Any:
+        found = results.incumbent_objective is not None
+        if load and isinstance(model, Model):
+            model.solutions.clear(clear_symbol_maps=False)
+        if not (load and found):
+            return super()._solution_handler(False, model, results, *legacy)
+        results.solution_loader.load_import_suffixes()
+        legacy_results = super()._solution_handler(False, model, results, *legacy)
+        _move_solution(legacy_results, model)
+        return legacy_results
+
+
+def _parsed(text: str) -> dict[str, str]:
+    pairs = (word.partition("=") for word in text.strip("'\" ").split())
+    return {name: value for name, _, value in pairs}
+
+
+def _move_solution(results: Any, model: Component) -> None:
+    """Keep the solution in `model.solutions`, whence `store_to` and `pyomo solve` write it out."""
+    # Pyomo cannot write out a model in which an unused variable has no value.
+    valued = all(variable.value is not None for variable in model.component_data_objects(Var))
+    if valued and isinstance(model, Model):
+        model.solutions.add_symbol_map(results._smap)
+        model.solutions.add_solution(results.solution(0), results._smap_id)
+    results.solution.clear()
+    results._smap = results._smap_id = None
+
+
+class _Loader(SolutionLoader):
+    def __init__(self, model: Component, answer: Answer) -> None:
+        self._pyomo_model = model
+        self._answer = answer
+
+    def get_number_of_solutions(self) -> int:
+        return 1
+
+    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Component, float]:
+        values = ComponentMap(self._answer.values)
+        if vars_to_load is None:
+            return values
+        return ComponentMap((each, values.get(each, each.value)) for each in vars_to_load)
+
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Component, float]:
+        duals = self._answer.duals
+        if duals is None:
+            raise NoDualsError()
+        wanted = duals if cons_to_load is None else cons_to_load
+        if any(each not in duals and each.ctype is Constraint for each in wanted):
+            raise NoDualsError()
+        return {each: duals[each] for each in wanted}
+
+    def get_reduced_costs(
+        self, vars_to_load: Sequence[Any] | None = None
+    ) -> Mapping[Component, float]:
+        raise NoReducedCostsError()
+
+    def load_import_suffixes(self) -> None:
+        """A suffix that cannot be filled is left empty, and does not cost the user the answer."""
+        with contextlib.suppress(NoDualsError, NoReducedCostsError):
+            super().load_import_suffixes()
+
+
+class _LegacyLoader(_Loader):
+    """The legacy results ask for whatever the model has a suffix for."""
+
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Component, float]:
+        return self._answer.duals or {}
+
+    def get_reduced_costs(
+        self, vars_to_load: Sequence[Any] | None = None
+    ) -> Mapping[Component, float]:
+        return {}
+
+
+class _Log:
+    """Writes progress to the `tee` streams, and passes it to the user's callback."""
+
+    def __init__(self, solver: str, streams: Sequence[TextIO], callback: Any) -> None:
+        self._solver, self._streams, self._callback = solver, streams, callback
+        self._lines: list[str] = []
+        self._due = _LOG_SECONDS
+
+    def progress(self, seconds: float, objective: float | None, bound: float | None) -> None:
+        if self._callback is not None:
+            self._callback(seconds, objective, bound)
+        if seconds >= self._due:
+            self._due = seconds + _LOG_SECONDS
+            self._write(seconds, "running", objective, bound)
+
+    def finish(self, answer: Answer, control: Control) -> str:
+        self._write(control.elapsed(), answer.status, answer.objective, answer.bound)
+        for sentence in filter(None, (answer.outcome.message, answer.outcome.scope)):
+            self._emit(sentence)
+        return "".join(self._lines)
+
+    def _write(self, seconds: float, state: str, *figures: float | None) -> None:
+        objective, bound = ("-" if figure is None else f"{figure:.4f}" for figure in figures)
+        self._emit(
+            f"{self._solver} {seconds:7.2f} s  {state}  objective {objective}  bound {bound}"
+        )
+
+    def _emit(self, line: str) -> None:
+        self._lines.append(f"{line}\n")
+        for stream in self._streams:
+            stream.write(self._lines[-1])
+            stream.flush()

@@ -1,0 +1,1 @@
+"""A model as arrays, and views of those. Nothing here knows Pyomo."""

@@ -1,0 +1,63 @@
+"""Find what, if anything, keeps a problem from being convex."""
+
+from typing import Any
+
+import numpy as np
+
+from eldsolvers.problem.arrays import Curves, NonlinearRow, Problem, piece_owners, piece_values
+
+_ROUNDING = 1e-9
+
+
+def first_nonconvex(problem: Problem) -> tuple[Any, str] | None:
+    """Return a component that is not convex, and why. A balance may have a convex loss."""
+    curves = problem.curves
+    owner = piece_owners(curves)
+    wide = curves.high > curves.low
+    joined = np.flatnonzero(owner[1:] == owner[:-1])
+    apart = curves.high[joined] < curves.low[joined + 1]
+    for columns, why in (
+        (np.flatnonzero(problem.integer), "it is an integer variable"),
+        (owner[joined[apart]], "it has prohibited zones"),
+        (
+            owner[wide & (curves.amp * curves.freq**2 > 2 * curves.quad) & (curves.amp > 0)],
+            "it has valve points",
+        ),
+        (owner[wide & (curves.quad < 0)], "its cost is concave"),
+        (owner[joined[_bends_down(curves, joined)]], "its cost changes between ranges of output"),
+    ):
+        for column in columns:
+            return problem.variables[column], why
+    balances = {balance.row: balance.scale for balance in problem.balances}
+    for number, row in enumerate(problem.nonlinear, len(problem.rows.lower)):
+        limits = (1.0, row.upper), (-1.0, row.lower)
+        signs = [sign for sign, limit in limits if np.isfinite(limit)]
+        if number in balances:
+            signs = [-balances[number]]
+        if not all(_is_convex(row, sign) for sign in signs):
+            return problem.constraints[number], "it is not convex"
+    return None
+
+
+def _bends_down(curves: Curves, joined: np.ndarray) -> np.ndarray:
+    """Where two pieces touch, a convex curve neither jumps nor loses slope."""
+    x = curves.high[joined]
+    values = [piece_values(curves, piece, x) for piece in (joined, joined + 1)]
+    slopes = [
+        curves.lin[piece]
+        + 2 * curves.quad[piece] * x
+        + curves.exp_amp[piece] * curves.exp_rate[piece] * np.exp(curves.exp_rate[piece] * x)
+        for piece in (joined, joined + 1)
+    ]
+    rippled = curves.amp[joined] + curves.amp[joined + 1] > 0
+    jumps = ~np.isclose(values[0], values[1], rtol=_ROUNDING, atol=_ROUNDING)
+    return rippled | jumps | (slopes[1] < slopes[0] - _ROUNDING)
+
+
+def _is_convex(row: NonlinearRow, sign: float) -> bool:
+    if (sign * row.exp_amp < 0).any():
+        return False
+    if row.cross is None:
+        return bool((sign * row.square >= 0).all())
+    eigenvalues = np.linalg.eigvalsh(sign * (row.cross + np.diag(row.square)))
+    return bool(eigenvalues[0] >= -_ROUNDING * abs(eigenvalues[-1]))

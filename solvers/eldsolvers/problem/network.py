@@ -1,0 +1,99 @@
+"""The network of a problem."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from eldmodel.errors import UnsupportedModelError
+
+if TYPE_CHECKING:
+    from eldnetworks.block.layout import Layout
+    from eldnetworks.flows.loadflow import LoadFlow
+    from eldnetworks.grid.arrays import Grid
+    from eldnetworks.grid.conditions import Conditions
+
+
+Component = Any  # a model, variable, constraint or block of Pyomo's, which has no types
+
+
+class Columns(Protocol):
+    """What a network needs to know of its problem."""
+
+    @property
+    def lower(self) -> np.ndarray: ...
+    @property
+    def upper(self) -> np.ndarray: ...
+    def column(self, variable: Component) -> int | None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class GridProblem:
+    """The network of a `Problem`.
+
+    `claimed` has the id of each constraint and variable that this stands for. `outputs` has each
+    period's Pyomo variables, in the order of `unit_bus`.
+    """
+
+    block: Component
+    layout: Layout
+    periods: tuple[Conditions, ...]
+    outputs: tuple[tuple[Component, ...], ...]
+    claimed: set[int]
+
+    @property
+    def flow(self) -> str:
+        """The flow model."""
+        return self.layout.flow
+
+    @property
+    def nonlinear(self) -> bool:
+        """Whether the flow is AC, so that the problem has no balance row."""
+        return self.flow != "dc"
+
+    @property
+    def grid(self) -> Grid:
+        """The grid."""
+        return self.layout.grid
+
+    @property
+    def unit_bus(self) -> np.ndarray:
+        """The bus of each unit."""
+        return self.layout.siting.bus
+
+    @property
+    def demand(self) -> tuple[float, ...]:
+        """The MW that the units must supply in each period, before losses."""
+        return tuple(float(period.withdrawal.real.sum()) for period in self.periods)
+
+    def columns(self, problem: Columns) -> np.ndarray:
+        """Return the problem's column of each output p[t, unit], or -1 if it is fixed."""
+        found = [[problem.column(var) for var in period] for period in self.outputs]
+        return np.array([[-1 if k is None else k for k in row] for row in found], dtype=np.int64)
+
+    def dispatch(self, problem: Columns, x: np.ndarray) -> np.ndarray:
+        """Return the outputs p[t, unit] at the point `x`, the fixed ones too."""
+        columns = self.columns(problem)
+        outputs = np.append(x, 0.0)[columns]
+        for t, unit in np.argwhere(columns < 0):
+            outputs[t, unit] = self.outputs[t][unit].value
+        return outputs
+
+    def load_flow(self, problem: Columns) -> LoadFlow:
+        """Return the compiled load flow, based at a dispatch where it converges."""
+        from eldnetworks.flows.loadflow_setup import prepare_flow
+
+        lower, upper = self.dispatch(problem, problem.lower), self.dispatch(problem, problem.upper)
+        for t, unit in np.argwhere(np.isinf(upper - lower)):
+            raise UnsupportedModelError(
+                f"{self.outputs[t][unit].name} needs both of its bounds, for a load flow."
+            )
+        return prepare_flow(self.layout.siting, self.periods, lower, upper)
+
+    def select(self, numbers: Sequence[int]) -> GridProblem:
+        """Return the network of some of the periods."""
+        periods = tuple(self.periods[t] for t in numbers)
+        return replace(self, periods=periods, outputs=tuple(self.outputs[t] for t in numbers))

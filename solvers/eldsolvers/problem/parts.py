@@ -1,0 +1,70 @@
+"""Take a problem apart: into the groups of variables that no row joins, or into chosen rows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from eldsolvers.problem.arrays import Balance, Problem, row_owners, select_curves, select_rows
+
+
+def subproblem(problem: Problem, columns: np.ndarray, rows: np.ndarray, offset: float) -> Problem:
+    """Return the problem on ascending `columns` and `rows`, which must use no other column."""
+    position = np.full(len(problem.variables), -1, dtype=np.int64)
+    position[columns] = np.arange(len(columns))
+    linear_count = len(problem.rows.lower)
+    linear = select_rows(problem.rows, rows[rows < linear_count])
+    curved = (problem.nonlinear[row - linear_count] for row in rows[rows >= linear_count])
+    number = {row: k for k, row in enumerate(rows.tolist())}
+    return Problem(
+        curves=select_curves(problem.curves, columns),
+        integer=problem.integer[columns],
+        offset=offset,
+        rows=linear._replace(column=position[linear.column]),
+        nonlinear=tuple(replace(row, columns=position[row.columns]) for row in curved),
+        variables=tuple(problem.variables[column] for column in columns),
+        constraints=tuple(problem.constraints[row] for row in rows),
+        balances=tuple(
+            Balance(number[row], scale) for row, scale in problem.balances if row in number
+        ),
+    )
+
+
+def entries(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """Return the row and the column of each variable's place in each row."""
+    numbered = enumerate(problem.nonlinear, len(problem.rows.lower))
+    rows = [np.full(len(row.columns), number) for number, row in numbered]
+    return (
+        np.concatenate([row_owners(problem.rows), *rows]),
+        np.concatenate([problem.rows.column, *(row.columns for row in problem.nonlinear)]),
+    )
+
+
+def components(size: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Number the connected parts of a graph, as SciPy would if it were quick to import."""
+    root = np.arange(size)
+    while len(first):
+        np.minimum.at(root, np.maximum(first, second), np.minimum(first, second))
+        while not np.array_equal(root, higher := root[root]):
+            root = higher
+        first, second = root[first], root[second]
+        first, second = first[first != second], second[first != second]
+    return np.unique(root, return_inverse=True)[1]
+
+
+def independent_parts(problem: Problem) -> list[tuple[np.ndarray, Problem]]:
+    """Return the columns and the problem of each part. The parts share the offset equally."""
+    if len(problem.balances) < 2:
+        return [(np.arange(len(problem.variables)), problem)]
+    rows, columns = entries(problem)
+    width = len(problem.variables)
+    size = width + len(problem.constraints)
+    label = components(size, columns, width + rows)
+    count = label.max() + 1
+    if count == 1:
+        return [(np.arange(width), problem)]
+    members = np.split(np.argsort(label, kind="stable"), np.cumsum(np.bincount(label))[:-1])
+    parts = []
+    for nodes in members:
+        own, own_rows = nodes[nodes < width], nodes[nodes >= width] - width
+        parts.append((own, subproblem(problem, own, own_rows, problem.offset / count)))
+    return parts

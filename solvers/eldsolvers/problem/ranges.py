@@ -1,0 +1,170 @@
+"""The ranges of a problem's variables: which are too wide to build on, and how to narrow them."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from eldmodel.errors import UnsupportedModelError
+from eldmodel.limits import MAX_VALVE_POINTS
+from eldsolvers.problem.arrays import (
+    Curves,
+    Problem,
+    Rows,
+    piece_owners,
+    row_owners,
+    unbounded_refusal,
+)
+from eldsolvers.problem.propagation import (
+    Box,
+    Inequalities,
+    implied,
+    implied_in_any,
+    term_spans,
+    without_idle,
+)
+
+# In a problem that is scaled to the size of one in MW, a range or a big-M beyond this is wide.
+WIDE = 1e5
+_MAX_EXPONENT = 200.0
+_MOST_ENTRIES_PROBED = 1e8
+
+
+def curved_columns(problem: Problem) -> np.ndarray:
+    """Return whether each variable has a zone or a nonlinear term."""
+    curves = problem.curves
+    curved = np.diff(curves.start) > 1
+    curved[piece_owners(curves)[(curves.quad != 0) | (curves.amp + curves.exp_amp != 0)]] = True
+    for row in problem.nonlinear:
+        crossed = False if row.cross is None else row.cross.any(axis=0)
+        curved[row.columns[(row.square != 0) | (row.exp_amp != 0) | crossed]] = True
+    return curved
+
+
+def is_boxed(problem: Problem) -> bool:
+    """Return whether every variable that is not linear has both of its bounds."""
+    return bool(np.isfinite(problem.upper - problem.lower)[curved_columns(problem)].all())
+
+
+def wide_columns(problem: Problem) -> np.ndarray:
+    """Return whether each variable is not linear, and has a wide range."""
+    return (problem.upper - problem.lower > WIDE) & curved_columns(problem)
+
+
+def big_m_entries(problem: Problem) -> np.ndarray:
+    """Return the entries of the linear rows that put a wide factor on a binary."""
+    binary = problem.integer & (problem.lower >= 0) & (problem.upper <= 1)
+    return np.flatnonzero((np.abs(problem.rows.value) > WIDE) & binary[problem.rows.column])
+
+
+def refuse_vast_terms(problem: Problem) -> None:
+    """Refuse a sine or an exponential over a range that no method can cover."""
+    curves = problem.curves
+    terms = [(piece_owners(curves), curves.low, curves.high, curves.exp_rate, curves.freq)]
+    for row in problem.nonlinear:
+        at = row.columns
+        terms.append((at, problem.lower[at], problem.upper[at], row.exp_rate, np.zeros(len(at))))
+    column, low, high, rate, freq = map(np.concatenate, zip(*terms, strict=True))
+    for k in np.flatnonzero(np.isinf(high - low) & ((rate != 0) | (freq != 0))):
+        raise unbounded_refusal(problem.variables[column[k]])
+    with np.errstate(invalid="ignore"):
+        steep = np.maximum(rate * low, rate * high) > _MAX_EXPONENT
+        rippled = freq * (high - low) > math.pi * MAX_VALVE_POINTS
+    for k in np.flatnonzero(steep | rippled):
+        many = f"more than {MAX_VALVE_POINTS} valve points"
+        why = f"an exponent above {_MAX_EXPONENT:g}" if steep[k] else many
+        name = problem.variables[column[k]].name
+        raise UnsupportedModelError(f"{name} has {why} within its bounds.")
+
+
+def within(problem: Problem, lower: np.ndarray, upper: np.ndarray) -> Problem | None:
+    """Return `problem` held to a box, or None if that leaves some variable no value."""
+    curves, owner = problem.curves, piece_owners(problem.curves)
+    low, high = np.maximum(curves.low, lower[owner]), np.minimum(curves.high, upper[owner])
+    kept = low <= high
+    counts = np.bincount(owner[kept], minlength=len(lower))
+    if not counts.all():
+        return None
+    pieces = (field[kept] for field in curves._replace(low=low, high=high)[1:])
+    return replace(problem, curves=Curves(np.append(0, np.cumsum(counts)), *pieces))
+
+
+def narrowed(problem: Problem, ceiling: float = math.inf) -> Problem:
+    """Return the problem with smaller ranges and big-Ms, and every point up to `ceiling` in it."""
+    rows, box = inequalities_of(problem), (problem.lower, problem.upper)
+    if ceiling < math.inf:
+        rows = rows.joined(_objective_below(problem, ceiling))
+    tight, _ = implied(rows, box, problem.integer)
+    problem = _with_least_big_m(problem, tight)
+    binaries = np.unique(problem.rows.column[big_m_entries(problem)])
+    for binary in binaries[: int(_MOST_ENTRIES_PROBED / (len(rows.row) + 1))]:
+        near = rows.around(binary, len(problem.integer))
+        cases = [(near, fixing(tight, binary, float(end[binary]))) for end in tight]
+        tight = implied_in_any(cases, problem.integer)
+    if len(binaries):
+        problem = _with_least_big_m(problem, implied(rows, tight, problem.integer)[0])
+    return problem
+
+
+def fixing(box: Box, column: int, value: float) -> Box:
+    """Return a copy of the box in which one variable has this value."""
+    lower, upper = box[0].copy(), box[1].copy()
+    lower[column] = upper[column] = value
+    return lower, upper
+
+
+def inequalities_of(problem: Problem) -> Inequalities:
+    """Return the rows term by term. An exponential leaves only the limit that it cannot help."""
+    rows = problem.rows
+    blocks = [(row_owners(rows), rows.column, rows.column, rows.value, np.zeros(len(rows.value)))]
+    lower, upper = (limits.copy() for limits in problem.row_limits)
+    for number, row in enumerate(problem.nonlinear, len(rows.lower)):
+        at = row.columns
+        blocks.append((np.full(len(at), number), at, at, row.lin, row.square))
+        if row.cross is not None:
+            i, j = np.nonzero(np.triu(row.cross))
+            both = 2 * row.cross[i, j]
+            blocks.append((np.full(len(i), number), at[i], at[j], np.zeros(len(i)), both))
+        lower[number] = -math.inf if (row.exp_amp > 0).any() else lower[number]
+        upper[number] = math.inf if (row.exp_amp < 0).any() else upper[number]
+    return Inequalities._make([*map(np.concatenate, zip(*blocks, strict=True)), lower, upper])
+
+
+def _objective_below(problem: Problem, ceiling: float) -> Inequalities:
+    """Ripples and exponentials only add. Of several pieces, take the least of each factor."""
+    curves, every = problem.curves, np.arange(len(problem.integer))
+    first = curves.start[:-1]
+    const, lin, quad = (
+        np.minimum.reduceat(f, first) for f in (curves.const, curves.lin, curves.quad)
+    )
+    spread = np.maximum.reduceat(curves.lin, first) - lin
+    below_zero = spread[spread > 0] @ np.minimum(problem.lower, 0.0)[spread > 0]
+    limit = ceiling - problem.offset - const.sum() - below_zero
+    return Inequalities(0 * every, every, every, lin, quad, np.array([-np.inf]), np.array([limit]))
+
+
+def _with_least_big_m(problem: Problem, tight: Box) -> Problem:
+    """A binary need loosen a row only by as much as the row could be broken."""
+    box = without_idle((problem.lower, problem.upper), tight, problem.integer, WIDE / 64)
+    problem = within(problem, *box) or problem
+    rows, big = problem.rows, big_m_entries(problem)
+    owner = row_owners(rows)
+    big = big[(np.isinf(rows.lower) != np.isinf(rows.upper))[owner[big]]]
+    if not len(big):
+        return problem
+    # With every row turned to Σ ≤ limit, a binary is strict at 1 if its factor is positive.
+    way = np.where(np.isinf(rows.lower), 1.0, -1.0)
+    value, limit = way[owner] * rows.value, np.where(way > 0, rows.upper, -rows.lower)
+    terms = Inequalities(owner, rows.column, rows.column, value, 0 * value, limit, limit)
+    most = term_spans(terms, (problem.lower, problem.upper))[1]
+    most[big] = 0.0
+    strict = limit - np.bincount(owner[big], np.maximum(value[big], 0.0), len(limit))
+    with np.errstate(invalid="ignore"):
+        excess = np.maximum(np.bincount(owner, most, len(limit)) - strict, 0.0)
+    smaller = np.minimum(np.abs(value[big]), 1.01 * excess[owner[big]] + 1.0)
+    value[big] = np.copysign(smaller, value[big])
+    limit = strict + np.bincount(owner[big], np.maximum(value[big], 0.0), len(limit))
+    changed = np.isin(np.arange(len(limit)), owner[big])
+    lower = np.where(changed & (way < 0), -limit, rows.lower)
+    upper = np.where(changed & (way > 0), limit, rows.upper)
+    return replace(problem, rows=Rows(rows.start, rows.column, way[owner] * value, lower, upper))

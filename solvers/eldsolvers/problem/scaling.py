@@ -1,0 +1,170 @@
+"""Scale a problem by powers of two, which lose no digit, to the size of one in MW and dollars.
+
+Every method's tolerances are then relative to the terms involved, whatever units a model is in.
+Numbers that are of about that size already are left as they are.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from eldsolvers.problem.arrays import (
+    Balance,
+    Curves,
+    NonlinearRow,
+    Problem,
+    Rows,
+    Scale,
+    balance_scale,
+    piece_owners,
+    row_owners,
+)
+from eldsolvers.problem.parts import components
+from eldsolvers.problem.propagation import Inequalities
+from eldsolvers.problem.ranges import inequalities_of
+
+# For each kind of size, in powers of two: the least and the most that are left alone, and the aim.
+_COLUMNS, _ROWS, _COSTS = (3, 13, 7), (0, 15, 7), (3, 20, 10)
+# A bound this many times what the rows ask of a variable says nothing of its size.
+_IDLE = 1e3
+_ROUNDS = 50
+
+
+def scaled(problem: Problem) -> Problem:
+    """Return the scaled problem. A network's arrays are in MW, so one with a network is kept."""
+    if problem.network is not None or not problem.variables:
+        return problem
+    terms = inequalities_of(problem)
+    size = _column_sizes(problem, terms)
+    columns = np.where(problem.integer, 1.0, _factors(size, *_COLUMNS))
+    rows = _row_factors(problem, terms, size, columns)
+    curves, at = problem.curves, size[piece_owners(problem.curves)]
+    costs = (np.abs(curves.lin) + np.abs(curves.quad) * at) * at + curves.amp + curves.exp_amp
+    objective = float(_factors(np.array([typical(costs)]), *_COSTS)[0])
+    if (columns == 1).all() and (rows == 1).all() and objective == 1:
+        return problem
+    return _rescaled(problem, columns, rows, objective)
+
+
+def typical(sizes: np.ndarray) -> float:
+    """Return the lower quartile of the sizes that are not zero, which no penalty can sway."""
+    sizes = np.sort(sizes[sizes > 0])
+    return float(sizes[(len(sizes) - 1) // 4]) if len(sizes) else 0.0
+
+
+def _factors(size: np.ndarray, least: int, most: int, aim: int) -> np.ndarray:
+    power = np.round(np.log2(np.where(size > 0, size, 2.0**aim)))
+    return np.where((power < least) | (power > most), 2.0 ** (power - aim), 1.0)
+
+
+def _column_sizes(problem: Problem, terms: Inequalities) -> np.ndarray:
+    """Return a usual value for each variable, which is the same for those in the same unit.
+
+    What a row or a bound demands cannot be a way to write "no limit", so sizes spread from there.
+    """
+    linear = np.flatnonzero((terms.lin != 0) & ~problem.integer[terms.first])
+    row, column, slope = terms.row[linear], terms.first[linear], np.abs(terms.lin[linear])
+    group = _same_unit(len(problem.integer), row, column, slope)
+    reach = np.abs([problem.lower, problem.upper])
+    reach = np.where(np.isinf(reach), 0.0, reach).max(axis=0)
+    least = np.maximum(problem.lower, -problem.upper)
+    demand = np.maximum(*np.array([terms.lower, -terms.upper]).clip(0.0))
+    size = np.where(problem.integer, np.clip(reach, 1.0, _IDLE), 0.0)
+    asked = _middles(np.append(group[column], group), np.append(demand[row] / slope, least), 0.75)
+    for _ in range(_ROUNDS):
+        unknown = size == 0
+        if not (asked := asked[group])[unknown].any():
+            asked = _middles(group, reach, 0.25)[group]
+        bounded = _middles(group, np.where(reach <= _IDLE * asked, reach, 0.0), 0.5)[group]
+        size = np.where(unknown, np.where(bounded > 0, bounded, asked), size)
+        if size.all() or not size[unknown].any():
+            break
+        asked = _middles(
+            group[column], _row_sizes(problem, terms, size)[row] / slope, 0.5, len(size)
+        )
+    return size
+
+
+def _same_unit(width: int, row: np.ndarray, column: np.ndarray, slope: np.ndarray) -> np.ndarray:
+    """Number the groups of variables that rows add up with about the same factor."""
+    order = np.lexsort((slope, row))
+    row, column, slope = row[order], column[order], slope[order]
+    alike = np.flatnonzero((row[1:] == row[:-1]) & (slope[1:] <= 1.25 * slope[:-1]))
+    return components(width, column[alike], column[alike + 1])
+
+
+def _middles(group: np.ndarray, values: np.ndarray, share: float, count: int = 0) -> np.ndarray:
+    """Return a quantile of the positive values in each group, or 0 where it has none."""
+    count = max(count, group.max(initial=0) + 1)
+    group, values = group[values > 0], values[values > 0]
+    counts = np.bincount(group, minlength=count)
+    place = np.cumsum(counts) - counts + (share * (counts - 1)).astype(np.int64)
+    return np.append(values[np.lexsort((values, group))], 0.0)[np.where(counts, place, -1)]
+
+
+def _row_sizes(problem: Problem, terms: Inequalities, size: np.ndarray) -> np.ndarray:
+    """Return each row's largest term, leaving out the integers, whose factor may be a big-M."""
+    sizes = (np.abs(terms.lin) + np.abs(terms.quad) * size[terms.second]) * size[terms.first]
+    largest = np.zeros(len(terms.lower))
+    np.maximum.at(largest, terms.row, np.where(problem.integer[terms.first], 0.0, sizes))
+    return largest
+
+
+def _row_factors(
+    problem: Problem, terms: Inequalities, size: np.ndarray, columns: np.ndarray
+) -> np.ndarray:
+    sizes = _row_sizes(problem, terms, size)
+    counted = _middles(terms.row, np.abs(terms.lin) + np.abs(terms.quad), 0.5, len(sizes))
+    factors = _factors(np.where(sizes > 0, sizes, counted[: len(sizes)]), *_ROWS)
+    for row, _ in problem.balances:
+        at, slopes = _slopes(problem, row)
+        factors[row] = 2.0 ** -round(math.log2(abs(balance_scale(slopes * columns[at]))))
+    return factors
+
+
+def _slopes(problem: Problem, row: int) -> tuple[np.ndarray, np.ndarray]:
+    rows = problem.rows
+    if row >= len(rows.lower):
+        curved = problem.nonlinear[row - len(rows.lower)]
+        return curved.columns, curved.lin
+    entries = slice(rows.start[row], rows.start[row + 1])
+    return rows.column[entries], rows.value[entries]
+
+
+def _rescaled(problem: Problem, columns: np.ndarray, rows: np.ndarray, money: float) -> Problem:
+    c, own = problem.curves, columns[piece_owners(problem.curves)]
+    curves = Curves(
+        *(c.start, c.low / own, c.high / own),
+        *(c.const / money, c.lin * own / money, c.quad * own**2 / money),
+        *(c.amp / money, c.freq * own, c.origin / own, c.exp_amp / money, c.exp_rate * own),
+    )
+    start, column, value, lower, upper = problem.rows
+    value = value * columns[column] / rows[row_owners(problem.rows)]
+    linear, others = np.split(rows, [len(lower)])
+    nonlinear = (_row(row, columns, f) for row, f in zip(problem.nonlinear, others, strict=True))
+    new = replace(
+        problem,
+        curves=curves,
+        offset=problem.offset / money,
+        rows=Rows(start, column, value, lower / linear, upper / linear),
+        nonlinear=tuple(nonlinear),
+    )
+    balances = [Balance(row, balance_scale(_slopes(new, row)[1])) for row, _ in problem.balances]
+    pairs = zip(problem.balances, balances, strict=True)
+    power = np.array([old.scale * rows[old.row] / each.scale for old, each in pairs])
+    return replace(new, balances=tuple(balances), scaled_by=Scale(columns, rows, money, power))
+
+
+def _row(row: NonlinearRow, columns: np.ndarray, factor: float) -> NonlinearRow:
+    own = columns[row.columns]
+    return NonlinearRow(
+        row.columns,
+        row.lin * own / factor,
+        row.square * own**2 / factor,
+        None if row.cross is None else row.cross * np.outer(own, own) / factor,
+        row.exp_amp / factor,
+        row.exp_rate * own,
+        row.lower / factor,
+        row.upper / factor,
+    )

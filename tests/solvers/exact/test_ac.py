@@ -1,0 +1,199 @@
+import dataclasses
+
+import numpy as np
+import pandapower as pp
+import pyomo.environ as pyo
+import pytest
+
+import eldmodel
+import eldnetworks
+from eldmodel import study
+from eldnetworks.flows.cuts import Cuts
+from eldnetworks.flows.products import Products
+from eldsolvers.reading.model import read_problem
+from grids import model_on, stored_net
+from random_systems import scip, solve
+
+# A meshed grid with a transformer that shifts the phase, a shunt, and a line that binds.
+TRIANGLE = """function mpc = triangle
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [
+1 3 20 5 0 0 1 1 0 230 1 1.06 0.94;
+2 2 30 10 1 4 1 1 0 230 1 1.05 0.95;
+3 1 130 40 0 0 1 1 0 230 1 1.05 0.95;
+];
+mpc.gen = [
+1 0 0 90 -60 1 100 1 170 10;
+2 0 0 60 -40 1 100 1 120 10;
+2 0 0 10 -10 1 100 1 60 0;
+];
+mpc.branch = [
+1 2 0.02 0.12 0.03 120 0 0 0 0 1 -30 30;
+1 3 0.03 0.14 0.02 85 0 0 0 0 1 -30 30;
+3 2 0.01 0.10 0.00 140 0 0 1.02 2 1 -30 30;
+];
+mpc.gencost = [
+2 0 0 3 0.010 8 100;
+2 0 0 3 0.020 12 80;
+2 0 0 3 0.050 13 0;
+];
+"""
+
+
+@pytest.fixture
+def triangle(tmp_path):
+    path = tmp_path / "triangle.m"
+    path.write_text(TRIANGLE)
+    return eldmodel.load(path, flow="ac")
+
+
+def changed(system, **fields):
+    return system.replace(units=[dataclasses.replace(unit, **fields) for unit in system.units])
+
+
+@pytest.mark.parametrize(
+    ("case", "published", "gap"),
+    [
+        ("case24_ieee_rts", "63352", 1e-6),
+        ("case30_as", "803.13", 1e-6),
+        ("case30_ieee", "8208.5", 1e-6),
+        ("case57_ieee", "37589", 5e-4),
+        ("case118_ieee", "97214", 5e-3),
+    ],
+)
+def test_reaches_the_published_cost_and_proves_the_gap(shared, case, published, gap):
+    system = eldmodel.load(shared / "networks" / f"pglib_opf_{case}.m", flow="ac")
+    results = solve(eldmodel.build_model(system), gap=gap)
+    assert results.extra_info.status == "optimal"
+    assert f"{results.incumbent_objective:.5g}" == published
+
+
+def plain(system):
+    return eldmodel.build_model(system)
+
+
+def with_valve_points(system):
+    return plain(changed(system, valve_amp=40, valve_freq=0.07))
+
+
+def with_a_zone(system):
+    return plain(changed(system, zones=[(25, 58)]))
+
+
+def with_a_narrow_angle(system):
+    model = plain(system)
+    for line in model.network.angle_max:
+        model.network.angle_max[line] = 5
+    return model
+
+
+def with_a_fixed_unit(system):
+    model = plain(system)
+    model.p[model.units.at(2), 1].fix(70)
+    return model
+
+
+def with_a_binary(system):
+    model = plain(system)
+    model.running = pyo.Var(within=pyo.Binary)
+    model.commitment = pyo.Constraint(expr=model.p[model.units.at(3), 1] <= 60 * model.running)
+    model.objective.expr += 25 * model.running
+    return model
+
+
+def with_an_emission_cap(system):
+    system = changed(system, em_quad=0.01, em_exp_amp=0.5, em_exp_rate=0.02)
+    return plain(system.replace(emission_cap=125))
+
+
+def with_ramps(system):
+    return plain(changed(system, ramp_up=15, ramp_down=15).replace(demand=[145, 180]))
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        plain,
+        with_valve_points,
+        with_a_zone,
+        with_a_narrow_angle,
+        with_a_fixed_unit,
+        with_a_binary,
+        with_an_emission_cap,
+        with_ramps,
+    ],
+)
+def test_lies_within_the_bounds_of_scip(triangle, build):
+    model = build(triangle)
+    judged, results = scip(model, seconds=3), solve(model)
+    assert results.extra_info.status == "optimal"
+    assert judged.bound * (1 - 1e-6) <= results.incumbent_objective <= judged.objective * (1 + 2e-6)
+    assert results.objective_bound <= judged.objective * (1 + 1e-6)
+
+
+def test_the_price_is_the_cost_of_a_little_more_demand(triangle):
+    less, at, more = (solve(plain(triangle.replace(demand=180 + step))) for step in (-0.1, 0, 0.1))
+    slope = (more.incumbent_objective - less.incumbent_objective) / 0.2
+    assert at.extra_info.prices[0] == pytest.approx(slope, rel=1e-4)
+
+
+def test_voltages_are_found_for_a_dispatch_that_is_fixed(triangle):
+    model = plain(triangle)
+    model.p[model.units.at(3), 1].setlb(20)
+    cost = solve(model).incumbent_objective
+    for output in model.p.values():
+        output.fix(output.value + 0.05 * (output is model.p[model.units.at(3), 1]))
+    assert solve(model).incumbent_objective == pytest.approx(cost, abs=1)
+
+
+@pytest.mark.parametrize("edit", ["rating", "v_min", "q_max"])
+def test_limits_that_no_flow_meets_are_proved_infeasible(triangle, edit):
+    model = plain(triangle)
+    limits = getattr(model.network, edit)
+    for index in limits:
+        limits[index] = {"rating": 50, "v_min": 1.055, "q_max": 1}[edit]
+    assert solve(model).extra_info.status == "infeasible"
+
+
+def test_no_time_still_gives_a_dispatch_and_a_bound(triangle, monkeypatch):
+    monkeypatch.setattr("eldsolvers.exact.highs.adaptive.SECONDS_FOR_A_FIRST_POINT", 60)
+    best, hurried = solve(plain(triangle)), solve(plain(triangle), time_limit=0)
+    assert hurried.objective_bound <= best.incumbent_objective <= hurried.incumbent_objective + 1e-6
+
+
+def test_an_audit_says_when_it_has_no_voltages(triangle):
+    results = solve(model := plain(triangle))
+    dispatch = [output.value for output in model.p.values()]
+    assert eldmodel.audit(triangle, dispatch, grid=results.extra_info.grid).feasible
+    with pytest.warns(eldmodel.DataWarning, match="no voltages are known"):
+        assert not eldmodel.audit(triangle, dispatch).feasible
+
+
+def test_verify_finds_voltages_for_outputs_alone(triangle):
+    (outputs,) = study.solve(triangle).dispatch
+    assert study.verify(triangle, outputs).feasible
+    assert not study.verify(triangle, [0.99 * mw for mw in outputs]).feasible
+
+
+def test_a_feeder_behind_a_transformer_that_turns_the_phase_by_150_degrees():
+    net = stored_net("create_kerber_landnetz_kabel_1")
+    with pytest.warns(eldmodel.DataWarning, match="no voltage limits at bus 0"):
+        model = model_on(net, [eldmodel.Unit("grid", 0, 1, cost_lin=10, bus="index:0")], 0.05, "ac")
+    assert solve(model).extra_info.status == "optimal"
+    pp.runpp(net := eldnetworks.to_net(model), numba=False)
+    assert net.res_ext_grid.p_mw[0] == pytest.approx(model.p["grid", 1].value, abs=1e-6)
+
+
+def test_every_cut_holds_for_any_voltages():
+    grid = read_problem(plain(eldmodel.load("ieee30"))).network.grid
+    products, rng = Products(grid), np.random.default_rng(0)
+    cuts = Cuts(products)
+    voltages = rng.normal(size=(50, grid.size)) + 1j * rng.normal(size=(50, grid.size))
+    points = np.array([products.at(voltage) for voltage in voltages]).T
+    wrong = rng.normal(size=products.size)
+    for rows in (cuts.broken_by(wrong), cuts.touching(voltages[0]), cuts.certifying(wrong)):
+        assert (rows @ points).min() > -1e-12
+    assert (cuts.broken_by(wrong) @ wrong).max() < 0
+    injections = products.injections() @ points[:, 0] * grid.base_mva
+    assert injections == pytest.approx(grid.injections(voltages[0]))

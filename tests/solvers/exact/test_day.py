@@ -1,0 +1,103 @@
+"""Many periods: each bound by itself, and the whole method, against SCIP."""
+
+import dataclasses
+import math
+from functools import cache
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import eldmodel
+from eldsolvers.exact.day.box_paths import BoxPaths
+from eldsolvers.exact.day.dual_ascent import Ascent
+from eldsolvers.method.control import Control
+from eldsolvers.problem.couplings import Couplings, limits_worth
+from eldsolvers.problem.structure import schedule_of
+from eldsolvers.reading.model import read_problem
+from random_systems import assert_agrees, dispatch_of, random_system, scip, solve
+
+SEEDS = range(18)
+
+
+def random_day(seed):
+    """A third of the days have a binding cap, and a third a binding row across the hours."""
+    system = random_system(seed, units=3, periods=3, emission=True)
+    system = dataclasses.replace(system, weight=0.6 if seed % 2 else 1.0)
+    model = eldmodel.build_model(system)
+    if seed % 3 and solve(model, "highs", gap=1e-3).incumbent_objective is not None:
+        used = model.emission if seed % 3 == 1 else sum(model.p["1", :])
+        model.budget = pyo.Constraint(expr=used <= 0.98 * pyo.value(used))
+    return system, model
+
+
+@cache
+def judged(seed):
+    return scip(random_day(seed)[1], seconds=5)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_random_days_agree_with_scip(seed):
+    system, model = random_day(seed)
+    for solver in ("exact", "highs"):
+        results = solve(model, solver)
+        assert_agrees(results, judged(seed))
+        if results.incumbent_objective is not None:
+            assert eldmodel.audit(system, dispatch_of(model), tolerance=1e-6).feasible
+
+
+def bounds_by_themselves(model):
+    """Return the bound by prices, and that by boxes when no schedule is known to cut them off."""
+    problem = read_problem(model)
+    schedule = schedule_of(problem, "test")
+    couplings, control = Couplings(schedule), Control(time_limit=600)
+    ascent = Ascent(schedule, couplings)
+    list(ascent.climb(control))
+    ascent.sharpen()
+    paths = BoxPaths(couplings.priced(ascent.row_prices), slope=5.0)
+    for _ in range(25):
+        if not paths.exhausted:
+            paths.refine(2 * abs(ascent.bound) + 1e4, control)
+    worth = limits_worth(ascent.row_prices, couplings.low, couplings.high)
+    return np.array([ascent.bound, paths.bound + worth]) + problem.offset
+
+
+def test_each_bound_is_valid_and_near():
+    gaps = []
+    for seed in SEEDS:
+        optimum = judged(seed).objective
+        if math.isfinite(optimum):
+            gaps.append(1 - bounds_by_themselves(random_day(seed)[1]) / optimum)
+    assert len(gaps) > len(SEEDS) / 2
+    assert np.min(gaps) > -1e-6
+    assert (np.median(gaps, axis=0) < [0.03, 0.002]).all()
+
+
+@pytest.mark.parametrize(
+    ("weight", "low", "high"), [(1, 43103.7, 43120.3), (0.5, 31800, 31830.9), (0, 17860, 17860.4)]
+)
+def test_hardiansyahs_day_is_proved(weight, low, high):
+    system = dataclasses.replace(eldmodel.load("deed5"), weight=weight)
+    model = eldmodel.build_model(system)
+    results = solve(model, time_limit=300)
+    assert results.extra_info.status == "optimal"
+    assert low <= results.objective_bound <= results.incumbent_objective <= high
+    assert eldmodel.audit(system, dispatch_of(model), tolerance=1e-6).feasible
+
+
+@pytest.mark.parametrize("solver", ["exact", "highs"])
+@pytest.mark.parametrize("seconds", [0, 0.5])
+def test_any_time_limit_gives_a_schedule_and_a_bound(solver, seconds):
+    system = eldmodel.load("ded10")
+    model = eldmodel.build_model(system)
+    results = solve(model, solver, time_limit=seconds)
+    assert eldmodel.audit(system, dispatch_of(model), tolerance=1e-6).feasible
+    assert results.objective_bound <= 1_016_311
+
+
+def test_periods_without_ramps_cost_what_they_cost_alone():
+    system = eldmodel.load("sinha13")
+    day = eldmodel.build_model(dataclasses.replace(system, demand=[1800, 2520, 1800]))
+    results = solve(day)
+    assert results.extra_info.status == "optimal"
+    assert results.incumbent_objective == pytest.approx(2 * 17963.8292 + 24169.9177, rel=1e-7)
