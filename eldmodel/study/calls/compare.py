@@ -16,7 +16,8 @@ from eldmodel.study.arguments import count, positive
 from eldmodel.study.calls.entrants import SolverChoice, entrants_of
 from eldmodel.study.calls.solve import Case, Steps, as_system, solve, ticking
 from eldmodel.study.plugins import Plugin
-from eldmodel.study.records.design import Design, Entrant, network_file
+from eldmodel.study.records.design import Design, Entrant
+from eldmodel.study.records.fingerprints import network_file
 from eldmodel.study.registry import factory, find_solver
 from eldmodel.study.running.pools import Pool, dask_pool, local_pool
 from eldmodel.study.running.tasks import Task

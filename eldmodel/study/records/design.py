@@ -1,14 +1,12 @@
 """What a comparison is made of: its cases, its solvers, its seeds and its budget."""
 
-import hashlib
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import eldmodel
 from eldmodel.study.plugins import Plugin
 from eldmodel.study.records.documents import Document, plain
+from eldmodel.study.records.fingerprints import system_digest
 from eldmodel.study.records.wording import counted
 from eldmodel.system import System
 
@@ -56,7 +54,9 @@ class Design:
         """Return what two studies must share for the runs of one to serve the other."""
         return plain(
             {
-                "cases": [{"name": each.name, "sha256": _digest(each)} for each in self.systems],
+                "cases": [
+                    {"name": each.name, "sha256": system_digest(each)} for each in self.systems
+                ],
                 "solvers": [
                     {"name": each.label, "options": each.options, "sha256": each.code_digest}
                     for each in self.entrants
@@ -69,18 +69,3 @@ class Design:
                 "eldmodel": eldmodel.__version__,
             }
         )
-
-
-def network_file(system: System) -> bytes | None:
-    """Return the content of the system's network, if that is a file."""
-    if system.network is None or not Path(system.network.source).is_file():
-        return None
-    return Path(system.network.source).read_bytes()
-
-
-def _digest(system: System) -> str:
-    """Fingerprint the data, and not where they are kept."""
-    data = plain(system.replace(source=""))
-    if (content := network_file(system)) is not None:
-        data["network"]["source"] = hashlib.sha256(content).hexdigest()
-    return hashlib.sha256(json.dumps(data).encode()).hexdigest()
