@@ -17,6 +17,7 @@ from eldmodel.unit import Fuel, Unit
 from eldmodel.violation import Violation
 
 _NOISE = 1e-11  # MW; in binary, 850 − 849.999 is not quite 0.001
+_ROUNDING = 2e-13  # of the terms of a sum, which for a system in watts is more than the tolerance
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,13 @@ def audit(
         detail = f"{emission:.10g} lb against a cap of {system.emission_cap:.10g}"
         found.append(Violation("emission", None, None, emission - system.emission_cap, detail))
 
-    violations = [violation for violation in found if violation.amount_mw > tolerance + _NOISE]
+    places = {name: place for place, name in enumerate(system.unit_names)}
+    violations = [
+        violation
+        for violation in found
+        if violation.amount_mw > tolerance + _NOISE
+        and violation.amount_mw > _ROUNDING * _size_of_terms(violation, system, rows, places)
+    ]
     violations += [violation for state in grid or () for violation in state.violations]
     return Audit(
         objective=_objective(system, cost, emissions),
@@ -104,6 +111,17 @@ def unit_emission(unit: Unit, p: float) -> float:
     # An output far beyond the limits is still judged, so its exponential must not overflow.
     growth = math.exp(min(unit.em_exp_rate * p, 500.0))
     return unit.em_const + unit.em_lin * p + unit.em_quad * p * p + unit.em_exp_amp * growth
+
+
+def _size_of_terms(
+    violation: Violation, system: System, rows: list[list[float]], places: dict[str, int]
+) -> float:
+    if violation.period is None:
+        return 2 * abs(system.emission_cap or 0.0)
+    row = rows[violation.period - 1]
+    if violation.unit is not None:
+        return 2 * abs(row[places[violation.unit]])
+    return 2 * math.fsum(map(abs, row)) + system.reserve * (violation.kind == "reserve")
 
 
 def _curve_cost(curve: Unit | Fuel, origin: float, p: float) -> float:

@@ -29,9 +29,9 @@ class Breach(NamedTuple):
     amount: float
 
 
-def allowance(size: float) -> float:
+def allowance(size: float, tolerance: float = TOLERANCE) -> float:
     """Return by how much a constraint may be broken, if its terms have this size in all."""
-    return max(ROUNDING * size, TOLERANCE * min(size, 1.0))
+    return max(ROUNDING * size, tolerance * min(size, 1.0))
 
 
 @contextmanager
@@ -50,13 +50,18 @@ def holding(values: Values) -> Iterator[None]:
 
 def breaches(model: Component, variables: Iterable[Component]) -> Iterator[Breach]:
     """Yield what is broken among the domains of `variables`, and in the model."""
+    yield from domain_breaches(variables, TOLERANCE)
+    yield from block_breaches(model, TOLERANCE)
+
+
+def domain_breaches(variables: Iterable[Component], tolerance: float) -> Iterator[Breach]:
+    """Yield the variables that are beyond their bounds, or not whole where they must be."""
     for variable in variables:
-        value = variable.value
-        if amount := _breach(variable, value, *variable.bounds):
+        value, (lower, upper) = variable.value, variable.bounds
+        if amount := _breach(variable, value, lower, upper, tolerance):
             yield Breach(variable, amount)
         elif variable.is_integer() and abs(value - round(value)) > INTEGRALITY:
             yield Breach(variable, abs(value - round(value)))
-    yield from _block_breaches(model)
 
 
 def size_of(expression: Any) -> float:
@@ -64,18 +69,29 @@ def size_of(expression: Any) -> float:
     return _size(expression, lambda variable: abs(variable.value))
 
 
-def _block_breaches(block: Component) -> Iterator[Breach]:
+def evaluate(expression: Any) -> float:
+    """Return an expression's value, and NaN where it has none, as the root of a negative number."""
+    try:
+        return float(pyo.value(expression, exception=False))
+    except (ArithmeticError, TypeError, ValueError):
+        return math.nan
+
+
+def block_breaches(block: Component, tolerance: float) -> Iterator[Breach]:
+    """Yield what is broken in a block or a disjunct, and in the disjuncts that are chosen in it."""
     for constraint in block.component_data_objects(pyo.Constraint, active=True):
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        if amount := _breach(body, pyo.value(body), lower, upper):
+        if amount := _breach(body, evaluate(body), lower, upper, tolerance):
             yield Breach(constraint, amount)
     for sos in block.component_data_objects(pyo.SOSConstraint, active=True):
         weights = sorted(weight for _, weight in sos.get_items())
-        used = [weights.index(w) for x, w in sos.get_items() if _breach(x, x.value, 0, 0)]
+        used = [
+            weights.index(w) for x, w in sos.get_items() if _breach(x, evaluate(x), 0, 0, tolerance)
+        ]
         if used and (excess := max(used) - min(used) + 1 - sos.level) > 0:
             yield Breach(sos, excess)
     for logic in block.component_data_objects(pyo.LogicalConstraint, active=True):
-        if not pyo.value(logic.expr):
+        if evaluate(logic.expr) != 1:
             yield Breach(logic, 1.0)
     for disjunction in block.component_data_objects(Disjunction, active=True):
         chosen = sum(each.indicator_var.value is True for each in disjunction.disjuncts)
@@ -83,21 +99,23 @@ def _block_breaches(block: Component) -> Iterator[Breach]:
             yield Breach(disjunction, abs(chosen - 1))
     for disjunct in block.component_data_objects(Disjunct, active=True):
         if disjunct.indicator_var.value is True:
-            yield from _block_breaches(disjunct)
+            yield from block_breaches(disjunct, tolerance)
 
 
-def _breach(expression: Any, value: float, lower: float | None, upper: float | None) -> float:
+def _breach(
+    expression: Any, value: float, lower: float | None, upper: float | None, tolerance: float
+) -> float:
     if not math.isfinite(value):
         return math.inf
     below = 0.0 if lower is None else lower - value
     above = 0.0 if upper is None else value - upper
     amount = max(below, above, 0.0)
-    if amount <= allowance(abs(value)):
+    if amount <= allowance(abs(value), tolerance):
         return 0.0
-    if amount <= TOLERANCE:
+    if amount <= tolerance:
         # Terms may all be near zero here, and are then judged by how large they could be.
-        return amount if amount > allowance(_size(expression, _reach)) else 0.0
-    return amount if amount > allowance(abs(value) + size_of(expression)) else 0.0
+        return amount if amount > allowance(_size(expression, _reach), tolerance) else 0.0
+    return amount if amount > allowance(abs(value) + size_of(expression), tolerance) else 0.0
 
 
 def _reach(variable: Component) -> float:

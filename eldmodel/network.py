@@ -70,6 +70,9 @@ class NetworkBackend(Protocol):
     def attach_system(self, model: ConcreteModel, system: System) -> None:
         """Put the system's network in place of the model's balance rows."""
 
+    def complete_model(self, model: ConcreteModel, tolerance: float) -> None:
+        """Add the network's limits that the model's values break, and that have no row yet."""
+
     def check_dispatch(
         self,
         system: System,

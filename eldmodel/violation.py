@@ -11,6 +11,9 @@ class Violation:
     "voltage", "reactive" or "angle". `unit` names the unit, line or bus, if there is one.
     `amount_mw` is positive. It is in lb for emission, Mvar for reactive power, per unit for a
     voltage and degrees for an angle.
+
+    In a user's own model, `kind` is "constraint", "limit", "integer" or "disjunction", `constraint`
+    is the name of the component, and the amount is in that component's own units.
     """
 
     kind: str
@@ -18,3 +21,4 @@ class Violation:
     period: int | None
     amount_mw: float
     detail: str = ""
+    constraint: str | None = None

@@ -10,6 +10,7 @@ import click
 import eldmodel
 from eldmodel.cli import flags
 from eldmodel.cli.terminal import Output
+from eldmodel.errors import DataError
 from eldmodel.study.records.documents import Document, document
 from eldmodel.study.report.tables import Block, TextTable, facts
 
@@ -67,7 +68,12 @@ def solvers(names: tuple[str, ...], plugins: tuple[str, ...], as_json: bool) -> 
 def export(load: flags.Loader, case: str, folder: str, as_json: bool) -> None:
     """Write an editable copy of a case to a new folder."""
     output = Output(as_json)
-    system = load(case)
+    from eldmodel.study.calls.cases import is_script
+
+    if is_script(case):
+        raise DataError(f"{case} is a Pyomo model, which tables cannot hold; copy the file instead")
+    (system,) = load([case])
+    assert isinstance(system, eldmodel.System)
     files = sorted(path.name for path in eldmodel.export(system, folder).iterdir())
     text = f"{system.name} is in {folder}: {', '.join(files)}"
     output.show(lambda: document(case=system.name, folder=folder, files=files), [text])

@@ -13,7 +13,7 @@ from eldmodel.cli import flags
 from eldmodel.cli.progress import count_progress, solve_progress
 from eldmodel.cli.terminal import NO, Output
 from eldmodel.study.records.wording import counted
-from eldmodel.study.report.tables import Block, TextTable, facts, fixed, lower_bound, percent
+from eldmodel.study.report.tables import Block, TextTable, facts, fixed, percent
 
 
 @click.command(cls=flags.CaseCommand)
@@ -34,12 +34,13 @@ def verify(
     """Judge a dispatch, a claimed cost, or both.
 
     DISPATCH is a table period,unit,p_mw, a table with a column for each unit, or the JSON of
-    `eld solve`.
+    `eld solve`. For a model it is that JSON or a table variable,value; without it, the values that
+    the model holds are judged.
     """
     output = Output(as_json)
     given = {name: value for name, value in settings.items() if value is not None}
-    system = load(case)
-    with solve_progress() as progress:
+    (system,) = load([case])
+    with solve_progress(system) as progress:
         verdict = study.verify(system, dispatch, progress=progress, **given)
     output.show(verdict.to_dict, _verdict_blocks(verdict))
     if verdict.refuted:
@@ -60,26 +61,23 @@ def literature(time_limit: float, as_json: bool) -> None:
 def _verdict_blocks(verdict: study.Verdict) -> Iterator[Block]:
     from eldmodel.study.report import result_tables
 
-    money, mass = result_tables.units_of(verdict.system)
+    _, mass = result_tables.units_of(verdict.system)
     yield result_tables.title(verdict.system)
     yield from result_tables.grid_tables((verdict.audit and verdict.audit.grid) or ())
     if verdict.violations:
         yield result_tables.violation_table("Violations", verdict.violations)
     broken = f"infeasible, with {counted(len(verdict.violations), 'violation')}"
-    weighted = verdict.system.weight < 1
+    objective = verdict.audit.objective if verdict.audit else None
     yield facts(
         [
             *result_tables.conditions(verdict.system),
             ("dispatch", {None: None, True: "feasible", False: broken}[verdict.feasible]),
-            ("objective", fixed(verdict.audit.objective) if verdict.audit and weighted else None),
-            ("cost", fixed(verdict.cost, 4, money)),
+            *result_tables.totals(verdict.system, objective, verdict.cost),
             ("emission", fixed(verdict.emission, 4, mass)),
             ("loss", result_tables.total_loss(verdict.audit.loss_mw if verdict.audit else None)),
             (
                 "bound",
-                lower_bound(
-                    verdict.bound, money if verdict.bound_on == "cost" else "on the objective"
-                ),
+                result_tables.bound_text(verdict.system, verdict.bound, verdict.bound_on == "cost"),
             ),
             ("gap", percent(verdict.gap)),
             ("scope", verdict.scope),

@@ -1,20 +1,24 @@
 """The flags that several commands share."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import eldmodel
-from eldmodel.errors import EldError
+from eldmodel.errors import DataError, EldError
 from eldmodel.network_settings import FLOWS, SUSCEPTANCES
+
+if TYPE_CHECKING:
+    from eldmodel.study.records.cases import Subject
 
 Command = Callable[..., Any]
 Flag = Callable[[Command], Command]
-Loader = Callable[[str], "eldmodel.System"]
+Loader = Callable[[Sequence[str]], list["Subject"]]
 
 _FIGURES = (".pdf", ".png", ".svg")
 
@@ -47,7 +51,7 @@ class Whole(click.ParamType):
         raise click.BadParameter(f"{value!r} is not a whole number.", ctx, param)
 
 
-# Each is the argument of `eldmodel.load` of the same name.
+# But for `data`, each is the argument of `eldmodel.load` of the same name.
 _CASE_FLAGS: dict[str, dict[str, Any]] = {
     "demand": {"metavar": "MW|FILE", "help": "The demand, or a file with one for each period."},
     "reserve": {"metavar": "MW", "type": float, "help": "Spinning reserve: the least headroom."},
@@ -80,6 +84,7 @@ _CASE_FLAGS: dict[str, dict[str, Any]] = {
         "type": float,
         "help": "The base of per-unit loss coefficients.",
     },
+    "data": {"metavar": "FILE.dat", "help": "The data of an AbstractModel in FILE.py."},
 }
 
 
@@ -97,7 +102,7 @@ class CaseCommand(click.Command):
         changes = {name: ctx.params.pop(name) for name in _CASE_FLAGS}
         changes["without"] = ",".join(changes["without"]) or None
         given = {name: value for name, value in changes.items() if value is not None}
-        ctx.params["load"] = lambda case: eldmodel.load(case, **given)
+        ctx.params["load"] = partial(_load, **given)
         return super().invoke(ctx)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -109,8 +114,24 @@ class CaseCommand(click.Command):
         formatter.write_paragraph()
         formatter.write_text(
             "CASE is a built-in name (see `eld cases`), a case folder, a table of units, "
-            "a MATPOWER .m or pandapower .json file, or pandapower:NAME."
+            "a MATPOWER .m or pandapower .json file, pandapower:NAME, or your own Pyomo model as "
+            "FILE.py or FILE.py:NAME, which is run."
         )
+
+
+def _load(cases: Sequence[str], data: str | None = None, **changes: Any) -> list["Subject"]:
+    from eldmodel.study.calls.cases import is_script, open_case
+
+    scripts = list(filter(is_script, cases))
+    if data is not None and not scripts:
+        raise DataError("--data fills the AbstractModel of a FILE.py, and no case is one")
+    if scripts and changes:
+        flag = next(iter(changes)).replace("_", "-")
+        raise DataError(f"--{flag} cannot change the model of {scripts[0]}; edit that file")
+    return [
+        open_case(case, data) if case in scripts else eldmodel.load(case, **changes)
+        for case in cases
+    ]
 
 
 def _settings(_: click.Context, __: click.Parameter, given: Iterable[str]) -> dict[str, str]:

@@ -8,27 +8,33 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from eldmodel.cli.terminal import printable, tell
-from eldmodel.study.report.tables import lower_bound, percent
+from eldmodel.study.report.tables import percent, proved_bound
 
 if TYPE_CHECKING:
     from rich.progress import Progress
+
+    from eldmodel.study.records.cases import Subject
 
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 5.0
 
 
 @contextmanager
-def solve_progress() -> Iterator[Callable[[float, float | None, float | None], None]]:
+def solve_progress(
+    case: "Subject",
+) -> Iterator[Callable[[float, float | None, float | None], None]]:
     """Yield the callback of one solve. A quick solve shows nothing."""
+    from eldmodel.study.records.cases import sense_of
     from eldmodel.study.records.result import relative_gap
 
     def show(seconds: float, objective: float | None, bound: float | None) -> None:
         if seconds < _QUIET_SECONDS:
             return
+        sense = sense_of(case)
         parts = ["no dispatch yet" if objective is None else f"best {objective:.4f}"]
         if bound is not None and math.isfinite(bound):
-            parts.append(f"bound {lower_bound(bound)}")
-        if (gap := relative_gap(objective, bound)) is not None:
+            parts.append(f"bound {proved_bound(bound, sense=sense)}")
+        if (gap := relative_gap(objective, bound, sense)) is not None:
             parts.append(f"gap {percent(gap)}")
         display.update(f"{seconds:.0f} s: {', '.join(parts)}")
 

@@ -53,15 +53,16 @@ def solve(**given: Any) -> None:
 def pareto(**given: Any) -> None:
     """Trace the front of cost against emission.
 
-    Each point is the least cost under a cap on emission. Ctrl-C gives the front so far.
+    Each point is the least cost under a cap on emission. A model needs two objectives, which take
+    their places. Ctrl-C gives the front so far.
     """
-    _answer("front", study.pareto, count_progress, **given)
+    _answer("front", study.pareto, lambda _: count_progress(), **given)
 
 
 def _answer(
     kind: str,
     call: Callable[..., study.Result | study.Front],
-    watch: Callable[[], AbstractContextManager[object]],
+    watch: Callable[[Any], AbstractContextManager[object]],
     load: flags.Loader,
     case: str,
     plugins: tuple[str, ...],
@@ -79,9 +80,9 @@ def _answer(
         require_own(out, kind)
     if plot is not None:
         require_writable(plot)
-    system = load(case)
+    (system,) = load([case])
     flagged = {name: settings.pop(name) for name in ("seed", "evaluations")}
-    with flags.using_plugins(plugins), watch() as progress:
+    with flags.using_plugins(plugins), watch(system) as progress:
         answer = call(system, progress=progress, options=merged(flagged, options), **settings)
     output.show(answer.to_dict, _blocks(answer))
     found = answer.feasible if isinstance(answer, study.Result) else bool(answer.points)

@@ -50,7 +50,7 @@ def compare(
 ) -> None:
     """Compare solvers over many seeds, beside a proved bound."""
     output = Output(as_json)
-    systems = [load(case) for case in cases]
+    systems = load(cases)
     with count_progress() as progress:
         comparison = study.compare(systems, out=out, progress=progress, **settings)
     output.show(comparison.to_dict, _blocks(comparison))

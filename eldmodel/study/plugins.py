@@ -24,19 +24,20 @@ _LONGEST_ERROR = 400
 
 @dataclass(frozen=True)
 class Plugin:
-    """The source of a Python file that registers solvers when it is imported."""
+    """The source of a Python file that registers solvers when it is run, or declares a model."""
 
     path: str
     source: str
+    kind: str = "plug-in"
 
     @classmethod
-    def read(cls, path: str | PathLike[str]) -> Plugin:
+    def read(cls, path: str | PathLike[str], kind: str = "plug-in") -> Plugin:
         """Read the file, and do not run it yet."""
         try:
-            return cls(str(Path(path).resolve()), decode_source(Path(path).read_bytes()))
+            return cls(str(Path(path).resolve()), decode_source(Path(path).read_bytes()), kind)
         except (OSError, SyntaxError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error
-            raise DataError(f"cannot read the plug-in {path}: {cause}") from None
+            raise DataError(f"cannot read the {kind} {path}: {cause}") from None
 
     @property
     def name(self) -> str:
@@ -62,7 +63,7 @@ class Plugin:
             ORIGINS.update(dict.fromkeys(added, self))
         return tuple(name for name, origin in ORIGINS.items() if origin == self)
 
-    def run(self) -> None:
+    def run(self) -> ModuleType:
         """Run the source as a new module, whose solvers replace those of an earlier run."""
         module = ModuleType(f"eld_plugin_{self.digest[:12]}")
         module.__file__ = self.path
@@ -74,7 +75,10 @@ class Plugin:
         try:
             exec(compile(self.source, self.path, "exec", dont_inherit=True), module.__dict__)
         except (Exception, SystemExit) as error:
-            raise DataError(f"the plug-in {self.name} did not load: {describe(error)}") from error
+            raise DataError(
+                f"the {self.kind} {self.name} did not load: {describe(error)}"
+            ) from error
+        return module
 
 
 def pickle_method(method: Method) -> tuple[bytes, str]:

@@ -46,6 +46,14 @@ def attach_system(model: Model, system: System) -> None:
     declare_block(model, system_layout(system))
 
 
+def complete_model(model: Model, tolerance: float) -> None:
+    """Add the network's limits that the model's values break, and that have no row yet."""
+    if model.network.layout.network.security:
+        from eldnetworks.solved import add_violated_outages
+
+        add_violated_outages(model, tolerance)
+
+
 def check_dispatch(
     system: System, dispatch: np.ndarray, tolerance: float, grid: tuple[GridState, ...] | None
 ) -> tuple[GridState, ...]:

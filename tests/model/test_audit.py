@@ -99,3 +99,11 @@ def test_a_frame_is_read_by_its_units_names():
 def test_a_bad_dispatch_is_refused(dispatch, cause):
     with pytest.raises(DataError, match=cause):
         audit(SYSTEM, dispatch)
+
+
+def test_the_rounding_of_a_system_in_watts_is_no_violation():
+    units = [Unit(name, 0, 2e10, cost_lin=1e-5) for name in "ab"]
+    system = System(units, 3e10)
+    assert audit(system, [[2e10 + 1e-5, 1e10 + 1e-4]]).feasible
+    found = audit(system, [[2e10 + 0.1, 1e10]]).violations
+    assert [violation.kind for violation in found] == ["limit", "balance"]

@@ -19,7 +19,10 @@ class Result(ResultRecord):
     __doc__ = ResultRecord.__doc__
 
     def plot(self) -> Figure:
-        """Draw the dispatch: on the units' cost curves, or over the periods if there are many."""
+        """Draw the dispatch: on the units' cost curves, or over the periods if there are many.
+
+        A model without units and periods has its variables drawn.
+        """
         from eldmodel.study.report.dispatch import draw_dispatch
 
         return draw_dispatch(self)

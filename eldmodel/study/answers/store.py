@@ -11,6 +11,7 @@ from typing import TypeVar
 from eldmodel.errors import DataError, DataWarning
 from eldmodel.files.atomic import PathLike, write_text
 from eldmodel.study.answers.result import Result
+from eldmodel.study.records.cases import Subject
 from eldmodel.study.records.design import Design
 from eldmodel.study.records.documents import (
     FORMAT_VERSION,
@@ -23,7 +24,6 @@ from eldmodel.study.records.documents import (
 )
 from eldmodel.study.records.runs import Run
 from eldmodel.study.report.destinations import MARK, require_own
-from eldmodel.system import System
 
 Record = TypeVar("Record")
 
@@ -67,7 +67,7 @@ class Store:
         self._write(self._run_file(*key), document(**plain(run)))
         self.runs[key] = run
 
-    def _reference_file(self, system: System) -> str:
+    def _reference_file(self, system: Subject) -> str:
         return f"bounds/{self._cases[system.name]}.json"
 
     def _run_file(self, case: str, solver: str, seed: int) -> str:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import astuple, dataclass, fields
 from html import escape
 from typing import TYPE_CHECKING
 
 from eldmodel.auditing import Audit, Violation
+from eldmodel.study.records.cases import SENSES, Subject, sense_of
 from eldmodel.study.records.documents import Document, document
-from eldmodel.system import System
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,9 +22,11 @@ class Verdict:
     `claim` is "impossible", "unsupported", "confirmed" or "not_refuted". `bound` is on the cost,
     unless no cost is claimed and the weight is below 1: `bound_on` is then "objective". `gap` is
     that of a feasible dispatch, or without a dispatch that of a claim which is not impossible.
+
+    For a user's own model, the cost is its objective, whether that is minimised or maximised.
     """
 
-    system: System
+    system: Subject
     audit: Audit | None
     claimed_cost: float | None
     claim: str | None
@@ -42,7 +45,7 @@ class Verdict:
     @property
     def cost(self) -> float | None:
         """What the dispatch costs."""
-        return self.audit.cost if self.audit else None
+        return self.audit.cost if self.audit and not math.isnan(self.audit.cost) else None
 
     @property
     def emission(self) -> float | None:
@@ -69,8 +72,13 @@ class Verdict:
         """Return the document that `eld verify --json` prints."""
         own = "feasible cost emission bound bound_on gap violations notices claimed_cost claim"
         keys = {key: getattr(self, key) for key in (*own.split(), "reason", "scope", "tolerance")}
-        audited = {key: getattr(self.audit, key, None) for key in ("objective", "loss_mw")}
-        return document(case=self.system.name, **keys, **audited)
+        return document(
+            case=self.system.name,
+            **keys,
+            objective=self.audit and self.audit.objective,
+            loss_mw=(self.audit and self.audit.loss_mw) or None,
+            sense=SENSES[sense_of(self.system)],
+        )
 
     def to_pandas(self) -> pd.DataFrame:
         """Return a table with a row for each violation."""

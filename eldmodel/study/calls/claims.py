@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections import Counter
 from collections.abc import Iterable
@@ -16,74 +17,87 @@ from eldmodel.files.sheets.numbers import last_place, lone_number
 from eldmodel.files.writing import number_text
 from eldmodel.study.answers.result import Result
 from eldmodel.study.calls.rounding import range_before_rounding, rounding_of_balance
-from eldmodel.study.calls.solve import solve
+from eldmodel.study.calls.solve import reference_of, solve
+from eldmodel.study.records.cases import MINIMISE, ModelCase, Subject
 from eldmodel.study.running.solving import Progress
 from eldmodel.system import System
 
 _ARITHMETIC = 1e-9  # the relative error of sums, and of a bound, in floating point
+_SIDES = {1: "above", -1: "below"}
+# A value that passes its bound by more than this share does not just match it.
+_FAR_BEYOND = 1e-3
 
 
 @dataclass(frozen=True)
 class Claim:
-    """A figure as it was printed, and its `quantity`: "cost" or "emission"."""
+    """A figure as it was printed, and its `quantity`: "cost", "emission" or "objective"."""
 
     figure: Decimal
     quantity: str = "cost"
+    sense: int = MINIMISE
 
     @classmethod
-    def of(cls, figure: float | str | Decimal, quantity: str = "cost") -> Claim:
+    def of(
+        cls, figure: float | str | Decimal, quantity: str = "cost", sense: int = MINIMISE
+    ) -> Claim:
         """Take a figure. Only a text keeps its trailing zeros, and so its last printed place."""
         what = f"the claimed {quantity}"
         text = (
             str(figure) if isinstance(figure, str | Decimal) else number_text(finite(figure, what))
         )
         with at(what):
-            return cls(lone_number(text), quantity)
+            return cls(lone_number(text), quantity, sense)
 
     @property
     def slack(self) -> float:
         """How far off the true value may be, as printed figures are rounded or cut."""
         return last_place(self.figure) + _ARITHMETIC * abs(float(self.figure))
 
-    def is_below(self, value: float | None) -> bool:
-        """Whether every value that could be printed like this is below `value`."""
-        return value is not None and float(self.figure) + self.slack <= value
+    def beats(self, value: float | None) -> bool:
+        """Whether every value that could be printed like this is better than `value`."""
+        return (
+            value is not None and self.sense * float(self.figure) + self.slack <= self.sense * value
+        )
 
 
 def prove(
-    system: System,
+    system: Subject,
     quantity: str,
     claims: Iterable[Claim],
     time_limit: float | None,
     progress: Progress | None = None,
 ) -> Result:
     """Bound the "cost", the "emission" or the system's own "objective", closely enough to judge."""
-    if quantity != "objective":
+    if isinstance(system, System) and quantity != "objective":
         system = system.replace(weight=float(quantity == "cost"), emission_price=1.0)
     start = time.monotonic()
-    first = solve(system, time_limit=time_limit, progress=progress)
+    if isinstance(system, ModelCase):  # Its values can be judged even if it gets no bound.
+        first = reference_of(system, time_limit, progress)
+    else:
+        first = solve(system, time_limit=time_limit, progress=progress)
     left = None if time_limit is None else time_limit - (time.monotonic() - start)
-    in_gap = any(c.is_below(first.objective) and not c.is_below(first.bound) for c in claims)
+    in_gap = any(c.beats(first.objective) and not c.beats(first.bound) for c in claims)
     if first.status != "optimal" or not in_gap or (left is not None and left <= 0):
         return first
     closer = solve(system, gap=_ARITHMETIC, time_limit=left, progress=progress)
     bounds = [bound for bound in (first.bound, closer.bound) if bound is not None]
-    return replace(first, bound=max(bounds, default=None), interrupted=closer.interrupted)
+    tightest = max(bounds, key=lambda bound: first.sense * bound, default=None)
+    return replace(first, bound=tightest, interrupted=closer.interrupted)
 
 
 def judge(
     claim: Claim, proof: Result, dispatch: Dispatch | None, found: Audit | None
 ) -> tuple[str, str]:
     """Return the verdict on a claim and its reason. `found` is the audit of its dispatch."""
-    faults = list(_faults(claim, proof.system, dispatch, found)) if dispatch and found else []
+    faults = list(_faults(claim, proof.system, dispatch, found)) if found else []
     if proof.status == "infeasible":
         return "impossible", f"The case has no feasible dispatch: {proof.message.rstrip('.')}."
-    if proof.bound is not None and claim.is_below(proof.bound):
-        below = (
-            f"{claim.figure} is {proof.bound - float(claim.figure):.6g} below the proved bound "
-            f"on the {claim.quantity}, {proof.bound:.4f}."
+    if proof.bound is not None and claim.beats(proof.bound):
+        beyond = (
+            f"{claim.figure} is {abs(proof.bound - float(claim.figure)):.6g} "
+            f"{_SIDES[-claim.sense]} the proved bound on the {claim.quantity}, {proof.bound:.4f}."
         )
-        return "impossible", " ".join([below, *faults])
+        return "impossible", " ".join([beyond, *faults])
     if faults:
         return "unsupported", " ".join(faults)
     standing = describe_standing(float(claim.figure), proof, claim.quantity)
@@ -101,23 +115,29 @@ def describe_standing(value: float, proof: Result, quantity: str) -> str:
     if proof.status == "infeasible":
         return "Only the tolerance allows that, as the case has no strictly feasible dispatch."
     if proof.bound is None:
+        if not proof.seconds and proof.message:  # The solver refused the model.
+            return f"No bound is known: {proof.message}"
         return "No bound was proved in the time allowed."
     # An optimum is proved only within a gap, which may show in the places that are printed.
-    is_tight = proof.objective is not None and proof.objective - proof.bound < 1e-4
+    is_tight = proof.objective is not None and abs(proof.objective - proof.bound) < 1e-4
     name = "optimum" if is_tight else "bound"
     name += "" if quantity == "cost" else f" for the {quantity}"
-    excess = value - proof.bound
+    excess = proof.sense * (value - proof.bound)
+    if isinstance(proof.system, ModelCase) and -excess > _FAR_BEYOND * abs(proof.bound) + 1e-4:
+        return f"Only the tolerance lets it pass the proved {name}, {proof.bound:.4f}."
     if excess <= 1e-6 * abs(proof.bound):
         return f"It matches the proved {name}, {proof.bound:.4f}."
     share = f" ({100 * excess / abs(value):.2g}%)" if value else ""
-    return f"It is {excess:.6g}{share} above the proved {name}, {proof.bound:.4f}."
+    return f"It is {excess:.6g}{share} {_SIDES[proof.sense]} the proved {name}, {proof.bound:.4f}."
 
 
-def describe_violations(found: Audit, dispatch: Dispatch) -> str:
+def describe_violations(found: Audit, dispatch: Dispatch | None) -> str:
     """Count what a dispatch breaks, and name the worst."""
     counts = Counter(violation.kind for violation in found.violations)
     kinds = ", ".join(f"{count} {kind}" for kind, count in counts.most_common())
     worst = max(found.violations, key=lambda violation: violation.amount_mw)
+    if dispatch is None:
+        return f"The dispatch is infeasible ({kinds}); {worst.constraint}: {worst.detail}."
     where = [f"unit {worst.unit}"] if worst.kind in ("limit", "zone", "ramp") else []
     where += [f"period {worst.period}"] if worst.period and len(dispatch.mw) > 1 else []
     place = f"{', '.join(where)}: " if where else ""
@@ -127,10 +147,13 @@ def describe_violations(found: Audit, dispatch: Dispatch) -> str:
     return text
 
 
-def _faults(claim: Claim, system: System, dispatch: Dispatch, found: Audit) -> Iterable[str]:
+def _faults(
+    claim: Claim, system: Subject, dispatch: Dispatch | None, found: Audit
+) -> Iterable[str]:
     if not found.feasible:
         yield describe_violations(found, dispatch)
-    low, high = range_before_rounding(claim.quantity, system, dispatch, found)
-    if not low - claim.slack < float(claim.figure) < high + claim.slack:
-        value = getattr(found, claim.quantity)
+    low = high = value = getattr(found, claim.quantity)
+    if dispatch is not None and isinstance(system, System):
+        low, high = range_before_rounding(claim.quantity, system, dispatch, found)
+    if not math.isnan(value) and not low - claim.slack < float(claim.figure) < high + claim.slack:
         yield f"The {claim.quantity} of the dispatch is {value:.4f}, not {claim.figure}."

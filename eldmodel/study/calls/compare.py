@@ -10,18 +10,18 @@ from eldmodel.checks import non_negative
 from eldmodel.errors import DataError, UnsupportedModelError
 from eldmodel.files.atomic import PathLike
 from eldmodel.study.answers.comparison import Comparison
-from eldmodel.study.answers.result import Result
 from eldmodel.study.answers.store import Store
 from eldmodel.study.arguments import count, positive
+from eldmodel.study.calls.cases import Case, is_one_case, keeping_stale_flags, with_one_objective
 from eldmodel.study.calls.entrants import SolverChoice, entrants_of
-from eldmodel.study.calls.solve import Case, Steps, as_system, solve, ticking
+from eldmodel.study.calls.solve import Steps, reference_of, ticking
 from eldmodel.study.plugins import Plugin
+from eldmodel.study.records.cases import ModelCase, Subject
 from eldmodel.study.records.design import Design, Entrant
 from eldmodel.study.records.fingerprints import network_file
 from eldmodel.study.registry import factory, find_solver
 from eldmodel.study.running.pools import Pool, dask_pool, local_pool
 from eldmodel.study.running.tasks import Task
-from eldmodel.system import System
 
 DEFAULT_EVALUATIONS = 100_000
 MAX_RUNS = 100_000
@@ -35,6 +35,7 @@ _TRIAL_TIMEOUT = 20.0
 _log = logging.getLogger(__name__)
 
 
+@keeping_stale_flags()
 def compare(
     cases: Case | Iterable[Case],
     solvers: str | Iterable[SolverChoice] | None = None,
@@ -55,7 +56,8 @@ def compare(
 ) -> Comparison:
     """Run each solver `runs` times on each case, and set the runs against a proved bound.
 
-    A solver is a name, "name:option=value", or a name and a mapping of options. The default is
+    A case is whatever `solve` takes. A solver is a name,
+    "name:option=value", or a name and a mapping of options. The default is
     every heuristic that takes the case. `options` go to each solver that has them. A run may use
     `evaluations`, `time_limit` seconds or both, and 100,000 evaluations if neither is given. It has
     failed if it gives no answer in `timeout` seconds, and succeeds within `success_gap` of the
@@ -106,18 +108,18 @@ def compare(
     return comparison
 
 
-def _systems_of(cases: Case | Iterable[Case]) -> tuple[System, ...]:
+def _systems_of(cases: Case | Iterable[Case]) -> tuple[Subject, ...]:
     """Load the cases, and number those that share a name."""
-    listed = [cases] if isinstance(cases, System | str | os.PathLike) else list(cases)
+    listed = [cases] if is_one_case(cases) else list(cases)  # type: ignore[arg-type]
     if not listed:
         raise DataError("a comparison needs at least one case")
-    systems: dict[str, System] = {}
-    for system in map(as_system, listed):
+    systems: dict[str, Subject] = {}
+    for system in map(with_one_objective, listed):
         name, number = system.name, 1
         while name in systems:
             number += 1
             name = f"{system.name} ({number})"
-        systems[name] = system.replace(name=name)
+        systems[name] = replace(system, name=name)
     return tuple(systems.values())
 
 
@@ -162,7 +164,7 @@ class _Study:
         pairs = len(self.design.systems) * len(self.design.entrants) - len(self.refusals)
         return len(self.store.runs), pairs * self.design.runs
 
-    def _try_solvers(self, system: System, skip_refusals: bool) -> None:
+    def _try_solvers(self, system: Subject, skip_refusals: bool) -> None:
         """Give each solver a short trial, which finds refusals and fills the compiler's cache."""
         self.show(f"{system.name}: trying the solvers")
         firsts: dict[str, Task] = {}
@@ -185,21 +187,16 @@ class _Study:
                         raise UnsupportedModelError(f"{system.name}: {run.message}")
                     self.refusals[system.name, task.entrant.label] = run.message
 
-    def _prove_bound(self, system: System) -> None:
+    def _prove_bound(self, system: Subject) -> None:
         if system.name in self.store.references:
             return
         watch = ticking(self.progress, *self._count(), f"{system.name}: proving the bound")
-        try:
-            reference = solve(system, time_limit=self.design.bound_time_limit, progress=watch)
-        except UnsupportedModelError as error:
-            reference = Result(
-                system=system, solver="exact", status="no_solution", message=str(error)
-            )
+        reference = reference_of(system, self.design.bound_time_limit, watch)
         if reference.interrupted:
             raise KeyboardInterrupt
         self.store.add_reference(reference)
 
-    def _run(self, system: System) -> None:
+    def _run(self, system: Subject) -> None:
         reference = self.store.references[system.name]
         if reference.status == "infeasible":
             return
@@ -215,7 +212,7 @@ class _Study:
                 )
             self.show(system.name)
 
-    def _missing(self, system: System) -> list[Task]:
+    def _missing(self, system: Subject) -> list[Task]:
         """Return the runs still to do, seed by seed, so that a study cut short is still fair."""
         network = network_file(system)
         tasks = [
@@ -229,7 +226,7 @@ class _Study:
             if (system.name, task.entrant.label, seed) not in self.store.runs
         ]
 
-    def _task(self, system: System, entrant: Entrant, network: bytes | None) -> Task:
+    def _task(self, system: Subject, entrant: Entrant, network: bytes | None) -> Task:
         evaluations, time_limit = self.design.evaluations, self.design.time_limit
         if "evaluations" not in find_solver(entrant.solver).method.options:
             evaluations, time_limit = None, time_limit or self.design.bound_time_limit
@@ -239,7 +236,10 @@ class _Study:
             patience = 2 * time_limit
         else:
             # Ample for an algorithm in plain Python that evaluates one dispatch at a time.
-            patience = (evaluations or 0) * (1e-3 + 1e-5 * len(system.units) * system.periods)
+            size = (
+                system.size if isinstance(system, ModelCase) else len(system.units) * system.periods
+            )
+            patience = (evaluations or 0) * (1e-3 + 1e-5 * size)
         return Task(
             system=system,
             entrant=entrant,

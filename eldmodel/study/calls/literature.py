@@ -105,6 +105,7 @@ def _chosen(claims: list[Printed], cases: Iterable[str] | None) -> list[Printed]
 def _finding(printed: Printed, proof: Result, paper: dict[str, str]) -> Finding:
     (problem, claim, row), dispatch, found = printed, printed.dispatch, None
     if dispatch is not None:
+        assert isinstance(proof.system, System)
         # Nobody can print a dispatch that balances more closely than its own rounding.
         found = audit(proof.system, dispatch.mw, max(TOLERANCE, rounding_of_balance(dispatch)))
     verdict, reason = judge(claim, proof, dispatch, found)
@@ -128,7 +129,7 @@ def _finding(printed: Printed, proof: Result, paper: dict[str, str]) -> Finding:
 def _remarks(printed: Printed, proof: Result, found: Audit | None) -> Iterator[str]:
     """Check the other figures that are printed with a claim."""
     mean, loss = printed.row["mean"], printed.row["loss"]
-    if mean and Claim.of(mean).is_below(proof.bound):
+    if mean and Claim.of(mean).beats(proof.bound):
         yield f"The printed mean, {mean}, is below the bound too."
     if loss and found:
         recomputed = sum(found.loss_mw)

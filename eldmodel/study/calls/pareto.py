@@ -1,25 +1,23 @@
 """Trace the front by ε-constraint. Weights would miss its non-convex parts."""
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 
-from eldmodel.errors import DataError, DataWarning
 from eldmodel.study.answers.front import Front
-from eldmodel.study.answers.result import Result
 from eldmodel.study.arguments import count
-from eldmodel.study.calls.solve import Case, Steps, as_system, solve, ticking
+from eldmodel.study.calls.cases import Case, keeping_stale_flags, open_case
+from eldmodel.study.calls.solve import Steps, solver_settings, ticking
+from eldmodel.study.calls.tradeoffs import Aim, Solved, Tradeoff, tradeoff_of
 from eldmodel.study.records.front import Point
 from eldmodel.study.records.result import relative_gap
-from eldmodel.system import System
 
 MAX_POINTS = 10_000
 # Costs or emissions closer than this share are the same, to a solver's tolerance.
 _SAME = 1e-8
 
 
+@keeping_stale_flags()
 def pareto(
     case: Case,
     *,
@@ -32,109 +30,81 @@ def pareto(
 ) -> Front:
     """Find the least cost under evenly spaced caps on emission, between the front's two ends.
 
+    A Pyomo model needs two objectives. Its first, or the active one, takes the place of cost.
     `time_limit` is for each point. A system's own emission cap cuts the front short. `progress`
     gets the points done, their total and a label. Ctrl-C gives the front so far.
     """
-    system = _for_cost(as_system(case))
+    tradeoff = tradeoff_of(open_case(case))
     points = count(points, "the number of points", 2, MAX_POINTS)
-    solve_point = partial(solve, solver=solver, gap=gap, time_limit=time_limit, options=options)
-    solved: list[Result] = []
+    name, settings = solver_settings(solver, options, gap, time_limit)
+    solved: list[Solved] = []
     try:
-        for problem in _problems(system, points, solved):
-            done = min(len(_undominated(system, solved)), points - 1)
-            watch = ticking(progress, done, points, _label(problem))
-            solved.append(solve_point(problem, progress=watch))
-            if solved[-1].interrupted:
+        for aim in _aims(tradeoff, points, solved):
+            done = min(len(_undominated(tradeoff, solved)), points - 1)
+            watch = ticking(progress, done, points, tradeoff.label(aim))
+            solved.append(tradeoff.solve(aim, name, settings, watch))
+            if solved[-1].result.interrupted:
                 raise KeyboardInterrupt
     except KeyboardInterrupt:
-        return replace(_front(system, solved), interrupted=True)
-    return _front(system, solved)
+        return replace(_front(tradeoff, solved), interrupted=True)
+    return _front(tradeoff, solved)
 
 
-def _for_cost(system: System) -> System:
-    if not system.has_emission:
-        raise DataError(f"{system.name} has no emission coefficients, so it has no front")
-    if system.weight != 1:
-        warnings.warn("a front covers every weight, so the weight is not used", DataWarning, 3)
-    return system.replace(weight=1.0, emission_price=1.0)
-
-
-def _label(problem: System) -> str:
-    if problem.weight == 0:
-        return "least emission"
-    return "least cost" + (
-        "" if problem.emission_cap is None else f" at {problem.emission_cap:g} lb"
-    )
-
-
-def _problems(system: System, points: int, solved: list[Result]) -> Iterator[System]:
+def _aims(tradeoff: Tradeoff, points: int, solved: list[Solved]) -> Iterator[Aim]:
     """Yield the next problem to solve, given the results that the caller has added to `solved`."""
-    yield system
-    if solved[0].status == "infeasible":
+    yield Aim("cost", tradeoff.cap)
+    if solved[0].result.status == "infeasible":
         return
-    yield system.replace(weight=0.0, emission_cap=None)
-    if (cleanest := solved[1].emission) is not None and _may_tie_in_emission(system):
-        cap = cleanest + 0.1 * _SAME * abs(cleanest)
-        if cap < _cap(system):
-            yield system.replace(emission_cap=cap)
-    ends = _undominated(system, solved)
+    yield Aim("emission")
+    cheapest, cleanest = (each.point for each in solved)
+    if cleanest is not None and tradeoff.may_tie("emission"):
+        cap = cleanest.emission + 0.1 * _SAME * abs(cleanest.emission)
+        if cap < tradeoff.cap:
+            yield Aim("cost", cap)
+    if cheapest is not None and tradeoff.may_tie("cost"):
+        yield Aim("emission", cheapest.cost + 0.1 * _SAME * abs(cheapest.cost))
+    ends = _undominated(tradeoff, solved)
     if len(ends) < 2:
         return
     most, least = ends[0].emission, ends[-1].emission
     for step in range(1, points - 1):
         cap = most - (most - least) * step / (points - 1)
         if not any(low <= cap <= high for low, high in _settled(solved)):
-            yield system.replace(emission_cap=cap)
+            yield Aim("cost", cap)
     # Where the front has a break, several caps give one point. Look between the others instead.
-    while len(_undominated(system, solved)) < points and len(solved) < 2 * points:
-        width, low = max(_unsettled(solved, least), default=(0.0, least))
-        if width <= 100 * _SAME * abs(most):
+    while len(_undominated(tradeoff, solved)) < points and len(solved) < 2 * points:
+        width, low = max(_unsettled(solved, least, most), default=(0.0, least))
+        if width <= 100 * _SAME * max(abs(most), abs(least)):
             return
-        yield system.replace(emission_cap=low + width / 2)
+        yield Aim("cost", low + width / 2)
 
 
-def _may_tie_in_emission(system: System) -> bool:
-    """Return whether two units have straight emission curves, and so may trade output for free.
-
-    The least emission is then reached at many costs, and the front ends at the lowest of them.
-    """
-    movable = [unit for unit in system.units if unit.online and unit.p_min < unit.p_max]
-    return sum(not (u.em_quad or u.em_exp_amp * u.em_exp_rate) for u in movable) > 1
-
-
-def _unsettled(solved: list[Result], least: float) -> Iterator[tuple[float, float]]:
+def _unsettled(solved: list[Solved], least: float, most: float) -> Iterator[tuple[float, float]]:
     """Yield the width and the start of each span of caps that is still unknown."""
     reached = least
     for low, high in sorted(_settled(solved)):
-        if reached < low < math.inf:
-            yield low - reached, reached
+        if reached < min(low, most) and low < math.inf:
+            yield min(low, most) - reached, reached
         reached = max(reached, high)
 
 
-def _settled(solved: list[Result]) -> list[tuple[float, float]]:
+def _settled(solved: list[Solved]) -> list[tuple[float, float]]:
     """Return the spans of caps that need no solve: an optimum serves every cap that it meets."""
     spans = []
-    for result in solved:
-        cap = _cap(result.system)
-        if result.system.weight == 1:
+    for (minimised, cap), result, point in solved:
+        if minimised == "cost":
             proved = result.status == "optimal" or cap == math.inf
-            reach = result.emission if proved and result.emission is not None else cap
-            spans.append((min(reach, cap), cap))
+            spans.append((min(point.emission, cap) if proved and point else cap, cap))
     return spans
 
 
-def _cap(system: System) -> float:
-    return math.inf if system.emission_cap is None else system.emission_cap
-
-
-def _undominated(system: System, solved: list[Result]) -> list[Point]:
+def _undominated(tradeoff: Tradeoff, solved: list[Solved]) -> list[Point]:
     """Return the points in order of cost, each of which emits less than the one before."""
     found = [
-        Point(result.cost, result.emission, result.dispatch)
-        for result in solved
-        if result.dispatch is not None and result.cost is not None and result.emission is not None
+        point
+        for aim, _, point in solved
         # The least emission is sought without the system's own cap, and may miss it.
-        if result.system.weight == 1 or result.emission <= _cap(system)
+        if point is not None and (aim.minimised == "cost" or point.emission <= tradeoff.cap)
     ]
     kept: list[Point] = []
     for point in sorted(found, key=lambda point: (point.cost, point.emission)):
@@ -146,30 +116,32 @@ def _undominated(system: System, solved: list[Result]) -> list[Point]:
     return kept
 
 
-def _front(system: System, solved: list[Result]) -> Front:
-    points = _undominated(system, solved)
+def _front(tradeoff: Tradeoff, solved: list[Solved]) -> Front:
+    points, results = _undominated(tradeoff, solved), [each.result for each in solved]
     if not points:
-        return Front(system, (), solved[0].message if solved else "")
-    cleanest = len(points) > 1 and any(r.system.weight == 0 and r.feasible for r in solved)
+        return Front(tradeoff.case, (), results[0].message if results else "")
+    cleanest = len(points) > 1 and any(
+        each.aim == Aim("emission") and each.point for each in solved
+    )
     bounded = [_bounded(point, solved, cleanest and point is points[-1]) for point in points]
-    missed = sum(result.status == "no_solution" for result in solved)
+    missed = sum(result.status == "no_solution" for result in results)
     message = f"{missed} of {len(solved)} solves found no dispatch" if missed else ""
-    scope = next((result.scope for result in solved if result.scope), "")
-    return Front(system, _with_compromise(bounded), message, scope)
+    scope = next((result.scope for result in results if result.scope), "")
+    signed = tuple(map(tradeoff.signed, _with_compromise(bounded)))
+    return Front(tradeoff.case, signed, message, scope)
 
 
-def _bounded(point: Point, solved: list[Result], cleanest: bool) -> Point:
+def _bounded(point: Point, solved: list[Solved], cleanest: bool) -> Point:
     if cleanest:
         minimised, value = "emission", point.emission
-        valid = [result for result in solved if result.system.weight == 0]
+        valid = [result for aim, result, _ in solved if aim == Aim("emission")]
     else:
         # A bound under one cap holds under every tighter cap.
         minimised, value = "cost", point.cost
         valid = [
             result
-            for result in solved
-            if result.system.weight == 1
-            and (_cap(result.system) >= point.emission or result.dispatch is point.dispatch)
+            for aim, result, own in solved
+            if aim.minimised == "cost" and (aim.cap >= point.emission or own is point)
         ]
     bounds = [min(result.bound, value) for result in valid if result.bound is not None]
     bound = max(bounds, default=None)

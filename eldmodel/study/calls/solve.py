@@ -1,20 +1,19 @@
 """Solve a case by a solver's name, and audit the answer."""
 
 from collections.abc import Callable, Mapping
-from os import PathLike
 
-import eldmodel
-from eldmodel.errors import DataError
+from eldmodel.errors import DataError, UnsupportedModelError
 from eldmodel.study.answers.result import Result
+from eldmodel.study.calls.cases import Case, keeping_stale_flags, with_one_objective
+from eldmodel.study.records.cases import Subject
 from eldmodel.study.registry import find_solver, parse_solver
-from eldmodel.study.running.solving import Progress, solve_model
-from eldmodel.system import System
+from eldmodel.study.running.solving import Progress, model_of, solve_model
 
-Case = System | str | PathLike[str]
 # Called with the steps done, their total and a label.
 Steps = Callable[[int, int, str], None]
 
 
+@keeping_stale_flags()
 def solve(
     case: Case,
     solver: str = "exact",
@@ -24,17 +23,27 @@ def solve(
     options: Mapping[str, object] | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Solve a system, or the case that `eldmodel.load` finds, and audit the dispatch.
+    """Solve a case, and audit the dispatch.
+
+    `case` is a System, whatever `eldmodel.load` takes, a Pyomo model, which is not changed, a
+    function that returns one, or "FILE.py" or "FILE.py:NAME", which is run.
 
     `solver` is a name, or "name:option=value". `options` are the solver's own, such as `seed` and
     `evaluations`. `progress` is called now and then with the seconds used, the best objective and
     the bound. A time limit or Ctrl-C gives the best dispatch so far.
     """
-    system = as_system(case)
+    system = with_one_objective(case)
+    name, settings = solver_settings(solver, options, gap, time_limit)
+    return solve_model(system, model_of(system), name, settings, progress)
+
+
+def solver_settings(
+    solver: str, options: Mapping[str, object] | None, gap: float | None, time_limit: float | None
+) -> tuple[str, dict[str, object]]:
+    """Return a solver's name, and its options from wherever they were given."""
     name, in_name = parse_solver(solver)
     find_solver(name)  # A mistyped name is refused before a large model is built.
-    settings = merged(options or {}, in_name, {"gap": gap, "time_limit": time_limit})
-    return solve_model(system, eldmodel.build_model(system), name, settings, progress)
+    return name, merged(options or {}, in_name, {"gap": gap, "time_limit": time_limit})
 
 
 def merged(*sources: Mapping[str, object]) -> dict[str, object]:
@@ -64,6 +73,9 @@ def ticking(progress: Steps | None, done: int, total: int, label: str) -> Progre
     return tick
 
 
-def as_system(case: Case) -> System:
-    """Return the system itself, or load the case."""
-    return case if isinstance(case, System) else eldmodel.load(case)
+def reference_of(case: Subject, time_limit: float | None, progress: Progress | None) -> Result:
+    """Return the exact solver's answer. If it refuses the case, the message says why."""
+    try:
+        return solve(case, time_limit=time_limit, progress=progress)
+    except UnsupportedModelError as error:
+        return Result(system=case, solver="exact", status="no_solution", message=str(error))

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Mapping
 from decimal import Decimal
 from os import PathLike
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -12,11 +13,14 @@ from eldmodel.auditing import Audit, audit
 from eldmodel.errors import DataError
 from eldmodel.files.dispatches.dispatch_file import Dispatch, read_dispatch
 from eldmodel.files.dispatches.frames import as_table
+from eldmodel.files.dispatches.variable_file import Values, as_values, read_variables
+from eldmodel.files.notices import tell
 from eldmodel.network import GridState
 from eldmodel.study.answers.result import Result
 from eldmodel.study.answers.verdict import Verdict
+from eldmodel.study.calls.cases import Case, keeping_stale_flags, with_one_objective
 from eldmodel.study.calls.claims import Claim, describe_standing, describe_violations, judge, prove
-from eldmodel.study.calls.solve import Case, as_system
+from eldmodel.study.records.cases import ModelCase, sense_of
 from eldmodel.study.records.result import relative_gap
 from eldmodel.study.running.solving import Progress, solve_model
 from eldmodel.system import System
@@ -27,6 +31,7 @@ Outputs = str | PathLike[str] | Result | ArrayLike | Mapping[str, ArrayLike]
 TOLERANCE = 0.001  # MW
 
 
+@keeping_stale_flags()
 def verify(
     case: Case,
     dispatch: Outputs | None = None,
@@ -41,24 +46,34 @@ def verify(
     `dispatch` is a file, a Result, rows of MW, or a data frame or dictionary by unit. A claim may
     be off by a unit in its last printed place, so give it as text: "8234.070" claims more than
     8234.07. `tolerance` is in MW. `time_limit` and `progress` are for the search for the bound.
+
+    For a Pyomo model the cost is the objective, and `tolerance` is in each constraint's own units.
+    The values that it holds are judged, with those of `dispatch` put in: a file, a Result, or a
+    mapping from variables or their names. If it lacks values, a claim is judged alone.
     """
-    if dispatch is None and claimed_cost is None:
+    system = with_one_objective(case)
+    sense, given = sense_of(system), None
+    if isinstance(system, ModelCase):
+        bound_on = "objective"
+        claim = None if claimed_cost is None else Claim.of(claimed_cost, bound_on, sense)
+        found = _audit_values(system, dispatch, tolerance, needed=claim is None)
+    elif dispatch is None and claimed_cost is None:
         raise DataError("there is nothing to verify; give a dispatch, a claimed cost, or both")
-    system = as_system(case)
-    claim = None if claimed_cost is None else Claim.of(claimed_cost)
-    given = None if dispatch is None else _as_dispatch(dispatch, system)
-    found = _audit(system, given, tolerance, time_limit) if given else None
-    bound_on = "cost" if claim or system.weight == 1 else "objective"
+    else:
+        claim = None if claimed_cost is None else Claim.of(claimed_cost)
+        given = None if dispatch is None else _as_dispatch(dispatch, system)
+        found = _audit(system, given, tolerance, time_limit) if given else None
+        bound_on = "cost" if claim or system.weight == 1 else "objective"
     proof = prove(system, bound_on, [claim] if claim else [], time_limit, progress)
 
     word, reason, value = None, "", None
     if claim:
         word, reason = judge(claim, proof, given, found)
         value = float(claim.figure) if word == "not_refuted" else None
-    if given and found and found.feasible:
+    if found and found.feasible:
         value = getattr(found, bound_on)
         reason = reason or f"The dispatch is feasible. {describe_standing(value, proof, bound_on)}"
-    elif given and found:
+    elif found:
         reason = reason or describe_violations(found, given)
     return Verdict(
         system=system,
@@ -68,10 +83,48 @@ def verify(
         reason=reason,
         bound=proof.bound,
         bound_on=bound_on,
-        gap=relative_gap(value, proof.bound),
+        gap=relative_gap(value, proof.bound, sense),
         scope=proof.scope,
         tolerance=tolerance,
     )
+
+
+def _audit_values(
+    case: ModelCase, dispatch: Outputs | None, tolerance: float, needed: bool
+) -> Audit | None:
+    from eldmodel.study.models.auditing import MissingValuesError, audit_model
+    from eldmodel.study.models.values import values_of
+
+    model = case.build()
+    values = None if dispatch is None else _as_values(dispatch, case)
+    try:
+        found = audit_model(model, values, tolerance)
+    except MissingValuesError as missing:
+        if needed or values is not None:
+            raise DataError(f"{case.name} cannot be judged: {missing}") from None
+        tell(f"{case.name}: only the claim is judged, as {missing}")
+        return None
+    if values is not None and len(values) < sum(x is not None for x in values_of(model).values()):
+        tell(f"{case.name}: what the dispatch leaves out is taken from the model")
+    return found
+
+
+def _as_values(dispatch: Outputs, case: ModelCase) -> Values:
+    if isinstance(dispatch, str | PathLike):
+        return read_variables(dispatch, case.size)
+    if isinstance(dispatch, Result):
+        if not dispatch.feasible:
+            raise DataError(f"the result holds no dispatch: its status is {dispatch.status}")
+        outputs = dispatch.records()
+        return dict(dispatch.variables or {f"p[{unit},{t}]": mw for t, unit, mw, _ in outputs})
+    table: Any = dispatch
+    if "value" in getattr(table, "columns", ()):
+        table = (table.set_index("variable") if "variable" in table else table)["value"].dropna()
+    elif isinstance(table, Mapping) and "format_version" in table:
+        table = table.get("variables")
+    if not hasattr(table, "items") or hasattr(table, "columns"):
+        raise DataError("give the values of a model by name, as in {'p[north,1]': 300}")
+    return as_values(table.items())
 
 
 def _audit(system: System, given: Dispatch, tolerance: float, time_limit: float | None) -> Audit:

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 import eldmodel
 from eldmodel.study.arguments import one_of
 from eldmodel.study.records import statistics
+from eldmodel.study.records.cases import SENSES
 from eldmodel.study.records.design import Design
 from eldmodel.study.records.documents import Document, document
 from eldmodel.study.records.result import ResultRecord
@@ -66,13 +67,13 @@ class ComparisonRecord:
         return tuple(
             test
             for case in self.references
-            for test in statistics.pair_tests(case, self._samples(case))
+            for test in statistics.pair_tests(case, self._scores(case))
         )
 
     @cached_property
     def friedman(self) -> Friedman | None:
         """The rank test across cases, where there are two cases and three solvers."""
-        return statistics.friedman([each for each in map(self._samples, self.references) if each])
+        return statistics.friedman([each for each in map(self._scores, self.references) if each])
 
     @property
     def versions(self) -> dict[str, str]:
@@ -110,7 +111,9 @@ class ComparisonRecord:
         return document(
             rows=self.rows,
             cases=[
-                {"case": case} | _pick(reference, proved) | {"notes": self.notes(case)}
+                {"case": case, "sense": SENSES[reference.sense]}
+                | _pick(reference, proved)
+                | {"notes": self.notes(case)}
                 for case, reference in self.references.items()
             ],
             frequencies=self.frequencies,
@@ -149,6 +152,14 @@ class ComparisonRecord:
     def __repr__(self) -> str:
         solvers, cases = counted(len(self.design.entrants), "solver"), ", ".join(self.references)
         return f"<Comparison of {solvers} on {cases}: {counted(len(self.runs), 'run')}>"
+
+    def _scores(self, case: str) -> Samples:
+        """Return the objectives with the sign that makes less better."""
+        sense = self.references[case].sense
+        return {
+            solver: [None if value is None else sense * value for value in values]
+            for solver, values in self._samples(case).items()
+        }
 
     def _samples(self, case: str) -> Samples:
         groups = self.runs_of(case).items()

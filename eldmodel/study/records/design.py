@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import eldmodel
 from eldmodel.study.plugins import Plugin
+from eldmodel.study.records.cases import Subject
 from eldmodel.study.records.documents import Document, plain
-from eldmodel.study.records.fingerprints import system_digest
+from eldmodel.study.records.fingerprints import digest_of
 from eldmodel.study.records.wording import counted
-from eldmodel.system import System
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Entrant:
 class Design:
     """Everything that decides the runs. Run k of each solver has the seed `seed` + k."""
 
-    systems: tuple[System, ...]
+    systems: tuple[Subject, ...]
     entrants: tuple[Entrant, ...]
     runs: int
     seed: int
@@ -54,9 +54,7 @@ class Design:
         """Return what two studies must share for the runs of one to serve the other."""
         return plain(
             {
-                "cases": [
-                    {"name": each.name, "sha256": system_digest(each)} for each in self.systems
-                ],
+                "cases": [{"name": each.name, "sha256": digest_of(each)} for each in self.systems],
                 "solvers": [
                     {"name": each.label, "options": each.options, "sha256": each.code_digest}
                     for each in self.entrants

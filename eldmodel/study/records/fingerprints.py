@@ -3,10 +3,15 @@
 import dataclasses
 import hashlib
 import json
+from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from eldmodel.network_settings import Network
+from eldmodel.study.records.cases import ModelCase, Subject
 from eldmodel.study.records.documents import Json, plain
+from eldmodel.study.registry import Model
 from eldmodel.system import Losses, System
 from eldmodel.unit import Fuel, Unit
 
@@ -24,19 +29,25 @@ _ALWAYS = {
 }
 
 
-def network_file(system: System) -> bytes | None:
-    """Return the content of the system's network, if that is a file."""
-    if system.network is None or not Path(system.network.source).is_file():
+def network_file(case: Subject) -> bytes | None:
+    """Return the content of a system's network, if that is a file. A model carries its own."""
+    if isinstance(case, ModelCase) or case.network is None:
         return None
-    return Path(system.network.source).read_bytes()
+    return source.read_bytes() if (source := Path(case.network.source)).is_file() else None
 
 
-def system_digest(system: System) -> str:
+def digest_of(case: Subject) -> str:
     """Fingerprint the data, and not where they are kept."""
-    data = _stated(system.replace(source=""))
-    if (content := network_file(system)) is not None:
+    if isinstance(case, ModelCase):
+        return _model_digest(case)
+    data = _stated(case.replace(source=""))
+    if (content := network_file(case)) is not None:
         data["network"]["source"] = hashlib.sha256(content).hexdigest()
-    return hashlib.sha256(json.dumps(data).encode()).hexdigest()
+    return _hashed(json.dumps(data))
+
+
+def _hashed(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
 
 
 def _stated(value: object) -> Json:
@@ -56,3 +67,55 @@ def _stated(value: object) -> Json:
 def _default(field: dataclasses.Field[object]) -> object:
     factory = field.default_factory
     return field.default if factory is dataclasses.MISSING else factory()
+
+
+@lru_cache(maxsize=16)
+def _model_digest(case: ModelCase) -> str:
+    """Fingerprint what a model states. The values of its free variables are no part of that.
+
+    Nor is any order, which for a model that is built from a Python set changes with each process.
+    """
+    return _hashed("\n".join(sorted(_statements(case.build()))))
+
+
+def _statements(model: Model) -> Iterator[str]:
+    import pyomo.environ as pyo
+    from pyomo.core.expr import StreamBasedExpressionVisitor, SumExpression
+    from pyomo.core.expr.relational_expr import RelationalExpression
+    from pyomo.gdp import Disjunct, Disjunction
+
+    def every(*kinds: type, active: bool | None = True) -> Iterator[Any]:
+        return model.component_data_objects(kinds, active, descend_into=(pyo.Block, Disjunct))
+
+    names = {id(each): each.name for each in every(pyo.Var, pyo.BooleanVar, active=None)}
+
+    def leaf(_: Any, child: Any, __: int) -> tuple[bool, str | None]:
+        if not pyo.is_potentially_variable(child):
+            return False, repr(float(pyo.value(child)))
+        if child.is_expression_type():
+            return True, None
+        return False, names.get(id(child)) or child.name
+
+    def branch(node: Any, parts: list[str]) -> str:
+        if node.is_named_expression_type():
+            return parts[0]
+        if isinstance(node, SumExpression):
+            return _hashed(repr(("sum", sorted(parts))))
+        # A comparison has no name. Pyomo takes only those that are not strict.
+        kind = node.__class__.__name__ if isinstance(node, RelationalExpression) else node.getname()
+        return _hashed(repr((kind, parts)))
+
+    walk = StreamBasedExpressionVisitor(
+        initializeWalker=lambda root: leaf(None, root, 0), beforeChild=leaf, exitNode=branch
+    ).walk_expression
+    for each in every(pyo.Var, pyo.BooleanVar, active=None):
+        domain = each.ctype is pyo.Var and (plain(each.bounds), each.domain.get_interval())
+        yield repr((names[id(each)], domain, plain(each.value) if each.fixed else None))
+    for each in every(pyo.Constraint, pyo.LogicalConstraint, pyo.Objective):
+        yield repr((each.name, walk(each.expr), int(getattr(each, "sense", 0))))
+    for each in every(pyo.SOSConstraint):
+        yield repr((each.name, each.level, sorted((x.name, w) for x, w in each.get_items())))
+    for each in every(Disjunction):
+        yield repr((each.name, each.xor, sorted(disjunct.name for disjunct in each.disjuncts)))
+    if layout := getattr(model.component("network"), "layout", None):
+        yield repr(("security", layout.network.security))  # whose rows may be left unwritten

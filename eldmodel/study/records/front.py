@@ -1,13 +1,13 @@
-"""A front of cost against emission."""
+"""A front of cost against emission, or of a model's first objective against its second."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING
 
+from eldmodel.study.records.cases import MINIMISE, SENSES, ModelCase, Objective, Subject, outline_of
 from eldmodel.study.records.documents import Document, document
-from eldmodel.study.records.result import Table
-from eldmodel.system import System
+from eldmodel.study.records.result import Table, Values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,27 +19,38 @@ class Point:
 
     `bound` and `gap` are of the quantity that is `minimised`. For "cost", no dispatch that emits
     as little costs less than the bound. For "emission", at the front's end, none emits less.
+
+    For a user's own model, cost stands for its first objective and emission for its second, each
+    in its own sense.
     """
 
     cost: float
     emission: float
-    dispatch: Table
+    dispatch: Table | None
     minimised: str = "cost"
     bound: float | None = None
     gap: float | None = None
     membership: float = 1.0
     compromise: bool = False
+    variables: Values | None = None
 
 
 @dataclass(frozen=True, repr=False)
 class FrontRecord:
     """Points from the least cost to the least emission, none of which dominates another."""
 
-    system: System
+    system: Subject
     points: tuple[Point, ...]
     message: str = ""
     scope: str = ""
     interrupted: bool = False
+
+    @property
+    def objectives(self) -> tuple[Objective, ...]:
+        """What the points' `cost` and `emission` stand for."""
+        if isinstance(self.system, ModelCase):
+            return self.system.objectives
+        return Objective("cost", MINIMISE), Objective("emission", MINIMISE)
 
     @property
     def compromise(self) -> Point | None:
@@ -48,9 +59,11 @@ class FrontRecord:
 
     def to_dict(self) -> Document:
         """Return the document that `eld pareto --json` prints."""
+        outline = outline_of(self.system)
         return document(
             case=self.system.name,
-            units=self.system.unit_names,
+            units=None if outline is None else outline.unit_names,
+            objectives=[{"name": o.name, "sense": SENSES[o.sense]} for o in self.objectives],
             points=self.points,
             message=self.message,
             scope=self.scope,
@@ -61,7 +74,9 @@ class FrontRecord:
         """Return a row for each point, without its dispatch."""
         import pandas as pd
 
-        columns = [each.name for each in fields(Point) if each.name != "dispatch"]
+        columns = [
+            each.name for each in fields(Point) if each.name not in ("dispatch", "variables")
+        ]
         return pd.DataFrame(
             [[getattr(point, name) for name in columns] for point in self.points], columns=columns
         )

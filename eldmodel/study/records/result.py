@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Self
 
 from eldmodel.auditing import Violation
 from eldmodel.network import BusState, GridState, LineState
+from eldmodel.study.records.cases import MINIMISE, SENSES, Subject, outline_of, sense_of
 from eldmodel.study.records.documents import Document, document, frozen
-from eldmodel.system import System
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Table = tuple[tuple[float, ...], ...]
+# The value of each variable of a model, by its name. One that nothing uses may have none.
+Values = Mapping[str, float | None]
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -25,9 +27,11 @@ class ResultRecord:
     and `scope` says what it covers. Tables have a row for each period. `history` lists the
     evaluations used and the objective at each improvement. A dispatch that fails the audit is
     withheld, and `violations` says why.
+
+    For a user's own model, `cost` repeats the objective, and `variables` is the answer.
     """
 
-    system: System
+    system: Subject
     solver: str
     status: str
     objective: float | None = None
@@ -49,25 +53,40 @@ class ResultRecord:
     violations: tuple[Violation, ...] = ()
     grid: tuple[GridState, ...] | None = None
     history: tuple[tuple[int, float], ...] = ()
+    variables: Values | None = None
 
     @property
-    def units(self) -> tuple[str, ...]:
-        """The units' names, in the order of the dispatch."""
-        return self.system.unit_names
+    def units(self) -> tuple[str, ...] | None:
+        """The units' names, in the order of the dispatch. A user's own model may have none."""
+        outline = outline_of(self.system)
+        return None if outline is None else outline.unit_names
+
+    @property
+    def sense(self) -> int:
+        """1 if the objective is minimised, and -1 if it is maximised."""
+        return sense_of(self.system)
 
     @property
     def feasible(self) -> bool:
-        """Whether there is a dispatch, which has then passed the audit."""
-        return self.dispatch is not None
+        """Whether there is an answer, which has then passed the audit."""
+        return self.dispatch is not None or self.variables is not None
 
     def to_dict(self) -> Document:
         """Return the document that `eld solve --json` prints."""
         keys = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
-        return document(case=self.system.name, units=self.units, demand=self.system.demand, **keys)
+        outline = outline_of(self.system)
+        return document(
+            case=self.system.name,
+            units=self.units,
+            demand=None if outline is None else outline.demand,
+            sense=SENSES[self.sense],
+            **keys,
+        )
 
     @classmethod
-    def from_dict(cls, system: System, content: Document) -> Self:
+    def from_dict(cls, system: Subject, content: Document) -> Self:
         """Return the result of `system` that `to_dict` gave as `content`. It is not audited."""
+        content = {"variables": None} | content  # which the first release did not write
         keys = {each.name: frozen(content[each.name]) for each in fields(cls)[1:]}
         keys["violations"] = _violations(keys["violations"])
         keys["grid"] = keys["grid"] and tuple(map(_grid_state, keys["grid"]))
@@ -75,17 +94,24 @@ class ResultRecord:
 
     def records(self) -> list[tuple[int, str, float, float]]:
         """Return the period, the unit, its output and its cost, for each unit in each period."""
-        tables = zip(self.dispatch or (), self.unit_cost or (), strict=True)
+        if self.dispatch is None or self.unit_cost is None:
+            return []
+        tables = zip(self.dispatch, self.unit_cost, strict=True)
         return [
             (period, *entry)
             for period, (outputs, costs) in enumerate(tables, 1)
-            for entry in zip(self.units, outputs, costs, strict=True)
+            for entry in zip(self.units or (), outputs, costs, strict=True)
         ]
 
     def to_pandas(self) -> pd.DataFrame:
-        """Return the dispatch in MW, with a row for each period and a column for each unit."""
+        """Return the dispatch in MW, with a row for each period and a column for each unit.
+
+        For a model without units and periods, it has a row for each variable.
+        """
         import pandas as pd
 
+        if self.units is None:
+            return pd.Series(self.variables, dtype=float).rename_axis("variable").to_frame("value")
         rows = self.dispatch or ()
         return pd.DataFrame(
             list(rows),
@@ -103,13 +129,15 @@ class ResultRecord:
         return f"<Result of {self.solver} on {self.system.name}: {self.status}{known}>"
 
 
-def relative_gap(objective: float | None, bound: float | None) -> float | None:
-    """Return (objective − bound) / |objective|, and 0 where rounding puts the bound above."""
+def relative_gap(
+    objective: float | None, bound: float | None, sense: int = MINIMISE
+) -> float | None:
+    """Return the distance to the bound over |objective|, and 0 where rounding has crossed it."""
     if objective is None or bound is None:
         return None
-    if objective <= bound:
+    if (distance := sense * (objective - bound)) <= 0:
         return 0.0
-    return (objective - bound) / abs(objective) if objective else None
+    return distance / abs(objective) if objective else None
 
 
 def _grid_state(content: Document) -> GridState:

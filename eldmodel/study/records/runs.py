@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from eldmodel.study.records.result import Table
+from eldmodel.study.records.result import Table, Values
 
 # The fields of a run that fit in a row of a table.
 FIGURES = (
@@ -25,7 +25,8 @@ class Run:
     """The audited end of one run.
 
     `status` is a solver's status, or "failed" if it raised, died, hung or cheated, or "refused" if
-    it does not take the case; `message` says more. Only a feasible run has an objective.
+    it does not take the case; `message` says more. Only a feasible run has an objective,
+    and only one on a user's own model has `variables`.
     """
 
     case: str
@@ -41,3 +42,4 @@ class Run:
     options: Mapping[str, object] = field(default_factory=dict, repr=False)
     dispatch: Table | None = field(default=None, repr=False)
     history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
+    variables: Values | None = field(default=None, repr=False)

@@ -91,7 +91,10 @@ def summarise(runs: Sequence[Run], reference: ResultRecord, success_gap: float) 
     found = [run.objective for run in runs if run.objective is not None]
     # A proved optimum may lie a whole gap above its bound, and reaching it is a success.
     target = reference.objective if reference.status == "optimal" else reference.bound
-    misses = [relative_gap(objective, target) for objective in found]
+    sense = reference.sense
+    ranked = sorted(found, key=lambda objective: sense * objective)
+    best, worst = (ranked[0], ranked[-1]) if ranked else (None, None)
+    misses = [relative_gap(objective, target, sense) for objective in found]
     return Row(
         case=runs[0].case,
         solver=runs[0].solver,
@@ -99,14 +102,14 @@ def summarise(runs: Sequence[Run], reference: ResultRecord, success_gap: float) 
         feasible=len(found),
         failed=sum(run.status == "failed" for run in runs),
         successes=sum(miss is not None and miss <= success_gap for miss in misses),
-        best=min(found, default=None),
+        best=best,
         mean=float(np.clip(fmean(found), min(found), max(found))) if found else None,
         median=median(found) if found else None,
-        worst=max(found, default=None),
+        worst=worst,
         std=stdev(found) if len(found) > 1 else None,
         bound=reference.bound,
-        best_gap=relative_gap(min(found, default=None), reference.bound),
-        gap=_mean([relative_gap(objective, reference.bound) for objective in found]),
+        best_gap=relative_gap(best, reference.bound, sense),
+        gap=_mean([relative_gap(objective, reference.bound, sense) for objective in found]),
         evaluations=_mean([run.evaluations for run in runs]),
         seconds=_mean([run.seconds for run in runs]),
     )
@@ -127,7 +130,7 @@ def frequencies(case: str, samples: Samples) -> Frequencies | None:
 
 
 def pair_tests(case: str, samples: Samples) -> list[PairTest]:
-    """Test each pair of solvers. A run with no feasible dispatch ranks last."""
+    """Test each pair of solvers. Less is better, and a run with no feasible dispatch is last."""
     from scipy.stats import mannwhitneyu
 
     levels = {solver: values for solver, values in _levels(samples).items() if len(values) > 1}

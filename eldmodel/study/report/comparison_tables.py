@@ -7,7 +7,7 @@ from eldmodel.study.records.result import ResultRecord
 from eldmodel.study.records.statistics import Row
 from eldmodel.study.records.wording import counted
 from eldmodel.study.report.result_tables import conditions, objective_label
-from eldmodel.study.report.tables import Block, TextTable, facts, fixed, lower_bound, percent
+from eldmodel.study.report.tables import Block, TextTable, facts, fixed, percent, proved_bound
 
 
 def outcome_blocks(comparison: ComparisonRecord, case: str) -> list[Block]:
@@ -19,7 +19,7 @@ def outcome_blocks(comparison: ComparisonRecord, case: str) -> list[Block]:
 def _reference_facts(reference: ResultRecord) -> TextTable:
     """Return what the exact solver proved about a case."""
     found = "proved optimum" if reference.status == "optimal" else "exact solver's best"
-    bound = lower_bound(reference.bound)
+    bound = proved_bound(reference.bound, sense=reference.sense)
     return facts(
         [
             *conditions(reference.system),
@@ -35,9 +35,10 @@ def _reference_facts(reference: ResultRecord) -> TextTable:
 
 
 def ranked_rows(comparison: ComparisonRecord, case: str) -> list[Row]:
-    """Return a case's rows, with the solver that is most often feasible, then cheapest, first."""
+    """Return a case's rows, with the solver that is most often feasible, then best, first."""
     rows = [row for row in comparison.rows if row.case == case]
-    return sorted(rows, key=lambda row: (-row.feasible / row.runs, row.mean or 0.0))
+    sense = comparison.references[case].sense
+    return sorted(rows, key=lambda row: (-row.feasible / row.runs, sense * (row.mean or 0.0)))
 
 
 def statistics_table(comparison: ComparisonRecord, case: str) -> TextTable:
@@ -59,8 +60,9 @@ def statistics_table(comparison: ComparisonRecord, case: str) -> TextTable:
     target = "proved optimum" if reference.status == "optimal" else "bound"
     note = "No bound is known, so there are no gaps and no successes."
     if reference.bound is not None:
+        bound = proved_bound(reference.bound, sense=reference.sense)
         note = (
-            f"The gap is the mean distance from the proved bound, {lower_bound(reference.bound)}. "
+            f"The gap is the mean distance from the proved bound, {bound}. "
             f"A success is within {100 * comparison.success_gap:g}% of the {target}."
         )
     heading = f"{case}: {objective_label(reference.system)} after {comparison.design.budget}"

@@ -33,10 +33,12 @@ class _Scale:
     base: float
     name: str
     exact_gap: float | None
+    sense: int
 
     def gaps(self, objectives: Sequence[float | None]) -> np.ndarray:
         values = np.array(objectives, dtype=float)
-        return np.maximum((values - self.base) / np.maximum(np.abs(values), 1e-12), _FLOOR)
+        distances = self.sense * (values - self.base)
+        return np.maximum(distances / np.maximum(np.abs(values), 1e-12), _FLOOR)
 
     def limits(self, gaps: Iterable[np.ndarray]) -> tuple[float, float]:
         """Return the ends of an axis with room for the gaps, and a span even if all are equal."""
@@ -70,11 +72,13 @@ def run_plates(comparison: ComparisonRecord, case: str) -> Iterator[Plate]:
     rows = [row for row in ranked_rows(comparison, case) if row.best is not None]
     if not rows:
         return
+    sense = reference.sense
     if reference.bound is None:
-        scale = _Scale(min(row.best or 0.0 for row in rows), "best run", None)
+        best = sense * min(sense * (row.best or 0.0) for row in rows)
+        scale = _Scale(best, "best run", None, sense)
     else:
         exact_gap = reference.gap if (reference.gap or 0) > _FLOOR else None
-        scale = _Scale(reference.bound, "proved bound", exact_gap)
+        scale = _Scale(reference.bound, "proved bound", exact_gap, sense)
     groups = {row.solver: runs[row.solver] for row in rows}
     # A solver keeps its colour from case to case.
     order = {entrant.label: k for k, entrant in enumerate(comparison.design.entrants)}

@@ -10,14 +10,20 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from eldmodel.errors import EldError
+from eldmodel.study.records.cases import ModelCase, Subject
+from eldmodel.study.records.front import Point
 from eldmodel.study.records.result import ResultRecord, Table
+from eldmodel.study.records.runs import Run
 from eldmodel.study.report.curves import UNITS_A_SHEET, ZONE, draw_curves
-from eldmodel.study.report.drawing import BLUE, COLOURS, INK, literal, new_figure, unit_label
+from eldmodel.study.report.drawing import BLUE, COLOURS, INK, RANGE, literal, new_figure, unit_label
 from eldmodel.study.report.result_tables import busiest
+from eldmodel.study.report.variables import MOST_PANELS, draw_variables, families
 from eldmodel.system import System
 
 # A name for the file, a caption, and the figure.
 Plate = tuple[str, str, Figure]
+# Whatever has a dispatch, variables or both.
+Solution = ResultRecord | Run | Point
 
 _MOST_SHEETS = 25
 _MOST_STEPS = 400
@@ -26,21 +32,46 @@ _DAY = 24
 
 def draw_dispatch(result: ResultRecord) -> Figure:
     """Return the one figure that shows a result best."""
-    if result.dispatch is None:
-        raise EldError(f"there is no dispatch to draw: the status is {result.status}")
-    return next(dispatch_plates(result.system, {"dispatch": result.dispatch}))[2]
+    for _, _, figure in dispatch_plates(
+        result.system, {"dispatch": result} if result.feasible else {}
+    ):
+        return figure
+    raise EldError(f"there is no dispatch to draw: the status is {result.status}")
 
 
-def dispatch_plates(system: System, dispatches: dict[str, Table]) -> Iterator[Plate]:
-    """Yield an overview of the first dispatch where one is needed, and then the cost curves."""
-    if not dispatches:
-        return
-    label, dispatch = next(iter(dispatches.items()))
-    units = len(system.units)
+def dispatch_plates(case: Subject, solutions: dict[str, Solution]) -> Iterator[Plate]:
+    """Yield the figures of one or two labelled solutions. A model has those of the first."""
+    if isinstance(case, ModelCase):
+        for label, solution in list(solutions.items())[:1]:
+            yield from _model_plates(case, label, solution)
+    elif dispatches := {label: each.dispatch for label, each in solutions.items() if each.dispatch}:
+        yield from _system_plates(case, dispatches)
+
+
+def _model_plates(case: ModelCase, label: str, solution: Solution) -> Iterator[Plate]:
+    """A model's costs may be anything, so no curves are drawn."""
+    outline, dispatch = case.outline, solution.dispatch
+    if outline is not None and dispatch is not None:
+        yield _overview(outline, label, dispatch)
+    if case.others and solution.variables:
+        caption = f"The {'other ' * bool(outline)}variables of the {label}"
+        if (count := len(families(case.others))) > MOST_PANELS:
+            caption += f": {MOST_PANELS} of {count} kinds"
+        periods = None if outline is None else outline.periods
+        yield "variables", caption + ".", draw_variables(case.others, solution.variables, periods)
+
+
+def _overview(system: System, label: str, dispatch: Table) -> Plate:
     if system.periods > 1:
-        yield "schedule", f"The {label} over the periods.", _draw_schedule(system, dispatch)
-    elif units > UNITS_A_SHEET:
-        yield "outputs", f"The {label}, within the limits.", _draw_outputs(system, dispatch[0])
+        return "schedule", f"The {label} over the periods.", _draw_schedule(system, dispatch)
+    return "outputs", f"The {label}, within the limits.", _draw_outputs(system, dispatch[0])
+
+
+def _system_plates(system: System, dispatches: dict[str, Table]) -> Iterator[Plate]:
+    """Yield an overview of the first dispatch where one is needed, and then the cost curves."""
+    units = len(system.units)
+    if system.periods > 1 or units > UNITS_A_SHEET:
+        yield _overview(system, *next(iter(dispatches.items())))
     for sheet, first in enumerate(range(0, units, UNITS_A_SHEET)[:_MOST_SHEETS], 1):
         name, caption = "curves", "Each unit's cost curve, with its output"
         if units > UNITS_A_SHEET:
@@ -70,7 +101,7 @@ def _draw_outputs(system: System, outputs: tuple[float, ...]) -> Figure:
     with new_figure(3.2) as figure:
         axes = figure.add_subplot(xlabel="unit", ylabel="output (MW)")
         for spans, colour, label in (
-            (limits, "#b9d5e8", "limits"),
+            (limits, RANGE, "limits"),
             (zones, ZONE, "prohibited zone"),
         ):
             if spans:

@@ -15,6 +15,7 @@ from eldmodel.files.atomic import PathLike, write_bytes
 
 WIDTH = 7.0  # inches: the text width of a two-column page
 INK, GREY, PALE = "#222222", "#707070", "#e8e8e8"
+RANGE = "#b9d5e8"  # between two limits
 # Okabe and Ito's colours, which stay distinct to colour-blind readers, and three of Tol's.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 COLOURS = (

@@ -9,14 +9,15 @@ from pathlib import Path
 from eldmodel.files.atomic import PathLike, write_text
 from eldmodel.files.writing import write_csv, write_dispatch
 from eldmodel.network import BusState, LineState
+from eldmodel.study.records.cases import ModelCase, outline_of
 from eldmodel.study.records.comparison import ComparisonRecord
 from eldmodel.study.records.documents import Document, dumps
 from eldmodel.study.records.front import FrontRecord
-from eldmodel.study.records.result import ResultRecord, Table
+from eldmodel.study.records.result import ResultRecord
 from eldmodel.study.report import comparison_tables, result_tables
 from eldmodel.study.report.convergence import run_plates
 from eldmodel.study.report.destinations import MARK, require_own
-from eldmodel.study.report.dispatch import Plate, dispatch_plates, network_plates
+from eldmodel.study.report.dispatch import Plate, Solution, dispatch_plates, network_plates
 from eldmodel.study.report.drawing import inline_svg, save_figure
 from eldmodel.study.report.front import draw_front
 from eldmodel.study.report.front_tables import front_blocks, front_table
@@ -27,25 +28,32 @@ PAGE = "report.html"
 
 # The files that one result has, and that the next in its folder may not.
 _PASSING = re.compile(
-    r"figures/(schedule|outputs|network|curves(-\d+)?|front)\.(pdf|png)|(buses|lines)\.csv"
+    r"figures/(schedule|outputs|variables|network|curves(-\d+)?|front)\.(pdf|png)"
+    r"|(buses|lines|variables|costs|dispatch|dispatches)\.csv"
 )
+_VARIABLES_SHOWN = 5000
 
 
 def save_result(result: ResultRecord, folder: PathLike) -> None:
     """Write the folder of one solve."""
     folder = _begin(folder, "result", result.to_dict())
-    write_dispatch(folder / "dispatch.csv", result.system, result.dispatch or ())
-    write_csv(folder / "costs.csv", [("period", "unit", "p_mw", "cost"), *result.records()])
+    if (outline := outline_of(result.system)) is not None:
+        write_dispatch(folder / "dispatch.csv", outline, result.dispatch or ())
+    if isinstance(result.system, ModelCase):
+        variables = (result.variables or {}).items()
+        write_csv(folder / "variables.csv", [("variable", "value"), *variables])
+    else:
+        write_csv(folder / "costs.csv", [("period", "unit", "p_mw", "cost"), *result.records()])
     for name, kind in (("buses", BusState), ("lines", LineState)) if result.grid else ():
         states = enumerate(result.grid or (), 1)
         rows = [(t, *astuple(each)) for t, state in states for each in getattr(state, name)]
         write_csv(
             folder / f"{name}.csv", [("period", *(each.name for each in fields(kind))), *rows]
         )
-    dispatches = {} if result.dispatch is None else {"dispatch": result.dispatch}
+    dispatches: dict[str, Solution] = {"dispatch": result} if result.feasible else {}
     plates = chain(dispatch_plates(result.system, dispatches), network_plates(result))
-    summary, tables = result_tables.summary(result), result_tables.dispatch_tables(result)
-    section = Section("", [summary, *_pictures(plates, folder), *tables])
+    tables = result_tables.dispatch_tables(result, _VARIABLES_SHOWN)
+    section = Section("", [result_tables.summary(result), *_pictures(plates, folder), *tables])
     write_text(folder / PAGE, render(result_tables.title(result.system), [section]))
 
 
@@ -56,18 +64,24 @@ def save_front(front: FrontRecord, folder: PathLike) -> None:
     points = list(enumerate(front.points, 1))
     rows = [(number, *(getattr(point, name) for name in columns)) for number, point in points]
     write_csv(folder / "front.csv", [("point", *columns), *rows])
-    outputs = [(n, t, *row) for n, point in points for t, row in enumerate(point.dispatch, 1)]
-    write_csv(folder / "dispatches.csv", [("point", "period", *front.system.unit_names), *outputs])
+    if (outline := outline_of(front.system)) is not None:
+        outputs = [(n, t, *row) for n, p in points for t, row in enumerate(p.dispatch or (), 1)]
+        write_csv(folder / "dispatches.csv", [("point", "period", *outline.unit_names), *outputs])
+    if isinstance(front.system, ModelCase):
+        values = [(n, *entry) for n, point in points for entry in (point.variables or {}).items()]
+        write_csv(folder / "variables.csv", [("point", "variable", "value"), *values])
+    first, second = (objective.name for objective in front.objectives)
+    best = "least" if front.objectives[0].sense > 0 else "greatest"
     _write_latex([front_table(front)] if front.points else [], folder)
     blocks: list[Block | Picture] = [*front_blocks(front)]
     if front.compromise is not None:
         plates = chain(
-            [("front", "The least cost found under each cap on emission.", draw_front(front))],
-            dispatch_plates(front.system, {"best compromise": front.compromise.dispatch}),
+            [("front", f"The {best} {first} found under each cap on {second}.", draw_front(front))],
+            dispatch_plates(front.system, {"best compromise": front.compromise}),
         )
         blocks += _pictures(plates, folder)
     section = Section(result_tables.title(front.system), blocks)
-    write_text(folder / PAGE, render("Cost against emission", [section]))
+    write_text(folder / PAGE, render(f"{first[:1].upper()}{first[1:]} against {second}", [section]))
 
 
 def save_comparison(comparison: ComparisonRecord, folder: PathLike) -> None:
@@ -115,15 +129,14 @@ def _case_section(comparison: ComparisonRecord, case: str, folder: Path, prefix:
     return Section(result_tables.title(reference.system), blocks)
 
 
-def _best_dispatches(comparison: ComparisonRecord, case: str) -> dict[str, Table]:
-    reference, dispatches = comparison.references[case], {}
-    if reference.dispatch is not None:
+def _best_dispatches(comparison: ComparisonRecord, case: str) -> dict[str, Solution]:
+    reference, dispatches = comparison.references[case], dict[str, Solution]()
+    if reference.feasible:
         label = "proved optimum" if reference.status == "optimal" else "exact solver's best"
-        dispatches[label] = reference.dispatch
+        dispatches[label] = reference
     feasible = [run for run in comparison.runs if run.case == case and run.objective is not None]
-    best = min(feasible, key=lambda run: run.objective or 0.0, default=None)
-    if best is not None and best.dispatch is not None:
-        dispatches[f"best run ({best.solver})"] = best.dispatch
+    if best := min(feasible, key=lambda run: reference.sense * (run.objective or 0), default=None):
+        dispatches[f"best run ({best.solver})"] = best
     return dispatches
 
 

@@ -5,16 +5,18 @@ from matplotlib.figure import Figure
 from eldmodel.errors import EldError
 from eldmodel.study.records.front import FrontRecord
 from eldmodel.study.report.drawing import BLUE, GREY, RED, literal, new_figure
-from eldmodel.study.report.result_tables import units_of
+from eldmodel.study.report.front_tables import axis_names
 
 
 def draw_front(front: FrontRecord) -> Figure:
     """Draw the points unjoined, since nothing is known of the front between them."""
     if front.compromise is None:
         raise EldError("there is no front to draw: no dispatch was found")
-    money, mass = map(literal, units_of(front.system))
+    first, second = (
+        literal(f"{name} ({unit})" if unit else name) for name, unit in axis_names(front)
+    )
     with new_figure(3.6, 5.2) as figure:
-        axes = figure.add_subplot(xlabel=f"emission ({mass})", ylabel=f"cost ({money})")
+        axes = figure.add_subplot(xlabel=second, ylabel=first)
         emissions = [point.emission for point in front.points]
         costs = [point.cost for point in front.points]
         axes.plot(emissions, costs, "o", color=BLUE, markersize=4, label="dispatch")
@@ -23,7 +25,8 @@ def draw_front(front: FrontRecord) -> Figure:
             of_cost = point.minimised == "cost"
             value, values = (point.cost, costs) if of_cost else (point.emission, emissions)
             # A shorter line would be hidden by its point.
-            if point.bound is not None and value - point.bound > 0.01 * (max(values) - min(values)):
+            span = max(values) - min(values)
+            if point.bound is not None and abs(value - point.bound) > 0.01 * span:
                 x, y = (point.emission, point.bound) if of_cost else (point.bound, point.cost)
                 axes.plot([point.emission, x], [point.cost, y], color=GREY, zorder=1, label=label)
                 label = None

@@ -1,5 +1,6 @@
 """The tables of a front."""
 
+from eldmodel.study.records.cases import ModelCase
 from eldmodel.study.records.front import FrontRecord
 from eldmodel.study.report.result_tables import conditions, units_of
 from eldmodel.study.report.tables import UNKNOWN, Block, TextTable, facts, fixed, percent
@@ -16,23 +17,32 @@ def front_blocks(front: FrontRecord) -> list[Block]:
     return [front_table(front) if front.points else "No dispatch was found.", facts(notes)]
 
 
+def axis_names(front: FrontRecord) -> list[tuple[str, str]]:
+    """Return the name and the unit of each of the two objectives."""
+    names = [objective.name for objective in front.objectives]
+    return list(zip(names, units_of(front.system), strict=True))
+
+
 def front_table(front: FrontRecord) -> TextTable:
     """Return a row for each point."""
-    money, mass = units_of(front.system)
+    names = axis_names(front)
+    (first, _), (second, _) = names
     rows = [
         (
             str(number),
             fixed(point.cost),
             fixed(point.emission),
             percent(point.gap),
-            UNKNOWN if point.gap is None else point.minimised,
+            UNKNOWN if point.gap is None else first if point.minimised == "cost" else second,
             fixed(point.membership),
             "best compromise" * point.compromise,
         )
         for number, point in enumerate(front.points, 1)
     ]
-    header = ("point", f"cost {money}", f"emission {mass}", "gap", "of", "membership", "")
+    header = ("point", *(" ".join(name).strip() for name in names), "gap", "of", "membership", "")
     note = "A gap of cost is to the least cost of any dispatch that emits no more."
+    if isinstance(front.system, ModelCase):
+        note = f"A gap of {first} is to the best of any point whose {second} is no worse."
     if all(point.gap is None for point in front.points):
         note = "No bound is known, so there are no gaps."
     return TextTable("The front", header, rows, note, (0, 4, 6))

@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 from operator import attrgetter
 from pathlib import PurePath
 
 from eldmodel.auditing import Violation
 from eldmodel.network import GridState
-from eldmodel.study.records.result import ResultRecord
+from eldmodel.study.records.cases import SENSES, ModelCase, Subject, Variable, outline_of, sense_of
+from eldmodel.study.records.result import ResultRecord, Values
 from eldmodel.study.records.wording import counted
-from eldmodel.study.report.tables import UNKNOWN, TextTable, facts, fixed, lower_bound, percent
+from eldmodel.study.report.tables import UNKNOWN, TextTable, facts, fixed, percent, proved_bound
 from eldmodel.system import System
 from eldmodel.unit import Unit
 
 _UNITS_A_TABLE = 10
 _ROWS_OF_A_NETWORK = 60
+_VARIABLES_SHOWN = 100
 _AT = 1e-5  # MW
 
 _STATUS = {
@@ -26,26 +29,32 @@ _STATUS = {
 _VIOLATION_UNITS = {"emission": "lb", "reactive": "Mvar", "voltage": "pu", "angle": "deg"}
 
 
-def title(system: System) -> str:
+def title(system: Subject) -> str:
     """Return the case's name, size and features."""
-    return repr(system).removeprefix("<System ").removesuffix(">")
+    return repr(system).partition(" ")[2].removesuffix(">")
 
 
-def units_of(system: System) -> tuple[str, str]:
+def units_of(system: Subject) -> tuple[str, str]:
     """Return the units of cost and of emission: rates for one period, and totals for many."""
+    if isinstance(system, ModelCase):
+        return "", ""
     return ("$/h", "lb/h") if system.periods == 1 else ("$", "lb")
 
 
-def objective_label(system: System) -> str:
-    """Return what is minimised, with its unit."""
+def objective_label(system: Subject) -> str:
+    """Return what is optimised, with its unit."""
+    if isinstance(system, ModelCase):
+        return system.objective.name + " (maximised)" * (system.objective.sense < 0)
     money, mass = units_of(system)
     if system.weight == 1:
         return f"cost ({money})"
     return f"emission ({mass})" if (system.weight, system.emission_price) == (0, 1) else "objective"
 
 
-def conditions(system: System) -> list[tuple[str, str | None]]:
+def conditions(system: Subject) -> list[tuple[str, str | None]]:
     """Return what a case asks for, where its title does not say."""
+    if isinstance(system, ModelCase):
+        return [(f"{SENSES[o.sense]}d", o.name) for o in system.objectives if o.active]
     weight, cap, network = system.weight, system.emission_cap, system.network
     price = system.emission_price
     h = "each unit's max/max factor" if price == "max-max" else f"{price:g}"
@@ -64,17 +73,37 @@ def conditions(system: System) -> list[tuple[str, str | None]]:
 
 def total_loss(loss_mw: Sequence[float] | None) -> str | None:
     """Return the loss of all periods together."""
-    if loss_mw is None:
+    if not loss_mw:
         return None
     return fixed(
         math.fsum(loss_mw), 4, "MW" if len(loss_mw) == 1 else "MW, summed over the periods"
     )
 
 
+def is_of_cost(system: Subject) -> bool:
+    """Return whether the objective is known to be the cost, and so in dollars."""
+    return isinstance(system, System) and system.weight == 1
+
+
+def totals(system: Subject, objective: float | None, cost: float | None) -> list[tuple[str, str]]:
+    """Return the objective and the cost, or just one of them where they are the same."""
+    if isinstance(system, ModelCase):
+        return [("objective", fixed(cost))]
+    weighted = [] if is_of_cost(system) else [("objective", fixed(objective))]
+    return [*weighted, ("cost", fixed(cost, 4, units_of(system)[0]))]
+
+
+def bound_text(system: Subject, bound: float | None, on_cost: bool) -> str:
+    """Return a bound, with what it is on where there could be a doubt."""
+    is_plain = on_cost or isinstance(system, ModelCase)
+    unit = units_of(system)[0] if is_plain else "on the objective"
+    return proved_bound(bound, unit, sense_of(system))
+
+
 def summary(result: ResultRecord) -> TextTable:
     """Return the status, the totals, the bound and the price."""
     system = result.system
-    money, mass = units_of(system)
+    _, mass = units_of(system)
     effort = "" if result.evaluations is None else f", {counted(result.evaluations, 'evaluation')}"
     seed = f", seed {result.options['seed']}" if "seed" in result.options else ""
     return facts(
@@ -82,12 +111,8 @@ def summary(result: ResultRecord) -> TextTable:
             *conditions(system),
             ("status", _STATUS[result.status] + ", interrupted" * result.interrupted),
             ("note" if result.feasible else "reason", result.message),
-            ("objective", fixed(result.objective) if system.weight < 1 else None),
-            ("cost", fixed(result.cost, 4, money)),
-            (
-                "bound",
-                lower_bound(result.bound, money if system.weight == 1 else "on the objective"),
-            ),
+            *totals(system, result.objective, result.cost),
+            ("bound", bound_text(system, result.bound, is_of_cost(system))),
             ("gap", percent(result.gap)),
             ("scope", result.scope),
             ("emission", fixed(result.emission, 4, mass)),
@@ -98,14 +123,27 @@ def summary(result: ResultRecord) -> TextTable:
     )
 
 
-def dispatch_tables(result: ResultRecord) -> list[TextTable]:
-    """Return the outputs and their costs, and the state of the network if there is one."""
-    if result.dispatch is None or result.unit_cost is None:
-        return []
-    if result.system.periods == 1:
-        tables = [_one_period(result.system, result.dispatch[0], result.unit_cost[0])]
-    else:
-        tables = [*_schedule(result.units, result.dispatch, result.unit_cost), _periods(result)]
+def dispatch_tables(result: ResultRecord, most: int = _VARIABLES_SHOWN) -> list[TextTable]:
+    """Return the outputs and their costs, a model's `most` other variables, and its network."""
+    outline, tables = outline_of(result.system), []
+    values = result.variables or {}
+    others = list(result.system.others) if isinstance(result.system, ModelCase) and values else []
+    if outline is not None and result.dispatch is not None:
+        if outline.periods == 1:
+            costs = result.unit_cost[0] if result.unit_cost else None
+            tables = [_one_period(outline, result.dispatch[0], costs)]
+        else:
+            series = _by_period(others, outline.periods)
+            others = [each for each in others if each.family not in series]
+            columns = {
+                name: [fixed(values.get(each.name), 3) for each in members]
+                for name, members in series.items()
+            }
+            tables = [*_schedule(outline.unit_names, result.dispatch, result.unit_cost)]
+            tables.append(_periods(result, outline, columns))
+    if others:
+        heading = "Other variables" if outline else "Variables"
+        tables.append(_variables(heading, others, values, most))
     return tables + grid_tables(result.grid or ())
 
 
@@ -129,9 +167,10 @@ def violation_table(heading: str, violations: Iterable[Violation], note: str = "
     rows = [
         (
             each.kind,
-            each.unit or UNKNOWN,
+            each.constraint or each.unit or UNKNOWN,
             str(each.period or UNKNOWN),
-            f"{each.amount_mw:.4g} {_VIOLATION_UNITS.get(each.kind, 'MW')}",
+            f"{each.amount_mw:.4g}"
+            + f" {_VIOLATION_UNITS.get(each.kind, 'MW')}" * (not each.constraint),
             each.detail,
         )
         for each in violations
@@ -152,18 +191,47 @@ def _price(result: ResultRecord) -> str | None:
     if not result.prices:
         return None
     low, high = fixed(min(result.prices)), fixed(max(result.prices))
-    unit = "$/MWh" if result.system.weight == 1 else "of the objective a MW"
+    unit = "$/MWh" if is_of_cost(result.system) else "of the objective a MW"
     span = low if low == high else f"{low} to {high}"
     return f"{span} {unit}. {result.price_meaning}".strip()
 
 
-def _one_period(system: System, outputs: Sequence[float], costs: Sequence[float]) -> TextTable:
+def _one_period(
+    system: System, outputs: Sequence[float], costs: Sequence[float] | None
+) -> TextTable:
+    units = system.units
+    columns = {
+        "unit": [*system.unit_names, "total"],
+        "MW": [*map(fixed, outputs), fixed(math.fsum(outputs))],
+        "$/h": [*map(fixed, costs), fixed(math.fsum(costs))] if costs else [],
+        "min": [*(f"{unit.p_min:g}" for unit in units), ""],
+        "max": [*(f"{unit.p_max:g}" for unit in units), ""],
+        "at": [*map(_position, units, outputs), ""],
+    }
+    shown = {name: cells for name, cells in columns.items() if cells}
+    return TextTable(
+        "", tuple(shown), list(zip(*shown.values(), strict=True)), words=(0, len(shown) - 1)
+    )
+
+
+def _by_period(variables: Sequence[Variable], periods: int) -> dict[str, list[Variable]]:
+    """Return the first few families that have one variable for each period."""
+    groups = {name: list(each) for name, each in groupby(variables, attrgetter("family"))}
+    indices = [(period,) for period in range(1, periods + 1)]
+    found = [name for name, members in groups.items() if [m.labels for m in members] == indices]
+    return {name: groups[name] for name in found[:_UNITS_A_TABLE]}
+
+
+def _variables(heading: str, variables: Sequence[Variable], values: Values, most: int) -> TextTable:
     rows = [
-        (unit.name, fixed(p), fixed(cost), f"{unit.p_min:g}", f"{unit.p_max:g}", _position(unit, p))
-        for unit, p, cost in zip(system.units, outputs, costs, strict=True)
+        (
+            each.name,
+            *(UNKNOWN if x is None else f"{x:z.8g}" for x in (values.get(each.name), *each[-2:])),
+        )
+        for each in variables[:most]
     ]
-    rows.append(("total", fixed(math.fsum(outputs)), fixed(math.fsum(costs)), "", "", ""))
-    return TextTable("", ("unit", "MW", "$/h", "min", "max", "at"), rows, words=(0, 5))
+    note = f"The first {most} of {len(variables)}; the JSON has them all." * (len(variables) > most)
+    return TextTable(heading, ("variable", "value", "min", "max"), rows, note)
 
 
 def _position(unit: Unit, p: float) -> str:
@@ -191,23 +259,28 @@ def ramp_window(unit: Unit) -> tuple[float, float]:
 
 
 def _schedule(
-    units: Sequence[str], dispatch: Sequence[Sequence[float]], costs: Sequence[Sequence[float]]
+    units: Sequence[str],
+    dispatch: Sequence[Sequence[float]],
+    costs: Sequence[Sequence[float]] | None,
 ) -> Iterator[TextTable]:
-    totals = [math.fsum(column) for column in zip(*costs, strict=True)]
+    spent = [math.fsum(column) for column in zip(*costs or (), strict=True)]
     for start in range(0, len(units), _UNITS_A_TABLE):
         part = slice(start, start + _UNITS_A_TABLE)
         rows = [(str(t), *(fixed(p, 3) for p in row[part])) for t, row in enumerate(dispatch, 1)]
-        rows.append(("cost $", *(fixed(total, 1) for total in totals[part])))
+        if spent:
+            rows.append(("cost $", *(fixed(total, 1) for total in spent[part])))
         yield TextTable("Output of each unit, MW", ("period", *units[part]), rows)
 
 
-def _periods(result: ResultRecord) -> TextTable:
+def _periods(result: ResultRecord, system: System, variables: dict[str, list[str]]) -> TextTable:
+    prices = result.prices or ()
     columns = {
-        "period": [str(t) for t in range(1, result.system.periods + 1)],
-        "demand MW": [fixed(demand, 3) for demand in result.system.demand],
+        "period": [str(t) for t in range(1, system.periods + 1)],
+        "demand MW": [fixed(demand, 3) for demand in system.demand],
+        **{f"{name}[t]": cells for name, cells in variables.items()},
         "loss MW": [fixed(loss) for loss in result.loss_mw or ()],
         "cost $": [fixed(math.fsum(row)) for row in result.unit_cost or ()],
-        "price": [fixed(price) for price in result.prices or ()],
+        "price": [fixed(price) for price in prices if len(prices) == system.periods],
         "binding lines": [
             ", ".join(line.name for line in state.lines if line.binding)
             for state in result.grid or ()

@@ -64,9 +64,10 @@ def fixed(value: float | None, places: int = 4, unit: str = "") -> str:
     return UNKNOWN if value is None else f"{value:z.{places}f} {unit}".rstrip()
 
 
-def lower_bound(value: float | None, unit: str = "") -> str:
-    """Return a bound to four places, rounded down so that it still holds."""
-    return fixed(None if value is None else math.floor(value * 1e4 + 1e-4) / 1e4, 4, unit)
+def proved_bound(value: float | None, unit: str = "", sense: int = 1) -> str:
+    """Return a bound to four places, rounded outward so that it still holds."""
+    rounded = None if value is None else sense * math.floor(sense * value * 1e4 + 1e-4) / 1e4
+    return fixed(rounded, 4, unit)
 
 
 def percent(share: float | None) -> str:

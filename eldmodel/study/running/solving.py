@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+import eldmodel
 from eldmodel.auditing import Audit, audit
 from eldmodel.study.answers.result import Result
+from eldmodel.study.records.cases import ModelCase, Subject, outline_of
 from eldmodel.study.records.result import Table, relative_gap
 from eldmodel.study.registry import PREFIX, Model, Results, find_solver
-from eldmodel.system import System
 
 Progress = Callable[[float, float | None, float | None], None]
 
@@ -16,8 +17,13 @@ Progress = Callable[[float, float | None, float | None], None]
 _AGREEMENT = 1e-7
 
 
+def model_of(case: Subject) -> Model:
+    """Return a new Pyomo model of a case."""
+    return case.build() if isinstance(case, ModelCase) else eldmodel.build_model(case)
+
+
 def solve_model(
-    system: System,
+    system: Subject,
     model: Model,
     solver: str,
     options: Mapping[str, object] | None = None,
@@ -46,14 +52,22 @@ def solve_model(
     )
     if info.status not in ("optimal", "feasible"):
         return result
+    # These import Pyomo, which a comparison lets its first worker do at the same time.
+    from eldmodel.study.models import values
+    from eldmodel.study.models.auditing import audit_model
+
+    if isinstance(system, ModelCase):
+        values.clear(model)  # or a variable that nothing uses would show a value of the past
     answer.solution_loader.load_vars()
-    dispatch = tuple(
-        tuple(float(model.p[unit, period].value) for unit in system.unit_names)
-        for period in model.periods
-    )
-    found = audit(system, dispatch, grid=info.grid)
+    dispatch = None if outline_of(system) is None else values.dispatch_of(model)
+    if isinstance(system, ModelCase):
+        found = audit_model(model)
+    else:
+        found = audit(system, dispatch, grid=info.grid)
     if not found.feasible:
         return _withheld(result, found)
+    if isinstance(system, ModelCase) or not values.has_only_outputs(model):
+        result = replace(result, variables=values.values_of(model))
     return _accepted(result, dispatch, found, answer)
 
 
@@ -61,30 +75,34 @@ def _withheld(result: Result, found: Audit) -> Result:
     worst = max(found.violations, key=lambda violation: violation.amount_mw)
     message = (
         f"the solver's dispatch failed the audit with {len(found.violations)} violation(s), "
-        f"and was withheld; the worst is of a {worst.kind}: {worst.detail}"
+        f"and was withheld; the worst is of {worst.constraint or f'a {worst.kind}'}: {worst.detail}"
     )
     return replace(result, status="no_solution", message=message, violations=found.violations)
 
 
-def _accepted(result: Result, dispatch: Table, found: Audit, answer: Results) -> Result:
+def _accepted(result: Result, dispatch: Table | None, found: Audit, answer: Results) -> Result:
     info, slack = answer.extra_info, _AGREEMENT * max(abs(found.objective), 1.0)
-    if found.objective > answer.incumbent_objective + slack:
+    sense = result.sense
+    if sense * (found.objective - answer.incumbent_objective) > slack:
         message = f"the solver's objective, {answer.incumbent_objective:.10g}, is not the audit's"
         result = replace(result, status="feasible", message=message)
-    if result.bound is not None and result.bound > found.objective + slack:
-        message = f"the solver's bound, {result.bound:.10g}, is above its own dispatch"
+    if result.bound is not None and sense * (result.bound - found.objective) > slack:
+        side = "above" if sense > 0 else "below"
+        message = f"the solver's bound, {result.bound:.10g}, is {side} its own dispatch"
         result = replace(result, status="feasible", bound=None, message=message)
-    bound = None if result.bound is None else min(result.bound, found.objective)
+    bound = (
+        None if result.bound is None else sense * min(sense * result.bound, sense * found.objective)
+    )
     return replace(
         result,
         objective=found.objective,
         cost=found.cost,
         emission=found.emission,
         bound=bound,
-        gap=relative_gap(found.objective, bound),
+        gap=relative_gap(found.objective, bound, sense),
         dispatch=dispatch,
-        unit_cost=found.unit_cost,
-        loss_mw=found.loss_mw,
+        unit_cost=found.unit_cost or None,
+        loss_mw=found.loss_mw or None,
         prices=None if info.prices is None else tuple(info.prices),
         price_meaning=info.price_meaning or "",
         # The solver's own states carry the locational prices, which a load flow does not know.

@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from eldmodel.auditing import audit
+from eldmodel.auditing import Audit, audit
+from eldmodel.errors import DataError
 from eldmodel.study.answers.result import Result
+from eldmodel.study.records.cases import ModelCase, Subject
 from eldmodel.study.records.design import Entrant
 from eldmodel.study.records.runs import Run
-from eldmodel.system import System
 
 _HISTORY_STEPS_A_DECADE = 40
 # A dispatch may miss the balance by the audit's tolerance, and be a little cheaper for it.
@@ -22,7 +23,7 @@ class Task:
     `timeout` is when the run counts as hung. `network` is the content of the network's file.
     """
 
-    system: System
+    system: Subject
     entrant: Entrant
     seed: int
     evaluations: int | None
@@ -43,6 +44,8 @@ class Task:
             return self.ended("failed", result.message)
         kept = ("objective", "cost", "emission", "evaluations", "seconds", "options", "dispatch")
         figures = {name: getattr(result, name) for name in kept}
+        if isinstance(self.system, ModelCase):
+            figures["variables"] = result.variables
         return self.ended(result.status, result.message, history=_thin(result.history), **figures)
 
     def judge(self, run: Run, reference: Result) -> Run:
@@ -52,17 +55,27 @@ class Task:
         if run.objective is None:
             return run
         if self.entrant.code_digest is not None:
-            found = audit(self.system, run.dispatch)
-            if not found.feasible:
-                return self.ended(
-                    "failed", f"its dispatch is infeasible: {found.violations[0].detail}"
-                )
+            try:
+                found = self._audit(run)
+            except DataError as error:
+                return self.ended("failed", f"its dispatch cannot be checked: {error}")
+            for broken in found.violations:
+                cause = ": ".join(filter(None, (broken.constraint, broken.detail)))
+                return self.ended("failed", f"its dispatch is infeasible: {cause}")
             run = replace(run, objective=found.objective, cost=found.cost, emission=found.emission)
-        bound, objective = reference.bound, run.objective or 0.0
-        if bound is not None and objective < bound - _BOUND_SLACK * max(abs(bound), 1.0):
-            message = f"its objective, {objective:.10g}, is below the bound, {bound:.10g}"
-            return self.ended("failed", message, dispatch=run.dispatch)
+        bound, objective, sense = reference.bound, run.objective or 0.0, reference.sense
+        if bound is not None and sense * (bound - objective) > _BOUND_SLACK * max(abs(bound), 1.0):
+            side = "below" if sense > 0 else "above"
+            message = f"its objective, {objective:.10g}, is {side} the bound, {bound:.10g}"
+            return self.ended("failed", message, dispatch=run.dispatch, variables=run.variables)
         return run
+
+    def _audit(self, run: Run) -> Audit:
+        if not isinstance(self.system, ModelCase):
+            return audit(self.system, run.dispatch)
+        from eldmodel.study.models.auditing import audit_model  # which imports Pyomo
+
+        return audit_model(self.system.build(), run.variables or {})
 
 
 def _thin(history: tuple[tuple[int, float], ...]) -> tuple[tuple[int, float], ...]:

@@ -21,10 +21,11 @@ import numpy as np
 import eldmodel
 from eldmodel.errors import EldError, UnsupportedModelError
 from eldmodel.study.plugins import describe
+from eldmodel.study.records.cases import Subject
 from eldmodel.study.records.design import Entrant
 from eldmodel.study.records.runs import Run
 from eldmodel.study.registry import Model, factory, find_solver, solver_names
-from eldmodel.study.running.solving import solve_model
+from eldmodel.study.running.solving import model_of, solve_model
 from eldmodel.study.running.tasks import Task
 from eldmodel.system import System
 
@@ -122,7 +123,7 @@ def _own_surroundings() -> Iterator[None]:
 
 
 @contextmanager
-def _fresh_model(task: Task) -> Iterator[tuple[System, Model]]:
+def _fresh_model(task: Task) -> Iterator[tuple[Subject, Model]]:
     """Lend the case's model, and clear the answer after, so that no run starts from another's."""
     system, model, starts = _built(task.system, task.network)
     try:
@@ -133,17 +134,17 @@ def _fresh_model(task: Task) -> Iterator[tuple[System, Model]]:
 
 
 @lru_cache(maxsize=2)
-def _built(system: System, network: bytes | None) -> tuple[System, Model, Starts]:
+def _built(system: Subject, network: bytes | None) -> tuple[Subject, Model, Starts]:
     from pyomo.core import Block, Var
     from pyomo.gdp import Disjunct
 
-    if system.network is not None and network is not None:
+    if isinstance(system, System) and system.network is not None and network is not None:
         source = Path(system.network.source)
         if not source.is_file() or source.read_bytes() != network:
             source = Path(tempfile.mkdtemp(prefix="eldmodel-"), source.name)
             source.write_bytes(network)
             system = system.replace(network=replace(system.network, source=str(source)))
-    model = eldmodel.build_model(system)
+    model = model_of(system)
     variables = model.component_data_objects(Var, descend_into=(Block, Disjunct))
     return system, model, [(variable, variable.value) for variable in variables]
 

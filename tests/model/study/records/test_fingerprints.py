@@ -1,9 +1,12 @@
 import dataclasses
 
+import pyomo.environ as pyo
 import pytest
 
 from eldmodel import Fuel, Network, System, Unit
-from eldmodel.study.records.fingerprints import system_digest
+from eldmodel.study.models.capturing import capture
+from eldmodel.study.records.fingerprints import digest_of
+from own_models import cheapest
 
 
 def build(system=System, unit=Unit, fuel=Fuel, network=Network):
@@ -16,6 +19,34 @@ def test_a_field_of_a_later_release_counts_only_where_it_is_set(kind):
     added = [("novelty", float, dataclasses.field(default=0.0, kw_only=True))]
     later = dataclasses.make_dataclass("Later", added, bases=(kind,), frozen=True)
     key = kind.__name__.lower()
-    assert system_digest(build(**{key: later})) == system_digest(build())
+    assert digest_of(build(**{key: later})) == digest_of(build())
     with_it = build(**{key: lambda *given, **named: later(*given, **named, novelty=1.0)})
-    assert system_digest(with_it) != system_digest(build())
+    assert digest_of(with_it) != digest_of(build())
+
+
+def test_a_model_is_known_by_what_it_states():
+    def digest(edit=lambda m: None):
+        edit(model := cheapest())
+        return digest_of(capture(model))
+
+    def reordered(m):
+        m.del_component("meet")
+        m.meet = pyo.Constraint(expr=m.p["south", 1] + m.p["north", 1] == 70.0)
+
+    assert digest() == digest(reordered) == digest(lambda m: m.spare.set_value(4))
+    edits = [
+        lambda m: None,
+        lambda m: m.spare.fix(4),
+        lambda m: m.spare.setub(4),
+        lambda m: setattr(m.spare, "domain", pyo.Integers),
+        lambda m: m.meet.deactivate(),
+        lambda m: m.meet.set_value(sum(m.p.values()) <= 70),
+        lambda m: m.meet.set_value(sum(m.p.values()) == 70 + 1e-12),
+        lambda m: m.meet.set_value(pyo.inequality(0, sum(m.p.values()), 70)),
+        lambda m: setattr(m.cost, "sense", pyo.maximize),
+        lambda m: m.cost.set_value(m.cost.expr + pyo.sin(m.spare)),
+        lambda m: m.cost.set_value(m.cost.expr + pyo.cos(m.spare)),
+        lambda m: setattr(m.zone, "xor", False),
+        lambda m: m.zone.disjuncts[0].constraint[1].set_value(m.p["north", 1] <= 51),
+    ]
+    assert len(set(map(digest, edits))) == len(edits)

@@ -11,7 +11,7 @@ from eldmodel import DataError, System, Unit, study
 from eldmodel.study.answers.result import Result
 from eldmodel.study.answers.store import Store
 from eldmodel.study.report.result_tables import dispatch_tables, summary
-from eldmodel.study.report.tables import TextTable, lower_bound, percent
+from eldmodel.study.report.tables import TextTable, percent, proved_bound
 
 NAMES = ("<script>", r"$\frac{$", "=1+1", "_a&b%")
 AWKWARD = System(
@@ -165,7 +165,7 @@ def test_the_table_says_what_holds_each_unit():
 
 
 def test_figures_are_printed_honestly():
-    assert [lower_bound(value) for value in (1.00009, -1.00001, 2.3)] == [
+    assert [proved_bound(value) for value in (1.00009, -1.00001, 2.3)] == [
         "1.0000",
         "-1.0001",
         "2.3000",

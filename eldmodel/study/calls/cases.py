@@ -1,0 +1,76 @@
+"""Turn whatever a user gives as a case into a System, or into a copy of their model."""
+
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import eldmodel
+from eldmodel.errors import DataError
+from eldmodel.files.atomic import PathLike
+from eldmodel.study.records.cases import ModelCase, Subject
+from eldmodel.study.registry import Model
+from eldmodel.system import System
+
+Case = Subject | PathLike | Model | Callable[[], Model]
+
+_SCRIPT = re.compile(r"(.+\.py)(?::([^:/\\]+))?", re.IGNORECASE)
+
+
+def is_script(case: object) -> bool:
+    """Return whether a case is "FILE.py" or "FILE.py:NAME"."""
+    named = isinstance(case, str | os.PathLike) and _SCRIPT.fullmatch(text := os.fspath(case))
+    return bool(named) and not os.path.isdir(text)  # noqa: PTH112 (Path's raises on a long name)
+
+
+def is_one_case(case: object) -> bool:
+    """Return whether this is a case, and not several. A Pyomo model can be iterated over too."""
+    return isinstance(case, Subject | str | os.PathLike) or _is_model(case) or callable(case)
+
+
+def open_case(case: Case, data: PathLike | None = None) -> Subject:
+    """Load a case, or copy a model. `data` is for the abstract model of a file."""
+    if isinstance(case, System | ModelCase):
+        return case
+    if is_script(case) and (parts := _SCRIPT.fullmatch(os.fspath(case))):  # type: ignore[arg-type]
+        from eldmodel.study.models.scripts import read_script  # which imports Pyomo
+
+        return read_script(parts[1], parts[2], data)
+    if not (_is_model(case) or callable(case)):
+        return eldmodel.load(case)
+    from eldmodel.study.models.capturing import capture
+
+    if _is_model(case):
+        return capture(case)
+    name = getattr(case, "__name__", "")
+    return capture(case(), name if name.isidentifier() else None)  # type: ignore[operator]
+
+
+def with_one_objective(case: Case) -> Subject:
+    """Open a case that is to be optimised."""
+    opened = open_case(case)
+    if isinstance(opened, ModelCase):
+        active = [each.name for each in opened.objectives if each.active]
+        if len(active) != 1:
+            hint = f": {', '.join(active)}. Deactivate the others, or use pareto" if active else ""
+            raise DataError(
+                f"{opened.name} needs one active objective, and has {len(active)}{hint}"
+            )
+    return opened
+
+
+@contextmanager
+def keeping_stale_flags() -> Iterator[None]:
+    """Pyomo counts solves globally, so that solving a copy would mark the user's values stale."""
+    counter = getattr(sys.modules.get("pyomo.core.staleflag"), "StaleFlagManager", None)
+    before = dict(getattr(counter, "__dict__", {}))
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            setattr(counter, name, value)
+
+
+def _is_model(case: object) -> bool:
+    return hasattr(case, "component_data_objects")

@@ -1,0 +1,117 @@
+"""Judge the values in a user's model by Pyomo's own evaluation."""
+
+import math
+from collections.abc import Iterator
+
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
+from pyomo.gdp import Disjunct, Disjunction
+
+from eldmodel.auditing import Audit
+from eldmodel.checks import non_negative
+from eldmodel.errors import DataError
+from eldmodel.feasibility import (
+    TOLERANCE,
+    Breach,
+    Component,
+    block_breaches,
+    domain_breaches,
+    evaluate,
+)
+from eldmodel.network import network_backend
+from eldmodel.study.models.indicators import settle_indicators
+from eldmodel.study.models.values import assign, variables_of
+from eldmodel.study.records.result import Values
+from eldmodel.study.registry import Model
+from eldmodel.violation import Violation
+
+_NAMES_SHOWN = 5
+
+
+class MissingValuesError(DataError):
+    """A point cannot be judged, as a variable that matters has no value."""
+
+
+def audit_model(model: Model, values: Values | None = None, tolerance: float = TOLERANCE) -> Audit:
+    """Judge what a model holds, with `values` put in. This changes it, so give it a copy.
+
+    The cost is the objective, which is NaN where it is not defined.
+    """
+    tolerance = non_negative(tolerance, "the tolerance")
+    fixed = [] if values is None else assign(model, values)
+    violations = list(_moved(fixed, tolerance))
+    numbers = [
+        each
+        for each in variables_of(model).values()
+        if each.ctype is pyo.Var and each.value is not None
+    ]
+    violations += map(_violation, domain_breaches(numbers, tolerance))
+    settle_indicators(model, tolerance)
+    _require_values(model)
+    if hasattr(model.component("network"), "layout") and model.network.active:
+        network_backend().complete_model(model, tolerance)
+    violations += map(_violation, block_breaches(model, tolerance))
+    goal = next(model.component_data_objects(pyo.Objective, active=True))
+    if not math.isfinite(objective := evaluate(goal)):
+        violations.append(_violation(Breach(goal, math.inf)))
+    return Audit(objective, objective, None, (), (), tuple(violations))
+
+
+def _moved(fixed: list[tuple[Component, float]], tolerance: float) -> Iterator[Violation]:
+    for variable, value in fixed:
+        if (amount := abs(variable.value - value)) > tolerance * min(abs(value) or 1.0, 1.0):
+            detail = f"{variable.value:.10g} is not {value:.10g}, at which it is fixed"
+            yield Violation("limit", None, None, float(amount), detail, variable.name)
+
+
+def _require_values(model: Model) -> None:
+    missing = list({id(each): each for each in _needed(model) if each.value is None}.values())
+    if missing:
+        names = ", ".join(each.name for each in missing[:_NAMES_SHOWN])
+        more = len(missing) - _NAMES_SHOWN
+        raise MissingValuesError(
+            f"there is no value for {names}" + f" and {more} more" * (more > 0)
+        )
+
+
+def _needed(block: Component) -> Iterator[Component]:
+    """Yield the variables of all that must hold, which leaves out the disjuncts not chosen."""
+    kinds = (pyo.Objective, pyo.Constraint, pyo.LogicalConstraint)
+    for statement in block.component_data_objects(kinds, active=True):
+        yield from identify_variables(statement.expr)
+    for sos in block.component_data_objects(pyo.SOSConstraint, active=True):
+        yield from sos.get_variables()
+    for disjunction in block.component_data_objects(Disjunction, active=True):
+        yield from (disjunct.binary_indicator_var for disjunct in disjunction.disjuncts)
+    for disjunct in block.component_data_objects(Disjunct, active=True):
+        if disjunct.indicator_var.value:
+            yield from _needed(disjunct)
+
+
+def _violation(breach: Breach) -> Violation:
+    component, kind, detail = breach.component, "constraint", "it is not defined at these values"
+    if component.ctype is pyo.Var:
+        outside = _outside(component.value, *component.bounds)
+        whole = component.is_integer() and component.value != round(component.value, 0)
+        kind, detail = "limit", outside
+        if whole and breach.amount == abs(component.value - round(component.value, 0)):
+            kind, detail = "integer", f"{component.value:.10g} is not a whole number"
+    elif component.ctype is Disjunction:
+        chosen = sum(bool(each.indicator_var.value) for each in component.disjuncts)
+        kind, detail = "disjunction", f"{chosen} of its disjuncts are chosen"
+    elif component.ctype is pyo.SOSConstraint:
+        detail = f"at most {component.level} of its variables, side by side, may differ from 0"
+    elif component.ctype is pyo.LogicalConstraint:
+        detail = "it is false"
+    elif component.ctype is pyo.Constraint and math.isfinite(breach.amount):
+        lower, body, upper = component.to_bounded_expression(evaluate_bounds=True)
+        detail = _outside(evaluate(body), lower, upper)
+    return Violation(kind, None, None, breach.amount, detail, component.name)
+
+
+def _outside(value: float, lower: float | None, upper: float | None) -> str:
+    if lower is not None and value < lower:
+        return f"{value:.10g} is below {lower:.10g}"
+    if upper is not None and value > upper:
+        return f"{value:.10g} is above {upper:.10g}"
+    return f"{value:.10g} is not allowed"
