@@ -24,16 +24,17 @@ from eldsolvers.problem.structure import cannot_honour, schedule_of
 # While their dispatch breaks another row, the periods alone get no more than this of the time.
 _RELAXATION_SHARE = 0.1
 _RELAXATION_SECONDS = 1
+_BY_PRICE = "branch and bound on the price of energy, in each period alone"
+_FOR_A_DAY = "Lagrangian relaxation, paths through boxes and annealing, over the whole day"
+_ON_HIGHS = "HiGHS, with piecewise under-estimates of any curves"
 
 
 def solve_exact(problem: Problem, control: Control) -> Outcome:
     """Try the periods alone, which is quick and often enough, and then what the coupling needs."""
-    if highs.is_linear(problem):
-        return highs.solve(problem, control)
-    try:
-        schedule = schedule_of(problem, "eld.exact")
-    except UnsupportedModelError:
+    schedule = None if highs.is_linear(problem) else _schedule_if_any(problem)
+    if schedule is None:
         return solve_highs(problem, control)
+    control.announce(_BY_PRICE)
     if len(problem.balances) > 1:
         control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
     if is_separate(schedule):
@@ -51,8 +52,9 @@ def solve_exact(problem: Problem, control: Control) -> Outcome:
     def solve_coupled(part: Problem, clock: Control) -> Outcome:
         if part is not problem:
             return solve_exact(part, clock)
-        if len(problem.balances) < 2 or first_nonconvex(problem) is None:
-            return highs.solve(problem, clock)
+        if not _is_a_day(problem, schedule):
+            return _solve_on_highs(problem, clock)
+        clock.announce(_FOR_A_DAY)
         return solve_day(problem, schedule, alone, clock)
 
     return better(problem, relaxed, solve_apart(problem, control, solve_coupled))
@@ -61,25 +63,42 @@ def solve_exact(problem: Problem, control: Control) -> Outcome:
 def solve_highs(problem: Problem, control: Control) -> Outcome:
     """Solve each independent part by the piecewise method."""
     if highs.is_linear(problem):
-        return highs.solve(problem, control)
+        return _solve_on_highs(problem, control)
     return solve_apart(problem, control, _solve_part_on_highs)
 
 
 def _solve_part_on_highs(problem: Problem, control: Control) -> Outcome:
     """A MILP is slow to find a day's first schedule, so it is given one."""
-    if len(problem.balances) < 2 or first_nonconvex(problem) is None:
-        return highs.solve(problem, control)
-    try:
-        schedule = schedule_of(problem, "eld.highs")
-    except UnsupportedModelError:
-        return highs.solve(problem, control)
+    schedule = _schedule_if_any(problem) if len(problem.balances) > 1 else None
+    if schedule is None or not _is_a_day(problem, schedule):
+        return _solve_on_highs(problem, control)
     control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
-    return highs.solve(problem, control, first_schedule(problem, schedule, control))
+    return _solve_on_highs(problem, control, first_schedule(problem, schedule, control))
+
+
+def _solve_on_highs(problem: Problem, control: Control, start: np.ndarray | None = None) -> Outcome:
+    control.announce(_ON_HIGHS)
+    return highs.solve(problem, control, start)
+
+
+def _schedule_if_any(problem: Problem) -> Schedule | None:
+    try:
+        return schedule_of(problem, "eld.exact", priced=True)
+    except UnsupportedModelError:
+        return None
+
+
+def _is_a_day(problem: Problem, schedule: Schedule) -> bool:
+    """Balances that share variables, with no ramp between them, are the areas of one period."""
+    columns = schedule.column[schedule.column >= 0]
+    areas = len(np.unique(columns)) < len(columns) and not np.isfinite(schedule.ramp_up).any()
+    return len(problem.balances) > 1 and not areas and first_nonconvex(problem) is not None
 
 
 def solve_bnb(problem: Problem, control: Control, name: str = "eld.bnb") -> Outcome:
     """Solve the periods alone, and refuse a row that this leaves broken."""
     schedule = schedule_of(problem, name)
+    control.announce(_BY_PRICE)
     alone = solve_periods(schedule, problem.offset, control)
     outcome = _outcome(problem, schedule, alone)
     if alone.complete and outcome.x is None:

@@ -39,6 +39,7 @@ class Control:
         self._whole: Control | None = None
         self._listener: Control | None = None
         self.kept_back = 0.0  # seconds of the limit, for the work that follows the search
+        self.methods: list[str] = []  # those that have run, shared with every part
         self.objective = math.inf
         self.bound = -math.inf
         self._started = time.perf_counter() - compile_seconds()
@@ -66,7 +67,7 @@ class Control:
     def overtime(self, seconds: float) -> "Control":
         """Return the control of a step that may outlast the time limit, but not Ctrl-C."""
         extra = Control(None if math.isinf(seconds) else seconds, self.gap, self.abs_gap)
-        extra._interruption = self._interruption
+        extra._interruption, extra.methods = self._interruption, self.methods
         return extra
 
     def elapsed(self) -> float:
@@ -104,6 +105,11 @@ class Control:
         self.bound = max(self.bound, bound)
         if self._listener is not None:
             self._listener.report(objective, bound)
+
+    def announce(self, method: str) -> None:
+        """Note that a method starts, for the log."""
+        if method not in self.methods:
+            self.methods.append(method)
 
     def stop(self) -> None:
         """End this step and its parts, as their work is no longer needed."""

@@ -30,6 +30,7 @@ from eldsolvers.method.interface import Method, OptionError
 from eldsolvers.method.options import option_name, resolve_options
 from eldsolvers.plugin.solving import Answer, solve_model
 from eldsolvers.problem.arrays import Component
+from eldsolvers.problem.outline import Outline, summary_of
 
 _LOG_SECONDS = 1.0
 # The keywords that Pyomo's legacy wrapper acts on itself.
@@ -94,16 +95,16 @@ class _Solver(SolverBase):
             common |= {"gap": config.rel_gap, "abs_gap": config.abs_gap}
         options = resolve_options(self.method, common | config.solver_options.value())
         control = Control(**{name: options[name] for name in common})
-        log = _Log(self.method.name, config.tee, config.progress)
+        log = _Log(self.method.name, control, config.tee, config.progress)
         timer = config.timer or HierarchicalTimer()
         timer.start("solve")
         try:
-            answer = solve_model(self.method, model, options, control, log.progress)
+            answer = solve_model(self.method, model, options, control, log.progress, log.recognise)
         finally:
             timer.stop("solve")
-        results = self._results(model, answer, control, options)
+        results = self._results(model, answer, control, options, log.outline)
         results.timing_info.timer = timer
-        results.solver_config, results.solver_log = config, log.finish(answer, control)
+        results.solver_config, results.solver_log = config, log.finish(answer)
         results.timing_info.start_timestamp = started
         results.timing_info.wall_time = (
             datetime.datetime.now(datetime.UTC) - started
@@ -124,7 +125,12 @@ class _Solver(SolverBase):
         return settings | {"solver_options": older | given}
 
     def _results(
-        self, model: Component, answer: Answer, control: Control, options: Mapping[str, Any]
+        self,
+        model: Component,
+        answer: Answer,
+        control: Control,
+        options: Mapping[str, Any],
+        outline: Outline | None,
     ) -> Results:
         results, outcome = Results(), answer.outcome
         results.solver_name, results.solver_version = self.method.name, self.version()
@@ -150,6 +156,8 @@ class _Solver(SolverBase):
             "grid": outcome.grid,
             "message": outcome.message,
             "scope": outcome.scope,
+            "structure": outline,
+            "methods": tuple(control.methods),
             "interrupted": control.interrupted,
             "seconds": control.elapsed(),
             "options": {**options, **outcome.options},
@@ -320,23 +328,38 @@ class _LegacyLoader(_Loader):
 class _Log:
     """Writes progress to the `tee` streams, and passes it to the user's callback."""
 
-    def __init__(self, solver: str, streams: Sequence[TextIO], callback: Any) -> None:
+    def __init__(
+        self, solver: str, control: Control, streams: Sequence[TextIO], callback: Any
+    ) -> None:
         self._solver, self._streams, self._callback = solver, streams, callback
+        self._control, self._announced = control, 0
+        self.outline: Outline | None = None
         self._lines: list[str] = []
         self._due = _LOG_SECONDS
 
+    def recognise(self, outline: Outline) -> None:
+        self.outline = outline
+        self._emit(summary_of(outline))
+
     def progress(self, seconds: float, objective: float | None, bound: float | None) -> None:
+        self._announce()
         if self._callback is not None:
             self._callback(seconds, objective, bound)
         if seconds >= self._due:
             self._due = seconds + _LOG_SECONDS
             self._write(seconds, "running", objective, bound)
 
-    def finish(self, answer: Answer, control: Control) -> str:
-        self._write(control.elapsed(), answer.status, answer.objective, answer.bound)
+    def finish(self, answer: Answer) -> str:
+        self._announce()
+        self._write(self._control.elapsed(), answer.status, answer.objective, answer.bound)
         for sentence in filter(None, (answer.outcome.message, answer.outcome.scope)):
             self._emit(sentence)
         return "".join(self._lines)
+
+    def _announce(self) -> None:
+        for method in self._control.methods[self._announced :]:
+            self._announced += 1
+            self._emit(f"Method: {method}.")
 
     def _write(self, seconds: float, state: str, *figures: float | None) -> None:
         objective, bound = ("-" if figure is None else f"{figure:.4f}" for figure in figures)

@@ -22,6 +22,7 @@ from eldsolvers.method.interface import Method, Outcome, SolverError
 from eldsolvers.plugin.prices import priced
 from eldsolvers.plugin.refinement import is_coarse, refined
 from eldsolvers.problem.arrays import FEASIBILITY, Component, Problem, curve_values
+from eldsolvers.problem.outline import Outline, outline_of
 from eldsolvers.problem.ranges import refuse_vast_terms
 from eldsolvers.problem.scaling import scaled
 from eldsolvers.reading.components import active_objective
@@ -73,8 +74,9 @@ def solve_model(
     options: Mapping[str, Any],
     control: Control,
     progress: Progress,
+    recognised: Callable[[Outline], None],
 ) -> Answer:
-    """Solve `model`, and leave it as it was."""
+    """Solve `model`, and leave it as it was. `recognised` hears what the reader found in it."""
     try:
         reading = read_model(model, method.general)
     except InfeasibleModelError as reason:
@@ -83,6 +85,7 @@ def solve_model(
     problem, sense = scaled(reading.problem), int(active_objective(model).sense)
     money = problem.scale.objective
     control.kept_back = _FINISHING * control.elapsed()
+    recognised(outline_of(reading.problem))
     # The default is a share of the objective's terms, so that it suits any currency.
     control.abs_gap /= 1.0 if control.abs_gap == ABS_GAP else money
     control.abs_gap = max(control.abs_gap, _CANCELLATION * abs(problem.offset))

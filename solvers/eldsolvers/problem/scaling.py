@@ -117,10 +117,16 @@ def _row_factors(
     sizes = _row_sizes(problem, terms, size)
     counted = _middles(terms.row, np.abs(terms.lin) + np.abs(terms.quad), 0.5, len(sizes))
     factors = _factors(np.where(sizes > 0, sizes, counted[: len(sizes)]), *_ROWS)
-    for row, _ in problem.balances:
-        at, slopes = _slopes(problem, row)
+    for row, scale in problem.balances:
+        at, slopes = _supplies(problem, row, scale)
         factors[row] = 2.0 ** -round(math.log2(abs(balance_scale(slopes * columns[at]))))
     return factors
+
+
+def _supplies(problem: Problem, row: int, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the columns that count upward in a balance, and their slopes."""
+    columns, slopes = _slopes(problem, row)
+    return columns[scale * slopes > 0], slopes[scale * slopes > 0]
 
 
 def _slopes(problem: Problem, row: int) -> tuple[np.ndarray, np.ndarray]:
@@ -150,7 +156,7 @@ def _rescaled(problem: Problem, columns: np.ndarray, rows: np.ndarray, money: fl
         rows=Rows(start, column, value, lower / linear, upper / linear),
         nonlinear=tuple(nonlinear),
     )
-    balances = [Balance(row, balance_scale(_slopes(new, row)[1])) for row, _ in problem.balances]
+    balances = [Balance(b.row, balance_scale(_supplies(new, *b)[1])) for b in problem.balances]
     pairs = zip(problem.balances, balances, strict=True)
     power = np.array([old.scale * rows[old.row] / each.scale for old, each in pairs])
     return replace(new, balances=tuple(balances), scaled_by=Scale(columns, rows, money, power))

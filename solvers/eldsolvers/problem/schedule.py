@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eldsolvers.problem.arrays import Curves, Rows
+from eldsolvers.problem.elimination import NO_DEFINITIONS, Definitions
 
 
 class Caps(NamedTuple):
@@ -28,8 +29,10 @@ class Schedule(NamedTuple):
     be infinite. From period t − 1 to t, a unit may rise `ramp_up[t, i]` and fall `ramp_down[t, i]`;
     both are inf in the first period, as a previous output is part of that period's limits.
 
-    `column` is each output's column in the problem. It is -1 for padding, which is held at zero.
-    `side_row` and `cap_row` are the numbers that those rows have in the problem.
+    Each output is `sign` times the problem's `column`, which is -1 for padding that is held at
+    zero. The problem's other columns follow from `definitions`. The last `spare` periods are no
+    times of day, and only carry the variables that are in no balance. `side_row` and `cap_row` are
+    the numbers that those rows have in the problem.
     """
 
     column: np.ndarray
@@ -47,16 +50,20 @@ class Schedule(NamedTuple):
     side_row: np.ndarray
     caps: Caps
     cap_row: np.ndarray
+    sign: np.ndarray | float = 1.0
+    definitions: Definitions = NO_DEFINITIONS
+    spare: int = 0
 
 
 def to_columns(schedule: Schedule, outputs: np.ndarray) -> np.ndarray:
-    """Return outputs p[t, i] in the order of the problem's columns."""
-    real = schedule.column >= 0
-    x = np.empty(np.count_nonzero(real))
-    x[schedule.column[real]] = outputs.reshape(real.shape)[real]
+    """Return the point of the problem that has the outputs p[t, i]."""
+    real, definitions = schedule.column >= 0, schedule.definitions
+    x = np.empty(definitions.columns.max(initial=schedule.column.max()) + 1)
+    x[schedule.column[real]] = (schedule.sign * outputs.reshape(real.shape))[real] + 0.0
+    definitions.fill(x)
     return x
 
 
 def to_outputs(schedule: Schedule, x: np.ndarray) -> np.ndarray:
     """Return a point of the problem as outputs p[t, i]."""
-    return np.append(x, 0.0)[schedule.column]
+    return schedule.sign * np.append(x, 0.0)[schedule.column]

@@ -5,64 +5,156 @@ A wrong guess costs speed or the price of energy, never correctness: the row is 
 
 import math
 from collections import defaultdict
+from collections.abc import Hashable
+from enum import IntEnum
 from typing import NamedTuple
 
 from eldsolvers.problem.arrays import Balance, MadeUp, balance_scale
 from eldsolvers.reading.draft import Draft, Row
 
 
+class _Cost(IntEnum):
+    """The more of a cost a variable has, the more it is like a unit's output."""
+
+    NONE = 0
+    LINEAR = 1
+    CURVED = 2
+
+
 class _Candidate(NamedTuple):
+    """`supply` counts upward in the row and `use` downward. `units` have the highest `cost`."""
+
     number: int
-    variables: frozenset[int]
+    supply: frozenset[int]
+    use: frozenset[int]
+    units: frozenset[int]
+    cost: _Cost
     scale: float
     is_equality: bool
     has_loss: bool
 
+    @property
+    def rank(self) -> tuple[_Cost, bool]:
+        return self.cost, self.is_equality
+
+    @property
+    def size(self) -> int:
+        return len(self.supply) + len(self.use)
+
 
 def find_balances(draft: Draft, rows: list[Row]) -> tuple[Balance, ...]:
-    """Return rows that share no variable and hold as many as they can, in the order declared."""
-    families = defaultdict(list)
+    """Return rows that share no unit and hold as many as they can, in the order declared."""
+    costs = _costs(draft)
+    named: dict[Hashable, list[_Candidate]] = defaultdict(list)
+    shaped: dict[Hashable, list[_Candidate]] = defaultdict(list)
     for number, row in enumerate(rows):
-        if candidate := _candidate(draft, number, row):
-            families[id(row.component.parent_component())].append(candidate)
-    orders = [
-        order for family in families.values() for order in (family, sorted(family, key=_precedence))
-    ]
-    orders.sort(key=lambda order: _merit(_disjoint(order)), reverse=True)
-    chosen = _disjoint([candidate for order in orders for candidate in order])
-    return tuple(Balance(each.number, each.scale) for each in sorted(chosen))
+        if each := _candidate(draft, costs, number, row):
+            named[id(row.component.parent_component())].append(each)
+            shaped[each.rank, each.size, each.has_loss].append(each)
+    orders = [order for each in named.values() for order in (each, sorted(each, key=_precedence))]
+    orders += shaped.values()
+    if len(orders) > 3:
+        partners = _ramp_partners(rows)
+        orders.sort(key=lambda order: _merit(_compatible(order), partners), reverse=True)
+    chosen = _without_reserves(_compatible([each for order in orders for each in order]), rows)
+    return tuple(sorted(Balance(each.number, each.scale) for each in chosen))
 
 
-def _candidate(draft: Draft, number: int, row: Row) -> _Candidate | None:
-    """A balance asks for at least so much of a sum in which every variable counts upward."""
+def is_ramp(row: Row) -> bool:
+    """Return whether a row limits the difference of two variables, and lets them be equal."""
     form = row.form
-    slopes = sorted(form.lin.values())
-    if form.atoms or isinstance(row.component, MadeUp) or not slopes or slopes[0] * slopes[-1] < 0:
+    if len(form.lin) != 2 or not form.is_affine:
+        return False
+    first, second = form.lin.values()
+    return math.isclose(first, -second) and row.lower <= form.const <= row.upper
+
+
+def _costs(draft: Draft) -> list[_Cost]:
+    costs = [_Cost.NONE] * len(draft.variables)
+    for i in draft.objective.lin:
+        costs[i] = _Cost.LINEAR
+    for i in draft.objective.nonlinear_variables().union(draft.pieces):
+        costs[i] = _Cost.CURVED
+    return costs
+
+
+def _candidate(draft: Draft, costs: list[_Cost], number: int, row: Row) -> _Candidate | None:
+    """A balance asks for at least so much of a sum in which most of its units count upward."""
+    form, lin = row.form, row.form.lin
+    if form.atoms or isinstance(row.component, MadeUp) or not lin or is_ramp(row):
         return None
-    if math.isinf(row.lower if slopes[0] > 0 else row.upper):
+    if len(form.variables()) > len(lin) or all(draft.integer[i] for i in lin):
         return None
-    variables = form.variables()
-    if len(variables) > len(slopes) or all(draft.integer[i] for i in variables):
+    cost = max(costs[i] for i in lin)
+    units = frozenset(i for i in lin if costs[i] == cost)
+    demands = {1.0: row.lower - form.const, -1.0: form.const - row.upper}
+    majority = sum(math.copysign(1.0, lin[i]) for i in units)
+    way = math.copysign(1.0, majority or demands[1.0] - demands[-1.0])
+    supply = frozenset(i for i in lin if way * lin[i] > 0)
+    use = frozenset(lin.keys() - supply)
+    if math.isinf(demands[way]):
         return None
-    scale = balance_scale(slopes)
-    return _Candidate(number, frozenset(variables), scale, row.is_equality, bool(form.quad))
+    # With both signs and no demand, a row more likely says that one thing follows another.
+    demanding = demands[way] > 0 or (row.is_equality and abs(majority) > 1)
+    if use and not (cost and demanding and not any(draft.integer[i] for i in use)):
+        return None
+    scale = balance_scale(lin[i] for i in supply)
+    return _Candidate(number, supply, use, units, cost, scale, row.is_equality, bool(form.quad))
 
 
-def _precedence(candidate: _Candidate) -> tuple[bool, int]:
-    return not candidate.is_equality, -len(candidate.variables)
+def _precedence(candidate: _Candidate) -> tuple[int, bool, int]:
+    return -candidate.cost, not candidate.is_equality, -candidate.size
 
 
-def _merit(chosen: list[_Candidate]) -> tuple[int, int, int]:
-    """Of two equalities on the same units, the one with losses can be nothing but the balance."""
-    held = sum(len(each.variables) for each in chosen)
+def _ramp_partners(rows: list[Row]) -> dict[int, int]:
+    pairs = (sorted(row.form.lin) for row in rows if is_ramp(row))
+    return {first: second for first, second in pairs}  # noqa: C416
+
+
+def _merit(chosen: list[_Candidate], partners: dict[int, int]) -> tuple[int, ...]:
+    """A row that holds both ends of a ramp runs across the periods, as a budget of energy does.
+
+    Of two equalities on the same units, the one with losses can be nothing but the balance.
+    """
+    curved = [each for each in chosen if each.cost is _Cost.CURVED]
+    priced = [each for each in chosen if each.cost]
     equal = [each for each in chosen if each.is_equality]
-    return held, sum(len(each.variables) for each in equal), sum(each.has_loss for each in equal)
+    return (
+        sum(len(each.units) for each in curved),
+        sum(len(each.units) for each in priced),
+        sum(each.size for each in chosen),
+        sum(each.size for each in equal),
+        sum(each.has_loss for each in equal),
+        -sum(partners.get(i) in each.supply for each in chosen for i in each.supply),
+    )
 
 
-def _disjoint(candidates: list[_Candidate]) -> list[_Candidate]:
-    chosen, taken = [], set[int]()
-    for candidate in candidates:
-        if taken.isdisjoint(candidate.variables):
-            chosen.append(candidate)
-            taken |= candidate.variables
+def _compatible(candidates: list[_Candidate]) -> list[_Candidate]:
+    """What one balance uses another may be supplied with, as by a tie. Nothing else is shared."""
+    chosen, supplied, used = [], set[int](), set[int]()
+    for each in candidates:
+        if not (supplied.isdisjoint(each.supply) and used.isdisjoint(each.use)):
+            continue
+        shared = (each.supply & used) | (each.use & supplied)
+        if not shared or (each.units - shared and each.cost >= chosen[0].cost):
+            chosen.append(each)
+            supplied |= each.supply
+            used |= each.use
     return chosen
+
+
+def _without_reserves(chosen: list[_Candidate], rows: list[Row]) -> list[_Candidate]:
+    """Drop the lesser rows whose variables are free, or compete with units for their capacity."""
+    best = max((each.rank for each in chosen), default=None)
+    if all(each.rank == best for each in chosen):
+        return chosen
+    units = {i for each in chosen if each.rank == best for i in each.units}
+    limits = (row for row in rows if not (row.is_equality or is_ramp(row)))
+    attached = {
+        i for row in limits if len(units.intersection(row.form.lin)) == 1 for i in row.form.lin
+    }
+    return [
+        each
+        for each in chosen
+        if each.rank == best or (each.cost and attached.isdisjoint(each.supply - units))
+    ]

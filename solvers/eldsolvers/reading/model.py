@@ -12,6 +12,7 @@ from eldsolvers.problem.network import GridProblem
 from eldsolvers.reading import assembly
 from eldsolvers.reading.balances import find_balances
 from eldsolvers.reading.bounding import drop_slack_rows, tighten_bounds
+from eldsolvers.reading.chronology import in_order_of_time
 from eldsolvers.reading.components import draft_of
 from eldsolvers.reading.definitions import substitute_definitions
 from eldsolvers.reading.disjunctions import choices_as_pieces, choices_as_rows, resolve_parabolas
@@ -147,4 +148,4 @@ def _assembled(draft: Draft, network: GridProblem | None) -> Reading:
         balances=() if lossy_network else find_balances(draft, linear + curved),
         network=network,
     )
-    return Reading(problem, draft, columns)
+    return Reading(in_order_of_time(problem), draft, columns)

@@ -18,8 +18,8 @@ from eldsolvers.method.control import Control
 from eldsolvers.method.interface import Outcome
 from eldsolvers.problem.arrays import FEASIBILITY, Curves, NonlinearRow, Problem
 from eldsolvers.problem.parts import entries, subproblem
+from eldsolvers.problem.periods import Period, periods_of
 from eldsolvers.problem.rows import entries_of, rows_from
-from eldsolvers.problem.structure import Period, periods_of
 
 _SECONDS_FOR_A_MISS, _MOST_SECONDS = 3, 20
 _UNEXPLAINED = "No dispatch meets every constraint."
@@ -76,7 +76,7 @@ def _solve(problem: Problem, control: Control) -> Outcome:
 def _beyond_capacity(problem: Problem, t: int, period: Period) -> str:
     """Where every further MW delivers something, the limits give the least and the most supply."""
     lower, upper = problem.lower[period.columns], problem.upper[period.columns]
-    if not np.isfinite(upper - lower).all():
+    if not np.isfinite(upper - lower).all() or (period.weight < 0).any():
         return ""
     loss = np.zeros((0, 0)) if period.loss is None else period.loss
     if loss.size and (2 * np.maximum(loss * lower, loss * upper).sum(axis=1) > period.weight).any():

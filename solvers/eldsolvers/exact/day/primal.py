@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from eldmodel.errors import UnsupportedModelError
 from eldsolvers.exact.day.record import Ration, Record
+from eldsolvers.exact.highs import polish
 from eldsolvers.heuristics.core.budget import budget_of
 from eldsolvers.heuristics.core.randomness import seeded
 from eldsolvers.heuristics.core.run import Run
@@ -26,7 +28,10 @@ def first_schedule(problem: Problem, schedule: Schedule, control: Control) -> np
     """Return a feasible point, whatever its cost, from the heuristics' repair."""
     seconds = max(_FIRST_POINT_SHARE * control.remaining(), SECONDS_FOR_A_FIRST_POINT)
     clock = control.overtime(seconds)
-    run = Run("eld.exact", problem, clock, seed=0, evaluations=None, penalty=0.0)
+    try:
+        run = Run("eld.exact", problem, clock, seed=0, evaluations=None, penalty=0.0)
+    except UnsupportedModelError:
+        return polish(problem, to_columns(schedule, (schedule.lower + schedule.upper) / 2), clock)
     return to_columns(schedule, run.task.best) if run.anchor() else None
 
 
