@@ -59,7 +59,9 @@ def to_columns(schedule: Schedule, outputs: np.ndarray) -> np.ndarray:
     """Return the point of the problem that has the outputs p[t, i]."""
     real, definitions = schedule.column >= 0, schedule.definitions
     x = np.empty(definitions.columns.max(initial=schedule.column.max()) + 1)
-    x[schedule.column[real]] = (schedule.sign * outputs.reshape(real.shape))[real] + 0.0
+    values = (schedule.sign * outputs.reshape(real.shape))[real] + 0.0
+    # Of the copies of a shared variable the first pays its cost, so it is written last.
+    x[schedule.column[real][::-1]] = values[::-1]
     definitions.fill(x)
     return x
 

@@ -131,7 +131,8 @@ def _merit(chosen: list[_Candidate], partners: dict[int, int]) -> tuple[int, ...
 
 def _compatible(candidates: list[_Candidate]) -> list[_Candidate]:
     """What one balance uses another may be supplied with, as by a tie. Nothing else is shared."""
-    chosen, supplied, used = [], set[int](), set[int]()
+    chosen: list[_Candidate] = []
+    supplied, used = set[int](), set[int]()
     for each in candidates:
         if not (supplied.isdisjoint(each.supply) and used.isdisjoint(each.use)):
             continue
