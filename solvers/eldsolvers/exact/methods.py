@@ -16,7 +16,7 @@ from eldsolvers.exact.highs.adaptive import Search
 from eldsolvers.exact.vast import solve_within_range
 from eldsolvers.method.control import SECONDS_FOR_MANY_PERIODS, Control
 from eldsolvers.method.interface import Method, Outcome, Solve
-from eldsolvers.problem.arrays import FEASIBILITY, Problem
+from eldsolvers.problem.arrays import FEASIBILITY, Problem, first_with_other_term
 from eldsolvers.problem.convexity import first_nonconvex
 from eldsolvers.problem.schedule import Schedule, to_columns
 from eldsolvers.problem.structure import cannot_honour, schedule_of
@@ -30,6 +30,8 @@ def solve_exact(problem: Problem, control: Control) -> Outcome:
     """Try the periods alone, which is quick and often enough, and then what the coupling needs."""
     if highs.is_linear(problem):
         return highs.solve(problem, control)
+    if first_with_other_term(problem) is not None:
+        return solve_highs(problem, control)
     try:
         schedule = schedule_of(problem, "eld.exact")
     except UnsupportedModelError:
@@ -80,6 +82,9 @@ def _solve_part_on_highs(problem: Problem, control: Control) -> Outcome:
 def solve_bnb(problem: Problem, control: Control, name: str = "eld.bnb") -> Outcome:
     """Solve the periods alone, and refuse a row that this leaves broken."""
     schedule = schedule_of(problem, name)
+    if (variable := first_with_other_term(problem)) is not None:
+        why = "its cost is more than a cubic, a valve-point term and an exponential"
+        raise cannot_honour(name, variable, why)
     alone = solve_periods(schedule, problem.offset, control)
     outcome = _outcome(problem, schedule, alone)
     if alone.complete and outcome.x is None:

@@ -78,7 +78,7 @@ def _relax(problem: Problem, segments: int) -> Relaxation:
         raise OptionError(f"segments={segments} would give more than {_MOST_CELLS:,} segments")
     while (arched := inner_valves(curves, cells)[1] > 0).any():
         cells = split_evenly(curves, cells, arched, 2)
-    curved = ((curves.quad != 0) | (curves.amp != 0) | (curves.exp_amp != 0))[cells.piece]
+    curved = curves.bent[cells.piece]
     cells = split_evenly(curves, cells, curved | np.isin(cells.owner, terms.column), segments)
     concave = np.isin(np.arange(len(lifted.integer)), terms.column[terms.concave])
     return Relaxation(lifted, cells, concave)

@@ -8,7 +8,7 @@ import numpy as np
 from eldmodel.compiling import compiled
 from eldsolvers.problem.arrays import Curves
 
-_FORMULA = ("const", "lin", "quad", "amp", "freq", "origin", "exp_amp", "exp_rate")
+_FORMULA = ("const", "lin", "quad", "cubic", "amp", "freq", "origin", "exp_amp", "exp_rate")
 _ENDS = ("low", "high", "value_low", "value_high", "slope_low", "slope_high")
 
 # On an arc the ripple is amp·sin(freq·(x − origin)) with no abs(), so `amp` has a sign.
@@ -28,7 +28,9 @@ class Arcs(NamedTuple):
 
 
 def arcs_of(curves: Curves) -> Arcs:
-    """Return the arcs of bounded curves."""
+    """Return the arcs of bounded curves, which must have no `other` term."""
+    if np.count_nonzero(curves.other):
+        raise ValueError("arcs cannot hold a general function")
     pieces = np.zeros(len(curves.low), ARC)
     for name in ("low", "high", *_FORMULA):
         pieces[name] = getattr(curves, name)
@@ -38,10 +40,16 @@ def arcs_of(curves: Curves) -> Arcs:
     return Arcs(arcs.start, arcs.arc[: arcs.start[-1]])
 
 
+@compiled(inline=True, allocates=False)
+def is_parabola(arc: Arc) -> bool:
+    """Return whether the arc's formula is a quadratic."""
+    return arc.amp == 0.0 and arc.exp_amp == 0.0 and arc.cubic == 0.0
+
+
 @compiled(allocates=False)
 def value_at(arc: Arc, x: float) -> float:
     """Return the cost at `x` by the arc's formula."""
-    value = arc.const + (arc.lin + arc.quad * x) * x
+    value = arc.const + (arc.lin + (arc.quad + arc.cubic * x) * x) * x
     if arc.amp != 0.0:
         value += arc.amp * math.sin(arc.freq * (x - arc.origin))
     if arc.exp_amp != 0.0:
@@ -52,7 +60,7 @@ def value_at(arc: Arc, x: float) -> float:
 @compiled(allocates=False)
 def slope_at(arc: Arc, x: float) -> float:
     """Return the marginal cost at `x` by the arc's formula."""
-    slope = arc.lin + 2.0 * arc.quad * x
+    slope = arc.lin + (2.0 * arc.quad + 3.0 * arc.cubic * x) * x
     if arc.amp != 0.0:
         slope += arc.amp * arc.freq * math.cos(arc.freq * (x - arc.origin))
     if arc.exp_amp != 0.0:
@@ -63,7 +71,7 @@ def slope_at(arc: Arc, x: float) -> float:
 @compiled(allocates=False)
 def curvature_at(arc: Arc, x: float) -> float:
     """Return the second derivative at `x` by the arc's formula."""
-    curvature = 2.0 * arc.quad
+    curvature = 2.0 * arc.quad + 6.0 * arc.cubic * x
     if arc.amp != 0.0:
         curvature -= arc.amp * arc.freq**2 * math.sin(arc.freq * (x - arc.origin))
     if arc.exp_amp != 0.0:
@@ -144,7 +152,10 @@ def _cut_piece(piece: Arc, arcs: np.ndarray, count: int) -> int:
 
 @compiled(allocates=False)
 def _cut_arch(piece: Arc, low: float, high: float, arcs: np.ndarray, count: int) -> int:
-    """Within an arch the curvature is a convex function, so it is negative on one interval."""
+    """Within an arch the curvature is a convex function, so it is negative on one interval.
+
+    The cubic adds a line to it, the ripple a trough of a sine, and the exponential another.
+    """
     left = right = high
     flattest = _flattest(piece, low, high)
     if curvature_at(piece, flattest) < 0.0:
@@ -166,7 +177,8 @@ def _flattest(piece: Arc, low: float, high: float) -> float:
     for _ in range(52):
         x = 0.5 * (low + high)
         ripple = piece.amp * piece.freq**3 * math.cos(piece.freq * (x - piece.origin))
-        if piece.exp_amp * piece.exp_rate**3 * math.exp(piece.exp_rate * x) > ripple:
+        growth = piece.exp_amp * piece.exp_rate**3 * math.exp(piece.exp_rate * x)
+        if 6.0 * piece.cubic + growth > ripple:
             high = x
         else:
             low = x

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eldmodel.errors import UnsupportedModelError
+from eldsolvers.problem.calculus import derivatives
+from eldsolvers.problem.functions import function_values
 from eldsolvers.problem.network import Component as Component
 from eldsolvers.problem.network import GridProblem
 
@@ -28,10 +30,12 @@ class Curves(NamedTuple):
     Variable i owns the pieces `start[i]:start[i + 1]`, which ascend and at most touch. It may take
     only values within a piece, and where two touch it pays the less. On a piece it pays
 
-        const + lin·x + quad·x² + amp·|sin(freq·(x − origin))| + exp_amp·exp(exp_rate·x),
+        const + lin·x + quad·x² + amp·|sin(freq·(x − origin))| + exp_amp·exp(exp_rate·x)
+              + cubic·x³ + other(x),
 
-    with `amp`, `freq` and `exp_amp` at least zero, and `quad` of any sign. A piece may be
-    unbounded, and a method that needs its ends refuses it.
+    with `amp`, `freq` and `exp_amp` at least zero, and `quad` and `cubic` of any sign. `other` is
+    an array of `functions.Function`, for whatever the rest cannot hold. A piece may be unbounded,
+    and a method that needs its ends refuses it.
     """
 
     start: np.ndarray
@@ -45,6 +49,18 @@ class Curves(NamedTuple):
     origin: np.ndarray
     exp_amp: np.ndarray
     exp_rate: np.ndarray
+    cubic: np.ndarray
+    other: np.ndarray
+
+    @property
+    def beyond_quadratic(self) -> np.ndarray:
+        """Whether each piece is more than a parabola."""
+        return (self.amp != 0) | (self.exp_amp != 0) | (self.cubic != 0) | (self.other != 0)
+
+    @property
+    def bent(self) -> np.ndarray:
+        """Whether each piece is more than a line."""
+        return (self.quad != 0) | self.beyond_quadratic
 
 
 class Rows(NamedTuple):
@@ -61,7 +77,8 @@ class Rows(NamedTuple):
 class NonlinearRow:
     """lower ≤ lin·y + square·y² + yᵀ·cross·y + exp_amp·exp(exp_rate·y) ≤ upper, y = x[columns].
 
-    `cross` is symmetric with a zero diagonal, or None where the row is separable.
+    `cross` is symmetric with a zero diagonal, or None where the row is separable. `other` is None,
+    or an array of `functions.Function`, each of which adds its value at its own entry of y.
     """
 
     columns: np.ndarray
@@ -72,11 +89,14 @@ class NonlinearRow:
     exp_rate: np.ndarray
     lower: float
     upper: float
+    other: np.ndarray | None = None
 
     def activity(self, x: np.ndarray) -> float:
         """Return the middle term at `x`."""
         y = x[self.columns]
         total = (self.lin + self.square * y) @ y + self.exp_amp @ np.exp(self.exp_rate * y)
+        if self.other is not None:
+            total += np.sum(function_values(self.other, y))
         return float(total if self.cross is None else total + y @ self.cross @ y)
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
@@ -84,6 +104,8 @@ class NonlinearRow:
         y = x[self.columns]
         growth = self.exp_amp * self.exp_rate * np.exp(self.exp_rate * y)
         slope = self.lin + 2 * self.square * y + growth
+        if self.other is not None:
+            slope += derivatives(self.other, y)[0]
         return slope if self.cross is None else slope + 2 * self.cross @ y
 
 
@@ -202,6 +224,12 @@ def unbounded_refusal(variable: Component) -> UnsupportedModelError:
     )
 
 
+def first_with_other_term(problem: Problem) -> Component | None:
+    """Return a variable whose cost has an `other` term, if there is one."""
+    columns = piece_owners(problem.curves)[np.flatnonzero(problem.curves.other)]
+    return problem.variables[columns[0]] if len(columns) else None
+
+
 def piece_owners(curves: Curves) -> np.ndarray:
     """Return the variable of each piece."""
     return np.repeat(np.arange(len(curves.start) - 1), np.diff(curves.start))
@@ -211,7 +239,8 @@ def piece_values(curves: Curves, piece: np.ndarray, x: np.ndarray) -> np.ndarray
     """Return the formula of each given piece at the matching entry of `x`."""
     ripple = curves.amp[piece] * np.abs(np.sin(curves.freq[piece] * (x - curves.origin[piece])))
     growth = curves.exp_amp[piece] * np.exp(curves.exp_rate[piece] * x)
-    return curves.const[piece] + (curves.lin[piece] + curves.quad[piece] * x) * x + ripple + growth
+    rise = (curves.lin[piece] + (curves.quad[piece] + curves.cubic[piece] * x) * x) * x
+    return curves.const[piece] + rise + ripple + growth + function_values(curves.other[piece], x)
 
 
 def nearest_pieces(curves: Curves, x: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from eldsolvers.problem.arrays import Curves, NonlinearRow, Problem, piece_owners, piece_values
+from eldsolvers.problem.calculus import derivatives, least_curvatures
 
 _ROUNDING = 1e-9
 
@@ -16,14 +17,18 @@ def first_nonconvex(problem: Problem) -> tuple[Any, str] | None:
     wide = curves.high > curves.low
     joined = np.flatnonzero(owner[1:] == owner[:-1])
     apart = curves.high[joined] < curves.low[joined + 1]
+    lowest = np.select([curves.cubic > 0, curves.cubic < 0], [curves.low, curves.high])
+    bend = 2 * curves.quad + 6 * curves.cubic * lowest
+    other = least_curvatures(curves.other, curves.low, curves.high)
     for columns, why in (
         (np.flatnonzero(problem.integer), "it is an integer variable"),
         (owner[joined[apart]], "it has prohibited zones"),
         (
-            owner[wide & (curves.amp * curves.freq**2 > 2 * curves.quad) & (curves.amp > 0)],
+            owner[wide & (curves.amp * curves.freq**2 > bend + other) & (curves.amp > 0)],
             "it has valve points",
         ),
-        (owner[wide & (curves.quad < 0)], "its cost is concave"),
+        (owner[wide & (bend < 0) & (other == 0)], "its cost is concave"),
+        (owner[wide & (bend + other < 0)], "its cost is not known to be convex"),
         (owner[joined[_bends_down(curves, joined)]], "its cost changes between ranges of output"),
     ):
         for column in columns:
@@ -34,7 +39,7 @@ def first_nonconvex(problem: Problem) -> tuple[Any, str] | None:
         signs = [sign for sign, limit in limits if np.isfinite(limit)]
         if number in balances:
             signs = [-balances[number]]
-        if not all(_is_convex(row, sign) for sign in signs):
+        if not all(_is_convex(problem, row, sign) for sign in signs):
             return problem.constraints[number], "it is not convex"
     return None
 
@@ -45,7 +50,8 @@ def _bends_down(curves: Curves, joined: np.ndarray) -> np.ndarray:
     values = [piece_values(curves, piece, x) for piece in (joined, joined + 1)]
     slopes = [
         curves.lin[piece]
-        + 2 * curves.quad[piece] * x
+        + (2 * curves.quad[piece] + 3 * curves.cubic[piece] * x) * x
+        + derivatives(curves.other[piece], x)[0]
         + curves.exp_amp[piece] * curves.exp_rate[piece] * np.exp(curves.exp_rate[piece] * x)
         for piece in (joined, joined + 1)
     ]
@@ -54,7 +60,10 @@ def _bends_down(curves: Curves, joined: np.ndarray) -> np.ndarray:
     return rippled | jumps | (slopes[1] < slopes[0] - _ROUNDING)
 
 
-def _is_convex(row: NonlinearRow, sign: float) -> bool:
+def _is_convex(problem: Problem, row: NonlinearRow, sign: float) -> bool:
+    ends = problem.lower[row.columns], problem.upper[row.columns]
+    if row.other is not None and (least_curvatures(sign * row.other, *ends) < 0).any():
+        return False
     if (sign * row.exp_amp < 0).any():
         return False
     if row.cross is None:

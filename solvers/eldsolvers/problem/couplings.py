@@ -51,9 +51,8 @@ class Couplings:
         """Return cap k's terms, on the pieces of the schedule's own curves."""
         lin, quad, exp_amp, exp_rate = (field[k, self._owner] for field in self._caps[:-1])
         none = np.zeros(len(lin))
-        return self._schedule.curves._replace(
-            const=none, lin=lin, quad=quad, amp=none, exp_amp=exp_amp, exp_rate=exp_rate
-        )
+        free = self._schedule.curves._replace(const=none, amp=none, cubic=none, other=none)
+        return free._replace(lin=lin, quad=quad, exp_amp=exp_amp, exp_rate=exp_rate)
 
     def priced(self, prices: np.ndarray) -> Schedule:
         """Return the schedule whose curves pay for the rows, but for `limits_worth`."""

@@ -15,6 +15,7 @@ from eldsolvers.problem.arrays import (
     row_owners,
     unbounded_refusal,
 )
+from eldsolvers.problem.calculus import spans
 from eldsolvers.problem.propagation import (
     Box,
     Inequalities,
@@ -34,10 +35,12 @@ def curved_columns(problem: Problem) -> np.ndarray:
     """Return whether each variable has a zone or a nonlinear term."""
     curves = problem.curves
     curved = np.diff(curves.start) > 1
-    curved[piece_owners(curves)[(curves.quad != 0) | (curves.amp + curves.exp_amp != 0)]] = True
+    curved[piece_owners(curves)[curves.bent]] = True
     for row in problem.nonlinear:
         crossed = False if row.cross is None else row.cross.any(axis=0)
         curved[row.columns[(row.square != 0) | (row.exp_amp != 0) | crossed]] = True
+        if row.other is not None:
+            curved[row.columns[row.other != 0]] = True
     return curved
 
 
@@ -125,17 +128,25 @@ def inequalities_of(problem: Problem) -> Inequalities:
             i, j = np.nonzero(np.triu(row.cross))
             both = 2 * row.cross[i, j]
             blocks.append((np.full(len(i), number), at[i], at[j], np.zeros(len(i)), both))
+        if row.other is not None:
+            least, most = spans(row.other, problem.lower[at], problem.upper[at]).sum(axis=1)
+            lower[number], upper[number] = lower[number] - most, upper[number] - least
         lower[number] = -math.inf if (row.exp_amp > 0).any() else lower[number]
         upper[number] = math.inf if (row.exp_amp < 0).any() else upper[number]
     return Inequalities._make([*map(np.concatenate, zip(*blocks, strict=True)), lower, upper])
 
 
 def _objective_below(problem: Problem, ceiling: float) -> Inequalities:
-    """Ripples and exponentials only add. Of several pieces, take the least of each factor."""
+    """Ripples and exponentials only add, and cubes and other terms count at their least.
+
+    Of several pieces, take the least of each factor.
+    """
     curves, every = problem.curves, np.arange(len(problem.integer))
     first = curves.start[:-1]
+    lowest = np.select([curves.cubic > 0, curves.cubic < 0], [curves.low, curves.high])
+    rest = curves.cubic * lowest**3 + spans(curves.other, curves.low, curves.high)[0]
     const, lin, quad = (
-        np.minimum.reduceat(f, first) for f in (curves.const, curves.lin, curves.quad)
+        np.minimum.reduceat(f, first) for f in (curves.const + rest, curves.lin, curves.quad)
     )
     spread = np.maximum.reduceat(curves.lin, first) - lin
     below_zero = spread[spread > 0] @ np.minimum(problem.lower, 0.0)[spread > 0]

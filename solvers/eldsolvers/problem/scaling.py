@@ -20,6 +20,7 @@ from eldsolvers.problem.arrays import (
     piece_owners,
     row_owners,
 )
+from eldsolvers.problem.functions import function_values, rescaled
 from eldsolvers.problem.parts import components
 from eldsolvers.problem.propagation import Inequalities
 from eldsolvers.problem.ranges import inequalities_of
@@ -41,6 +42,7 @@ def scaled(problem: Problem) -> Problem:
     rows = _row_factors(problem, terms, size, columns)
     curves, at = problem.curves, size[piece_owners(problem.curves)]
     costs = (np.abs(curves.lin) + np.abs(curves.quad) * at) * at + curves.amp + curves.exp_amp
+    costs += np.abs(curves.cubic) * at**3 + _other_sizes(curves.other, curves.low, curves.high, at)
     objective = float(_factors(np.array([typical(costs)]), *_COSTS)[0])
     if (columns == 1).all() and (rows == 1).all() and objective == 1:
         return problem
@@ -51,6 +53,19 @@ def typical(sizes: np.ndarray) -> float:
     """Return the lower quartile of the sizes that are not zero, which no penalty can sway."""
     sizes = np.sort(sizes[sizes > 0])
     return float(sizes[(len(sizes) - 1) // 4]) if len(sizes) else 0.0
+
+
+def _other_sizes(
+    functions: np.ndarray, low: np.ndarray, high: np.ndarray, size: np.ndarray
+) -> np.ndarray:
+    """Return how much each function varies over values of about the usual size."""
+    sizes = np.zeros(len(functions))
+    if len(some := np.flatnonzero(functions)):
+        start = np.clip(0.0, low[some], high[some])
+        ends = np.clip([start - size[some], start + size[some]], low[some], high[some])
+        values = function_values(functions[some], np.linspace(ends[0], ends[1], 8))
+        sizes[some] = np.ptp(np.nan_to_num(values, posinf=0.0, neginf=0.0), axis=0)
+    return sizes
 
 
 def _factors(size: np.ndarray, least: int, most: int, aim: int) -> np.ndarray:
@@ -115,6 +130,11 @@ def _row_factors(
     problem: Problem, terms: Inequalities, size: np.ndarray, columns: np.ndarray
 ) -> np.ndarray:
     sizes = _row_sizes(problem, terms, size)
+    for number, curved in enumerate(problem.nonlinear, len(problem.rows.lower)):
+        if curved.other is not None:
+            at = curved.columns
+            others = _other_sizes(curved.other, problem.lower[at], problem.upper[at], size[at])
+            sizes[number] = max(sizes[number], others.max())
     counted = _middles(terms.row, np.abs(terms.lin) + np.abs(terms.quad), 0.5, len(sizes))
     factors = _factors(np.where(sizes > 0, sizes, counted[: len(sizes)]), *_ROWS)
     for row, _ in problem.balances:
@@ -138,6 +158,7 @@ def _rescaled(problem: Problem, columns: np.ndarray, rows: np.ndarray, money: fl
         *(c.start, c.low / own, c.high / own),
         *(c.const / money, c.lin * own / money, c.quad * own**2 / money),
         *(c.amp / money, c.freq * own, c.origin / own, c.exp_amp / money, c.exp_rate * own),
+        *(c.cubic * own**3 / money, rescaled(c.other, own, money)),
     )
     start, column, value, lower, upper = problem.rows
     value = value * columns[column] / rows[row_owners(problem.rows)]
@@ -167,4 +188,5 @@ def _row(row: NonlinearRow, columns: np.ndarray, factor: float) -> NonlinearRow:
         row.exp_rate * own,
         row.lower / factor,
         row.upper / factor,
+        None if row.other is None else rescaled(row.other, own, factor),
     )

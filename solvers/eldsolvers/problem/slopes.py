@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eldsolvers.problem.arrays import Curves, Problem, Rows, nearest_pieces, piece_values
+from eldsolvers.problem.calculus import derivatives
 from eldsolvers.problem.rows import rows_from, stack_rows
 
 
@@ -72,6 +73,9 @@ def _side(curves: Curves, piece: np.ndarray, x: np.ndarray, way: int, near: floa
     growth = curves.exp_amp[piece] * rate * np.exp(rate * x)
     slope = curves.lin[piece] + 2 * curves.quad[piece] * x + growth + amp * freq * np.cos(angle)
     curvature = 2 * curves.quad[piece] + growth * rate - amp * freq**2 * np.sin(angle)
+    cubic, other = curves.cubic[piece], derivatives(curves.other[piece], x + way * near)
+    slope += 3 * cubic * x**2 + other[0]
+    curvature += 6 * cubic * x + other[1]
     room = way * ((curves.high if way > 0 else curves.low)[piece] - x)
     room = np.where(room > near, room, 0.0)
     valve = valve_points(curves, piece, arch + (way > 0))

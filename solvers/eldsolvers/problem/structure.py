@@ -218,6 +218,9 @@ def _caps(
         if row.cross is not None or row.lower == row.upper:
             why = "it is not linear, and neither a balance nor a cap on a sum of units"
             raise cannot_honour(solver, problem.constraints[number], why)
+        if row.other is not None:
+            why = "it has a term that is neither a square nor an exponential"
+            raise cannot_honour(solver, problem.constraints[number], why)
         limits = (1.0, row.upper), (-1.0, -row.lower)
         sides += [(number, row, sign, limit) for sign, limit in limits if math.isfinite(limit)]
     lin, square, exp_amp, exp_rate = (np.zeros((len(sides), size)) for _ in range(4))

@@ -49,7 +49,7 @@ def curves_of(draft: Draft, columns: list[int]) -> Curves:
             lin = objective.lin.get(i, 0.0) + extra.lin.get(i, 0.0)
             quad = objective.quad.get((i, i), 0.0) + extra.quad.get((i, i), 0.0)
             shapes = _shapes(draft, atoms[i] + extra.atoms)
-            table.append((low, high, extra.const, lin, quad, *shapes))
+            table.append((low, high, extra.const, lin, quad, *shapes, 0.0, 0.0))
         start.append(len(table))
     fields = np.array(table, dtype=float).reshape(-1, len(Curves._fields) - 1).T
     return Curves(np.array(start, dtype=np.int64), *(field.copy() for field in fields))

@@ -22,7 +22,8 @@ def test_no_estimate_is_above_its_curve():
     low, piece = rng.uniform(-50, 50, size), np.arange(size)
     high = low + 10 ** rng.uniform(-3, 2, size)
     spans = [(-9, 9), (-9, 9), (-0.1, 0.1), (0, 99), (0, 0.2), (-9, 9), (0, 1), (-0.03, 0.03)]
-    curves = Curves(np.arange(size + 1), low, high, *(rng.uniform(*span, size) for span in spans))
+    factors = (rng.uniform(*span, size) for span in [*spans, (-1e-3, 1e-3), (0, 0)])
+    curves = Curves(np.arange(size + 1), low, high, *factors)
     controls = estimate_costs(curves, Cells(piece, piece, low, high)).controls
     error = piece_values(curves, piece, low + T * (high - low)) - BERNSTEIN @ controls
     assert error.min() > -1e-10

@@ -117,7 +117,7 @@ class _Model:
     def was_exact(self, x: np.ndarray) -> bool:
         """Return whether the model of the costs was the costs themselves."""
         curves = self.problem.curves
-        plain = not (curves.amp.any() or curves.exp_amp.any() or (curves.quad < 0).any())
+        plain = not (curves.beyond_quadratic.any() or (curves.quad < 0).any())
         return plain and len(curves.low) == len(x)
 
     def _limits(self) -> np.ndarray:

@@ -207,6 +207,7 @@ def _extended(row: NonlinearRow, column: int, slope: float) -> NonlinearRow:
         square=np.append(row.square, 0.0),
         exp_amp=np.append(row.exp_amp, 0.0),
         exp_rate=np.append(row.exp_rate, 0.0),
+        other=None if row.other is None else np.append(row.other, 0.0),
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from eldmodel.compiling import compiled
-from eldsolvers.problem.arcs import Arc, arc_reaching, curvature_at, slope_at, value_at
+from eldsolvers.problem.arcs import Arc, arc_reaching, curvature_at, is_parabola, slope_at, value_at
 
 # One unit's side of a box. It holds the arcs `first` to `last`, cut off at `low` and `high`.
 # At the output p it adds gain·p + bend·p² to the relaxed balance, which is monotone on the side.
@@ -105,7 +105,7 @@ def _best_on_arc(arc: Arc, k: int, side: Side, price: float) -> tuple[float, flo
 @compiled(allocates=False)
 def _where_slope_is(arc: Arc, price: float, low: float, high: float, x: float) -> float:
     """Newton's method on a convex arc, with bisection where it would leave the bracket."""
-    if arc.amp == 0.0 and arc.exp_amp == 0.0:
+    if is_parabola(arc):
         return min(max(x, low), high)
     for _ in range(100):
         excess = slope_at(arc, x) - price

@@ -40,7 +40,7 @@ class PeriodSearch:
         order, ordered = order_units(curves, weight, loss)
         self._order, self._memory = order, memory
         self._scale = _cost_scale(curves, weight)
-        costs = ("const", "lin", "quad", "amp", "exp_amp")
+        costs = ("const", "lin", "quad", "cubic", "amp", "exp_amp")
         scaled = curves._replace(**{name: self._scale * getattr(curves, name) for name in costs})
         self._arcs = arcs_of(select_curves(scaled, order))
         self._band = band_of(
@@ -126,8 +126,8 @@ class PeriodSearch:
 
 def _cost_scale(curves: Curves, weight: np.ndarray) -> float:
     """The search caps its price, so shrink costs as steep as a small currency makes them."""
-    reach = np.maximum(np.abs(curves.low), np.abs(curves.high))
-    slopes = np.abs(curves.lin) + np.abs(curves.quad) * np.minimum(reach, _STEEPEST)
+    reach = np.minimum(np.maximum(np.abs(curves.low), np.abs(curves.high)), _STEEPEST)
+    slopes = np.abs(curves.lin) + (np.abs(curves.quad) + np.abs(curves.cubic) * reach) * reach
     steepest = (slopes + curves.amp * curves.freq).max() / np.abs(weight).max()
     # A power of two loses no digit.
     return 2.0 ** -math.ceil(math.log2(max(steepest / _STEEPEST, 1.0)))

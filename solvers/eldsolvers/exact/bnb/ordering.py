@@ -33,7 +33,7 @@ def _families(curves: Curves, weight: np.ndarray) -> np.ndarray:
     first = np.repeat(curves.start[:-1], np.diff(curves.start))
     relative = [field - field[first] for field in (curves.const, curves.lin, curves.quad)]
     shapes = curves.low, curves.high, curves.amp, curves.freq, curves.origin
-    table = np.column_stack([*shapes, curves.exp_amp, curves.exp_rate, *relative])
+    table = np.column_stack([*shapes, curves.exp_amp, curves.exp_rate, curves.cubic, *relative])
     numbers: dict[tuple[float, bytes], int] = {}
     keys = (
         (gain, table[begin:end].tobytes())

@@ -19,7 +19,7 @@ from eldsolvers.exact.bnb.boxes import (
     respond_bent,
     set_side,
 )
-from eldsolvers.problem.arcs import Arcs, cost_at
+from eldsolvers.problem.arcs import Arcs, cost_at, is_parabola
 
 LOW, HIGH, ANCHOR = range(3)
 EDGE = 5e-8  # MW by which a dispatch may miss the balance
@@ -208,7 +208,7 @@ def linearise(arcs: np.ndarray, band: Band, work: Work, direction: float) -> flo
         side.gain -= 2.0 * direction * work.pull[i]
         bends = 0.0 < 4.0 * shift * (up - down) < abs(side.gain)
         for k in range(side.first, side.last + 1 if bends else 0):
-            bends &= arcs[k].amp == 0.0 and arcs[k].exp_amp == 0.0
+            bends &= is_parabola(arcs[k])
         if bends:
             side.gain, side.bend = side.gain - 2.0 * shift * anchor[i], shift
             need -= shift * anchor[i] ** 2

@@ -87,7 +87,7 @@ def _fill(
                 continue
             # Any slope is valid. At a valve point or an end, that of the smooth part errs least.
             arc = arcs.arc[side.first]
-            slope = arc.lin + arc.quad * (low + high)
+            slope = arc.lin + arc.quad * (low + high) + 3.0 * arc.cubic * low * high
             slope += arc.exp_amp * arc.exp_rate * math.exp(arc.exp_rate * side.low)
             if side.low == low and side.high == high and side.first == side.last:
                 slope = (side.value_high - side.value_low) / step[row]

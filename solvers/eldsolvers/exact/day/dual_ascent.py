@@ -122,7 +122,8 @@ def _merit_order_prices(schedule: Schedule) -> np.ndarray:
     """Return the mean slope of the unit that is marginal when the cheapest are filled first."""
     curves, lower, upper = schedule.curves, schedule.lower, schedule.upper
     first = curves.start[:-1].reshape(lower.shape)
-    slopes = (curves.lin[first] + curves.quad[first] * (lower + upper)) / schedule.weight
+    cubic = curves.cubic[first] * (lower**2 + lower * upper + upper**2)
+    slopes = (curves.lin[first] + curves.quad[first] * (lower + upper) + cubic) / schedule.weight
     order = np.argsort(slopes, axis=1)
     filled = np.take_along_axis(schedule.weight * (upper - lower), order, axis=1).cumsum(axis=1)
     demand = np.where(np.isfinite(schedule.demand_low), schedule.demand_low, schedule.demand_high)

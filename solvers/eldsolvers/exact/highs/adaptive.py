@@ -11,7 +11,14 @@ from dataclasses import replace
 import numpy as np
 
 from eldmodel.errors import EldError
-from eldsolvers.exact.highs.cells import Cells, inner_valves, split_at, split_evenly, whole_pieces
+from eldsolvers.exact.highs.cells import (
+    Cells,
+    fitted_to_other_terms,
+    inner_valves,
+    split_at,
+    split_evenly,
+    whole_pieces,
+)
 from eldsolvers.exact.highs.lagrangian import Prices, price_rows
 from eldsolvers.exact.highs.local import descend, into_domain
 from eldsolvers.exact.highs.relaxation import Relaxation
@@ -300,13 +307,13 @@ def bounded_pieces(problem: Problem, lifted: Separable) -> Cells:
     endless = cells.owner[np.isinf(cells.high - cells.low)]
     if len(endless):
         raise unbounded_refusal(problem.variables[endless[0]])
-    return cells
+    return fitted_to_other_terms(lifted, cells)
 
 
 def first_cells(problem: Problem, lifted: Separable) -> Cells:
     """Return coarse cells: an arch each, or a few parts of a curve that has no ripple."""
     curves, cells = lifted.curves, bounded_pieces(problem, lifted)
-    smooth = (curves.quad > 0) | (curves.exp_amp > 0)
+    smooth = (curves.quad > 0) | (curves.exp_amp > 0) | (curves.cubic != 0) | (curves.other != 0)
     smooth = smooth[cells.piece] | np.isin(cells.owner, lifted.terms.column)
     cells = split_evenly(curves, cells, smooth & (curves.amp[cells.piece] == 0), _FIRST_PARTS)
     return split_evenly(curves, cells, inner_valves(curves, cells)[1] > 0, _FIRST_ARCHES)

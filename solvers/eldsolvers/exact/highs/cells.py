@@ -3,9 +3,10 @@
 On a cell [a, b] write x = a + t·(b − a). An estimate is three control values, and stands for the
 parabola (1 − t)²·v₀ + 2t(1 − t)·v₁ + t²·v₂, which lies in the triangle that they span over a, the
 middle and b. The outer two are the function's own. The middle one is the lower of its two end
-tangents there. That is exact for a quadratic. For an exponential, and for the ripple within one
-arch, it is an under-estimate: f − chord = −(x − a)(b − x)·f[a, x, b], and their divided
-difference f[a, x, b] is greatest at x = a or x = b.
+tangents there. That is exact for a quadratic. For a cubic, an exponential, and the ripple
+within one arch, it is an under-estimate: f − chord = −(x − a)(b − x)·f[a, x, b], and their divided
+difference f[a, x, b] is greatest at x = a or x = b. Of any other function, interval arithmetic
+bounds that difference.
 
 So the triangle is the chord where a curve is concave, and two tangents where it is convex.
 """
@@ -16,12 +17,19 @@ import numpy as np
 
 from eldsolvers.exact.highs.separable import Separable, Terms
 from eldsolvers.problem.arrays import Curves, piece_owners
+from eldsolvers.problem.calculus import corners, covering, derivatives
+from eldsolvers.problem.functions import function_values
+from eldsolvers.problem.intervals import enclose
 from eldsolvers.problem.rows import runs
 from eldsolvers.problem.slopes import phases, valve_points
 
 # A cell that passes a valve point by less than this share of an arch ends on it.
 _ON_VALVE = 1e-10
 _NARROWEST = 1e-9
+# First cells are halved while an estimate errs by more than this share of its function's range.
+_ROUGH = 0.05
+_HALVINGS = 40
+_MOST_FIRST_CELLS = 256
 
 
 class Cells(NamedTuple):
@@ -53,8 +61,7 @@ class Estimate(NamedTuple):
 def whole_pieces(problem: Separable) -> Cells:
     """Return a cell for each piece. A variable that is linear throughout needs none."""
     curves, owner = problem.curves, piece_owners(problem.curves)
-    bent = (curves.quad != 0) | (curves.amp != 0) | (curves.exp_amp != 0)
-    bent |= (np.diff(curves.start) > 1)[owner] | np.isin(owner, problem.terms.column)
+    bent = curves.bent | (np.diff(curves.start) > 1)[owner] | np.isin(owner, problem.terms.column)
     piece = np.flatnonzero(bent)
     return Cells(owner[piece], piece, curves.low[piece], curves.high[piece])
 
@@ -69,8 +76,8 @@ def inner_valves(curves: Curves, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
 def estimate_costs(curves: Curves, cells: Cells) -> Estimate:
     """Return an under-estimate of the objective on each cell."""
     piece, ends = cells.piece, cells.points[::2]
-    smooth = Terms(piece, piece, curves.quad[piece], curves.exp_amp[piece], curves.exp_rate[piece])
-    controls, slopes = _estimate(cells, smooth.values(ends), smooth.slopes(ends))
+    factors = curves.quad, curves.cubic, curves.exp_amp, curves.exp_rate, curves.other
+    controls, slopes = _estimate_smooth(cells, *(field[piece] for field in factors))
     first, count = inner_valves(curves, cells)
     # Over several arches, all that is claimed of the ripple is that it is not negative.
     amp = np.where(count == 0, curves.amp[piece], 0.0)
@@ -84,8 +91,85 @@ def estimate_terms(terms: Terms, cells: Cells) -> tuple[np.ndarray, np.ndarray, 
     """Return each pair of a term and a cell of its variable, and the term's controls there."""
     term, cell = cells.of(terms.column)
     paired, spans = Terms(*(f[term] for f in terms)), Cells(*(f[cell] for f in cells))
-    ends = spans.points[::2]
-    return term, cell, _estimate(spans, paired.values(ends), paired.slopes(ends)).controls
+    factors = paired.square, np.zeros(len(term)), paired.exp_amp, paired.exp_rate, paired.other
+    return term, cell, _estimate_smooth(spans, *factors).controls
+
+
+def _estimate_smooth(
+    cells: Cells,
+    quad: np.ndarray,
+    cubic: np.ndarray,
+    exp_amp: np.ndarray,
+    exp_rate: np.ndarray,
+    other: np.ndarray,
+) -> Estimate:
+    ends = cells.points[::2]
+    growth = np.exp(exp_rate * ends)
+    values = (quad + cubic * ends) * ends**2 + exp_amp * growth
+    slopes = (2 * quad + 3 * cubic * ends) * ends + exp_amp * exp_rate * growth
+    estimate = _estimate(cells, values, slopes)
+    if len(some := np.flatnonzero(other)):
+        for field, added in zip(estimate, estimate_other(other[some], *ends[:, some]), strict=True):
+            field[:, some] += added
+    return estimate
+
+
+def estimate_other(functions: np.ndarray, low: np.ndarray, high: np.ndarray) -> Estimate:
+    """Return an under-estimate of each function on its own range.
+
+    f[a, x, b] is at most half the greatest curvature, and at most the spread of the slopes over
+    b − a. Where neither is finite, all that is claimed is the least value.
+    """
+    width, found = high - low, enclose(functions, low, high)
+    first, last = np.asarray(function_values(functions, np.array([low, high])))
+    with np.errstate(invalid="ignore"):
+        spread = found.slope[1] - found.slope[0]
+        sag = np.where(width > 0, np.fmin(found.curvature[1] * width / 2, spread) * width / 2, 0.0)
+    controls = np.array([first, (first + last) / 2 - sag, last])
+    # The slopes are taken from within, in case a cell ends on a corner.
+    inside = low + _NARROWEST * width, high - _NARROWEST * width
+    slopes = np.array([derivatives(functions, end)[0] for end in inside])
+    # A parabola that dips far below the least value would only bring vast numbers to the LP.
+    useful = np.isfinite(sag) & (sag <= 8 * (found.value[1] - found.value[0]))
+    return Estimate(np.where(useful, controls, found.value[0]), np.where(useful, slopes, 0.0))
+
+
+def fitted_to_other_terms(problem: Separable, cells: Cells) -> Cells:
+    """Cut the cells at corners, and until each `other` term has a finite and fair estimate."""
+    curves, terms = problem.curves, problem.terms
+    if not (np.count_nonzero(curves.other) or np.count_nonzero(terms.other)):
+        return cells
+
+    def pairs() -> tuple[np.ndarray, np.ndarray]:
+        term, cell = cells.of(terms.column)
+        functions = np.append(curves.other[cells.piece], terms.other[term])
+        some = np.flatnonzero(functions)
+        return functions[some], np.append(np.arange(len(cells.low)), cell)[some]
+
+    knots = []
+    for function, k in zip(*pairs(), strict=True):
+        whole = function, cells.low[k], cells.high[k]
+        proved = covering(*whole)
+        knots += [(k, at) for at in (*corners(*whole), *(() if proved is None else proved))]
+    cells = split(cells, np.array([k for k, _ in knots], np.int64), np.array(knots)[:, 1])
+    shares = np.array([0.25, 0.5, 0.75])[:, None]
+    bernstein = np.hstack([(1 - shares) ** 2, 2 * shares * (1 - shares), shares**2])
+    reach = np.zeros(len(problem.integer))
+    for _ in range(_HALVINGS):
+        functions, cell = pairs()
+        low, high, owner = cells.low[cell], cells.high[cell], cells.owner[cell]
+        controls = estimate_other(functions, low, high).controls
+        values = np.asarray(function_values(functions, low + shares * (high - low)))
+        np.maximum.at(reach, owner, np.ptp(values, axis=0))
+        rough = (values - bernstein @ controls).max(axis=0) > _ROUGH * reach[owner] + _NARROWEST
+        # Knots that come later make an estimate exact at them only if it meets its function's ends.
+        rough |= controls[0] < function_values(functions, low)
+        rough |= controls[2] < function_values(functions, high)
+        rough &= np.bincount(cells.owner)[owner] < _MOST_FIRST_CELLS
+        before, cells = len(cells.low), split(cells, cell[rough], (low + high)[rough] / 2)
+        if len(cells.low) == before:
+            break
+    return cells
 
 
 def _estimate(cells: Cells, values: np.ndarray, slopes: np.ndarray) -> Estimate:

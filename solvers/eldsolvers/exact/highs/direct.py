@@ -146,7 +146,7 @@ def _feasible(problem: Problem, x: np.ndarray) -> np.ndarray | None:
 def _is_smooth(problem: Problem) -> bool:
     curves = problem.curves
     whole = len(curves.low) == len(problem.integer)
-    return whole and not (curves.amp.any() or curves.exp_amp.any())
+    return whole and not curves.beyond_quadratic.any()
 
 
 def _products(problem: Problem) -> list[_Product] | None:
@@ -166,7 +166,7 @@ def _product(problem: Problem, row: NonlinearRow) -> _Product | None:
     uses = sum(held in each.columns for each in problem.nonlinear) + (held in problem.rows.column)
     free = problem.lower[held] == -problem.upper[held] == -math.inf and uses == 1
     paid = problem.curves.lin[held] > 0 > row.lin[alone[0]] and not problem.curves.quad[held]
-    if not (free and paid) or form[alone[0]].any() or row.exp_amp.any():
+    if not (free and paid) or form[alone[0]].any() or row.exp_amp.any() or row.other is not None:
         return None
     form = form[np.ix_(others, others)]
     least, most = np.linalg.eigvalsh(form)[[0, -1]]

@@ -13,6 +13,8 @@ from eldsolvers.problem.arrays import (
     row_activities,
     select_rows,
 )
+from eldsolvers.problem.calculus import derivatives, least_curvatures
+from eldsolvers.problem.functions import function_values
 from eldsolvers.problem.rows import NO_ROWS, rows_from, stack_rows
 
 # Inequalities with more entries than this wait until they are broken, if there are many of them.
@@ -21,30 +23,33 @@ _MANY = 50
 
 
 class Terms(NamedTuple):
-    """Each adds square·y² + exp_amp·exp(exp_rate·y) to its row, with y = x[column]."""
+    """Each adds square·y² + exp_amp·exp(exp_rate·y) + other(y) to its row, with y = x[column].
+
+    `concave` marks those that may have a concave part.
+    """
 
     row: np.ndarray
     column: np.ndarray
     square: np.ndarray
     exp_amp: np.ndarray
     exp_rate: np.ndarray
-
-    @property
-    def concave(self) -> np.ndarray:
-        """Whether each term has a concave part."""
-        return (self.square < 0) | (self.exp_amp < 0)
+    other: np.ndarray
+    concave: np.ndarray
 
     def values(self, y: np.ndarray) -> np.ndarray:
         """Return each term at its own entry of `y`."""
-        return self.square * y**2 + self.exp_amp * np.exp(self.exp_rate * y)
+        growth = self.exp_amp * np.exp(self.exp_rate * y)
+        return self.square * y**2 + growth + function_values(self.other, y)
 
     def slopes(self, y: np.ndarray) -> np.ndarray:
         """Return the first derivatives."""
-        return 2 * self.square * y + self.exp_amp * self.exp_rate * np.exp(self.exp_rate * y)
+        growth = self.exp_amp * self.exp_rate * np.exp(self.exp_rate * y)
+        return 2 * self.square * y + growth + derivatives(self.other, y)[0]
 
     def curvatures(self, y: np.ndarray) -> np.ndarray:
         """Return the second derivatives."""
-        return 2 * self.square + self.exp_amp * self.exp_rate**2 * np.exp(self.exp_rate * y)
+        growth = self.exp_amp * self.exp_rate**2 * np.exp(self.exp_rate * y)
+        return 2 * self.square + growth + derivatives(self.other, y)[1]
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,7 @@ def separate(problem: Problem, hold: bool = True) -> Separable:
     dense &= hold and np.count_nonzero(dense) > _MANY
     origin = np.flatnonzero(~dense).tolist()
     blocks, modes = [select_rows(linear, np.flatnonzero(~dense))], [NO_ROWS]
-    terms = [Terms(*np.zeros((2, 0), np.int64), *np.zeros((3, 0)))]
+    terms = [Terms(*np.zeros((2, 0), np.int64), *np.zeros((4, 0)), np.zeros(0, bool))]
     width = len(problem.integer)
     for number, row in enumerate(problem.nonlinear, len(linear.lower)):
         coupled, eigenvalues, axes = _principal_axes(problem, row)
@@ -94,7 +99,8 @@ def separate(problem: Problem, hold: bool = True) -> Separable:
         for sign, limit in ((1, row.upper), (-1, -row.lower)):
             if limit < np.inf:
                 blocks.append(rows_from([(0, row.columns, sign * row.lin)], -np.inf, [limit]))
-                terms.append(_terms(row, sign, len(origin), coupled, sign * eigenvalues, new))
+                own = _terms(problem, row, sign, coupled, sign * eigenvalues, new)
+                terms.append(own._replace(row=own.row + len(origin)))
                 origin.append(number)
     every_mode = stack_rows(*modes)
     return Separable(
@@ -138,9 +144,9 @@ def _definitions(axes: Rows, new: np.ndarray) -> Rows:
 
 
 def _terms(
+    problem: Problem,
     row: NonlinearRow,
     sign: int,
-    number: int,
     coupled: np.ndarray,
     eigenvalues: np.ndarray,
     modes: np.ndarray,
@@ -151,11 +157,17 @@ def _terms(
     square = sign * row.square
     square[coupled] = least
     zeros = np.zeros(len(modes))
+    other = np.zeros(len(square)) if row.other is None else sign * row.other
+    bend = least_curvatures(other, problem.lower[row.columns], problem.upper[row.columns])
+    concave = (square < 0) | (sign * row.exp_amp < 0) | (2 * square + bend < 0)
     terms = Terms(
-        np.full(len(row.columns) + len(modes), number),
+        np.zeros(len(row.columns) + len(modes), np.int64),
         np.append(row.columns, modes),
         np.append(square, eigenvalues - least),
         np.append(sign * row.exp_amp, zeros),
         np.append(row.exp_rate, zeros),
+        np.append(other, zeros),
+        np.append(concave, zeros != 0),
     )
-    return Terms(*(field[(terms.square != 0) | (terms.exp_amp != 0)] for field in terms))
+    curved = (terms.square != 0) | (terms.exp_amp != 0) | (terms.other != 0)
+    return Terms(*(field[curved] for field in terms))

@@ -7,6 +7,7 @@ import numpy as np
 
 from eldsolvers.exact.highs.separable import Separable
 from eldsolvers.problem.arrays import row_owners
+from eldsolvers.problem.functions import function_numbers
 from eldsolvers.problem.rows import stack_rows
 
 
@@ -16,7 +17,8 @@ def find_twins(problem: Separable, columns: np.ndarray) -> list[np.ndarray]:
     Twins have the same domain and the same part in every row, so that their values can be swapped.
     Their costs differ by a function that only rises, so giving the cheaper one more loses nothing.
     """
-    curves, terms = problem.curves, problem.terms
+    curves = problem.curves._replace(other=function_numbers(problem.curves.other))
+    terms = problem.terms._replace(other=function_numbers(problem.terms.other))
     rows = stack_rows(problem.rows, problem.held)
     linear = _by_column(rows.column, [row_owners(rows), rows.value], columns)
     curved = _by_column(terms.column, [terms.row, *terms[2:]], columns)

@@ -1,14 +1,25 @@
 """The objective of a dispatch, laid out so that its sum vectorises."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from eldmodel.compiling import compiled
 from eldsolvers.problem.arrays import Curves, piece_owners
+from eldsolvers.problem.calculus import spans
+from eldsolvers.problem.functions import programs_of, run
 
-_PIECE = np.dtype([(name, float) for name in Curves._fields[1:]])
+_NUMBERS = Curves._fields[1:-1]
+# The steps of the pieces' `other` terms follow the pieces, in the same array, so that a kernel
+# needs nothing more. A record is one or the other, and so their fields share its bytes.
+_PIECE = np.dtype(
+    {
+        "names": [*_NUMBERS, "first", "stop", "operation", "a", "b"],
+        "formats": [*["f8"] * len(_NUMBERS), "u4", "u4", "i8", "f8", "f8"],
+        "offsets": [*range(0, 8 * len(_NUMBERS) + 1, 8), 8 * len(_NUMBERS) + 4, 0, 8, 16],
+    }
+)
 # Taylor's series of sin(πr) / r in r², highest term first. It errs by 5e-14 at |r| = 1/2.
 _SINE = tuple(
     (-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(8, -1, -1)
@@ -18,8 +29,9 @@ _SINE = tuple(
 class Costs(NamedTuple):
     """Output j owns `pieces[start[j]:start[j + 1]]`, records with the fields of `Curves`.
 
-    Most outputs have one formula without an exponential, whose coefficients stand in the vectors
-    from `lin` to `origin`. The others are listed in `irregular`, and have zeros there.
+    Most outputs have one formula without an exponential or an `other` term, whose coefficients
+    stand in the vectors from `lin` on. The rest are listed in `irregular`, and have zeros there.
+    `cubic` is empty if it would be all zeros.
     """
 
     start: np.ndarray
@@ -31,18 +43,25 @@ class Costs(NamedTuple):
     amp: np.ndarray
     freq: np.ndarray
     origin: np.ndarray
+    cubic: np.ndarray
 
 
 def costs_of(curves: Curves, offset: float) -> Costs:
     """Return the objective `offset` + Σ `curves`."""
-    pieces = np.empty(len(curves.low), _PIECE)
-    for name in Curves._fields[1:]:
-        pieces[name] = getattr(curves, name)
+    count, programs = len(curves.low), programs_of(curves.other)
+    pieces = np.zeros(count + len(programs.steps), _PIECE)
+    for name in _NUMBERS:
+        pieces[name][:count] = getattr(curves, name)
+    pieces["first"][:count], pieces["stop"][:count] = count + programs.first, count + programs.stop
+    for name in ("operation", "a", "b"):
+        pieces[name][count:] = programs.steps[name]
     first, owner = curves.start[:-1], piece_owners(curves)
-    formula = np.array(curves[3:])
+    formula = np.array(curves[3:-1])
     unusual = (formula != formula[:, first[owner]]).any(axis=0) | (curves.exp_amp != 0)
-    regular = np.bincount(owner, unusual) == 0
+    regular = np.bincount(owner, unusual | (curves.other != 0)) == 0
     const, *vectors = (np.where(regular, field[first], 0.0) for field in curves[3:9])
+    cubic = np.where(regular, curves.cubic[first], 0.0)
+    vectors.append(cubic if cubic.any() else np.zeros(0))
     start = curves.start.astype(np.int64)
     return Costs(start, pieces, np.flatnonzero(~regular), float(offset + const.sum()), *vectors)
 
@@ -53,6 +72,7 @@ def ceiling_of(curves: Curves, offset: float) -> float:
     exponent = np.maximum(curves.exp_rate * curves.low, curves.exp_rate * curves.high)
     polynomial = curves.const + (np.abs(curves.lin) + np.abs(curves.quad) * reach) * reach
     most = polynomial + curves.amp + curves.exp_amp * np.exp(exponent)
+    most += np.abs(curves.cubic) * reach**3 + spans(curves.other, curves.low, curves.high)[1]
     return float(offset + np.maximum.reduceat(most, curves.start[:-1]).sum() + 1)
 
 
@@ -67,8 +87,11 @@ def _arch(angle: float) -> float:
 
 
 @compiled(inline=True, allocates=False)
-def _piece_cost(piece: Any, p: float) -> float:
-    cost = piece.const + (piece.lin + piece.quad * p) * p
+def _piece_cost(pieces: np.ndarray, k: int, p: float) -> float:
+    piece = pieces[k]
+    cost = piece.const + (piece.lin + (piece.quad + piece.cubic * p) * p) * p
+    if piece.stop > piece.first:
+        cost += run(pieces, piece.first, piece.stop, p)
     cost += piece.amp * _arch(piece.freq * (p - piece.origin))
     return cost + piece.exp_amp * math.exp(piece.exp_rate * p) if piece.exp_amp else cost
 
@@ -79,10 +102,10 @@ def output_cost(start: np.ndarray, pieces: np.ndarray, j: int, p: float) -> floa
     k, last = start[j], start[j + 1] - 1
     while k < last and p - pieces[k].high > pieces[k + 1].low - p:
         k += 1
-    cost = _piece_cost(pieces[k], p)
+    cost = _piece_cost(pieces, k, p)
     while k < last and pieces[k + 1].low == p:
         k += 1
-        cost = min(cost, _piece_cost(pieces[k], p))
+        cost = min(cost, _piece_cost(pieces, k, p))
     return cost
 
 
@@ -94,6 +117,8 @@ def total_cost(costs: Costs, x: np.ndarray) -> float:
         p = x[j]
         ripple = costs.amp[j] * _arch(costs.freq[j] * (p - costs.origin[j]))
         total += (costs.lin[j] + costs.quad[j] * p) * p + ripple
+    for j in range(len(costs.cubic)):
+        total += costs.cubic[j] * x[j] * x[j] * x[j]
     for k in range(len(costs.irregular)):
         j = costs.irregular[k]
         total += output_cost(costs.start, costs.pieces, j, x[j])

@@ -34,7 +34,8 @@ def breakpoints_of(curves: Curves) -> Breakpoints:
     first = curves.origin + np.ceil((curves.low - curves.origin) / arch) * arch
     valve_points = _ladder(first, arch, rippled * (np.floor((curves.high - first) / arch) + 1))
     growth = curves.exp_amp * curves.exp_rate**2 * np.exp(curves.exp_rate * curves.high)
-    convex = 2 * curves.quad + growth > curves.amp * curves.freq**2 / 2
+    growth += 6 * np.maximum(curves.cubic * curves.low, curves.cubic * curves.high)
+    convex = (2 * curves.quad + growth > curves.amp * curves.freq**2 / 2) | (curves.other != 0)
     grid = _ladder(curves.low + width / _GRID, width / _GRID, convex * (_GRID - 1))
     ends = [(pieces, curves.low), (pieces, curves.high)]
     piece, at = map(np.concatenate, zip(*ends, valve_points, grid, strict=True))
