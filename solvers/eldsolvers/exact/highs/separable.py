@@ -87,7 +87,7 @@ def separate(problem: Problem, hold: bool = True) -> Separable:
     dense &= hold and np.count_nonzero(dense) > _MANY
     origin = np.flatnonzero(~dense).tolist()
     blocks, modes = [select_rows(linear, np.flatnonzero(~dense))], [NO_ROWS]
-    terms = [Terms(*np.zeros((2, 0), np.int64), *np.zeros((4, 0)), np.zeros(0, bool))]
+    terms = [Terms._make(np.zeros(0, kind) for kind in (*2 * [np.int64], *4 * [float], bool))]
     width = len(problem.integer)
     for number, row in enumerate(problem.nonlinear, len(linear.lower)):
         coupled, eigenvalues, axes = _principal_axes(problem, row)
