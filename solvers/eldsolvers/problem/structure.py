@@ -215,7 +215,7 @@ def _repeated(problem: Problem, number: int, periods: list[Period], period_of: n
     """Fold a row into a balance with losses that it repeats, or limits from the other side."""
     row = problem.nonlinear[number - len(problem.rows.lower)]
     period = periods[t := period_of[row.columns[0]]]
-    if period.loss is None or row.exp_amp.any() or not row.lin[0]:
+    if period.loss is None or row.exp_amp.any() or row.other is not None or not row.lin[0]:
         return False
     if not np.array_equal(row.columns, period.columns):
         return False
@@ -254,6 +254,9 @@ def _caps(
         row = problem.nonlinear[number - len(problem.rows.lower)]
         if row.cross is not None or row.lower == row.upper:
             why = "it is not linear, and neither a balance nor a cap on a sum of units"
+            raise cannot_honour(solver, problem.constraints[number], why)
+        if row.other is not None:
+            why = "it has a term that is neither a square nor an exponential"
             raise cannot_honour(solver, problem.constraints[number], why)
         limits = (1.0, row.upper), (-1.0, -row.lower)
         sides += [(number, row, sign, limit) for sign, limit in limits if math.isfinite(limit)]

@@ -16,13 +16,14 @@ from eldsolvers.problem.arrays import (
     select_curves,
 )
 from eldsolvers.problem.elimination import Definitions, eliminated
+from eldsolvers.problem.functions import rescaled
 from eldsolvers.problem.parts import entries
 from eldsolvers.problem.periods import Period, periods_of, without_demand
 from eldsolvers.problem.ranges import WIDE, curved_columns, within
 from eldsolvers.problem.rows import rows_from, stack_rows
 
 # How each field of a piece's formula changes when its variable changes sign.
-_EVEN, _ODD = {"const", "quad", "amp", "freq", "exp_amp"}, {"lin", "origin", "exp_rate"}
+_EVEN, _ODD = {"const", "quad", "amp", "freq", "exp_amp"}, {"lin", "cubic", "origin", "exp_rate"}
 
 
 class View(NamedTuple):
@@ -126,6 +127,7 @@ def _moved(row: NonlinearRow, place: np.ndarray, sign: np.ndarray) -> NonlinearR
     columns = place[row.columns]
     own = sign[columns]
     cross = None if row.cross is None else row.cross * np.outer(own, own)
+    row = replace(row, other=None if row.other is None else rescaled(row.other, own, 1.0))
     return replace(
         row, columns=columns, lin=row.lin * own, cross=cross, exp_rate=row.exp_rate * own
     )
@@ -133,8 +135,8 @@ def _moved(row: NonlinearRow, place: np.ndarray, sign: np.ndarray) -> NonlinearR
 
 def _costless(curves: Curves, columns: np.ndarray) -> Curves:
     """Return the curves with only the domains left of the given variables."""
-    pays = ~np.isin(piece_owners(curves), columns)
-    return Curves(*curves[:3], *(field * pays for field in curves[3:]))
+    free = np.isin(piece_owners(curves), columns)
+    return Curves(*curves[:3], *(np.where(free, 0.0, field) for field in curves[3:]))
 
 
 def _mirrored(curves: Curves, sign: np.ndarray) -> Curves:
@@ -147,6 +149,7 @@ def _mirrored(curves: Curves, sign: np.ndarray) -> Curves:
     low, high = curves.low[piece], curves.high[piece]
     fields = {name: getattr(curves, name)[piece] for name in _EVEN}
     fields |= {name: getattr(curves, name)[piece] * sign[owner] for name in _ODD}
+    fields["other"] = rescaled(curves.other[piece], sign[owner], 1.0)
     return Curves(
         curves.start, np.where(turned, -high, low), np.where(turned, -low, high), **fields
     )
