@@ -19,6 +19,16 @@ Table = tuple[tuple[float, ...], ...]
 Values = Mapping[str, float | None]
 
 
+@dataclass(frozen=True)
+class Balance:
+    """A balance that a solver recognised: Σ factor·variable, less any loss, meets `demand`."""
+
+    constraint: str
+    period: int
+    terms: Mapping[str, float]
+    demand: float
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
 class ResultRecord:
     """What a solver found, with every figure recomputed by the audit. Unknown is None.
@@ -54,6 +64,7 @@ class ResultRecord:
     grid: tuple[GridState, ...] | None = None
     history: tuple[tuple[int, float], ...] = ()
     variables: Values | None = None
+    balances: tuple[Balance, ...] | None = None
 
     @property
     def units(self) -> tuple[str, ...] | None:
@@ -86,10 +97,11 @@ class ResultRecord:
     @classmethod
     def from_dict(cls, system: Subject, content: Document) -> Self:
         """Return the result of `system` that `to_dict` gave as `content`. It is not audited."""
-        content = {"variables": None} | content  # which the first release did not write
+        content = {"variables": None, "balances": None} | content  # not in the first release
         keys = {each.name: frozen(content[each.name]) for each in fields(cls)[1:]}
         keys["violations"] = _violations(keys["violations"])
         keys["grid"] = keys["grid"] and tuple(map(_grid_state, keys["grid"]))
+        keys["balances"] = keys["balances"] and tuple(Balance(**b) for b in keys["balances"])
         return cls(system=system, **keys)
 
     def records(self) -> list[tuple[int, str, float, float]]:

@@ -14,6 +14,7 @@ from eldmodel.study.records.cases import ModelCase, Subject
 from eldmodel.study.records.front import Point
 from eldmodel.study.records.result import ResultRecord, Table
 from eldmodel.study.records.runs import Run
+from eldmodel.study.report.balances import draw_balances
 from eldmodel.study.report.curves import UNITS_A_SHEET, ZONE, draw_curves
 from eldmodel.study.report.drawing import BLUE, COLOURS, INK, RANGE, literal, new_figure, unit_label
 from eldmodel.study.report.result_tables import busiest
@@ -53,6 +54,13 @@ def _model_plates(case: ModelCase, label: str, solution: Solution) -> Iterator[P
     outline, dispatch = case.outline, solution.dispatch
     if outline is not None and dispatch is not None:
         yield _overview(outline, label, dispatch)
+    balances = solution.balances if isinstance(solution, ResultRecord) else None
+    if balances and solution.variables and 1 < len(balances) <= _MOST_STEPS:
+        # Where only the units' outputs are balanced, the overview has shown all.
+        others = {variable.name for variable in case.others}
+        if any(others.intersection(balance.terms) for balance in balances):
+            caption = f"What meets each balance in the {label}. Losses are not drawn."
+            yield "balances", caption, draw_balances(balances, solution.variables)
     if case.others and solution.variables:
         caption = f"The {'other ' * bool(outline)}variables of the {label}"
         if (count := len(families(case.others))) > MOST_PANELS:

@@ -28,7 +28,7 @@ PAGE = "report.html"
 
 # The files that one result has, and that the next in its folder may not.
 _PASSING = re.compile(
-    r"figures/(schedule|outputs|variables|network|curves(-\d+)?|front)\.(pdf|png)"
+    r"figures/(schedule|outputs|balances|variables|network|curves(-\d+)?|front)\.(pdf|png)"
     r"|(buses|lines|variables|costs|dispatch|dispatches)\.csv"
 )
 _VARIABLES_SHOWN = 5000

@@ -8,7 +8,7 @@ import eldmodel
 from eldmodel.auditing import Audit, audit
 from eldmodel.study.answers.result import Result
 from eldmodel.study.records.cases import ModelCase, Subject, outline_of
-from eldmodel.study.records.result import Table, relative_gap
+from eldmodel.study.records.result import Balance, Table, relative_gap
 from eldmodel.study.registry import PREFIX, Model, Results, find_solver
 
 Progress = Callable[[float, float | None, float | None], None]
@@ -68,6 +68,8 @@ def solve_model(
         return _withheld(result, found)
     if isinstance(system, ModelCase) or not values.has_only_outputs(model):
         result = replace(result, variables=values.values_of(model))
+    if isinstance(system, ModelCase) and (structure := getattr(info, "structure", None)):
+        result = replace(result, balances=tuple(Balance(**b) for b in structure["balances"]))
     return _accepted(result, dispatch, found, answer)
 
 

@@ -53,8 +53,13 @@ def test_an_edited_case_keeps_its_units_and_periods(tmp_path):
     assert result.objective == pytest.approx(plain.objective) and result.units == plain.units
     assert result.dispatch[1] == pytest.approx(plain.dispatch[1], abs=0.5)
     assert plain.variables is None
+    assert [(each.constraint, each.demand) for each in result.balances][1] == ("meet[2]", 600)
     result.save(tmp_path)
-    assert {path.stem for path in tmp_path.glob("figures/*")} == {"schedule", "variables"}
+    assert {path.stem for path in tmp_path.glob("figures/*")} == {
+        "schedule",
+        "balances",
+        "variables",
+    }
     assert "wind[t]" in (tmp_path / "report.html").read_text()
     for name in ("variables.csv", "result.json"):
         verdict = study.verify(with_wind(demand=[850, 600]), tmp_path / name)

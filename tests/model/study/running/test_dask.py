@@ -5,8 +5,10 @@ import json
 import subprocess
 import sys
 
+import pyomo.environ as pyo
 import pytest
 
+import eldmodel
 from commands import wait_until, write_plugin
 from eldmodel import EldError, study
 
@@ -57,6 +59,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_runs(cluster, tmp_path):
     assert [row.failed for row in remote.rows] == [0, 1]
     for ours, theirs in zip(local.runs, remote.runs, strict=True):
         assert dataclasses.replace(theirs, seconds=ours.seconds) == ours
+
+    model = eldmodel.build_model(eldmodel.load("sinha13"))
+    model.idle = pyo.Constraint(rule=lambda m: m.p["1", 1] >= 0)
+    (run,) = study.compare(model, "de", runs=1, evaluations=600, scheduler=address).runs
+    assert run.dispatch == local.runs[0].dispatch
 
     def kill_scheduler(done, total, label):
         if done == 2:
