@@ -1,5 +1,7 @@
 """What interval arithmetic shows of functions: their domains, ranges, derivatives and corners."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from eldsolvers.problem.functions import ABS, Function, function_values
@@ -14,6 +16,7 @@ _LARGEST = 1e87
 _INSIDE = 1e-13
 
 
+@lru_cache(maxsize=1024)
 def covering(function: Function, low: float, high: float) -> np.ndarray | None:
     """Return knots from `low` to `high` between which the function is proved to be bounded.
 

@@ -15,7 +15,7 @@ from eldsolvers.problem.arrays import (
     row_owners,
     unbounded_refusal,
 )
-from eldsolvers.problem.calculus import spans
+from eldsolvers.problem.calculus import covering, spans
 from eldsolvers.problem.propagation import (
     Box,
     Inequalities,
@@ -61,7 +61,7 @@ def big_m_entries(problem: Problem) -> np.ndarray:
 
 
 def refuse_vast_terms(problem: Problem) -> None:
-    """Refuse a sine or an exponential over a range that no method can cover."""
+    """Refuse a term over a range that no method can cover."""
     curves = problem.curves
     terms = [(piece_owners(curves), curves.low, curves.high, curves.exp_rate, curves.freq)]
     for row in problem.nonlinear:
@@ -78,6 +78,23 @@ def refuse_vast_terms(problem: Problem) -> None:
         why = f"an exponent above {_MAX_EXPONENT:g}" if steep[k] else many
         name = problem.variables[column[k]].name
         raise UnsupportedModelError(f"{name} has {why} within its bounds.")
+    _refuse_vast_functions(problem)
+
+
+def _refuse_vast_functions(problem: Problem) -> None:
+    curves = problem.curves
+    uses = [(piece_owners(curves), curves.other, curves.low, curves.high)]
+    for row in problem.nonlinear:
+        if row.other is not None:
+            at = row.columns
+            uses.append((at, row.other, problem.lower[at], problem.upper[at]))
+    column, functions, low, high = map(np.concatenate, zip(*uses, strict=True))
+    for k in np.flatnonzero(functions):
+        variable = problem.variables[column[k]]
+        if math.isinf(high[k] - low[k]):
+            raise unbounded_refusal(variable)
+        if covering(functions[k], low[k], high[k]) is None:
+            raise UnsupportedModelError(f"{variable.name} has a vast term within its bounds.")
 
 
 def within(problem: Problem, lower: np.ndarray, upper: np.ndarray) -> Problem | None:

@@ -8,12 +8,10 @@ import numpy as np
 
 from eldmodel.errors import UnsupportedModelError
 from eldsolvers.problem.arrays import Curves, NonlinearRow, Rows
+from eldsolvers.problem.functions import Function, function_array
 from eldsolvers.reading.disjunctions import overlap
-from eldsolvers.reading.draft import Draft, InfeasibleModelError, Piece, Row, refusal
+from eldsolvers.reading.draft import Draft, InfeasibleModelError, Piece, Row
 from eldsolvers.reading.forms import Atom, Form, Shape
-
-# Beyond this, the factor of an exponential would leave the range of a double.
-_MAX_PHASE = 500.0
 
 
 def settle_loose_variables(draft: Draft) -> None:
@@ -23,7 +21,7 @@ def settle_loose_variables(draft: Draft) -> None:
     for i in range(len(draft.variables)):
         if i in tied or (draft.integer[i] and i in draft.pieces):
             continue
-        pieces = _pieces(draft, i)
+        pieces = pieces_of(draft, i)
         if any(piece.extra for piece in pieces):
             continue
         price = draft.settled[i] = draft.objective.lin.pop(i, 0.0)
@@ -42,23 +40,25 @@ def curves_of(draft: Draft, columns: list[int]) -> Curves:
     atoms = defaultdict(list)
     for atom in objective.atoms:
         atoms[atom.variable].append(atom)
-    table, start = [], [0]
+    table, others, start = [], [], [0]
     for i in columns:
-        for low, high, extra, _ in _pieces(draft, i):
+        for low, high, extra, _ in pieces_of(draft, i):
             extra = extra or _NOTHING
             lin = objective.lin.get(i, 0.0) + extra.lin.get(i, 0.0)
             quad = objective.quad.get((i, i), 0.0) + extra.quad.get((i, i), 0.0)
-            shapes = _shapes(draft, atoms[i] + extra.atoms)
-            table.append((low, high, extra.const, lin, quad, *shapes, 0.0, 0.0))
+            shapes, other = _shapes(atoms[i] + extra.atoms)
+            table.append((low, high, extra.const, lin, quad, *shapes))
+            others.append(other)
         start.append(len(table))
-    fields = np.array(table, dtype=float).reshape(-1, len(Curves._fields) - 1).T
-    return Curves(np.array(start, dtype=np.int64), *(field.copy() for field in fields))
+    fields = np.array(table, dtype=float).reshape(-1, len(Curves._fields) - 2).T
+    return Curves._make([np.array(start, np.int64), *map(np.array, fields), function_array(others)])
 
 
 _NOTHING = Form()
 
 
-def _pieces(draft: Draft, i: int) -> list[Piece]:
+def pieces_of(draft: Draft, i: int) -> list[Piece]:
+    """Return the ranges that a variable may take, within its bounds."""
     low, high = draft.lower[i], draft.upper[i]
     if i not in draft.pieces:
         return [Piece(low, high)]
@@ -68,36 +68,26 @@ def _pieces(draft: Draft, i: int) -> list[Piece]:
     return pieces
 
 
-def _shapes(draft: Draft, atoms: list[Atom]) -> tuple[float, ...]:
-    """Return amp, freq, origin, exp_amp and exp_rate."""
-    amp = freq = origin = exp_amp = exp_rate = 0.0
+def _shapes(atoms: list[Atom]) -> tuple[tuple[float, ...], Function | float]:
+    """Return amp, freq, origin, exp_amp, exp_rate and cubic, and what those cannot hold."""
+    amp = freq = origin = exp_amp = exp_rate = cubic = 0.0
+    other: Function | float = 0.0
     for atom in atoms:
-        name = draft.variables[atom.variable].name if atom.size < 0 or amp or exp_amp else ""
-        if atom.shape is Shape.RIPPLE and atom.size > 0:
-            own = abs(atom.rate), -atom.phase / atom.rate
-            if amp and own != (freq, origin):
-                raise refusal(draft.objective_component, f"{name} has two valve-point terms")
-            amp, (freq, origin) = amp + atom.size, own
-        elif atom.shape is Shape.GROWTH and atom.size > 0:
-            if exp_amp and atom.rate != exp_rate:
-                raise refusal(draft.objective_component, f"{name} has two exponential terms")
-            exp_amp, exp_rate = exp_amp + _growth(draft, atom), atom.rate
+        ripple = abs(atom.rate), -atom.phase / atom.rate
+        if atom.shape is Shape.CUBE:
+            cubic += atom.size
+        elif atom.shape is Shape.RIPPLE and atom.size > 0 and (not amp or ripple == (freq, origin)):
+            amp, (freq, origin) = amp + atom.size, ripple
+        elif atom.size > 0 and _joins(atom, exp_amp, exp_rate):
+            exp_amp, exp_rate = exp_amp + atom.size * math.exp(atom.phase), atom.rate
         else:
-            name = draft.variables[atom.variable].name
-            how = "it rewards" if atom.shape in (Shape.RIPPLE, Shape.GROWTH) else "it has"
-            raise refusal(draft.objective_component, f"{how} {atom.shape.value} of {name}")
-    return amp, freq, origin, exp_amp, exp_rate
+            other += atom.as_function()
+    return (amp, freq, origin, exp_amp, exp_rate, cubic), other
 
 
-def _growth(draft: Draft, atom: Atom) -> float:
-    """Return the factor on exp(rate·x)."""
-    if abs(atom.phase) > _MAX_PHASE:
-        name = draft.variables[atom.variable].name
-        raise UnsupportedModelError(
-            f"{name} is in an exponential whose exponent is {atom.phase:g} at zero, and "
-            f"{_MAX_PHASE:g} either way is the most that can be held."
-        )
-    return atom.size * math.exp(atom.phase)
+def _joins(atom: Atom, exp_amp: float, exp_rate: float) -> bool:
+    """Whether an atom is an exponential that adds up with the one so far."""
+    return atom.shape is Shape.GROWTH and (not exp_amp or atom.rate == exp_rate)
 
 
 def linear_rows(rows: list[Row], position: np.ndarray) -> Rows:
@@ -113,8 +103,8 @@ def linear_rows(rows: list[Row], position: np.ndarray) -> Rows:
     )
 
 
-def nonlinear_row(draft: Draft, row: Row, position: np.ndarray) -> NonlinearRow:
-    """Return a row with quadratic or exponential terms."""
+def nonlinear_row(row: Row, position: np.ndarray) -> NonlinearRow:
+    """Return a row that is not affine."""
     form, curved = row.form, row.form.nonlinear_variables()
     variables = sorted(curved.union(form.lin))
     local = {variable: k for k, variable in enumerate(variables)}
@@ -126,12 +116,13 @@ def nonlinear_row(draft: Draft, row: Row, position: np.ndarray) -> NonlinearRow:
             square[local[i]] = value
         elif cross is not None:
             cross[local[i], local[j]] = cross[local[j], local[i]] = value / 2
+    others: list[Function | float] = [0.0] * len(variables)
     for atom in form.atoms:
         k = local[atom.variable]
-        if atom.shape is not Shape.GROWTH:
-            raise refusal(row.component, f"it has {atom.shape.value}, and is a constraint")
-        if exp_amp[k] and exp_rate[k] != atom.rate:
-            raise refusal(row.component, "it has two exponential terms of one variable")
-        exp_amp[k], exp_rate[k] = exp_amp[k] + _growth(draft, atom), atom.rate
+        if _joins(atom, exp_amp[k], exp_rate[k]):
+            exp_amp[k], exp_rate[k] = exp_amp[k] + atom.size * math.exp(atom.phase), atom.rate
+        else:
+            others[k] += atom.as_function()
+    other = function_array(others) if any(others) else None
     limits = row.lower - form.const, row.upper - form.const
-    return NonlinearRow(position[variables], lin, square, cross, exp_amp, exp_rate, *limits)
+    return NonlinearRow(position[variables], lin, square, cross, exp_amp, exp_rate, *limits, other)

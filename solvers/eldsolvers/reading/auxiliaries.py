@@ -36,6 +36,34 @@ class Switched(NamedTuple):
         return self.switch.at(x) * x[self.subject]
 
 
+class Combination(NamedTuple):
+    """variable = an affine form, which is the argument of a function.
+
+    If `within` is a variable, this one is equal to it or to `anchor`.
+    """
+
+    variable: int
+    form: Form
+    within: int | None = None
+    anchor: float = 0.0
+
+    def inputs(self) -> set[int]:
+        return self.form.variables()
+
+    def at(self, x: list[float]) -> float:
+        return self.form.at(x)
+
+
+Direction = tuple[tuple[int, float], ...]
+
+
+def direction_of(slopes: dict[int, float]) -> tuple[Direction, float]:
+    """Return what all the multiples of a sum share, and the factor that gives this one."""
+    entries = sorted(slopes.items())
+    factor = max((slope for _, slope in entries), key=abs)
+    return tuple((i, slope / factor) for i, slope in entries), factor
+
+
 class Products(NamedTuple):
     """variable = a quadratic form that the objective pays for."""
 
@@ -57,7 +85,7 @@ class OrderedSet(NamedTuple):
     level: int
 
 
-Auxiliary = Magnitude | Switched | Products
+Auxiliary = Magnitude | Switched | Combination | Products
 
 
 class _MadeUp(ScalarVar, MadeUp):

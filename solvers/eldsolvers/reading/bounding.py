@@ -35,6 +35,13 @@ def tighten_bounds(draft: Draft) -> None:
     draft.lower, draft.upper = lower.tolist(), upper.tolist()
 
 
+def implied_bounds(draft: Draft) -> Box:
+    """Return the bounds that the rows imply, or the present ones if there is no point at all."""
+    box = np.array(draft.lower, float), np.array(draft.upper, float)
+    tight, feasible = implied(_inequalities(draft, draft.rows), box, np.array(draft.integer, bool))
+    return tight if feasible else box
+
+
 def drop_slack_rows(draft: Draft) -> None:
     """Drop the inequalities that the bounds alone ensure."""
     loose = [row for row in draft.rows if not row.is_equality]
@@ -59,7 +66,7 @@ def _by_cases(draft: Draft, rows: Inequalities, box: Box, integer: np.ndarray) -
 
 
 def _inequalities(draft: Draft, rows: list[Row], at_worst: bool = False) -> Inequalities:
-    """Sines and exponentials go into the limits, at their most helpful or else at their worst."""
+    """The atoms go into the limits, at their most helpful or else at their worst."""
     forms = [row.form for row in rows]
     number = np.repeat(np.arange(len(rows)), [len(form.lin) for form in forms])
     first = np.fromiter(chain.from_iterable(form.lin for form in forms), np.int64)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from pyomo.common.numeric_types import native_numeric_types, value
@@ -10,7 +11,16 @@ from pyomo.core.expr.numvalue import is_fixed
 from pyomo.core.expr.visitor import identify_variables
 
 from eldsolvers.problem.arrays import Component
-from eldsolvers.reading.auxiliaries import Auxiliary, Magnitude, Switched, made_up
+from eldsolvers.reading import algebra
+from eldsolvers.reading.auxiliaries import (
+    Auxiliary,
+    Combination,
+    Direction,
+    Magnitude,
+    Switched,
+    direction_of,
+    made_up,
+)
 from eldsolvers.reading.forms import Atom, Form, Shape
 
 Node = Any  # a number, or a part of one of Pyomo's expressions
@@ -31,6 +41,7 @@ class ExpressionReader:
         self.auxiliaries: list[Auxiliary] = []
         self._numbers: dict[int, int] = {}
         self._switched: dict[tuple[int, bool, int], int] = {}
+        self._combined: dict[Direction, int] = {}
         self._handlers: dict[type, Callable[[Node, float, Form], None]] = {}
 
     def number(self, variable: Component) -> int:
@@ -104,12 +115,52 @@ class ExpressionReader:
             form.add(second, scale * first.const)
         elif second.is_constant:
             form.add(first, scale * second.const)
-        elif self._is_switch(first):
-            form.add(self._switch(first, second), scale)
-        elif self._is_switch(second):
-            form.add(self._switch(second, first), scale)
         else:
-            form.add(_product(first, second, node), scale)
+            form.add(self._product(first, second, node), scale)
+
+    def _product(self, first: Form, second: Form, node: Node) -> Form:
+        if self._is_switch(first):
+            return self._switch(first, second)
+        if self._is_switch(second):
+            return self._switch(second, first)
+        if first.is_affine and second.is_affine:
+            return algebra.affine_product(first, second)
+        for factor, other in ((first, second), (second, first)):
+            if switched := self._as_switched(factor):
+                switch, subject = switched
+                return self._switch(switch, self._product(subject, other, node))
+        (first, x), (second, y) = self._univariate(first, node), self._univariate(second, node)
+        if x != y:
+            raise UnreadableTermError(node)
+        return algebra.product(first, second, x)
+
+    def _univariate(self, form: Form, node: Node) -> tuple[Form, int]:
+        """Return a form that is not constant as one in a single variable, and that variable."""
+        if len(variables := form.variables()) == 1:
+            return form, variables.pop()
+        if not form.is_affine:
+            raise UnreadableTermError(node)
+        x, factor = self._combination(form.lin)
+        return Form(form.const, {x: factor}), x
+
+    def _combination(self, slopes: dict[int, float]) -> tuple[int, float]:
+        """Return a variable and a factor whose product is this sum."""
+        direction, factor = direction_of(slopes)
+        if direction not in self._combined:
+            names = ", ".join(self.variables[i].name for i, _ in direction[:3])
+            more = " and more" if len(direction) > 3 else ""
+            number = self._combined[direction] = self.number(made_up(f"the sum of {names}{more}"))
+            self.auxiliaries.append(Combination(number, Form(lin=dict(direction))))
+        return self._combined[direction], factor
+
+    def _as_switched(self, form: Form) -> tuple[Form, Form] | None:
+        """Return s and g for a form that is s·g(x), as the first factor of s * x * x**2 is."""
+        variables = form.variables()
+        known = {w: key for key, w in self._switched.items() if w in variables}
+        if len(variables) != 1 or not known or form.at(dict.fromkeys(variables, 0.0)):
+            return None
+        ((w, (binary, on, subject)),) = known.items()
+        return Form(float(not on), {binary: 1.0 if on else -1.0}), form.renamed({w: subject})
 
     def _is_switch(self, form: Form) -> bool:
         alone = form.is_affine and len(form.lin) == 1
@@ -118,6 +169,8 @@ class ExpressionReader:
     def _switch(self, factor: Form, other: Form) -> Form:
         """Where s is 0 or 1, s·g(x) = g(s·x) − (1 − s)·g(0), whatever g is."""
         ((binary, slope),) = factor.lin.items()
+        general = [atom for atom in other.atoms if atom.shape is Shape.OTHER]
+        other = replace(other, atoms=[atom for atom in other.atoms if atom not in general])
         product, at_zero = Form(), other.at(dict.fromkeys(other.variables(), 0.0))
         for on, size in ((True, factor.const + slope), (False, factor.const)):
             if size:
@@ -125,7 +178,23 @@ class ExpressionReader:
                 names = {x: self._stand_in(switch, x) for x in sorted(other.variables())}
                 product.add(other.renamed(names), size)
                 product.add(Form(-1.0).add(switch), size * at_zero)
+                for atom in general:
+                    product.add(self._switched_function(switch, atom), size)
         return product
+
+    def _switched_function(self, switch: Form, atom: Atom) -> Form:
+        """g may have no value at 0, so s·g(x) = g(s·x + (1 − s)·a) − (1 − s)·g(a), a at a bound."""
+        bounds = self.variables[atom.variable].bounds
+        anchor = next((float(end) for end in bounds if end is not None), 0.0)
+        if not math.isfinite(at_anchor := atom.at(anchor)):
+            name = self.variables[atom.variable].name
+            raise ValueError(f"a term is not finite where {name} is {anchor:g}")
+        x = self._stand_in(switch, atom.variable)
+        if anchor:
+            argument = Form(anchor, {x: 1.0}).add(switch, -anchor)
+            x = self.number(made_up(self.variables[x].name))
+            self.auxiliaries.append(Combination(x, argument, within=atom.variable, anchor=anchor))
+        return Form(-at_anchor, atoms=[atom._replace(variable=x)]).add(switch, at_anchor)
 
     def _stand_in(self, switch: Form, subject: int) -> int:
         ((binary, slope),) = switch.lin.items()
@@ -146,9 +215,14 @@ class ExpressionReader:
 
     def _add_quotient(self, node: Node, scale: float, form: Form) -> None:
         divisor = self.read(node.args[1])
-        if not divisor.is_constant:
-            raise UnreadableTermError(node)
-        self._add(node.args[0], scale / divisor.const, form)
+        if divisor.is_constant:
+            self._add(node.args[0], scale / divisor.const, form)
+            return
+        dividend, inverse = self.read(node.args[0]), self._power(divisor, -1.0, node)
+        if dividend.is_constant:
+            form.add(inverse, scale * dividend.const)
+        else:
+            form.add(self._product(dividend, inverse, node), scale)
 
     def _add_power(self, node: Node, scale: float, form: Form) -> None:
         base, exponent = map(self.read, node.args)
@@ -156,15 +230,29 @@ class ExpressionReader:
             form.add_const(scale * math.pow(base.const, exponent.const))
         elif base.is_constant and base.const > 0:
             exponent = Form().add(exponent, math.log(base.const)).prune()
-            form.add(_apply("exp", exponent, node), scale)
-        elif not exponent.is_constant or exponent.const not in (0, 0.5, 1, 2):
+            form.add(Form(1.0) if base.const == 1 else self._applied("exp", exponent, node), scale)
+        elif exponent.is_constant:
+            form.add(self._power(base, exponent.const, node), scale)
+        elif base.is_constant:
             raise UnreadableTermError(node)
-        elif exponent.const == 2:
-            form.add(_product(base, base, node), scale)
-        elif exponent.const == 0.5:
-            form.add(_apply("sqrt", base, node), scale)
         else:
-            form.add(base if exponent.const else Form(1.0), scale)
+            logarithm = self._product(exponent, self._applied("log", base, node), node)
+            form.add(self._applied("exp", logarithm, node), scale)
+
+    def _power(self, base: Form, exponent: float, node: Node) -> Form:
+        if exponent in (0, 1):
+            return base if exponent else Form(1.0)
+        if exponent == 2 and base.is_affine:
+            return algebra.affine_product(base, base)
+        base, x = self._univariate(base, node)
+        return algebra.power(base, exponent, x)
+
+    def _applied(self, name: str, argument: Form, node: Node) -> Form:
+        if name == "sqrt":
+            return self._power(argument, 0.5, node)
+        if name not in algebra.KNOWN_FUNCTIONS:
+            raise UnreadableTermError(node)
+        return algebra.applied(name, *self._univariate(argument, node))
 
     def _add_function(self, node: Node, scale: float, form: Form) -> None:
         argument = self.read(node.args[0])
@@ -175,7 +263,7 @@ class ExpressionReader:
             self.auxiliaries.append(Magnitude(number, argument))
             form.lin[number] = scale
         else:
-            form.add(_apply(node.getname(), argument, node), scale)
+            form.add(self._applied(node.getname(), argument, node), scale)
 
     def _add_branch(self, node: Node, scale: float, form: Form) -> None:
         condition, *branches = node.args
@@ -204,41 +292,3 @@ def _is_data(node: Node) -> bool:
 
 def _data(node: Node) -> float:
     return float(node if node.__class__ in native_numeric_types else value(node))
-
-
-def _product(first: Form, second: Form, node: Node) -> Form:
-    sines = _lone_atom(first), _lone_atom(second)
-    if sines[0] and sines[0] == sines[1] and sines[0].shape in (Shape.SINE, Shape.RIPPLE):
-        return Form(atoms=[sines[0]._replace(shape=Shape.SINE_SQUARED, size=sines[0].size ** 2)])
-    if not (first.is_affine and second.is_affine):
-        raise UnreadableTermError(node)
-    product = Form().add(first, second.const).add(Form(lin=second.lin), first.const)
-    for i, left in first.lin.items():
-        for j, right in second.lin.items():
-            product.add_term(product.quad, (i, j) if i <= j else (j, i), left * right)
-    return product
-
-
-def _apply(function: str, argument: Form, node: Node) -> Form:
-    """Return a function of a form, where that is an atom."""
-    if argument.is_constant and function == "exp":
-        return Form(math.exp(argument.const))
-    if argument.is_affine and len(argument.lin) == 1:
-        ((variable, rate),) = argument.lin.items()
-        if function == "exp":
-            return Form(atoms=[Atom(Shape.GROWTH, variable, 1.0, rate, argument.const)])
-        if function in ("sin", "cos"):
-            phase = argument.const + (math.pi / 2 if function == "cos" else 0.0)
-            return Form(atoms=[Atom(Shape.SINE, variable, 1.0, rate, phase)])
-    if atom := _lone_atom(argument):
-        if function == "abs":
-            shape = Shape.RIPPLE if atom.shape is Shape.SINE else atom.shape
-            return Form(atoms=[atom._replace(shape=shape, size=abs(atom.size))])
-        if function == "sqrt" and atom.shape is Shape.SINE_SQUARED and atom.size > 0:
-            return Form(atoms=[atom._replace(shape=Shape.RIPPLE, size=math.sqrt(atom.size))])
-    raise UnreadableTermError(node)
-
-
-def _lone_atom(form: Form) -> Atom | None:
-    alone = len(form.atoms) == 1 and not (form.const or form.lin or form.quad)
-    return form.atoms[0] if alone else None

@@ -1,37 +1,68 @@
-"""The algebra that the solvers understand: a quadratic plus sines and exponentials."""
+"""The algebra that the solvers understand: a quadratic plus functions of one variable."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import Enum
+from enum import Enum, auto
 from typing import Any, NamedTuple
+
+import numpy as np
+
+from eldsolvers.problem.calculus import covering, spans
+from eldsolvers.problem.functions import ABS, EXP, POWER, SIN, Function
 
 # A sum that is less than this share of its terms is what rounding left of zero.
 CANCELLED = 1e-14
 
 
 class Shape(Enum):
-    """A function of one variable that is no polynomial."""
+    """A function of one variable that is no quadratic. A ripple is the abs() of a sine."""
 
-    SINE = "a sine without abs()"
-    SINE_SQUARED = "a squared sine"
-    RIPPLE = "a valve-point term"
-    GROWTH = "an exponential"
+    SINE = auto()
+    SINE_SQUARED = auto()
+    RIPPLE = auto()
+    GROWTH = auto()
+    CUBE = auto()
+    OTHER = auto()
+
+
+_STEPS = {
+    Shape.SINE: [(SIN, 0)],
+    Shape.SINE_SQUARED: [(SIN, 0), (POWER, 2)],
+    Shape.RIPPLE: [(SIN, 0), (ABS, 0)],
+    Shape.GROWTH: [(EXP, 0)],
+    Shape.CUBE: [(POWER, 3)],
+}
 
 
 class Atom(NamedTuple):
-    """size·shape(rate·x + phase), where x is the variable with the number `variable`."""
+    """size·shape(rate·x + phase), where x is the variable with the number `variable`.
+
+    A cube is of x itself, and so is the `function` that the shape OTHER stands for.
+    """
 
     shape: Shape
     variable: int
     size: float
-    rate: float
-    phase: float
+    rate: float = 1.0
+    phase: float = 0.0
+    function: Function | None = None
+
+    def as_function(self) -> Function:
+        """Return the atom as a program."""
+        function = self.function or Function() * self.rate + self.phase
+        for operation, number in _STEPS.get(self.shape, ()):
+            function = function.then(operation, number)
+        return function * self.size
 
     def at(self, x: float) -> float:
         """Return the atom's value."""
+        if self.function:
+            return self.size * self.function(x)
+        if self.shape is Shape.CUBE:
+            return self.size * x * x * x
         angle = self.rate * x + self.phase
         if self.shape is Shape.GROWTH:
             return self.size * math.exp(min(angle, 700.0))
@@ -42,7 +73,13 @@ class Atom(NamedTuple):
 
     def span(self, low: float, high: float) -> tuple[float, float]:
         """Return an interval that holds the atom's values between `low` and `high`."""
-        if self.shape is Shape.GROWTH:
+        if self.function:
+            function = self.as_function()
+            if low > high or covering(function, low, high) is None:
+                return -math.inf, math.inf
+            least, most = spans(np.array([function]), np.array([low]), np.array([high]))[:, 0]
+            return float(least), float(most)
+        if self.shape in (Shape.GROWTH, Shape.CUBE):
             ends = self.at(low), self.at(high)
         else:
             ends = -self.size if self.shape is Shape.SINE else 0.0, self.size

@@ -4,7 +4,15 @@ import math
 from collections import defaultdict
 
 from eldsolvers.problem.arrays import unbounded_refusal
-from eldsolvers.reading.auxiliaries import Magnitude, OrderedSet, Products, Switched, made_up
+from eldsolvers.reading.auxiliaries import (
+    Combination,
+    Magnitude,
+    OrderedSet,
+    Products,
+    Switched,
+    direction_of,
+    made_up,
+)
 from eldsolvers.reading.draft import Draft, Row
 from eldsolvers.reading.forms import Form
 
@@ -13,13 +21,15 @@ _PRODUCTS_SIZE = 1e3
 
 
 def link_auxiliaries(draft: Draft) -> None:
-    """Add linear rows for each abs(), each product with a binary, and each SOS constraint."""
+    """Add linear rows for each abs(), product with a binary, sum in a function, and SOS."""
     pushed_up = _pushed_up(draft) if draft.auxiliaries else set()
     for term in draft.auxiliaries:
         if isinstance(term, Magnitude):
             _link_magnitude(draft, term, term.variable in pushed_up)
         elif isinstance(term, Switched):
             _link_switched(draft, term)
+        elif isinstance(term, Combination):
+            _link_combination(draft, term)
     for ordered in draft.ordered_sets:
         _link_ordered_set(draft, ordered)
 
@@ -65,6 +75,25 @@ def _link_switched(draft: Draft, term: Switched) -> None:
     rest = Form().add(subject).add(Form(lin={w: -1.0}))
     for part, switch in ((Form(lin={w: 1.0}), term.switch), (rest, Form(1.0).add(term.switch, -1))):
         draft.rows += _zero_unless(draft.variables[w], part, switch, low, high)
+
+
+def _link_combination(draft: Draft, term: Combination) -> None:
+    """The limits of a row on the same sum are the variable's too, and may keep it in a domain."""
+    z, form = term.variable, term.form
+    ranges = [form.span(draft.lower, draft.upper), (draft.lower[z], draft.upper[z])]
+    if (x := term.within) is not None:
+        ranges.append((min(draft.lower[x], term.anchor), max(draft.upper[x], term.anchor)))
+    direction, size = direction_of(form.lin)
+    for row in draft.rows:
+        if row.form.lin.keys() == form.lin.keys() and row.form.is_affine:
+            own, factor = direction_of(row.form.lin)
+            ends = [(end - row.form.const) / factor * size for end in (row.lower, row.upper)]
+            if own == direction:
+                ranges.append((min(ends) + form.const, max(ends) + form.const))
+    lows, highs = zip(*ranges, strict=True)
+    # If these cross, the rows themselves show that there is no point.
+    draft.lower[z], draft.upper[z] = sorted((max(lows), min(highs)))
+    draft.rows.append(Row(draft.variables[z], Form(lin={z: -1.0}).add(form), 0.0, 0.0))
 
 
 def _link_ordered_set(draft: Draft, ordered: OrderedSet) -> None:

@@ -15,8 +15,9 @@ from eldsolvers.reading.bounding import drop_slack_rows, tighten_bounds
 from eldsolvers.reading.components import draft_of
 from eldsolvers.reading.definitions import substitute_definitions
 from eldsolvers.reading.disjunctions import choices_as_pieces, choices_as_rows, resolve_parabolas
-from eldsolvers.reading.draft import Draft, Row
-from eldsolvers.reading.forms import Form, Shape
+from eldsolvers.reading.domains import confine_to_domains, general_terms
+from eldsolvers.reading.draft import Draft
+from eldsolvers.reading.forms import Form
 from eldsolvers.reading.linking import lift_products, link_auxiliaries
 
 
@@ -62,6 +63,7 @@ def read_model(model: Component, general: bool = False) -> Reading:
     draft, network = _gathered(model)
     draft.fold_simple_rows()
     if not (general and _is_program(draft)):
+        written = general_terms(draft)
         substitute_definitions(draft)
         draft.fold_simple_rows()
         if draft.auxiliaries or draft.ordered_sets:
@@ -72,6 +74,7 @@ def read_model(model: Component, general: bool = False) -> Reading:
         tighten_bounds(draft)
         choices_as_rows(draft)
         draft.fold_simple_rows()
+        confine_to_domains(draft, written)
     if not (general and _is_program(draft) and draft.objective.is_affine and not draft.pieces):
         lift_products(draft)
         drop_slack_rows(draft)
@@ -87,7 +90,6 @@ def read_original_rows(model: Component) -> Reading:
     """
     draft, network = _gathered(model)
     draft.objective = Form()
-    draft.rows = [row for row in draft.rows if _is_smooth(row)]
     for choice in draft.choices:
         for each in choice.alternatives:
             each.rows[:] = [row for row in each.rows if row.form.is_affine]
@@ -97,6 +99,7 @@ def read_original_rows(model: Component) -> Reading:
         tighten_bounds(draft)
     link_auxiliaries(draft)
     choices_as_rows(draft)
+    confine_to_domains(draft, [])
     return _assembled(draft, network)
 
 
@@ -125,10 +128,6 @@ def _is_program(draft: Draft) -> bool:
     return all(row.form.is_affine for row in draft.rows)
 
 
-def _is_smooth(row: Row) -> bool:
-    return all(atom.shape is Shape.GROWTH for atom in row.form.atoms)
-
-
 def _assembled(draft: Draft, network: GridProblem | None) -> Reading:
     columns = [i for i in range(len(draft.variables)) if i not in draft.removed]
     position = np.full(len(draft.variables), -1, dtype=np.int64)
@@ -141,7 +140,7 @@ def _assembled(draft: Draft, network: GridProblem | None) -> Reading:
         integer=np.array([draft.integer[i] for i in columns], dtype=bool),
         offset=draft.objective.const,
         rows=assembly.linear_rows(linear, position),
-        nonlinear=tuple(assembly.nonlinear_row(draft, row, position) for row in curved),
+        nonlinear=tuple(assembly.nonlinear_row(row, position) for row in curved),
         variables=tuple(draft.variables[i] for i in columns),
         constraints=tuple(row.component for row in linear + curved),
         balances=() if lossy_network else find_balances(draft, linear + curved),
