@@ -108,7 +108,8 @@ def unit_emission(unit: Unit, p: float) -> float:
 
 def _curve_cost(curve: Unit | Fuel, origin: float, p: float) -> float:
     ripple = abs(curve.valve_amp * math.sin(curve.valve_freq * (origin - p)))
-    return curve.cost_const + curve.cost_lin * p + curve.cost_quad * p * p + ripple
+    quadratic = curve.cost_const + curve.cost_lin * p + curve.cost_quad * p * p
+    return quadratic + curve.cost_cubic * p * p * p + ripple
 
 
 def _objective(system: System, cost: float, emissions: list[float]) -> float:

@@ -13,7 +13,7 @@ from pyomo.gdp import Disjunct, Disjunction
 from eldmodel.errors import DataError
 from eldmodel.network import network_backend
 from eldmodel.system import System
-from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, Unit
+from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, QUADRATIC_FIELDS, VALVE_FIELDS, Unit
 
 Model: TypeAlias = pyo.ConcreteModel
 
@@ -79,6 +79,7 @@ def _fuel_cost_bounds(m: Model, u: str, t: int) -> tuple[Any, Any]:
         abs(m.fuel_cost_const[u, k])
         + abs(m.fuel_cost_lin[u, k]) * widest
         + abs(m.fuel_cost_quad[u, k]) * widest**2
+        + abs(m.fuel_cost_cubic[u, k]) * widest**3
         + abs(m.fuel_valve_amp[u, k])
         for k in _fuels_of(m, u)
     )
@@ -98,6 +99,8 @@ def _one_fuel(m: Model, u: str, t: int) -> list[Disjunct]:
 
 def _fuel_cost(m: Model, u: str, k: int, p: Any) -> Any:
     cost = m.fuel_cost_const[u, k] + m.fuel_cost_lin[u, k] * p + m.fuel_cost_quad[u, k] * p**2
+    if m.fuel_cost_cubic[u, k].value:
+        cost += m.fuel_cost_cubic[u, k] * p**3
     if not m.fuel_valve_amp[u, k].value:
         return cost
     angle = m.fuel_valve_freq[u, k] * (m.fuel_p_from[u, k] - p)
@@ -106,9 +109,10 @@ def _fuel_cost(m: Model, u: str, k: int, p: Any) -> Any:
 
 def _declare_cost(model: Model, system: System) -> None:
     single_fuel = [unit for unit in system.units if not unit.fuels]
-    _declare_unit_params(model, single_fuel, ("cost_const", "cost_lin", "cost_quad"))
+    _declare_unit_params(model, single_fuel, QUADRATIC_FIELDS)
+    _declare_unit_params(model, [unit for unit in single_fuel if unit.cost_cubic], ["cost_cubic"])
     valves = [unit for unit in single_fuel if unit.has_valve_points]
-    _declare_unit_params(model, valves, ("valve_amp", "valve_freq"))
+    _declare_unit_params(model, valves, VALVE_FIELDS)
     model.unit_cost = pyo.Expression(model.units, model.periods, rule=_unit_cost)
     model.cost = pyo.Expression(expr=pyo.quicksum(model.unit_cost.values()))
 
@@ -121,6 +125,8 @@ def _unit_cost(m: Model, u: str, t: int) -> Any:
 
 def _single_fuel_cost(m: Model, u: str, p: Any) -> Any:
     cost = m.cost_const[u] + m.cost_lin[u] * p + m.cost_quad[u] * p**2
+    if u in m.cost_cubic:
+        cost += m.cost_cubic[u] * p**3
     if u not in m.valve_amp:
         return cost
     return cost + abs(m.valve_amp[u] * pyo.sin(m.valve_freq[u] * (m.p_min[u] - p)))

@@ -137,7 +137,9 @@ class System:
             if any(getattr(unit, field.name) != field.default for unit in self.units)
         ]
         rows = [row for unit in self.units for row in _rows_of(unit, fields)]
-        return pd.DataFrame(rows).fillna(dict.fromkeys(COST_FIELDS, 0.0)).set_index("unit")
+        table = pd.DataFrame(rows).fillna(dict.fromkeys(COST_FIELDS, 0.0)).set_index("unit")
+        is_idle = "cost_cubic" in table and not table["cost_cubic"].any()
+        return table.drop(columns="cost_cubic") if is_idle else table
 
     def __repr__(self) -> str:
         low, high = min(self.demand), max(self.demand)

@@ -8,7 +8,10 @@ from eldmodel.checks import finite, non_negative, sequence, store
 from eldmodel.errors import DataError
 from eldmodel.limits import MAX_EXPONENT, MAX_FUELS, MAX_VALVE_POINTS, MAX_ZONES
 
-COST_FIELDS = ("cost_const", "cost_lin", "cost_quad", "valve_amp", "valve_freq")
+QUADRATIC_FIELDS = ("cost_const", "cost_lin", "cost_quad")
+POLYNOMIAL_FIELDS = (*QUADRATIC_FIELDS, "cost_cubic")
+VALVE_FIELDS = ("valve_amp", "valve_freq")
+COST_FIELDS = POLYNOMIAL_FIELDS + VALVE_FIELDS
 EMISSION_FIELDS = ("em_const", "em_lin", "em_quad", "em_exp_amp", "em_exp_rate")
 
 
@@ -25,6 +28,7 @@ class Fuel:
     cost_quad: float = 0.0
     valve_amp: float = 0.0
     valve_freq: float = 0.0
+    cost_cubic: float = 0.0
 
     def __post_init__(self) -> None:
         store(self, name=str(self.name))
@@ -37,7 +41,8 @@ class Fuel:
 class Unit:
     """A generator.
 
-    cost = cost_const + cost_lin·P + cost_quad·P² + |valve_amp·sin(valve_freq·(p_min − P))|,
+    cost = cost_const + cost_lin·P + cost_quad·P² + cost_cubic·P³
+           + |valve_amp·sin(valve_freq·(p_min − P))|,
     unless `fuels` gives the cost range by range.
 
     emission = em_const + em_lin·P + em_quad·P² + em_exp_amp·exp(em_exp_rate·P).
@@ -67,6 +72,7 @@ class Unit:
     em_exp_rate: float = 0.0
     bus: str | None = None
     online: bool = True
+    cost_cubic: float = 0.0
 
     def __post_init__(self) -> None:
         store(self, name=str(self.name), bus=None if self.bus is None else str(self.bus))

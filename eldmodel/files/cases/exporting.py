@@ -13,12 +13,13 @@ from eldmodel.files.tables.unit_labels import name_in
 from eldmodel.files.tables.vocabulary import is_summary, word_of
 from eldmodel.files.writing import Verbatim, number_text, write_csv
 from eldmodel.system import System
-from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, Unit
+from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, QUADRATIC_FIELDS, VALVE_FIELDS, Unit
 
 # A group of columns is written if any unit departs from the default in one of them.
 _GROUPS = (
-    COST_FIELDS[:3],
-    COST_FIELDS[3:],
+    QUADRATIC_FIELDS,
+    ("cost_cubic",),
+    VALVE_FIELDS,
     ("p_prev",),
     ("ramp_up", "ramp_down"),
     ("zones",),
@@ -42,12 +43,14 @@ def _tables(system: System) -> Iterator[tuple[str, Sequence[Sequence[object]]]]:
     fields = ["p_min", "p_max"]
     for group in _GROUPS:
         in_use = any(getattr(unit, f) != _DEFAULTS[f] for unit in system.units for f in group)
-        if in_use or (group == COST_FIELDS[:3] and not all(unit.fuels for unit in system.units)):
+        if in_use or (group == QUADRATIC_FIELDS and not all(unit.fuels for unit in system.units)):
             fields += group
     rows = [[_name(unit.name), *(_cell(unit, f) for f in fields)] for unit in system.units]
     yield "units", [["unit", *fields], *rows]
     yield "demand", [("period", "demand_mw"), *enumerate(system.demand, 1)]
     fields = ["p_from", "p_to", *COST_FIELDS]
+    if not any(fuel.cost_cubic for unit in system.units for fuel in unit.fuels):
+        fields.remove("cost_cubic")
     if rows := [
         [_name(unit.name), _name(fuel.name), *(getattr(fuel, field) for field in fields)]
         for unit in system.units

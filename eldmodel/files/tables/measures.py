@@ -53,8 +53,8 @@ def megawatts(heading: str, base_mva: float | None = None) -> float | None:
 def stated_degree(heading: str) -> int | None:
     """Return the power of P that a coefficient's unit implies: 2 for $/MW²h, and 0 for $/h."""
     text = spelled(heading)
-    if re.search(r"[kmg]wh?\)? ?\^?\{?2", text):
-        return 2
+    if power := re.search(r"[kmg]wh?\)? ?\^?\{?([23])", text):
+        return int(power[1])
     if re.search(r"/ ?\(?[kmg]w", text):
         return 1
     return 0 if re.search(r"/ ?h|[(\[]\$[)\]]", text) else None

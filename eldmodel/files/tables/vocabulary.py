@@ -16,7 +16,7 @@ _BRACKETED = re.compile(r"\(.*\)|\[.*\]")
 _LATEX = re.compile(r"\\(?:text\w*|math\w*|rm|bf|it)\b")
 _MEASURE = re.compile(
     r"(?:in|en|em)?(?:usd|eur|rs|inr|rp|rad|lbs?|kg|tons?|t|mbtu|mmbtu|gj)??(?:per)?"
-    r"(?:[kmg]wh?2?|[мк]вт|pu)?(?:per)?(?:h|hr|hour|min|period)?2?"
+    r"(?:[kmg]wh?[23]?|[мк]вт|pu)?(?:per)?(?:h|hr|hour|min|period)?2?"
 )
 
 _MIN = "min|minimum|minim[oaei]?|minimal[e]?|mindest|lower|low|lb|pl|мин\\w*|最小|下限"
@@ -34,6 +34,7 @@ _OF_EMISSION = f"(?:{_EMISSION})(?:{_TERM})*"
 _CONST = "const|constante?|konstante?|constanta|fix|fixed|fijo|fixo|fixe|noload|intercept|常数项?"
 _LIN = "lin|linear[e]?|lineal|lineaire|linier|一次项?"
 _QUAD = "quad|quadratic[oa]?|cuadratic[oa]|quadratique|quadratisch[e]?|kuadrat|squared?|二次项?"
+_CUBIC = "cubic[oa]?|cubed?|cubique|kubisch[e]?|kubik|三次项?"
 _VALVE = "(?:valve|valvepoint|vpe?|vpl|ripple|sine?)"
 _RAMP = "(?:ramp|ramping|rampa|rampe|rate|limits?|max|de|[ij])"
 _UNIT = (
@@ -61,7 +62,7 @@ _WORDS = {
     "cost_const": f"{_OF_COST}(?:{_CONST}){_OF_COST}|cp0eur",
     "cost_lin": f"{_OF_COST}(?:{_LIN}|marginal|variable|incremental){_OF_COST}|cp1eurpermw",
     "cost_quad": f"(?:marginal)?{_OF_COST}(?:{_QUAD}){_OF_COST}|cp2eurpermw2",
-    "cubic": f"{_OF_COST}cubic{_OF_COST}",
+    "cost_cubic": f"{_OF_COST}(?:{_CUBIC}){_OF_COST}",
     "equation": f"(?:{_COST}|heatrate|heat|inputoutput|io)(?:equation|function|curve|polynomial)"
     "|equation|function",
     "valve_amp": f"{_VALVE}?(?:amp|amplitude?|magnitude)",

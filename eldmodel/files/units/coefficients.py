@@ -20,7 +20,13 @@ from eldmodel.files.units.columns import (
 from eldmodel.files.units.formulas import describe, polynomial_in, stated_degrees
 from eldmodel.files.units.letters import Letter, Reading, readings
 from eldmodel.files.units.zones import limits_in
-from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS
+from eldmodel.unit import (
+    COST_FIELDS,
+    EMISSION_FIELDS,
+    POLYNOMIAL_FIELDS,
+    QUADRATIC_FIELDS,
+    VALVE_FIELDS,
+)
 
 _HOLD_MW = ("equation", "limits")  # columns of text whose numbers depend on the unit of power
 
@@ -41,7 +47,7 @@ def lay_out(
     if "equation" in layout.columns:
         is_slope = measures.is_slope(layout.columns["equation"].heading)
         terms = partial(polynomial_in, mark=table.mark, is_slope=is_slope)
-        _unpack(layout, "equation", COST_FIELDS[:3], terms)
+        _unpack(layout, "equation", POLYNOMIAL_FIELDS, terms)
     if layout.lettered:
         _read_letters(layout)
     _convert_to_megawatts(layout, base_mva)
@@ -122,8 +128,8 @@ def _undecided(layout: Layout, found: list[Reading]) -> str:
     options = [layout.option(reading) for reading in found[:4]] or [layout.option({})]
     return (
         f"{layout.table.label}: the values do not settle what the columns {letters} mean, and "
-        f"papers disagree on it. Name each as one of {fields}, or skip it with -; a cubic cost is "
-        "not supported. For example:\n  " + "\n  ".join(options)
+        f"papers disagree on it. Name each as one of {fields}, or skip it with -. "
+        "For example:\n  " + "\n  ".join(options)
     )
 
 
@@ -151,7 +157,7 @@ def _convert_to_megawatts(layout: Layout, base_mva: float | None) -> None:
 def _apply_fuel_price(layout: Layout) -> None:
     """Multiply a heat rate by the price of its fuel. A price a MWh is itself a linear term."""
     column, prices = layout.columns["fuel_price"], layout.numbers.pop("fuel_price")
-    terms = [name for name in COST_FIELDS[:3] if name in layout.numbers]
+    terms = [name for name in POLYNOMIAL_FIELDS if name in layout.numbers]
     degree = measures.stated_degree(column.heading)
     if degree == 1 and "cost_lin" not in terms:
         layout.numbers["cost_lin"], layout.columns["cost_lin"] = prices, column
@@ -176,10 +182,10 @@ def _is_cost(heading: str) -> bool:
 def _check_cost(layout: Layout, needs_cost: bool) -> None:
     """Refuse a cost with a missing term, where a column that was not understood may be it."""
     label, given = layout.table.label, layout.numbers.keys()
-    missing = [name for name in COST_FIELDS[:3] if name not in given]
+    missing = [name for name in QUADRATIC_FIELDS if name not in given]
     if needs_cost and (len(missing) == 3 or (missing and layout.has_unknown_numbers)):
         raise DataError(f"{label} has no column for {', '.join(missing)}. {_advice(layout)}")
-    for pair in (COST_FIELDS[3:], EMISSION_FIELDS[3:]):
+    for pair in (VALVE_FIELDS, EMISSION_FIELDS[3:]):
         if len(given & pair) == 1:
             raise DataError(f"{label} needs both {' and '.join(pair)}, or neither")
 
@@ -188,14 +194,14 @@ def _check_stated_units(layout: Layout) -> None:
     """Warn where a heading's unit is not the one that its column is taken in."""
     label, columns = layout.table.label, layout.columns
     headings = {meaning: column.heading for meaning, column in columns.items()}
-    costs = [headings[name] for name in (*COST_FIELDS[:3], "equation") if name in headings]
+    costs = [headings[name] for name in (*POLYNOMIAL_FIELDS, "equation") if name in headings]
     heat = any(measures.is_heat(text) and not measures.is_money(text) for text in costs)
     if heat and "fuel_price" not in columns:
         warn(f"{label} has a heat rate and no fuel cost, so fuel costs 1 a unit")
     masses = (measures.mass_in(headings.get(name, "")) for name in EMISSION_FIELDS)
     if mass := next(filter(None, masses), None):
         warn(f"{label}: emission is not converted from {mass}, so read {mass} where lb is printed")
-    for degree, name in enumerate(COST_FIELDS[:3]):
+    for degree, name in enumerate(POLYNOMIAL_FIELDS):
         by_word = name in columns and columns[name].word == name
         if by_word and (stated := measures.stated_degree(headings[name])) and stated > degree:
             warn(f"{label}: {columns[name].label} is taken as {name}, whatever its unit says")

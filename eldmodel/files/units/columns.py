@@ -15,7 +15,9 @@ from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS
 # The power of MW in the unit of each number.
 DIMENSION = {
     **dict.fromkeys(("p_min", "p_max", "p_prev", "ramp_up", "ramp_down", "ramp", "demand"), 1),
-    **dict(zip(COST_FIELDS + EMISSION_FIELDS, (0, -1, -2, 0, -1) * 2, strict=True)),
+    **dict(
+        zip(COST_FIELDS + EMISSION_FIELDS, (0, -1, -2, -3, 0, -1, 0, -1, -2, 0, -1), strict=True)
+    ),
     "fuel_price": 0,
 }
 _TEXTS = ("unit", "count", "limits", "fuel", "zones", "bus", "online", "equation")
@@ -71,8 +73,6 @@ def place_by_headings(layout: Layout) -> None:
         beside_zones = layout.zones and layout.zones[-1].number == column.number - 1
         word = "zones" if beside_zones and not column.headings else _meaning(column)
         letter = next(filter(None, map(letter_of, column.headings[::-1])), None)
-        if word == "cubic" and any(cell.strip("0.,") for cell in column.cells):
-            raise DataError(f"{table.label}, {column.label}: cubic costs are not supported")
         if word == "unit":
             _choose_names(layout, column)
         elif word in _MAY_BE_EQUATION and _holds_polynomials(column):

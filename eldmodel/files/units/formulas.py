@@ -11,11 +11,11 @@ from eldmodel.files.tables.table import Table
 from eldmodel.files.tables.unit_labels import name_in
 from eldmodel.files.tables.vocabulary import letter_of, spelled
 from eldmodel.files.units.columns import Layout
-from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS
+from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, POLYNOMIAL_FIELDS
 
 _LETTERED_TERM = re.compile(
     r"(?P<factor>0?\.5|1/2)?(?P<letter>[a-z]{1,8}?\d?[ij]?)(?P<divisor>/2)?"
-    r"(?P<power>[px][gij]{0,2}(?P<square>\^?2[ij]?)?)?(?P<last>/2)?"
+    r"(?P<power>[px][gij]{0,2}(?:\^?(?P<degree>[23])[ij]?)?)?(?P<last>/2)?"
 )
 _TERM = re.compile(
     r"(?P<sign>[+-]*)(?P<factor>[\d.,]+(?:e[+-]?\d+)?)?[*·×]?"
@@ -24,7 +24,7 @@ _TERM = re.compile(
 
 
 def polynomial_in(cell: str, mark: str | None, is_slope: bool = False) -> list[float]:
-    """Return the constant, linear and quadratic terms of a text such as "225+8.4P+0.0025P^2".
+    """Return the terms, from the constant to the cubic, of a text such as "225+8.4P+0.0025P^2".
 
     If the text `is_slope`, an incremental cost, they are those of its integral.
     """
@@ -37,19 +37,21 @@ def polynomial_in(cell: str, mark: str | None, is_slope: bool = False) -> list[f
     sizes: dict[int, float] = {}
     for term in terms:
         # Text from a PDF loses its superscripts, so that beside P, P2 is the square.
-        squared = term["variable"] == f"{variable}2" and not term["power"]
-        power = 2 if squared else int(term["power"] or bool(term["variable"]))
-        if power in sizes or power > 2 or not (squared or term["variable"] in (None, variable)):
+        raised = term["variable"] in (f"{variable}2", f"{variable}3") and not term["power"]
+        power = int(term["variable"][-1] if raised else term["power"] or bool(term["variable"]))
+        if (
+            power in sizes
+            or power + is_slope > 3
+            or not (raised or term["variable"] in (None, variable))
+        ):
             raise refusal
         factor = term["factor"] or "1"
         size = float(printed(factor, mark if "," in factor else "."))
         sizes[power] = size * (-1) ** term["sign"].count("-")
     if variable.endswith("2") and 2 not in sizes and not is_slope:
         raise DataError(f"in {shown(cell)}, {variable.upper()} may be a square; write P or P^2")
-    const, lin, quad = (sizes.get(power, 0.0) for power in range(3))
-    if is_slope and quad:
-        raise DataError(f"{shown(cell)} is the slope of a cubic cost, which is not supported")
-    return [0.0, const, lin / 2] if is_slope else [const, lin, quad]
+    const, lin, quad, cubic = (sizes.get(power, 0.0) for power in range(4))
+    return [0.0, const, lin / 2, quad / 3] if is_slope else [const, lin, quad, cubic]
 
 
 def stated_degrees(table: Table) -> dict[tuple[str, str], int]:
@@ -74,7 +76,7 @@ def stated_degrees(table: Table) -> dict[tuple[str, str], int]:
                     "const + lin·P + quad·P²; halve that column and take the equation out"
                 )
             if letter := letter_of(term["letter"]):
-                degrees[letter] = bool(term["power"]) + bool(term["square"])
+                degrees[letter] = int(term["degree"] or bool(term["power"]))
     return degrees
 
 
@@ -95,17 +97,17 @@ def describe(layout: Layout) -> None:
         return short if short.isidentifier() else f"[{shown(short)[1:-1]}]"
 
     def polynomial(fields: Sequence[str]) -> str:
-        powers = zip(fields, ("", "·P", "·P²"), strict=False)
+        powers = zip(fields, ("", "·P", "·P²", "·P³"), strict=False)
         return " + ".join(symbol(name) + power for name, power in powers if name in names)
 
-    cost = symbol("equation") if "equation" in names else polynomial(COST_FIELDS)
+    cost = symbol("equation") if "equation" in names else polynomial(POLYNOMIAL_FIELDS)
     if "equation" in names and measures.is_slope(layout.columns["equation"].heading):
         cost = f"∫{cost}·dP"
     if "fuel_price" in names:
         cost = f"{symbol('fuel_price')}·({cost})"
     if "valve_amp" in names:
         cost += f" + |{symbol('valve_amp')}·sin({symbol('valve_freq')}·({symbol('p_min')} − P))|"
-    emission = polynomial(EMISSION_FIELDS)
+    emission = polynomial(EMISSION_FIELDS[:3])
     if "em_exp_amp" in names:
         emission += f" + {symbol('em_exp_amp')}·exp({symbol('em_exp_rate')}·P)"
     for quantity, equation in (("cost", cost), ("emission", emission)):

@@ -14,16 +14,22 @@ from statistics import fmean
 
 from eldmodel.files.tables.table import Column
 from eldmodel.files.tables.vocabulary import GREEK
-from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS
+from eldmodel.unit import (
+    COST_FIELDS,
+    EMISSION_FIELDS,
+    POLYNOMIAL_FIELDS,
+    QUADRATIC_FIELDS,
+    VALVE_FIELDS,
+)
 
 _PARTS = {
-    "cost": COST_FIELDS[:3],
-    "valve": COST_FIELDS[3:],
+    "cost": QUADRATIC_FIELDS,
+    "valve": VALVE_FIELDS,
     "emission": EMISSION_FIELDS[:3],
     "exponential": EMISSION_FIELDS[3:],
 }
 _BASES = {"valve": "cost", "exponential": "emission"}  # the polynomial that a term is added to
-_DEGREES = dict(zip(COST_FIELDS + EMISSION_FIELDS, (0, 1, 2, 0, 1) * 2, strict=True))
+_DEGREES = dict(zip(COST_FIELDS + EMISSION_FIELDS, (0, 1, 2, 3, 0, 1, 0, 1, 2, 0, 1), strict=True))
 _PLAUSIBLE = 2.0  # the most doubt that the values of one part may raise
 _MARGIN = 1.5  # by which any other reading must be more doubtful
 _UNUSUAL = 2.0  # the doubt of departing from a custom
@@ -69,6 +75,31 @@ def readings(letters: list[Letter], named: _Named) -> tuple[list[Reading], bool]
     """
     if len(letters) > len(_DEGREES):
         return [], False
+    found, settled = _readings_without_cubic(letters, named)
+    # A cubic is rare, so it must be stated, or else be the only way to read the letters.
+    if not settled or any(letter.degree == 3 for letter in letters):
+        for polynomial in _cubics(letters, named):
+            rest = [letter for letter in letters if letter is not polynomial["cost_cubic"]]
+            others, sure = _readings_without_cubic(rest, named)
+            if sure and all(
+                others[0].get(field) is polynomial[field] for field in QUADRATIC_FIELDS
+            ):
+                return [others[0] | polynomial], True
+    return found, settled and not any(letter.degree == 3 for letter in letters)
+
+
+def _cubics(letters: list[Letter], named: _Named) -> Iterator[Reading]:
+    """Yield each run of four letters, either way, whose terms shrink from the linear one on."""
+    runs = [family[:4] for family in _families(letters) if len(family) >= 4]
+    for run in () if "cost_cubic" in named else (*runs, *(run[::-1] for run in runs)):
+        _, lin, quad, cubic = run
+        rows = zip(named["p_max"], lin.values, quad.values, cubic.values, strict=True)
+        shrinks = all(abs(d) * p * p <= abs(c) * p <= abs(b) for p, b, c, d in rows)
+        if cubic.degree == 3 or (cubic.degree is None and shrinks and any(cubic.values)):
+            yield dict(zip(POLYNOMIAL_FIELDS, run, strict=True))
+
+
+def _readings_without_cubic(letters: list[Letter], named: _Named) -> tuple[list[Reading], bool]:
     open_parts = {part: [f for f in fields if f not in named] for part, fields in _PARTS.items()}
     misfit = cache(partial(_misfit, named))
     scored = []

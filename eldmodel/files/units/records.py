@@ -13,7 +13,7 @@ from eldmodel.files.tables.unit_labels import name_in
 from eldmodel.files.units.columns import Layout
 from eldmodel.files.units.zones import zones_in
 from eldmodel.limits import MAX_UNITS
-from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, Fuel, Unit
+from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, QUADRATIC_FIELDS, VALVE_FIELDS, Fuel, Unit
 
 _Fields = dict[str, Any]  # keywords of Unit, which checks them
 
@@ -80,8 +80,8 @@ def _refuse_gaps(
     layout: Layout, row: int, values: dict[str, float | None], has_fuels: bool
 ) -> None:
     """A term may be left blank only as a whole, and the limits and the cost never."""
-    needed = ["p_min", "p_max", *(() if has_fuels else COST_FIELDS[:3])]
-    for term in (COST_FIELDS[3:], EMISSION_FIELDS[:3], EMISSION_FIELDS[3:]):
+    needed = ["p_min", "p_max", *(() if has_fuels else QUADRATIC_FIELDS)]
+    for term in (VALVE_FIELDS, EMISSION_FIELDS[:3], EMISSION_FIELDS[3:]):
         if any(values.get(name) for name in term):
             needed += term
     for name in needed:

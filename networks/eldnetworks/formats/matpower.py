@@ -1,9 +1,11 @@
 """A MATPOWER case, read straight into arrays: pandapower's converter changes some networks."""
 
+from typing import Any
+
 import numpy as np
 
 from eldmodel.errors import DataError
-from eldmodel.unit import Unit
+from eldmodel.unit import POLYNOMIAL_FIELDS, Unit
 from eldnetworks.formats import tables as col
 from eldnetworks.formats.matpower_text import parse_tables
 from eldnetworks.formats.source import Flows, Matrices, Source, piecewise_fuels
@@ -162,7 +164,7 @@ class MatpowerSource(Source):
         if cost[0] == _PIECEWISE:
             fuels = piecewise_fuels(label, numbers[::2], numbers[1::2], *limits)
             return Unit(name, *limits, fuels=fuels, bus=bus)
-        if numbers[:-3].any():
-            raise DataError(f"{label} is of a degree above two, which is not supported")
-        quad, lin, const = np.r_[0.0, 0.0, 0.0, numbers][-3:]
-        return Unit(name, *limits, cost_const=const, cost_lin=lin, cost_quad=quad, bus=bus)
+        if numbers[:-4].any():
+            raise DataError(f"{label} is of a degree above three, which is not supported")
+        terms: dict[str, Any] = dict(zip(POLYNOMIAL_FIELDS, numbers[::-1], strict=False))
+        return Unit(name, *limits, bus=bus, **terms)

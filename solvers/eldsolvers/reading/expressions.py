@@ -123,12 +123,12 @@ class ExpressionReader:
             return self._switch(first, second)
         if self._is_switch(second):
             return self._switch(second, first)
-        if first.is_affine and second.is_affine:
-            return algebra.affine_product(first, second)
         for factor, other in ((first, second), (second, first)):
-            if switched := self._as_switched(factor):
+            if switched := self._as_switched(factor, other):
                 switch, subject = switched
                 return self._switch(switch, self._product(subject, other, node))
+        if first.is_affine and second.is_affine:
+            return algebra.affine_product(first, second)
         (first, x), (second, y) = self._univariate(first, node), self._univariate(second, node)
         if x != y:
             raise UnreadableTermError(node)
@@ -149,18 +149,31 @@ class ExpressionReader:
         if direction not in self._combined:
             names = ", ".join(self.variables[i].name for i, _ in direction[:3])
             more = " and more" if len(direction) > 3 else ""
-            number = self._combined[direction] = self.number(made_up(f"the sum of {names}{more}"))
-            self.auxiliaries.append(Combination(number, Form(lin=dict(direction))))
+            total = Form(lin=dict(direction))
+            lower = {i: _or(self.variables[i].lb, -math.inf) for i in slopes}
+            upper = {i: _or(self.variables[i].ub, math.inf) for i in slopes}
+            variable = made_up(f"the sum of {names}{more}", total.span(lower, upper)[0])
+            self._combined[direction] = self.number(variable)
+            self.auxiliaries.append(Combination(self._combined[direction], total))
         return self._combined[direction], factor
 
-    def _as_switched(self, form: Form) -> tuple[Form, Form] | None:
-        """Return s and g for a form that is s·g(x), as the first factor of s * x * x**2 is."""
-        variables = form.variables()
-        known = {w: key for key, w in self._switched.items() if w in variables}
-        if len(variables) != 1 or not known or form.at(dict.fromkeys(variables, 0.0)):
+    def _as_switched(self, form: Form, other: Form) -> tuple[Form, Form] | None:
+        """Return s and g if `form` is s·g(x) and `other` is in x, as in s * x * x."""
+        if not self._switched or len(subjects := other.variables()) != 1:
             return None
-        ((w, (binary, on, subject)),) = known.items()
-        return Form(float(not on), {binary: 1.0 if on else -1.0}), form.renamed({w: subject})
+        x, variables = subjects.pop(), form.variables()
+        made = (term for term in reversed(self.auxiliaries) if term.variable in variables)
+        term = next(made, None) if len(variables) <= 2 else None
+        if not (isinstance(term, Switched) and term.subject == x):
+            return None
+        ((binary, slope),), w = term.switch.lin.items(), term.variable
+        if not variables <= {w, binary} or binary in form.nonlinear_variables():
+            return None
+        if form.at({w: 0.0, binary: float(slope < 0)}):
+            return None
+        rest = replace(form, lin={i: a for i, a in form.lin.items() if i == w}).renamed({w: x})
+        rest.add_const(form.lin.get(binary, 0.0) * (slope > 0))
+        return term.switch, rest
 
     def _is_switch(self, form: Form) -> bool:
         alone = form.is_affine and len(form.lin) == 1
@@ -282,6 +295,10 @@ class ExpressionReader:
 def _text(node: Node) -> str:
     text = str(node)
     return text if len(text) <= 80 else text[:77] + "..."
+
+
+def _or(bound: float | None, default: float) -> float:
+    return default if bound is None else float(bound)
 
 
 def _is_data(node: Node) -> bool:

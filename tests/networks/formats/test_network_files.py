@@ -55,7 +55,7 @@ def test_any_layout_of_the_text_gives_the_same_grid(tmp_path, changes):
         ("10 3 ", "10 2 ", "no slack"),
         ("20 2  40", "20 3  40", "only one may be the slack"),
         ("0 0 0    0 1", "0 0 0    0 0", "island"),
-        ("2 0 0 3 0.01 10 100", "2 0 0 4 1 0.01 10 100", "degree above two"),
+        ("2 0 0 3 0.01 10 100", "2 0 0 5 1 0 0.01 10 100", "degree above three"),
         ("2 0 0 3 0.01 10 100", "1 0 0 3 0 10 100", "numbers that it announces"),
         ("mpc.gencost", "mpc.dcline = [10 20 1];\nmpc.gencost", "DC lines"),
         ("1.04 100 1 250 10", "1.04 100 1 5 10", "p_min 10 is above p_max 5"),

@@ -426,7 +426,7 @@ def test_thousands_separators(saved, row):
 def test_a_row_for_each_fuel(saved):
     units = load("multifuel10").units
     rows = [
-        [unit.name if k == 0 else "", *dataclasses.astuple(fuel)]
+        [unit.name if k == 0 else "", *dataclasses.astuple(fuel)[:8]]
         for unit in units
         for k, fuel in enumerate(unit.fuels)
     ]
@@ -456,8 +456,8 @@ REFUSALS = {
     text().replace(",a,", ",a×10³,"): "multiplied or to be multiplied",
     text().replace(",f", ",f (deg/MW)"): "not converted",
     text().replace(",c,", ",offset,"): "--columns",
-    "Pmin,Pmax,a,b,c,d\n100,500,1e-6,0.001,6.95,749.5\n": "cubic",
-    "Pmin,Pmax,a,b,c,d,e,f\n100,500,1e-6,0.001,6.95,749.5,300,0.03\n": "--columns",
+    "Pmin,Pmax,a,b,c,d\n100,500,1e-3,0.001,6.95,749.5\n": "cost_cubic",
+    "Pmin,Pmax,a,b,c,d\n100,500,749.5,6.95,0.001,3e-5\n": "--columns",
     "Pmin,Pmax,a,b,c,d,e,f\n100,500,0.001,6.95,749.5,0,300,0.03\n": "--columns",
     "Pmin,Pmax,cost_lin,valve_amp\n100,500,7,300\n": "both valve_amp and valve_freq",
     "Pmin,Pmax,cost_lin,valve_amp,valve_freq\n0,500,7,3,1e6\n": "valve points, and the limit",
@@ -467,7 +467,7 @@ REFUSALS = {
     "Pmin,Pmax,cost_lin,zones\n10,500,7,Oct-20\n": "into a date",
     "Pmin,Pmax,cost_lin,online\n100,500,7,maybe\n": "'maybe' must be",
     "Pmin,Pmax,cost function\n100,500,__import__('os').getcwd()\n": "not a polynomial",
-    "Pmin,Pmax,cost function\n100,500,1+2P+3P^3\n": "not a polynomial",
+    "Pmin,Pmax,cost function\n100,500,1+2P+3P^4\n": "not a polynomial",
     "Pmin,Pmax,cost_lin\n" + "0,1,1\n" * 20_001: "limit is 20000 units",
     "Pmin,Pmax,cost_lin\n" + "0,1,1\n" * 500_000: "limit is 20000 units",
     "Pmin,Pmax,cost function\n100,500,0.004P2 + 500\n": "P2 may be a square",
