@@ -26,8 +26,8 @@ from eldsolvers.problem.slopes import phases, valve_points
 # A cell that passes a valve point by less than this share of an arch ends on it.
 _ON_VALVE = 1e-10
 _NARROWEST = 1e-9
-# First cells are halved while an estimate errs by more than this share of its function's range.
-_ROUGH = 0.05
+# First cells are halved while an estimate errs by this many times what its function varies.
+_ROUGH = 4
 _HALVINGS = 40
 _MOST_FIRST_CELLS = 256
 
