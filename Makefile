@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmarks clean
+.PHONY: demo test lint fuzz benchmarks clean
 
 demo: $(VENV)/.core
 	rm -rf demo
@@ -18,6 +18,10 @@ lint: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
+
+# Sets 20,000 random models against stock HiGHS and SCIP, in half an hour of processor time.
+fuzz: $(VENV)/.test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/random_models.py
 
 # Rewrites every table in docs/benchmarks.md and docs/literature.md. Use a quiet machine.
 benchmarks: $(VENV)/.bench $(VENV)-mealpy/.done

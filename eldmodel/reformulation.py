@@ -18,7 +18,7 @@ def reformulate(model: pyo.ConcreteModel) -> pyo.ConcreteModel:
     """
     copy = model.clone()
     _drop_unused_disjuncts(copy)
-    pyo.TransformationFactory("core.logical_to_linear").apply_to(copy)
+    pyo.TransformationFactory("contrib.logical_to_disjunctive").apply_to(copy)
     pyo.TransformationFactory("gdp.bigm").apply_to(copy)
     respell = _PlainAbs(remove_named_expressions=False).walk_expression
     for component in copy.component_data_objects((pyo.Objective, pyo.Constraint), active=True):

@@ -17,7 +17,7 @@ from eldmodel.errors import UnsupportedModelError
 from eldsolvers.lp.duality import FAR, least_paid, priced, proves_infeasible
 from eldsolvers.method.control import THREAD_NAME, Control
 from eldsolvers.problem.arrays import Rows, row_owners, select_rows
-from eldsolvers.problem.rows import NO_ROWS, stack_rows
+from eldsolvers.problem.rows import NO_ROWS, entries_of, rows_from, stack_rows
 
 # HiGHS drops smaller entries, and its default of 1e-9 could move a line's flow by 1e-6 MW.
 _SMALLEST_ENTRY = 1e-12
@@ -93,6 +93,7 @@ class Program:
         self._highs, self._highspy = highspy.Highs(), highspy
         self._columns, self._rows, self._offset, self._proving = columns, NO_ROWS, offset, proving
         self._scale = _cost_scale(columns.cost)
+        self._control: Control | None = None
         self.set(**_ALWAYS, **({} if stock else _FOR_RELAXATIONS))
         whole = _EMPTY if integer is None else np.flatnonzero(integer)
         self._mixed, self.doubted = len(whole) > 0, False
@@ -161,6 +162,7 @@ class Program:
             # user's own HiGHS would then fail there with other `threads`, and hang in a fork.
             with ThreadPoolExecutor(1, THREAD_NAME) as pool:
                 return pool.submit(self.solve, control, share, watch).result()
+        self._control = control
         answer = self._run() if control is None else self._run_timed(control, share, watch)
         if self._opened and self._needs_far_limits(answer):
             self._close()
@@ -244,11 +246,22 @@ class Program:
         return self._offset + prices.worth + float(least_paid(cost, prices, lower, upper, x).sum())
 
     def _has_ray(self) -> bool:
-        """HiGHS gives no ray for a row without entries, and that row is its own."""
+        """Where HiGHS gives no ray, the duals of the least violation are one."""
         rows, (_, lower, upper) = self._rows, self._columns
-        empty = (np.diff(rows.start) == 0) * ((rows.lower > 0) * 1.0 - (rows.upper < 0))
-        ray = empty if empty.any() else np.array(self._highs.getDualRay()[2])
-        return len(ray) == len(empty) and proves_infeasible(rows, lower, upper, ray)
+        if (lower > upper).any() or (rows.lower > rows.upper).any():
+            return True
+        _, given, ray = self._highs.getDualRay()
+        if given and proves_infeasible(rows, lower, upper, np.array(ray)):
+            return True
+        size, every = len(lower), np.arange(len(rows.lower))
+        slacks = [(every, size + every, 1.0), (every, size + len(every) + every, -1.0)]
+        ones = np.ones(2 * len(every))
+        columns = Columns(
+            *map(np.append, (np.zeros(size), lower, upper), (ones, 0 * ones, ones * np.inf))
+        )
+        elastic = rows_from([entries_of(rows), *slacks], rows.lower, rows.upper)
+        least = Program(columns, elastic, proving=False).solve(self._control)
+        return len(least.duals) > 0 and proves_infeasible(rows, lower, upper, least.duals)
 
     def _mixed_answer(self, status: Status) -> Answer:
         found = [saved.col_value for saved in self._highs.getSavedMipSolutions()][:-1]

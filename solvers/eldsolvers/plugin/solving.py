@@ -193,7 +193,7 @@ def _evaluated(
     pairs = (*reading.values(reading.exact(x)), *outcome.values)
     values = list({id(variable): (variable, value) for variable, value in pairs}.values())
     with holding(values):
-        breach = next(breaches(model, (variable for variable, _ in values)), None)
+        breach = next(breaches(model, (each for each, _ in values if each.ctype is pyo.Var)), None)
         return values, float(pyo.value(goal)), breach
 
 

@@ -5,6 +5,7 @@ Numbers that are of about that size already are left as they are.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +22,7 @@ from eldsolvers.problem.arrays import (
     row_owners,
 )
 from eldsolvers.problem.parts import components
-from eldsolvers.problem.propagation import Inequalities
+from eldsolvers.problem.propagation import Box, Inequalities, implied
 from eldsolvers.problem.ranges import inequalities_of
 
 # For each kind of size, in powers of two: the least and the most that are left alone, and the aim.
@@ -61,29 +62,44 @@ def _factors(size: np.ndarray, least: int, most: int, aim: int) -> np.ndarray:
 def _column_sizes(problem: Problem, terms: Inequalities) -> np.ndarray:
     """Return a usual value for each variable, which is the same for those in the same unit.
 
-    What a row or a bound demands cannot be a way to write "no limit", so sizes spread from there.
+    Sizes spread along the rows from the surest evidence: what a row or a bound demands, which
+    cannot be a way to write "no limit", then the least factor on an integer, and last the bounds.
     """
-    linear = np.flatnonzero((terms.lin != 0) & ~problem.integer[terms.first])
+    width, whole = len(problem.integer), problem.integer[terms.first]
+    linear = np.flatnonzero((terms.lin != 0) & ~whole)
     row, column, slope = terms.row[linear], terms.first[linear], np.abs(terms.lin[linear])
-    group = _same_unit(len(problem.integer), row, column, slope)
-    reach = np.abs([problem.lower, problem.upper])
-    reach = np.where(np.isinf(reach), 0.0, reach).max(axis=0)
-    least = np.maximum(problem.lower, -problem.upper)
-    demand = np.maximum(*np.array([terms.lower, -terms.upper]).clip(0.0))
+    group = _same_unit(width, row, column, slope)
+    reach = _reach((problem.lower, problem.upper))
+
+    def by_rows(sizes: np.ndarray, share: float) -> np.ndarray:
+        return _quantiles(group[column], sizes[row] / slope, share, width)
+
+    def evidence() -> Iterator[np.ndarray]:
+        demands = np.maximum(terms.lower, -terms.upper)[row] / slope
+        demands = np.append(demands, np.maximum(problem.lower, -problem.upper))
+        yield _quantiles(np.append(group[column], group), demands, 0.75, width)
+        yield by_rows(_quantiles(terms.row, np.abs(terms.lin) * whole, 0.0, len(terms.lower)), 0.0)
+        box = implied(terms, (problem.lower, problem.upper), problem.integer)[0]
+        yield _quantiles(group, _reach(box), 0.25, width)
+
     size = np.where(problem.integer, np.clip(reach, 1.0, _IDLE), 0.0)
-    asked = _middles(np.append(group[column], group), np.append(demand[row] / slope, least), 0.75)
-    for _ in range(_ROUNDS):
-        unknown = size == 0
-        if not (asked := asked[group])[unknown].any():
-            asked = _middles(group, reach, 0.25)[group]
-        bounded = _middles(group, np.where(reach <= _IDLE * asked, reach, 0.0), 0.5)[group]
-        size = np.where(unknown, np.where(bounded > 0, bounded, asked), size)
-        if size.all() or not size[unknown].any():
-            break
-        asked = _middles(
-            group[column], _row_sizes(problem, terms, size)[row] / slope, 0.5, len(size)
-        )
+    for asked in evidence():
+        for _ in range(_ROUNDS):
+            near = np.where(reach <= _IDLE * asked[group], reach, 0.0)
+            bounded = _quantiles(group, near, 0.5, width)
+            found = np.where(size > 0, 0.0, np.where(bounded > 0, bounded, asked)[group])
+            size += found
+            if size.all():
+                return size
+            if not found.any():
+                break
+            asked = by_rows(_row_sizes(problem, terms, size), 0.5)
     return size
+
+
+def _reach(box: Box) -> np.ndarray:
+    ends = np.abs(box)
+    return np.where(np.isinf(ends), 0.0, ends).max(axis=0)
 
 
 def _same_unit(width: int, row: np.ndarray, column: np.ndarray, slope: np.ndarray) -> np.ndarray:
@@ -94,9 +110,8 @@ def _same_unit(width: int, row: np.ndarray, column: np.ndarray, slope: np.ndarra
     return components(width, column[alike], column[alike + 1])
 
 
-def _middles(group: np.ndarray, values: np.ndarray, share: float, count: int = 0) -> np.ndarray:
+def _quantiles(group: np.ndarray, values: np.ndarray, share: float, count: int) -> np.ndarray:
     """Return a quantile of the positive values in each group, or 0 where it has none."""
-    count = max(count, group.max(initial=0) + 1)
     group, values = group[values > 0], values[values > 0]
     counts = np.bincount(group, minlength=count)
     place = np.cumsum(counts) - counts + (share * (counts - 1)).astype(np.int64)
@@ -115,8 +130,8 @@ def _row_factors(
     problem: Problem, terms: Inequalities, size: np.ndarray, columns: np.ndarray
 ) -> np.ndarray:
     sizes = _row_sizes(problem, terms, size)
-    counted = _middles(terms.row, np.abs(terms.lin) + np.abs(terms.quad), 0.5, len(sizes))
-    factors = _factors(np.where(sizes > 0, sizes, counted[: len(sizes)]), *_ROWS)
+    counted = _quantiles(terms.row, np.abs(terms.lin) + np.abs(terms.quad), 0.5, len(sizes))
+    factors = _factors(np.where(sizes > 0, sizes, counted), *_ROWS)
     for row, _ in problem.balances:
         at, slopes = _slopes(problem, row)
         factors[row] = 2.0 ** -round(math.log2(abs(balance_scale(slopes * columns[at]))))

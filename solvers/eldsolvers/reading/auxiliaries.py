@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from pyomo.core import Binary, Reals
 from pyomo.core.base.var import ScalarVar
 
 from eldsolvers.problem.arrays import Component, MadeUp
@@ -64,8 +65,8 @@ class _MadeUp(ScalarVar, MadeUp):
     pass
 
 
-def made_up(name: str, lower: float = -math.inf) -> Any:
+def made_up(name: str, lower: float = -math.inf, binary: bool = False) -> Any:
     """Return a variable that belongs to no model."""
-    variable = _MadeUp(name=name, bounds=(lower, None))
+    variable = _MadeUp(name=name, bounds=(lower, None), within=Binary if binary else Reals)
     variable.construct()
     return variable

@@ -25,10 +25,12 @@ from eldsolvers.reading.draft import (
 )
 from eldsolvers.reading.expressions import ExpressionReader, UnreadableTermError
 from eldsolvers.reading.forms import Form
+from eldsolvers.reading.logic import LogicReader
 
 _UNDERSTOOD = (
     pyo.Block,
     pyo.Constraint,
+    pyo.LogicalConstraint,
     pyo.SOSConstraint,
     pyo.Objective,
     pyo.Suffix,
@@ -76,12 +78,13 @@ def draft_of(model: Component, network: GridProblem | None) -> Draft:
         integer=[integer for _, _, integer in domains],
         objective=cost,
         objective_component=objective,
-        rows=gatherer.rows + gatherer.indicator_rows(),
+        rows=gatherer.rows + gatherer.logic.rows + gatherer.indicator_rows(),
         choices=gatherer.choices,
         kept=kept,
         decided=gatherer.decided,
         auxiliaries=reader.auxiliaries,
         ordered_sets=gatherer.ordered_sets,
+        booleans=list(gatherer.logic.booleans.values()),
     )
 
 
@@ -89,17 +92,22 @@ class _Gatherer:
     def __init__(self, claimed: set[int]) -> None:
         self.claimed = claimed
         self.reader = ExpressionReader()
+        self.logic = LogicReader(self.reader)
         self.rows: list[Row] = []
         self.choices: list[Choice] = []
         self.decided: list[tuple[Component, float]] = []
         self.ordered_sets: list[OrderedSet] = []
         self._optional: list[Any] = []
         self._offered: set[int] = set()
+        self._outer: dict[int, tuple[int, ...]] = {}
         self._states: dict[int, int | None] = {}
 
     def read(self, component: Component, expression: Any) -> Form:
+        logical = component.ctype is pyo.LogicalConstraint
         try:
-            form = self.reader.read(expression)
+            form = (
+                self.logic.truth(expression, component) if logical else self.reader.read(expression)
+            )
         except UnreadableTermError as term:
             raise refusal(component, str(term)) from None
         except RecursionError:
@@ -127,12 +135,14 @@ class _Gatherer:
 
     def gather_optional(self) -> None:
         """A disjunct that no active disjunction needs matters only through its indicator."""
-        waiting = [disjunct for disjunct in self._optional if id(disjunct) not in self._offered]
         # The rows of one such disjunct may hold the indicator of another.
-        while used := [each for each in waiting if self._is_used(each)]:
-            waiting = [each for each in waiting if not self._is_used(each)]
+        while used := [each for each in self._waiting() if self._is_used(each)]:
+            self._offered.update(map(id, used))
             self.choices += [Choice(None, [self._alternative(each)]) for each in used]
-        self.decided += [(disjunct.binary_indicator_var, 0.0) for disjunct in waiting]
+        self.decided += [(disjunct.binary_indicator_var, 0.0) for disjunct in self._waiting()]
+
+    def _waiting(self) -> list[Component]:
+        return [disjunct for disjunct in self._optional if id(disjunct) not in self._offered]
 
     def _is_chosen(self, disjunct: Component) -> bool:
         return self._state(disjunct) == 1
@@ -176,14 +186,32 @@ class _Gatherer:
             self.choices.append(Choice(disjunction, list(map(self._alternative, disjuncts))))
 
     def _alternative(self, disjunct: Component) -> Alternative:
+        """As Pyomo has it, whatever is nested in a disjunct holds only if that is chosen."""
+        rows, outer = self._rows(disjunct), self._outer.get(id(disjunct), ())
         for nested in _active(disjunct, (Disjunction, Disjunct, pyo.SOSConstraint)):
-            raise refusal(nested, "it is nested in another disjunction")
-        return Alternative(disjunct, self._rows(disjunct))
+            if nested.ctype is pyo.SOSConstraint:
+                raise refusal(nested, "it is an SOS constraint in a disjunct")
+            if nested.ctype is Disjunction:
+                inner = [each for each in nested.disjuncts if self._is_possible(each)]
+                total = self.read(nested, sum(each.binary_indicator_var for each in inner))
+                rows.append(Row(nested, total, 1.0, 1.0 if nested.xor else math.inf))
+                continue
+            flag = disjunct.binary_indicator_var
+            self._outer[id(nested)] = outer if flag.fixed else (*outer, self.reader.number(flag))
+            if self._is_chosen(nested):
+                rows += self._alternative(nested).rows
+            elif self._is_possible(nested):
+                self._optional.append(nested)
+        return Alternative(disjunct, rows, outer)
 
     def _rows(self, block: Component) -> list[Row]:
-        _refuse_unknown_components(block)
+        kinds = block.collect_ctypes(active=True, descend_into=pyo.Block)
+        _refuse_unknown_components(block, kinds)
         constraints = _active(block, pyo.Constraint)
-        return [self._row(each) for each in constraints if id(each) not in self.claimed]
+        rows = [self._row(each) for each in constraints if id(each) not in self.claimed]
+        for each in _active(block, pyo.LogicalConstraint) if pyo.LogicalConstraint in kinds else ():
+            rows.append(Row(each, Form().add(self.read(each, each.expr)), 1.0, math.inf))
+        return rows
 
     def _row(self, constraint: Component) -> Row:
         try:
@@ -239,8 +267,8 @@ def _check_fixed_variables(model: Component) -> None:
             )
 
 
-def _refuse_unknown_components(block: Component) -> None:
-    for kind in block.collect_ctypes(active=True, descend_into=pyo.Block):
+def _refuse_unknown_components(block: Component, kinds: set[type]) -> None:
+    for kind in kinds:
         if kind in _UNDERSTOOD or not issubclass(kind, ActiveComponent):
             continue
         for component in _active(block, kind):

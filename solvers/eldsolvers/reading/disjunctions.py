@@ -222,7 +222,7 @@ def _merged(pieces: list[Piece]) -> list[Piece]:
 
 
 def _decide(draft: Draft, choice: Choice, chosen: Component) -> None:
-    for disjunct, _ in choice.alternatives:
+    for disjunct, *_ in choice.alternatives:
         draft.decided.append((disjunct.binary_indicator_var, float(disjunct is chosen)))
 
 
@@ -233,24 +233,18 @@ def _as_big_m(draft: Draft, choice: Choice, known: list[int | None]) -> None:
     ]
     for indicator, alternative in zip(indicators, choice.alternatives, strict=True):
         for row in alternative.rows:
-            draft.rows += _switched(draft, row, indicator)
+            draft.rows += _switched(draft, row, (indicator, *alternative.outer))
     if choice.disjunction is not None:
         most = 1.0 if choice.disjunction.xor else math.inf
         total = Form(lin=dict.fromkeys(indicators, 1.0))
         draft.rows.append(Row(choice.disjunction, total, 1.0, most))
 
 
-def _switched(draft: Draft, row: Row, indicator: int) -> list[Row]:
-    """Return rows that are `row` where the indicator is 1, and always hold where it is 0."""
-    if not row.form.is_affine:
-        raise refusal(
-            row.component,
-            "a nonlinear constraint in a disjunct may only set a cost that the objective alone "
-            "uses and that no bound cuts off, on ranges that do not overlap",
-        )
+def _switched(draft: Draft, row: Row, switches: tuple[int, ...]) -> list[Row]:
+    """Return rows that are `row` where every switch is 1, and always hold where one is 0."""
+    on = Form(1.0 - len(switches), dict.fromkeys(switches, 1.0))
     if row.form.is_constant:
-        barred = Row(row.component, Form(lin={indicator: 1.0}), -math.inf, 0.0)
-        return [barred] if row.constant_breach() else []
+        return [Row(row.component, on, -math.inf, 0.0)] if row.constant_breach() else []
     least, most = row.form.span(draft.lower, draft.upper)
     rows = []
     for limit, reach, way in ((row.lower, least, -1), (row.upper, most, 1)):
@@ -258,6 +252,6 @@ def _switched(draft: Draft, row: Row, indicator: int) -> list[Row]:
             continue
         if math.isinf(reach):
             raise refusal(row.component, "its variables need finite bounds, as it is in a disjunct")
-        form = Form(lin={indicator: reach - limit}).add(row.form).prune()
+        form = Form().add(on, reach - limit).add(row.form).prune()
         rows.append(Row(row.component, form, *sorted((reach, -way * math.inf))))
     return rows

@@ -58,10 +58,11 @@ def play(size: float) -> float:
 
 
 class Alternative(NamedTuple):
-    """A disjunct that may be chosen, and its rows."""
+    """A disjunct that may be chosen, its rows, and the indicators of those that it is nested in."""
 
     disjunct: Component
     rows: list[Row]
+    outer: tuple[int, ...] = ()
 
 
 class Choice(NamedTuple):
@@ -102,6 +103,7 @@ class Draft:
     decided: list[tuple[Component, float]]
     auxiliaries: list[Auxiliary] = field(default_factory=list)
     ordered_sets: list[OrderedSet] = field(default_factory=list)
+    booleans: list[tuple[Component, Form]] = field(default_factory=list)
     pieces: dict[int, list[Piece]] = field(default_factory=dict)
     removed: set[int] = field(default_factory=set)
     recoveries: list[Callable[[list[float]], None]] = field(default_factory=list)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
+from itertools import product
 from typing import Any, NamedTuple
 
 # A sum that is less than this share of its terms is what rounding left of zero.
@@ -157,13 +158,16 @@ class Form:
         upper: Sequence[float] | Mapping[int, float],
     ) -> tuple[float, float]:
         """Return an interval that holds the form's values over a box."""
-        if not self.is_separable:
-            return -math.inf, math.inf
         spans = [atom.span(lower[atom.variable], upper[atom.variable]) for atom in self.atoms]
         spans += [
             _parabola_span(self.lin.get(i, 0.0), self.quad.get((i, i), 0.0), lower[i], upper[i])
-            for i in self.lin.keys() | {i for i, _ in self.quad}
+            for i in self.lin.keys() | {i for i, j in self.quad if i == j}
         ]
+        for (i, j), value in self.quad.items():
+            if i != j:
+                corners = product((lower[i], upper[i]), (lower[j], upper[j]))
+                ends = [value * x * y if x and y else 0.0 for x, y in corners]
+                spans.append((min(ends), max(ends)))
         least, most = sum(low for low, _ in spans), sum(high for _, high in spans)
         return self.const + least, self.const + most
 

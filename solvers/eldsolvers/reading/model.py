@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from pyomo.core.base.block import BlockData
+from pyomo.gdp.disjunct import AutoLinkedBooleanVar
 
 from eldmodel.errors import UnsupportedModelError
 from eldsolvers.problem.arrays import Component, MadeUp, Problem
@@ -38,7 +39,17 @@ class Reading:
         for recover in reversed(self.draft.recoveries):
             recover(values)
         pairs = zip(self.draft.variables, values, strict=True)
-        return [*self.draft.decided, *(pair for pair in pairs if not isinstance(pair[0], MadeUp))]
+        # An indicator's Boolean follows its binary by itself.
+        truths = (
+            (boolean, form.at(values) > 0.5)
+            for boolean, form in self.draft.booleans
+            if not isinstance(boolean, AutoLinkedBooleanVar)
+        )
+        return [
+            *self.draft.decided,
+            *truths,
+            *(pair for pair in pairs if not isinstance(pair[0], MadeUp)),
+        ]
 
     def _numbered(self, x: np.ndarray) -> list[float]:
         values = [math.nan] * len(self.draft.variables)

@@ -151,10 +151,6 @@ def test_a_refusal_names_the_component_and_a_solver_that_can(solver, name, compo
         solve(model, solver)
 
 
-def logic(m):
-    m.extra = pyo.LogicalConstraint(expr=~m.below_zone["b", 1, 1].indicator_var)
-
-
 @pytest.mark.parametrize(
     "edit",
     [
@@ -162,7 +158,6 @@ def logic(m):
         add(lambda m: m.p["a", 1] ** 3 <= 1e6),
         add(lambda m: m.p["a", 1] / m.p["b", 1] <= 1),
         add(lambda m: m.cost <= 1000),
-        logic,
     ],
 )
 def test_what_no_solver_here_can_honour_is_refused(edit):

@@ -1,0 +1,116 @@
+"""Linear and mixed-integer programs: eld.exact beside stock `highs`, through the same interface."""
+
+import math
+import random
+import statistics
+import time
+
+import pyomo.environ as pyo
+
+import eldsolvers  # noqa: F401
+from report import publish
+
+REPEATS = 3
+
+
+def mesh(side, hours=1):
+    """A square grid in free angles, with a unit at every fifth bus."""
+    rng, m = random.Random(side), pyo.ConcreteModel()
+    buses = range(side * side)
+    lines = [(b, b + 1) for b in buses if (b + 1) % side] + [(b - side, b) for b in buses[side:]]
+    susceptance = {line: 100 / rng.uniform(0.03, 0.3) for line in lines}
+    m.p = pyo.Var(buses[::5], range(hours), bounds=(0, 200))
+    m.angle, m.rows = pyo.Var(buses, range(hours)), pyo.ConstraintList()
+    for t in range(hours):
+        m.angle[0, t].fix(0)
+        surplus = {b: 0 if b % 5 else m.p[b, t] for b in buses}
+        for (a, b), each in susceptance.items():
+            flow = each * (m.angle[a, t] - m.angle[b, t])
+            surplus[a], surplus[b] = surplus[a] - flow, surplus[b] + flow
+            m.rows.add((-70, flow, 70))
+        for b in buses:
+            m.rows.add(surplus[b] == rng.uniform(5, 30))
+    prices = {b: rng.uniform(10, 50) for b in buses}
+    m.cost = pyo.Objective(expr=sum(prices[b] * p for (b, _), p in m.p.items()))
+    return m
+
+
+def storage(hours):
+    """Four units and a battery."""
+    m, periods = pyo.ConcreteModel(), range(hours)
+    m.p = pyo.Var(range(4), periods, bounds=(0, 150))
+    m.charge, m.discharge = (pyo.Var(periods, bounds=(0, 60)) for _ in range(2))
+    m.level, m.rows = pyo.Var(periods, bounds=(0, 300)), pyo.ConstraintList()
+    for t in periods:
+        supply = sum(m.p[u, t] for u in range(4)) + m.discharge[t] - m.charge[t]
+        m.rows.add(supply == 330 + 150 * math.sin(t * math.pi / 12) + 60 * math.sin(t / 50))
+        before = m.level[t - 1] if t else 150
+        m.rows.add(m.level[t] == before + 0.9 * m.charge[t] - m.discharge[t] / 0.9)
+    m.cost = pyo.Objective(expr=sum((10 + 12 * u) * p for (u, _), p in m.p.items()))
+    return m
+
+
+def commitment(count, hours):
+    """Units that are on or off, with costs of starting, ramps and a reserve."""
+    rng, m = random.Random(count), pyo.ConcreteModel()
+    units, periods = range(count), range(hours)
+    top = [rng.choice([80, 150, 250, 400]) for _ in units]
+    m.on, m.start = (pyo.Var(units, periods, within=pyo.Binary) for _ in range(2))
+    m.p, m.rows = pyo.Var(units, periods, within=pyo.NonNegativeReals), pyo.ConstraintList()
+    for t in periods:
+        load = sum(top) * (0.6 + 0.25 * math.sin(t / 3.8))
+        m.rows.add(sum(m.p[u, t] for u in units) == load)
+        m.rows.add(sum(top[u] * m.on[u, t] for u in units) >= 1.1 * load)
+        for u in units:
+            m.rows.add(m.p[u, t] <= top[u] * m.on[u, t])
+            m.rows.add(m.p[u, t] >= 0.35 * top[u] * m.on[u, t])
+            if t:
+                m.rows.add(m.start[u, t] >= m.on[u, t] - m.on[u, t - 1])
+                m.rows.add((-0.5 * top[u], m.p[u, t] - m.p[u, t - 1], 0.5 * top[u]))
+    prices = [rng.uniform(15, 35) for _ in units]
+    m.cost = pyo.Objective(
+        expr=sum(
+            prices[u] * p + top[u] * (3 * m.on[u, t] + 12 * m.start[u, t])
+            for (u, t), p in m.p.items()
+        )
+    )
+    return m
+
+
+MODELS = {
+    "LP: 25 buses": lambda: mesh(5),
+    "LP: 2,500 buses": lambda: mesh(50),
+    "LP: 100 buses, 24 hours": lambda: mesh(10, 24),
+    "LP: a battery, 8,760 hours": lambda: storage(8760),
+    "MILP: 10 units, 24 hours": lambda: commitment(10, 24),
+    "MILP: 30 units, 24 hours": lambda: commitment(30, 24),
+}
+
+
+def timed(name, options, build):
+    seconds = []
+    for _ in range(REPEATS):
+        model, started = build(), time.perf_counter()
+        results = pyo.SolverFactory(name).solve(model, options=options)
+        seconds.append(time.perf_counter() - started)
+        pyo.assert_optimal_termination(results)
+    return statistics.median(seconds), pyo.value(model.cost)
+
+
+def beside_stock():
+    for label, build in MODELS.items():
+        stock, theirs = timed("highs", {"mip_rel_gap": 1e-4}, build)
+        ours, own = timed("eld.exact", {"gap": 1e-4}, build)
+        yield (
+            label,
+            f"{own:.2f}",
+            f"{theirs:.2f}",
+            f"{ours:.3f}",
+            f"{stock:.3f}",
+            f"{ours / stock:.2f}",
+        )
+
+
+if __name__ == "__main__":
+    header = ["Model", "Cost", "Cost by `highs`", "`eld.exact`, s", "`highs`, s", "Ratio"]
+    publish("linear", header, beside_stock())
