@@ -80,6 +80,8 @@ def _column_sizes(problem: Problem, terms: Inequalities) -> np.ndarray:
     Sizes spread along the rows from the surest evidence: what a row or a bound demands, which
     cannot be a way to write "no limit", then the least factor on an integer, and last the bounds.
     """
+    if (usual := _size_in_mw(problem)) is not None:
+        return np.where(problem.integer, 1.0, usual)
     width, whole = len(problem.integer), problem.integer[terms.first]
     linear = np.flatnonzero((terms.lin != 0) & ~whole)
     row, column, slope = terms.row[linear], terms.first[linear], np.abs(terms.lin[linear])
@@ -110,6 +112,15 @@ def _column_sizes(problem: Problem, terms: Inequalities) -> np.ndarray:
                 break
             asked = by_rows(_row_sizes(problem, terms, size), 0.5)
     return size
+
+
+def _size_in_mw(problem: Problem) -> float | None:
+    """Return the usual size, if the bounds alone show that no variable needs scaling."""
+    reach = np.maximum(-problem.lower, problem.upper)[~problem.integer]
+    reach = reach[reach > 0]
+    if len(reach) and 2.0 ** _COLUMNS[0] <= reach.min() and reach.max() <= 2.0 ** _COLUMNS[1]:
+        return typical(reach)
+    return None
 
 
 def _reach(box: Box) -> np.ndarray:
@@ -152,10 +163,16 @@ def _row_factors(
             sizes[number] = max(sizes[number], others.max())
     counted = _quantiles(terms.row, np.abs(terms.lin) + np.abs(terms.quad), 0.5, len(sizes))
     factors = _factors(np.where(sizes > 0, sizes, counted), *_ROWS)
-    for row, _ in problem.balances:
-        at, slopes = _slopes(problem, row)
+    for row, scale in problem.balances:
+        at, slopes = _supplies(problem, row, scale)
         factors[row] = 2.0 ** -round(math.log2(abs(balance_scale(slopes * columns[at]))))
     return factors
+
+
+def _supplies(problem: Problem, row: int, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the columns that count upward in a balance, and their slopes."""
+    columns, slopes = _slopes(problem, row)
+    return columns[scale * slopes > 0], slopes[scale * slopes > 0]
 
 
 def _slopes(problem: Problem, row: int) -> tuple[np.ndarray, np.ndarray]:
@@ -186,7 +203,7 @@ def _rescaled(problem: Problem, columns: np.ndarray, rows: np.ndarray, money: fl
         rows=Rows(start, column, value, lower / linear, upper / linear),
         nonlinear=tuple(nonlinear),
     )
-    balances = [Balance(row, balance_scale(_slopes(new, row)[1])) for row, _ in problem.balances]
+    balances = [Balance(b.row, balance_scale(_supplies(new, *b)[1])) for b in problem.balances]
     pairs = zip(problem.balances, balances, strict=True)
     power = np.array([old.scale * rows[old.row] / each.scale for old, each in pairs])
     return replace(new, balances=tuple(balances), scaled_by=Scale(columns, rows, money, power))

@@ -21,6 +21,9 @@ _MOST_ENTRIES_PROBED = 1e8
 
 def tighten_bounds(draft: Draft) -> None:
     """Replace each idle bound by what the rows, the pieces and the disjunctions imply."""
+    limits = enumerate(zip(draft.lower, draft.upper, strict=True))
+    if all(high - low <= _LARGE / 10 or i in draft.removed for i, (low, high) in limits):
+        return
     integer, rows = np.array(draft.integer, bool), _inequalities(draft, draft.rows)
     box = np.array(draft.lower, float), np.array(draft.upper, float)
     tight = box[0].copy(), box[1].copy()
