@@ -21,6 +21,9 @@ _MOST_ENTRIES_PROBED = 1e8
 
 def tighten_bounds(draft: Draft) -> None:
     """Replace each idle bound by what the rows, the pieces and the disjunctions imply."""
+    limits = enumerate(zip(draft.lower, draft.upper, strict=True))
+    if all(high - low <= _LARGE / 10 or i in draft.removed for i, (low, high) in limits):
+        return
     integer, rows = np.array(draft.integer, bool), _inequalities(draft, draft.rows)
     box = np.array(draft.lower, float), np.array(draft.upper, float)
     tight = box[0].copy(), box[1].copy()
@@ -33,6 +36,13 @@ def tighten_bounds(draft: Draft) -> None:
     pinned = np.abs(tight).max(axis=0, initial=0.0) < 1e-9 * np.abs(box).max(axis=0, initial=0.0)
     lower, upper = without_idle(box, tight, integer, np.where(pinned | (not feasible), _LARGE, 0))
     draft.lower, draft.upper = lower.tolist(), upper.tolist()
+
+
+def implied_bounds(draft: Draft) -> Box:
+    """Return the bounds that the rows imply, or the present ones if there is no point at all."""
+    box = np.array(draft.lower, float), np.array(draft.upper, float)
+    tight, feasible = implied(_inequalities(draft, draft.rows), box, np.array(draft.integer, bool))
+    return tight if feasible else box
 
 
 def drop_slack_rows(draft: Draft) -> None:
@@ -59,7 +69,7 @@ def _by_cases(draft: Draft, rows: Inequalities, box: Box, integer: np.ndarray) -
 
 
 def _inequalities(draft: Draft, rows: list[Row], at_worst: bool = False) -> Inequalities:
-    """Sines and exponentials go into the limits, at their most helpful or else at their worst."""
+    """The atoms go into the limits, at their most helpful or else at their worst."""
     forms = [row.form for row in rows]
     number = np.repeat(np.arange(len(rows)), [len(form.lin) for form in forms])
     first = np.fromiter(chain.from_iterable(form.lin for form in forms), np.int64)
