@@ -23,8 +23,9 @@ def draw_balances(balances: Sequence[Balance], values: Values) -> Figure:
         axes, handles = figure.add_subplot(ylabel="supplied (+) and drawn (−)"), []
         for layer, colour in zip(layers.values(), COLOURS, strict=False):
             for base, part in zip(ends, layer, strict=True):
-                style = {"fill": True, "color": colour, "alpha": 0.8, "linewidth": 0}
-                patch = axes.stairs(base + part, edges, baseline=base.copy(), **style)
+                patch = axes.stairs(
+                    base + part, edges, baseline=base.copy(), fill=True, color=colour, alpha=0.8
+                )
                 base += part
             handles.append(patch)
         demand = [balance.demand for balance in balances]
