@@ -21,7 +21,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class BusState:
-    """A bus in a solved flow. The DC flow has no voltage, and only a solver gives a price."""
+    """A bus in a solved flow. The DC flow has no voltage, and only a solver gives a price.
+
+    The price is the sum of three parts: that at the slack bus, the cost of the further loss in
+    supplying this bus from there, and the rest, which is due to limits.
+    """
 
     name: str
     voltage_pu: float | None
@@ -29,6 +33,9 @@ class BusState:
     load_mw: float
     generation_mw: float
     price: float | None = None
+    price_energy: float | None = None
+    price_loss: float | None = None
+    price_congestion: float | None = None
 
 
 @dataclass(frozen=True)

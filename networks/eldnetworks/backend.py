@@ -36,7 +36,7 @@ def read_system(source: str) -> System:
 
 def total_load(source: str) -> float:
     """Return the load, in MW, that the network has as it is stored."""
-    return open_network(source).grid.total_load
+    return open_network(source).serving("dc", ()).grid.total_load
 
 
 def attach_system(model: Model, system: System) -> None:

@@ -9,6 +9,7 @@ from eldmodel.auditing import Violation
 from eldmodel.network import BusState, GridState, LineState
 from eldnetworks.block.layout import Layout
 from eldnetworks.flows.loadflow_setup import divergence_error
+from eldnetworks.flows.prices import split_prices
 from eldnetworks.formats.source import Flows
 from eldnetworks.grid.conditions import Conditions, stored_conditions
 from eldnetworks.grid.siting import Setting
@@ -43,15 +44,20 @@ class FlowCheck:
             return siting.setting(scale, self.outputs)._replace(voltage=self._set_points)
         return siting.setting(scale, self.outputs, self.voltage)
 
+    def solved_setting(self) -> Setting:
+        """Return the input of the load flow, with the voltages that it finds."""
+        flows = self._run()
+        return self.setting._replace(solution=flows.magnitude * np.exp(1j * flows.angle))
+
     def state(self, prices: np.ndarray | None = None) -> GridState:
         """Run the load flow, and return what it finds."""
         layout, flows = self.layout, self._run()
         grid, conditions = layout.grid, self.conditions
         load = conditions.load_scale * grid.buses.load.real
-        violations = list(self._imbalance(flows))
+        violations = [*self._imbalances(flows), *self._dc_line_errors()]
         notices: list[Violation] = []
         if layout.flow == "losses":
-            limits = stored_conditions(layout.siting, "ac", float(load.sum()))
+            limits = stored_conditions(layout.siting, "ac", conditions.load_scale * grid.total_load)
             notices += self._breaches(flows, limits)
         else:
             limits = conditions
@@ -73,24 +79,36 @@ class FlowCheck:
 
     def _run(self) -> Flows:
         # pandapower takes seconds to import, which must not come out of a solver's time.
-        from eldnetworks.formats.pypower import run_dc
+        from eldnetworks.formats.pypower import run_ac, run_dc
 
-        source = self.layout.source
-        if self.layout.flow == "dc":
-            return run_dc(source.matrices(self.setting), self.layout.network.susceptance)
-        if (flows := source.run_ac(self.setting)) is None:
-            raise divergence_error(source.grid, self.period, self.conditions)
-        return flows
+        layout, setting = self.layout, self.setting
+        case = layout.source.matrices(setting)
+        if layout.flow == "dc":
+            return run_dc(case, layout.network.susceptance)
+        if (flows := run_ac(case, setting.solution)) is None:
+            raise divergence_error(layout.grid, self.period, self.conditions)
+        reference = flows.angle[layout.grid.slacks][layout.grid.island]
+        return flows._replace(angle=np.angle(np.exp(1j * (flows.angle - reference))))
 
-    def _imbalance(self, flows: Flows) -> Iterator[Violation]:
-        """The load flow lets the slack bus give what is needed, and that must be what it gives."""
-        needed = (flows.injection + self.conditions.withdrawal).real.sum()
-        if abs(surplus := float(self.outputs.sum() - needed)) > self.tolerance:
-            detail = (
-                f"generation is {abs(surplus):g} MW {'above' if surplus > 0 else 'below'} "
-                "what the load flow needs"
-            )
-            yield Violation("balance", None, self.period, abs(surplus), detail)
+    def _imbalances(self, flows: Flows) -> Iterator[Violation]:
+        """The load flow lets each slack give what is needed, and that must be what it gives."""
+        grid = self.layout.grid
+        needed = (flows.injection + self.conditions.withdrawal).real
+        given = grid.by_bus(self.layout.siting.bus, self.outputs)
+        for slack, surplus in zip(grid.slacks, np.bincount(grid.island, given - needed), strict=True):
+            if not abs(surplus) <= self.tolerance:
+                where = f" in the island of bus {grid.buses.name[slack]}" * (len(grid.slacks) > 1)
+                detail = (
+                    f"generation{where} is {abs(surplus):g} MW "
+                    f"{'above' if surplus > 0 else 'below'} what the load flow needs"
+                )
+                yield Violation("balance", None, self.period, float(abs(surplus)), detail)
+
+    def _dc_line_errors(self) -> Iterator[Violation]:
+        for name, ends, factors, loss in self.layout.siting.dc_lines:
+            if (error := float(abs(self.outputs[list(ends)] @ factors + loss))) > self.tolerance:
+                detail = f"its two ends and its loss are {error:g} MW out of balance"
+                yield Violation("line", name, self.period, error, detail)
 
     def _breaches(self, flows: Flows, limits: Conditions) -> Iterator[Violation]:
         grid, tolerance = self.layout.grid, self.tolerance
@@ -110,7 +128,8 @@ class FlowCheck:
             return
         voltages = flows.magnitude, limits.v_min, limits.v_max
         yield from self._outside("voltage", buses, "per unit", fine, *voltages)
-        reactive = (flows.injection + limits.withdrawal).imag, limits.q_min, limits.q_max
+        tied = self.layout.siting.tied_reactive(self.outputs)
+        reactive = (flows.injection + limits.withdrawal).imag - tied, limits.q_min, limits.q_max
         yield from self._outside("reactive", buses, "Mvar", tolerance, *reactive)
 
     def _outside(
@@ -155,6 +174,11 @@ class FlowCheck:
         self, flows: Flows, load: np.ndarray, prices: np.ndarray | None
     ) -> tuple[BusState, ...]:
         grid, unknown = self.layout.grid, [None] * len(load)
+        parts = [unknown] * 3
+        if prices is not None:
+            voltage = flows.magnitude * np.exp(1j * flows.angle)
+            split = split_prices(grid, self.layout.flow, self.conditions, voltage, prices)
+            parts = split.tolist() if np.isfinite(split).all() else parts
         columns = (
             grid.buses.name,
             unknown if self.layout.flow == "dc" else flows.magnitude.tolist(),
@@ -162,6 +186,7 @@ class FlowCheck:
             load.tolist(),
             (np.round(flows.injection.real + load, 8) + 0.0).tolist(),
             unknown if prices is None else prices.tolist(),
+            *parts,
         )
         return tuple(BusState(*row) for row in zip(*columns, strict=True))
 

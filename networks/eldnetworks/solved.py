@@ -27,7 +27,7 @@ def to_net(model: Model, period: int = 1) -> Net:
     if period not in model.periods:
         raise DataError(f"the model has no period {period!r}")
     check = checks[list(model.periods).index(period)]
-    return check.layout.source.written(check.setting)
+    return check.layout.source.written(check.solved_setting())
 
 
 def add_violated_outages(model: Model, tolerance: float = 1e-6) -> int:

@@ -258,6 +258,11 @@ def _buses(state: GridState, when: str) -> TextTable:
         "angle deg": [fixed(bus.angle_deg, 3) for bus in buses],
         "price $/MWh": [fixed(bus.price) for bus in buses],
     }
+    parts = {"loss": [bus.price_loss for bus in buses]}
+    parts["congestion"] = [bus.price_congestion for bus in buses]
+    if parts := {name: part for name, part in parts.items() if any(round(x or 0, 4) for x in part)}:
+        columns["energy"] = [fixed(bus.price_energy) for bus in buses]
+        columns |= {name: list(map(fixed, part)) for name, part in parts.items()}
     return _known_columns(f"Buses{when}", columns, note, ("bus",))
 
 

@@ -9,13 +9,7 @@ import pyomo.environ as pyo
 from eldmodel.errors import DataError, DataWarning
 from eldnetworks.block.layout import Layout
 from eldnetworks.grid.arrays import listing
-from eldnetworks.grid.conditions import (
-    HIGHEST_VOLTAGE,
-    USUAL_BAND,
-    Conditions,
-    stored_conditions,
-    unlimited_generator_buses,
-)
+from eldnetworks.grid.conditions import HIGHEST_VOLTAGE, Conditions, stored_conditions
 from eldnetworks.untyped import Block, Expression, Index, Model
 
 ENDS = ("from", "to")
@@ -35,14 +29,14 @@ def declare_ac(block: Block, model: Model, layout: Layout) -> None:
 
 
 def _declare_voltages(block: Block, model: Model, layout: Layout) -> None:
-    slack, top = layout.grid.buses.name[layout.grid.slack], HIGHEST_VOLTAGE
+    top = HIGHEST_VOLTAGE
     index = block.buses, model.periods
-    block.v_re = pyo.Var(*index, initialize=1.0, bounds=lambda _, i, t: (-top * (i != slack), top))
+    block.v_re = pyo.Var(*index, initialize=1.0, bounds=lambda b, i, t: (0 if i in b.slacks else -top, top))
     block.v_im = pyo.Var(*index, initialize=0.0, bounds=(-top, top))
     block.v_squared = pyo.Expression(
         *index, rule=lambda b, i, t: b.v_re[i, t] ** 2 + b.v_im[i, t] ** 2
     )
-    block.reference = pyo.Constraint(model.periods, rule=lambda b, t: b.v_im[slack, t] == 0)
+    block.reference = pyo.Constraint(block.slacks, model.periods, rule=lambda b, i, t: b.v_im[i, t] == 0)
     block.ceiling = pyo.Constraint(*index, rule=lambda b, i, t: b.v_squared[i, t] <= top**2)
 
 
@@ -90,15 +84,11 @@ def _declare_bus_limits(block: Block, model: Model, layout: Layout, limits: Cond
         raise DataError(
             f"{grid.name}: the reactive limits of {grid.generators.name[k]} are reversed"
         )
-    if unread := layout.source.unread_reactive_limits():
-        raise DataError(
-            f"{grid.name}: the reactive limits of {listing(unread)} depend on the output, and the "
-            "ac flow supports only constant ones"
-        )
-    if unlimited := [names[i] for i in np.flatnonzero(unlimited_generator_buses(layout.siting))]:
+    unlimited = np.intersect1d(grid.generators.bus, np.flatnonzero(limits.v_max == HIGHEST_VOLTAGE))
+    if len(unlimited):
         warnings.warn(
-            f"{grid.name} has no voltage limits at bus {listing(unlimited)}; "
-            f"{USUAL_BAND[0]} to {USUAL_BAND[1]} per unit are used",
+            f"{grid.name} has no voltage limit at bus {listing([names[i] for i in unlimited])}, so "
+            f"the generators there may go up to {HIGHEST_VOLTAGE:g} per unit",
             DataWarning,
             stacklevel=2,
         )
@@ -153,17 +143,21 @@ def _declare_balances(block: Block, model: Model, layout: Layout, unloaded: Cond
         for end, i in zip(ENDS, pair, strict=True):
             meeting[i].append((line, end))
 
+    shares = grid.load_shares
+    ratios = layout.siting.q_per_mw * (layout.flow == "ac")
+    q_per_mw = dict(zip(layout.units, ratios.tolist(), strict=True))
     block.active_balance = pyo.Constraint(block.buses, model.periods)
     block.reactive_balance = pyo.Constraint(block.buses, model.periods)
     for i, bus in enumerate(block.buses):
         free = bus in block.generating
         rest = complex((unloaded.withdrawal if free else unloaded.net_withdrawal)[i])
-        share = complex(grid.buses.load[i] / grid.total_load)
+        share = complex(shares[i])
         shunt = complex(grid.buses.shunt[i] * grid.base_mva)
         for t in model.periods:
             own, demand = block.v_squared[bus, t], model.demand[t]
             p_out = shunt.real * own + sum(block.p_flow[*end, t] for end in meeting[i])
             q_out = -shunt.imag * own + sum(block.q_flow[*end, t] for end in meeting[i])
             p, q = sum(model.p[u, t] for u in units[i]), block.q[bus, t] if free else 0
+            q = q + sum(q_per_mw[u] * model.p[u, t] for u in units[i] if q_per_mw[u])
             block.active_balance[bus, t] = p - p_out == share.real * demand + rest.real
             block.reactive_balance[bus, t] = q - q_out == share.imag * demand + rest.imag

@@ -10,10 +10,10 @@ from eldmodel.errors import DataError
 from eldmodel.network import Network
 from eldnetworks.block.ac import declare_ac
 from eldnetworks.block.dc import declare_dc
-from eldnetworks.block.layout import Layout
+from eldnetworks.block.layout import Layout, lay_out
 from eldnetworks.formats.opening import open_network
 from eldnetworks.grid.conditions import stored_conditions
-from eldnetworks.grid.siting import BusLabels, site_units
+from eldnetworks.grid.siting import BusLabels
 from eldnetworks.untyped import Block, Model, Net
 
 _NEEDED = ("units", "periods", "p", "demand")
@@ -44,25 +44,29 @@ def attach(
     if not isinstance(buses, str | Mapping | None):
         raise DataError(f"buses is a numbering's name, or maps units to buses; not {buses!r}")
     source = open_network(net)
-    network = Network(source.grid.name, flow=flow, susceptance=susceptance, security=security)
+    network = Network(source.name, flow=flow, susceptance=susceptance, security=security)
     labels = unit_buses(model)
     if isinstance(buses, Mapping):
         labels = _with_indices(labels, buses)
     offline = set(model.units) - set(getattr(model, "online", model.units))
-    siting = site_units(source.grid, labels, offline, buses if isinstance(buses, str) else None)
-    return declare_block(model, Layout(source, siting, network, tuple(labels)))
+    numbering = buses if isinstance(buses, str) else None
+    return declare_block(model, lay_out(source, network, labels, offline, numbering))
 
 
 def declare_block(model: Model, layout: Layout) -> Block:
     """Build the block apart, so that a failure leaves the model as it was."""
+    for t in model.periods:
+        layout.grid.load_scale(pyo.value(model.demand[t]))
     block = pyo.Block(concrete=True)
     block.layout = layout
     block.buses = pyo.Set(initialize=layout.grid.buses.name)
     block.lines = pyo.Set(initialize=layout.grid.branches.name)
+    block.slacks = pyo.Set(initialize=[layout.grid.buses.name[bus] for bus in layout.grid.slacks])
     with PauseGC():
         if layout.flow != "losses":
             _declare_line_data(block, layout)
         (declare_dc if layout.flow == "dc" else declare_ac)(block, model, layout)
+        _declare_dc_lines(block, model, layout)
     # A solver takes the equations from the layout, so it must be able to tell if one is replaced.
     block.declared = {
         component.local_name: {index: data.expr for index, data in component.items()}
@@ -89,6 +93,17 @@ def _with_indices(labels: BusLabels, buses: BusLabels) -> BusLabels:
     return {unit: given.get(str(unit), label) for unit, label in labels.items()}
 
 
+def _declare_dc_lines(block: Block, model: Model, layout: Layout) -> None:
+    """What one end of a DC line gives is what the other takes, less the loss."""
+    lines = layout.siting.dc_lines
+    block.dc_line = pyo.Constraint([line.name for line in lines], model.periods)
+    for name, ends, factors, loss in lines:
+        for t in model.periods:
+            pairs = zip(map(float, factors), ends, strict=True)
+            given = sum(factor * model.p[layout.units[unit], t] for factor, unit in pairs)
+            block.dc_line[name, t] = given == -float(loss)
+
+
 def _declare_line_data(block: Block, layout: Layout) -> None:
     names, stored = layout.grid.branches.name, stored_conditions(layout.siting, layout.flow, 0.0)
     ratings = dict(zip(names, stored.rating[0].tolist(), strict=True))
@@ -98,7 +113,6 @@ def _declare_line_data(block: Block, layout: Layout) -> None:
     angled = np.flatnonzero(np.isfinite(stored.angle_min) | np.isfinite(stored.angle_max))
     block.angled = pyo.Set(initialize=[names[k] for k in angled])
     for field in ("angle_min", "angle_max"):
-        degrees = {
-            names[k]: round(float(np.degrees(getattr(stored, field)[k])), 12) for k in angled
-        }
+        values = np.degrees(getattr(stored, field)[angled]).round(12).tolist()
+        degrees = dict(zip(block.angled, values, strict=True))
         block.add_component(field, pyo.Param(block.angled, initialize=degrees, mutable=True))

@@ -1,6 +1,8 @@
-"""The DC flow as linear rows on the units' outputs."""
+"""The DC flow in the angles of the buses, so that every row but the total balance is short."""
 
 import math
+from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 import pyomo.environ as pyo
@@ -8,76 +10,105 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from eldnetworks.block.layout import Layout
 from eldnetworks.grid.conditions import stored_conditions
-from eldnetworks.untyped import Block, Expression, Index, Model
+from eldnetworks.untyped import Block, Component, Expression, Index, Model
 
 # The rows for outages grow with the square of the lines, so only a small grid has them written out.
 MOST_OUTAGE_TERMS = 200_000
 
 
 def declare_dc(block: Block, model: Model, layout: Layout) -> None:
-    """Declare the balance, the flows and their limits."""
-    unloaded = stored_conditions(layout.siting, "dc", 0.0).withdrawal.real
-    other = float(unloaded.sum() + layout.dc.shunt_load.sum())
-    block.balance = pyo.Constraint(
+    """Declare the angles in degrees, the flows, the balances and the limits."""
+    block.angle = pyo.Var(
+        block.buses,
         model.periods,
-        rule=lambda _, t: sum(model.p[u, t] for u in layout.units) == model.demand[t] + other,
+        initialize=0.0,
+        bounds=lambda b, bus, t: (0, 0) if bus in b.slacks else (None, None),
     )
-    _declare_flows(block, model, layout, unloaded)
+    _declare_flows(block, model, layout)
+    _declare_balances(block, model, layout)
     block.line_limit = pyo.Constraint(
-        block.lines,
-        model.periods,
-        rule=lambda b, line, t: _between(b, {line: 1.0}, t, -b.rating[line], b.rating[line]),
+        block.lines, model.periods, rule=lambda b, line, t: _rated(b.flow[line, t], b.rating[line])
     )
-    _declare_angle_limits(block, model, layout)
     if layout.network.security:
         _declare_outage_limits(block, model, layout)
 
 
 def outage_limit(block: Block, line: str, lost: str, period: Index, share: float) -> Expression:
     """Return the limit on `line` after the loss of `lost`, a `share` of whose flow it takes."""
-    rating = block.rating[line]
-    return _between(block, {line: 1.0, lost: share}, period, -rating, rating)
+    flows = block.flow[line, period], block.flow[lost, period]
+    return _rated(flows[0], block.rating[line], (share, flows[1]))
 
 
-def _between(
-    block: Block, factors: dict[str, float], t: Index, low: Expression, high: Expression
-) -> Expression:
+def linear(terms: Iterable[tuple[float, Component]], *constants: float) -> Expression:
+    """Return a sum of factors times variables, which is quicker than Pyomo's operators."""
+    return LinearExpression([*map(MonomialTermExpression, terms), *constants])
+
+
+def _rated(flow: Expression, rating: Component, *others: tuple[float, Expression]) -> Expression:
     """Limit a sum of flows. Pyomo's SCIP interface misreads a constant between two limits."""
-    given = sum(factor * block.idle_flow[line, t].expr for line, factor in factors.items())
-    varying = sum(factor * block.unit_flow[line, t] for line, factor in factors.items())
-    return low - given, varying, high - given
+    terms, given = [], 0.0
+    for share, each in ((1.0, flow), *others):
+        near, far, *shifted = each.expr.args
+        terms += [(share * term.args[0], term.args[1]) for term in (near, far)]
+        given += share * sum(shifted)
+    if not (given or others):
+        return -rating, flow, rating
+    return -rating - given, linear(terms), rating - given
 
 
-def _declare_flows(block: Block, model: Model, layout: Layout, unloaded: np.ndarray) -> None:
-    grid, dc = layout.grid, layout.dc
-    at_no_load = dc.flows(-unloaded).tolist()
-    per_demand = dc.transfer(-grid.buses.load.real[:, None] / grid.total_load).ravel().tolist()
-    # The flow with every unit at zero, so that the slack supplies all, and what the units add.
-    block.idle_flow = pyo.Expression(block.lines, model.periods)
-    block.unit_flow = pyo.Expression(block.lines, model.periods)
+def _declare_flows(block: Block, model: Model, layout: Layout) -> None:
+    lines, names = layout.grid.branches, layout.grid.buses.name
+    per_degree = np.radians(layout.dc.susceptance).tolist()
+    shifted = (-layout.dc.susceptance * lines.shift).tolist()
+    block.flow = pyo.Expression(block.lines, model.periods)
+    block.angle_limit = pyo.Constraint(block.angled, model.periods)
     for t in model.periods:
-        outputs = [model.p[u, t] for u in layout.units]
-        for k, (line, factors) in enumerate(zip(block.lines, layout.ptdf.tolist(), strict=True)):
-            terms = [term for term in zip(factors, outputs, strict=True) if term[0]]
-            # Some solvers fail on a row without a variable, such as a line that feeds only load.
-            terms = terms or [(0.0, outputs[0])]
-            block.unit_flow[line, t] = LinearExpression(list(map(MonomialTermExpression, terms)))
-            block.idle_flow[line, t] = at_no_load[k] + per_demand[k] * model.demand[t]
-    block.flow = pyo.Expression(
-        block.lines, model.periods, rule=lambda b, *index: b.idle_flow[index] + b.unit_flow[index]
+        angles = [block.angle[bus, t] for bus in names]
+        rows = lines.name, lines.from_bus.tolist(), lines.to_bus.tolist(), per_degree, shifted
+        for line, i, j, slope, given in zip(*rows, strict=True):
+            terms = (slope, angles[i]), (-slope, angles[j])
+            block.flow[line, t] = linear(terms, given) if given else linear(terms)
+            if line in block.angled:
+                across = linear([(1.0, angles[i]), (-1.0, angles[j])])
+                block.angle_limit[line, t] = block.angle_min[line], across, block.angle_max[line]
+
+
+def _declare_balances(block: Block, model: Model, layout: Layout) -> None:
+    """The whole grid, each further island and each bus but a slack balance. So the slacks do."""
+    grid, lines = layout.grid, layout.grid.branches
+    taken = stored_conditions(layout.siting, "dc", 0.0).withdrawal.real + layout.dc.shunt_load
+    shares, unit_bus = grid.load_shares.real, layout.siting.bus
+
+    def supply(buses: np.ndarray, t: Index) -> Expression:
+        units = [layout.units[k] for k in np.flatnonzero(buses[unit_bus])]
+        # Some solvers fail on a row without a variable.
+        terms = [(1.0, model.p[u, t]) for u in units] or [(0.0, model.p[layout.units[0], t])]
+        share = 1.0 if buses.all() else math.fsum(shares[buses])
+        return linear(terms) == share * model.demand[t] + math.fsum(taken[buses])
+
+    block.balance = pyo.Constraint(model.periods, rule=lambda _, t: supply(grid.island >= 0, t))
+    block.island_balance = pyo.Constraint(
+        list(block.slacks)[1:],
+        model.periods,
+        rule=lambda b, slack, t: supply(grid.island == b.slacks.ord(slack) - 1, t),
     )
-
-
-def _declare_angle_limits(block: Block, model: Model, layout: Layout) -> None:
-    lines = layout.grid.branches
-    slope = dict(zip(lines.name, np.degrees(1 / layout.dc.susceptance).tolist(), strict=True))
-    shift = dict(zip(lines.name, map(math.degrees, lines.shift), strict=True))
-
-    def limit(b: Block, line: str, t: Index) -> Expression:
-        low, high = b.angle_min[line] - shift[line], b.angle_max[line] - shift[line]
-        return _between(b, {line: slope[line]}, t, low, high)
-
-    block.angle_limit = pyo.Constraint(block.angled, model.periods, rule=limit)
+    block.bus_balance = pyo.Constraint(block.buses, model.periods)
+    shifted = layout.dc.susceptance * lines.shift
+    taken = taken - grid.by_bus(lines.from_bus, shifted) + grid.by_bus(lines.to_bus, shifted)
+    matrix = layout.dc.matrix * -math.radians(1)
+    start, columns, slopes = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
+    for t in model.periods:
+        angles = [block.angle[bus, t] for bus in block.buses]
+        entries = [(slope, angles[j]) for slope, j in zip(slopes, columns, strict=True)]
+        terms = [entries[first:last] for first, last in pairwise(start)]
+        for unit, i in zip(layout.units, unit_bus.tolist(), strict=True):
+            terms[i].append((1.0, model.p[unit, t]))
+        for bus, row, share, rest in zip(
+            block.buses, terms, shares.tolist(), taken.tolist(), strict=True
+        ):
+            if bus not in block.slacks:
+                load = share * model.demand[t] + rest if share else rest
+                block.bus_balance[bus, t] = linear(row) == load
 
 
 def _declare_outage_limits(block: Block, model: Model, layout: Layout) -> None:

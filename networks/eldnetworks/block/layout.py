@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
-
-import numpy as np
 
 from eldmodel.errors import DataError
 from eldmodel.network import Network
@@ -13,8 +12,8 @@ from eldmodel.system import System
 from eldnetworks.flows.dc import DcGrid
 from eldnetworks.formats.opening import open_network
 from eldnetworks.formats.source import Source
-from eldnetworks.grid.arrays import Grid
-from eldnetworks.grid.siting import Siting, site_units
+from eldnetworks.grid.arrays import Grid, listing
+from eldnetworks.grid.siting import BusLabels, Siting, site_units
 from eldnetworks.untyped import Index
 
 
@@ -42,11 +41,6 @@ class Layout:
         """The DC flow of the grid."""
         return DcGrid(self.grid, self.network.susceptance)
 
-    @cached_property
-    def ptdf(self) -> np.ndarray:
-        """The change in each DC flow for one MW more from each unit."""
-        return self.dc.ptdf(self.siting.bus)
-
     def __deepcopy__(self, memo: dict[int, object]) -> Layout:
         return self
 
@@ -55,11 +49,30 @@ class Layout:
         return Layout, (self.source, self.siting, self.network, self.units)
 
 
-def system_layout(system: System) -> Layout:
-    """Return the layout of a system on its own network."""
+def lay_out(
+    source: Source,
+    network: Network,
+    buses: BusLabels,
+    offline: Collection[Index],
+    numbering: str | None = None,
+) -> Layout:
+    """Return the layout of units at their `buses`, or refuse what the flow cannot honour."""
+    source = source.serving(network.flow, buses)
+    grid = source.grid
+    if network.flow == "losses" and len(grid.slacks) > 1:
+        raise DataError(
+            f"{grid.name} has {len(grid.slacks)} islands, with slacks at buses "
+            f"{listing([grid.buses.name[bus] for bus in grid.slacks])}, and flow losses takes "
+            "one; use flow dc or ac"
+        )
+    return Layout(source, site_units(grid, buses, offline, numbering), network, tuple(buses))
+
+
+def system_layout(system: System, flow: str | None = None) -> Layout:
+    """Return the layout of a system on its own network, under its own flow or under `flow`."""
     if system.network is None:
         raise DataError(f"{system.name} has no network")
-    source = open_network(system.network.source)
+    network = Network(system.network.source, flow=flow) if flow else system.network
     buses = {unit.name: unit.bus for unit in system.units}
     offline = {unit.name for unit in system.units if not unit.online}
-    return Layout(source, site_units(source.grid, buses, offline), system.network, tuple(buses))
+    return lay_out(open_network(network.source), network, buses, offline)

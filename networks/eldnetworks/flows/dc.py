@@ -11,10 +11,15 @@ from eldnetworks.grid.arrays import Grid
 
 # A factor below this is rounding, on a branch that the power never reaches.
 _NEGLIGIBLE = 1e-12
+_BATCH = 64
 
 
 class DcGrid:
-    """A grid's flows as a linear function of its injections. Power is in MW."""
+    """A grid's flows as a linear function of its injections. Power is in MW.
+
+    Beside a user's choices, `susceptance` may be "admittance". That is |y|, which keeps the angle
+    across a resistive branch small, and so gives an AC flow its start.
+    """
 
     def __init__(self, grid: Grid, susceptance: str) -> None:
         self.grid = grid
@@ -23,6 +28,8 @@ class DcGrid:
             # A trace of susceptance keeps a purely resistive branch joined.
             per_unit = -(1 / lines.impedance).imag
             per_unit = np.where(per_unit == 0, _NEGLIGIBLE / abs(lines.impedance), per_unit)
+        elif susceptance == "admittance":
+            per_unit = np.copysign(1 / abs(lines.impedance), lines.impedance.imag)
         else:
             for line in np.flatnonzero(lines.impedance.imag == 0):
                 raise DataError(f"{grid.name}: {lines.name[line]} needs a reactance for a DC flow")
@@ -31,15 +38,15 @@ class DcGrid:
         self.shunt_load = grid.buses.shunt.real * grid.base_mva
         identity = sparse.eye_array(grid.size, format="csr")
         self._incidence = identity[lines.from_bus] - identity[lines.to_bus]
-        self._others = np.arange(grid.size) != grid.slack
-        reduced = self._incidence[:, self._others]
+        self._others = ~np.isin(np.arange(grid.size), grid.slacks)
+        self.matrix = (self._incidence.T @ (self._incidence * self.susceptance[:, None])).tocsr()
         try:
-            self._factors = splu((reduced.T @ (reduced * self.susceptance[:, None])).tocsc())
+            self._factors = splu(self.matrix[self._others][:, self._others].tocsc())
         except RuntimeError:
             raise DataError(f"{grid.name}: its reactances cancel, so it has no DC flow") from None
 
     def angles(self, injection: np.ndarray) -> np.ndarray:
-        """Return each bus's angle in radians. The slack bus takes up any imbalance."""
+        """Return each bus's angle in radians. Each slack takes up its island's imbalance."""
         shifted = self._incidence.T @ (self.susceptance * self.grid.branches.shift)
         return self._solve(injection - self.shunt_load + shifted)
 
@@ -53,9 +60,19 @@ class DcGrid:
         change = self.susceptance[:, None] * (self._incidence @ self._solve(injections))
         return np.where(np.abs(change) < _NEGLIGIBLE, 0.0, change)
 
-    def ptdf(self, buses: np.ndarray) -> np.ndarray:
-        """Return the change in each flow for one MW more at each of `buses`."""
-        return self.transfer(np.equal.outer(np.arange(self.grid.size), buses).astype(float))
+    def ptdf(self, lines: np.ndarray, buses: np.ndarray) -> np.ndarray:
+        """Return the change in the flow of each of `lines` for one MW more at each of `buses`."""
+        factors = np.empty((len(lines), len(buses)))
+        # The matrix is symmetric, so it takes one solve for each line or for each bus.
+        if len(lines) < len(buses):
+            for part in _batches(len(lines)):
+                ends = self._incidence[lines[part]].T.toarray() * self.susceptance[lines[part]]
+                factors[part] = self._solve(ends)[buses].T
+            return np.where(np.abs(factors) < _NEGLIGIBLE, 0.0, factors)
+        for part in _batches(len(buses)):
+            injections = np.equal.outer(np.arange(self.grid.size), buses[part]).astype(float)
+            factors[:, part] = self.transfer(injections)[lines]
+        return factors
 
     def bus_values(self, flow_values: np.ndarray) -> np.ndarray:
         """Return what one MW more at each bus is worth, given the worth of each flow."""
@@ -85,7 +102,15 @@ class DcGrid:
         lines = np.flatnonzero(excess.max(axis=1) > tolerance)
         return np.column_stack([lines, excess[lines].argmax(axis=1)])
 
+    def angle_factors(self, bus: int) -> np.ndarray:
+        """Return the change in the angle of `bus` for one MW more at each bus."""
+        return self._solve((np.arange(self.grid.size) == bus).astype(float))
+
     def _solve(self, power: np.ndarray) -> np.ndarray:
         angles = np.zeros(power.shape)
         angles[self._others] = self._factors.solve(power[self._others])
         return angles
+
+
+def _batches(count: int) -> list[slice]:
+    return [slice(first, first + _BATCH) for first in range(0, count, _BATCH)]

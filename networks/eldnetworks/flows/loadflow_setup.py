@@ -36,7 +36,7 @@ def prepare_flow(
         voltage=np.zeros((len(periods), grid.size), complex),
         factors=np.zeros((len(periods), grid.size + 2 * len(pattern.later), 4)),
     )
-    work, dc = new_work(flow), DcGrid(grid, "pglib")
+    work, dc = new_work(flow), DcGrid(grid, "admittance")
     for t, period in enumerate(periods):
         for p in _bases(siting, period, lower[t], upper[t]):
             angle = dc.angles(grid.by_bus(unit_bus, p) - period.withdrawal.real)

@@ -3,11 +3,12 @@
 import re
 
 import numpy as np
-from matpowercaseframes.reader import parse_file
 
 from eldmodel.errors import DataError
+from eldnetworks.formats.matpower_arithmetic import COLUMNS, RETURNED, Arithmetic
 
-_LEAST_COLUMNS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 3}
+_LEAST_COLUMNS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11, "gencost": 4}
+_LEAST_COLUMNS |= {"dcline": 17, "dclinecost": 4}
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")
 # Fields that add constraints or costs, so that to leave them out would solve another problem.
 _EXTENSIONS = ("A", "N", "reserves", "if", "softlims")
@@ -17,8 +18,12 @@ _TEXT_OR_COMMENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|[%#].*|(\.\.\..*\n)""")
 _STATEMENT = re.compile(
     r"""[\s;]*(?:
         function\b.* | (?:end|endfunction|return)\b |
-        mpc\.(?P<field>\w+)[\w.]*\s*=\s*
-        (?: \[(?P<matrix>[^\]]*)\] | \{[^}]*\} | '' | (?P<number>[-+\d.eE]+) ) [ \t]*(?=[;\n])
+        (?: mpc\.(?P<field>\w+)[\w.]*\s*=\s*
+            (?: \[(?P<matrix>[^\]]*)\] | \{[^}]*\} | '' | (?P<number>[-+\d.eE]+) ) |
+            (?P<constants>define_constants) |
+            \[(?P<names>[\w\s,~]*)\]\s*=\s*(?P<indices>idx_(?:bus|brch|gen|cost)) |
+            (?P<target>(?:mpc\.)?\w+)(?P<part>\([^=;\n]*\))?[ \t]*=(?P<formula>[^;\n]+)
+        ) [ \t]*(?=[;\n])
     )""",
     re.VERBOSE,
 )
@@ -26,52 +31,95 @@ _STATEMENT = re.compile(
 
 def parse_tables(name: str, text: str) -> dict[str, np.ndarray]:
     """Return the numeric tables that a dispatch needs, or refuse the file."""
-    fields = _assignments(name, text)
-    for field in _REQUIRED:
-        if field not in fields:
-            raise DataError(f"{name} has no mpc.{field}; it must be a MATPOWER case of version 2")
-    for field in _EXTENSIONS:
-        if field in fields:
-            raise DataError(f"{name}: mpc.{field} is an extension that eldmodel does not support")
-    return {
-        field: _table(name, field, fields[field]) for field in _LEAST_COLUMNS if field in fields
-    }
-
-
-def _assignments(name: str, text: str) -> dict[str, str]:
-    """Some cases convert their units in code, and so their tables alone would mislead."""
     text = _BLOCK_COMMENT.sub("", text) + "\n"
     text = _TEXT_OR_COMMENT.sub(lambda found: "''" if found[1] else " " * bool(found[2]), text)
-    fields, position = {}, 0
-    while statement := _STATEMENT.match(text, position):
+    values, position = _Values(name), 0
+    while (statement := _STATEMENT.match(text, position)) and values.take(statement):
         position = statement.end()
-        if statement["field"]:
-            fields[statement["field"]] = statement["matrix"] or statement["number"] or ""
     if rest := text[position:].strip("; \t\r\n"):
         raise DataError(
-            f"{name}: cannot read {rest.splitlines()[0][:60]!r}. Only whole tables of plain "
-            "numbers are read, and no code is run; MATPOWER's savecase writes such a file"
+            f"{name}: cannot read {rest.splitlines()[0][:60]!r}. Only tables of numbers and plain "
+            "conversions of their units are read, and no code is run; MATPOWER's savecase writes "
+            "such a file"
         )
-    return fields
+    for field in _REQUIRED:
+        if f"mpc.{field}" not in values.known:
+            raise DataError(f"{name} has no mpc.{field}; it must be a MATPOWER case of version 2")
+    for field in _EXTENSIONS:
+        if f"mpc.{field}" in values.known:
+            raise DataError(f"{name}: mpc.{field} is an extension that eldmodel does not support")
+    return {key: values[f"mpc.{key}"] for key in _LEAST_COLUMNS if f"mpc.{key}" in values.known}
 
 
-def _table(name: str, field: str, body: str) -> np.ndarray:
-    lines = body.replace(",", " ").replace(";", "\n")
-    least = _LEAST_COLUMNS[field]
-    try:
-        rows = parse_file("table", f"mpc.table = [{lines}];")
-    except (OverflowError, ValueError) as error:
-        raise DataError(f"{name}: mpc.{field} has a number that cannot be read: {error}") from None
-    if not rows and field in _REQUIRED:
-        raise DataError(f"{name}: mpc.{field} is empty")
-    width = max(map(len, rows), default=least)
-    for number, row in enumerate(rows, 1):
-        where = f"{name}: row {number} of mpc.{field}"
-        for cell in row:
-            if isinstance(cell, str) or cell != cell:
-                raise DataError(f"{where} has {str(cell)[:20]!r}, which is not a number")
-        needed = least if field == "gencost" else max(least, width)
-        if len(row) < needed:
-            raise DataError(f"{where} has {len(row)} columns, and needs {needed}")
-    padded = [row + [np.nan] * (width - len(row)) for row in rows]
-    return np.array(padded, dtype=float).reshape(-1, width)
+class _Values:
+    """What each name stands for. A table stays text until it is needed."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._arithmetic = name, Arithmetic(self.__getitem__)
+        self.known: dict[str, str | np.ndarray] = {"pi": np.array([[np.pi]])}
+
+    def __getitem__(self, key: str) -> np.ndarray:
+        if isinstance(value := self.known[key], str):
+            del self.known[key]  # so that no cell can refer to its own table
+            value = self.known[key] = self._table(key, value)
+        return value
+
+    def take(self, statement: re.Match[str]) -> bool:
+        """Note what a statement says, and return whether it was understood."""
+        numbers: dict[str, int] = COLUMNS if statement["constants"] else {}
+        if statement["field"]:
+            body = statement["matrix"] or statement["number"] or ""
+            self.known[f"mpc.{statement['field']}"] = body
+        elif statement["indices"]:
+            names = statement["names"].replace(",", " ").split()
+            numbers = dict(zip(names, RETURNED[statement["indices"]], strict=False))
+        elif statement["target"]:
+            try:
+                self._assign(statement["target"], statement["part"], statement["formula"])
+            except DataError:
+                raise
+            except ValueError:
+                return False
+        self.known |= {key: np.array([[float(number)]]) for key, number in numbers.items()}
+        return True
+
+    def _assign(self, target: str, part: str | None, formula: str) -> None:
+        value = self._arithmetic.value(formula.rstrip())
+        if part:
+            table, index = self._arithmetic.part(target + part)
+            if value.size > 1 and value.shape != table[index].shape:
+                raise ValueError(formula)
+            table[index] = value
+        elif value.size == 1 and _LEAST_COLUMNS.get(target.removeprefix("mpc."), 1) == 1:
+            self.known[target] = value.copy()
+        else:
+            raise ValueError(formula)
+
+    def _table(self, key: str, body: str) -> np.ndarray:
+        field = key.removeprefix("mpc.")
+        lines = body.replace(",", " ").replace(";", "\n").splitlines()
+        rows = [cells for line in lines if (cells := line.split())]
+        if not rows and field in _REQUIRED:
+            raise DataError(f"{self._name}: {key} is empty")
+        least = _LEAST_COLUMNS.get(field, 1)
+        width = max(map(len, rows), default=least)
+        needed = least if field.endswith("cost") else max(least, width)
+        table = np.full((len(rows), width), np.nan)
+        for k, cells in enumerate(rows):
+            where = f"{self._name}: row {k + 1} of {key}"
+            table[k, : len(cells)] = [self._number(where, cell) for cell in cells]
+            if len(cells) < needed:
+                raise DataError(f"{where} has {len(cells)} columns, and needs {needed}")
+        return table
+
+    def _number(self, where: str, cell: str) -> float:
+        try:
+            number = float(cell)
+        except ValueError:
+            try:
+                number = self._arithmetic.value(cell).item()
+            except ValueError:
+                number = np.nan
+        if number != number:
+            raise DataError(f"{where} has {cell[:20]!r}, which is not a number")
+        return number

@@ -1,5 +1,6 @@
 """Open a network: a pandapower net, a file, or `pandapower:NAME`."""
 
+import copy
 import inspect
 import os
 import re
@@ -29,7 +30,7 @@ def open_network(net: str | os.PathLike[str] | Net) -> Source:
         )
     from eldnetworks.formats.pandapower_net import PandapowerSource
 
-    return PandapowerSource(str(net.name or "the net"), net)
+    return PandapowerSource(str(net.name or "the net"), copy.deepcopy(net))
 
 
 def _read_text(path: Path) -> str:

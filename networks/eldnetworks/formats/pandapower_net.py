@@ -4,223 +4,216 @@ import copy
 import logging
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from unittest import mock
 
 import numpy as np
 import pandapower
-import pandas as pd
+from pandapower.auxiliary import _add_auxiliary_elements, _init_rundcpp_options
+from pandapower.pd2ppc import _pd2ppc
 from pandapower.toolbox import clear_result_tables
 
-from eldmodel.errors import DataError
+from eldmodel.errors import DataError, DataWarning
 from eldmodel.unit import Unit
-from eldnetworks.formats import pypower
 from eldnetworks.formats import tables as col
-from eldnetworks.formats.pandapower_units import cell, read_unit
-from eldnetworks.formats.source import Flows, Matrices, Source
-from eldnetworks.grid.arrays import Branches, Buses, Generators, Grid, find_slack, island_error
-from eldnetworks.grid.siting import Setting
-from eldnetworks.untyped import Net
-
-_UNSUPPORTED = (
-    *("dcline", "xward", "svc", "ssc", "tcsc", "asymmetric_load", "asymmetric_sgen"),
-    *("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc", "source_dc", "load_dc"),
+from eldnetworks.formats.pandapower_elements import (
+    CONSUMERS,
+    Element,
+    dc_lines_of,
+    flagged,
+    generators_of,
+    in_service,
+    read_elements,
+    write_elements,
 )
-_INJECTING = ("load", "gen", "sgen", "storage", "motor", "ward")
+from eldnetworks.formats.pandapower_flows import net_under
+from eldnetworks.formats.pandapower_units import has_reactive_costs, read_units
+from eldnetworks.formats.source import Matrices, Source, warn
+from eldnetworks.grid.arrays import Branches, Buses, Grid, choose_slacks, islands, listing
+from eldnetworks.grid.siting import Setting
+from eldnetworks.untyped import Index, Net
+
+_INJECTING = ("load", "gen", "sgen", "storage", "motor", "ward", "xward")
 # The other options of a load flow would change what is being solved.
-_MODELLING_OPTIONS = ("trafo_model", "trafo3w_losses", "switch_rx_ratio")
+_MODELLING_OPTIONS = {"trafo_model": "t", "trafo3w_losses": "hv", "switch_rx_ratio": 2}
 
 
 class PandapowerSource(Source):
-    """A copy of a net, so that the user's own never changes."""
+    """A net that nothing else holds, read for one flow when its grid is first needed.
 
-    def __init__(self, name: str, net: Net) -> None:
-        self._name = name
-        self._net = copy.deepcopy(net)
-        try:
-            self._refuse_unsupported()
-            self.grid = self._build_grid()
-        except DataError:
-            raise
-        except Exception as error:
-            raise DataError(f"{name}: pandapower cannot use this net: {error}") from error
+    `flexible` names the controllable loads and storage that are dispatched. By default all are.
+    """
+
+    rating_caveat = "Its rating is in MVA at the nominal voltage, where runopp limits the current."
+
+    def __init__(
+        self, name: str, net: Net, flow: str = "dc", flexible: frozenset[str] | None = None
+    ) -> None:
+        self.name, self._given, self._flow = name, net, flow
+        with self._blaming_the_net():
+            tables = ((kind, flagged(net[kind], "controllable")) for kind in CONSUMERS)
+            named = frozenset(f"{kind} {i}" for kind, table in tables for i in table.index)
+        self._flexible = named if flexible is None else flexible
+        self._variants = {(flow, self._flexible): self}
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The network as arrays."""
+        with self._blaming_the_net():
+            self._net = net_under(self._flow, self.name, self._given)
+            return self._build_grid()
 
     def units(self) -> list[Unit]:
-        """Return a unit for each external grid, generator and controllable static generator."""
-        if not len(self._net.poly_cost) + len(self._net.pwl_cost):
-            raise DataError(
-                f"{self._name} has no costs, so it can serve only as the network of another case"
-            )
-        for kind in ("load", "storage"):
-            for index, row in _in_service(self._net[kind]).iterrows():
-                if cell(row, "controllable", False):
-                    raise DataError(
-                        f"{self._name}: {kind} {index} is controllable, and only generators can "
-                        "be dispatched; set its controllable to False"
-                    )
-        return [read_unit(self.grid, self._net, *element) for element in self._generators]
+        """Return a unit for each external grid, generator, DC terminal and controllable element."""
+        return read_units(self.grid.name, self._net, self._elements)
 
-    def unread_reactive_limits(self) -> list[str]:
-        """Return the generators that have a capability curve."""
-        return [
-            f"{kind} {index}"
-            for kind, index in self._generators
-            if cell(self._net[kind].loc[index], "reactive_capability_curve", False)
-        ]
+    def serving(self, flow: str, units: Collection[Index]) -> Source:
+        """Return the net as `runpp` reads it under `losses`, and otherwise as `runopp` does."""
+        key = flow, self._flexible.intersection(units)
+        if key not in self._variants:
+            self._variants[key] = PandapowerSource(self.name, self._given, *key)
+        source = self._variants[key]
+        own = set(source.grid.generators.name).intersection(units)
+        if flow != "dc" and own and has_reactive_costs(self._given):
+            raise DataError(f"{self.name}: costs of reactive power need flow dc, which has none")
+        return source
 
     def matrices(self, setting: Setting) -> Matrices:
-        """Return the matrices that pandapower makes of the net at `setting`."""
-        return _converted(_prepared(self.written(setting)))
+        """Return the matrices that pandapower makes of the net at `setting`.
 
-    def run_ac(self, setting: Setting) -> Flows | None:
-        """Run `runpp`."""
-        net = _prepared(self.written(setting))
-        for tolerance in pypower.TOLERANCES:
-            try:
-                with _quietly():
-                    pandapower.runpp(
-                        net,
-                        numba=False,
-                        lightsim2grid=False,
-                        tolerance_mva=tolerance,
-                        max_iteration=pypower.MAX_ITERATIONS,
-                    )
-            except pandapower.LoadflowNotConverged:
-                continue
-            voltage = net._ppc["internal"]["V"]
-            reference = np.exp(1j * np.angle(voltage[self.grid.slack]))
-            return pypower.ac_flows(_matrices(net), voltage / reference)
-        return None
+        As in its optimal power flow, an external grid that is not the slack acts as a generator.
+        """
+        case = _converted(self.written(setting._replace(solution=None)))
+        kind, external = case.bus[:, col.BUS_TYPE], self._are("ext_grid")
+        kind[kind == col.REF] = col.PV
+        kind[self.grid.slacks] = col.REF
+        buses = self.grid.generators.bus[external]
+        np.subtract.at(case.bus[:, col.PD], buses, setting.output.real[external])
+        return case
 
     def written(self, setting: Setting) -> Net:
         """Return a copy of the net with its loads scaled and its generators set."""
-        net = copy.deepcopy(self._net)
+        bus, net = self.grid.generators.bus, copy.deepcopy(self._net)
         clear_result_tables(net)
         net.load[["p_mw", "q_mvar"]] *= setting.load_scale
-        voltages = setting.voltage[self.grid.generators.bus]
-        for (kind, index), power, voltage in zip(
-            self._generators, setting.output, voltages, strict=True
-        ):
-            values = {"q_mvar": power.imag} if kind == "sgen" else {"vm_pu": voltage}
-            if kind != "ext_grid":
-                values |= {"p_mw": power.real, "scaling": 1.0}
-            for column, value in values.items():
-                net[kind].at[index, column] = value
+        write_elements(net, self._elements, setting.output, setting.voltage[bus])
+        if setting.solution is not None:
+            self._write_angles(net, np.angle(setting.solution, deg=True)[bus])
         return net
 
-    def _refuse_unsupported(self) -> None:
-        net = self._net
-        for kind in _UNSUPPORTED:
-            if kind in net and len(net[kind]) and len(found := _in_service(net[kind])):
-                raise DataError(
-                    f"{self._name}: {kind} {found.index[0]} is in service, and eldmodel does not "
-                    f"support {kind} elements"
-                )
-        shares = _in_service(net.load).filter(regex="^const_[zi]_").fillna(0)
-        for index in shares.index[shares.any(axis=1)]:
-            raise DataError(
-                f"{self._name}: load {index} depends on the voltage, which is not supported"
-            )
+    def _write_angles(self, net: Net, angle: np.ndarray) -> None:
+        """In a load flow, it is their angles that share the power among an island's slacks."""
+        grid, external = self.grid, self._are("ext_grid")
+        island, bus = grid.island[grid.generators.bus], grid.generators.bus
+        leading = np.isin(bus, grid.slacks)
+        for k, element in enumerate(self._elements):
+            if external[k] and (external & ~leading)[island == island[k]].any():
+                net.ext_grid.at[element.label, "va_degree"] = angle[k]
+            elif element.kind == "gen" and not leading[k]:
+                net.gen.at[element.label, "slack"] = False
+
+    def _are(self, kind: str) -> np.ndarray:
+        return np.array([element.kind == kind for element in self._elements])
+
+    @contextmanager
+    def _blaming_the_net(self) -> Iterator[None]:
+        try:
+            yield
+        except (DataError, DataWarning):
+            raise
+        except Exception as error:
+            raise DataError(f"{self.name}: pandapower cannot use this net: {error}") from error
 
     def _build_grid(self) -> Grid:
-        net = _prepared(copy.deepcopy(self._net))
-        if not (net.ext_grid.in_service.any() or _in_service(net.gen).slack.any()):
-            raise DataError(f"{self._name} has no slack: no ext_grid or slack gen is in service")
-        base, bus, gen, branch = _converted(net)
+        net = copy.deepcopy(self._net)
+        if not (net.ext_grid.in_service.any() or in_service(net.gen).slack.any()):
+            raise DataError(f"{self.name} has no slack: no ext_grid or slack gen is in service")
+        base, bus, _, branch = _converted(net)
         lookup = net._pd2ppc_lookups["bus"]
-        live = {int(i): int(lookup[i]) for i in sorted(_in_service(net.bus).index)}
+        live = {int(i): int(lookup[i]) for i in sorted(in_service(net.bus).index)}
         place = {index: k for index, k in live.items() if k < len(bus)}
-        self._refuse_islands(live.keys() - place.keys())
+        self._report_unsupplied(live.keys() - place.keys(), place)
         labels = {k: str(index) for index, k in reversed(place.items())}
         names = tuple(labels.get(k, f"internal {k}") for k in range(len(bus)))
-        ends = branch[:, :2].astype(int)
-        generators = self._read_generators(place)
-        v_set, holding = np.full(len(bus), np.nan), gen[:, col.GEN_BUS].astype(int)
-        v_set[holding] = gen[:, col.VG]
-        for k in holding[~np.isclose(v_set[holding], gen[:, col.VG])]:
-            raise DataError(
-                f"{self._name}: the generators at bus {names[k]} have different set-points, or none"
-            )
+        self._elements = elements = read_elements(self._net, place, self._flexible)
+        generators = generators_of(elements, np.array([_bus_of(net, each) for each in elements]))
 
         load, drawn = np.zeros(len(bus), complex), bus[:, col.PD] + 1j * bus[:, col.QD]
-        loads = _connected(net.load, place)
+        loads = in_service(net.load[net.load.bus.isin(list(place))])
+        loads = loads.drop([each.label for each in elements if each.kind == "load"])
         powers = (loads.p_mw + 1j * loads.q_mvar) * loads.scaling
         np.add.at(load, [place[i] for i in loads.bus], powers.to_numpy(complex))
-        static = np.array([kind == "sgen" for kind, _ in self._generators])
+        static = np.isin([each.kind for each in elements], ("sgen", *CONSUMERS))
         np.add.at(drawn, generators.bus[static], generators.output[static])
-        shunt = (bus[:, col.GS] + 1j * bus[:, col.BS]) / base
+        set_points = np.array([each.voltage for each in elements], dtype=float)
+        v_set, holding = np.full(len(bus), np.nan), generators.bus[~static]
+        v_set[holding] = set_points[~static]
+        for k in holding[~np.isclose(v_set[holding], set_points[~static])]:
+            if self._flow == "losses" or np.isnan(v_set[k]):
+                raise DataError(
+                    f"{self.name}: the generators at bus {names[k]} have different set-points, "
+                    "or none"
+                )
         limits = _voltage_limits(net, place, len(bus))
+        firm = np.array([each.firm for each in elements]) & (self._flow != "losses")
+        limits[:, generators.bus[firm]] = set_points[firm]
+        shunt = (bus[:, col.GS] + 1j * bus[:, col.BS]) / base
+        island = islands(len(bus), branch[:, :2].astype(int))
         return Grid(
-            name=self._name,
+            name=self.name,
             base_mva=base,
-            slack=find_slack(self._name, names, ends, bus[:, col.BUS_TYPE] == col.REF),
+            slacks=choose_slacks(island, bus[:, col.BUS_TYPE]),
             buses=Buses(names, load, np.round(load - drawn, 11), shunt, v_set, *limits),
             branches=self._read_branches(net, branch),
             generators=generators,
             numberings=_numberings(net, place),
+            dc_lines=tuple(dc_lines_of(net, elements)),
         )
 
-    def _refuse_islands(self, unsupplied: set[int]) -> None:
-        """pandapower drops what it cannot supply, which would lose load without a word."""
-        buses = {int(i) for kind in _INJECTING for i in _in_service(self._net[kind]).bus}
+    def _report_unsupplied(self, unsupplied: set[int], place: dict[int, int]) -> None:
+        """pandapower drops what no slack can reach, without a word."""
+        for index, line in in_service(self._net.dcline).iterrows():
+            if (line.from_bus in place) != (line.to_bus in place):
+                raise DataError(f"{self.name}: dcline {index} has an end that no slack reaches")
+        buses = {int(i) for kind in _INJECTING for i in in_service(self._net[kind]).bus}
         if stranded := sorted(buses & unsupplied):
-            raise island_error(self._name, list(map(str, stranded)))
-
-    def _read_generators(self, place: dict[int, int]) -> Generators:
-        self._generators: list[tuple[str, int]] = []
-        rows = []
-        for kind in ("ext_grid", "gen", "sgen"):
-            for index, row in _connected(self._net[kind], place).sort_index().iterrows():
-                if kind == "sgen" and not cell(row, "controllable", False):
-                    continue
-                self._generators.append((kind, index))
-                power = complex(row.get("p_mw", 0), row.get("q_mvar", 0)) * row.get("scaling", 1)
-                free = (power.imag,) * 2 if kind == "sgen" else (-np.inf, np.inf)
-                limits = cell(row, "min_q_mvar", free[0]), cell(row, "max_q_mvar", free[1])
-                rows.append((place[row.bus], power, *limits))
-        names = tuple(f"{kind} {index}" for kind, index in self._generators)
-        return Generators(names, *map(np.array, zip(*rows, strict=True)))
+            warn(
+                f"{self.name}: no slack reaches bus {listing(list(map(str, stranded)))}, so the "
+                "loads and generators there are left out, as they are in pandapower"
+            )
 
     def _read_branches(self, net: Net, branch: np.ndarray) -> Branches:
         kept = net._ppc["internal"]["branch_is"]
         names = np.array([f"branch {k}" for k in range(len(kept))], dtype=object)
+        rated = np.zeros(len(kept), bool)
         for kind, (first, last) in net._pd2ppc_lookups["branch"].items():
             index = net[kind].index
             if kind == "switch":
                 index = index[net._impedance_bb_switches]
             sides = (" hv", " mv", " lv") if kind == "trafo3w" else ("",)
             names[first:last] = [f"{kind} {i}{side}" for side in sides for i in index]
-        branch = branch.copy()
-        branch[[name.startswith("switch") for name in names[kept]], col.RATE_A] = 0.0
-        branch[:, col.RATE_A] = np.nan_to_num(branch[:, col.RATE_A], posinf=0.0)
-        return col.read_branches(self._name, tuple(names[kept]), branch)
-
-
-def _prepared(net: Net) -> Net:
-    """Make a private copy ready for a load flow."""
-    options = net.get("user_pf_options") or {}
-    net.user_pf_options = {key: options[key] for key in _MODELLING_OPTIONS if key in options}
-    # Without this column pandapower rates every branch at 100 MVA, whatever its data say.
-    for table in (net.line, net.trafo, net.trafo3w):
-        given = table.get("max_loading_percent")
-        table["max_loading_percent"] = 100.0 if given is None else given.astype(float).fillna(100)
-    return net
+            # The rest have a placeholder.
+            rated[first:last] = kind == "impedance" or "max_loading_percent" in net[kind]
+        branch[~rated[kept], col.RATE_A] = 0.0
+        return col.read_branches(self.name, tuple(names[kept]), branch)
 
 
 def _converted(net: Net) -> Matrices:
-    """The DC flow makes the same matrices as the AC flow, and cannot diverge."""
-    # rundcpp ignores numba=False, and would spend seconds compiling in every process.
+    """Return the matrices of a load flow, and leave pandapower's private tables in `net`."""
+    given = net.get("user_pf_options") or {}
+    options = {key: given.get(key, usual) for key, usual in _MODELLING_OPTIONS.items()}
+    # It would spend seconds compiling in every process, and has no option against that.
     probe = pandapower.auxiliary, "_check_if_numba_is_installed"
     with _quietly(), mock.patch.object(*probe, return_value=False, create=True):
-        pandapower.rundcpp(net, **net.user_pf_options)
-    return _matrices(net)
-
-
-def _matrices(net: Net) -> Matrices:
-    internal = net._ppc["internal"]
-    tables = (internal[table].real for table in ("bus", "gen", "branch"))
-    return Matrices(float(internal["baseMVA"]), *tables)
+        _init_rundcpp_options(
+            net, trafo_loading="current", recycle=None, check_connectivity=True, **options
+        )
+        _add_auxiliary_elements(net)
+        whole, case = _pd2ppc(net)
+    net._ppc = whole | {"internal": case["internal"]}
+    return Matrices(float(case["baseMVA"]), *(case[key].real for key in ("bus", "gen", "branch")))
 
 
 @contextmanager
@@ -236,23 +229,30 @@ def _quietly() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _in_service(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table.in_service.astype(bool)]
+def _bus_of(net: Net, element: Element) -> int:
+    """The source of an extended ward is behind an impedance, at a bus of its own."""
+    lookups, bus = net._pd2ppc_lookups, element.bus
+    if element.kind == "xward":
+        bus = lookups["aux"]["xward"][net.xward.index.get_loc(element.label)]
+    return int(lookups["bus"][bus])
 
 
-def _connected(table: pd.DataFrame, place: dict[int, int]) -> pd.DataFrame:
-    return _in_service(table[table.bus.isin(list(place))])
+def _voltage_limits(net: Net, place: dict[int, int], size: int) -> np.ndarray:
+    """Buses that switches fuse, and the generators on them, all have their say.
 
-
-def _voltage_limits(net: Net, place: dict[int, int], size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Buses that switches fuse, and the generators on them, all have their say."""
-    low, high = np.zeros(size), np.full(size, np.inf)
-    buses, gens = net.bus.loc[list(place)], _connected(net.gen, place)
-    for table, indices in ((buses, buses.index), (gens, gens.bus)):
-        for limits, column, tighten in ((low, "min_vm_pu", np.fmax), (high, "max_vm_pu", np.fmin)):
-            if column in table and len(table):
-                tighten.at(limits, [place[i] for i in indices], table[column].to_numpy(float))
-    return low, high
+    The bus inside a three-winding transformer or an extended ward has the limits of its neighbour.
+    """
+    limits, lookups = np.array([np.zeros(size), np.full(size, np.inf)]), net._pd2ppc_lookups
+    gens = in_service(net.gen[net.gen.bus.isin(list(place))])
+    tables = [(net.bus.loc[list(place)], list(place)), (gens, gens.bus)]
+    for kind, column in (("trafo3w", "hv_bus"), ("xward", "bus")):
+        tables.append((net.bus.loc[net[kind][column]], lookups["aux"].get(kind, [])))
+    for table, indices in tables:
+        at = lookups["bus"][np.array(indices, dtype=np.int64)]
+        for side, column, tighten in ((0, "min_vm_pu", np.fmax), (1, "max_vm_pu", np.fmin)):
+            if column in table:
+                tighten.at(limits[side], at[at < size], table[column].to_numpy(float)[at < size])
+    return limits
 
 
 def _numberings(net: Net, place: dict[int, int]) -> dict[str, dict[str, frozenset[int]]]:

@@ -1,15 +1,14 @@
-"""The limits and costs that a pandapower net gives its generators."""
+"""The costs that a pandapower net gives its elements."""
 
-import warnings
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from eldmodel.errors import DataError, DataWarning
+from eldmodel.errors import DataError
 from eldmodel.unit import Unit
-from eldnetworks.formats.source import piecewise_fuels
-from eldnetworks.grid.arrays import Grid
+from eldnetworks.formats.pandapower_elements import CONSUMERS, Element
+from eldnetworks.formats.source import piecewise_fuels, warn
+from eldnetworks.grid.arrays import listing
 from eldnetworks.untyped import Net
 
 _POLYNOMIAL = {
@@ -17,48 +16,57 @@ _POLYNOMIAL = {
     "cost_lin": "cp1_eur_per_mw",
     "cost_quad": "cp2_eur_per_mw2",
 }
-# An output with no limit gets this many times the load.
-_WIDE = 10
 
 
-def cell(row: pd.Series, column: str, default: float) -> float:
-    """Return a cell of a table's row, or `default` if it is absent or blank."""
-    value = row.get(column)
-    return default if pd.isna(value) else value
+def read_units(source: str, net: Net, elements: list[Element]) -> list[Unit]:
+    """Return a unit for each element that can be dispatched."""
+    elements = [element for element in elements if element.kind != "xward"]
+    if not len(net.poly_cost) + len(net.pwl_cost):
+        warn(f"{source} has no costs, so each MW generated costs 1, as it does in pandapower")
+        return [Unit(e.name, *e.p_limits, cost_lin=1.0, bus=str(e.bus)) for e in elements]
+    if len(net.pwl_cost) and net.poly_cost.cp0_eur.any():
+        warn(f"{source}: cp0_eur is counted, which pandapower leaves out beside a pwl_cost")
+    rows: dict[tuple[str, int], list[dict[str, Any]]] = {}
+    active = net.pwl_cost[net.pwl_cost.power_type == "p"]
+    for row in net.poly_cost.to_dict("records") + active.to_dict("records"):
+        rows.setdefault((row["et"], row["element"]), []).append(row)
+    units, free = [], []
+    for element in elements:
+        costs = [] if element.end == "to" else rows.get((element.kind, element.label), [])
+        if len(costs) > 1:
+            raise DataError(f"{source}: {element.name} has more than one cost")
+        cost = _cost(f"{source}: {element.name}", element, costs[0]) if costs else {}
+        units.append(Unit(element.name, *element.p_limits, bus=str(element.bus), **cost))
+        free += [element.name] * (not costs and not element.end)
+    if free:
+        warn(f"{source} has no cost for {listing(free)}, whose power is therefore free")
+    return units
 
 
-def read_unit(grid: Grid, net: Net, kind: str, index: int) -> Unit:
-    """Return the unit for a row of the table `kind`."""
-    name, row = f"{kind} {index}", net[kind].loc[index]
-    label = f"{grid.name}: {name}"
-    if kind == "gen" and not cell(row, "controllable", True) and not row.slack:
-        limits = (row.p_mw * row.scaling,) * 2
-    else:
-        wide = _WIDE * grid.total_load
-        limits = (_limit(label, row, "min_p_mw", -wide), _limit(label, row, "max_p_mw", wide))
-    polynomial, piecewise = (
-        table[(table.et == kind) & (table.element == index)]
-        for table in (net.poly_cost, net.pwl_cost)
+def has_reactive_costs(net: Net) -> bool:
+    """Return whether any Mvar has a price."""
+    return bool(
+        net.poly_cost.filter(like="cq").any(axis=None) or (net.pwl_cost.power_type != "p").any()
     )
-    if polynomial.filter(like="cq").any(axis=None) or (piecewise.power_type != "p").any():
-        raise DataError(f"{label}: costs of reactive power are not supported")
-    if len(polynomial) + len(piecewise) > 1:
-        raise DataError(f"{label} has more than one cost")
-    cost: dict[str, Any] = {}
-    if len(polynomial):
-        cost = {field: polynomial[column].iloc[0] for field, column in _POLYNOMIAL.items()}
-    elif len(piecewise):
-        cost = {"fuels": piecewise_fuels(label, *_points(label, piecewise.points.iloc[0]), *limits)}
+
+
+def _cost(label: str, element: Element, row: dict[str, Any]) -> dict[str, Any]:
+    """For what consumes, pandapower negates the whole cost and applies it to the MW given."""
+    sign = -1 if element.kind in (*CONSUMERS, "dcline") else 1
+    cost: dict[str, Any]
+    if "points" in row:
+        output, money = _points(label, row["points"])
+        cost = {"fuels": piecewise_fuels(label, output, sign * money, *element.p_limits)}
+        is_proportional = len(output) == 2
     else:
-        warnings.warn(f"{label} has no cost, so its power is free", DataWarning, stacklevel=2)
-    return Unit(name, *limits, bus=str(row.bus), **cost)
-
-
-def _limit(label: str, row: pd.Series, column: str, wide: float) -> float:
-    if np.isfinite(value := cell(row, column, np.inf)):
-        return value
-    warnings.warn(f"{label} has no {column}; {wide:g} MW is used", DataWarning, stacklevel=2)
-    return wide
+        cost = {field: sign * row[column] + 0.0 for field, column in _POLYNOMIAL.items()}
+        is_proportional = not (cost["cost_const"] or cost["cost_quad"])
+    if sign < 0 and not is_proportional:
+        warn(
+            f"{label}: as in pandapower, taking P MW costs −f(−P), where f is the cost that is "
+            "given; that is f(P) only for a plain price"
+        )
+    return cost
 
 
 def _points(label: str, segments: object) -> tuple[np.ndarray, np.ndarray]:

@@ -14,11 +14,11 @@ from pandapower.pypower.makeYbus import makeYbus
 from pandapower.pypower.newtonpf import newtonpf
 
 from eldnetworks.formats.source import Flows, Matrices
-from eldnetworks.formats.tables import BR_R, BR_X, F_BUS, GEN_BUS, GS, T_BUS, TAP, VG
+from eldnetworks.formats.tables import BR_R, BR_X, BUS_TYPE, F_BUS, GEN_BUS, GS, REF, T_BUS, TAP, VG
 
-MAX_ITERATIONS = 30
+_MAX_ITERATIONS = 30
 # Per unit. Rounding can keep a grid with very short lines from the first.
-TOLERANCES = (1e-11, 1e-9, 1e-8)
+_TOLERANCES = (1e-11, 1e-9, 1e-8)
 
 
 def run_dc(case: Matrices, susceptance: str) -> Flows:
@@ -35,35 +35,43 @@ def run_dc(case: Matrices, susceptance: str) -> Flows:
 def outage_factors(case: Matrices, susceptance: str) -> np.ndarray:
     """Return the share of each column's flow that moves to each row, when the column is lost."""
     branch = _dc_branches(case, susceptance)
+    # PYPOWER takes one slack, so the islands are tied together by branches that carry nothing.
+    first, *others = np.flatnonzero(case.bus[:, BUS_TYPE] == REF)
+    ties = np.repeat(branch[:1], len(others), axis=0)
+    ties[:, F_BUS], ties[:, T_BUS], ties[:, BR_X] = first, others, 1.0
+    tied, count = np.vstack([branch, ties]), len(branch)
     with np.errstate(all="ignore"):
-        return makeLODF(branch, makePTDF(case.base_mva, case.bus, branch, using_sparse_solver=True))
+        ptdf = makePTDF(case.base_mva, case.bus, tied, using_sparse_solver=True)
+        return makeLODF(tied, ptdf)[:count, :count]
 
 
-def run_ac(case: Matrices) -> Flows | None:
-    """Run Newton's method from the DC angles. Return None if it diverges."""
+def run_ac(case: Matrices, start: np.ndarray | None = None) -> Flows | None:
+    """Run Newton's method from `start`, or else from DC angles. Return None if it diverges."""
     base, bus, gen, branch = case
     ref, pv, pq = bustypes(bus, gen)
-    magnitude = np.ones(len(bus))
+    if start is None:
+        start = np.exp(1j * run_dc(case, "admittance").angle)
+    magnitude = np.abs(start)
     held = np.isin(gen[:, GEN_BUS], np.r_[ref, pv])
     magnitude[gen[held, GEN_BUS].astype(int)] = gen[held, VG]
-    start = magnitude * np.exp(1j * run_dc(case, "pglib").angle)
+    start = magnitude * np.exp(1j * np.angle(start))
     admittance, power = makeYbus(base, bus, branch)[0], makeSbus(base, bus, gen)
     # The solver looks up tables of devices and options that a MATPOWER case does not have.
     tables = defaultdict(lambda: np.empty((0, 64)), baseMVA=base, internal={})
     tables.update(bus=bus, gen=gen, branch=branch)
-    for tolerance in TOLERANCES:
+    for tolerance in _TOLERANCES:
         options: dict[str, float | None] = defaultdict(lambda: None)
-        options.update(tolerance_mva=tolerance, max_iteration=MAX_ITERATIONS)
+        options.update(tolerance_mva=tolerance, max_iteration=_MAX_ITERATIONS)
         with warnings.catch_warnings(action="ignore"):
             voltage, converged, *_ = newtonpf(
                 admittance, power, start.copy(), ref, pv, pq, tables, options
             )
         if converged:
-            return ac_flows(case, voltage * np.exp(-1j * np.angle(voltage[ref[0]])))
+            return _ac_flows(case, voltage)
     return None
 
 
-def ac_flows(case: Matrices, voltage: np.ndarray) -> Flows:
+def _ac_flows(case: Matrices, voltage: np.ndarray) -> Flows:
     """Return the powers that go with `voltage`."""
     base, bus, _, branch = case
     y_bus, y_from, y_to = makeYbus(base, bus, branch)
@@ -77,10 +85,11 @@ def ac_flows(case: Matrices, voltage: np.ndarray) -> Flows:
 
 
 def _dc_branches(case: Matrices, susceptance: str) -> np.ndarray:
-    """PYPOWER takes 1/(x·tap), so PGLib's x/(r² + x²) goes in as another reactance."""
+    """PYPOWER takes 1/(x·tap), so any other susceptance goes in as another reactance."""
     branch = case.branch.copy()
+    r, x = branch[:, BR_R], branch[:, BR_X]
     if susceptance == "pglib":
-        r, x = branch[:, BR_R], branch[:, BR_X]
-        branch[:, BR_X] = (r**2 + x**2) / np.where(x == 0, 1e-12 * r, x)
-        branch[:, TAP] = 1.0
+        branch[:, BR_X], branch[:, TAP] = (r**2 + x**2) / np.where(x == 0, 1e-12 * r, x), 1.0
+    elif susceptance == "admittance":
+        branch[:, BR_X], branch[:, TAP] = np.copysign(np.hypot(r, x), x), 1.0
     return branch

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from eldmodel.errors import DataError
+from eldmodel.errors import DataError, DataWarning
 from eldmodel.unit import Fuel, Unit
 from eldnetworks.grid.arrays import Grid
 from eldnetworks.grid.siting import Setting
-from eldnetworks.untyped import Net
+from eldnetworks.untyped import Index, Net
 
 
 class Matrices(NamedTuple):
@@ -37,23 +39,29 @@ class Flows(NamedTuple):
 class Source(ABC):
     """A network as it was given. It never changes, so clones of a model share it."""
 
-    grid: Grid
+    name: str
+    # What to tell a user under `ac` when a line is at its rating, if the tool means another limit.
+    rating_caveat = ""
+
+    @property
+    @abstractmethod
+    def grid(self) -> Grid:
+        """The network as arrays."""
 
     @abstractmethod
     def units(self) -> list[Unit]:
-        """Return a unit for each of the grid's generators, in order."""
+        """Return a unit for each of the grid's generators that can be dispatched, in order."""
 
     @abstractmethod
-    def unread_reactive_limits(self) -> list[str]:
-        """Return the generators whose reactive limits depend on their output."""
+    def serving(self, flow: str, units: Collection[Index]) -> Source:
+        """Return the network as its tool means it under `flow`, or refuse what that cannot honour.
+
+        A controllable load or storage is a generator only if it is named among `units`.
+        """
 
     @abstractmethod
     def matrices(self, setting: Setting) -> Matrices:
         """Return the case at `setting`, without the use of the grid's arrays."""
-
-    @abstractmethod
-    def run_ac(self, setting: Setting) -> Flows | None:
-        """Run pandapower's AC load flow at `setting`. Return None if it diverges."""
 
     @abstractmethod
     def written(self, setting: Setting) -> Net:
@@ -63,6 +71,11 @@ class Source(ABC):
         return self
 
 
+def warn(message: str) -> None:
+    """Tell the user of something in a network that they may not expect."""
+    warnings.warn(message, DataWarning, stacklevel=3)
+
+
 def piecewise_fuels(
     label: str, output: np.ndarray, cost: np.ndarray, p_min: float, p_max: float
 ) -> tuple[Fuel, ...]:
@@ -70,6 +83,11 @@ def piecewise_fuels(
     if len(output) < 2 or (np.diff(output) <= 0).any():
         raise DataError(f"{label}: a piecewise-linear cost needs two or more rising outputs")
     slopes = np.diff(cost) / np.diff(output)
+    if (np.diff(slopes) < -1e-9 * abs(slopes).max()).any():
+        warn(
+            f"{label}: the piecewise-linear cost is not convex. It is taken as it stands, where "
+            "MATPOWER and pandapower take the highest of its lines"
+        )
     ends = np.r_[min(output[0], p_min), output[1:-1], max(output[-1], p_max)]
     return tuple(
         Fuel(f"segment {k + 1}", low, high, cost_const=cost[k] - slope * output[k], cost_lin=slope)

@@ -5,12 +5,14 @@ import numpy as np
 from eldmodel.errors import DataError
 from eldnetworks.grid.arrays import Branches
 
-BUS_I, BUS_TYPE, PD, QD, GS, BS, _, _, _, _, _, VMAX, VMIN = range(13)
-PQ, REF, ISOLATED = 1, 3, 4
+BUS_I, BUS_TYPE, PD, QD, GS, BS, _, _, VA, _, _, VMAX, VMIN = range(13)
+PQ, PV, REF, ISOLATED = 1, 2, 3, 4
 GEN_BUS, PG, QG, QMAX, QMIN, VG, _, GEN_STATUS, PMAX, PMIN, PC1 = range(11)
 F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, _, _, TAP, SHIFT, BR_STATUS, ANGMIN, ANGMAX = range(13)
 # pandapower adds these: a conductance to ground, and what is different as seen from the far end.
 BR_R_ASYM, BR_X_ASYM, BR_G, BR_G_ASYM, BR_B_ASYM = range(21, 26)
+# Both tools take a rating of 0, or one of this many MVA or more, for none.
+_UNRATED = 1e10
 
 
 def read_branches(source: str, names: tuple[str, ...], branch: np.ndarray) -> Branches:
@@ -26,6 +28,7 @@ def read_branches(source: str, names: tuple[str, ...], branch: np.ndarray) -> Br
     ratio = tap * np.exp(1j * shift)
     low, high = branch[:, ANGMIN], branch[:, ANGMAX]
     unlimited = (low == 0) & (high == 0)
+    rating = branch[:, RATE_A]
     return Branches(
         name=names,
         from_bus=branch[:, F_BUS].astype(np.int64),
@@ -37,7 +40,7 @@ def read_branches(source: str, names: tuple[str, ...], branch: np.ndarray) -> Br
         impedance=impedance,
         tap=tap,
         shift=shift,
-        rating=np.where(branch[:, RATE_A] == 0, np.inf, branch[:, RATE_A]),
+        rating=np.where((rating != 0) & (rating < _UNRATED), rating, np.inf),
         angle_min=np.where(unlimited | (low <= -360), -np.inf, np.radians(low)),
         angle_max=np.where(unlimited | (high >= 360), np.inf, np.radians(high)),
     )

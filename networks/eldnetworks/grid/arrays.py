@@ -51,29 +51,45 @@ class Branches(NamedTuple):
 
 
 class Generators(NamedTuple):
-    """What a unit can stand for. `output` is the set output in MVA, and the limits are in Mvar."""
+    """What a unit can stand for. `output` is the set output in MVA, and the limits are in Mvar.
+
+    One that is `reserved`, such as a controllable load, is only for the unit of its own name.
+    One whose `q_per_mw` is not zero has a set power factor, and limits of zero on any more Mvar.
+    """
 
     name: tuple[str, ...]
     bus: np.ndarray
     output: np.ndarray
     q_min: np.ndarray
     q_max: np.ndarray
+    q_per_mw: np.ndarray
+    reserved: np.ndarray
+
+
+class DcLine(NamedTuple):
+    """Two generators, whose outputs p in MW are tied by factors·p + loss = 0."""
+
+    name: str
+    ends: tuple[int, int]
+    factors: tuple[float, float]
+    loss: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Grid:
-    """One connected network. Its buses are numbered from 0, and angles are measured from `slack`.
+    """A network. Its buses are numbered from 0, and each island's angles count from its slack.
 
     `numberings` gives, for each way in which a user may name buses, the buses that a name fits.
     """
 
     name: str
     base_mva: float
-    slack: int
+    slacks: np.ndarray
     buses: Buses
     branches: Branches
     generators: Generators
     numberings: Mapping[str, Mapping[str, frozenset[int]]]
+    dc_lines: tuple[DcLine, ...] = ()
 
     def __post_init__(self) -> None:
         for table in (self.buses, self.branches, self.generators):
@@ -86,18 +102,39 @@ class Grid:
                     )
         if not self.branches.name:
             raise DataError(f"{self.name} has no line or transformer in service")
-        if not self.total_load > 0:
-            raise DataError(f"{self.name} has no load, so there is nothing for demand to scale")
 
     @property
     def size(self) -> int:
         """The number of buses."""
         return len(self.buses.name)
 
+    @cached_property
+    def island(self) -> np.ndarray:
+        """The island of each bus, as the place of its slack in `slacks`."""
+        label = islands(self.size, np.column_stack(self.branches[1:3]))
+        return np.argsort(label[self.slacks])[label]
+
+    @property
+    def slack(self) -> int:
+        """The slack bus of a grid that is known to be one island."""
+        (slack,) = self.slacks
+        return int(slack)
+
     @property
     def total_load(self) -> float:
-        """The load in MW as it is stored."""
-        return round(float(self.buses.load.real.sum()), 9)
+        """The load in MW as it is stored, or 0 if there is none for demand to scale."""
+        return max(round(float(self.buses.load.real.sum()), 9), 0.0)
+
+    @property
+    def load_shares(self) -> np.ndarray:
+        """The MVA that each bus takes for each MW of demand."""
+        return self.buses.load / (self.total_load or np.inf)
+
+    def load_scale(self, demand: float) -> float:
+        """Return the factor on the loads that gives `demand`."""
+        if demand and not self.total_load:
+            raise DataError(f"{self.name} has no load to scale to a demand of {demand:g} MW")
+        return demand / self.total_load if self.total_load else 1.0
 
     @cached_property
     def admittance(self) -> sparse.csr_array:
@@ -135,30 +172,16 @@ class Grid:
         return f"<Grid {self.name}: {self.size} buses, {len(self.branches.name)} branches>"
 
 
-def find_slack(
-    name: str, bus_names: tuple[str, ...], ends: np.ndarray, is_slack: np.ndarray
-) -> int:
-    """Return the one slack bus, having checked that the branches' `ends` join every bus to it."""
-    slacks = np.flatnonzero(is_slack)
-    if not slacks.size:
-        raise DataError(f"{name} has no slack bus with a generator in service")
-    size = len(bus_names)
+def islands(size: int, ends: np.ndarray) -> np.ndarray:
+    """Return a number for each bus, which it shares with those that the branches' `ends` reach."""
     links = sparse.coo_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(size, size))
-    _, island = connected_components(links, directed=False)
-    if (apart := np.flatnonzero(island != island[slacks[0]])).size:
-        raise island_error(name, [bus_names[bus] for bus in apart])
-    if slacks.size > 1:
-        listed = listing([bus_names[bus] for bus in slacks])
-        raise DataError(f"{name} has slack generators at buses {listed}; only one may be the slack")
-    return int(slacks[0])
+    return connected_components(links, directed=False)[1]
 
 
-def island_error(name: str, buses: list[str]) -> DataError:
-    """Return the error for buses that are cut off."""
-    return DataError(
-        f"{name} has an island: no branch in service joins bus {listing(buses)} to the slack bus; "
-        "connect it, or take it out of service"
-    )
+def choose_slacks(island: np.ndarray, rank: np.ndarray) -> np.ndarray:
+    """Return the first bus of the highest rank in each island."""
+    order = np.lexsort((-rank, island))
+    return np.sort(order[np.unique(island[order], return_index=True)[1]])
 
 
 def listing(names: list[str], most: int = 8) -> str:

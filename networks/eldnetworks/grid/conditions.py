@@ -8,15 +8,14 @@ from eldnetworks.grid.siting import Siting
 
 # No voltage, per unit, is above this: a solver needs some bound where the data give none.
 HIGHEST_VOLTAGE = 2.0
-# The band of a generator whose bus has no upper limit, when voltages are free.
-USUAL_BAND = (0.9, 1.1)
 
 
 class Conditions(NamedTuple):
     """The loads and limits of a period. A limit that does not apply is infinite.
 
     At each bus, the units' MW + j·q − `withdrawal` enters the network, where q is the Mvar of all
-    its generators, from `q_min` to `q_max`. Voltages are per unit; a set-point is both limits.
+    its generators, from `q_min` to `q_max`, and of the units that have a set power factor.
+    Voltages are per unit; a set-point is both limits.
     `rating` is in MVA, or MW in the DC flow, with a row for each end of the branches.
     The angle limits, in radians, are on the first bus's angle less the second's.
     """
@@ -41,7 +40,7 @@ def stored_conditions(siting: Siting, flow: str, demand: float) -> Conditions:
     """Return the conditions that the grid's own data give, under the model `flow`."""
     grid = siting.grid
     buses, lines, generators = grid.buses, grid.branches, grid.generators
-    scale = demand / grid.total_load
+    scale = grid.load_scale(demand)
     withdrawal = scale * buses.load - buses.fixed - grid.by_bus(generators.bus, siting.kept_output)
     if flow == "losses":
         held, never = np.isfinite(buses.v_set), np.full(len(lines.name), np.inf)
@@ -57,24 +56,17 @@ def stored_conditions(siting: Siting, flow: str, demand: float) -> Conditions:
             angle_min=-never,
             angle_max=never,
         )
-    unlimited = unlimited_generator_buses(siting)
+    q_min, q_max = siting.reactive_limits
     # In rectangular voltages an angle limit is a half-plane, which needs it to be acute.
     widest = np.pi / 2 if flow == "ac" else np.inf
     return Conditions(
         scale,
         withdrawal,
-        v_min=np.where(unlimited & (buses.v_min == 0), USUAL_BAND[0], buses.v_min),
-        v_max=np.where(unlimited, USUAL_BAND[1], np.minimum(buses.v_max, HIGHEST_VOLTAGE)),
-        q_min=grid.by_bus(generators.bus, generators.q_min),
-        q_max=grid.by_bus(generators.bus, generators.q_max),
+        v_min=buses.v_min,
+        v_max=np.minimum(buses.v_max, HIGHEST_VOLTAGE),
+        q_min=grid.by_bus(generators.bus, q_min),
+        q_max=grid.by_bus(generators.bus, q_max),
         rating=np.array([lines.rating, lines.rating]),
         angle_min=np.where(abs(lines.angle_min) < widest, lines.angle_min, -np.inf),
         angle_max=np.where(abs(lines.angle_max) < widest, lines.angle_max, np.inf),
     )
-
-
-def unlimited_generator_buses(siting: Siting) -> np.ndarray:
-    """Return whether each bus has a generator, and no upper limit on its voltage."""
-    grid = siting.grid
-    generating = np.isin(np.arange(grid.size), grid.generators.bus)
-    return generating & (grid.buses.v_max >= HIGHEST_VOLTAGE)

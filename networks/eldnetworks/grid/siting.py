@@ -1,14 +1,14 @@
 """Where each unit stands in a grid, and which generator it takes over."""
 
-from collections import Counter
-from collections.abc import Collection, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from eldmodel.errors import DataError
-from eldnetworks.grid.arrays import Grid, listing
+from eldnetworks.grid.arrays import DcLine, Grid, listing
 from eldnetworks.untyped import Index
 
 BusLabels = Mapping[Index, object]  # each unit's bus, as the user wrote it
@@ -24,11 +24,13 @@ class Setting(NamedTuple):
     """The input of a load flow: a factor on the loads, each generator's MVA, each bus's voltage.
 
     A voltage counts only where the grid has a set-point, and reactive power only where it has none.
+    `solution` is the complex voltages that the flow is expected to find, if they are known.
     """
 
     load_scale: float
     output: np.ndarray
     voltage: np.ndarray
+    solution: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,33 @@ class Siting:
         sharing = np.bincount(self.generator + 1)[self.generator + 1]
         return np.append(self.grid.generators.output.real, 0.0)[self.generator] / sharing
 
+    @property
+    def q_per_mw(self) -> np.ndarray:
+        """The Mvar that each unit of a set power factor gives with each MW, and 0 for the rest."""
+        return np.append(self.grid.generators.q_per_mw, 0.0)[self.generator]
+
+    @property
+    def reactive_limits(self) -> np.ndarray:
+        """The least and the most Mvar of each generator, beside what goes with its units' MW."""
+        generators = self.grid.generators
+        return [generators.q_min, generators.q_max] + generators.q_per_mw * self.kept_output
+
+    @property
+    def dc_lines(self) -> list[DcLine]:
+        """The DC lines that are dispatched, with units for their ends. The rest keep their flow."""
+        unit, lines = {k: u for u, k in enumerate(self.generator.tolist())}, []
+        for line in self.grid.dc_lines:
+            first, second = line.ends
+            if first in unit and second in unit:
+                lines.append(line._replace(ends=(unit[first], unit[second])))
+            elif first in unit or second in unit:
+                raise DataError(f"{line.name} needs a unit for both of its ends, or for neither")
+        return lines
+
+    def tied_reactive(self, outputs: np.ndarray) -> np.ndarray:
+        """Return the Mvar at each bus that goes with the units' `outputs`."""
+        return self.grid.by_bus(self.bus, self.q_per_mw * outputs)
+
     def setting(
         self, load_scale: float, outputs: np.ndarray, voltage: np.ndarray | None = None
     ) -> Setting:
@@ -65,7 +94,9 @@ class Siting:
             return Setting(load_scale, power, grid.buses.v_set)
         # A generator that holds no voltage gives instead the reactive power that goes with it.
         needed = (grid.injections(voltage) + load_scale * grid.buses.load - grid.buses.fixed).imag
-        return Setting(load_scale, power.real + 1j * self._shared(needed), np.abs(voltage))
+        tied = generators.q_per_mw * power.real
+        reactive = tied + self._shared(needed - grid.by_bus(generators.bus, tied))
+        return Setting(load_scale, power.real + 1j * reactive, np.abs(voltage), voltage)
 
     def _shared(self, reactive: np.ndarray) -> np.ndarray:
         """Share each bus's Mvar among its generators, each as far through its range as the rest."""
@@ -106,7 +137,7 @@ def site_units(
             f"buses={first!r} to attach"
         )
     bus = np.array(next(iter(fits)), dtype=np.int64)
-    return Siting(grid, bus, _pair(grid, bus))
+    return Siting(grid, bus, _pair(grid, buses, bus))
 
 
 def _find(grid: Grid, numbering: str, bus: object) -> frozenset[int]:
@@ -121,13 +152,17 @@ def _find(grid: Grid, numbering: str, bus: object) -> frozenset[int]:
 def _faults(
     grid: Grid, buses: BusLabels, places: Mapping[Index, frozenset[int]], offline: Collection[Index]
 ) -> list[str]:
-    generating, faults = set(grid.generators.bus.tolist()), []
+    generators, reserved, faults = grid.generators, _reserved(grid), []
+    generating = set(generators.bus[~generators.reserved].tolist())
     for unit, found in places.items():
         at = f"unit {unit} is at bus {buses[unit]}"
         if not found:
             faults.append(f"{at}, which is unknown in {grid.name}, or out of service")
         elif len(found) > 1:
             faults.append(f"{at}, and {len(found)} buses of {grid.name} have that name")
+        elif unit in reserved:
+            if found != {own := generators.bus[reserved[unit]]}:
+                faults.append(f"{at}, and {grid.name} has it at bus {grid.buses.name[own]}")
         elif unit not in offline and not found <= generating:
             others = listing([grid.buses.name[bus] for bus in sorted(generating)])
             faults.append(
@@ -137,11 +172,18 @@ def _faults(
     return faults
 
 
-def _pair(grid: Grid, unit_bus: np.ndarray) -> np.ndarray:
+def _reserved(grid: Grid) -> dict[Index, int]:
+    return {grid.generators.name[k]: int(k) for k in np.flatnonzero(grid.generators.reserved)}
+
+
+def _pair(grid: Grid, units: Iterable[Index], unit_bus: np.ndarray) -> np.ndarray:
+    at_bus, reserved = defaultdict(list), _reserved(grid)
+    for k in np.flatnonzero(~grid.generators.reserved):
+        at_bus[grid.generators.bus[k]].append(k)
     seen: Counter[int] = Counter()
     paired = []
-    for bus in unit_bus.tolist():
-        here = np.flatnonzero(grid.generators.bus == bus)
-        paired.append(here[min(seen[bus], len(here) - 1)] if here.size else -1)
-        seen[bus] += 1
+    for unit, bus in zip(units, unit_bus.tolist(), strict=True):
+        here = [reserved[unit]] if unit in reserved else at_bus[bus] or [-1]
+        paired.append(here[min(seen[bus], len(here) - 1)])
+        seen[bus] += unit not in reserved
     return np.array(paired, dtype=np.int64)
