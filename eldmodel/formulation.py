@@ -3,6 +3,7 @@
 A component keeps its rule, so the rules are module-level functions: that lets a model be pickled.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from itertools import count, takewhile
 from typing import Any, TypeAlias
@@ -75,6 +76,8 @@ def _fuels_of(m: Model, u: str) -> Iterable[int]:
 def _fuel_cost_bounds(m: Model, u: str, t: int) -> tuple[Any, Any]:
     # Only big-M needs these. No term of any fuel can outgrow its size at the widest output.
     widest = abs(m.p_min[u]) + abs(m.p_max[u])
+    if math.isinf(pyo.value(widest)):
+        return None, None
     size = sum(
         abs(m.fuel_cost_const[u, k])
         + abs(m.fuel_cost_lin[u, k]) * widest
@@ -221,6 +224,8 @@ def _declare_reserve(model: Model, system: System) -> None:
 
 
 def _spinning_reserve(m: Model, t: int) -> Any:
+    if any(math.isinf(m.p_max[u].value) for u in m.online):
+        return pyo.Constraint.Skip
     return sum(m.p_max[u] - m.p[u, t] for u in m.online) >= m.reserve[t]
 
 

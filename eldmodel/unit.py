@@ -28,7 +28,8 @@ class Fuel:
 
     def __post_init__(self) -> None:
         store(self, name=str(self.name))
-        _store_numbers(self, f"fuel {self.name}", ("p_from", "p_to", *COST_FIELDS))
+        _store_numbers(self, f"fuel {self.name}", COST_FIELDS)
+        _store_range(self, f"fuel {self.name}", "p_from", "p_to", is_open=not self.valve_amp)
         if self.p_from > self.p_to:
             raise DataError(f"fuel {self.name}: p_from {self.p_from:g} is above p_to {self.p_to:g}")
 
@@ -44,6 +45,7 @@ class Unit:
 
     The inside of each of the `zones` is forbidden, and its ends are allowed. Ramps, in MW a period,
     apply between periods and from `p_prev`. A unit that is not `online` gives and costs nothing.
+    One at a `bus` may have an infinite limit, as an external grid does.
     """
 
     name: str
@@ -73,7 +75,9 @@ class Unit:
         if not self.name.strip():
             raise DataError("a unit has no name")
         label = f"unit {self.name}"
-        _store_numbers(self, label, ("p_min", "p_max", *COST_FIELDS, *EMISSION_FIELDS))
+        _store_numbers(self, label, (*COST_FIELDS, *EMISSION_FIELDS))
+        plain = not (self.valve_amp or self.em_exp_amp)
+        _store_range(self, label, "p_min", "p_max", is_open=plain and self.bus is not None)
         if self.p_min > self.p_max:
             raise DataError(f"{label}: p_min {self.p_min:g} is above p_max {self.p_max:g}")
         for field, check in (
@@ -156,6 +160,15 @@ class Unit:
                 f"{label}: em_exp_rate·P reaches {exponent:g}, and the limit is {MAX_EXPONENT:g}; "
                 "the rate is for P in MW, not per unit"
             )
+
+
+def _store_range(record: object, label: str, low: str, high: str, is_open: bool) -> None:
+    for name, no_limit in ((low, -math.inf), (high, math.inf)):
+        value = getattr(record, name)
+        if is_open and isinstance(value, float) and value == no_limit:
+            store(record, **{name: no_limit})
+        else:
+            _store_numbers(record, label, (name,))
 
 
 def _store_numbers(record: object, label: str, fields: tuple[str, ...]) -> None:

@@ -41,7 +41,8 @@ class FlowCheck:
         """The input of the load flow."""
         siting, scale = self.layout.siting, self.conditions.load_scale
         if self.layout.flow == "losses":
-            return siting.setting(scale, self.outputs)._replace(voltage=self._set_points)
+            setting = siting.setting(scale, self.outputs)
+            return setting._replace(voltage=self._set_points)
         return siting.setting(scale, self.outputs, self.voltage)
 
     def solved_setting(self) -> Setting:
@@ -95,7 +96,9 @@ class FlowCheck:
         grid = self.layout.grid
         needed = (flows.injection + self.conditions.withdrawal).real
         given = grid.by_bus(self.layout.siting.bus, self.outputs)
-        for slack, surplus in zip(grid.slacks, np.bincount(grid.island, given - needed), strict=True):
+        for slack, surplus in zip(
+            grid.slacks, np.bincount(grid.island, given - needed), strict=True
+        ):
             if not abs(surplus) <= self.tolerance:
                 where = f" in the island of bus {grid.buses.name[slack]}" * (len(grid.slacks) > 1)
                 detail = (

@@ -1,6 +1,7 @@
 """Write a system as a case folder, which loads back as the same system."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -10,10 +11,10 @@ from eldmodel.files.cases.case_folder import SETTINGS_FILE, Settings, settings_t
 from eldmodel.files.sheets.decoding import read_bytes
 from eldmodel.files.sheets.numbers import is_blank
 from eldmodel.files.tables.unit_labels import name_in
-from eldmodel.files.tables.vocabulary import is_summary, word_of
+from eldmodel.files.tables.vocabulary import UNLIMITED, is_summary, word_of
 from eldmodel.files.writing import Verbatim, number_text, write_csv
 from eldmodel.system import System
-from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, Unit
+from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, Fuel, Unit
 
 # A group of columns is written if any unit departs from the default in one of them.
 _GROUPS = (
@@ -49,7 +50,7 @@ def _tables(system: System) -> Iterator[tuple[str, Sequence[Sequence[object]]]]:
     yield "demand", [("period", "demand_mw"), *enumerate(system.demand, 1)]
     fields = ["p_from", "p_to", *COST_FIELDS]
     if rows := [
-        [_name(unit.name), _name(fuel.name), *(getattr(fuel, field) for field in fields)]
+        [_name(unit.name), _name(fuel.name), *(_cell(fuel, field) for field in fields)]
         for unit in system.units
         for fuel in unit.fuels
     ]:
@@ -60,10 +61,12 @@ def _tables(system: System) -> Iterator[tuple[str, Sequence[Sequence[object]]]]:
         yield "loss_b00", [[system.losses.b00]]
 
 
-def _cell(unit: Unit, field: str) -> object:
+def _cell(unit: Unit | Fuel, field: str) -> object:
     value = getattr(unit, field)
     if field == "zones":
         return ";".join("-".join(map(number_text, zone)) for zone in value)
+    if value in (-math.inf, math.inf):
+        return UNLIMITED
     return _name(value) if isinstance(value, str) else value
 
 

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from eldmodel.files.sheets.numbers import tidy
 
+UNLIMITED = "unlimited"  # in the place of a limit, for a unit such as an external grid
 GREEK = {
     "α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "ε": "epsilon", "ζ": "zeta",
     "η": "eta", "θ": "theta", "λ": "lambda", "μ": "mu", "ξ": "xi", "ρ": "rho", "σ": "sigma",

@@ -1,5 +1,6 @@
 """Read the numbers of a table of units, and bring them to MW and $."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -9,7 +10,7 @@ from eldmodel.files.notices import at, shown, tell, warn
 from eldmodel.files.sheets.numbers import is_blank, product
 from eldmodel.files.tables import measures
 from eldmodel.files.tables.table import Column, Table
-from eldmodel.files.tables.vocabulary import subject_of
+from eldmodel.files.tables.vocabulary import UNLIMITED, subject_of
 from eldmodel.files.units.columns import (
     DIMENSION,
     Layout,
@@ -22,6 +23,7 @@ from eldmodel.files.units.letters import Letter, Reading, readings
 from eldmodel.files.units.zones import limits_in
 from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS
 
+_NO_LIMIT = {"p_min": -math.inf, "p_max": math.inf}
 _HOLD_MW = ("equation", "limits")  # columns of text whose numbers depend on the unit of power
 
 
@@ -36,7 +38,10 @@ def lay_out(
         place_by_names(layout, names)
     numeric = {meaning: c for meaning, c in layout.columns.items() if meaning in DIMENSION}
     table = layout.table = table.with_notation([*numeric.values(), *layout.lettered])
-    layout.numbers = {meaning: _values(table, column) for meaning, column in numeric.items()}
+    layout.numbers = {
+        meaning: _values(table, column, unlimited=_NO_LIMIT.get(meaning))
+        for meaning, column in numeric.items()
+    }
     _read_limits(layout)
     if "equation" in layout.columns:
         is_slope = measures.is_slope(layout.columns["equation"].heading)
@@ -54,16 +59,21 @@ def lay_out(
     return layout
 
 
-def _values(table: Table, column: Column, group: str = "") -> Values:
+def _values(
+    table: Table, column: Column, group: str = "", unlimited: float | None = None
+) -> Values:
     with at(table.label):
         factor = measures.multiplier(column.heading)
         factor = measures.multiplier(group) if factor == 1 else factor
     if factor != 1:
         tell(f"{table.label}: multiplied {column.label} by {factor:g}")
-    return [
-        None if is_blank(cell) else product(table.number(row, column), factor)
-        for row, cell in enumerate(column.cells)
-    ]
+
+    def value(row: int, cell: str) -> float | None:
+        if unlimited and cell.lower() == UNLIMITED:
+            return unlimited
+        return None if is_blank(cell) else product(table.number(row, column), factor)
+
+    return [value(row, cell) for row, cell in enumerate(column.cells)]
 
 
 def _read_limits(layout: Layout) -> None:

@@ -131,6 +131,8 @@ def _sample(unit: Unit, curve: Unit | Fuel) -> np.ndarray:
     origin, end = (
         (curve.p_from, curve.p_to) if isinstance(curve, Fuel) else (unit.p_min, unit.p_max)
     )
+    if math.isinf(end - origin):
+        origin, end = np.clip([origin, end], unit.p_min, unit.p_max)
     outputs = np.linspace(origin, end, _SAMPLES if curve.valve_amp else _SAMPLES // 8)
     if curve.valve_amp and 0 < abs(curve.valve_freq) * (end - origin) < math.pi * _SAMPLES:
         outputs = np.union1d(outputs, np.arange(origin, end, math.pi / abs(curve.valve_freq)))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -36,7 +37,7 @@ def dispatch_plates(system: System, dispatches: dict[str, Table]) -> Iterator[Pl
     if not dispatches:
         return
     label, dispatch = next(iter(dispatches.items()))
-    units = len(system.units)
+    units, system = len(system.units), _with_drawable_limits(system, dispatches)
     if system.periods > 1:
         yield "schedule", f"The {label} over the periods.", _draw_schedule(system, dispatch)
     elif units > UNITS_A_SHEET:
@@ -58,6 +59,19 @@ def network_plates(result: ResultRecord) -> Iterator[Plate]:
         when = f" in period {period + 1}, the busiest" if len(result.grid) > 1 else ""
         caption = f"The network{when}. The layout is not geographic."
         yield "network", caption, draw_network(result.grid[period])
+
+
+def _with_drawable_limits(system: System, dispatches: dict[str, Table]) -> System:
+    """Draw a unit that has no limit as far as twice the largest output."""
+    if all(math.isfinite(unit.p_max - unit.p_min) for unit in system.units):
+        return system
+    reach = 2 * max(float(np.abs(table).max()) for table in dispatches.values()) or 1.0
+    units = []
+    for unit in system.units:
+        low = unit.p_min if math.isfinite(unit.p_min) else min(-reach, unit.p_max)
+        high = unit.p_max if math.isfinite(unit.p_max) else max(reach, low)
+        units.append(replace(unit, p_min=low, p_max=high))
+    return system.replace(units=units)
 
 
 def _draw_outputs(system: System, outputs: tuple[float, ...]) -> Figure:

@@ -31,12 +31,16 @@ def declare_ac(block: Block, model: Model, layout: Layout) -> None:
 def _declare_voltages(block: Block, model: Model, layout: Layout) -> None:
     top = HIGHEST_VOLTAGE
     index = block.buses, model.periods
-    block.v_re = pyo.Var(*index, initialize=1.0, bounds=lambda b, i, t: (0 if i in b.slacks else -top, top))
+    block.v_re = pyo.Var(
+        *index, initialize=1.0, bounds=lambda b, i, t: (0 if i in b.slacks else -top, top)
+    )
     block.v_im = pyo.Var(*index, initialize=0.0, bounds=(-top, top))
     block.v_squared = pyo.Expression(
         *index, rule=lambda b, i, t: b.v_re[i, t] ** 2 + b.v_im[i, t] ** 2
     )
-    block.reference = pyo.Constraint(block.slacks, model.periods, rule=lambda b, i, t: b.v_im[i, t] == 0)
+    block.reference = pyo.Constraint(
+        block.slacks, model.periods, rule=lambda b, i, t: b.v_im[i, t] == 0
+    )
     block.ceiling = pyo.Constraint(*index, rule=lambda b, i, t: b.v_squared[i, t] <= top**2)
 
 

@@ -53,7 +53,7 @@ class MatpowerSource(Source):
         return units + self._terminal_units()
 
     def serving(self, flow: str, units: Collection[Index]) -> Source:
-        """Refuse what the file says of reactive power, where that matters and cannot be honoured."""
+        """Refuse what the file says of reactive power, where `flow` cannot honour it."""
         gen, costs = self._tables["gen"], self._tables.get("gencost", np.empty((0, 4)))
         own = {str(row + 1) for row in self._gen_rows} <= set(units)
         if flow != "dc" and own and np.nan_to_num(costs[len(gen) :, 4:]).any():
@@ -98,7 +98,9 @@ class MatpowerSource(Source):
     def _check_numbers(self) -> None:
         name, tables = self.name, self._tables | {"dcline": self._dc_lines}
         for field in ("baseMVA", "bus", "gen", "branch", "dcline"):
-            for row, column in np.argwhere(np.abs(tables[field][:, : 17 if field == "dcline" else 13]) > 1e12):
+            for row, column in np.argwhere(
+                np.abs(tables[field][:, : 17 if field == "dcline" else 13]) > 1e12
+            ):
                 if column not in _MAY_BE_INFINITE.get(field, ()):
                     raise DataError(
                         f"{name}: row {row + 1}, column {column + 1} of mpc.{field} is too large"
@@ -160,7 +162,7 @@ class MatpowerSource(Source):
         if len(stranded := bus[~supplied & bus[:, [col.PD, col.QD]].any(axis=1), col.BUS_I]):
             raise DataError(
                 f"{self.name} has an island with load and no generator, at bus "
-                f"{listing([f'{number:.0f}' for number in stranded])}; connect it, or give it type 4"
+                f"{listing([f'{number:.0f}' for number in stranded])}; join it, or give it type 4"
             )
         return bus[supplied]
 

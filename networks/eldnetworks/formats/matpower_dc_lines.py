@@ -32,7 +32,7 @@ def write_terminals(lines: np.ndarray, rows: np.ndarray, gen: np.ndarray) -> Non
 
 
 def mirrored(model: float, numbers: np.ndarray) -> np.ndarray:
-    """Return the numbers of a cost on a line's flow, as those of a cost on its first end's output."""
+    """Turn the numbers of a cost on a line's flow into those for its first end's output."""
     if model == _PIECEWISE:
         return (numbers.reshape(-1, 2)[::-1] * [-1, 1]).ravel()
     return numbers * (-1) ** np.arange(len(numbers))[::-1]

@@ -1,4 +1,4 @@
-"""The elements of a pandapower net that a unit can stand for, as its optimal power flow reads them."""
+"""What a unit can stand for in a pandapower net, as its optimal power flow reads it."""
 
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple

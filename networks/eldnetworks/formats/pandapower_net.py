@@ -46,7 +46,7 @@ class PandapowerSource(Source):
     `flexible` names the controllable loads and storage that are dispatched. By default all are.
     """
 
-    rating_caveat = "Its rating is in MVA at the nominal voltage, where runopp limits the current."
+    rating_caveat = "That is in MVA at the nominal voltage, where runopp limits the current."
 
     def __init__(
         self, name: str, net: Net, flow: str = "dc", flexible: frozenset[str] | None = None

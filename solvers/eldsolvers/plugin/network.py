@@ -1,7 +1,7 @@
 """Send a problem to the solver of its flow model, and confirm what comes back."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from pyomo.core.expr import identify_variables
 
 from eldmodel.errors import UnsupportedModelError
 from eldmodel.feasibility import TOLERANCE
+from eldmodel.network import GridState
 from eldnetworks.checking import FlowCheck
 from eldsolvers.exact.ac import solve_ac
 from eldsolvers.exact.dc.lazy_rows import solve_dc
@@ -20,6 +21,7 @@ from eldsolvers.method.control import Control
 from eldsolvers.method.interface import GridOutcome, Method, Outcome, SolverError
 from eldsolvers.problem.arrays import Component, Problem
 from eldsolvers.problem.network import GridProblem
+from eldsolvers.problem.open_outputs import with_closed_ranges
 from eldsolvers.reading.network import ELSEWHERE
 
 
@@ -34,6 +36,8 @@ def run_on_network(
         return method.run(derived, options, own)
 
     limits = None
+    if network.nonlinear:
+        problem = with_closed_ranges(problem, method.certifies)
     if network.flow == "dc":
         limits = LineLimits(problem)
         outcome = solve_dc(method, solve, limits, control)
@@ -45,11 +49,14 @@ def run_on_network(
         outcome = GridOutcome.of(solve_ac(problem, control))
     if outcome.x is None:
         return outcome
+    states = _confirmed(method, problem, outcome, limits)
+    values = _ac_values if network.nonlinear else _dc_values
     return replace(
         outcome,
-        grid=_confirmed(method, problem, outcome, limits),
-        values=_block_values(network, outcome.voltages),
+        grid=states,
+        values=tuple(values(problem, outcome)),
         prices=outcome.prices or _demand_prices(network, outcome),
+        message=f"{outcome.message} {_caveat(network, states)}".strip(),
     )
 
 
@@ -90,7 +97,7 @@ def _lack_of_capacity(problem: Problem, network: GridProblem) -> str:
 
 def _confirmed(
     method: Method, problem: Problem, outcome: GridOutcome, limits: LineLimits | None
-) -> tuple[Any, ...]:
+) -> tuple[GridState, ...]:
     assert outcome.x is not None
     network, states = problem.grid, []
     for t, outputs in enumerate(network.dispatch(problem, outcome.x)):
@@ -113,24 +120,41 @@ def _confirmed(
     return tuple(states)
 
 
-def _block_values(network: GridProblem, voltages: np.ndarray | None) -> tuple[Any, ...]:
-    if voltages is None:
-        return ()
-    block, values = network.block, []
-    for t, period, voltage in zip(block.model().periods, network.periods, voltages, strict=True):
-        q = (network.grid.injections(voltage) + period.withdrawal).imag
+def _caveat(network: GridProblem, states: tuple[GridState, ...]) -> str:
+    caveat = network.layout.source.rating_caveat if network.flow == "ac" else ""
+    binding = [line.name for state in states for line in state.lines if line.binding]
+    return f"The rating of {binding[0]} binds. {caveat}" if binding and caveat else ""
+
+
+def _dc_values(problem: Problem, outcome: GridOutcome) -> Iterator[tuple[Component, float]]:
+    assert outcome.x is not None
+    network, block = problem.grid, problem.grid.block
+    for t, power in zip(block.model().periods, network.injections(problem, outcome.x), strict=True):
+        degrees = np.degrees(network.layout.dc.angles(power)).tolist()
+        yield from zip((block.angle[bus, t] for bus in block.buses), degrees, strict=True)
+
+
+def _ac_values(problem: Problem, outcome: GridOutcome) -> Iterator[tuple[Component, float]]:
+    assert outcome.x is not None
+    assert outcome.voltages is not None
+    network, block = problem.grid, problem.grid.block
+    rows = network.periods, outcome.voltages, network.dispatch(problem, outcome.x)
+    for t, period, voltage, p in zip(block.model().periods, *rows, strict=True):
+        tied = network.layout.siting.tied_reactive(p) * (network.flow == "ac")
+        q = (network.grid.injections(voltage) + period.withdrawal).imag - tied
         q = np.clip(q, period.q_min, period.q_max).tolist()
         for bus, v, mvar in zip(block.buses, voltage.tolist(), q, strict=True):
-            values += [(block.v_re[bus, t], v.real), (block.v_im[bus, t], v.imag)]
+            yield from ((block.v_re[bus, t], v.real), (block.v_im[bus, t], v.imag))
             if bus in block.generating and not block.q[bus, t].fixed:
-                values.append((block.q[bus, t], mvar))
-    return tuple(values)
+                yield block.q[bus, t], mvar
 
 
 def _demand_prices(network: GridProblem, outcome: GridOutcome) -> tuple[float, ...] | None:
     """More demand scales every load, so its price is the mean of the buses' prices by load."""
     if outcome.bus_prices is None:
         return None
-    share = network.grid.buses.load / network.grid.total_load
+    if not network.grid.total_load:
+        return tuple(outcome.bus_prices[:, network.grid.slacks[0]].tolist())
+    share = network.grid.load_shares
     reactive = 0.0 if outcome.reactive_prices is None else outcome.reactive_prices @ share.imag
     return tuple((outcome.bus_prices @ share.real + reactive).tolist())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -35,7 +35,8 @@ class GridProblem:
     """The network of a `Problem`.
 
     `claimed` has the id of each constraint and variable that this stands for. `outputs` has each
-    period's Pyomo variables, in the order of `unit_bus`.
+    period's Pyomo variables, in the order of `unit_bus`. Under the DC flow, `in_outputs` gives a
+    flow or an angle of the block as a sum over the outputs, and None for anything else.
     """
 
     block: Component
@@ -43,6 +44,7 @@ class GridProblem:
     periods: tuple[Conditions, ...]
     outputs: tuple[tuple[Component, ...], ...]
     claimed: set[int]
+    in_outputs: Callable[[Component], Component | None] | None = None
 
     @property
     def flow(self) -> str:
@@ -82,6 +84,11 @@ class GridProblem:
             outputs[t, unit] = self.outputs[t][unit].value
         return outputs
 
+    def injections(self, problem: Columns, x: np.ndarray) -> np.ndarray:
+        """Return the MW that enter the network at each bus in each period, at the point `x`."""
+        given = [self.grid.by_bus(self.unit_bus, p) for p in self.dispatch(problem, x)]
+        return np.array(given) - [period.withdrawal.real for period in self.periods]
+
     def load_flow(self, problem: Columns) -> LoadFlow:
         """Return the compiled load flow, based at a dispatch where it converges."""
         from eldnetworks.flows.loadflow_setup import prepare_flow
@@ -97,3 +104,12 @@ class GridProblem:
         """Return the network of some of the periods."""
         periods = tuple(self.periods[t] for t in numbers)
         return replace(self, periods=periods, outputs=tuple(self.outputs[t] for t in numbers))
+
+
+def remainders(total: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+    """Return each period's `total` less the others' `outputs`, which may be infinite one way."""
+    finite = np.where(np.isinf(outputs), 0.0, outputs)
+    endless = np.where(np.isinf(outputs), np.sign(outputs), 0.0)
+    others = endless.sum(axis=1, keepdims=True) - endless
+    rest = total[:, None] - (finite.sum(axis=1, keepdims=True) - finite)
+    return np.where(others == 0, rest, np.copysign(np.inf, -others))

@@ -55,7 +55,7 @@ def members_in_order(sos: Component) -> list[Any]:
 
 def draft_of(model: Component, network: GridProblem | None) -> Draft:
     """Read the model, less the constraints that `network` stands for. The draft minimises."""
-    gatherer = _Gatherer(network.claimed if network else set())
+    gatherer = _Gatherer(network)
     reader = gatherer.reader
     outputs = [p for period in network.outputs for p in period if not p.fixed] if network else []
     kept = {reader.number(p) for p in outputs}
@@ -86,9 +86,9 @@ def draft_of(model: Component, network: GridProblem | None) -> Draft:
 
 
 class _Gatherer:
-    def __init__(self, claimed: set[int]) -> None:
-        self.claimed = claimed
-        self.reader = ExpressionReader()
+    def __init__(self, network: GridProblem | None) -> None:
+        self.claimed = network.claimed if network else set()
+        self.reader = ExpressionReader(network.in_outputs if network else None)
         self.rows: list[Row] = []
         self.choices: list[Choice] = []
         self.decided: list[tuple[Component, float]] = []

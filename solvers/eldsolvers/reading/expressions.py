@@ -24,9 +24,13 @@ class UnreadableTermError(Exception):
 
 
 class ExpressionReader:
-    """Reads expressions, and numbers the free variables in the order that it meets them."""
+    """Reads expressions, and numbers the free variables in the order that it meets them.
 
-    def __init__(self) -> None:
+    `meaning` may give an expression to read in the place of a variable or a named expression.
+    """
+
+    def __init__(self, meaning: Callable[[Node], Node | None] | None = None) -> None:
+        self._meaning = meaning
         self.variables: list[Component] = []
         self.auxiliaries: list[Auxiliary] = []
         self._numbers: dict[int, int] = {}
@@ -60,9 +64,9 @@ class ExpressionReader:
         if _is_data(node):
             return self._add_data
         if node.is_variable_type():
-            return self._add_variable
+            return self._or_its_meaning(self._add_variable)
         if node.is_named_expression_type():
-            return lambda named, scale, form: self._add(named.expr, scale, form)
+            return self._or_its_meaning(lambda named, *rest: self._add(named.expr, *rest))
         for kind, handler in (
             (nodes.SumExpression, self._add_sum),
             (nodes.ProductExpression, self._add_product),
@@ -75,6 +79,20 @@ class ExpressionReader:
             if isinstance(node, kind):
                 return handler
         return self._add_other
+
+    def _or_its_meaning(
+        self, handler: Callable[[Node, float, Form], None]
+    ) -> Callable[[Node, float, Form], None]:
+        if (meaning := self._meaning) is None:
+            return handler
+
+        def add(node: Node, scale: float, form: Form) -> None:
+            if (meant := meaning(node)) is None:
+                handler(node, scale, form)
+            else:
+                self._add(meant, scale, form)
+
+        return add
 
     def _add_data(self, node: Node, scale: float, form: Form) -> None:
         form.add_const(scale * _data(node))
@@ -142,7 +160,8 @@ class ExpressionReader:
             return
         # The term counts for nothing, yet the model cannot be evaluated unless these have values.
         for variable in identify_variables(node, include_fixed=False):
-            self.number(variable)
+            if self._meaning is None or self._meaning(variable) is None:
+                self.number(variable)
 
     def _add_quotient(self, node: Node, scale: float, form: Form) -> None:
         divisor = self.read(node.args[1])

@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from eldmodel.errors import UnsupportedModelError
 from eldnetworks.block.attaching import unit_buses
+from eldnetworks.block.dc import linear
 from eldnetworks.block.limits import block_conditions, in_force
-from eldnetworks.grid.conditions import HIGHEST_VOLTAGE
+from eldnetworks.grid.conditions import HIGHEST_VOLTAGE, Conditions
 from eldsolvers.problem.arrays import Component
 from eldsolvers.problem.network import GridProblem
 
 _LIMITS = ("line_limit", "angle_limit", "voltage_limit", "outage_limit")
+_INSTEAD = {
+    "dc": "a constraint",
+    "losses": "network.v_set, or flow='ac'",
+    "ac": "network.v_min and network.v_max",
+}
 ELSEWHERE = "A general solver such as SCIP takes eldmodel.reformulate(model)."
 
 
@@ -21,11 +29,31 @@ def read_block(block: Component) -> GridProblem:
     """Return the arrays of `block`."""
     model, layout = block.parent_block(), block.layout
     _refuse_changed_model(block, model)
-    claimed = _claim_constraints(block)
-    if layout.flow != "dc":
-        claimed |= _claim_variables(block)
+    claimed, periods = _claim_constraints(block) | _claim_variables(block), block_conditions(block)
     outputs = tuple(tuple(model.p[u, t] for u in layout.units) for t in model.periods)
-    return GridProblem(block, layout, block_conditions(block), outputs, claimed)
+    by_period = dict(zip(model.periods, zip(periods, outputs, strict=True), strict=True))
+    in_outputs = partial(_in_outputs, block, by_period) if layout.flow == "dc" else None
+    return GridProblem(block, layout, periods, outputs, claimed, in_outputs)
+
+
+def _in_outputs(
+    block: Component, by_period: dict[Any, tuple[Conditions, tuple[Any, ...]]], part: Component
+) -> Component | None:
+    """The solvers know only the outputs, which settle every flow and angle."""
+    kind = part.parent_component() if hasattr(part, "parent_component") else None
+    if kind is not block.flow and kind is not block.angle:
+        return None
+    name, t = part.index()
+    dc, unit_bus, (period, outputs) = block.layout.dc, block.layout.siting.bus, by_period[t]
+    if kind is block.flow:
+        k = block.lines.ord(name) - 1
+        factors, idle = dc.ptdf(np.array([k]), unit_bus)[0], dc.flows(-period.withdrawal.real)[k]
+    else:
+        k = block.buses.ord(name) - 1
+        factors = np.degrees(dc.angle_factors(k)[unit_bus])
+        idle = np.degrees(dc.angles(-period.withdrawal.real)[k])
+    terms = zip(factors.tolist(), outputs, strict=True)
+    return linear((term for term in terms if term[0]), float(idle))
 
 
 def _refuse_changed_model(block: Component, model: Component) -> None:
@@ -45,7 +73,7 @@ def _refuse_changed_model(block: Component, model: Component) -> None:
 
 
 def _claim_constraints(block: Component) -> set[int]:
-    """The DC balance is an ordinary linear row, so it is left to the reader of those."""
+    """The total balance and the DC lines are ordinary linear rows, and left to their reader."""
     claimed = set()
     for name, declared in block.declared.items():
         component = block.component(name)
@@ -63,23 +91,25 @@ def _claim_constraints(block: Component) -> set[int]:
                     f"{component[index].name} was replaced. Change the network's Params instead, "
                     f"or deactivate a limit and add your own. {ELSEWHERE}"
                 )
-            if name != "balance":
+            if name not in ("balance", "dc_line"):
                 claimed.add(id(component[index]))
     return claimed
 
 
 def _claim_variables(block: Component) -> set[int]:
-    grid, top = block.layout.grid, HIGHEST_VOLTAGE
-    slack, is_ac = grid.buses.name[grid.slack], block.layout.flow == "ac"
+    flow, top, slacks = block.layout.flow, HIGHEST_VOLTAGE, set(block.slacks)
     expected: list[tuple[Any, Any]] = []
-    expected += [(var, (0 if i == slack else -top, top)) for (i, _), var in block.v_re.items()]
-    expected += [(var, (-top, top)) for var in block.v_im.values()]
-    expected += [(var, None if is_ac else (None, None)) for var in block.q.values()]
+    if flow == "dc":
+        free = None, None
+        expected += [(var, (0, 0) if i in slacks else free) for (i, _), var in block.angle.items()]
+    else:
+        expected += [(v, (0 if i in slacks else -top, top)) for (i, _), v in block.v_re.items()]
+        expected += [(var, (-top, top)) for var in block.v_im.values()]
+        expected += [(var, None if flow == "ac" else (None, None)) for var in block.q.values()]
     for var, bounds in expected:
         if not var.is_continuous() or (bounds and (var.fixed or var.bounds != bounds)):
-            instead = "network.v_min and network.v_max" if is_ac else "network.v_set, or flow='ac'"
             raise UnsupportedModelError(
                 f"{var.name} is fixed or has a new domain, which eldmodel's solvers cannot honour; "
-                f"use {instead}. {ELSEWHERE}"
+                f"use {_INSTEAD[flow]}. {ELSEWHERE}"
             )
     return {id(var) for var, _ in expected}

@@ -19,21 +19,25 @@ class Equations:
 
     def __init__(self, problem: Problem) -> None:
         network = problem.grid
-        self._problem, self._dc = problem, DcGrid(network.grid, "pglib")
+        self._problem, self._dc = problem, DcGrid(network.grid, "admittance")
         self.periods: tuple[Conditions, ...] = network.periods
         self.base = network.grid.base_mva
         self.products = products = Products(network.grid)
         columns = network.columns(problem)
         fixed = network.dispatch(problem, np.zeros(len(problem.integer)))
-        given = [network.grid.by_bus(network.unit_bus, outputs) for outputs in fixed]
+        siting = network.layout.siting
+        given = [siting.grid.by_bus(siting.bus, p) + 1j * siting.tied_reactive(p) for p in fixed]
         matrices, lowers, uppers = zip(*map(self._rows, self.periods, given), strict=True)
         self.by_w = sparse.block_diag(matrices, format="csr")
         self.lower, self.upper = np.concatenate(lowers), np.concatenate(uppers)
         first = np.cumsum([0, *map(len, lowers[:-1])])
         self.active = first[:, None] + np.arange(products.buses)
-        place = self.active[:, network.unit_bus][columns >= 0], columns[columns >= 0]
-        shape = len(self.lower), len(problem.integer)
-        self.by_x = sparse.csr_array((np.full(len(place[0]), -1 / self.base), place), shape)
+        period, unit = np.nonzero(columns >= 0)
+        row, column = self.active[period, siting.bus[unit]], columns[period, unit]
+        place = np.append(row, row + products.buses), np.tile(column, 2)
+        slopes = np.append(np.ones(len(unit)), siting.q_per_mw[unit]) / -self.base
+        self.by_x = sparse.csr_array((slopes, place), (len(self.lower), len(problem.integer)))
+        self.by_x.eliminate_zeros()
         rating = np.concatenate([period.rating.ravel() for period in self.periods]) / self.base
         flows = sparse.block_diag([products.flows()] * len(self.periods), format="csr")
         self.flows, self.rating = flows[np.isfinite(rating)], rating[np.isfinite(rating)]
@@ -75,8 +79,9 @@ class Equations:
         self, period: Conditions, given: np.ndarray
     ) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
         injections = self.products.injections()
-        active = (given - period.withdrawal.real) / self.base
-        least, most = ([period.q_min, period.q_max] - period.withdrawal.imag) / self.base
+        rest = (given - period.withdrawal) / self.base
+        active, (least, most) = rest.real, np.array([period.q_min, period.q_max]) / self.base
+        least, most = least + rest.imag, most + rest.imag
         # With W = |W|·exp(jθ), Im(W·exp(−j·limit)) has the sign of θ − limit.
         lines, limits = self.products.grid.branches, np.array([period.angle_min, period.angle_max])
         side, line = np.nonzero(np.isfinite(limits))

@@ -85,7 +85,7 @@ class _Model:
         self.by_w = sparse.vstack([equations.by_w, picked], format="csr")
         by_x = sparse.vstack([equations.by_x, sparse.csr_array((len(self.squares), len(x)))])
         self.by_x = by_x.tocsr()
-        reference = count + (2 * steps[:, 0] + 1) * buses + equations.products.grid.slack
+        reference = count + ((2 * steps + 1) * buses + equations.products.grid.slacks).ravel()
         self.plain = sparse.eye_array(self.size, format="csr")[np.append(reference, place[1])]
         # A row that no move changes has no interior. It is checked at the end.
         self.own = np.flatnonzero(abs(self._own_jacobian(x + 0.5) @ self.to_x).sum(axis=1) > 0)
@@ -109,7 +109,8 @@ class _Model:
         x = self.x + self.to_x @ z
         x = into_domain(self.problem.curves, self.problem.integer, x)
         voltages = self._voltages(z)
-        slack = voltages[:, [equations.products.grid.slack]]
+        grid = equations.products.grid
+        slack = voltages[:, grid.slacks[grid.island]]
         duals = -self.money * y[: len(equations.lower)]
         reduced = self.money * self._weights(equations.products_at(voltages), y)
         return Operation(x, voltages * np.sign(slack.real), duals, reduced)
@@ -127,7 +128,7 @@ class _Model:
             [equations.lower, equations.upper],
             equations.w_limits[:, self.squares],
             [np.full(ratings, -np.inf), equations.rating / 2],
-            np.zeros((2, len(equations.periods))),
+            np.zeros((2, len(equations.periods) * len(equations.products.grid.slacks))),
             np.array([moves.low, moves.high]) / equations.base,
             np.array(self.problem.row_limits)[:, self.own] / equations.base,
         ]

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.expression import ExpressionData
 from pyomo.core.expr import replace_expressions
-from pyomo.core.expr.visitor import identify_components
+from pyomo.core.expr.visitor import identify_components, identify_variables
 from pyomo.repn import generate_standard_repn
 
 from eldsolvers.exact.analysis.duals import row_duals
@@ -25,14 +25,14 @@ def priced(imposed: Problem, outcome: Outcome, limits: LineLimits, keys: np.ndar
     if duals is None:
         return GridOutcome.of(outcome)
     added = len(problem.rows.lower) + np.arange(len(keys))
-    worth, duals = limits.flow_values(keys, duals[added]), np.delete(duals, added)
+    of_limits, duals = duals[added], np.delete(duals, added)
     outcome = replace(outcome, duals=duals)
     dual_of = dict(zip(map(id, problem.constraints), duals.tolist(), strict=True))
     energy = [dual_of.get(id(row)) for row in network.block.balance.values()]
     # A period with at most one free unit has no balance row, and so no price.
     if None in energy or (own := _own_flow_values(limits, dual_of)) is None:
         return GridOutcome.of(outcome)
-    congestion = np.array([limits.layout.dc.bus_values(row) for row in worth + own])
+    congestion = limits.bus_values(keys, of_limits, own)
     return GridOutcome.of(outcome, bus_prices=np.array(energy)[:, None] + congestion)
 
 
@@ -51,7 +51,8 @@ def _own_flow_values(limits: LineLimits, dual_of: dict[int, float]) -> np.ndarra
         for probe in probes.values():
             probe.construct()
         form = generate_standard_repn(replace_expressions(component.body, probes), quadratic=False)
-        if not form.is_linear():
+        on_angles = any(each.parent_component() is block.angle for each in form.linear_vars)
+        if on_angles or not form.is_linear():
             return None
         slopes = dict(zip(map(id, form.linear_vars), form.linear_coefs, strict=True))
         for flow in flows:
@@ -62,12 +63,14 @@ def _own_flow_values(limits: LineLimits, dual_of: dict[int, float]) -> np.ndarra
 
 
 def _users_of_flows(limits: LineLimits) -> Iterator[tuple[Any, list[Any]]]:
-    """Yield each with the parts of its flows that the loads set."""
-    network = limits.network
-    idle = network.block.idle_flow
+    """Yield each constraint or objective that depends on an angle, with the flows that it names."""
+    network, block = limits.network, limits.network.block
     kinds = pyo.Constraint, pyo.Objective
-    for component in network.block.model().component_data_objects(kinds, active=True):
-        if id(component) not in network.claimed:
+    for component in block.model().component_data_objects(kinds, active=True):
+        if id(component) in network.claimed:
+            continue
+        if any(
+            each.parent_component() is block.angle for each in identify_variables(component.expr)
+        ):
             named = identify_components(component.expr, [ExpressionData])
-            if flows := [each for each in named if each.parent_component() is idle]:
-                yield component, flows
+            yield component, [each for each in named if each.parent_component() is block.flow]

@@ -15,10 +15,12 @@ from eldsolvers.method.interface import GridOutcome, Method, Outcome, Solve, sol
 from eldsolvers.problem.arrays import Problem
 from eldsolvers.problem.convexity import first_nonconvex
 
-# A search that is dear to repeat takes this many outage rows at once, sooner than as violated.
+# A search that is dear to repeat takes this many rows at once, sooner than as violated.
 _FEW_ROWS = 1_000
 _MOST_ENTRIES = 10_000_000
-# With more, it first finds the rows that matter by rough solves, each in a share of the time.
+# A grid whose rows have no more than this many entries is too small to gain by a second solve.
+_FEW_ENTRIES = 50_000
+# With more rows, a dear search first finds those that matter by rough solves, in shares of the time.
 _ROUGH_GAP, _ROUGH_SHARE = 1e-2, 0.2
 
 
@@ -31,12 +33,8 @@ class _Round(NamedTuple):
 
 
 def solve_dc(method: Method, solve: Solve, limits: LineLimits, control: Control) -> GridOutcome:
-    """Solve with the limits that can bind, adding those after an outage as they are violated."""
-    problem, keys, rough = limits.problem, limits.intact(), False
-    if limits.secure and not (method.certifies and first_nonconvex(problem) is None):
-        outages = _first_outages(method, limits)
-        rough = outages is None
-        keys = keys if outages is None else np.concatenate([keys, outages])
+    """Solve with some of the limits, and add the others as they are violated."""
+    problem, (keys, rough) = limits.problem, _first_rows(method, limits)
     if rough and len(limits.network.periods) > 1:
         control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
     bound, least, best = -math.inf, math.inf, None
@@ -46,22 +44,24 @@ def solve_dc(method: Method, solve: Solve, limits: LineLimits, control: Control)
         imposed = limits.imposed(keys)
         outcome = solve_or_check(solve, imposed, _rough(control) if rough else control)
         bound, x = max(bound, outcome.bound), outcome.x
-        broken = limits.broken_outages(x) if limits.secure and x is not None else keys[:0]
+        broken = keys[:0] if x is None else limits.broken(x)
         if x is not None and not len(broken) and problem.objective(x) < least:
             least, best = problem.objective(x), _Round(imposed, outcome, keys)
-        # The cost of an insecure point is no incumbent, though its bound stands.
+        # The cost of a point that breaks a limit is no incumbent, though its bound stands.
         control.objective = least
         control.report(bound=bound)
         if control.expired() or bound == math.inf or control.proves(least, bound):
             break
-        if len(more := np.unique(np.concatenate([keys, broken]), axis=0)) > len(keys):
+        if len(more := np.unique(np.concatenate([keys, broken[:_FEW_ROWS]]), axis=0)) > len(keys):
             keys = more
         elif rough:
             rough = False
         else:
             break
     if best is None:
-        reason = outcome.message if x is None else "No secure dispatch was found in time."
+        reason = (
+            outcome.message if x is None else "No dispatch within the limits was found in time."
+        )
         clock = control.overtime(max(control.remaining(), SECONDS_FOR_A_FIRST_POINT / 4))
         reason = reason or explain_infeasibility(imposed, clock, bound == math.inf)
         return GridOutcome.of(outcome, x=None, bound=bound, message=reason)
@@ -69,6 +69,23 @@ def solve_dc(method: Method, solve: Solve, limits: LineLimits, control: Control)
     if not method.certifies:
         return GridOutcome.of(outcome)
     return priced(best.imposed, outcome, limits, best.keys)
+
+
+def _first_rows(method: Method, limits: LineLimits) -> tuple[np.ndarray, bool]:
+    """Return the limits to start with, and whether rough solves should look for more."""
+    is_cheap = method.certifies and first_nonconvex(limits.problem) is None
+    intact, islands = limits.intact(), limits.islands()
+    # Without its limits, a trade between two unlimited units would have no end.
+    may_wait = limits.is_bounded and len(intact) * len(limits.layout.units) > _FEW_ENTRIES
+    if is_cheap and may_wait:
+        return islands, False
+    intact = limits.can_bind(intact)
+    if method.certifies and may_wait and len(intact) > _FEW_ROWS:
+        return islands, True
+    outages = _first_outages(method, limits) if limits.secure and not is_cheap else intact[:0]
+    if outages is None:
+        return np.concatenate([islands, intact]), True
+    return np.concatenate([islands, intact, outages]), False
 
 
 def _rough(control: Control) -> Control:

@@ -1,4 +1,4 @@
-"""The limits of the DC flow as rows on the outputs."""
+"""The limits of the DC flow as rows on the outputs, each worked out only when it is needed."""
 
 from typing import Any, NamedTuple
 
@@ -8,9 +8,12 @@ from eldmodel.feasibility import TOLERANCE
 from eldnetworks.block.limits import OutageRatings
 from eldsolvers.problem.arrays import FEASIBILITY, Problem
 from eldsolvers.problem.derived import Named, with_rows
+from eldsolvers.problem.network import remainders
 from eldsolvers.problem.rows import rows_from
 
-INTACT = -1
+INTACT, ISLAND = -1, -2
+# So many factors are held at a time, while limits are sifted.
+_BATCH = 1_000_000
 
 
 class Dense(NamedTuple):
@@ -22,16 +25,23 @@ class Dense(NamedTuple):
 
 
 class LineLimits:
-    """Each limit is known by a key: its period, its line, and the line that is lost or `INTACT`."""
+    """Each limit is known by a key: its period, its line, and the line that is lost or `INTACT`.
+
+    The balance of each island but the first has its period, its number and `ISLAND`.
+    """
 
     def __init__(self, problem: Problem) -> None:
         network = problem.grid
         self.problem, self.network, self.layout = problem, network, network.layout
         dc, periods = self.layout.dc, network.periods
         self._columns = network.columns(problem)
-        self._lower = network.dispatch(problem, problem.lower)
-        self._upper = network.dispatch(problem, problem.upper)
         self._supply = np.array(network.demand) + dc.shunt_load.sum()
+        lower, upper = (network.dispatch(problem, end) for end in (problem.lower, problem.upper))
+        self._lower = np.where(np.isinf(lower), remainders(self._supply, upper), lower)
+        self._upper = np.where(np.isinf(upper), remainders(self._supply, lower), upper)
+        self.is_bounded = bool(np.isfinite(self._upper - self._lower).all())
+        taken = [period.withdrawal.real + dc.shunt_load for period in periods]
+        self._island_load = np.array([np.bincount(network.grid.island, row) for row in taken])
         self._idle = np.array([dc.flows(-period.withdrawal.real) for period in periods])
         self._rating = np.array([period.rating[0] for period in periods])
         angles = np.array([[period.angle_min, period.angle_max] for period in periods])
@@ -43,16 +53,22 @@ class LineLimits:
         self._labels = list(network.block.parent_block().periods)
         self.outage_ratings = OutageRatings(network.block)
 
+    def islands(self) -> np.ndarray:
+        """Return the keys of the islands' balances."""
+        pairs = np.argwhere(np.isfinite(self._island_load))
+        return np.insert(pairs[pairs[:, 1] > 0], 2, ISLAND, axis=1)
+
     def intact(self) -> np.ndarray:
-        """Return the keys of the limits on the whole grid that some dispatch could break."""
+        """Return the keys of all limits on the whole grid."""
         limited = np.argwhere(np.isfinite(self._least) | np.isfinite(self._most))
-        return self.can_bind(np.column_stack([limited, np.full(len(limited), INTACT)]))
+        return np.insert(limited, 2, INTACT, axis=1)
 
     def outages(self, most: int) -> np.ndarray | None:
-        """Return the same for the limits after an outage, or None if over `most` need a look."""
+        """Return those after an outage that can bind, or None if over `most` need a look."""
         lodf, lines, keys = self.layout.dc.lodf, np.arange(self._rating.shape[1]), []
+        ptdf = self.layout.dc.ptdf(lines, self.network.unit_bus)
         for t, idle in enumerate(self._idle):
-            least, greatest = self._extremes(self.layout.ptdf, np.full(len(lines), t))
+            least, greatest = self._extremes(ptdf, np.full(len(lines), t))
             middle, half = idle + (least + greatest) / 2, (greatest - least) / 2
             largest = abs(middle[:, None] + lodf * middle) + half[:, None] + abs(lodf) * half
             rating = self.outage_ratings.of(t)
@@ -62,20 +78,30 @@ class LineLimits:
                 return None
         return self.can_bind(np.concatenate(keys))
 
-    def broken_outages(self, x: np.ndarray) -> np.ndarray:
-        """Return the key of each line's worst outage at `x`, where that overloads it."""
-        keys = []
-        flows = self._idle + self.network.dispatch(self.problem, x) @ self.layout.ptdf.T
-        for t, flow in enumerate(flows):
-            pairs = self.layout.dc.worst_outages(flow, self.outage_ratings.of(t), 2 * FEASIBILITY)
+    def broken(self, x: np.ndarray) -> np.ndarray:
+        """Return the keys of the limits that `x` breaks, the worst first.
+
+        Of the limits after an outage, only each line's worst is among them.
+        """
+        dc = self.layout.dc
+        flows = np.array([dc.flows(row) for row in self.network.injections(self.problem, x)])
+        excess = np.maximum(flows - self._most, self._least - flows)
+        pairs = np.argwhere(excess > 2 * FEASIBILITY)
+        shares = excess[*pairs.T] / (1 + abs(flows[*pairs.T]))
+        keys = [np.insert(pairs[np.argsort(-shares)], 2, INTACT, axis=1)]
+        for t, flow in enumerate(flows if self.secure else ()):
+            pairs = dc.worst_outages(flow, self.outage_ratings.of(t), 2 * FEASIBILITY)
             keys.append(np.insert(pairs, 0, t, axis=1))
         return np.concatenate(keys)
 
     def can_bind(self, keys: np.ndarray) -> np.ndarray:
         """Return the keys of those limits that some balanced dispatch breaks."""
-        factors, lower, upper = self._dense(keys)
-        least, greatest = self._extremes(factors, keys[:, 0])
-        return keys[~((least >= lower - FEASIBILITY) & (greatest <= upper + FEASIBILITY))]
+        kept = []
+        for part in np.array_split(keys, 1 + len(keys) * len(self.layout.units) // _BATCH):
+            factors, lower, upper = self._dense(part)
+            least, greatest = self._extremes(factors, part[:, 0])
+            kept.append(part[~((least >= lower - FEASIBILITY) & (greatest <= upper + FEASIBILITY))])
+        return np.concatenate(kept)
 
     def unavoidable(self, keys: np.ndarray) -> str:
         """Say which limit every balanced dispatch breaks, if there are both."""
@@ -95,33 +121,44 @@ class LineLimits:
         factors, lower, upper = self._dense(keys)
         columns = self._columns[keys[:, 0]]
         fixed = (factors * np.where(columns < 0, self._lower[keys[:, 0]], 0.0)).sum(axis=1)
-        row, unit = np.nonzero(columns >= 0)
+        row, unit = np.nonzero((columns >= 0) & (factors != 0))
         entries = row, columns[row, unit], factors[row, unit]
         rows = rows_from([entries], lower - fixed, upper - fixed)
         return with_rows(self.problem, rows, [self._component(*key) for key in keys.tolist()])
 
-    def flow_values(self, keys: np.ndarray, duals: np.ndarray) -> np.ndarray:
-        """Return what the limits, with these duals, make each flow worth in each period."""
-        worth = np.zeros(self._rating.shape)
+    def bus_values(self, keys: np.ndarray, duals: np.ndarray, worth: np.ndarray) -> np.ndarray:
+        """Return what the limits add to each price, given their duals and each flow's `worth`."""
+        worth, by_island = worth.copy(), np.zeros(self._island_load.shape)
         period, line, lost = keys.T
-        np.add.at(worth, (period, line), duals)
-        np.add.at(worth, (period, lost), duals * self._shares(keys))
-        return worth
+        on_line, after = lost != ISLAND, lost >= 0
+        by_island[period[~on_line], line[~on_line]] = duals[~on_line]
+        np.add.at(worth, (period[on_line], line[on_line]), duals[on_line])
+        np.add.at(worth, (period[after], lost[after]), (duals * self._shares(keys))[after])
+        by_lines = np.array([self.layout.dc.bus_values(row) for row in worth])
+        return by_lines + by_island[:, self.network.grid.island]
 
     def _shares(self, keys: np.ndarray) -> np.ndarray:
-        shares, after = np.zeros(len(keys)), keys[:, 2] != INTACT
+        shares, after = np.zeros(len(keys)), keys[:, 2] >= 0
         if after.any():
             shares[after] = self.layout.dc.lodf[keys[after, 1], keys[after, 2]]
         return shares
 
     def _dense(self, keys: np.ndarray) -> Dense:
+        on_line = keys[:, 2] != ISLAND
+        period, island, _ = keys[~on_line].T
+        load, members = self._island_load[period, island], self.network.grid.island
+        balances = np.equal.outer(island, members[self.network.unit_bus]), load, load
+        rows = Dense(np.empty((len(keys), len(self.layout.units))), *np.empty((2, len(keys))))
+        for field, limit, balance in zip(rows, self._flows(keys[on_line]), balances, strict=True):
+            field[on_line], field[~on_line] = limit, balance
+        return rows
+
+    def _flows(self, keys: np.ndarray) -> Dense:
         period, line, lost = keys.T
-        shares, ptdf, stated = (
-            self._shares(keys),
-            self.layout.ptdf,
-            self.outage_ratings.stated[line],
-        )
-        factors = ptdf[line] + shares[:, None] * ptdf[lost]
+        shares, stated = self._shares(keys), self.outage_ratings.stated[line]
+        needed, place = np.unique([line, np.where(lost < 0, line, lost)], return_inverse=True)
+        ptdf = self.layout.dc.ptdf(needed, self.network.unit_bus)
+        factors = ptdf[place[0]] + shares[:, None] * ptdf[place[1]]
         idle = self._idle[period, line] + shares * self._idle[period, lost]
         least = np.where(lost == INTACT, self._least[period, line], -stated)
         most = np.where(lost == INTACT, self._most[period, line], stated)
@@ -144,6 +181,8 @@ class LineLimits:
     def _component(self, period: int, line: int, lost: int) -> Any:
         block, names = self.network.block, self.network.grid.branches.name
         t = self._labels[period]
+        if lost == ISLAND:
+            return block.island_balance[block.slacks.at(line + 1), t]
         if lost != INTACT:
             return Named(
                 f"the limit of {names[line]} after the loss of {names[lost]} in period {t}"
