@@ -107,7 +107,7 @@ def unit_emission(unit: Unit, p: float) -> float:
 
 
 def _curve_cost(curve: Unit | Fuel, origin: float, p: float) -> float:
-    ripple = abs(curve.valve_amp * math.sin(curve.valve_freq * (origin - p)))
+    ripple = curve.valve_amp and abs(curve.valve_amp * math.sin(curve.valve_freq * (origin - p)))
     return curve.cost_const + curve.cost_lin * p + curve.cost_quad * p * p + ripple
 
 

@@ -54,7 +54,7 @@ def _corners(unit: Unit, p: float, step: float) -> list[float]:
     fuel = min(unit.fuels, key=lambda fuel: max(fuel.p_from - p, p - fuel.p_to), default=None)
     start, end = (fuel.p_from, fuel.p_to) if fuel else (unit.p_min, unit.p_max)
     arch = math.pi / max(abs((fuel or unit).valve_freq), 1e-9)
-    valve_point = start + round((p - start) / arch) * arch
+    valve_point = start + round((p - start) / arch) * arch if math.isfinite(start) else start
     return [min(max(x, p - step), p + step) for x in (p - step, p + step, valve_point, start, end)]
 
 

@@ -4,6 +4,7 @@ import copy
 import inspect
 import os
 import re
+from collections.abc import Callable
 from difflib import get_close_matches
 from functools import lru_cache
 from pathlib import Path
@@ -60,13 +61,18 @@ def _open_text(name: str, text: str) -> Source:
     return PandapowerSource(name, parse_net(name, text))
 
 
-@lru_cache(maxsize=4)
-def _open_named(name: str) -> Source:
+def stock_networks() -> dict[str, Callable[[], Net]]:
+    """Return what builds each of the networks that come with pandapower."""
     import pandapower.networks
 
+    return {key: item for key, item in vars(pandapower.networks).items() if _builds_net(item)}
+
+
+@lru_cache(maxsize=4)
+def _open_named(name: str) -> Source:
     from eldnetworks.formats.pandapower_net import PandapowerSource
 
-    builders = {key: item for key, item in vars(pandapower.networks).items() if _builds_net(item)}
+    builders = stock_networks()
     if name not in builders:
         near = get_close_matches(re.sub(r"\s", "", name), builders) or ["case_ieee30", "case118"]
         raise DataError(f"pandapower has no network {name!r}; it has {', '.join(near)} and others")

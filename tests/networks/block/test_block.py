@@ -68,6 +68,10 @@ def _limit_voltage(model):
     model.network.v_min["10"] = 1.0
 
 
+def _limit_angle(model):
+    model.mine = pyo.Constraint(expr=model.network.angle["40", 1] >= -5)
+
+
 def _limit_flow(model):
     model.mine = pyo.Constraint(expr=model.network.flow["branch 3", 1] <= 34)
 
@@ -77,6 +81,7 @@ def _limit_flow(model):
     [
         ("dc", _set_rating),
         ("dc", _limit_flow),
+        ("dc", _limit_angle),
         ("dc", lambda m: m.network.line_limit["branch 2", 1].deactivate()),
         ("dc", lambda m: m.network.del_component("line_limit")),
         ("dc", lambda m: m.p["2", 1].fix(20)),
@@ -128,6 +133,7 @@ def _bound_voltage(model):
         ("dc", lambda m: m.network.balance.deactivate(), r"network.balance\[1\]"),
         ("dc", lambda m: m.network.flow["branch 1", 1].set_value(m.p["1", 1]), "network.flow"),
         ("dc", lambda m: m.network.line_limit["branch 1", 1].set_value(m.p["1", 1] <= 9), "limit"),
+        ("dc", lambda m: m.network.angle["30", 1].setub(0), r"angle\['30',1\]"),
         ("losses", _bound_voltage, "mine"),
         ("losses", lambda m: m.network.v_re["30", 1].fix(1), r"v_re\['30',1\]"),
         ("losses", lambda m: m.network.q["20", 1].setub(5), r"q\['20',1\]"),
@@ -151,6 +157,7 @@ def test_a_solver_that_cannot_take_a_flow_names_one_that_can(five, solver, flow)
 
 def test_an_answer_that_pandapower_refutes_is_withheld(five, monkeypatch):
     monkeypatch.setattr(LineLimits, "can_bind", lambda self, keys: keys[:0])
+    monkeypatch.setattr(LineLimits, "broken", lambda self, x: self.islands())
     with pytest.raises(SolverError, match=r"does not confirm.*branch 2"):
         solve(five("dc"))
 

@@ -7,6 +7,7 @@ import eldnetworks
 from eldnetworks.flows.expansion import FlowEquations
 from eldnetworks.flows.loadflow_setup import prepare_flow
 from eldnetworks.formats.opening import open_network
+from eldnetworks.formats.pypower import run_ac
 from eldnetworks.grid.conditions import stored_conditions
 from eldnetworks.grid.siting import Siting
 from grids import awkward_net, five_buses, stored_net
@@ -38,7 +39,7 @@ def test_the_compiled_flow_agrees_with_runpp(name):
 
 def test_it_agrees_with_pypower_on_a_matpower_file(tmp_path):
     source, siting, equations, outputs = equations_of(five_buses(tmp_path))
-    flows = source.run_ac(siting.setting(1.0, outputs))
+    flows = run_ac(source.matrices(siting.setting(1.0, outputs)))
     assert equations.shortfall(0, outputs) == pytest.approx(flows.injection[0].real, abs=1e-7)
     assert abs(equations.expand(0, outputs).voltage) == pytest.approx(flows.magnitude, abs=1e-9)
 
@@ -55,7 +56,7 @@ def test_any_unit_can_take_up_the_loss():
 def test_far_from_its_base_it_still_converges_or_says_that_it_cannot():
     source, siting, equations, outputs = equations_of("pandapower:case_ieee30")
     outputs[5] = 280
-    flows = source.run_ac(siting.setting(1.0, outputs))
+    flows = run_ac(source.matrices(siting.setting(1.0, outputs)))
     assert equations.shortfall(0, outputs) == pytest.approx(flows.injection[0].real, abs=1e-6)
     outputs[5] = 5000
     assert np.isnan(equations.shortfall(0, outputs))

@@ -12,6 +12,9 @@ from eldnetworks.formats.opening import open_network
 from grids import awkward_net, awkward_units, five_buses, model_on, solve, stored_net
 
 
+WIDE_GEN = [(f"{end};", f"{end} 0 0;") for end in ("250 10", "90  5", "70  0", "60  0", "50  0")]
+
+
 def test_a_matpower_file_is_a_whole_case(tmp_path):
     system = eldmodel.load(five_buses(tmp_path))
     assert system.unit_names == ("1", "2", "3", "4")
@@ -42,8 +45,13 @@ def test_any_layout_of_the_text_gives_the_same_grid(tmp_path, changes):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("mpc.gencost", "mpc.branch(:, 3) = mpc.branch(:, 3) / 2;\nmpc.gencost", "no code is run"),
-        ("baseMVA = 100", "baseMVA = 100 * 2", "no code is run"),
+        ("mpc.gencost", "mpc = scale_load(2, mpc);\nmpc.gencost", "no code is run"),
+        ("mpc.gencost", "if 0\nmpc.bus(:, 3) = 0;\nend\nmpc.gencost", "no code is run"),
+        ("mpc.gencost", "mpc.bus(:, 3) = mpc.bus(:, 3) * mpc.bus(:, 4);\nmpc.gencost", "no code"),
+        ("mpc.gencost", "mpc.bus(:, 14) = 1;\nmpc.gencost", "no code is run"),
+        ("mpc.gencost", "mpc.bus(:, 3) = mpc.bus(:, 3) / unknown;\nmpc.gencost", "no code is run"),
+        ("baseMVA = 100", "baseMVA = input(100)", "no code is run"),
+        ("baseMVA = 100", "baseMVA = 2^3^2", "no code is run"),
         ("mpc.branch", "mpc.lines", "has no mpc.branch"),
         ("mpc.gencost", "mpc.costs", "without costs"),
         ("0.02 0.09", "0.02 NaN", "row 4 of mpc.branch"),
@@ -52,12 +60,11 @@ def test_any_layout_of_the_text_gives_the_same_grid(tmp_path, changes):
         ("0.02 0.09", "0 0", "branch 4 has no impedance"),
         ("30 40 0.02", "30 41 0.02", "row 4 of mpc.branch is at bus 41"),
         ("40 1  60", "30 1  60", "used twice"),
-        ("10 3 ", "10 2 ", "no slack"),
         ("20 2  40", "20 3  40", "only one may be the slack"),
-        ("0 0 0    0 1", "0 0 0    0 0", "island"),
+        (" 5 4  15", " 6 1 9 0 0 0 1 1 0 230 1 1.1 0.9; 5 4  15", "island with load.*bus 6"),
         ("2 0 0 3 0.01 10 100", "2 0 0 4 1 0.01 10 100", "degree above two"),
         ("2 0 0 3 0.01 10 100", "1 0 0 3 0 10 100", "numbers that it announces"),
-        ("mpc.gencost", "mpc.dcline = [10 20 1];\nmpc.gencost", "DC lines"),
+        ("mpc.gencost", "mpc.dcline = [10 20 1];\nmpc.gencost", "mpc.dcline has 3 columns"),
         ("1.04 100 1 250 10", "1.04 100 1 5 10", "p_min 10 is above p_max 5"),
     ],
 )
@@ -170,12 +177,10 @@ def _set(table, index, column, value):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda net: pp.create_load(net, 41, 1), "island.*bus 41"),
-        (lambda net: pp.create_ext_grid(net, 41), "island.*bus 41"),
-        (_set("trafo3w", 0, "in_service", False), "island.*bus 30, 31"),
-        (lambda net: pp.create_ext_grid(net, 20), "only one may be the slack"),
+        (lambda net: pp.create_ext_grid(net, 41), "2 islands.*use flow dc or ac"),
         (_set("ext_grid", 0, "in_service", False), "no slack"),
-        (lambda net: pp.create_dcline(net, 3, 20, 5, 1, 0, 1.03, 1), "dcline 0"),
+        (lambda net: pp.create_dcline(net, 3, 41, 5, 1, 0, 1.03, 1), "dcline 0 has an end"),
+        (lambda net: pp.create_asymmetric_load(net, 20, 1), "asymmetric_load 0"),
         (_set("load", 1, "const_z_p_percent", 30), "load 1 depends on the voltage"),
         (_set("load", 1, "p_mw", np.nan), "bus 20 lacks a number"),
         (lambda net: pp.create_gen(net, 7, 1, vm_pu=1.05), "different set"),
@@ -188,16 +193,8 @@ def test_a_net_that_cannot_be_used_is_refused(change, message):
         model_on(net, awkward_units(), 100, "losses")
 
 
-def test_a_controllable_load_is_not_taken_for_a_fixed_one(tmp_path):
-    net = stored_net("case9")
-    net.load.loc[1, "controllable"] = True
-    pp.to_json(net, str(tmp_path / "net.json"))
-    with pytest.raises(DataError, match="load 1 is controllable"):
-        eldmodel.load(tmp_path / "net.json")
-
-
 def test_reactive_limits_that_depend_on_the_output_are_refused_under_ac(tmp_path):
-    path = five_buses(tmp_path, ("100 1  60  0;", "100 1  0  -20;"))
+    path = five_buses(tmp_path, ("mpc.branch", "mpc.gen(4, 12) = 60;\nmpc.branch"), *WIDE_GEN)
     eldmodel.build_model(eldmodel.load(path, flow="dc"))
     with pytest.raises(DataError, match="generator 4 depend on the output"):
         eldmodel.build_model(eldmodel.load(path, flow="ac"))

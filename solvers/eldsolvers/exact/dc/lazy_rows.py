@@ -17,10 +17,11 @@ from eldsolvers.problem.convexity import first_nonconvex
 
 # A search that is dear to repeat takes this many rows at once, sooner than as violated.
 _FEW_ROWS = 1_000
+_ROWS_A_ROUND = 400
 _MOST_ENTRIES = 10_000_000
 # A grid whose rows have no more than this many entries is too small to gain by a second solve.
 _FEW_ENTRIES = 50_000
-# With more rows, a dear search first finds those that matter by rough solves, in shares of the time.
+# A dear search with many rows finds those that matter by rough solves, each in a share of the time.
 _ROUGH_GAP, _ROUGH_SHARE = 1e-2, 0.2
 
 
@@ -52,7 +53,9 @@ def solve_dc(method: Method, solve: Solve, limits: LineLimits, control: Control)
         control.report(bound=bound)
         if control.expired() or bound == math.inf or control.proves(least, bound):
             break
-        if len(more := np.unique(np.concatenate([keys, broken[:_FEW_ROWS]]), axis=0)) > len(keys):
+        if len(more := np.unique(np.concatenate([keys, broken[:_ROWS_A_ROUND]]), axis=0)) > len(
+            keys
+        ):
             keys = more
         elif rough:
             rough = False

@@ -1,0 +1,68 @@
+"""The DC flow on large grids, and on every network that comes with pandapower."""
+
+import logging
+import resource
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import pandapower as pp
+
+import eldmodel
+from eldmodel.study import solve
+from eldnetworks.formats.opening import stock_networks
+from measuring import fresh_processes
+from report import publish
+
+PGLIB = Path(__file__).resolve().parents[2] / "shared" / "networks"
+LARGE = ("case1354_pegase", "case2869_pegase", "case10480_goc")
+
+
+def large_case(name):
+    """The time runs from the file to the audited answer, in a process that has solved before."""
+    solve(PGLIB / "pglib_opf_case24_ieee_rts.m")
+    started = time.perf_counter()
+    result = solve(eldmodel.load(PGLIB / f"pglib_opf_{name}.m", susceptance="pglib"))
+    seconds = time.perf_counter() - started
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    megabytes = round(peak / (2**20 if sys.platform == "darwin" else 2**10))
+    return name, result.status, f"{result.cost:.2f}", f"{seconds:.2f}", megabytes
+
+
+def large_cases():
+    with fresh_processes(1) as pool:
+        yield from pool.map(large_case, LARGE)
+
+
+def stock_nets():
+    """Each net that differs gets a row of its own."""
+    solved, agreeing, largest = 0, 0, 0.0
+    for name, build in stock_networks().items():
+        try:
+            pp.rundcopp(net := build())
+        except Exception:
+            continue
+        solved += 1
+        try:
+            result = solve(f"pandapower:{name}")
+        except eldmodel.EldError as error:
+            yield name, "", "", error
+            continue
+        cost = float("inf") if result.cost is None else result.cost
+        if (difference := abs(cost - net.res_cost) / max(abs(net.res_cost), 1)) <= 1e-5:
+            agreeing, largest = agreeing + 1, max(largest, difference)
+        else:
+            yield name, "", "", f"{cost:.8g} against {net.res_cost:.8g}"
+    yield "All", solved, agreeing, f"{largest:.0e}"
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    logging.disable(logging.CRITICAL)
+    if PGLIB.is_dir():
+        publish("large-dc", ["Case", "Status", "Cost, $/h", "Seconds", "Peak MB"], large_cases())
+    else:
+        print(f"Skipping PGLib: put its pglib_opf_*.m files in {PGLIB}")
+    header = ["Networks", "Solved by rundcopp", "Same cost", "Largest difference"]
+    publish("stock-nets", header, stock_nets())
