@@ -11,7 +11,6 @@ from eldmodel.auditing import unit_cost
 from eldnetworks.formats.opening import open_network
 from grids import awkward_net, awkward_units, five_buses, model_on, solve, stored_net
 
-
 WIDE_GEN = [(f"{end};", f"{end} 0 0;") for end in ("250 10", "90  5", "70  0", "60  0", "50  0")]
 
 
