@@ -40,7 +40,7 @@ class Element(NamedTuple):
 def cell(row: Mapping[str, Any], column: str, default: float) -> float:
     """Return a cell of a table's row, or `default` if it is absent or blank."""
     value = row.get(column)
-    return default if pd.isna(value) else value
+    return default if value is None or pd.isna(value) else value
 
 
 def in_service(table: pd.DataFrame) -> pd.DataFrame:

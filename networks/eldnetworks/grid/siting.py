@@ -177,8 +177,8 @@ def _reserved(grid: Grid) -> dict[Index, int]:
 
 
 def _pair(grid: Grid, units: Iterable[Index], unit_bus: np.ndarray) -> np.ndarray:
-    at_bus, reserved = defaultdict(list), _reserved(grid)
-    for k in np.flatnonzero(~grid.generators.reserved):
+    at_bus, reserved = defaultdict[int, list[int]](list), _reserved(grid)
+    for k in np.flatnonzero(~grid.generators.reserved).tolist():
         at_bus[grid.generators.bus[k]].append(k)
     seen: Counter[int] = Counter()
     paired = []
