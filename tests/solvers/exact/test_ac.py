@@ -178,8 +178,11 @@ def test_verify_finds_voltages_for_outputs_alone(triangle):
 
 def test_a_feeder_behind_a_transformer_that_turns_the_phase_by_150_degrees():
     net = stored_net("create_kerber_landnetz_kabel_1")
-    with pytest.warns(eldmodel.DataWarning, match="no voltage limits at bus 0"):
-        model = model_on(net, [eldmodel.Unit("grid", 0, 1, cost_lin=10, bus="index:0")], 0.05, "ac")
+    units = [eldmodel.Unit("grid", 0, 1, cost_lin=10, bus="index:0")]
+    model = model_on(net, units, 0.05, "ac")
+    net.ext_grid["controllable"] = True
+    with pytest.warns(eldmodel.DataWarning, match="no voltage limit at bus 0"):
+        model_on(net, units, 0.05, "ac")
     assert solve(model).extra_info.status == "optimal"
     pp.runpp(net := eldnetworks.to_net(model), numba=False)
     assert net.res_ext_grid.p_mw[0] == pytest.approx(model.p["grid", 1].value, abs=1e-6)
