@@ -69,7 +69,8 @@ def _limit_voltage(model):
 
 
 def _limit_angle(model):
-    model.mine = pyo.Constraint(expr=model.network.angle["40", 1] >= -5)
+    angle = model.network.angle["40", 1]
+    model.mine = pyo.Constraint(expr=angle >= angle.value + 0.2)
 
 
 def _limit_flow(model):
