@@ -91,11 +91,20 @@ def _others(
             or hasattr(family.parent_block(), "layout")
         ):
             continue
-        index = variable.index() if family.is_indexed() else ()
-        parts = index if isinstance(index, tuple) else (index,)
-        labels = tuple(part if type(part) in (int, float) else str(part) for part in parts)
         try:
             lower, upper = variable.bounds if family.ctype is pyo.Var else (0, 1)
         except ValueError as error:
             raise DataError(f"a bound of {name} has no value: {error}") from None
-        yield Variable(name, family.name, labels, lower, upper)
+        yield Variable(name, *_family_and_labels(variable, model), lower, upper)
+
+
+def _family_and_labels(variable: Component, model: Model) -> tuple[str, tuple[str | float, ...]]:
+    """Put hour[3].p[north] in the family hour.p, with the labels north and 3."""
+    names, labels, member = [], [], variable
+    while member is not None and member is not model:
+        names.append((owner := member.parent_component()).local_name)
+        if owner.is_indexed():
+            labels += index if isinstance(index := member.index(), tuple) else [index]
+        member = member.parent_block()
+    plain = tuple(label if type(label) in (int, float) else str(label) for label in labels)
+    return ".".join(reversed(names)), plain

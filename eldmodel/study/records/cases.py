@@ -1,6 +1,8 @@
 """What a study is about: a System, or a user's own Pyomo model."""
 
 import pickle
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -64,6 +66,14 @@ class ModelCase:
 
 
 Subject = System | ModelCase
+
+
+def families(variables: Sequence[Variable]) -> dict[str, list[Variable]]:
+    """Group the variables. Those without an index share one group, which has no name."""
+    groups = defaultdict(list)
+    for variable in variables:
+        groups[variable.family if variable.labels else ""].append(variable)
+    return groups
 
 
 def sense_of(case: Subject) -> int:

@@ -2,21 +2,29 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from eldmodel.study.records.cases import Variable
 from eldmodel.study.records.result import Balance, Values
 from eldmodel.study.report.drawing import COLOURS, INK, literal, new_figure
 
 _MOST_TICKS = 8
 
 
-def draw_balances(balances: Sequence[Balance], values: Values) -> Figure:
+def draw_balances(
+    balances: Sequence[Balance], others: Sequence[Variable], values: Values
+) -> Figure:
     """Stack the terms of each balance, upward if they supply it and downward if they draw on it."""
-    groupings = (_without_last_index, _family, lambda _: "all terms")
-    choices = (_layers(balances, values, grouping) for grouping in groupings)
+    several_periods = len({balance.period for balance in balances}) > 1
+    groupings = [
+        {each.name: _over_time(each) for each in others} if several_periods else None,
+        {each.name: each.family for each in others},
+        {each.name: "others" for each in others},
+    ]
+    choices = (_layers(balances, values, groups) for groups in groupings if groups)
     layers = next(each for each in choices if len(each) <= len(COLOURS))
     edges, ends = np.arange(len(balances) + 1) - 0.5, np.zeros((2, len(balances)))
     with new_figure(3.4) as figure:
@@ -40,21 +48,18 @@ def draw_balances(balances: Sequence[Balance], values: Values) -> Figure:
 
 
 def _layers(
-    balances: Sequence[Balance], values: Values, grouping: Callable[[str], str]
+    balances: Sequence[Balance], values: Values, groups: dict[str, str]
 ) -> dict[str, np.ndarray]:
     """Return for each group of variables what it supplies, and what it draws, in each balance."""
     layers: dict[str, np.ndarray] = defaultdict(lambda: np.zeros((2, len(balances))))
     for place, balance in enumerate(balances):
         for name, factor in balance.terms.items():
             term = factor * (values.get(name) or 0.0)
-            layers[grouping(name)][int(term < 0), place] += term
+            layers[groups.get(name, "units")][int(term < 0), place] += term
     return layers
 
 
-def _without_last_index(name: str) -> str:
-    stem, comma, _ = name.rpartition(",")
-    return f"{stem},·]" if comma and "]" not in name[len(stem) : -1] else _family(name)
-
-
-def _family(name: str) -> str:
-    return name.rpartition(".")[2].partition("[")[0] if "]." in name else name.partition("[")[0]
+def _over_time(variable: Variable) -> str:
+    """Name a variable without its last index, which is taken for the period."""
+    labels = ",".join(map(str, variable.labels[:-1]))
+    return f"{variable.family}[{labels}]" if labels else variable.family

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from eldmodel.errors import EldError
-from eldmodel.study.records.cases import ModelCase, Subject
+from eldmodel.study.records.cases import ModelCase, Subject, families
 from eldmodel.study.records.front import Point
 from eldmodel.study.records.result import ResultRecord, Table
 from eldmodel.study.records.runs import Run
@@ -18,7 +19,7 @@ from eldmodel.study.report.balances import draw_balances
 from eldmodel.study.report.curves import UNITS_A_SHEET, ZONE, draw_curves
 from eldmodel.study.report.drawing import BLUE, COLOURS, INK, RANGE, literal, new_figure, unit_label
 from eldmodel.study.report.result_tables import busiest
-from eldmodel.study.report.variables import MOST_PANELS, draw_variables, families
+from eldmodel.study.report.variables import MOST_PANELS, draw_variables
 from eldmodel.system import System
 
 # A name for the file, a caption, and the figure.
@@ -33,9 +34,8 @@ _DAY = 24
 
 def draw_dispatch(result: ResultRecord) -> Figure:
     """Return the one figure that shows a result best."""
-    for _, _, figure in dispatch_plates(
-        result.system, {"dispatch": result} if result.feasible else {}
-    ):
+    solutions: dict[str, Solution] = {"dispatch": result} if result.feasible else {}
+    for _, _, figure in dispatch_plates(result.system, solutions):
         return figure
     raise EldError(f"there is no dispatch to draw: the status is {result.status}")
 
@@ -53,14 +53,14 @@ def _model_plates(case: ModelCase, label: str, solution: Solution) -> Iterator[P
     """A model's costs may be anything, so no curves are drawn."""
     outline, dispatch = case.outline, solution.dispatch
     if outline is not None and dispatch is not None:
-        yield _overview(outline, label, dispatch)
+        yield _overview(_with_drawable_limits(outline, {label: dispatch}), label, dispatch)
     balances = solution.balances if isinstance(solution, ResultRecord) else None
     if balances and solution.variables and 1 < len(balances) <= _MOST_STEPS:
         # Where only the units' outputs are balanced, the overview has shown all.
         others = {variable.name for variable in case.others}
         if any(others.intersection(balance.terms) for balance in balances):
             caption = f"What meets each balance in the {label}. Losses are not drawn."
-            yield "balances", caption, draw_balances(balances, solution.variables)
+            yield "balances", caption, draw_balances(balances, case.others, solution.variables)
     if case.others and solution.variables:
         caption = f"The {'other ' * bool(outline)}variables of the {label}"
         if (count := len(families(case.others))) > MOST_PANELS:
@@ -77,7 +77,7 @@ def _overview(system: System, label: str, dispatch: Table) -> Plate:
 
 def _system_plates(system: System, dispatches: dict[str, Table]) -> Iterator[Plate]:
     """Yield an overview of the first dispatch where one is needed, and then the cost curves."""
-    units = len(system.units)
+    units, system = len(system.units), _with_drawable_limits(system, dispatches)
     if system.periods > 1 or units > UNITS_A_SHEET:
         yield _overview(system, *next(iter(dispatches.items())))
     for sheet, first in enumerate(range(0, units, UNITS_A_SHEET)[:_MOST_SHEETS], 1):
@@ -97,6 +97,19 @@ def network_plates(result: ResultRecord) -> Iterator[Plate]:
         when = f" in period {period + 1}, the busiest" if len(result.grid) > 1 else ""
         caption = f"The network{when}. The layout is not geographic."
         yield "network", caption, draw_network(result.grid[period])
+
+
+def _with_drawable_limits(system: System, dispatches: dict[str, Table]) -> System:
+    """Draw a unit that has no limit as far as twice the largest output."""
+    if all(math.isfinite(unit.p_max - unit.p_min) for unit in system.units):
+        return system
+    reach = 2 * max(float(np.abs(table).max()) for table in dispatches.values()) or 1.0
+    units = []
+    for unit in system.units:
+        low = unit.p_min if math.isfinite(unit.p_min) else min(-reach, unit.p_max)
+        high = unit.p_max if math.isfinite(unit.p_max) else max(reach, low)
+        units.append(replace(unit, p_min=low, p_max=high))
+    return system.replace(units=units)
 
 
 def _draw_outputs(system: System, outputs: tuple[float, ...]) -> Figure:

@@ -2,13 +2,20 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
 from operator import attrgetter
 from pathlib import PurePath
 
 from eldmodel.auditing import Violation
 from eldmodel.network import GridState
-from eldmodel.study.records.cases import SENSES, ModelCase, Subject, Variable, outline_of, sense_of
+from eldmodel.study.records.cases import (
+    SENSES,
+    ModelCase,
+    Subject,
+    Variable,
+    families,
+    outline_of,
+    sense_of,
+)
 from eldmodel.study.records.result import ResultRecord, Values
 from eldmodel.study.records.wording import counted
 from eldmodel.study.report.tables import UNKNOWN, TextTable, facts, fixed, percent, proved_bound
@@ -216,7 +223,7 @@ def _one_period(
 
 def _by_period(variables: Sequence[Variable], periods: int) -> dict[str, list[Variable]]:
     """Return the first few families that have one variable for each period."""
-    groups = {name: list(each) for name, each in groupby(variables, attrgetter("family"))}
+    groups = families(variables)
     indices = [(period,) for period in range(1, periods + 1)]
     found = [name for name, members in groups.items() if [m.labels for m in members] == indices]
     return {name: groups[name] for name in found[:_UNITS_A_TABLE]}
@@ -331,6 +338,11 @@ def _buses(state: GridState, when: str) -> TextTable:
         "angle deg": [fixed(bus.angle_deg, 3) for bus in buses],
         "price $/MWh": [fixed(bus.price) for bus in buses],
     }
+    parts = {"loss": [bus.price_loss for bus in buses]}
+    parts["congestion"] = [bus.price_congestion for bus in buses]
+    if parts := {name: part for name, part in parts.items() if any(round(x or 0, 4) for x in part)}:
+        columns["energy"] = [fixed(bus.price_energy) for bus in buses]
+        columns |= {name: list(map(fixed, part)) for name, part in parts.items()}
     return _known_columns(f"Buses{when}", columns, note, ("bus",))
 
 

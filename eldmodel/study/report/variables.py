@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from eldmodel.study.records.cases import Variable
+from eldmodel.study.records.cases import Variable, families
 from eldmodel.study.records.result import Values
 from eldmodel.study.report.drawing import BLUE, COLOURS, INK, RANGE, literal, new_figure
 
@@ -17,14 +17,6 @@ MOST_PANELS = 12
 
 _MOST_TICKS = 8
 _FEWEST_STEPS = 6  # of a last index that is drawn as time
-
-
-def families(variables: Sequence[Variable]) -> dict[str, list[Variable]]:
-    """Group the variables. Those without an index share a panel, which has no title."""
-    groups = defaultdict(list)
-    for variable in variables:
-        groups[variable.family if variable.labels else ""].append(variable)
-    return groups
 
 
 def draw_variables(variables: Sequence[Variable], values: Values, periods: int | None) -> Figure:
