@@ -14,20 +14,20 @@ REPEATS = 3
 
 
 def mesh(side, hours=1):
-    """A square grid in free angles, with a unit at every fifth bus."""
+    """A square grid in free angles, with a unit at every seventh bus."""
     rng, m = random.Random(side), pyo.ConcreteModel()
     buses = range(side * side)
     lines = [(b, b + 1) for b in buses if (b + 1) % side] + [(b - side, b) for b in buses[side:]]
     susceptance = {line: 100 / rng.uniform(0.03, 0.3) for line in lines}
-    m.p = pyo.Var(buses[::5], range(hours), bounds=(0, 200))
+    m.p = pyo.Var(buses[::7], range(hours), bounds=(0, 280))
     m.angle, m.rows = pyo.Var(buses, range(hours)), pyo.ConstraintList()
     for t in range(hours):
         m.angle[0, t].fix(0)
-        surplus = {b: 0 if b % 5 else m.p[b, t] for b in buses}
+        surplus = {b: 0 if b % 7 else m.p[b, t] for b in buses}
         for (a, b), each in susceptance.items():
             flow = each * (m.angle[a, t] - m.angle[b, t])
             surplus[a], surplus[b] = surplus[a] - flow, surplus[b] + flow
-            m.rows.add((-70, flow, 70))
+            m.rows.add((-110, flow, 110))
         for b in buses:
             m.rows.add(surplus[b] == rng.uniform(5, 30))
     prices = {b: rng.uniform(10, 50) for b in buses}

@@ -37,6 +37,7 @@ _UNDERSTOOD = (
     Disjunct,
     Disjunction,
 )
+_NESTED = Disjunction, Disjunct, pyo.SOSConstraint
 
 
 def active_objective(model: Component) -> Any:
@@ -121,7 +122,7 @@ class _Gatherer:
 
     def gather(self, block: Component) -> None:
         """Take in a block whose constraints must hold: the model, or a disjunct fixed as chosen."""
-        self.rows += self._rows(block)
+        self.rows += self._rows(block, block.collect_ctypes(active=True, descend_into=pyo.Block))
         for sos in _active(block, pyo.SOSConstraint):
             members = [self.read(sos, variable) for variable in members_in_order(sos)]
             self.ordered_sets.append(OrderedSet(sos, members, sos.level))
@@ -187,8 +188,9 @@ class _Gatherer:
 
     def _alternative(self, disjunct: Component) -> Alternative:
         """As Pyomo has it, whatever is nested in a disjunct holds only if that is chosen."""
-        rows, outer = self._rows(disjunct), self._outer.get(id(disjunct), ())
-        for nested in _active(disjunct, (Disjunction, Disjunct, pyo.SOSConstraint)):
+        kinds = disjunct.collect_ctypes(active=True, descend_into=pyo.Block)
+        rows, outer = self._rows(disjunct, kinds), self._outer.get(id(disjunct), ())
+        for nested in _active(disjunct, _NESTED) if kinds.intersection(_NESTED) else ():
             if nested.ctype is pyo.SOSConstraint:
                 raise refusal(nested, "it is an SOS constraint in a disjunct")
             if nested.ctype is Disjunction:
@@ -204,8 +206,7 @@ class _Gatherer:
                 self._optional.append(nested)
         return Alternative(disjunct, rows, outer)
 
-    def _rows(self, block: Component) -> list[Row]:
-        kinds = block.collect_ctypes(active=True, descend_into=pyo.Block)
+    def _rows(self, block: Component, kinds: set[type]) -> list[Row]:
         _refuse_unknown_components(block, kinds)
         constraints = _active(block, pyo.Constraint)
         rows = [self._row(each) for each in constraints if id(each) not in self.claimed]

@@ -37,6 +37,12 @@ def row_duals(problem: Problem, x: np.ndarray, control: Control | None = None) -
     nudge = np.zeros(len(lower))
     for balance in problem.balances:
         nudge[balance.row] = _NUDGE / balance.scale
+    if len(active) == 1 and (at_lower & at_upper).any() and len(column):
+        moves = np.append(column, len(x) + column)
+        gain, cost = np.append(value, -value)[free[moves]], columns.cost[moves][free[moves]]
+        if not len(gain):
+            return None
+        return np.bincount(active, [_merit_order(gain, cost, nudge[active[0]])], len(lower))
     for shift in (nudge, -nudge, 0.0):
         rows = rows_from(entries, (least + shift)[active], (most + shift)[active])
         program = Program(columns, rows, proving=False)
@@ -44,3 +50,10 @@ def row_duals(problem: Problem, x: np.ndarray, control: Control | None = None) -
         if (answer := program.solve(control)).status is Status.SOLVED:
             return np.bincount(active, answer.duals, len(lower)) if free.any() else None
     return None
+
+
+def _merit_order(gain: np.ndarray, cost: np.ndarray, wanted: float) -> float:
+    """With one row the LP is a continuous knapsack, and its dual is the marginal move's rate."""
+    order = np.argsort(rates := cost / gain)
+    reached = gain[gain < 0].sum() + np.cumsum(np.abs(gain[order]))
+    return float(rates[order[min(np.searchsorted(reached, wanted), len(order) - 1)]])
