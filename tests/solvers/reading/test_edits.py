@@ -154,10 +154,9 @@ def test_a_refusal_names_the_component_and_a_solver_that_can(solver, name, compo
 @pytest.mark.parametrize(
     "edit",
     [
-        add(lambda m: pyo.log(m.p["a", 1]) <= 4.6),
-        add(lambda m: m.p["a", 1] ** 3 <= 1e6),
+        add(lambda m: m.p["b", 1] * pyo.log(m.p["a", 1]) <= 460),
+        add(lambda m: pyo.ceil(m.p["a", 1]) <= 90),
         add(lambda m: m.p["a", 1] / m.p["b", 1] <= 1),
-        add(lambda m: m.cost <= 1000),
     ],
 )
 def test_what_no_solver_here_can_honour_is_refused(edit):
