@@ -96,9 +96,9 @@ class Program:
         self._control: Control | None = None
         self.set(**_ALWAYS, **({} if stock else _FOR_RELAXATIONS))
         whole = _EMPTY if integer is None else np.flatnonzero(integer)
-        self._mixed, self.doubted = len(whole) > 0, False
+        self.mixed, self.doubted = len(whole) > 0, False
         # Far limits upset the cuts of a MILP. Leaving them out can only lower its bound.
-        self._opened = self._mixed and proving
+        self._opened = self.mixed and proving
         count, costs = len(columns.cost), columns.cost * self._scale
         self._highs.addCols(count, costs, *self._limits(columns), 0, _EMPTY, _EMPTY, _EMPTY)
         self._highs.changeObjectiveOffset(offset * self._scale if stock else 0.0)
@@ -143,7 +143,7 @@ class Program:
                 "above 1e15. Tighten the bounds of its variables, or change its units."
             )
         self._rows = stack_rows(self._rows, rows) if before else rows
-        self.doubted |= self._mixed and not _suits_a_milp(self._columns, rows)
+        self.doubted |= self.mixed and not _suits_a_milp(self._columns, rows)
 
     def drop_rows(self, numbers: np.ndarray) -> None:
         """Delete rows. The later ones move up."""
@@ -167,7 +167,7 @@ class Program:
         if self._opened and self._needs_far_limits(answer):
             self._close()
             return self.solve(control, share, watch)
-        if self._mixed and self.doubted:
+        if self.mixed and self.doubted:
             failed = answer.status in (Status.INFEASIBLE, Status.UNBOUNDED)
             return Answer(Status.FAILED if failed else answer.status, answer.points)
         return answer
@@ -203,15 +203,15 @@ class Program:
             return Answer(Status.STOPPED)
 
         def poll(event: Any) -> None:
-            if watch is not None and self._mixed and not self.doubted:
+            if watch is not None and self.mixed and not self.doubted:
                 watch(self._mixed_bound(event.data_out.mip_dual_bound))
             if control.expired():
                 event.interrupt()
 
         highs = self._highs
         self.set(time_limit=highs.getRunTime() + share * control.remaining())
-        hooks = [highs.cbMipInterrupt] if self._mixed else [highs.cbSimplexInterrupt]
-        hooks += [] if self._mixed else [highs.cbIpmInterrupt]
+        hooks = [highs.cbMipInterrupt] if self.mixed else [highs.cbSimplexInterrupt]
+        hooks += [] if self.mixed else [highs.cbIpmInterrupt]
         for hook in hooks:
             hook.subscribe(poll)
         try:
@@ -223,16 +223,15 @@ class Program:
     def _run(self) -> Answer:
         self._highs.run()
         status, known = self._highs.getModelStatus(), self._highspy.HighsModelStatus
-        if status == known.kInfeasible:
-            proved = self._mixed or (self._proving and self._has_ray())
-            return Answer(Status.INFEASIBLE, bound=math.inf) if proved else Answer(Status.FAILED)
+        if status == known.kInfeasible and self.mixed:
+            return Answer(Status.INFEASIBLE, bound=math.inf)
         if status in (known.kUnbounded, known.kUnboundedOrInfeasible):
             return Answer(Status.UNBOUNDED)
         if status in (known.kTimeLimit, known.kInterrupt):
-            return self._mixed_answer(Status.STOPPED) if self._mixed else Answer(Status.STOPPED)
+            return self._mixed_answer(Status.STOPPED) if self.mixed else Answer(Status.STOPPED)
         if status != known.kOptimal:
-            return Answer(Status.FAILED)
-        if self._mixed:
+            return self._after_failure(status == known.kInfeasible)
+        if self.mixed:
             return self._mixed_answer(Status.SOLVED)
         solution = self._highs.getSolution()
         x, duals = np.array(solution.col_value), np.array(solution.row_dual) / self._scale
@@ -245,12 +244,23 @@ class Program:
         prices = priced(self._rows, duals, len(cost))
         return self._offset + prices.worth + float(least_paid(cost, prices, lower, upper, x).sum())
 
-    def _has_ray(self) -> bool:
+    def _after_failure(self, infeasible: bool) -> Answer:
+        """The simplex method can lose its way, above all on a network that cannot be served."""
+        if self.mixed or not self._proving:
+            return Answer(Status.FAILED)
+        if self._has_ray(infeasible):
+            return Answer(Status.INFEASIBLE, bound=math.inf)
+        if self._highs.getOptionValue("solver")[1] == "ipm":
+            return Answer(Status.FAILED)
+        self.set(solver="ipm")
+        return self._run()
+
+    def _has_ray(self, infeasible: bool) -> bool:
         """Where HiGHS gives no ray, the duals of the least violation are one."""
         rows, (_, lower, upper) = self._rows, self._columns
         if (lower > upper).any() or (rows.lower > rows.upper).any():
             return True
-        _, given, ray = self._highs.getDualRay()
+        _, given, ray = self._highs.getDualRay() if infeasible else (None, False, ())
         if given and proves_infeasible(rows, lower, upper, np.array(ray)):
             return True
         size, every = len(lower), np.arange(len(rows.lower))

@@ -28,7 +28,7 @@ from eldmodel import __version__
 from eldsolvers.method.control import Control
 from eldsolvers.method.interface import Method, OptionError
 from eldsolvers.method.options import option_name, resolve_options
-from eldsolvers.plugin.solving import Answer, solve_model
+from eldsolvers.plugin.solving import Answer, no_collection, solve_model
 from eldsolvers.problem.arrays import Component
 from eldsolvers.problem.outline import Outline, summary_of
 
@@ -249,6 +249,7 @@ class _LegacyInterface(LegacySolverWrapper):
             legacy.problem.upper_bound = math.inf
         return legacy, solution
 
+    @no_collection()
     def _solution_handler(
         self, load: bool, model: Component, results: Results, *legacy: Any
     ) -> Any:

@@ -1,7 +1,9 @@
 """One solve from start to finish: read the model, run a method, and check its verdict."""
 
+import gc
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -68,6 +70,21 @@ class Answer:
         return distance / abs(self.objective) if self.objective else None if distance else 0.0
 
 
+@contextmanager
+def no_collection() -> Iterator[None]:
+    """Pause the garbage collector, which would walk all of a large model time and again.
+
+    Pyomo's own PauseGC raises where two threads use it at once.
+    """
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
+
+
 def solve_model(
     method: Method,
     model: Component,
@@ -78,14 +95,16 @@ def solve_model(
 ) -> Answer:
     """Solve `model`, and leave it as it was. `recognised` hears what the reader found in it."""
     try:
-        reading = read_model(model, method.general)
+        with no_collection():
+            reading = read_model(model, method.general)
     except InfeasibleModelError as reason:
         outcome = Outcome(bound=math.inf, message=f"{reason}.")
         return _without_a_point(method, model, None, outcome, control)
     problem, sense = scaled(reading.problem), int(active_objective(model).sense)
     money = problem.scale.objective
     control.kept_back = _FINISHING * control.elapsed()
-    recognised(outline_of(reading.problem))
+    with no_collection():
+        recognised(outline_of(reading.problem))
     # The default is a share of the objective's terms, so that it suits any currency.
     control.abs_gap /= 1.0 if control.abs_gap == ABS_GAP else money
     control.abs_gap = max(control.abs_gap, _CANCELLATION * abs(problem.offset))
@@ -137,15 +156,21 @@ def _without_a_point(
 
 def _is_infeasible(model: Component, control: Control) -> bool:
     """Prove it again, on the model's own rows and with none of the reader's simplifications."""
-    try:
-        problem = scaled(read_original_rows(model).problem)
-        return _run(SECOND_OPINION, problem, {}, control.part()).bound == math.inf
-    except InfeasibleModelError:
-        return True
-    except UnsupportedModelError:
-        return False
+    for curved_disjuncts in (False, True):
+        try:
+            problem = scaled(read_original_rows(model, curved_disjuncts).problem)
+            if _run(SECOND_OPINION, problem, {}, control.part()).bound == math.inf:
+                return True
+        except InfeasibleModelError:
+            return True
+        except UnsupportedModelError:
+            break
+        if control.expired():
+            break
+    return False
 
 
+@no_collection()
 def _with_a_point(
     method: Method,
     model: Component,

@@ -94,15 +94,15 @@ def read_model(model: Component, general: bool = False) -> Reading:
     return _assembled(draft, network)
 
 
-def read_original_rows(model: Component) -> Reading:
+def read_original_rows(model: Component, curved_disjuncts: bool) -> Reading:
     """Read the constraints one for one, with none of the simplifications and no objective.
 
-    Rows that no solver can hold in that form are left out. So if this has no feasible point,
-    neither has the model.
+    If this has no feasible point, neither has the model. Without `curved_disjuncts` the nonlinear
+    rows of disjuncts are left out: they mostly set a cost, and are slow to solve in this form.
     """
     draft, network = _gathered(model)
     draft.objective = Form()
-    for choice in draft.choices:
+    for choice in () if curved_disjuncts else draft.choices:
         for each in choice.alternatives:
             each.rows[:] = [row for row in each.rows if row.form.is_affine]
     draft.check_constant_rows()

@@ -150,7 +150,7 @@ def test_a_false_answer_of_highs_is_not_believed(monkeypatch):
 
     def lying(program):
         presolving = program._highs.getOptionValue("presolve")[1] != "off"
-        if program._mixed and presolving:
+        if program.mixed and presolving:
             return Answer(Status.INFEASIBLE, bound=math.inf)
         return honest(program)
 

@@ -208,6 +208,30 @@ def test_a_convex_program_needs_no_bounds():
     assert_proves(m, 36 / 5.5)
 
 
+def test_a_convex_program_may_be_flat_along_a_line():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3))
+    m.total = pyo.Constraint(expr=sum(m.x.values()) == 3)
+    m.cost = pyo.Objective(expr=(m.x[0] - m.x[1]) ** 2 + (m.x[1] - m.x[2] - 1) ** 2 + 1)
+    assert_proves(m, 1)
+
+
+def test_a_mesh_on_which_the_simplex_method_loses_its_way_is_proved_infeasible():
+    rng, m, side = np.random.default_rng(0), pyo.ConcreteModel(), 14
+    buses = range(side**2)
+    m.p, m.angle = pyo.Var(buses[::7], bounds=(0, 100)), pyo.Var(buses)
+    m.angle[0].fix(0)
+    m.rows, surplus = pyo.ConstraintList(), {b: 0 if b % 7 else m.p[b] for b in buses}
+    lines = [(b, b + 1) for b in buses if (b + 1) % side] + [(b - side, b) for b in buses[side:]]
+    for a, b in lines:
+        flow = 100 / rng.uniform(0.03, 0.3) * (m.angle[a] - m.angle[b])
+        surplus[a], surplus[b] = surplus[a] - flow, surplus[b] + flow
+        m.rows.add((-110, flow, 110))
+    m.node = pyo.Constraint(buses, rule=lambda m, b: surplus[b] == 17)
+    m.cost = pyo.Objective(expr=sum(rng.uniform(10, 50) * p for p in m.p.values()))
+    assert solve(m).extra_info.status == "infeasible"
+
+
 def test_an_indefinite_loss_is_absorbed_by_convex_costs():
     rng = np.random.default_rng(0)
     root = rng.normal(size=(20, 20))

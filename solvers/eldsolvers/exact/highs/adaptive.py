@@ -209,7 +209,9 @@ class Search:
     def _checked(self, program: Program, share: float = 1.0) -> Answer:
         """Solve, and ask again where HiGHS finds no point or contradicts a known one."""
         answer = program.solve(self.control, share, self._watch)
-        if answer.status not in (Status.SOLVED, Status.STOPPED) or self._contradicts(answer.bound):
+        proved = answer.status is Status.INFEASIBLE and not program.mixed
+        settled = proved or answer.status in (Status.SOLVED, Status.STOPPED)
+        if not settled or self._contradicts(answer.bound):
             answer = program.solve_afresh(self.control, share)
         if self._contradicts(answer.bound):
             return Answer(Status.FAILED)

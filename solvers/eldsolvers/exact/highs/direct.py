@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eldsolvers.lp.duality import least_paid, priced
+from eldsolvers.lp.duality import FAR, least_paid, priced
 from eldsolvers.lp.program import TIGHT, Answer, Columns, Program, Status
 from eldsolvers.method.control import SECONDS_FOR_MANY_PERIODS, Control
 from eldsolvers.method.interface import Outcome
 from eldsolvers.problem.arrays import FEASIBILITY, NonlinearRow, Problem
+from eldsolvers.problem.ranges import curved_columns
 from eldsolvers.problem.rows import rows_from
 
 # The demand moves by this, so that at a corner the price is that of the next MW.
@@ -92,29 +93,51 @@ def solve_quadratic(problem: Problem, control: Control) -> Outcome:
     if answer.status is not Status.SOLVED:
         return Outcome()
     x = np.clip(answer.points[0], problem.lower, problem.upper)
-    slope = cost + 2 * problem.curves.quad * x
-    for held, columns, form, _ in products:
-        x[held] = x[columns] @ form @ x[columns]
-        slope[columns] += 2 * problem.curves.lin[held] * form @ x[columns]
+    x, slope, _ = _tangent(problem, products, x)
     # The duals of an LP are the more exact, as those of free columns must be.
-    reach = np.where(curvature > 0, 1.0, np.inf)
+    reach = np.where(curved_columns(problem), 1.0, np.inf)
     box = np.maximum(problem.lower, x - reach), np.minimum(problem.upper, x + reach)
-    tangent = Program(Columns(slope, *box), problem.rows, proving=False).solve(control)
-    duals = [each.duals for each in (answer, tangent) if each.status is Status.SOLVED]
-    bound = max(_tangent_bound(problem, x, slope, curvature, each) for each in duals)
+    linear = Program(Columns(slope, *box), problem.rows, proving=False).solve(control)
+    duals = [each.duals for each in (answer, linear) if each.status is Status.SOLVED]
+    bound = max(_tangent_bound(problem, products, x, curvature, each) for each in duals)
     return Outcome(_feasible(problem, x), bound)
 
 
+def _tangent(
+    problem: Problem, products: list[_Product], x: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return `x` with each product at its value, the slope there, and the size of its terms."""
+    x, lin = x.copy(), problem.curves.lin
+    slope, size = lin + 2 * problem.curves.quad * x, np.abs(lin)
+    for held, columns, form, _ in products:
+        x[held], slope[held] = x[columns] @ form @ x[columns], 0.0
+        slope[columns] += 2 * lin[held] * form @ x[columns]
+        size[columns] += 2 * lin[held] * np.abs(form) @ np.abs(x[columns])
+    return x, slope, size
+
+
 def _tangent_bound(
-    problem: Problem, x: np.ndarray, slope: np.ndarray, curvature: np.ndarray, duals: np.ndarray
+    problem: Problem,
+    products: list[_Product],
+    x: np.ndarray,
+    curvature: np.ndarray,
+    duals: np.ndarray,
 ) -> float:
     """The objective is at least its value at x, plus slope·d + Σ curvature·d² for the step d."""
     prices, curved = priced(problem.rows, duals, len(x)), curvature > 0
-    reduced = slope - prices.paid
-    best = np.clip(x - reduced / np.where(curved, 2 * curvature, 1.0), problem.lower, problem.upper)
-    least = least_paid(slope, prices, problem.lower, problem.upper, x)
-    least = np.where(curved, reduced * best + curvature * (best - x) ** 2, least)
-    return problem.objective(x) + prices.worth + math.fsum(least - slope * x)
+    x, slope, _ = _tangent(problem, products, x)
+    # Any point has a tangent. Where nothing stops a flat product, take one without a slope.
+    for held, columns, form, least in products:
+        free = np.maximum(x - problem.lower, problem.upper - x)[columns] > FAR
+        if not least and free.any():
+            hessian = 2 * problem.curves.lin[held] * form[np.ix_(free, free)]
+            x[columns[free]] -= np.linalg.lstsq(hessian, (slope - prices.paid)[columns[free]])[0]
+    x, slope, size = _tangent(problem, products, x)
+    reduced, limits = slope - prices.paid, (problem.lower, problem.upper)
+    best = np.clip(x - reduced / np.where(curved, 2 * curvature, 1.0), *limits)
+    least_linear = least_paid(slope, prices._replace(size=prices.size + size), *limits, x)
+    paid = np.where(curved, reduced * best + curvature * (best - x) ** 2, least_linear)
+    return problem.objective(x) + prices.worth + math.fsum(paid - slope * x)
 
 
 def _solve_lp(problem: Problem, columns: Columns, offset: float, control: Control) -> Outcome:
