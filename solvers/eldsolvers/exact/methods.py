@@ -11,8 +11,9 @@ from eldsolvers.exact import highs
 from eldsolvers.exact.bnb.periods import Alone, is_separate, solve_periods
 from eldsolvers.exact.day.driver import solve_day
 from eldsolvers.exact.day.primal import first_schedule
-from eldsolvers.exact.decomposition import better, solve_apart
+from eldsolvers.exact.decomposition import better, objective_of, solve_apart
 from eldsolvers.exact.highs.adaptive import Search
+from eldsolvers.exact.highs.cubics import with_cubics_below
 from eldsolvers.exact.vast import solve_within_range
 from eldsolvers.method.control import SECONDS_FOR_MANY_PERIODS, Control
 from eldsolvers.method.interface import Method, Outcome, Solve
@@ -24,6 +25,7 @@ from eldsolvers.problem.structure import cannot_honour, schedule_of
 # While their dispatch breaks another row, the periods alone get no more than this of the time.
 _RELAXATION_SHARE = 0.1
 _RELAXATION_SECONDS = 1
+_CUBICS_SHARE = 0.8
 _BY_PRICE = "branch and bound on the price of energy, in each period alone"
 _FOR_A_DAY = "Lagrangian relaxation, paths through boxes and annealing, over the whole day"
 _ON_HIGHS = "HiGHS, with piecewise under-estimates of any curves"
@@ -31,8 +33,9 @@ _ON_HIGHS = "HiGHS, with piecewise under-estimates of any curves"
 
 def solve_exact(problem: Problem, control: Control) -> Outcome:
     """Try the periods alone, which is quick and often enough, and then what the coupling needs."""
-    general = highs.is_linear(problem) or first_with_other_term(problem) is not None
-    schedule = None if general else _schedule_if_any(problem)
+    if first_with_other_term(problem) is not None:
+        return solve_apart(problem, control, _solve_with_other_terms)
+    schedule = None if highs.is_linear(problem) else _schedule_if_any(problem)
     if schedule is None:
         return solve_highs(problem, control)
     control.announce(_BY_PRICE)
@@ -59,6 +62,23 @@ def solve_exact(problem: Problem, control: Control) -> Outcome:
         return solve_day(problem, schedule, alone, clock)
 
     return better(problem, relaxed, solve_apart(problem, control, solve_coupled))
+
+
+def _solve_with_other_terms(problem: Problem, control: Control) -> Outcome:
+    """Only HiGHS holds such terms, and it is weak on a day. So cubics stand in first."""
+    schedule = _schedule_if_any(problem) if len(problem.balances) > 1 else None
+    if schedule is None or not _is_a_day(problem, schedule):
+        return _solve_on_highs(problem, control)
+    control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
+    relaxed = solve_exact(with_cubics_below(problem), control.part(_CUBICS_SHARE))
+    if relaxed.bound == math.inf:
+        return relaxed
+    polished = None if relaxed.x is None else highs.polish(problem, relaxed.x, control)
+    found = better(problem, relaxed, Outcome(polished))
+    control.report(objective_of(problem, found), found.bound)
+    if control.proves(objective_of(problem, found), found.bound):
+        return found
+    return better(problem, found, _solve_on_highs(problem, control, found.x))
 
 
 def solve_highs(problem: Problem, control: Control) -> Outcome:

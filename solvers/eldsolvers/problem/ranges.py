@@ -27,7 +27,7 @@ from eldsolvers.problem.propagation import (
 
 # In a problem that is scaled to the size of one in MW, a range or a big-M beyond this is wide.
 WIDE = 1e5
-_MAX_EXPONENT = 200.0
+STEEPEST_EXPONENT = 200.0
 _MOST_ENTRIES_PROBED = 1e8
 
 
@@ -71,11 +71,11 @@ def refuse_vast_terms(problem: Problem) -> None:
     for k in np.flatnonzero(np.isinf(high - low) & ((rate != 0) | (freq != 0))):
         raise unbounded_refusal(problem.variables[column[k]])
     with np.errstate(invalid="ignore"):
-        steep = np.maximum(rate * low, rate * high) > _MAX_EXPONENT
+        steep = np.maximum(rate * low, rate * high) > STEEPEST_EXPONENT
         rippled = freq * (high - low) > math.pi * MAX_VALVE_POINTS
     for k in np.flatnonzero(steep | rippled):
         many = f"more than {MAX_VALVE_POINTS} valve points"
-        why = f"an exponent above {_MAX_EXPONENT:g}" if steep[k] else many
+        why = f"an exponent above {STEEPEST_EXPONENT:g}" if steep[k] else many
         name = problem.variables[column[k]].name
         raise UnsupportedModelError(f"{name} has {why} within its bounds.")
     _refuse_vast_functions(problem)

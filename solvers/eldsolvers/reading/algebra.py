@@ -6,8 +6,8 @@ from collections.abc import Callable
 from eldsolvers.problem.functions import ABS, ASIN, ATAN, EXP, LOG, POWER, SIN, TANH, Function
 from eldsolvers.reading.forms import CANCELLED, Atom, Form, Shape
 
-# Beyond this, an exponential's factor and the rest of it would near the range of a double.
-_MAX_PHASE = 150.0
+# Beyond this, the factor of an exponential would leave the range of a double.
+_MAX_PHASE = 500.0
 
 _FUNCTIONS: dict[str, Callable[[Function], Function]] = {
     "abs": lambda u: u.then(ABS),

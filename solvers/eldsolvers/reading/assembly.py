@@ -9,6 +9,7 @@ import numpy as np
 from eldmodel.errors import UnsupportedModelError
 from eldsolvers.problem.arrays import Curves, NonlinearRow, Rows
 from eldsolvers.problem.functions import Function, function_array
+from eldsolvers.problem.ranges import STEEPEST_EXPONENT
 from eldsolvers.reading.disjunctions import overlap
 from eldsolvers.reading.draft import Draft, InfeasibleModelError, Piece, Row
 from eldsolvers.reading.forms import Atom, Form, Shape
@@ -46,7 +47,7 @@ def curves_of(draft: Draft, columns: list[int]) -> Curves:
             extra = extra or _NOTHING
             lin = objective.lin.get(i, 0.0) + extra.lin.get(i, 0.0)
             quad = objective.quad.get((i, i), 0.0) + extra.quad.get((i, i), 0.0)
-            shapes, other = _shapes(atoms[i] + extra.atoms)
+            shapes, other = _shapes(atoms[i] + extra.atoms, low, high)
             table.append((low, high, extra.const, lin, quad, *shapes))
             others.append(other)
         start.append(len(table))
@@ -68,7 +69,9 @@ def pieces_of(draft: Draft, i: int) -> list[Piece]:
     return pieces
 
 
-def _shapes(atoms: list[Atom]) -> tuple[tuple[float, ...], Function | float]:
+def _shapes(
+    atoms: list[Atom], low: float, high: float
+) -> tuple[tuple[float, ...], Function | float]:
     """Return amp, freq, origin, exp_amp, exp_rate and cubic, and what those cannot hold."""
     amp = freq = origin = exp_amp = exp_rate = cubic = 0.0
     other: Function | float = 0.0
@@ -78,15 +81,18 @@ def _shapes(atoms: list[Atom]) -> tuple[tuple[float, ...], Function | float]:
             cubic += atom.size
         elif atom.shape is Shape.RIPPLE and atom.size > 0 and (not amp or ripple == (freq, origin)):
             amp, (freq, origin) = amp + atom.size, ripple
-        elif atom.size > 0 and _joins(atom, exp_amp, exp_rate):
+        elif atom.size > 0 and _joins(atom, exp_amp, exp_rate, low, high):
             exp_amp, exp_rate = exp_amp + atom.size * math.exp(atom.phase), atom.rate
         else:
             other += atom.as_function()
     return (amp, freq, origin, exp_amp, exp_rate, cubic), other
 
 
-def _joins(atom: Atom, exp_amp: float, exp_rate: float) -> bool:
-    """Whether an atom is an exponential that adds up with the one so far."""
+def _joins(atom: Atom, exp_amp: float, exp_rate: float, low: float, high: float) -> bool:
+    """Whether an atom is an exponential that adds up with the one so far, and needs no offset."""
+    exponent = max(atom.rate * low, atom.rate * high)
+    if exponent > STEEPEST_EXPONENT >= exponent + atom.phase:
+        return False
     return atom.shape is Shape.GROWTH and (not exp_amp or atom.rate == exp_rate)
 
 
@@ -103,7 +109,7 @@ def linear_rows(rows: list[Row], position: np.ndarray) -> Rows:
     )
 
 
-def nonlinear_row(row: Row, position: np.ndarray) -> NonlinearRow:
+def nonlinear_row(draft: Draft, row: Row, position: np.ndarray) -> NonlinearRow:
     """Return a row that is not affine."""
     form, curved = row.form, row.form.nonlinear_variables()
     variables = sorted(curved.union(form.lin))
@@ -119,7 +125,9 @@ def nonlinear_row(row: Row, position: np.ndarray) -> NonlinearRow:
     others: list[Function | float] = [0.0] * len(variables)
     for atom in form.atoms:
         k = local[atom.variable]
-        if _joins(atom, exp_amp[k], exp_rate[k]):
+        if _joins(
+            atom, exp_amp[k], exp_rate[k], draft.lower[atom.variable], draft.upper[atom.variable]
+        ):
             exp_amp[k], exp_rate[k] = exp_amp[k] + atom.size * math.exp(atom.phase), atom.rate
         else:
             others[k] += atom.as_function()

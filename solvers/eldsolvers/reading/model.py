@@ -152,7 +152,7 @@ def _assembled(draft: Draft, network: GridProblem | None) -> Reading:
         integer=np.array([draft.integer[i] for i in columns], dtype=bool),
         offset=draft.objective.const,
         rows=assembly.linear_rows(linear, position),
-        nonlinear=tuple(assembly.nonlinear_row(row, position) for row in curved),
+        nonlinear=tuple(assembly.nonlinear_row(draft, row, position) for row in curved),
         variables=tuple(draft.variables[i] for i in columns),
         constraints=tuple(row.component for row in linear + curved),
         balances=() if lossy_network else find_balances(draft, linear + curved),

@@ -10,6 +10,7 @@ import eldmodel
 import eldsolvers
 from eldsolvers import UnsupportedModelError
 from eldsolvers.exact.highs.cells import Cells, estimate_costs
+from eldsolvers.exact.highs.cubics import with_cubics_below
 from eldsolvers.heuristics.core.costs import ceiling_of, costs_of, total_cost
 from eldsolvers.problem.arcs import arcs_of
 from eldsolvers.problem.arrays import Curves, piece_values
@@ -171,6 +172,7 @@ TERMS = {
     "a rewarded ripple": lambda f, x: 6 * x - abs(40 * f.sin(0.1 * x)),
     "two exponentials": lambda f, x: f.exp(0.05 * x) + 90 * f.exp(-0.1 * x),
     "a large offset": lambda f, x: f.exp(8 * x - 1000),
+    "a middling offset": lambda f, x: f.exp(3 * x - 370),
     "an infinite slope": lambda f, x: 9 * x - 40 * f.sqrt(x),
     "an infinite slope at the optimum": lambda f, x: 9 * x + 40 * f.sqrt(x),
     "an infinite curvature": lambda f, x: 0.6 * x**1.5,
@@ -270,6 +272,19 @@ def test_a_zone_may_keep_a_variable_from_a_pole():
 def test_the_methods_on_arcs_refuse_a_general_function(solver):
     with pytest.raises(UnsupportedModelError, match=rf"eld.{solver} cannot honour x"):
         solve(pair(lambda x: x**1.5), solver)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_cubic_that_stands_in_for_a_function_is_below_it_and_near(seed):
+    rng = np.random.default_rng(seed)
+    g, low = random_function(rng, 0, 128), rng.choice([0, 40, 127, 128])
+    problem = read_problem(pair(lambda x: 50 * g(pyo, x), low=low))
+    pieces, x = np.arange(2), np.linspace(problem.lower, problem.upper, 20_001)
+    cubics = with_cubics_below(problem).curves
+    error = piece_values(problem.curves, pieces, x) - piece_values(cubics, pieces, x)
+    assert not cubics.other.any()
+    assert error.min() > -1e-9
+    assert error.min(axis=0).max() < 0.5
 
 
 def test_a_day_with_a_general_function_agrees_with_scip():

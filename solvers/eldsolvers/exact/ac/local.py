@@ -11,6 +11,7 @@ from eldsolvers.exact.ac.interior import Smooth, minimise
 from eldsolvers.exact.highs.local import into_domain
 from eldsolvers.method.control import Control
 from eldsolvers.problem.arrays import FEASIBILITY, Problem
+from eldsolvers.problem.calculus import derivatives
 from eldsolvers.problem.slopes import row_gradients, sides
 
 _PASSES = 8
@@ -199,6 +200,8 @@ class _Model:
         prices = np.bincount(self.own, y, len(problem.row_limits[0]))[len(problem.rows.lower) :]
         for row, price in zip(problem.nonlinear, prices, strict=True):
             growth = row.exp_amp * row.exp_rate**2 * np.exp(row.exp_rate * x[row.columns])
+            if row.other is not None:
+                growth += derivatives(row.other, x[row.columns])[1]
             form = sparse.diags_array(2 * row.square + growth)
             form = form if row.cross is None else form + 2 * sparse.csr_array(row.cross)
             pick = sparse.eye_array(len(x), format="csr")[row.columns]

@@ -1,0 +1,48 @@
+"""A relaxation for the methods on arcs: each general function gives way to a cubic below it."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from eldsolvers.exact.highs.cells import estimate_other, least_values
+from eldsolvers.problem.arrays import Problem
+from eldsolvers.problem.calculus import covering
+from eldsolvers.problem.functions import Function, function_values
+
+_SAMPLES = 32
+_CELLS = 512
+# On a range that is less than this share of its size, the terms of a cubic would cancel.
+_NARROW = 0.02
+
+
+def with_cubics_below(problem: Problem) -> Problem:
+    """Return a problem with the same points, no `other` cost, and nowhere a higher objective."""
+    curves, below = problem.curves, cache(_cubic_below)
+    added = np.zeros((4, len(curves.low)))
+    for k in np.flatnonzero(curves.other):
+        added[:, k] = below(curves.other[k], curves.low[k], curves.high[k])
+    const, lin, quad, cubic = added + np.array(
+        [curves.const, curves.lin, curves.quad, curves.cubic]
+    )
+    none = np.zeros(len(const))
+    curves = curves._replace(const=const, lin=lin, quad=quad, cubic=cubic, other=none)
+    return replace(problem, curves=curves)
+
+
+def _cubic_below(function: Function, low: float, high: float) -> np.ndarray:
+    """The fit is only a guess. It is then lowered by as much as it is proved to err."""
+    size, terms = max(-low, high), np.zeros(4)
+    if high - low > 1e-9 * size:
+        x = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, _SAMPLES)) ** 2
+        degree = 3 if high - low > _NARROW * size else 1
+        fit = Polynomial.fit(x, function_values(np.array([function]), x), degree).convert().coef
+        terms[: len(fit)] = fit
+    const, lin, quad, cubic = (-terms).tolist()
+    error = function + (((Function() * cubic + quad) * Function() + lin) * Function() + const)
+    proved = covering(function, low, high)
+    knots = np.sort(np.append(np.linspace(low, high, _CELLS), () if proved is None else proved))
+    controls = estimate_other(np.full(len(knots) - 1, error), knots[:-1], knots[1:]).controls
+    terms[0] += least_values(controls).min()
+    return terms
