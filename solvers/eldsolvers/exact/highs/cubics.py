@@ -9,7 +9,7 @@ from numpy.polynomial import Polynomial
 from eldsolvers.exact.highs.cells import estimate_other, least_values
 from eldsolvers.problem.arrays import Problem
 from eldsolvers.problem.calculus import covering
-from eldsolvers.problem.functions import Function, function_values
+from eldsolvers.problem.functions import Function
 
 _SAMPLES = 32
 _CELLS = 512
@@ -37,7 +37,7 @@ def _cubic_below(function: Function, low: float, high: float) -> np.ndarray:
     if high - low > 1e-9 * size:
         x = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, _SAMPLES)) ** 2
         degree = 3 if high - low > _NARROW * size else 1
-        fit = Polynomial.fit(x, function_values(np.array([function]), x), degree).convert().coef
+        fit = Polynomial.fit(x, [*map(function, x)], degree).convert().coef
         terms[: len(fit)] = fit
     const, lin, quad, cubic = (-terms).tolist()
     error = function + (((Function() * cubic + quad) * Function() + lin) * Function() + const)
