@@ -56,4 +56,4 @@ def _merit_order(gain: np.ndarray, cost: np.ndarray, wanted: float) -> float:
     """With one row the LP is a continuous knapsack, and its dual is the marginal move's rate."""
     order = np.argsort(rates := cost / gain)
     reached = gain[gain < 0].sum() + np.cumsum(np.abs(gain[order]))
-    return float(rates[order[min(np.searchsorted(reached, wanted), len(order) - 1)]])
+    return float(rates[order[min(int(np.searchsorted(reached, wanted)), len(order) - 1)]])
