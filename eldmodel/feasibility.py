@@ -55,13 +55,21 @@ def breaches(model: Component, variables: Iterable[Component]) -> Iterator[Breac
 
 
 def domain_breaches(variables: Iterable[Component], tolerance: float) -> Iterator[Breach]:
-    """Yield the variables that are beyond their bounds, or not whole where they must be."""
+    """Yield the variables that are beyond their bounds, or otherwise outside their domains."""
     for variable in variables:
         value, (lower, upper) = variable.value, variable.bounds
         if amount := _breach(variable, value, lower, upper, tolerance):
             yield Breach(variable, amount)
         elif variable.is_integer() and abs(value - round(value)) > INTEGRALITY:
             yield Breach(variable, abs(value - round(value)))
+        elif not (variable.is_continuous() or variable.is_integer()):
+            domain = variable.domain
+            members = (
+                domain if domain.isfinite() else [x for x in (value, round(value)) if x in domain]
+            )
+            amount = min((abs(value - member) for member in members), default=math.inf)
+            if amount > allowance(abs(value), tolerance):
+                yield Breach(variable, amount)
 
 
 def size_of(expression: Any) -> float:

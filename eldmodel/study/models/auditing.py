@@ -1,15 +1,18 @@
 """Judge the values in a user's model by Pyomo's own evaluation."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
+from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import identify_variables
+from pyomo.core.expr.visitor import identify_mutable_parameters
 from pyomo.gdp import Disjunct, Disjunction
 
 from eldmodel.auditing import Audit
 from eldmodel.checks import non_negative
-from eldmodel.errors import DataError
+from eldmodel.errors import DataError, UnsupportedModelError
 from eldmodel.feasibility import (
     TOLERANCE,
     Breach,
@@ -20,12 +23,14 @@ from eldmodel.feasibility import (
 )
 from eldmodel.network import network_backend
 from eldmodel.study.models.indicators import settle_indicators
-from eldmodel.study.models.values import assign, variables_of
+from eldmodel.study.models.values import EVERYWHERE, assign, variables_of
 from eldmodel.study.records.result import Values
 from eldmodel.study.registry import Model
 from eldmodel.violation import Violation
 
 _NAMES_SHOWN = 5
+_STATEMENTS = (pyo.Objective, pyo.Constraint, pyo.LogicalConstraint)
+_UNDERSTOOD = (*_STATEMENTS, *EVERYWHERE, pyo.SOSConstraint, pyo.Suffix, Disjunction)
 
 
 class MissingValuesError(DataError):
@@ -38,23 +43,46 @@ def audit_model(model: Model, values: Values | None = None, tolerance: float = T
     The cost is the objective, which is NaN where it is not defined.
     """
     tolerance = non_negative(tolerance, "the tolerance")
+    _refuse_unknown_components(model)
     fixed = [] if values is None else assign(model, values)
-    violations = list(_moved(fixed, tolerance))
-    numbers = [
-        each
-        for each in variables_of(model).values()
-        if each.ctype is pyo.Var and each.value is not None
-    ]
-    violations += map(_violation, domain_breaches(numbers, tolerance))
-    settle_indicators(model, tolerance)
-    _require_values(model)
-    if hasattr(model.component("network"), "layout") and model.network.active:
-        network_backend().complete_model(model, tolerance)
-    violations += map(_violation, block_breaches(model, tolerance))
+    # Before the indicators are settled, which would round one that is fractional.
+    own = ComponentSet(variables_of(model).values())
+    violations = [*_moved(fixed, tolerance), *_outside_domains(own, tolerance)]
+    try:
+        settle_indicators(model, tolerance)
+        needed = ComponentSet(_needed(model))
+        _require_values(needed)
+        violations += _outside_domains(needed - own, tolerance)  # those of another model
+        violations += _broken(model, tolerance)
+    except ValueError as error:
+        if isinstance(error, DataError):
+            raise
+        raise DataError(f"the model cannot be evaluated: {error}") from None
     goal = next(model.component_data_objects(pyo.Objective, active=True))
     if not math.isfinite(objective := evaluate(goal)):
         violations.append(_violation(Breach(goal, math.inf)))
     return Audit(objective, objective, None, (), (), tuple(violations))
+
+
+def _refuse_unknown_components(model: Model) -> None:
+    """What is not evaluated must not pass for met."""
+    for kind in model.collect_ctypes(active=True, descend_into=EVERYWHERE):
+        if kind not in _UNDERSTOOD and issubclass(kind, ActiveComponent):
+            for each in model.component_data_objects(kind, True, descend_into=EVERYWHERE):
+                raise UnsupportedModelError(
+                    f"{each.name} cannot be checked: it is a {kind.__name__}"
+                )
+
+
+def _outside_domains(variables: Iterable[Component], tolerance: float) -> Iterator[Violation]:
+    numbers = (each for each in variables if each.ctype is pyo.Var and each.value is not None)
+    return map(_violation, domain_breaches(numbers, tolerance))
+
+
+def _broken(model: Model, tolerance: float) -> Iterator[Violation]:
+    if hasattr(model.component("network"), "layout") and model.network.active:
+        network_backend().complete_model(model, tolerance)
+    return map(_violation, block_breaches(model, tolerance))
 
 
 def _moved(fixed: list[tuple[Component, float]], tolerance: float) -> Iterator[Violation]:
@@ -64,9 +92,8 @@ def _moved(fixed: list[tuple[Component, float]], tolerance: float) -> Iterator[V
             yield Violation("limit", None, None, float(amount), detail, variable.name)
 
 
-def _require_values(model: Model) -> None:
-    missing = list({id(each): each for each in _needed(model) if each.value is None}.values())
-    if missing:
+def _require_values(needed: Iterable[Component]) -> None:
+    if missing := [each for each in needed if each.value is None]:
         names = ", ".join(each.name for each in missing[:_NAMES_SHOWN])
         more = len(missing) - _NAMES_SHOWN
         raise MissingValuesError(
@@ -76,8 +103,7 @@ def _require_values(model: Model) -> None:
 
 def _needed(block: Component) -> Iterator[Component]:
     """Yield the variables of all that must hold, which leaves out the disjuncts not chosen."""
-    kinds = (pyo.Objective, pyo.Constraint, pyo.LogicalConstraint)
-    for statement in block.component_data_objects(kinds, active=True):
+    for statement in block.component_data_objects(_STATEMENTS, active=True):
         yield from identify_variables(statement.expr)
     for sos in block.component_data_objects(pyo.SOSConstraint, active=True):
         yield from sos.get_variables()
@@ -90,6 +116,10 @@ def _needed(block: Component) -> Iterator[Component]:
 
 def _violation(breach: Breach) -> Violation:
     component, kind, detail = breach.component, "constraint", "it is not defined at these values"
+    if component.ctype in _STATEMENTS and math.isinf(breach.amount):
+        for param in identify_mutable_parameters(component.expr):
+            if pyo.value(param, exception=False) is None:
+                raise DataError(f"{component.name} cannot be checked: {param.name} has no value")
     if component.ctype is pyo.Var:
         outside = _outside(component.value, *component.bounds)
         whole = component.is_integer() and component.value != round(component.value, 0)
@@ -114,4 +144,4 @@ def _outside(value: float, lower: float | None, upper: float | None) -> str:
         return f"{value:.10g} is below {lower:.10g}"
     if upper is not None and value > upper:
         return f"{value:.10g} is above {upper:.10g}"
-    return f"{value:.10g} is not allowed"
+    return f"{value:.10g} is not in its domain"

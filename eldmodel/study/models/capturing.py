@@ -1,6 +1,7 @@
 """Copy a user's model into a case, which later edits do not reach and which can go to a worker."""
 
 import io
+import math
 import pickle
 from collections.abc import Iterator
 from contextlib import suppress
@@ -72,12 +73,15 @@ def _outline(model: Model, name: str) -> System | None:
     # Whatever fails here is a model that uses these names for something else.
     with suppress(AttributeError, DataError, KeyError, TypeError, ValueError):
         if p.ctype is pyo.Var and set(p) == {(u, t) for u in units for t in periods}:
-            limits = [
-                Unit(u, min(p[u, t].lb for t in periods), max(p[u, t].ub for t in periods))
-                for u in units
-            ]
+            limits = [_limits(u, [p[u, t] for t in periods]) for u in units]
             return System(tuple(limits), tuple(pyo.value(demand[t]) for t in periods), name=name)
     return None
+
+
+def _limits(unit: object, outputs: list[Component]) -> Unit:
+    low = min(-math.inf if each.lb is None else each.lb for each in outputs)
+    high = max(math.inf if each.ub is None else each.ub for each in outputs)
+    return Unit(str(unit), low, high, bus="")  # Only a unit at a bus may have no limit.
 
 
 def _others(
@@ -100,11 +104,11 @@ def _others(
 
 def _family_and_labels(variable: Component, model: Model) -> tuple[str, tuple[str | float, ...]]:
     """Put hour[3].p[north] in the family hour.p, with the labels north and 3."""
-    names, labels, member = [], [], variable
+    names, labels, member = [], list[object](), variable
     while member is not None and member is not model:
         names.append((owner := member.parent_component()).local_name)
         if owner.is_indexed():
             labels += index if isinstance(index := member.index(), tuple) else [index]
         member = member.parent_block()
-    plain = tuple(label if type(label) in (int, float) else str(label) for label in labels)
+    plain = tuple(label if isinstance(label, int | float) else str(label) for label in labels)
     return ".".join(reversed(names)), plain

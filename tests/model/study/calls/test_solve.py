@@ -87,3 +87,18 @@ def test_a_document_has_no_nan():
 def test_each_public_name_stays_itself_once_its_module_is_imported():
     for _ in range(2):
         assert [getattr(study, name).__name__ for name in study.__all__] == study.__all__
+
+
+def test_a_system_in_watts_is_not_withheld():
+    units = [
+        eldmodel.Unit(
+            u.name,
+            1e8 * u.p_min,
+            1e8 * u.p_max,
+            cost_lin=u.cost_lin / 1e8,
+            cost_quad=u.cost_quad / 1e16,
+        )
+        for u in eldmodel.load("sinha40").units
+    ]
+    for demand in (9000.123456789, 10000.987654321, 10500.1):
+        assert study.solve(eldmodel.System(units, 1e8 * demand)).status == "optimal"

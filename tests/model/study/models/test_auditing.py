@@ -5,12 +5,14 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.common.collections import ComponentMap
 from pyomo.gdp import Disjunct, Disjunction
+from pyomo.mpec import Complementarity, complements
 
 import eldmodel
 import own_models
 from eldmodel import DataError
 from eldmodel.files.dispatches.variable_file import as_values, read_variables
 from eldmodel.study.models.auditing import audit_model
+from eldmodel.study.models.capturing import capture
 from own_models import cheapest, point
 
 
@@ -100,6 +102,30 @@ def test_outages_that_have_no_rows_yet_are_checked(monkeypatch):
         model.network.rating[line] = 120
     found = broken(model, {"p[1,1]": 75, "p[2,1]": 75})
     assert found and all("outage_limit" in name for name in found)
+
+
+def test_what_cannot_be_evaluated_does_not_pass():
+    m = cheapest()
+    m.step = pyo.Var(within=pyo.Set(initialize=[0, 2.5, 7]))
+    assert broken(m, point(50, 20) | {"step": 3}) == {"step": 0.5}
+    m.unknown = pyo.Param(mutable=True, within=pyo.Reals)
+    for row in (m.unknown * m.step <= 1, m.step <= m.unknown):
+        m.meet.set_value(row)
+        with pytest.raises(DataError, match="unknown"):
+            audit_model(m)
+    m.either = Complementarity(expr=complements(m.spare >= 0, m.step >= 0))
+    with pytest.raises(eldmodel.EldError, match="either cannot be checked"):
+        audit_model(m)
+
+
+@pytest.mark.parametrize("transformation", ["gdp.bigm", "gdp.hull"])
+def test_what_another_solver_leaves_is_judged(transformation):
+    m = cheapest()
+    m.cost.expr = 10 * m.p["north", 1] + 20 * m.p["south", 1]
+    pyo.TransformationFactory(transformation).apply_to(m)
+    pyo.SolverFactory("highs").solve(m)
+    found = audit_model(capture(m).build())
+    assert found.feasible and found.objective == pytest.approx(900)
 
 
 def test_a_name_that_the_model_lacks_or_has_twice_is_refused():
