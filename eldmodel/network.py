@@ -77,8 +77,11 @@ class NetworkBackend(Protocol):
     def attach_system(self, model: ConcreteModel, system: System) -> None:
         """Put the system's network in place of the model's balance rows."""
 
-    def complete_model(self, model: ConcreteModel, tolerance: float) -> None:
-        """Add the network's limits that the model's values break, and that have no row yet."""
+    def complete_model(self, model: ConcreteModel, tolerance: float, stale: bool) -> None:
+        """Add the limits that the outputs break and that have no row yet, and fill in the flow.
+
+        The flow stays if it is free, or if it has been set and is not `stale`.
+        """
 
     def check_dispatch(
         self,

@@ -46,11 +46,16 @@ def attach_system(model: Model, system: System) -> None:
     declare_block(model, system_layout(system))
 
 
-def complete_model(model: Model, tolerance: float) -> None:
-    """Add the network's limits that the model's values break, and that have no row yet."""
-    if model.network.layout.network.security:
-        from eldnetworks.solved import add_violated_outages
+def complete_model(model: Model, tolerance: float, stale: bool) -> None:
+    """Add the limits that the outputs break and that have no row yet, and fill in the flow."""
+    from eldnetworks.solved import add_violated_outages, follow_outputs
 
+    block = model.network
+    if block.layout.flow != "ac":
+        angles = block.angle if block.layout.flow == "dc" else block.v_im
+        if stale or not any(angle.value for angle in angles.values()):
+            follow_outputs(model)
+    if block.layout.network.security:
         add_violated_outages(model, tolerance)
 
 

@@ -50,6 +50,26 @@ def add_violated_outages(model: Model, tolerance: float = 1e-6) -> int:
     return added
 
 
+def follow_outputs(model: Model) -> None:
+    """Set the variables of a `dc` or `losses` flow, which the units' outputs decide."""
+    block = attached_block(model)
+    layout, values = block.layout, list[tuple[Component, float]]()
+    for t, check in zip(model.periods, _checks(model, 0.0), strict=True):
+        withdrawal = check.conditions.withdrawal
+        if layout.flow == "dc":
+            power = layout.grid.by_bus(layout.siting.bus, check.outputs) - withdrawal
+            values += zip(block.angle[:, t], np.degrees(layout.dc.angles(power.real)), strict=True)
+            continue
+        voltage = np.asarray(check.solved_setting().solution)
+        reactive = (layout.grid.injections(voltage) + withdrawal).imag
+        for bus, v, mvar in zip(block.buses, voltage, reactive, strict=True):
+            values += [(block.v_re[bus, t], v.real), (block.v_im[bus, t], v.imag)]
+            values += [(block.q[bus, t], mvar)] if bus in block.generating else []
+    for variable, value in values:
+        if not variable.fixed:
+            variable.set_value(float(value), skip_validation=True)
+
+
 def _checks(model: Model, tolerance: float) -> list[FlowCheck]:
     block, checks = attached_block(model), []
     layout, tolerance = block.layout, non_negative(tolerance, "the tolerance")

@@ -45,6 +45,11 @@ def audit_model(model: Model, values: Values | None = None, tolerance: float = T
     tolerance = non_negative(tolerance, "the tolerance")
     _refuse_unknown_components(model)
     fixed = [] if values is None else assign(model, values)
+    if hasattr(model.component("network"), "layout") and model.network.active:
+        _require_values(model.p.values())
+        # The flow that the model held belongs to its old outputs.
+        stale = values is not None and not any(name.startswith("network.") for name in values)
+        network_backend().complete_model(model, tolerance, stale)
     # Before the indicators are settled, which would round one that is fractional.
     own = ComponentSet(variables_of(model).values())
     violations = [*_moved(fixed, tolerance), *_outside_domains(own, tolerance)]
@@ -53,7 +58,7 @@ def audit_model(model: Model, values: Values | None = None, tolerance: float = T
         needed = ComponentSet(_needed(model))
         _require_values(needed)
         violations += _outside_domains(needed - own, tolerance)  # those of another model
-        violations += _broken(model, tolerance)
+        violations += map(_violation, block_breaches(model, tolerance))
     except ValueError as error:
         if isinstance(error, DataError):
             raise
@@ -77,12 +82,6 @@ def _refuse_unknown_components(model: Model) -> None:
 def _outside_domains(variables: Iterable[Component], tolerance: float) -> Iterator[Violation]:
     numbers = (each for each in variables if each.ctype is pyo.Var and each.value is not None)
     return map(_violation, domain_breaches(numbers, tolerance))
-
-
-def _broken(model: Model, tolerance: float) -> Iterator[Violation]:
-    if hasattr(model.component("network"), "layout") and model.network.active:
-        network_backend().complete_model(model, tolerance)
-    return map(_violation, block_breaches(model, tolerance))
 
 
 def _moved(fixed: list[tuple[Component, float]], tolerance: float) -> Iterator[Violation]:

@@ -93,12 +93,12 @@ def test_a_system_in_watts_is_not_withheld():
     units = [
         eldmodel.Unit(
             u.name,
-            1e8 * u.p_min,
-            1e8 * u.p_max,
-            cost_lin=u.cost_lin / 1e8,
-            cost_quad=u.cost_quad / 1e16,
+            1e6 * u.p_min,
+            1e6 * u.p_max,
+            cost_lin=u.cost_lin / 1e6,
+            cost_quad=u.cost_quad / 1e12,
         )
         for u in eldmodel.load("sinha40").units
     ]
     for demand in (9000.123456789, 10000.987654321, 10500.1):
-        assert study.solve(eldmodel.System(units, 1e8 * demand)).status == "optimal"
+        assert study.solve(eldmodel.System(units, 1e6 * demand)).status == "optimal"

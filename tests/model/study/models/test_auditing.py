@@ -15,6 +15,8 @@ from eldmodel.study.models.auditing import audit_model
 from eldmodel.study.models.capturing import capture
 from own_models import cheapest, point
 
+GRID = Path(own_models.__file__).with_name("released") / "three_buses.m"
+
 
 def broken(model, values=None, tolerance=1e-3):
     found = audit_model(model, values, tolerance).violations
@@ -94,14 +96,24 @@ def test_nested_disjunctions_are_settled_too(x, feasible):
 
 def test_outages_that_have_no_rows_yet_are_checked(monkeypatch):
     monkeypatch.setattr("eldnetworks.block.dc.MOST_OUTAGE_TERMS", 0)
-    grid = Path(own_models.__file__).with_name("released") / "three_buses.m"
     units = [eldmodel.Unit(name, 0, 500, bus=name, cost_lin=1) for name in "12"]
-    system = eldmodel.System(units, 150, network=eldmodel.Network(grid, flow="dc", security=True))
+    system = eldmodel.System(units, 150, network=eldmodel.Network(GRID, flow="dc", security=True))
     model = eldmodel.build_model(system)
     for line in model.network.lines:
         model.network.rating[line] = 120
     found = broken(model, {"p[1,1]": 75, "p[2,1]": 75})
     assert found and all("outage_limit" in name for name in found)
+
+
+@pytest.mark.parametrize("flow", ["dc", "losses"])
+def test_the_flow_follows_from_the_outputs(flow):
+    units = [eldmodel.Unit(name, 0, 500, bus=name, cost_lin=1) for name in "12"]
+    system = eldmodel.System(units, 150, network=eldmodel.Network(GRID, flow=flow))
+    model = eldmodel.build_model(system)
+    for second in (75, 90):
+        first = 150 - second + eldmodel.audit(system, [[0, second]]).loss_mw[0]
+        assert not broken(model, {"p[1,1]": first, "p[2,1]": second})
+    assert list(broken(model, {"p[1,1]": first + 2}).values()) == [2]
 
 
 def test_what_cannot_be_evaluated_does_not_pass():
