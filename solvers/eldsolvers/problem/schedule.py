@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eldsolvers.problem.arrays import Curves, Rows
+from eldsolvers.problem.arrays import Curves, Rows, select_curves
 from eldsolvers.problem.elimination import NO_DEFINITIONS, Definitions
+from eldsolvers.problem.rows import NO_ROWS
 
 
 class Caps(NamedTuple):
@@ -53,6 +54,24 @@ class Schedule(NamedTuple):
     sign: np.ndarray | float = 1.0
     definitions: Definitions = NO_DEFINITIONS
     spare: int = 0
+
+
+def some_periods(schedule: Schedule, first: int, stop: int) -> Schedule:
+    """Return the periods from `first` to before `stop`, with no side row or cap."""
+    hours, units = slice(first, stop), schedule.lower.shape[1]
+    by_period = "column lower upper weight loss_index demand_low demand_high ramp_up ramp_down"
+    part = schedule._replace(**{name: getattr(schedule, name)[hours] for name in by_period.split()})
+    terms, none = np.zeros((0, part.lower.size)), np.zeros(0, np.int64)
+    return part._replace(
+        curves=select_curves(schedule.curves, np.arange(first * units, stop * units)),
+        side=NO_ROWS,
+        side_row=none,
+        caps=Caps(terms, terms, terms, terms, np.zeros(0)),
+        cap_row=none,
+        sign=np.broadcast_to(schedule.sign, schedule.lower.shape)[hours],
+        definitions=NO_DEFINITIONS,
+        spare=0,
+    )
 
 
 def to_columns(schedule: Schedule, outputs: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from eldsolvers.exact import highs
-from eldsolvers.exact.bnb.periods import Alone
+from eldsolvers.exact.bnb.periods import Alone, solve_periods
 from eldsolvers.exact.day.box_paths import BoxPaths
 from eldsolvers.exact.day.dual_ascent import Ascent
 from eldsolvers.exact.day.primal import Primal, first_schedule
@@ -24,7 +24,7 @@ from eldsolvers.method.control import THREAD_NAME, Control
 from eldsolvers.method.interface import Outcome
 from eldsolvers.problem.arrays import Problem
 from eldsolvers.problem.couplings import Couplings, limits_worth
-from eldsolvers.problem.schedule import Schedule
+from eldsolvers.problem.schedule import Schedule, some_periods
 
 _ASCENT_SHARE, _POLISH_SHARE = 0.3, 0.15
 _MOST_UNITS_FOR_BOXES = 16
@@ -88,9 +88,14 @@ def _refine_boxes(record: Record, couplings: Couplings, prices: np.ndarray) -> N
     if units > _MOST_UNITS_FOR_BOXES or clock.expired():
         return
     priced, worth = couplings.priced(prices), limits_worth(prices, couplings.low, couplings.high)
+    hours = len(schedule.lower) - schedule.spare
+    # No ramp holds the further variables, so at their prices they need no boxes.
+    further = solve_periods(some_periods(priced, hours, len(schedule.lower)), 0.0, clock.part())
+    worth += further.bound
+    priced = some_periods(priced, 0, hours)
     paths, polishing = BoxPaths(priced, typical_sizes(priced)[0]), Ration(clock, _POLISH_SHARE)
     past = deque([-math.inf], maxlen=_STALL_ROUNDS)
-    while not (paths.exhausted or clock.expired()):
+    while further.complete and not (paths.exhausted or clock.expired()):
         wanted = record.objective - 0.9 * clock.tolerance(record.objective)
         cutoff = wanted - record.problem.offset - worth
         paths.refine(cutoff, clock)
@@ -100,7 +105,7 @@ def _refine_boxes(record: Record, couplings: Couplings, prices: np.ndarray) -> N
             return
         past.append(paths.bound)
         if paths.cheapest is not None and not clock.expired():
-            polishing.spend_on(record.offer_polished, paths.cheapest)
+            polishing.spend_on(record.offer_polished, np.vstack([paths.cheapest, further.outputs]))
 
 
 class _SharedSearch(Search):

@@ -16,7 +16,8 @@ from eldsolvers.problem.arrays import select_curves
 from eldsolvers.problem.couplings import Couplings, limits_worth, moved, shortfalls
 from eldsolvers.problem.schedule import Schedule
 
-_STEPS = 300
+# The prices of side rows settle more slowly than those of energy, and the boxes rest on them.
+_STEPS, _STEPS_A_ROW, _MOST_STEPS = 300, 150, 4000
 _COARSE_RUNGS, _FINE_RUNGS = 300, 8000
 _MOST_VALUES = 10_000_000
 _FIRST_STEP, _LAST_STEP = 0.1, 1e-4  # as shares of the price
@@ -51,7 +52,8 @@ class Ascent:
         typical = float(np.abs(prices[: self._periods]).mean()) or 1.0
         mean, square = np.zeros((2, len(prices)))
         seconds = control.remaining()
-        for step in range(1, _STEPS + 1):
+        count = min(max(_STEPS, _STEPS_A_ROW * len(self.row_prices)), _MOST_STEPS)
+        for step in range(1, count + 1):
             outputs = self._value(ladders, prices, anchor)
             yield self.bound
             if control.expired():
@@ -62,7 +64,7 @@ class Ascent:
             mean += (1 - _MOMENTUM) * (slope - mean)
             square += (1 - _MEMORY) * (slope**2 - square)
             direction = mean / (np.sqrt(square / (1 - _MEMORY**step)) + 1e-12)
-            done = max(step / _STEPS, 1 - control.remaining() / seconds)
+            done = max(step / count, 1 - control.remaining() / seconds)
             length = _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** done
             steps = length * np.maximum(np.abs(prices), typical) * direction
             prices = moved(prices, steps, self._low, self._high)
