@@ -8,6 +8,7 @@ elimination without pivoting.
 import math
 from collections import Counter, defaultdict
 
+from eldsolvers.problem.arrays import MadeUp
 from eldsolvers.reading.draft import Draft, Row
 from eldsolvers.reading.forms import Form, Shape
 
@@ -79,12 +80,41 @@ class _Substitution:
             others = [self.rows[each] for each in numbers]
             if any(other.is_equality and _names_a_loss(other.form, y) for other in others):
                 return True
-        if self._is_aliased(form, y):
+        if self._is_aliased(form, y) or self._hides_balance(row, y, numbers):
             return True
         if self.equalities[y] > 2 or not self._names(row, y):
             return False
         # A source without limits is still a source, and its balance is no definition.
         return len(numbers) > 1 or min(form.lin.values()) * max(form.lin.values()) < 0
+
+    def _hides_balance(self, row: Row, y: int, numbers: list[int]) -> bool:
+        """Whether y stands in a balance for the units' total, or for a battery's net output."""
+        lin = row.form.lin
+        equalities = [self.rows[number] for number in numbers if self.rows[number].is_equality]
+        if len(equalities) != 2 or len(lin) < 3 or row.lower != row.form.const:
+            return False
+        (other,) = (each for each in equalities if each is not row)
+        terms = lin.keys() - {y}
+        if not self.unknown.isdisjoint(terms):
+            return False
+        if len(terms & self.pinned) > len(terms) / 2 and not self._holds_units(other):
+            return all(lin[i] * lin[y] < 0 for i in terms & self.pinned)
+        # Two levels differ by a net output too, but they are one variable at two times.
+        kinds = {id(self._component(i)) for i in terms}
+        return len(terms) == len(kinds) == 2 and self._is_balance_without(other, terms)
+
+    def _holds_units(self, row: Row) -> bool:
+        """Whether most of a row's linear terms are on units, other than by way of their losses."""
+        plain = row.form.lin.keys() - row.form.nonlinear_variables()
+        return len(plain & self.pinned) > len(plain) / 2
+
+    def _is_balance_without(self, row: Row, terms: set[int]) -> bool:
+        lin = row.form.lin.keys()
+        return terms.isdisjoint(lin) and len(lin & self.pinned) > 1 and row.lower != row.form.const
+
+    def _component(self, i: int) -> object:
+        variable = self.draft.variables[i]
+        return variable if isinstance(variable, MadeUp) else variable.parent_component()
 
     def _names(self, row: Row, y: int) -> bool:
         """An output has limits that matter, and is not to be taken for a name of the rest."""

@@ -57,7 +57,7 @@ def _improve(record: Record, alone: Alone) -> None:
         if not record.clock.expired():
             ascent.sharpen()
             record.raise_bound(ascent.bound)
-        _refine_boxes(record, couplings, ascent.row_prices)
+        refine_boxes(record, couplings, ascent.row_prices)
 
     def schedules() -> None:
         if len(couplings.low):
@@ -82,7 +82,8 @@ def _improve(record: Record, alone: Alone) -> None:
         bounding.result()
 
 
-def _refine_boxes(record: Record, couplings: Couplings, prices: np.ndarray) -> None:
+def refine_boxes(record: Record, couplings: Couplings, prices: np.ndarray) -> None:
+    """Raise the bound by paths through boxes, with the couplings at these prices."""
     schedule, clock = record.schedule, record.clock
     units = np.count_nonzero((schedule.upper > schedule.lower).any(axis=0))
     if units > _MOST_UNITS_FOR_BOXES or clock.expired():

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from eldmodel.errors import UnsupportedModelError
+from eldsolvers.exact.day.drift import Drift, rows_overlap
 from eldsolvers.exact.day.record import Ration, Record
 from eldsolvers.exact.highs import polish
 from eldsolvers.heuristics.core.budget import budget_of
@@ -32,7 +33,7 @@ def first_schedule(problem: Problem, schedule: Schedule, control: Control) -> np
         run = Run("eld.exact", problem, clock, seed=0, evaluations=None, penalty=0.0)
     except UnsupportedModelError:
         return polish(problem, to_columns(schedule, (schedule.lower + schedule.upper) / 2), clock)
-    return to_columns(schedule, run.task.best) if run.anchor() else None
+    return to_columns(run.schedule, run.task.best) if run.anchor() else None
 
 
 class Primal:
@@ -40,7 +41,11 @@ class Primal:
 
     def __init__(self, record: Record, prices: np.ndarray) -> None:
         self._record, self._adopted = record, record.x
-        self._multipliers = Multipliers(record.schedule, prices, _SWING)
+        self._multipliers = (
+            Drift(record.schedule, prices)
+            if rows_overlap(record.schedule)
+            else Multipliers(record.schedule, prices, _SWING)
+        )
         budget = budget_of(None, record.schedule.lower.size, record.clock.signals)
         self._search = DaySearch(
             self._multipliers.priced(), self._best_outputs(), seeded(0), budget
