@@ -118,7 +118,12 @@ def meaning(spelling):
     names = np.array([variable.name for variable in problem.variables])[schedule.column]
     order = np.argsort(names, axis=1)
     names = np.take_along_axis(names, order, axis=1)
-    fields = schedule.lower, schedule.upper, schedule.weight, schedule.ramp_up, schedule.ramp_down
+    size = schedule.weight.max(axis=1)
+    weight, demand = (
+        schedule.weight / size[:, None],
+        [schedule.demand_low, schedule.demand_high] / size,
+    )
+    fields = schedule.lower, schedule.upper, weight, schedule.ramp_up, schedule.ramp_down
     figures = [np.take_along_axis(field, order, axis=1) for field in fields]
     side, rows = schedule.side, []
     for k in range(len(side.lower)):
@@ -132,7 +137,7 @@ def meaning(spelling):
             limits = np.array([max(side.lower[k], least), min(side.upper[k], most)])
             rows.append([*slopes / first, *sorted(limits / first)])
     rows.sort(key=lambda row: np.count_nonzero(row[:-2]))
-    return names.tolist(), [*figures, schedule.demand_low, schedule.demand_high, np.array(rows)]
+    return names.tolist(), [*figures, demand, np.array(rows)]
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS[1:])
