@@ -8,8 +8,6 @@ import numpy as np
 
 Box = tuple[np.ndarray, np.ndarray]
 
-# A bound gives way only to one this many times nearer to zero. Others do no harm as they stand.
-_IDLE = 64.0
 # The margin keeps a row, and not the bound that it implies, as what binds and has a price.
 _MARGIN = 1 / 16
 _ROUNDING = 1e-13
@@ -94,16 +92,18 @@ def implied_in_any(cases: Sequence[tuple[Inequalities, Box]], integer: np.ndarra
     return np.min(lower, axis=0), np.max(upper, axis=0)
 
 
-def without_idle(box: Box, tight: Box, integer: np.ndarray, least: np.ndarray | float) -> Box:
-    """Return `box` with its idle bounds, if beyond `least`, moved in to just outside `tight`."""
+def without_idle(
+    box: Box, tight: Box, integer: np.ndarray, idle: float, least: np.ndarray | float
+) -> Box:
+    """Move the bounds beyond `least`, and `idle` times beyond `tight`, in to just outside that."""
     ends = np.abs(tight)
     reach = np.where(np.isfinite(ends), ends, 0.0).max(axis=0)
     bounds = []
     for way, old, new in zip((-1, 1), box, tight, strict=True):
         moved = new + way * _MARGIN * reach
         moved = np.where(integer, way * np.floor(way * moved), moved)
-        idle = (way * old > np.maximum(_IDLE * reach, least)) & np.isfinite(new)
-        bounds.append(np.where(idle, moved, old))
+        far = (way * old > np.maximum(idle * reach, least)) & np.isfinite(new)
+        bounds.append(np.where(far, moved, old))
     return bounds[0], bounds[1]
 
 

@@ -50,8 +50,13 @@ def is_boxed(problem: Problem) -> bool:
 
 
 def wide_columns(problem: Problem) -> np.ndarray:
-    """Return whether each variable is not linear, and has a wide range."""
-    return (problem.upper - problem.lower > WIDE) & curved_columns(problem)
+    """Return whether each variable is not linear, and has a wide range or a wide square."""
+    reach = np.maximum(-problem.lower, problem.upper)
+    wide = (problem.upper - problem.lower > WIDE) & curved_columns(problem)
+    for row in problem.nonlinear:
+        squared = row.columns[row.square != 0]
+        wide[squared] |= np.abs(row.square[row.square != 0]) * reach[squared] ** 2 > 10 * WIDE
+    return wide
 
 
 def big_m_entries(problem: Problem) -> np.ndarray:
@@ -173,7 +178,7 @@ def _objective_below(problem: Problem, ceiling: float) -> Inequalities:
 
 def _with_least_big_m(problem: Problem, tight: Box) -> Problem:
     """A binary need loosen a row only by as much as the row could be broken."""
-    box = without_idle((problem.lower, problem.upper), tight, problem.integer, WIDE / 64)
+    box = without_idle((problem.lower, problem.upper), tight, problem.integer, 2.0, WIDE / 100)
     problem = within(problem, *box) or problem
     rows, big = problem.rows, big_m_entries(problem)
     owner = row_owners(rows)

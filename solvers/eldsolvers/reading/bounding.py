@@ -14,6 +14,8 @@ from eldsolvers.problem.propagation import (
 )
 from eldsolvers.reading.draft import Draft, Row
 
+# A bound gives way only to one this many times nearer to zero. Others do no harm as they stand.
+_IDLE = 64.0
 # A bound beyond this is worth a dearer look. That decides the effort, and never the answer.
 _LARGE = 1e5
 _MOST_ENTRIES_PROBED = 1e8
@@ -34,7 +36,8 @@ def tighten_bounds(draft: Draft) -> None:
         tight, feasible = implied(rows, probed, integer)
     # An infeasible model is explained by its own limits, and an idle unit keeps its range.
     pinned = np.abs(tight).max(axis=0, initial=0.0) < 1e-9 * np.abs(box).max(axis=0, initial=0.0)
-    lower, upper = without_idle(box, tight, integer, np.where(pinned | (not feasible), _LARGE, 0))
+    least = np.where(pinned | (not feasible), _LARGE, 0)
+    lower, upper = without_idle(box, tight, integer, _IDLE, least)
     draft.lower, draft.upper = lower.tolist(), upper.tolist()
 
 
