@@ -3,6 +3,7 @@
 import logging
 import resource
 import sys
+import tempfile
 import time
 import warnings
 from pathlib import Path
@@ -35,17 +36,18 @@ def large_cases():
         yield from pool.map(large_case, LARGE)
 
 
-def stock_nets():
+def stock_nets(builders, path):
     """Each net that differs gets a row of its own."""
     solved, agreeing, largest = 0, 0, 0.0
-    for name, build in stock_networks().items():
+    for name, build in builders.items():
         try:
-            pp.rundcopp(net := build())
+            pp.to_json(net := build(), path)
+            pp.rundcopp(net)
         except Exception:
             continue
         solved += 1
         try:
-            result = solve(f"pandapower:{name}")
+            result = solve(path)
         except eldmodel.EldError as error:
             yield name, "", "", error
             continue
@@ -65,4 +67,5 @@ if __name__ == "__main__":
     else:
         print(f"Skipping PGLib: put its pglib_opf_*.m files in {PGLIB}")
     header = ["Networks", "Solved by rundcopp", "Same cost", "Largest difference"]
-    publish("stock-nets", header, stock_nets())
+    with tempfile.TemporaryDirectory() as folder:
+        publish("stock-nets", header, stock_nets(stock_networks(), f"{folder}/net.json"))

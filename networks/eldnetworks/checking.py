@@ -131,7 +131,7 @@ class FlowCheck:
             return
         voltages = flows.magnitude, limits.v_min, limits.v_max
         yield from self._outside("voltage", buses, "per unit", fine, *voltages)
-        tied = self.layout.siting.tied_reactive(self.outputs)
+        tied = self.layout.tied_reactive(self.outputs)
         reactive = (flows.injection + limits.withdrawal).imag - tied, limits.q_min, limits.q_max
         yield from self._outside("reactive", buses, "Mvar", tolerance, *reactive)
 

@@ -148,8 +148,7 @@ def _declare_balances(block: Block, model: Model, layout: Layout, unloaded: Cond
             meeting[i].append((line, end))
 
     shares = grid.load_shares
-    ratios = layout.siting.q_per_mw * (layout.flow == "ac")
-    q_per_mw = dict(zip(layout.units, ratios.tolist(), strict=True))
+    q_per_mw = dict(zip(layout.units, layout.q_per_mw.tolist(), strict=True))
     block.active_balance = pyo.Constraint(block.buses, model.periods)
     block.reactive_balance = pyo.Constraint(block.buses, model.periods)
     for i, bus in enumerate(block.buses):

@@ -6,13 +6,15 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from eldmodel.errors import DataError
 from eldmodel.network import Network
 from eldmodel.system import System
 from eldnetworks.flows.dc import DcGrid
 from eldnetworks.formats.opening import open_network
 from eldnetworks.formats.source import Source
-from eldnetworks.grid.arrays import Grid, listing
+from eldnetworks.grid.arrays import Grid
 from eldnetworks.grid.siting import BusLabels, Siting, site_units
 from eldnetworks.untyped import Index
 
@@ -41,6 +43,16 @@ class Layout:
         """The DC flow of the grid."""
         return DcGrid(self.grid, self.network.susceptance)
 
+    @property
+    def q_per_mw(self) -> np.ndarray:
+        """The Mvar that goes with each MW of a unit, where `ac` holds its power factor."""
+        ratios = np.append(self.grid.generators.q_per_mw, 0.0)[self.siting.generator]
+        return ratios * (self.flow == "ac")
+
+    def tied_reactive(self, outputs: np.ndarray) -> np.ndarray:
+        """Return the Mvar at each bus that goes with the units' `outputs`."""
+        return self.grid.by_bus(self.siting.bus, self.q_per_mw * outputs)
+
     def __deepcopy__(self, memo: dict[int, object]) -> Layout:
         return self
 
@@ -58,14 +70,8 @@ def lay_out(
 ) -> Layout:
     """Return the layout of units at their `buses`, or refuse what the flow cannot honour."""
     source = source.serving(network.flow, buses)
-    grid = source.grid
-    if network.flow == "losses" and len(grid.slacks) > 1:
-        raise DataError(
-            f"{grid.name} has {len(grid.slacks)} islands, with slacks at buses "
-            f"{listing([grid.buses.name[bus] for bus in grid.slacks])}, and flow losses takes "
-            "one; use flow dc or ac"
-        )
-    return Layout(source, site_units(grid, buses, offline, numbering), network, tuple(buses))
+    siting = site_units(source.grid, buses, offline, numbering)
+    return Layout(source, siting, network, tuple(buses))
 
 
 def system_layout(system: System, flow: str | None = None) -> Layout:

@@ -57,11 +57,6 @@ class Siting:
         return np.append(self.grid.generators.output.real, 0.0)[self.generator] / sharing
 
     @property
-    def q_per_mw(self) -> np.ndarray:
-        """The Mvar that each unit of a set power factor gives with each MW, and 0 for the rest."""
-        return np.append(self.grid.generators.q_per_mw, 0.0)[self.generator]
-
-    @property
     def reactive_limits(self) -> np.ndarray:
         """The least and the most Mvar of each generator, beside what goes with its units' MW."""
         generators = self.grid.generators
@@ -78,10 +73,6 @@ class Siting:
             elif first in unit or second in unit:
                 raise DataError(f"{line.name} needs a unit for both of its ends, or for neither")
         return lines
-
-    def tied_reactive(self, outputs: np.ndarray) -> np.ndarray:
-        """Return the Mvar at each bus that goes with the units' `outputs`."""
-        return self.grid.by_bus(self.bus, self.q_per_mw * outputs)
 
     def setting(
         self, load_scale: float, outputs: np.ndarray, voltage: np.ndarray | None = None

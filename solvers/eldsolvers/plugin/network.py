@@ -36,14 +36,14 @@ def run_on_network(
         return method.run(derived, options, own)
 
     limits = None
-    if network.nonlinear:
+    if network.nonlinear or not method.certifies:
         problem = with_closed_ranges(problem, method.certifies)
     if network.flow == "dc":
         limits = LineLimits(problem)
         outcome = solve_dc(method, solve, limits, control)
     elif reason := _lack_of_capacity(problem, network):
         return Outcome(bound=math.inf, message=reason)
-    elif network.flow == "losses":
+    elif network.flow == "losses" and len(network.grid.slacks) == 1:
         outcome = solve_losses(method, solve, problem, control)
     else:
         outcome = GridOutcome.of(solve_ac(problem, control))
@@ -66,6 +66,12 @@ def _refuse_unsupported(method: Method, problem: Problem, network: GridProblem) 
         need = "choose voltages" if flow == "ac" else "bound the loss of a load flow"
         raise UnsupportedModelError(
             f"{method.name} cannot honour the network with flow {flow!r}: it cannot {need}. "
+            "eld.exact can."
+        )
+    if not method.general and flow == "losses" and len(network.grid.slacks) > 1:
+        raise UnsupportedModelError(
+            f"{method.name} cannot honour the network with flow 'losses': it has "
+            f"{len(network.grid.slacks)} islands, and the compiled load flow takes one. "
             "eld.exact can."
         )
     if used := [variable for variable in problem.variables if id(variable) in network.claimed]:
@@ -140,7 +146,7 @@ def _ac_values(problem: Problem, outcome: GridOutcome) -> Iterator[tuple[Compone
     network, block = problem.grid, problem.grid.block
     rows = network.periods, outcome.voltages, network.dispatch(problem, outcome.x)
     for t, period, voltage, p in zip(block.model().periods, *rows, strict=True):
-        tied = network.layout.siting.tied_reactive(p) * (network.flow == "ac")
+        tied = network.layout.tied_reactive(p)
         q = (network.grid.injections(voltage) + period.withdrawal).imag - tied
         q = np.clip(q, period.q_min, period.q_max).tolist()
         for bus, v, mvar in zip(block.buses, voltage.tolist(), q, strict=True):

@@ -1,4 +1,4 @@
-"""Ranges for the outputs that have no limit, such as an external grid's, under an AC flow."""
+"""Ranges for the outputs that have no limit, such as an external grid's."""
 
 import numpy as np
 
@@ -10,15 +10,16 @@ from eldsolvers.problem.ranges import within
 def with_closed_ranges(problem: Problem, proving: bool) -> Problem:
     """Return the problem with each infinite limit replaced by one that no load flow can pass.
 
-    A search that is not `proving` anything gets a smaller range, for a loss below the load.
+    A search that is not `proving` anything gets a smaller range: twice the load, and all that the
+    other units could give or take.
     """
     network = problem.grid
     lower, upper = (network.dispatch(problem, end) for end in (problem.lower, problem.upper))
     if np.isfinite(upper - lower).all():
         return problem
-    demand, (least, most) = np.array(network.demand), _by_bus(network, lower, upper)
+    least, most = _by_bus(network, lower, upper) if network.nonlinear else (lower, upper)
     if network.grid.is_passive:
-        least = np.maximum(least, remainders(demand, upper))
+        least = np.maximum(least, remainders(np.array(network.demand), upper))
     if not proving:
         stated = np.abs(np.nan_to_num([lower, upper], posinf=0, neginf=0)).max(axis=0)
         loads = np.array([abs(period.withdrawal.real).sum() for period in network.periods])

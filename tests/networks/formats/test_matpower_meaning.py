@@ -10,6 +10,7 @@ import eldnetworks
 from eldmodel import DataError, DataWarning
 from eldmodel.study import solve as solve_case
 from eldnetworks.formats.opening import open_network
+from eldsolvers import UnsupportedModelError
 from grids import scip_optimum, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::eldmodel.DataWarning")
@@ -115,11 +116,22 @@ def test_each_island_balances_and_has_its_own_price(three, load):
     assert "island of bus 1 is 10 MW above" in first.detail
     three["branch"][2][5] = 0
     assert solve_case(load(three, security=True)).cost == pytest.approx(1200 + 2000)
-    with pytest.raises(DataError, match="flow losses takes one"):
-        solve_case(load(three, flow="losses"))
 
 
-@pytest.mark.parametrize("flow", ["dc", "ac"])
+def test_islands_have_losses_of_their_own(three, load):
+    alone = solve_case(load(three, flow="losses")).cost
+    add_island(three)
+    result = solve_case(system := load(three, flow="losses"), gap=1e-4)
+    assert result.status == "optimal"
+    assert 50 < result.dispatch[0][2] < 50.2
+    assert result.cost == pytest.approx(alone + 40 * result.dispatch[0][2])
+    with pytest.raises(UnsupportedModelError, match="2 islands"):
+        solve_case(system, "de")
+    with pytest.raises(DataError, match="islands"):
+        eldnetworks.kron_losses(system)
+
+
+@pytest.mark.parametrize("flow", ["dc", "losses", "ac"])
 def test_a_dc_line_joins_islands(three, load, flow):
     add_island(three)
     three["dcline"] = [[1, 5, 1, 10, 0, 0, 0, 1, 1, 0, 30, -9, 9, -9, 9, 1, 0.1]]

@@ -176,7 +176,6 @@ def _set(table, index, column, value):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda net: pp.create_ext_grid(net, 41), "2 islands.*use flow dc or ac"),
         (_set("ext_grid", 0, "in_service", False), "no slack"),
         (lambda net: pp.create_dcline(net, 3, 41, 5, 1, 0, 1.03, 1), "dcline 0 has an end"),
         (lambda net: pp.create_asymmetric_load(net, 20, 1), "asymmetric_load 0"),

@@ -194,3 +194,14 @@ def test_a_controllable_load_without_a_unit_scales_like_any_other():
     model = model_on(net, [Unit("a", 0, 20, cost_lin=1, bus=0)], 10, "dc", buses="index")
     assert solve(model).incumbent_objective == pytest.approx(10)
     assert list(eldnetworks.to_net(model).load.p_mw) == pytest.approx([8, 2])
+
+
+@pytest.mark.parametrize(("flow", "solver"), [("dc", "exact"), ("dc", "de"), ("losses", "exact")])
+def test_two_external_grids_without_limits_share_the_load(tmp_path, flow, solver):
+    net = feeder(5, price=10)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, 1), "ext_grid", 20)
+    net.poly_cost.cp2_eur_per_mw2 = 2.0
+    options = {"seed": 1, "evaluations": 2000} if solver == "de" else {}
+    result = solve_case(case_of(net, tmp_path, flow=flow), solver, options=options)
+    pp.rundcopp(net) if flow == "dc" else pp.runopp(net, numba=False)
+    assert result.cost == pytest.approx(net.res_cost, rel=1e-4)

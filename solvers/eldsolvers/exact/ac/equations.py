@@ -26,7 +26,9 @@ class Equations:
         columns = network.columns(problem)
         fixed = network.dispatch(problem, np.zeros(len(problem.integer)))
         siting = network.layout.siting
-        given = [siting.grid.by_bus(siting.bus, p) + 1j * siting.tied_reactive(p) for p in fixed]
+        given = [
+            siting.grid.by_bus(siting.bus, p) + 1j * network.layout.tied_reactive(p) for p in fixed
+        ]
         matrices, lowers, uppers = zip(*map(self._rows, self.periods, given), strict=True)
         self.by_w = sparse.block_diag(matrices, format="csr")
         self.lower, self.upper = np.concatenate(lowers), np.concatenate(uppers)
@@ -35,7 +37,7 @@ class Equations:
         period, unit = np.nonzero(columns >= 0)
         row, column = self.active[period, siting.bus[unit]], columns[period, unit]
         place = np.append(row, row + products.buses), np.tile(column, 2)
-        slopes = np.append(np.ones(len(unit)), siting.q_per_mw[unit]) / -self.base
+        slopes = np.append(np.ones(len(unit)), network.layout.q_per_mw[unit]) / -self.base
         self.by_x = sparse.csr_array((slopes, place), (len(self.lower), len(problem.integer)))
         self.by_x.eliminate_zeros()
         rating = np.concatenate([period.rating.ravel() for period in self.periods]) / self.base
