@@ -54,7 +54,7 @@ def test_no_estimate_is_above_a_random_function(seed):
     high = np.minimum(low + 10 ** rng.uniform(-3, 2, len(low)), 128)
     piece, x = np.full(len(low), column), low + T * (high - low)
     truth = size * g(NUMPY, x) - problem.offset
-    assert piece_values(problem.curves, piece, x) == pytest.approx(truth, abs=1e-5)
+    assert np.abs(piece_values(problem.curves, piece, x) - truth).max() < 1e-5
     controls = estimate_costs(problem.curves, Cells(piece, piece, low, high)).controls
     # A wide cell may be unbounded below, and the method then starts from narrower ones.
     error = (truth - BERNSTEIN @ np.maximum(controls, -1e300))[:, high > low]
