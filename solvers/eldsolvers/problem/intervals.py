@@ -32,7 +32,7 @@ from eldsolvers.problem.functions import (
 Interval = tuple[float, float]
 Jet = tuple[Interval, Interval, Interval]
 
-# An argument of abs() that passes zero by less than this share of its size ends on it.
+# An argument of abs() that passes zero by less than this share of its size, or of 10, ends on it.
 _ON_CORNER = 1e-11
 
 
@@ -112,7 +112,7 @@ def _derivatives(operation: int, a: float, b: float, u: Interval) -> Jet:
         sine = _sine(u)
         return sine, _sine(_plus(u, (math.pi / 2, math.pi / 2))), _scaled(-1.0, sine)
     if operation == ABS:
-        if min(-u[0], u[1]) > _ON_CORNER * max(-u[0], u[1]):
+        if min(-u[0], u[1]) > _ON_CORNER * min(max(-u[0], u[1]), 10.0):
             return _magnitude(u), (-1.0, 1.0), (0.0, math.inf)
         sign = math.copysign(1.0, u[0] + u[1])
         return _magnitude(u), (sign, sign), (0.0, 0.0)

@@ -178,6 +178,7 @@ TERMS = {
     "an infinite curvature": lambda f, x: 0.6 * x**1.5,
     "a circle": lambda f, x: 6 * x - 200 * f.sqrt(1 - (x / 128) ** 2),
     "a divisor that intervals overestimate": lambda f, x: 6 * x - 900 / (x**2 - 120 * x + 3610),
+    "a corner in a vast argument": lambda f, x: 6 * x + 90 * f.tanh(abs(f.exp(x) - 5)),
     "a quartic": lambda f, x: x * (7 + x * (0.1 + x * (-3e-3 + 2e-5 * x))),
 }
 
