@@ -46,6 +46,19 @@ def attach_system(model: Model, system: System) -> None:
     declare_block(model, system_layout(system))
 
 
+def complete_model(model: Model, tolerance: float, stale: bool) -> None:
+    """Add the limits that the outputs break and that have no row yet, and fill in the flow."""
+    from eldnetworks.solved import add_violated_outages, follow_outputs
+
+    block = model.network
+    if block.layout.flow != "ac":
+        angles = block.angle if block.layout.flow == "dc" else block.v_im
+        if stale or not any(angle.value for angle in angles.values()):
+            follow_outputs(model)
+    if block.layout.network.security:
+        add_violated_outages(model, tolerance)
+
+
 def check_dispatch(
     system: System, dispatch: np.ndarray, tolerance: float, grid: tuple[GridState, ...] | None
 ) -> tuple[GridState, ...]:
