@@ -10,6 +10,7 @@ import eldmodel
 import eldsolvers
 from eldsolvers import UnsupportedModelError
 from eldsolvers.exact.highs.cells import Cells, estimate_costs
+from eldsolvers.exact.highs.cubics import with_cubics_below
 from eldsolvers.heuristics.core.costs import ceiling_of, costs_of, total_cost
 from eldsolvers.problem.arcs import arcs_of
 from eldsolvers.problem.arrays import Curves, piece_values
@@ -53,7 +54,7 @@ def test_no_estimate_is_above_a_random_function(seed):
     high = np.minimum(low + 10 ** rng.uniform(-3, 2, len(low)), 128)
     piece, x = np.full(len(low), column), low + T * (high - low)
     truth = size * g(NUMPY, x) - problem.offset
-    assert piece_values(problem.curves, piece, x) == pytest.approx(truth, abs=1e-5)
+    assert np.abs(piece_values(problem.curves, piece, x) - truth).max() < 1e-5
     controls = estimate_costs(problem.curves, Cells(piece, piece, low, high)).controls
     # A wide cell may be unbounded below, and the method then starts from narrower ones.
     error = (truth - BERNSTEIN @ np.maximum(controls, -1e300))[:, high > low]
@@ -171,11 +172,13 @@ TERMS = {
     "a rewarded ripple": lambda f, x: 6 * x - abs(40 * f.sin(0.1 * x)),
     "two exponentials": lambda f, x: f.exp(0.05 * x) + 90 * f.exp(-0.1 * x),
     "a large offset": lambda f, x: f.exp(8 * x - 1000),
+    "a middling offset": lambda f, x: f.exp(3 * x - 370),
     "an infinite slope": lambda f, x: 9 * x - 40 * f.sqrt(x),
     "an infinite slope at the optimum": lambda f, x: 9 * x + 40 * f.sqrt(x),
     "an infinite curvature": lambda f, x: 0.6 * x**1.5,
     "a circle": lambda f, x: 6 * x - 200 * f.sqrt(1 - (x / 128) ** 2),
     "a divisor that intervals overestimate": lambda f, x: 6 * x - 900 / (x**2 - 120 * x + 3610),
+    "a corner in a vast argument": lambda f, x: 6 * x + 90 * f.tanh(abs(f.exp(x) - 5)),
     "a quartic": lambda f, x: x * (7 + x * (0.1 + x * (-3e-3 + 2e-5 * x))),
 }
 
@@ -270,6 +273,19 @@ def test_a_zone_may_keep_a_variable_from_a_pole():
 def test_the_methods_on_arcs_refuse_a_general_function(solver):
     with pytest.raises(UnsupportedModelError, match=rf"eld.{solver} cannot honour x"):
         solve(pair(lambda x: x**1.5), solver)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_cubic_that_stands_in_for_a_function_is_below_it_and_near(seed):
+    rng = np.random.default_rng(seed)
+    g, low = random_function(rng, 0, 128), rng.choice([0, 40, 127, 128])
+    problem = read_problem(pair(lambda x: 50 * g(pyo, x), low=low))
+    pieces, x = np.arange(2), np.linspace(problem.lower, problem.upper, 20_001)
+    cubics = with_cubics_below(problem).curves
+    error = piece_values(problem.curves, pieces, x) - piece_values(cubics, pieces, x)
+    assert not cubics.other.any()
+    assert error.min() > -1e-9
+    assert error.min(axis=0).max() < 0.5
 
 
 def test_a_day_with_a_general_function_agrees_with_scip():
