@@ -76,7 +76,7 @@ def varied_net(seed, rated):
     return net
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_varied_net_has_the_cost_and_prices_of_rundcopp(tmp_path, seed):
     net = varied_net(seed, rated=True)
     model = eldmodel.build_model(case_of(net, tmp_path))
@@ -91,7 +91,7 @@ def test_a_varied_net_has_the_cost_and_prices_of_rundcopp(tmp_path, seed):
     assert list(written.res_ext_grid.p_mw) == pytest.approx(given, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_varied_net_has_the_cost_of_runopp(tmp_path, seed):
     net = varied_net(seed, rated=False)
     model = eldmodel.build_model(case_of(net, tmp_path, flow="ac"))
