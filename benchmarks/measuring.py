@@ -34,13 +34,13 @@ class Measured(NamedTuple):
 
 def ours(system, solver="eld.exact", **options):
     """The time is that of the solver's call, which reads the model and checks its answer."""
-    model, call = eldmodel.build_model(system), SolverFactory(solver)
+    model, call = _model_of(system), SolverFactory(solver)
     return _timed(call, model, solver_options={"time_limit": SECONDS} | options)
 
 
 def scip(system):
     """The time leaves out the big-M reformulation that SCIP needs. It may stop with an error."""
-    model, call = eldmodel.reformulate(eldmodel.build_model(system)), SolverFactory("scip_direct")
+    model, call = eldmodel.reformulate(_model_of(system)), SolverFactory("scip_direct")
     quiet, started = {"display/verblevel": 0}, time.perf_counter()
     try:
         return _timed(call, model, time_limit=SECONDS, rel_gap=1e-6, solver_options=quiet)
@@ -73,8 +73,13 @@ def copies(system, count, seed=0):
     return eldmodel.System(units, [count * demand for demand in system.demand])
 
 
+def _model_of(case):
+    """A case is a `System`, or a function that returns a model."""
+    return case() if callable(case) else eldmodel.build_model(case)
+
+
 def _warm(system, options):
-    day = "deed5" if system.periods > 1 else "ws3"
+    day = "deed5" if callable(system) or system.periods > 1 else "ws3"
     ours(eldmodel.load(day), gap=1e-3)
     return ours(system, **options)
 

@@ -1,7 +1,7 @@
 """The solvers that prove a bound, and which method each one takes to a problem."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from eldsolvers.exact import highs
 from eldsolvers.exact.bnb.periods import Alone, is_separate, solve_periods
 from eldsolvers.exact.day.driver import solve_day
 from eldsolvers.exact.day.primal import first_schedule
+from eldsolvers.exact.day.switches import has_only_switches, with_switches_set, without_integers
 from eldsolvers.exact.decomposition import better, objective_of, solve_apart
 from eldsolvers.exact.highs.adaptive import Search
 from eldsolvers.exact.highs.cubics import with_cubics_below
@@ -19,13 +20,15 @@ from eldsolvers.method.control import SECONDS_FOR_MANY_PERIODS, Control
 from eldsolvers.method.interface import Method, Outcome, Solve
 from eldsolvers.problem.arrays import FEASIBILITY, Problem, first_with_other_term
 from eldsolvers.problem.convexity import first_nonconvex
-from eldsolvers.problem.schedule import Schedule, to_columns
+from eldsolvers.problem.schedule import Schedule, to_columns, to_outputs
 from eldsolvers.problem.structure import cannot_honour, schedule_of
+
+Mend = Callable[[Problem, np.ndarray, Control], np.ndarray | None]
 
 # While their dispatch breaks another row, the periods alone get no more than this of the time.
 _RELAXATION_SHARE = 0.1
 _RELAXATION_SECONDS = 1
-_CUBICS_SHARE = 0.8
+_STAND_IN_SHARE = 0.8
 _BY_PRICE = "branch and bound on the price of energy, in each period alone"
 _FOR_A_DAY = "Lagrangian relaxation, paths through boxes and annealing, over the whole day"
 _ON_HIGHS = "HiGHS, with piecewise under-estimates of any curves"
@@ -35,6 +38,8 @@ def solve_exact(problem: Problem, control: Control) -> Outcome:
     """Try the periods alone, which is quick and often enough, and then what the coupling needs."""
     if first_with_other_term(problem) is not None:
         return solve_apart(problem, control, _solve_with_other_terms)
+    if len(problem.balances) > 1 and not highs.is_linear(problem) and has_only_switches(problem):
+        return solve_apart(problem, control, _solve_with_switches)
     schedule = None if highs.is_linear(problem) else _schedule_if_any(problem)
     if schedule is None:
         return solve_highs(problem, control)
@@ -42,7 +47,7 @@ def solve_exact(problem: Problem, control: Control) -> Outcome:
     if len(problem.balances) > 1:
         control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
     if is_separate(schedule):
-        return _outcome(problem, schedule, solve_periods(schedule, problem.offset, control))
+        return _solve_separate(problem, schedule, control)
     grace = control.part(_RELAXATION_SHARE, _RELAXATION_SECONDS)
 
     def worthwhile(alone: Alone) -> bool:
@@ -64,17 +69,42 @@ def solve_exact(problem: Problem, control: Control) -> Outcome:
     return better(problem, relaxed, solve_apart(problem, control, solve_coupled))
 
 
+def _solve_separate(problem: Problem, schedule: Schedule, control: Control) -> Outcome:
+    """The periods that the time does not reach get any feasible dispatch."""
+    alone = solve_periods(schedule, problem.offset, control)
+    unseen = len(alone.bounds) > 1 and not alone.complete and alone.bound == -math.inf
+    if unseen and (x := first_schedule(problem, schedule, control)) is not None:
+        outputs = np.where(np.isnan(alone.outputs), to_outputs(schedule, x), alone.outputs)
+        return Outcome(to_columns(schedule, outputs))
+    return _outcome(problem, schedule, alone)
+
+
 def _solve_with_other_terms(problem: Problem, control: Control) -> Outcome:
     """Only HiGHS holds such terms, and it is weak on a day. So cubics stand in first."""
-    schedule = _schedule_if_any(problem) if len(problem.balances) > 1 else None
-    if schedule is None or not _is_a_day(problem, schedule):
+    if _day_if_any(problem) is None:
         return _solve_on_highs(problem, control)
+    return _solve_by_way_of(with_cubics_below(problem), highs.polish, problem, control)
+
+
+def _solve_with_switches(problem: Problem, control: Control) -> Outcome:
+    """Only HiGHS holds integers, so a day is first solved without them."""
+    relaxation = without_integers(problem)
+    if _day_if_any(relaxation) is None:
+        return _solve_on_highs(problem, control)
+    return _solve_by_way_of(relaxation, with_switches_set, problem, control)
+
+
+def _solve_by_way_of(
+    relaxation: Problem, mend: Mend, problem: Problem, control: Control
+) -> Outcome:
+    """Take a relaxation's bound and mend its point. HiGHS goes on from there."""
     control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
-    relaxed = solve_exact(with_cubics_below(problem), control.part(_CUBICS_SHARE))
+    relaxed = solve_exact(relaxation, control.part(_STAND_IN_SHARE))
     if relaxed.bound == math.inf:
         return relaxed
-    polished = None if relaxed.x is None else highs.polish(problem, relaxed.x, control)
-    found = better(problem, relaxed, Outcome(polished))
+    points = () if relaxed.x is None else (relaxed.x, mend(problem, relaxed.x, control))
+    feasible = [x for x in points if x is not None and problem.violation(x) <= FEASIBILITY]
+    found = better(problem, Outcome(bound=relaxed.bound), *map(Outcome, feasible))
     control.report(objective_of(problem, found), found.bound)
     if control.proves(objective_of(problem, found), found.bound):
         return found
@@ -90,8 +120,7 @@ def solve_highs(problem: Problem, control: Control) -> Outcome:
 
 def _solve_part_on_highs(problem: Problem, control: Control) -> Outcome:
     """A MILP is slow to find a day's first schedule, so it is given one."""
-    schedule = _schedule_if_any(problem) if len(problem.balances) > 1 else None
-    if schedule is None or not _is_a_day(problem, schedule):
+    if (schedule := _day_if_any(problem)) is None:
         return _solve_on_highs(problem, control)
     control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
     return _solve_on_highs(problem, control, first_schedule(problem, schedule, control))
@@ -107,6 +136,11 @@ def _schedule_if_any(problem: Problem) -> Schedule | None:
         return schedule_of(problem, "eld.exact", priced=True)
     except UnsupportedModelError:
         return None
+
+
+def _day_if_any(problem: Problem) -> Schedule | None:
+    schedule = _schedule_if_any(problem) if len(problem.balances) > 1 else None
+    return schedule if schedule is not None and _is_a_day(problem, schedule) else None
 
 
 def _is_a_day(problem: Problem, schedule: Schedule) -> bool:

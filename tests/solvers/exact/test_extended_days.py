@@ -69,6 +69,18 @@ def battery(system):
     return with_battery(system, 20, 30)
 
 
+def one_way_battery(system):
+    """A binary says whether it charges, and then it takes at least 6 MW."""
+    m = battery(system)
+    m.charging = pyo.Var(m.periods, within=pyo.Binary)
+    m.ways = pyo.ConstraintList()
+    for t in m.periods:
+        m.ways.add(m.charge[t] <= 20 * m.charging[t])
+        m.ways.add(m.charge[t] >= 6 * m.charging[t])
+        m.ways.add(m.discharge[t] <= 20 * (1 - m.charging[t]))
+    return m
+
+
 CASES = [
     pytest.param(extend, seed, id=f"{extend.__name__}-{seed}")
     for extend in (battery, cyclic_store, shed_and_spill, priced_reserve, two_areas)
@@ -86,7 +98,7 @@ def judged(extend, seed):
     return scip(extended_day(extend, seed), seconds=3)
 
 
-@pytest.mark.parametrize(("extend", "seed"), CASES)
+@pytest.mark.parametrize(("extend", "seed"), [*CASES, (one_way_battery, 100)])
 def test_extended_days_agree_with_scip(extend, seed):
     for solver in ("exact", "highs"):
         assert_agrees(solve(extended_day(extend, seed), solver), judged(extend, seed))

@@ -12,6 +12,10 @@ from eldsolvers.method.control import SECONDS_FOR_A_FIRST_POINT, Control
 from eldsolvers.problem.arrays import Curves, select_curves
 from eldsolvers.problem.schedule import Schedule
 
+# A relaxation bounds nothing until it has seen every period. It may take this long over that.
+_FIRST_PASS_SHARE = 0.3
+_SECONDS_TO_JUDGE_PACE = 0.5
+
 
 class Alone(NamedTuple):
     """Each period's best dispatch, which is NaN where none was found, its cost and its bound."""
@@ -66,12 +70,21 @@ def solve_periods(
         search.advance(clock, offset / periods)
         alone.objectives[t], alone.bounds[t] = search.objective, search.bound
         alone.outputs[t] = search.dispatch
-        objective = alone.objectives.sum() if exact else math.inf
-        control.report(objective + offset, alone.bound + offset)
+        # The totals are infinite until the last period has had a turn, and slow to add up.
+        if alone.bounds[-1] > -math.inf:
+            objective = alone.objectives.sum() if exact else math.inf
+            control.report(objective + offset, alone.bound + offset)
         if not search.finished:
             waiting.append((t, search))
 
+    share = 1.0 if exact else _FIRST_PASS_SHARE
+    allowed = max(share * control.remaining(), SECONDS_FOR_A_FIRST_POINT)
+    started = control.elapsed()
     for t in range(periods):
+        spent = control.elapsed() - started
+        needed = spent if exact else spent * periods / max(t, 1)
+        if t and spent > _SECONDS_TO_JUDGE_PACE and (needed > allowed or control.interrupted):
+            return alone
         band = schedule.demand_low[t], schedule.demand_high[t]
         curves, loss = period_curves(schedule, t), period_loss(schedule, t)
         search = PeriodSearch(

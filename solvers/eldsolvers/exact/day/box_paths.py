@@ -10,11 +10,11 @@ import math
 import numpy as np
 
 from eldsolvers.exact.bnb.periods import period_curves, period_loss
-from eldsolvers.exact.bnb.relaxation import ANCHOR, HIGH, LOW, band_of, work_for
+from eldsolvers.exact.bnb.relaxation import ANCHOR, HIGH, LOW, Band, band_of, work_for
 from eldsolvers.exact.day.links import cheapest_links
 from eldsolvers.exact.day.splitting import FACTS, Cover, split_boxes
 from eldsolvers.method.control import Control
-from eldsolvers.problem.arcs import arcs_of
+from eldsolvers.problem.arcs import Arcs, arcs_of
 from eldsolvers.problem.schedule import Schedule
 
 _MEMORY_BYTES = 500e6
@@ -33,22 +33,25 @@ class BoxPaths:
     `cheapest` has a point from each box of the cheapest path. It is near a good schedule.
     """
 
-    def __init__(self, schedule: Schedule, slope: float) -> None:
+    def __init__(self, schedule: Schedule, slope: float, control: Control | None = None) -> None:
         """`slope` is about what a MW of broken ramp saves."""
         self._schedule, self._slope = schedule, slope
         self._hours = range(len(schedule.lower))
-        self._arcs = [arcs_of(period_curves(schedule, t)) for t in self._hours]
-        limits = zip(schedule.weight, schedule.demand_low, schedule.demand_high, strict=True)
-        self._bands = [
-            band_of(weight, period_loss(schedule, t), low, high)
-            for t, (weight, low, high) in enumerate(limits)
-        ]
         self._work = work_for(schedule.lower.shape[1])
-        self._covers = [self._whole(t) for t in self._hours]
+        self._arcs: list[Arcs] = []
+        self._bands: list[Band] = []
+        self._covers: list[Cover] = []
+        for t in self._hours:
+            if control is not None and control.expired():
+                break
+            limits = schedule.demand_low[t], schedule.demand_high[t]
+            self._arcs.append(arcs_of(period_curves(schedule, t)))
+            self._bands.append(band_of(schedule.weight[t], period_loss(schedule, t), *limits))
+            self._covers.append(self._whole(t))
         self._neighbours = [np.zeros((2, len(cover.facts)), np.int64) for cover in self._covers]
         self.bound = -math.inf
         self.cheapest: np.ndarray | None = None
-        self.exhausted = False
+        self.exhausted = len(self._covers) < len(self._hours)
 
     @property
     def boxes(self) -> int:
@@ -67,14 +70,14 @@ class BoxPaths:
         through = through[through < cutoff]
         rank = max(int(_SPLIT_SHARE * len(through)), _FEWEST_SPLITS * len(self._hours))
         level = np.partition(through, rank)[rank] if rank < len(through) else cutoff
-        plans = [self._plan(t, level) for t in self._hours]
+        plans = [self._plan(t, level) for t in self._hours if not control.expired()]
         precision = 1e-3 * min(cutoff - self.bound, 1e-2 * abs(self.bound)) / len(self._hours)
         for t, (units, splits) in enumerate(plans):
             if control.expired():
                 return
             hour = self._arcs[t], self._bands[t], self._work, self._covers[t]
             self._covers[t] = split_boxes(*hour, units, splits, cutoff, precision)
-        self.exhausted = all((units < 0).all() for units, _ in plans)
+        self.exhausted = control.expired() or all((units < 0).all() for units, _ in plans)
 
     def _whole(self, t: int) -> Cover:
         lower, upper = self._schedule.lower[t], self._schedule.upper[t]

@@ -27,7 +27,9 @@ from eldsolvers.problem.couplings import Couplings, limits_worth
 from eldsolvers.problem.schedule import Schedule, some_periods
 
 _ASCENT_SHARE, _POLISH_SHARE = 0.3, 0.15
-_MOST_UNITS_FOR_BOXES = 16
+_MOST_UNITS_FOR_BOXES, _MOST_HOURS_FOR_BOXES = 16, 1000
+# HiGHS cannot be stopped while it sets up, and gains nothing in less time than this.
+_HIGHS_SECONDS_A_VARIABLE = 1e-3
 _STALL_ROUNDS, _STALL_GAIN = 12, 0.03
 
 
@@ -70,7 +72,8 @@ def _improve(record: Record, alone: Alone) -> None:
     def lane(search: Callable[[], None]) -> None:
         try:
             search()
-            if not record.clock.expired() and highs_turn.acquire(blocking=False):
+            needed = _HIGHS_SECONDS_A_VARIABLE * len(record.problem.variables)
+            if record.clock.remaining() > needed and highs_turn.acquire(blocking=False):
                 record.note(_SharedSearch(record).run())
         except BaseException:
             record.clock.stop()
@@ -86,15 +89,18 @@ def refine_boxes(record: Record, couplings: Couplings, prices: np.ndarray) -> No
     """Raise the bound by paths through boxes, with the couplings at these prices."""
     schedule, clock = record.schedule, record.clock
     units = np.count_nonzero((schedule.upper > schedule.lower).any(axis=0))
-    if units > _MOST_UNITS_FOR_BOXES or clock.expired():
+    hours = len(schedule.lower) - schedule.spare
+    if units > _MOST_UNITS_FOR_BOXES or hours > _MOST_HOURS_FOR_BOXES or clock.expired():
         return
     priced, worth = couplings.priced(prices), limits_worth(prices, couplings.low, couplings.high)
-    hours = len(schedule.lower) - schedule.spare
     # No ramp holds the further variables, so at their prices they need no boxes.
     further = solve_periods(some_periods(priced, hours, len(schedule.lower)), 0.0, clock.part())
     worth += further.bound
     priced = some_periods(priced, 0, hours)
-    paths, polishing = BoxPaths(priced, typical_sizes(priced)[0]), Ration(clock, _POLISH_SHARE)
+    paths, polishing = (
+        BoxPaths(priced, typical_sizes(priced)[0], clock),
+        Ration(clock, _POLISH_SHARE),
+    )
     past = deque([-math.inf], maxlen=_STALL_ROUNDS)
     while further.complete and not (paths.exhausted or clock.expired()):
         wanted = record.objective - 0.9 * clock.tolerance(record.objective)
