@@ -1,6 +1,7 @@
 """Solve a case by a solver's name, and audit the answer."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 from eldmodel.errors import DataError, UnsupportedModelError
 from eldmodel.study.answers.result import Result
@@ -34,7 +35,12 @@ def solve(
     """
     system = with_one_objective(case)
     name, settings = solver_settings(solver, options, gap, time_limit)
-    return solve_model(system, model_of(system), name, settings, progress)
+    result = solve_model(system, model := model_of(system), name, settings, progress)
+    from eldmodel.study.models.values import has_only_outputs, values_of  # which imports Pyomo
+
+    if result.feasible and result.variables is None and not has_only_outputs(model):
+        return replace(result, variables=values_of(model))
+    return result
 
 
 def solver_settings(

@@ -66,10 +66,10 @@ def solve_model(
         found = audit(system, dispatch, grid=info.grid)
     if not found.feasible:
         return _withheld(result, found)
-    if isinstance(system, ModelCase) or not values.has_only_outputs(model):
-        result = replace(result, variables=values.values_of(model))
-    if isinstance(system, ModelCase) and (structure := getattr(info, "structure", None)):
-        result = replace(result, balances=tuple(Balance(**b) for b in structure["balances"]))
+    if isinstance(system, ModelCase):
+        structure = getattr(info, "structure", None)
+        balances = tuple(Balance(**each) for each in structure["balances"]) if structure else None
+        result = replace(result, variables=values.values_of(model), balances=balances)
     return _accepted(result, dispatch, found, answer)
 
 
