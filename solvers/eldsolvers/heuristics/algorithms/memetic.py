@@ -42,7 +42,7 @@ class _Memetic:
             self.day = AcrossHours(run, len(self.local.marks.at))
         # A shift between two units cannot slide along a side row, and only estimates a flow's loss.
         # So evolution then gets as much effort as the local search, or less where it has no chance.
-        _, side, losses = run.task.constraints
+        _, side, losses, _ = run.task.constraints
         hindered = len(side.rows) > 0 or losses is not None
         self.evolving = hindered * min(_FEW_PERIODS / self.periods, 1.0)
 
@@ -122,13 +122,36 @@ def _local_search(run: Run) -> Local | None:
     spend_aside(task.budget, len(marks.at))
     start, pieces = task.costs.start, task.costs.pieces
     price_breakpoints(marks, start, pieces)
-    region, side, _ = task.constraints
+    region, side, *_ = task.constraints
     paid, supplied = np.empty(region.units), np.empty(1)
     return Local(region, side, start, pieces, marks, task.budget, task.random, paid, supplied)
 
 
 def _search(run: Run, handling: int, population: int, moves: int) -> None:
-    _Memetic(run, handling, population, moves).search()
+    import os
+    if run.is_schedule and not os.environ.get("GEN"):
+        _Memetic(run, handling, population, moves).search()
+    else:
+        _general(run, handling, population, moves)
+
+
+def _general(run, handling, population, moves):
+    import os
+    from eldsolvers.heuristics.local.following import Follower, anneal_rows, roles_of
+    from eldsolvers.heuristics.local.day.search import typical_sizes
+    task=run.task
+    loc=_local_search(run)
+    tab=task.constraints.tableau
+    f=Follower(tab,loc.start,loc.pieces,loc.marks,task.budget,task.random,*roles_of(tab,run.schedule.curves))
+    ripple=typical_sizes(run.schedule)[1]
+    import time
+    for mv,heat in eval(os.environ.get("GEN","[(300,.3)]")):
+        out=[];t=time.process_time()
+        while run.running() and time.process_time()-t<.6:
+            x=run.scatter(1); run.evaluate(x)
+            anneal_rows(f,x[0],heat*ripple,mv*len(x[0]))
+            out.append(run.evaluate(x)[0])
+        print("   ",mv,heat,round(ripple),len(out),"us/move %.2f"%((time.process_time()-t)/len(out)/mv/len(x[0])*1e6),(100*(np.percentile(out,[0,25,50])/float(os.environ["BEST"])-1)).round(3),flush=True)
 
 
 MEMETIC = Algorithm(

@@ -10,6 +10,7 @@ from eldsolvers.heuristics.core.balancing import apply_slack_rule
 from eldsolvers.heuristics.core.budget import Budget, note_improvement, running, spend
 from eldsolvers.heuristics.core.costs import Costs, total_cost
 from eldsolvers.heuristics.core.flow_losses import settle_flow
+from eldsolvers.heuristics.core.projection.points import round_integers
 from eldsolvers.heuristics.core.region import copy
 from eldsolvers.heuristics.core.repair import Constraints, repair, total_breach, try_repair
 
@@ -58,6 +59,8 @@ def assess(task: Task, points: np.ndarray, fitness: np.ndarray, handling: int) -
         if not (running(task.budget) and spend(task.budget, len(x))):
             fitness[k] = math.inf
             continue
+        if handling in (SLACK, PENALTY):
+            round_integers(task.constraints.tableau, task.random, x)
         if handling == REPAIR:
             repair(task.constraints, task.random, x, task.best)
         elif handling == SLACK:

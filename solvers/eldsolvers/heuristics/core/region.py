@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eldmodel.compiling import compiled
-from eldsolvers.problem.arrays import FEASIBILITY, piece_owners
+from eldsolvers.problem.arrays import FEASIBILITY, Curves, piece_owners
 from eldsolvers.problem.schedule import Schedule
 
 # Half, so that the rounding of another order of summing cannot tip a point over.
@@ -48,11 +48,7 @@ class Region(NamedTuple):
 def region_of(schedule: Schedule) -> Region:
     """Return the region of a schedule. It shares no array with it."""
     count, units = schedule.column.shape
-    curves, owner = schedule.curves, piece_owners(schedule.curves)
-    before = np.flatnonzero((owner[1:] == owner[:-1]) & (curves.high[:-1] < curves.low[1:]))
-    gaps = np.empty(len(before), _GAP)
-    gaps["low"], gaps["high"] = curves.high[before], curves.low[before + 1]
-    gap_start = np.searchsorted(owner[before], np.arange(count * units + 1))
+    gap_start, gaps = gaps_of(schedule.curves)
 
     periods = np.zeros(count, _PERIOD)
     periods["demand_low"], periods["demand_high"] = schedule.demand_low, schedule.demand_high
@@ -66,6 +62,15 @@ def region_of(schedule: Schedule) -> Region:
     loss = _vector(schedule.loss).reshape(-1, units, units)
     weight, work = _vector(schedule.weight), np.zeros((3, units))
     return Region(units, lower, upper, gap_start, gaps, *ramps, weight, loss, periods, *work)
+
+
+def gaps_of(curves: Curves) -> tuple[np.ndarray, np.ndarray]:
+    """Return where each variable's gaps start, and the gaps between its pieces."""
+    owner = piece_owners(curves)
+    before = np.flatnonzero((owner[1:] == owner[:-1]) & (curves.high[:-1] < curves.low[1:]))
+    gaps = np.empty(len(before), _GAP)
+    gaps["low"], gaps["high"] = curves.high[before], curves.low[before + 1]
+    return np.searchsorted(owner[before], np.arange(len(curves.start))), gaps
 
 
 def _vector(values: np.ndarray) -> np.ndarray:

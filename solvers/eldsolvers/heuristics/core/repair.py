@@ -7,9 +7,12 @@ import numpy as np
 from eldmodel.compiling import compiled
 from eldsolvers.heuristics.core.balancing import enter_region
 from eldsolvers.heuristics.core.flow_losses import FlowLosses, match_flow, settle_flow
+from eldsolvers.heuristics.core.projection.points import project, tableau_breach
+from eldsolvers.heuristics.core.projection.tableau import Tableau, tableau_of
 from eldsolvers.heuristics.core.randomness import below
 from eldsolvers.heuristics.core.region import Region, copy, region_breach, region_of
 from eldsolvers.heuristics.core.side_rows import SideRows, relieve, side_breach, side_rows_of
+from eldsolvers.problem.arrays import Problem
 from eldsolvers.problem.schedule import Schedule
 
 _ATTEMPTS = 40
@@ -17,30 +20,53 @@ _RETREATS = 4
 
 
 class Constraints(NamedTuple):
-    """All that a feasible point must meet."""
+    """All that a feasible point must meet.
+
+    The `tableau` has every row, for a projection. It stands `alone` if the problem is no schedule,
+    takes over from the side rows' own steps where they fail, and is None if there are no such rows.
+    """
 
     region: Region
     side: SideRows
     losses: FlowLosses | None
+    tableau: Tableau | None
 
 
-def constraints_of(schedule: Schedule, losses: FlowLosses | None) -> Constraints:
-    """Return the constraints of a schedule."""
-    return Constraints(region_of(schedule), side_rows_of(schedule), losses)
+def constraints_of(
+    schedule: Schedule, losses: FlowLosses | None, rows: Problem, alone: bool
+) -> Constraints:
+    """Return the constraints of a schedule. `rows` has them too, or has them `alone`."""
+    side, tableau = side_rows_of(schedule), None
+    if alone or (len(side.rows) and losses is None):
+        tableau = tableau_of(rows, schedule.curves)
+        tableau.state["alone"], tableau.state["attempts"] = alone, 0 if alone else _ATTEMPTS
+    return Constraints(region_of(schedule), side, losses, tableau)
 
 
 @compiled(allocates=False)
 def total_breach(constraints: Constraints, x: np.ndarray) -> float:
     """Return the sum of the squared violations. It is 0 exactly where `x` is feasible."""
-    diverged = match_flow(constraints.losses, constraints.region, x)
-    return diverged + region_breach(constraints.region, x) + side_breach(constraints.side, x)
+    region, side, losses, tableau = constraints
+    diverged = match_flow(losses, region, x)
+    return diverged + region_breach(region, x) + side_breach(side, x) + tableau_breach(tableau, x)
+
+
+@compiled(inline=True, allocates=False)
+def _patience(tableau: Tableau | None, failed: bool) -> int:
+    """Return the attempts to make before a projection. Each time that they fail, they halve."""
+    if tableau is None:
+        return _ATTEMPTS
+    state = tableau.state[0]
+    if failed:
+        state.attempts -= state.attempts // 2
+    return state.attempts
 
 
 @compiled(inline=True, allocates=False)
 def try_repair(constraints: Constraints, random: np.ndarray, x: np.ndarray) -> bool:
     """Move `x` to a feasible point nearby, and return whether that worked."""
-    region, side, losses = constraints
-    for attempt in range(_ATTEMPTS):
+    region, side, losses, tableau = constraints
+    for attempt in range(_patience(tableau, False)):
         entered = enter_region(region, random, x)
         settled, corrected = settle_flow(losses, region, x)
         # Drawn afterwards, so that a local search can name the taker of the next repair.
@@ -48,10 +74,11 @@ def try_repair(constraints: Constraints, random: np.ndarray, x: np.ndarray) -> b
             region.periods[t].taker = below(random, region.units)
         if not (entered and settled):
             if not corrected:
-                return False
+                break
         elif len(side.rows) == 0 or not relieve(region, side, x, attempt):
             return True
-    return False
+    _patience(tableau, True)
+    return project(tableau, random, x)
 
 
 @compiled(inline=True, allocates=False)

@@ -1,11 +1,16 @@
 """One run of a heuristic, from a problem to its outcome."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numba import typeof, void
 from numba.core.types.function_type import CompileResultWAP
 
+from eldmodel.errors import UnsupportedModelError
+from eldsolvers.heuristics.core.anchor import linearised_points
+from eldsolvers.heuristics.core.extent import plain_schedule
+from eldsolvers.heuristics.core.restating import restated
 from eldsolvers.heuristics.core.budget import budget_of, running
 from eldsolvers.heuristics.core.costs import ceiling_of, costs_of
 from eldsolvers.heuristics.core.evaluation import REPAIR, Task, assess, repair_points
@@ -35,12 +40,18 @@ class Run:
         penalty: float,
     ) -> None:
         self.problem, self.control, self.evaluations = problem, control, evaluations
-        self.schedule = schedule_of(problem, name)
+        try:
+            self.schedule, self.is_schedule = schedule_of(problem, name), True
+        except UnsupportedModelError:
+            if problem.network is not None and problem.network.nonlinear:
+                raise
+            self.schedule, self.is_schedule = plain_schedule(problem, control), False
         losses = flow_losses_of(problem, self.schedule)
         if losses is not None:
             self.schedule = with_fitted_losses(self.schedule, losses)
         curves, size = self.schedule.curves, self.schedule.column.size
-        constraints = constraints_of(self.schedule, losses)
+        self._rows = restated(self.schedule) if self.is_schedule else problem
+        constraints = constraints_of(self.schedule, losses, self._rows, not self.is_schedule)
         self.lower, self.upper = constraints.region.lower, constraints.region.upper
         # What 1 is in the model's own units, for each output.
         self.unit = np.append(problem.scale.columns, 1.0)[self.schedule.column.ravel()]
@@ -63,9 +74,7 @@ class Run:
                 return True
             if self.control.expired():
                 return False
-        from eldsolvers.heuristics.core.anchor import linearised_points  # SciPy is slow to import
-
-        points = linearised_points(self.schedule, self.task.constraints.region, self.control)
+        points = linearised_points(replace(self._rows, curves=self.schedule.curves), self.control)
         return any(self._anchor_near(x) for x in points)
 
     def scatter(self, count: int) -> np.ndarray:
