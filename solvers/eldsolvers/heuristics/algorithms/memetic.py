@@ -15,6 +15,7 @@ from eldsolvers.heuristics.core.randomness import uniform
 from eldsolvers.heuristics.core.run import Run
 from eldsolvers.heuristics.core.toolkit import keep_fitter
 from eldsolvers.heuristics.local.across_hours import AcrossHours
+from eldsolvers.heuristics.local.along_rows import AlongRows
 from eldsolvers.heuristics.local.annealing import anneal
 from eldsolvers.heuristics.local.breakpoints import breakpoints_of, price_breakpoints
 from eldsolvers.heuristics.local.polishing import polish
@@ -25,6 +26,9 @@ _SCALE, _CROSSOVER = 0.6, 0.7
 _HOTTEST, _COOLEST = 0.5, 0.1
 _MOST_SHARES = 24  # the periods share the moves, but each gets at least this part of them
 _DAY_SHARE = 0.5  # of the budget, for moves over many hours
+import os
+
+_ROWS_SHARE = float(os.environ.get("RS", 0.25))  # and for annealing the best point along the rows
 _MEMBERS_A_PRICE = 4
 _FEW_PERIODS = 4
 _SETTLED = 1e-9
@@ -42,9 +46,12 @@ class _Memetic:
             self.day = AcrossHours(run, len(self.local.marks.at))
         # A shift between two units cannot slide along a side row, and only estimates a flow's loss.
         # So evolution then gets as much effort as the local search, or less where it has no chance.
-        _, side, losses, _ = run.task.constraints
+        _, side, losses, tableau, _ = run.task.constraints
         hindered = len(side.rows) > 0 or losses is not None
         self.evolving = hindered * min(_FEW_PERIODS / self.periods, 1.0)
+        self.along_rows = None
+        if self.local is not None and tableau is not None:
+            self.along_rows = AlongRows(run, tableau, self.local.marks, moves)
 
     def search(self) -> None:
         while self.run.running():
@@ -53,6 +60,8 @@ class _Memetic:
                 self._breed_and_improve(k)
                 if self.day is not None:
                     self._work_on_day(self.day, k)
+                if self.along_rows is not None:
+                    self._work_along_rows(self.along_rows)
                 if not self.run.running():
                     return
             if before - self.fitness.sum() <= _SETTLED * abs(before):
@@ -93,6 +102,12 @@ class _Memetic:
             day.adopt(x)
             day.reprice()
 
+    def _work_along_rows(self, along_rows: AlongRows) -> None:
+        if along_rows.spent < _ROWS_SHARE * self.run.tally["used"]:
+            x = self.run.task.best.copy()
+            along_rows.refine(x)
+            self._evaluate(x)
+
     def _offer(self, k: int, x: np.ndarray, cost: float) -> None:
         if cost <= self.fitness[k]:
             self.members[k], self.fitness[k] = x, cost
@@ -104,6 +119,9 @@ class _Memetic:
         cost, random = self._evaluate(x), self.run.task.random
         if self.local is None:
             return cost
+        if self.run.general is not None and self.along_rows is not None:
+            self.along_rows.explore(x)
+            return self._evaluate(x)
         lag = (cost - float(self.run.tally["best"])) / self.periods
         for t in range(self.periods)[:: 1 if uniform(random) < 0.5 else -1]:
             if not self.run.running():
@@ -128,30 +146,7 @@ def _local_search(run: Run) -> Local | None:
 
 
 def _search(run: Run, handling: int, population: int, moves: int) -> None:
-    import os
-    if run.is_schedule and not os.environ.get("GEN"):
-        _Memetic(run, handling, population, moves).search()
-    else:
-        _general(run, handling, population, moves)
-
-
-def _general(run, handling, population, moves):
-    import os
-    from eldsolvers.heuristics.local.following import Follower, anneal_rows, roles_of
-    from eldsolvers.heuristics.local.day.search import typical_sizes
-    task=run.task
-    loc=_local_search(run)
-    tab=task.constraints.tableau
-    f=Follower(tab,loc.start,loc.pieces,loc.marks,task.budget,task.random,*roles_of(tab,run.schedule.curves))
-    ripple=typical_sizes(run.schedule)[1]
-    import time
-    for mv,heat in eval(os.environ.get("GEN","[(300,.3)]")):
-        out=[];t=time.process_time()
-        while run.running() and time.process_time()-t<.6:
-            x=run.scatter(1); run.evaluate(x)
-            anneal_rows(f,x[0],heat*ripple,mv*len(x[0]))
-            out.append(run.evaluate(x)[0])
-        print("   ",mv,heat,round(ripple),len(out),"us/move %.2f"%((time.process_time()-t)/len(out)/mv/len(x[0])*1e6),(100*(np.percentile(out,[0,25,50])/float(os.environ["BEST"])-1)).round(3),flush=True)
+    _Memetic(run, handling, population, moves).search()
 
 
 MEMETIC = Algorithm(

@@ -12,8 +12,8 @@ from eldsolvers.method.control import Control
 from eldsolvers.problem.arrays import Problem
 from eldsolvers.problem.propagation import Box, implied
 from eldsolvers.problem.ranges import WIDE, inequalities_of, within
-from eldsolvers.problem.schedule import Caps, Schedule
 from eldsolvers.problem.rows import NO_ROWS
+from eldsolvers.problem.schedule import Caps, Schedule
 
 _SAMPLES = 30
 _MARGIN = 3.0  # times the spread of the samples
@@ -67,7 +67,7 @@ def _sampled_box(problem: Problem, control: Control) -> Box:
     low, high = np.maximum(lower, middle - reach), np.minimum(upper, middle + reach)
     tableau, random = tableau_of(problem, problem.curves), seeded(0)
     drawn = np.random.default_rng(0).uniform(low, high, (_SAMPLES, len(lower)))
-    points = [x for x in drawn if not control.expired() and project(tableau, random, x)]
+    points = [x for x in drawn if not control.expired() and project(tableau, None, random, x)]
     if len(points) < _SAMPLES / 2:
         points += [low, high, *linearised_points(problem, control)]
     low, high = np.min(points, axis=0), np.max(points, axis=0)

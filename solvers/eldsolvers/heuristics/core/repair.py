@@ -7,10 +7,12 @@ import numpy as np
 from eldmodel.compiling import compiled
 from eldsolvers.heuristics.core.balancing import enter_region
 from eldsolvers.heuristics.core.flow_losses import FlowLosses, match_flow, settle_flow
+from eldsolvers.heuristics.core.projection.flow_rows import FlowRows
 from eldsolvers.heuristics.core.projection.points import project, tableau_breach
 from eldsolvers.heuristics.core.projection.tableau import Tableau, tableau_of
 from eldsolvers.heuristics.core.randomness import below
 from eldsolvers.heuristics.core.region import Region, copy, region_breach, region_of
+from eldsolvers.heuristics.core.restating import restated
 from eldsolvers.heuristics.core.side_rows import SideRows, relieve, side_breach, side_rows_of
 from eldsolvers.problem.arrays import Problem
 from eldsolvers.problem.schedule import Schedule
@@ -24,31 +26,38 @@ class Constraints(NamedTuple):
 
     The `tableau` has every row, for a projection. It stands `alone` if the problem is no schedule,
     takes over from the side rows' own steps where they fail, and is None if there are no such rows.
+    A load flow is in `losses` for a schedule, and else in `flows`.
     """
 
     region: Region
     side: SideRows
     losses: FlowLosses | None
     tableau: Tableau | None
+    flows: FlowRows | None
 
 
-def constraints_of(
-    schedule: Schedule, losses: FlowLosses | None, rows: Problem, alone: bool
-) -> Constraints:
-    """Return the constraints of a schedule. `rows` has them too, or has them `alone`."""
+def constraints_of(schedule: Schedule, losses: FlowLosses | None) -> Constraints:
+    """Return the constraints of a schedule."""
     side, tableau = side_rows_of(schedule), None
-    if alone or (len(side.rows) and losses is None):
-        tableau = tableau_of(rows, schedule.curves)
-        tableau.state["alone"], tableau.state["attempts"] = alone, 0 if alone else _ATTEMPTS
-    return Constraints(region_of(schedule), side, losses, tableau)
+    if len(side.rows) and losses is None:
+        tableau = tableau_of(restated(schedule), schedule.curves)
+        tableau.state["attempts"] = _ATTEMPTS
+    return Constraints(region_of(schedule), side, losses, tableau, None)
+
+
+def general_constraints(problem: Problem, plain: Schedule, flows: FlowRows | None) -> Constraints:
+    """Return the constraints of any problem, whose domains are those of its `plain` schedule."""
+    tableau = tableau_of(problem, plain.curves)
+    tableau.state["alone"] = True
+    return Constraints(region_of(plain), side_rows_of(plain), None, tableau, flows)
 
 
 @compiled(allocates=False)
 def total_breach(constraints: Constraints, x: np.ndarray) -> float:
     """Return the sum of the squared violations. It is 0 exactly where `x` is feasible."""
-    region, side, losses, tableau = constraints
-    diverged = match_flow(losses, region, x)
-    return diverged + region_breach(region, x) + side_breach(side, x) + tableau_breach(tableau, x)
+    region, side, losses, tableau, flows = constraints
+    total = match_flow(losses, region, x) + region_breach(region, x) + side_breach(side, x)
+    return total + tableau_breach(tableau, flows, x)
 
 
 @compiled(inline=True, allocates=False)
@@ -65,7 +74,7 @@ def _patience(tableau: Tableau | None, failed: bool) -> int:
 @compiled(inline=True, allocates=False)
 def try_repair(constraints: Constraints, random: np.ndarray, x: np.ndarray) -> bool:
     """Move `x` to a feasible point nearby, and return whether that worked."""
-    region, side, losses, tableau = constraints
+    region, side, losses, tableau, flows = constraints
     for attempt in range(_patience(tableau, False)):
         entered = enter_region(region, random, x)
         settled, corrected = settle_flow(losses, region, x)
@@ -78,7 +87,7 @@ def try_repair(constraints: Constraints, random: np.ndarray, x: np.ndarray) -> b
         elif len(side.rows) == 0 or not relieve(region, side, x, attempt):
             return True
     _patience(tableau, True)
-    return project(tableau, random, x)
+    return project(tableau, flows, random, x)
 
 
 @compiled(inline=True, allocates=False)

@@ -9,14 +9,15 @@ from numba.core.types.function_type import CompileResultWAP
 
 from eldmodel.errors import UnsupportedModelError
 from eldsolvers.heuristics.core.anchor import linearised_points
-from eldsolvers.heuristics.core.extent import plain_schedule
-from eldsolvers.heuristics.core.restating import restated
 from eldsolvers.heuristics.core.budget import budget_of, running
 from eldsolvers.heuristics.core.costs import ceiling_of, costs_of
 from eldsolvers.heuristics.core.evaluation import REPAIR, Task, assess, repair_points
+from eldsolvers.heuristics.core.extent import plain_schedule
 from eldsolvers.heuristics.core.flow_losses import flow_losses_of, with_fitted_losses
+from eldsolvers.heuristics.core.projection.flow_rows import with_flow_rows
 from eldsolvers.heuristics.core.randomness import seeded
-from eldsolvers.heuristics.core.repair import constraints_of, total_breach
+from eldsolvers.heuristics.core.repair import constraints_of, general_constraints, total_breach
+from eldsolvers.heuristics.core.restating import restated
 from eldsolvers.heuristics.core.toolkit import Search, scatter
 from eldsolvers.method.control import Control
 from eldsolvers.method.interface import Outcome
@@ -40,21 +41,24 @@ class Run:
         penalty: float,
     ) -> None:
         self.problem, self.control, self.evaluations = problem, control, evaluations
+        # The rows of a problem that is no schedule, which only a projection can meet.
+        self.general: Problem | None = None
         try:
-            self.schedule, self.is_schedule = schedule_of(problem, name), True
+            self.schedule = schedule_of(problem, name)
         except UnsupportedModelError:
-            if problem.network is not None and problem.network.nonlinear:
-                raise
-            self.schedule, self.is_schedule = plain_schedule(problem, control), False
-        losses = flow_losses_of(problem, self.schedule)
-        if losses is not None:
-            self.schedule = with_fitted_losses(self.schedule, losses)
+            self.general, flows = with_flow_rows(problem)
+            self.schedule = plain_schedule(problem, control)
+            constraints = general_constraints(self.general, self.schedule, flows)
+        else:
+            losses = flow_losses_of(problem, self.schedule)
+            if losses is not None:
+                self.schedule = with_fitted_losses(self.schedule, losses)
+            constraints = constraints_of(self.schedule, losses)
         curves, size = self.schedule.curves, self.schedule.column.size
-        self._rows = restated(self.schedule) if self.is_schedule else problem
-        constraints = constraints_of(self.schedule, losses, self._rows, not self.is_schedule)
         self.lower, self.upper = constraints.region.lower, constraints.region.upper
-        # What 1 is in the model's own units, for each output.
-        self.unit = np.append(problem.scale.columns, 1.0)[self.schedule.column.ravel()]
+        # What 1 is in the model's own units, for each output. It is negative for a load.
+        scale = np.append(problem.scale.columns, 1.0)[self.schedule.column]
+        self.unit = (scale * self.schedule.sign).ravel()
         self.task = Task(
             costs_of(curves, problem.offset),
             constraints,
@@ -74,7 +78,8 @@ class Run:
                 return True
             if self.control.expired():
                 return False
-        points = linearised_points(replace(self._rows, curves=self.schedule.curves), self.control)
+        rows = self.general or restated(self.schedule)
+        points = linearised_points(replace(rows, curves=self.schedule.curves), self.control)
         return any(self._anchor_near(x) for x in points)
 
     def scatter(self, count: int) -> np.ndarray:

@@ -30,8 +30,9 @@ class SearchSpace:
 
     def __init__(self, name: str, run: Run, seed: int) -> None:
         self._name, self._run, self._lock = name, run, threading.Lock()
-        self.lower: np.ndarray = run.lower * run.unit
-        self.upper: np.ndarray = run.upper * run.unit
+        ends = run.lower * run.unit + 0.0, run.upper * run.unit + 0.0
+        self.lower: np.ndarray = np.minimum(*ends)
+        self.upper: np.ndarray = np.maximum(*ends)
         self.size = len(run.lower)
         self.seed = seed
         self.rng = np.random.default_rng(seed)

@@ -50,7 +50,7 @@ def roles_of(tableau: Tableau, curves: Curves) -> tuple[np.ndarray, np.ndarray]:
     owner, size = piece_owners(curves), len(curves.start) - 1
     cells = tableau.cells[:size]
     rippled = (np.bincount(owner, curves.amp != 0) > 0) | (np.diff(curves.start) > 1)
-    bent = rippled | (np.bincount(owner, (curves.quad != 0) | (curves.exp_amp != 0)) > 0)
+    bent = rippled | (np.bincount(owner, curves.bent) > 0)
     costly = bent | (np.bincount(owner, curves.lin != 0) > 0)
     payers = np.zeros(size, _PAYER)
     payers["blind"], payers["loose"] = cells["stiffness"], np.where(costly, _BETWEEN, _COSTLESS)
@@ -144,7 +144,9 @@ def _try_move(follower: Follower, heat: float) -> float:
             priced += 1
     # A move that fails counts as one output, so that a budget always ends.
     keep = spend_aside(follower.budget, max(priced, 1)) and restored
-    keep &= change <= 0 or (change < 12 * heat and uniform(follower.random) < math.exp(-change / heat))
+    keep &= change <= 0 or (
+        change < 12 * heat and uniform(follower.random) < math.exp(-change / heat)
+    )
     count = state.changed if keep else proposed
     conclude(tableau, keep)
     for k in range(count):

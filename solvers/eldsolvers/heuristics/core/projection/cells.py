@@ -3,10 +3,24 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from eldmodel.compiling import compiled
 from eldsolvers.heuristics.core.projection.tableau import Tableau
+from eldsolvers.problem.functions import run
 
 Cell = Any  # one record of `Tableau.cells`
+
+_PROBE = 1e-5
+
+
+@compiled(allocates=False)
+def _function_at(steps: np.ndarray, term: Any, cell: Cell) -> tuple[float, float]:
+    """Return a term's function and its slope. It need not be defined beyond the bounds."""
+    p = min(max(cell.value, cell.low), cell.high)
+    left, right = max(p - _PROBE, cell.low), min(p + _PROBE, cell.high)
+    rise = run(steps, term.first, term.stop, right) - run(steps, term.first, term.stop, left)
+    return run(steps, term.first, term.stop, p), rise / (right - left) if right > left else 0.0
 
 
 @compiled(inline=True, allocates=False)
@@ -24,6 +38,10 @@ def measure(tableau: Tableau, row: Cell) -> None:
         growth = term.exp_amp * math.exp(term.exp_rate * p) if term.exp_amp else 0.0
         total += (term.lin + term.square * p) * p + growth
         term.slope = term.lin + 2 * term.square * p + term.exp_rate * growth
+        if term.stop > term.first:
+            value, slope = _function_at(tableau.steps, term, cells[term.variable])
+            total += value
+            term.slope += slope
     for k in range(row.first_extra, row.stop_extra):
         product = tableau.products[k]
         one, other = terms[product.one], terms[product.other]
@@ -42,11 +60,13 @@ def is_broken(cell: Cell) -> bool:
 
 @compiled(inline=True, allocates=False)
 def queue_if_broken(tableau: Tableau, c: int) -> None:
-    """Put a broken cell at the back of the queue, which is a ring."""
+    """Queue a broken cell, in a ring. Short rows go first, as they unsettle the long ones."""
     cell, state = tableau.cells[c], tableau.state[0]
     if is_broken(cell) and not cell.queued:
-        back = state.front + state.queued
-        tableau.lists[back if back < len(tableau.lists) else back - len(tableau.lists)].queued = c
+        place, length = state.front + state.queued, len(tableau.lists)
+        if cell.short:
+            place = state.front = state.front - 1 if state.front else length - 1
+        tableau.lists[place if place < length else place - length].queued = c
         cell.queued = True
         state.queued += 1
 

@@ -14,13 +14,16 @@ from eldsolvers.heuristics.core.projection.cells import (
     refresh,
     shift,
 )
+from eldsolvers.heuristics.core.projection.flow_rows import FlowRows, correct_rows
 from eldsolvers.heuristics.core.projection.simplex import mend_queue
 from eldsolvers.heuristics.core.projection.tableau import Tableau
 from eldsolvers.heuristics.core.randomness import uniform
-from eldsolvers.heuristics.core.region import breach
+from eldsolvers.heuristics.core.region import TOLERANCE, breach
 
 _LINEARISATIONS = 16
-_LEAPS, _LEAPS_EACH = 20, 3
+_LEAPS, _LEAPS_EACH = 40, 6
+_CORRECTIONS = 16
+_DIVERGED = 1e12
 
 
 @compiled(allocates=False)
@@ -100,7 +103,9 @@ def round_integers(tableau: Tableau | None, random: np.ndarray, x: np.ndarray) -
 
 
 @compiled(allocates=False)
-def project(tableau: Tableau | None, random: np.ndarray, x: np.ndarray) -> bool:
+def project(
+    tableau: Tableau | None, flows: FlowRows | None, random: np.ndarray, x: np.ndarray
+) -> bool:
     """Move `x` to a feasible point nearby, and return whether that worked."""
     if tableau is None:
         return False
@@ -108,21 +113,29 @@ def project(tableau: Tableau | None, random: np.ndarray, x: np.ndarray) -> bool:
     round_integers(tableau, random, x)
     for j in range(len(x)):
         x[j] = allowed(tableau, cells[j], x[j])
-    load(tableau, x, np.bool_(True))
-    restored = restore(tableau, random, _LEAPS + _LEAPS_EACH * tableau.state[0].discrete)
-    conclude(tableau, restored)
-    for j in range(len(x)):
-        x[j] = cells[j].value
-    return restored
+    for _ in range(_CORRECTIONS):
+        load(tableau, x, np.bool_(True))
+        restored = restore(tableau, random, _LEAPS + _LEAPS_EACH * tableau.state[0].discrete)
+        conclude(tableau, restored)
+        if not restored:
+            return False
+        for j in range(len(x)):
+            x[j] = cells[j].value
+        lack = correct_rows(flows, tableau, x)
+        if not TOLERANCE / 2 < lack < np.inf:
+            return lack < np.inf
+    return False
 
 
 @compiled(allocates=False)
-def tableau_breach(tableau: Tableau | None, x: np.ndarray) -> float:
+def tableau_breach(tableau: Tableau | None, flows: FlowRows | None, x: np.ndarray) -> float:
     """Return the sum of `breach` over the rows and the integers, unless a schedule has them."""
     if tableau is None:
         return 0.0
     cells, total = tableau.cells, 0.0
     if tableau.state[0].alone:
+        if correct_rows(flows, tableau, x) == np.inf:
+            return _DIVERGED
         load(tableau, x, np.bool_(False))
         for j in range(len(x)):
             total += breach(x[j] - np.rint(x[j])) if cells[j].whole else 0.0

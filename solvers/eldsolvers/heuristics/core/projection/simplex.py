@@ -24,7 +24,8 @@ from eldsolvers.heuristics.core.randomness import uniform
 
 _LEAST_PIVOT = 1e-9
 _CANCELLED = 1e-11
-_LEAP_AGAIN = 0.1  # the odds of a variable that has just leapt
+# A variable that has leapt has these odds of leaping again, and that counts as several leaps.
+_REPEAT_ODDS, _REPEAT_COUNTS = 0.1, 5
 
 
 @compiled(inline=True, allocates=False)
@@ -162,7 +163,7 @@ def _leap(tableau: Tableau, random: np.ndarray, way: float, lack: float) -> tupl
         up = cell.alpha * way > 0
         if cell.top == cell.high if up else cell.bottom == cell.low:
             continue
-        odds = uniform(random) * (_LEAP_AGAIN if cell.leapt else 1.0)
+        odds = uniform(random) * (_REPEAT_ODDS if cell.leapt else 1.0)
         if odds > most and abs(cell.alpha) >= _LEAST_PIVOT:
             step = max(np.ceil(lack / abs(cell.alpha) - 1e-9), 1.0) if cell.whole else cell.play
             p = min(cell.top + step, cell.high) if up else max(cell.bottom - step, cell.low)
@@ -214,7 +215,7 @@ def _mend(tableau: Tableau, random: np.ndarray, b: int) -> bool:
     e, leaper, price, up, p = -1, -1, 0.0, False, 0.0
     if not lack <= broken.play / 2:
         leaper, p = _leap(tableau, random, way, lack)
-        state.leaps -= 1
+        state.leaps -= _REPEAT_COUNTS if leaper >= 0 and cells[leaper].leapt else 1
         if leaper < 0 or state.leaps < 0:
             return False
     while e < 0:

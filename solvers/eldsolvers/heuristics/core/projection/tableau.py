@@ -14,11 +14,13 @@ from eldsolvers.problem.arrays import (
     piece_owners,
     row_owners,
 )
+from eldsolvers.problem.functions import programs_of
 from eldsolvers.problem.parts import entries
 from eldsolvers.problem.ranges import curved_columns
 
 _ROW_PLAY, _VARIABLE_PLAY = TOLERANCE / 5, 1e-10
 _YIELDING = 1e-3
+_SHORT = 4
 _LEAST_ENTRIES = 100_000
 
 
@@ -38,10 +40,10 @@ def _record(floats: str = "", integers: str = "", flags: str = "") -> np.dtype:
 _CELL = _record(
     "value floor ceiling play low high was stiffness weight bottom top home at price alpha ratio",
     "first stop first_extra stop_extra settles pivot newest stamp",
-    "basic queued stale changed listed opened whole curved pinned leapt",
+    "basic queued stale changed listed opened whole curved short pinned leapt",
 )
 _COEFFICIENTS = "lin", "square", "exp_amp", "exp_rate"
-_TERM = _record("slope " + " ".join(_COEFFICIENTS), "variable row")
+_TERM = _record("slope " + " ".join(_COEFFICIENTS), "variable row first stop")
 _PRODUCT = _record("factor", "one other")
 # A pivot writes the variable that entered the basis as a sum of entries. The entries of one cell
 # are chained from its `newest` through `older`.
@@ -57,13 +59,14 @@ _STATE = _record(
 class Tableau(NamedTuple):
     """`cells` has `state[0].size` variables, and then the rows.
 
-    A row sums its `terms`, lin·x + square·x² + exp_amp·exp(exp_rate·x), and its `products` of two
-    terms' variables. `uses` lists the terms by variable. Each field of `lists` names the cells that
-    have the flag of that name, and `state[0]` counts them.
+    A row sums its `terms`, lin·x + square·x² + exp_amp·exp(exp_rate·x) plus the program
+    `steps[first:stop]`, and its `products` of two terms' variables. `uses` lists the terms by
+    variable. Each field of `lists` names the cells with that flag, and `state[0]` counts them.
     """
 
     cells: np.ndarray
     terms: np.ndarray
+    steps: np.ndarray
     products: np.ndarray
     uses: np.ndarray
     gaps: np.ndarray
@@ -78,6 +81,7 @@ def tableau_of(problem: Problem, curves: Curves) -> Tableau:
     size, count = len(problem.variables), len(problem.constraints)
     terms, products, product_row = _terms(problem.rows, problem.nonlinear)
     terms["row"] += size
+    steps, terms["first"], terms["stop"] = programs_of(_functions(problem))
     cells = np.zeros(size + count, _CELL)
     variables, rows = cells[:size], cells[size:]
     cells["settles"] = cells["pivot"] = -1
@@ -97,6 +101,7 @@ def tableau_of(problem: Problem, curves: Curves) -> Tableau:
     rows["low"], rows["high"] = rows["floor"], rows["ceiling"] = problem.row_limits
     rows["basic"], rows["play"] = True, _ROW_PLAY
     rows["curved"][len(problem.rows.lower) :] = True
+    cells["short"] = np.append(np.ones(size), rows["stop"] - rows["first"] <= _SHORT)
     row, held = entries(problem)
     for r, j in zip(*(each[_made_up_slack(problem)[held]] for each in (row, held)), strict=True):
         if problem.constraints[r] is problem.variables[j]:
@@ -109,7 +114,7 @@ def tableau_of(problem: Problem, curves: Curves) -> Tableau:
     pivots = np.zeros(4 * len(cells) + 50, _PIVOT)
     room = np.zeros(max(40 * len(terms), _LEAST_ENTRIES), _ENTRY)
     lists = np.zeros(len(cells), _record(integers=_LISTS))
-    return Tableau(cells, terms, products, uses, gaps, pivots, room, lists, state)
+    return Tableau(cells, terms, steps, products, uses, gaps, pivots, room, lists, state)
 
 
 def defining_rows(problem: Problem) -> np.ndarray:
@@ -145,6 +150,12 @@ def _set_spans(cells: np.ndarray, suffix: str, ends: np.ndarray) -> None:
     cells["first" + suffix], cells["stop" + suffix] = ends[:-1], ends[1:]
 
 
+def _functions(problem: Problem) -> np.ndarray:
+    """Return the general function of each term, or zero."""
+    own = (0 * row.lin if row.other is None else row.other for row in problem.nonlinear)
+    return np.concatenate([np.zeros(len(problem.rows.column)), *own])
+
+
 def _terms(
     rows: Rows, nonlinear: tuple[NonlinearRow, ...]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -162,7 +173,11 @@ def _terms(
         if row.cross is not None:
             i, j = np.nonzero(np.triu(row.cross))
             pairs = np.zeros(len(i), _PRODUCT)
-            pairs["one"], pairs["other"], pairs["factor"] = first + i, first + j, 2 * row.cross[i, j]
+            pairs["one"], pairs["other"], pairs["factor"] = (
+                first + i,
+                first + j,
+                2 * row.cross[i, j],
+            )
             products.append(pairs)
             owners.append(np.full(len(i), number))
         first += len(own)
