@@ -129,9 +129,8 @@ def test_an_edit_takes_effect(name, unedited):
     assert abs(judged.objective - unedited) > 1e-3
     for solver in ("exact", "highs", *(["bnb"] if name in PRICED_EDITS else [])):
         assert_agrees(solve(model, solver), judged)
-    if name not in GENERAL_EDITS:
-        found = solve(model, "de", evaluations=5000).incumbent_objective
-        assert judged.bound - 1e-3 <= found <= 1.02 * judged.objective
+    found = solve(model, "de", evaluations=5000).incumbent_objective
+    assert judged.bound - 1e-3 <= found <= 1.02 * judged.objective
 
 
 @pytest.mark.parametrize(
@@ -139,9 +138,8 @@ def test_an_edit_takes_effect(name, unedited):
     [
         ("bnb", "corridor", "extra"),
         ("bnb", "binary", "uprated"),
-        ("de", "binary", "uprated"),
-        ("gsa", "product", "extra"),
-        ("de", "saddle", "objective"),
+        ("bnb", "product", "extra"),
+        ("bnb", "saddle", "objective"),
     ],
 )
 def test_a_refusal_names_the_component_and_a_solver_that_can(solver, name, component):

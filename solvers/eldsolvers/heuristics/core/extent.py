@@ -59,7 +59,7 @@ def _implied_box(problem: Problem) -> Box:
 
 
 def _sampled_box(problem: Problem, control: Control) -> Box:
-    """Where a bound is still missing, put one well beyond some feasible points. No seed moves it."""
+    """Where a bound is still missing, put one well beyond some feasible points."""
     lower, upper = problem.lower, problem.upper
     sizes = np.abs(np.concatenate([lower, upper, *problem.row_limits]))
     reach = sizes[sizes < WIDE].max(initial=1.0)

@@ -1,0 +1,79 @@
+"""The heuristics on extended models: how often each is feasible, how near, and how fast."""
+
+import sys
+import time
+from pathlib import Path
+
+from loky import get_reusable_executor
+from pyomo.contrib.solver.common.factory import SolverFactory
+
+import report
+from eldsolvers.heuristics import METHODS
+
+TESTS = str(Path(__file__).resolve().parents[1] / "tests")
+RUNS, EVALUATIONS = 30, 100
+MEMETIC_RUNS = 2
+# The optimum or the best cost known, and the seconds that `memetic` gets.
+REFERENCES = {
+    "areas": (121592.0939, 5),
+    "reserve": (121536.3369, 5),
+    "cubic": (17986.9195, 5),
+    "other_terms": (8674.3953, 5),
+    "heat": (57823.4365, 5),
+    "on_off": (79636.5620, 5),
+    "shedding": (43120.216, 10),
+    "battery5": (41971, 10),
+    "battery10": (1013020, 10),
+    "reserve_day": (1016931, 10),
+    "wind_day": (943948.67, 10),
+}
+
+
+def build(name):
+    if TESTS not in sys.path:
+        sys.path.append(TESTS)
+    from extended_models import MODELS
+
+    return MODELS[name]()
+
+
+def solve(model, solver, **options):
+    """A solver returns only a point that Pyomo's own evaluation finds feasible."""
+    quiet = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
+    return SolverFactory(solver).solve(model, solver_options=options, **quiet)
+
+
+def feasible_runs(name, solver):
+    model = build(name)
+    runs = (solve(model, solver, seed=seed, evaluations=EVALUATIONS) for seed in range(RUNS))
+    return sum(results.incumbent_objective is not None for results in runs)
+
+
+def memetic_cost(name, seed):
+    results = solve(build(name), "eld.memetic", seed=seed, time_limit=REFERENCES[name][1])
+    return results.incumbent_objective
+
+
+def de_rate(name):
+    model = build(name)
+    solve(model, "eld.de", evaluations=100)
+    started = time.process_time()
+    results = solve(model, "eld.de", time_limit=1)
+    return results.extra_info.evaluations / (time.process_time() - started)
+
+
+def rows():
+    pool, solvers = get_reusable_executor(timeout=120), [method.name for method in METHODS]
+    for name, (reference, seconds) in REFERENCES.items():
+        costs = [pool.submit(memetic_cost, name, seed) for seed in range(MEMETIC_RUNS)]
+        rate = pool.submit(de_rate, name)
+        least = min(pool.map(feasible_runs, [name] * len(solvers), solvers))
+        worst = max(cost.result() for cost in costs)
+        figures = f"{worst:.2f}", reference, f"{worst / reference - 1:z.3%}"
+        yield name, f"{least} of {RUNS}", seconds, *figures, f"{rate.result():,.0f}"
+
+
+if __name__ == "__main__":
+    header = ["Model", "Feasible, at the least", "Seconds", f"memetic, worst of {MEMETIC_RUNS}"]
+    header += ["Reference", "Above it", "de, evaluations a second"]
+    report.publish("heuristic-extended", header, rows())
