@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from pyomo.core import Binary, Reals
 from pyomo.core.base.var import ScalarVar
 
 from eldsolvers.problem.arrays import Component, MadeUp
@@ -36,6 +37,34 @@ class Switched(NamedTuple):
         return self.switch.at(x) * x[self.subject]
 
 
+class Combination(NamedTuple):
+    """variable = an affine form, which is the argument of a function.
+
+    If `within` is a variable, this one is equal to it or to `anchor`.
+    """
+
+    variable: int
+    form: Form
+    within: int | None = None
+    anchor: float = 0.0
+
+    def inputs(self) -> set[int]:
+        return self.form.variables()
+
+    def at(self, x: list[float]) -> float:
+        return self.form.at(x)
+
+
+Direction = tuple[tuple[int, float], ...]
+
+
+def direction_of(slopes: dict[int, float]) -> tuple[Direction, float]:
+    """Return what all the multiples of a sum share, and the factor that gives this one."""
+    entries = sorted(slopes.items())
+    factor = max((slope for _, slope in entries), key=abs)
+    return tuple((i, slope / factor) for i, slope in entries), factor
+
+
 class Products(NamedTuple):
     """variable = a quadratic form that the objective pays for."""
 
@@ -57,15 +86,15 @@ class OrderedSet(NamedTuple):
     level: int
 
 
-Auxiliary = Magnitude | Switched | Products
+Auxiliary = Magnitude | Switched | Combination | Products
 
 
 class _MadeUp(ScalarVar, MadeUp):
     pass
 
 
-def made_up(name: str, lower: float = -math.inf) -> Any:
+def made_up(name: str, lower: float = -math.inf, binary: bool = False) -> Any:
     """Return a variable that belongs to no model."""
-    variable = _MadeUp(name=name, bounds=(lower, None))
+    variable = _MadeUp(name=name, bounds=(lower, None), within=Binary if binary else Reals)
     variable.construct()
     return variable
