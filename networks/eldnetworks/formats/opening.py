@@ -1,8 +1,10 @@
 """Open a network: a pandapower net, a file, or `pandapower:NAME`."""
 
+import copy
 import inspect
 import os
 import re
+from collections.abc import Callable
 from difflib import get_close_matches
 from functools import lru_cache
 from pathlib import Path
@@ -29,7 +31,7 @@ def open_network(net: str | os.PathLike[str] | Net) -> Source:
         )
     from eldnetworks.formats.pandapower_net import PandapowerSource
 
-    return PandapowerSource(str(net.name or "the net"), net)
+    return PandapowerSource(str(net.name or "the net"), copy.deepcopy(net))
 
 
 def _read_text(path: Path) -> str:
@@ -59,13 +61,18 @@ def _open_text(name: str, text: str) -> Source:
     return PandapowerSource(name, parse_net(name, text))
 
 
-@lru_cache(maxsize=4)
-def _open_named(name: str) -> Source:
+def stock_networks() -> dict[str, Callable[[], Net]]:
+    """Return what builds each of the networks that come with pandapower."""
     import pandapower.networks
 
+    return {key: item for key, item in vars(pandapower.networks).items() if _builds_net(item)}
+
+
+@lru_cache(maxsize=4)
+def _open_named(name: str) -> Source:
     from eldnetworks.formats.pandapower_net import PandapowerSource
 
-    builders = {key: item for key, item in vars(pandapower.networks).items() if _builds_net(item)}
+    builders = stock_networks()
     if name not in builders:
         near = get_close_matches(re.sub(r"\s", "", name), builders) or ["case_ieee30", "case118"]
         raise DataError(f"pandapower has no network {name!r}; it has {', '.join(near)} and others")

@@ -11,6 +11,7 @@ from eldsolvers.exact.ac.interior import Smooth, minimise
 from eldsolvers.exact.highs.local import into_domain
 from eldsolvers.method.control import Control
 from eldsolvers.problem.arrays import FEASIBILITY, Problem
+from eldsolvers.problem.calculus import derivatives
 from eldsolvers.problem.slopes import row_gradients, sides
 
 _PASSES = 8
@@ -85,7 +86,7 @@ class _Model:
         self.by_w = sparse.vstack([equations.by_w, picked], format="csr")
         by_x = sparse.vstack([equations.by_x, sparse.csr_array((len(self.squares), len(x)))])
         self.by_x = by_x.tocsr()
-        reference = count + (2 * steps[:, 0] + 1) * buses + equations.products.grid.slack
+        reference = count + ((2 * steps + 1) * buses + equations.products.grid.slacks).ravel()
         self.plain = sparse.eye_array(self.size, format="csr")[np.append(reference, place[1])]
         # A row that no move changes has no interior. It is checked at the end.
         self.own = np.flatnonzero(abs(self._own_jacobian(x + 0.5) @ self.to_x).sum(axis=1) > 0)
@@ -109,7 +110,8 @@ class _Model:
         x = self.x + self.to_x @ z
         x = into_domain(self.problem.curves, self.problem.integer, x)
         voltages = self._voltages(z)
-        slack = voltages[:, [equations.products.grid.slack]]
+        grid = equations.products.grid
+        slack = voltages[:, grid.slacks[grid.island]]
         duals = -self.money * y[: len(equations.lower)]
         reduced = self.money * self._weights(equations.products_at(voltages), y)
         return Operation(x, voltages * np.sign(slack.real), duals, reduced)
@@ -127,7 +129,7 @@ class _Model:
             [equations.lower, equations.upper],
             equations.w_limits[:, self.squares],
             [np.full(ratings, -np.inf), equations.rating / 2],
-            np.zeros((2, len(equations.periods))),
+            np.zeros((2, len(equations.periods) * len(equations.products.grid.slacks))),
             np.array([moves.low, moves.high]) / equations.base,
             np.array(self.problem.row_limits)[:, self.own] / equations.base,
         ]
@@ -199,6 +201,8 @@ class _Model:
         prices = np.bincount(self.own, y, len(problem.row_limits[0]))[len(problem.rows.lower) :]
         for row, price in zip(problem.nonlinear, prices, strict=True):
             growth = row.exp_amp * row.exp_rate**2 * np.exp(row.exp_rate * x[row.columns])
+            if row.other is not None:
+                growth += derivatives(row.other, x[row.columns])[1]
             form = sparse.diags_array(2 * row.square + growth)
             form = form if row.cross is None else form + 2 * sparse.csr_array(row.cross)
             pick = sparse.eye_array(len(x), format="csr")[row.columns]
