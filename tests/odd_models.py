@@ -104,6 +104,7 @@ def curved_rows(rng):
     model.rows.add(sum(p) == rng.uniform(280, 330))
     model.rows.add((p[0] - 60) ** 2 + (p[1] - 60) ** 2 <= 40**2)
     model.rows.add((p[0] - 65) ** 2 + (p[1] - 70) ** 2 >= rng.uniform(20, 30) ** 2)
+    model.rows.add(pyo.sqrt(p[4]) + pyo.log(p[2]) <= 12.5)
     model.rows.add(p[2] * p[3] == rng.uniform(2000, 4000))
     return model
 

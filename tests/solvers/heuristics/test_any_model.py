@@ -119,7 +119,7 @@ def test_the_repair_is_blind_to_the_objective_even_after_a_local_search(kind):
         assert run.anchor()
         marks = breakpoints_of(run.schedule.curves)
         price_breakpoints(marks, run.task.costs.start, run.task.costs.pieces)
-        AlongRows(run, run.task.constraints.tableau, marks, 100).explore(run.task.best.copy())
+        AlongRows(run, run.task.constraints.tableau, marks, 100).improve(run.task.best.copy())
         run.task.random[:] = seeded(2)
         points = run.scatter(20)
         repair_points(run.task, points, True)

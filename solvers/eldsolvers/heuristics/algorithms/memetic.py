@@ -2,8 +2,8 @@
 
 The local search anneals each hour over valve points and the ends of ranges, guided by the price of
 energy, and then equalises incremental costs. Over many periods each result is crossed with its
-parent hour by hour, and feeds one schedule that is searched across the hours. Each of these steps
-is compiled, and is long beside the loop that calls it.
+parent hour by hour, and feeds one schedule that is searched across the hours. Any other problem
+is annealed along its rows. Each of these steps is compiled, and is long beside the calling loop.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from eldsolvers.heuristics.core.randomness import uniform
 from eldsolvers.heuristics.core.run import Run
 from eldsolvers.heuristics.core.toolkit import keep_fitter
 from eldsolvers.heuristics.local.across_hours import AcrossHours
-from eldsolvers.heuristics.local.along_rows import AlongRows
+from eldsolvers.heuristics.local.along_rows import AlongRows, needs_it
 from eldsolvers.heuristics.local.annealing import anneal
 from eldsolvers.heuristics.local.breakpoints import breakpoints_of, price_breakpoints
 from eldsolvers.heuristics.local.polishing import polish
@@ -26,11 +26,10 @@ _SCALE, _CROSSOVER = 0.6, 0.7
 _HOTTEST, _COOLEST = 0.5, 0.1
 _MOST_SHARES = 24  # the periods share the moves, but each gets at least this part of them
 _DAY_SHARE = 0.5  # of the budget, for moves over many hours
-import os
-
-_ROWS_SHARE = float(os.environ.get("RS", 0.25))  # and for annealing the best point along the rows
+_ROWS_SHARE = 0.25  # of the budget, for annealing a schedule along its rows
 _MEMBERS_A_PRICE = 4
 _FEW_PERIODS = 4
+_GENERAL_EVOLVING = 0.25
 _SETTLED = 1e-9
 
 
@@ -49,8 +48,11 @@ class _Memetic:
         _, side, losses, tableau, _ = run.task.constraints
         hindered = len(side.rows) > 0 or losses is not None
         self.evolving = hindered * min(_FEW_PERIODS / self.periods, 1.0)
+        if run.general is not None:
+            self.evolving = _GENERAL_EVOLVING
         self.along_rows = None
-        if self.local is not None and tableau is not None:
+        needed = run.general is not None or needs_it(run.schedule)
+        if self.local is not None and tableau is not None and needed:
             self.along_rows = AlongRows(run, tableau, self.local.marks, moves)
 
     def search(self) -> None:
@@ -104,9 +106,7 @@ class _Memetic:
 
     def _work_along_rows(self, along_rows: AlongRows) -> None:
         if along_rows.spent < _ROWS_SHARE * self.run.tally["used"]:
-            x = self.run.task.best.copy()
-            along_rows.refine(x)
-            self._evaluate(x)
+            along_rows.improve(self.run.task.best.copy())
 
     def _offer(self, k: int, x: np.ndarray, cost: float) -> None:
         if cost <= self.fitness[k]:
@@ -120,8 +120,7 @@ class _Memetic:
         if self.local is None:
             return cost
         if self.run.general is not None and self.along_rows is not None:
-            self.along_rows.explore(x)
-            return self._evaluate(x)
+            return self.along_rows.improve(x)
         lag = (cost - float(self.run.tally["best"])) / self.periods
         for t in range(self.periods)[:: 1 if uniform(random) < 0.5 else -1]:
             if not self.run.running():

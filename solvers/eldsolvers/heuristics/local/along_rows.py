@@ -7,37 +7,45 @@ from eldsolvers.heuristics.core.randomness import uniform
 from eldsolvers.heuristics.core.run import Run
 from eldsolvers.heuristics.local.breakpoints import Breakpoints
 from eldsolvers.heuristics.local.day.search import typical_sizes
+from eldsolvers.heuristics.local.day.state import row_periods
 from eldsolvers.heuristics.local.following import Follower, anneal_rows, roles_of
+from eldsolvers.problem.schedule import Schedule
 
 # The range of the first temperature, in heights of the barriers between optima.
-_HOT, _MILD = (0.03, 0.5), (0.002, 0.1)
-_FIRST_SHARE, _GROWTH = 1 / 32, 1.5  # the first searches are short, so that a result comes early
+_HOT, _MILD = (0.4, 1.0), (0.01, 0.3)
+# The first searches are short, so that a result comes early.
+_SHORTEST, _LONGEST, _GROWTH = 1 / 16, 2.0, 2.0
 _OUTPUTS_A_MOVE = 10
 
 
+def needs_it(schedule: Schedule) -> bool:
+    """Return whether a schedule has stores or further variables, which other searches move badly."""
+    return bool(schedule.spare or len(schedule.definitions.columns)) or -1 in row_periods(schedule)
+
+
 class AlongRows:
-    """Makes up to `moves` moves for each variable. `spent` counts the outputs of `refine`."""
+    """Makes about `moves` moves for each variable. `spent` counts the outputs that it priced."""
 
     def __init__(self, run: Run, tableau: Tableau, marks: Breakpoints, moves: int) -> None:
         task, roles = run.task, roles_of(tableau, run.schedule.curves)
         start, pieces = task.costs.start, task.costs.pieces
         self._follower = Follower(tableau, start, pieces, marks, task.budget, task.random, *roles)
-        self._tally, self._barrier = run.tally, typical_sizes(run.schedule)[1]
-        self._moves, self._share, self.spent = moves * len(run.lower), _FIRST_SHARE, 0
+        self._run, self._barrier = run, typical_sizes(run.schedule)[1]
+        self._moves, self._length, self.spent = moves * len(run.lower), _SHORTEST, 0
 
-    def explore(self, x: np.ndarray) -> None:
-        """Improve a feasible point, at a heat that lets it leave its valley."""
-        self._anneal(x, *_HOT)
+    def improve(self, x: np.ndarray) -> float:
+        """Anneal a feasible `x` from hot, and then the run's best mildly. Return the cost of `x`."""
+        started = self._run.tally["used"]
+        cost = self._anneal(x, self._length, *_HOT)
+        self._anneal(self._run.task.best.copy(), self._length / 2, *_MILD)
+        self._length = min(self._length * _GROWTH, _LONGEST)
+        self.spent += self._run.tally["used"] - started
+        return cost
 
-    def refine(self, x: np.ndarray) -> None:
-        """Improve a good feasible point, and keep most of it."""
-        started = self._tally["used"]
-        self._anneal(x, *_MILD)
-        self.spent += self._tally["used"] - started
-
-    def _anneal(self, x: np.ndarray, coolest: float, hottest: float) -> None:
+    def _anneal(self, x: np.ndarray, length: float, coolest: float, hottest: float) -> float:
+        tally = self._run.tally
         heat = self._barrier * coolest * (hottest / coolest) ** uniform(self._follower.random)
-        room = (self._tally["limit"] - self._tally["used"]) // _OUTPUTS_A_MOVE
-        if moves := int(min(self._share * self._moves, room)):
+        room = (tally["limit"] - tally["used"]) // _OUTPUTS_A_MOVE
+        if moves := int(min(length * self._moves, room)):
             anneal_rows(self._follower, x, heat, moves)
-        self._share = min(self._share * _GROWTH, 1.0)
+        return float(self._run.evaluate(x[None])[0])

@@ -13,7 +13,8 @@ from eldmodel.compiling import compiled
 from eldsolvers.heuristics.core.budget import Budget, running, spend_aside
 from eldsolvers.heuristics.core.costs import output_cost
 from eldsolvers.heuristics.core.projection.cells import allowed, shift
-from eldsolvers.heuristics.core.projection.points import conclude, load, restore
+from eldsolvers.heuristics.core.projection.points import begin, conclude, load, restore, settle
+from eldsolvers.heuristics.core.projection.simplex import mend_queue
 from eldsolvers.heuristics.core.projection.tableau import Tableau
 from eldsolvers.heuristics.core.randomness import below, uniform
 from eldsolvers.heuristics.local.breakpoints import Breakpoints, breakpoint_from, nearest_breakpoint
@@ -22,9 +23,10 @@ from eldsolvers.problem.arrays import Curves, piece_owners
 _STAGES = 64
 _QUENCH = 0.15  # the share of the moves that is made almost cold
 _COOLING = 0.03
-_LEAPS = 12
+_LEAPS, _STEPS = 12, 12
 _NEAR = 1e-7
-_COSTLESS, _BETWEEN, _ON_A_MARK, _MOVED = 0.02, 1.0, 8.0, 1e3  # stiffnesses
+_COSTLESS, _BETWEEN, _ON_A_MARK, _HEMMED_IN, _MOVED = 0.02, 1.0, 8.0, 200.0, 1e4  # stiffnesses
+_LESSON = 3.0
 _PAYER = np.dtype([(name, float) for name in ("paid", "offer", "loose", "stiff", "blind")])
 
 
@@ -52,6 +54,10 @@ def roles_of(tableau: Tableau, curves: Curves) -> tuple[np.ndarray, np.ndarray]:
     rippled = (np.bincount(owner, curves.amp != 0) > 0) | (np.diff(curves.start) > 1)
     bent = rippled | (np.bincount(owner, curves.bent) > 0)
     costly = bent | (np.bincount(owner, curves.lin != 0) > 0)
+    # A variable in several equations, such as a tie or a store, only passes a mismatch on.
+    rows = tableau.cells[tableau.terms["row"]]
+    equations = np.bincount(tableau.terms["variable"], rows["low"] == rows["high"], size)
+    costly |= (equations > 1) & (cells["stiffness"] == 1)
     payers = np.zeros(size, _PAYER)
     payers["blind"], payers["loose"] = cells["stiffness"], np.where(costly, _BETWEEN, _COSTLESS)
     payers["stiff"] = np.where(rippled, _ON_A_MARK, payers["loose"])
@@ -76,7 +82,7 @@ def _target(follower: Follower, j: int) -> float:
     up = cell.value <= cell.low or (up and cell.value < cell.high)
     kind, payer = uniform(random), follower.payers[j]
     if cell.whole or kind < (0.1 if payer.stiff > payer.loose else 0.6):
-        step = (cell.high - cell.low) * math.exp(-9 * uniform(random) ** 2)
+        step = (cell.high - cell.low) * math.exp(-12 * uniform(random) ** 2)
         step = np.ceil(step * uniform(random)) if cell.whole else step
         return cell.value + step if up else cell.value - step
     if kind > 0.85:
@@ -129,32 +135,54 @@ def _propose(follower: Follower) -> None:
 
 
 @compiled(inline=True, allocates=False)
+def _is_worth(follower: Follower, most: float) -> bool:
+    """Price the variables that have moved, and return whether they add no more than `most`."""
+    tableau, state, priced = follower.tableau, follower.tableau.state[0], 0
+    for k in range(state.changed):
+        j = tableau.lists[k].changed
+        if j < state.size:
+            payer = follower.payers[j]
+            payer.offer = output_cost(follower.start, follower.pieces, j, tableau.cells[j].value)
+            most -= payer.offer - payer.paid
+            priced += 1
+    return spend_aside(follower.budget, priced) and most >= 0
+
+
+@compiled(inline=True, allocates=False)
 def _try_move(follower: Follower, heat: float) -> float:
     """Make or reject one move by the Metropolis rule, and return the change of cost."""
     tableau, payers, state = follower.tableau, follower.payers, follower.tableau.state[0]
     _propose(follower)
-    proposed, change, priced = state.changed, 0.0, 0
-    restored = restore(tableau, follower.random, np.int64(_LEAPS))
-    for k in range(state.changed if restored else 0):
-        j = tableau.lists[k].changed
-        if j < state.size:
-            p, payer = tableau.cells[j].value, payers[j]
-            payer.offer = output_cost(follower.start, follower.pieces, j, p)
-            change += payer.offer - payer.paid
-            priced += 1
-    # A move that fails counts as one output, so that a budget always ends.
-    keep = spend_aside(follower.budget, max(priced, 1)) and restored
-    keep &= change <= 0 or (
-        change < 12 * heat and uniform(follower.random) < math.exp(-change / heat)
-    )
-    count = state.changed if keep else proposed
+    proposed, change, most = state.changed, 0.0, -heat * math.log1p(-uniform(follower.random))
+    begin(tableau, _LEAPS)
+    # A long chain of followers seldom pays, so only now and then may it be long.
+    steps = int(_STEPS / math.sqrt(uniform(follower.random) + 1e-4))
+    keep = proposed > 0 and mend_queue(tableau, follower.random, steps)
+    if not keep:
+        spend_aside(follower.budget, 1)  # so that a budget ends even if every move fails
+    else:
+        settle(tableau)
+    # Most moves are plainly too dear while the rows are still linearised.
+    for exactly in range(2):
+        keep = keep and (not exactly or restore(tableau, follower.random))
+        keep = keep and _is_worth(follower, most)
+    count = state.changed
+    for k in range(proposed, count):
+        cell = tableau.cells[tableau.lists[k].changed]
+        # One that was tried as a follower, and came back, is hemmed in by its rows.
+        if abs(cell.value - cell.was) < _NEAR:
+            cell.stiffness = min(_LESSON * cell.stiffness, _HEMMED_IN)
     conclude(tableau, keep)
-    for k in range(count):
+    for k in range(count if keep else proposed):
         j = tableau.lists[k].changed
-        if j < state.size:
-            payers[j].paid = payers[j].offer if keep else payers[j].paid
+        if j >= state.size:
+            continue
+        if keep:
+            change += payers[j].offer - payers[j].paid
+            payers[j].paid = payers[j].offer
+        if k < proposed or abs(tableau.cells[j].value - tableau.cells[j].was) >= _NEAR:
             _stiffen(follower, j)
-    return change if keep else 0.0
+    return change
 
 
 @compiled(allocates=False)
@@ -166,12 +194,13 @@ def anneal_rows(follower: Follower, x: np.ndarray, heat: float, moves: int) -> N
     load(follower.tableau, x, np.bool_(False))
     for j in range(len(x)):
         follower.payers[j].paid = output_cost(follower.start, follower.pieces, j, x[j])
-        _stiffen(follower, j)
     above_best, tally = 0.0, budget.tally[0]
     for stage in range(_STAGES):
         cooling = min(stage / _STAGES / (1 - _QUENCH), 1.0)
         quenching = max(stage / _STAGES - 1 + _QUENCH, 0.0) / _QUENCH
         now = heat * _COOLING**cooling * 1e-4**quenching
+        for j in range(len(x)):
+            _stiffen(follower, j)
         for _ in range(moves // _STAGES + 1):
             if not running(budget) or tally.used + 2 * len(x) > tally.limit:
                 break

@@ -40,8 +40,8 @@ def load(tableau: Tableau, x: np.ndarray, mending: bool) -> None:
                 note_change(tableau, r)
 
 
-@compiled(inline=True, allocates=False)
-def _settle(tableau: Tableau) -> None:
+@compiled(allocates=False)
+def settle(tableau: Tableau) -> None:
     """Set each made-up variable whose term has changed to the least that its rows allow."""
     cells, state = tableau.cells, tableau.state[0]
     for k in range(state.changed):
@@ -58,18 +58,23 @@ def _settle(tableau: Tableau) -> None:
             shift(tableau, j, min(step, cell.high - cell.value))
 
 
+@compiled(inline=True, allocates=False)
+def begin(tableau: Tableau, leaps: int) -> None:
+    """Have new weights drawn, and allow so many changes of an integer or of a range."""
+    tableau.state[0].leaps = leaps
+    tableau.state[0].stamp += 1
+
+
 @compiled(allocates=False)
-def restore(tableau: Tableau, random: np.ndarray, leaps: int) -> bool:
+def restore(tableau: Tableau, random: np.ndarray) -> bool:
     """Meet the rows again, and return whether that worked. Newton's method meets curved ones."""
     state = tableau.state[0]
-    state.leaps = leaps
-    state.stamp += 1
     for _ in range(_LINEARISATIONS):
-        if not mend_queue(tableau, random):
+        if not mend_queue(tableau, random, len(tableau.pivots)):
             return False
         refresh(tableau)
         if not state.queued:
-            _settle(tableau)
+            settle(tableau)
             return True
     return False
 
@@ -80,12 +85,14 @@ def conclude(tableau: Tableau, keep: bool) -> None:
     cells, lists, state = tableau.cells, tableau.lists, tableau.state[0]
     for k in range(state.changed):
         cell = cells[lists[k].changed]
-        cell.changed = cell.stale = cell.pinned = False
+        cell.changed = cell.pinned = False
         if not keep:
             cell.value = cell.was
-    for k in range(0 if keep else state.changed):
-        if cells[lists[k].changed].curved:
-            measure(tableau, cells[lists[k].changed])
+    for k in range(state.changed):
+        cell = cells[lists[k].changed]
+        if cell.curved and not (keep or cell.stale):  # its slopes are those of the undone point
+            measure(tableau, cell)
+        cell.stale = False
     for k in range(state.queued):
         cells[lists[(state.front + k) % len(lists)].queued].queued = False
     state.changed = state.stale = state.queued = 0
@@ -115,7 +122,8 @@ def project(
         x[j] = allowed(tableau, cells[j], x[j])
     for _ in range(_CORRECTIONS):
         load(tableau, x, np.bool_(True))
-        restored = restore(tableau, random, _LEAPS + _LEAPS_EACH * tableau.state[0].discrete)
+        begin(tableau, _LEAPS + _LEAPS_EACH * tableau.state[0].discrete)
+        restored = restore(tableau, random)
         conclude(tableau, restored)
         if not restored:
             return False

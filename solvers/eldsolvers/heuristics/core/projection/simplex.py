@@ -254,18 +254,19 @@ def _mend(tableau: Tableau, random: np.ndarray, b: int) -> bool:
 
 
 @compiled(allocates=False)
-def mend_queue(tableau: Tableau, random: np.ndarray) -> bool:
-    """Mend the queued rows as they are linearised. Return False if they seem to conflict.
+def mend_queue(tableau: Tableau, random: np.ndarray, most_steps: int) -> bool:
+    """Mend the queued rows as linearised. Return False if they conflict, or take too many steps.
 
     It stops early if the basis has no room left, so the caller must measure the rows again.
     """
     cells, state, possible = tableau.cells, tableau.state[0], True
-    steps = len(tableau.pivots)
+    steps = 0
     while state.queued:
         b = next_in_queue(tableau)
         if possible and is_broken(cells[b]):
-            if steps > 0 and state.entries + len(cells) <= len(tableau.entries):
-                possible, steps = _mend(tableau, random, b), steps - 1
+            if steps < len(tableau.pivots) and state.entries + len(cells) <= len(tableau.entries):
+                steps += 1
+                possible = steps <= most_steps and _mend(tableau, random, b)
             elif b >= state.size and not cells[b].stale:
                 cells[b].stale, tableau.lists[state.stale].stale = True, b
                 state.stale += 1
