@@ -2,8 +2,8 @@
 
 The local search anneals each hour over valve points and the ends of ranges, guided by the price of
 energy, and then equalises incremental costs. Over many periods each result is crossed with its
-parent hour by hour, and feeds one schedule that is searched across the hours. Each of these steps
-is compiled, and is long beside the loop that calls it.
+parent hour by hour, and feeds one schedule that is searched across the hours. Any other problem
+is annealed along its rows. Each of these steps is compiled, and is long beside the calling loop.
 """
 
 import numpy as np
@@ -15,6 +15,7 @@ from eldsolvers.heuristics.core.randomness import uniform
 from eldsolvers.heuristics.core.run import Run
 from eldsolvers.heuristics.core.toolkit import keep_fitter
 from eldsolvers.heuristics.local.across_hours import AcrossHours
+from eldsolvers.heuristics.local.along_rows import AlongRows, needs_it
 from eldsolvers.heuristics.local.annealing import anneal
 from eldsolvers.heuristics.local.breakpoints import breakpoints_of, price_breakpoints
 from eldsolvers.heuristics.local.polishing import polish
@@ -25,8 +26,10 @@ _SCALE, _CROSSOVER = 0.6, 0.7
 _HOTTEST, _COOLEST = 0.5, 0.1
 _MOST_SHARES = 24  # the periods share the moves, but each gets at least this part of them
 _DAY_SHARE = 0.5  # of the budget, for moves over many hours
+_ROWS_SHARE = 0.25  # of the budget, for annealing a schedule along its rows
 _MEMBERS_A_PRICE = 4
 _FEW_PERIODS = 4
+_GENERAL_EVOLVING = 0.25
 _SETTLED = 1e-9
 
 
@@ -42,9 +45,15 @@ class _Memetic:
             self.day = AcrossHours(run, len(self.local.marks.at))
         # A shift between two units cannot slide along a side row, and only estimates a flow's loss.
         # So evolution then gets as much effort as the local search, or less where it has no chance.
-        _, side, losses = run.task.constraints
+        _, side, losses, tableau, _ = run.task.constraints
         hindered = len(side.rows) > 0 or losses is not None
         self.evolving = hindered * min(_FEW_PERIODS / self.periods, 1.0)
+        if run.general is not None:
+            self.evolving = _GENERAL_EVOLVING
+        self.along_rows = None
+        needed = run.general is not None or needs_it(run.schedule)
+        if self.local is not None and tableau is not None and needed:
+            self.along_rows = AlongRows(run, tableau, self.local.marks, moves)
 
     def search(self) -> None:
         while self.run.running():
@@ -53,6 +62,8 @@ class _Memetic:
                 self._breed_and_improve(k)
                 if self.day is not None:
                     self._work_on_day(self.day, k)
+                if self.along_rows is not None:
+                    self._work_along_rows(self.along_rows)
                 if not self.run.running():
                     return
             if before - self.fitness.sum() <= _SETTLED * abs(before):
@@ -93,6 +104,10 @@ class _Memetic:
             day.adopt(x)
             day.reprice()
 
+    def _work_along_rows(self, along_rows: AlongRows) -> None:
+        if along_rows.spent < _ROWS_SHARE * self.run.tally["used"]:
+            along_rows.improve(self.run.task.best.copy())
+
     def _offer(self, k: int, x: np.ndarray, cost: float) -> None:
         if cost <= self.fitness[k]:
             self.members[k], self.fitness[k] = x, cost
@@ -104,6 +119,8 @@ class _Memetic:
         cost, random = self._evaluate(x), self.run.task.random
         if self.local is None:
             return cost
+        if self.run.general is not None and self.along_rows is not None:
+            return self.along_rows.improve(x)
         lag = (cost - float(self.run.tally["best"])) / self.periods
         for t in range(self.periods)[:: 1 if uniform(random) < 0.5 else -1]:
             if not self.run.running():
@@ -122,7 +139,7 @@ def _local_search(run: Run) -> Local | None:
     spend_aside(task.budget, len(marks.at))
     start, pieces = task.costs.start, task.costs.pieces
     price_breakpoints(marks, start, pieces)
-    region, side, _ = task.constraints
+    region, side, *_ = task.constraints
     paid, supplied = np.empty(region.units), np.empty(1)
     return Local(region, side, start, pieces, marks, task.budget, task.random, paid, supplied)
 
