@@ -210,3 +210,17 @@ def test_outage_rows_can_be_switched_off(tmp_path):
     assert pyo.value(model.cost) < secure - 0.1
     system = eldmodel.load(tmp_path / "net.json", security=True)
     assert "after the loss of" in eldmodel.audit(system, outputs(model)).violations[0].detail
+
+
+@pytest.mark.parametrize("without", [(), "valve-points"])
+def test_limits_that_come_as_they_are_violated_give_the_same_optimum(monkeypatch, without):
+    model = congested_ieee30(without=without)
+    expected = solve(model).incumbent_objective
+    monkeypatch.setattr("eldsolvers.exact.dc.lazy_rows._FEW_ENTRIES", 0)
+    monkeypatch.setattr("eldsolvers.exact.dc.lazy_rows._FEW_ROWS", 0)
+    results = solve(model)
+    assert results.extra_info.status == "optimal"
+    assert results.incumbent_objective == pytest.approx(expected, rel=2e-6)
+    assert pyo.value(model.network.flow["line 0", 1]) <= 70 + 1e-6
+    model.network.rating["line 0"] = model.network.rating["line 1"] = 20
+    assert solve(model).extra_info.status == "infeasible"
