@@ -40,7 +40,7 @@ def commitment(rng):
 
 
 def angles(rng):
-    """A ring of buses with chords, whose angles are free, and not all of whose lines have limits."""
+    """A ring of buses with chords, whose angles are free, and some of whose lines have no limit."""
     model, buses = _fleet(rng, 4), range(8)
     model.angle = pyo.Var(buses)
     lines = [*pairwise([*buses, 0]), (0, 4), (2, 5)]

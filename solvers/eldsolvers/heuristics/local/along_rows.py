@@ -19,7 +19,7 @@ _OUTPUTS_A_MOVE = 10
 
 
 def needs_it(schedule: Schedule) -> bool:
-    """Return whether a schedule has stores or further variables, which other searches move badly."""
+    """Return whether a schedule has stores or further variables, which other searches miss."""
     return bool(schedule.spare or len(schedule.definitions.columns)) or -1 in row_periods(schedule)
 
 
@@ -34,7 +34,7 @@ class AlongRows:
         self._moves, self._length, self.spent = moves * len(run.lower), _SHORTEST, 0
 
     def improve(self, x: np.ndarray) -> float:
-        """Anneal a feasible `x` from hot, and then the run's best mildly. Return the cost of `x`."""
+        """Anneal a feasible `x` from hot, then the run's best mildly. Return the cost of `x`."""
         started = self._run.tally["used"]
         cost = self._anneal(x, self._length, *_HOT)
         self._anneal(self._run.task.best.copy(), self._length / 2, *_MILD)
