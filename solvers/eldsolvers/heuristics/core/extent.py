@@ -41,7 +41,7 @@ def plain_schedule(problem: Problem, control: Control) -> Schedule:
         ramp_down=endless,
         side=NO_ROWS,
         side_row=none,
-        caps=Caps(*np.zeros((4, 0, size)), np.zeros(0)),
+        caps=Caps._make([*np.zeros((4, 0, size)), np.zeros(0)]),
         cap_row=none,
     )
 

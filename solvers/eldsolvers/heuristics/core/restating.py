@@ -14,7 +14,7 @@ def restated(schedule: Schedule) -> Problem:
     """Return the problem with the schedule's curves, ramps, side rows, balances and caps."""
     size, lossy = schedule.column.size, schedule.loss_index >= 0
     rows = stack_rows(_ramps(schedule), schedule.side, _balances(schedule, np.flatnonzero(~lossy)))
-    curved = [_lossy_balance(schedule, t) for t in np.flatnonzero(lossy)]
+    curved = [_lossy_balance(schedule, t) for t in np.flatnonzero(lossy).tolist()]
     for *terms, upper in zip(*schedule.caps, strict=True):
         at = np.flatnonzero(np.any(terms, axis=0))
         lin, square, exp_amp, exp_rate = (field[at] for field in terms)

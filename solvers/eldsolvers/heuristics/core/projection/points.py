@@ -27,7 +27,7 @@ _DIVERGED = 1e12
 
 
 @compiled(allocates=False)
-def load(tableau: Tableau, x: np.ndarray, mending: bool) -> None:
+def load(tableau: Tableau, x: np.ndarray, mending: np.bool_) -> None:
     """Take the values of `x`, and measure the rows. For `mending`, list the broken ones."""
     cells = tableau.cells
     for j in range(len(x)):
