@@ -76,16 +76,18 @@ def _refuse_unsupported(method: Method, problem: Problem, network: GridProblem) 
         )
     if used := [variable for variable in problem.variables if id(variable) in network.claimed]:
         raise UnsupportedModelError(
-            f"{method.name} cannot honour {_user_of(used[0], network).name}: it depends on "
+            f"{method.name} cannot honour {_user_of(network).name}: it depends on "
             f"{used[0].name}, and the network's own limits are all that may. {ELSEWHERE}"
         )
 
 
-def _user_of(variable: Component, network: GridProblem) -> Any:
+def _user_of(network: GridProblem) -> Component:
     model = network.block.model()
     for component in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
         own = id(component) in network.claimed
-        if not own and any(each is variable for each in identify_variables(component.expr)):
+        if not own and not network.claimed.isdisjoint(
+            map(id, identify_variables(component.expr, include_fixed=False))
+        ):
             return component
     return model
 

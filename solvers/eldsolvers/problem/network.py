@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,6 +18,24 @@ if TYPE_CHECKING:
 
 
 Component = Any  # a model, variable, constraint or block of Pyomo's, which has no types
+
+
+METERED = ("v_squared", "v_re", "v_im", "q", "p_flow", "q_flow")
+
+
+class Meter(NamedTuple):
+    """A variable of the problem that must equal a quantity of the AC flow.
+
+    A user's constraints and costs on the network are ordinary rows and curves in these variables.
+    `kind` is one of METERED, and has the meaning and the unit of that component of the block.
+    `period` counts from 0. `place` is the bus, or for a flow the branch, plus the number of
+    branches at its second end.
+    """
+
+    variable: Component
+    kind: str
+    period: int
+    place: int
 
 
 class Columns(Protocol):
@@ -35,8 +53,9 @@ class GridProblem:
     """The network of a `Problem`.
 
     `claimed` has the id of each constraint and variable that this stands for. `outputs` has each
-    period's Pyomo variables, in the order of `unit_bus`. Under the DC flow, `in_outputs` gives a
-    flow or an angle of the block as a sum over the outputs, and None for anything else.
+    period's Pyomo variables, in the order of `unit_bus`. `in_outputs` gives what to read in the
+    place of a part of the block, and None for anything else: under `dc` a sum over the outputs, and
+    under `ac` the variable of one of `meters`.
     """
 
     block: Component
@@ -45,6 +64,7 @@ class GridProblem:
     outputs: tuple[tuple[Component, ...], ...]
     claimed: set[int]
     in_outputs: Callable[[Component], Component | None] | None = None
+    meters: Sequence[Meter] = ()
 
     @property
     def flow(self) -> str:
@@ -75,6 +95,11 @@ class GridProblem:
         """Return the problem's column of each output p[t, unit], or -1 if it is fixed."""
         found = [[problem.column(var) for var in period] for period in self.outputs]
         return np.array([[-1 if k is None else k for k in row] for row in found], dtype=np.int64)
+
+    def metered(self, problem: Columns) -> dict[int, Meter]:
+        """Return the meters that the problem uses, by their columns."""
+        found = ((problem.column(meter.variable), meter) for meter in self.meters)
+        return {column: meter for column, meter in found if column is not None}
 
     def dispatch(self, problem: Columns, x: np.ndarray) -> np.ndarray:
         """Return the outputs p[t, unit] at the point `x`, the fixed ones too."""

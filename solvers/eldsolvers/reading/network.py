@@ -15,6 +15,7 @@ from eldnetworks.block.limits import block_conditions, in_force
 from eldnetworks.grid.conditions import HIGHEST_VOLTAGE, Conditions
 from eldsolvers.problem.arrays import Component
 from eldsolvers.problem.network import GridProblem
+from eldsolvers.reading.meters import Meters
 
 _LIMITS = ("line_limit", "angle_limit", "voltage_limit", "outage_limit")
 _INSTEAD = {
@@ -31,6 +32,11 @@ def read_block(block: Component) -> GridProblem:
     _refuse_changed_model(block, model)
     claimed, periods = _claim_constraints(block) | _claim_variables(block), block_conditions(block)
     outputs = tuple(tuple(model.p[u, t] for u in layout.units) for t in model.periods)
+    if layout.flow == "ac":
+        meters = Meters(block, periods, claimed)
+        return GridProblem(
+            block, layout, periods, outputs, claimed, meters.variable_for, meters.made
+        )
     by_period = dict(zip(model.periods, zip(periods, outputs, strict=True), strict=True))
     in_outputs = partial(_in_outputs, block, by_period) if layout.flow == "dc" else None
     return GridProblem(block, layout, periods, outputs, claimed, in_outputs)
