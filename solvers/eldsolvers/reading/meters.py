@@ -29,7 +29,7 @@ class Meters:
             return None
         if id(part) not in self._variables:
             block, (name, *end, t) = self._block, part.index()
-            period = block.parent_block().periods.ord(t) - 1
+            period = list(block.parent_block().periods).index(t)
             place = (block.lines if end else block.buses).ord(name) - 1
             place += ENDS.index(end[0]) * len(block.lines) if end else 0
             low, high = self._range(kind, self._periods[period], place)
