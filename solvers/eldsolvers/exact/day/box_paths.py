@@ -6,12 +6,13 @@ paths are split, and those on no path below the best schedule are dropped.
 """
 
 import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from eldsolvers.exact.bnb.periods import period_curves, period_loss
 from eldsolvers.exact.bnb.relaxation import ANCHOR, HIGH, LOW, Band, band_of, work_for
-from eldsolvers.exact.day.links import cheapest_links
+from eldsolvers.exact.day.links import Step, cheapest_links
 from eldsolvers.exact.day.splitting import FACTS, Cover, split_boxes
 from eldsolvers.method.control import Control
 from eldsolvers.problem.arcs import Arcs, arcs_of
@@ -37,7 +38,6 @@ class BoxPaths:
         """`slope` is about what a MW of broken ramp saves."""
         self._schedule, self._slope = schedule, slope
         self._hours = range(len(schedule.lower))
-        self._work = work_for(schedule.lower.shape[1])
         self._arcs: list[Arcs] = []
         self._bands: list[Band] = []
         self._covers: list[Cover] = []
@@ -48,7 +48,7 @@ class BoxPaths:
             self._arcs.append(arcs_of(period_curves(schedule, t)))
             self._bands.append(band_of(schedule.weight[t], period_loss(schedule, t), *limits))
             self._covers.append(self._whole(t))
-        self._neighbours = [np.zeros((2, len(cover.facts)), np.int64) for cover in self._covers]
+        self._neighbours = [[np.zeros(1, np.int64)] * 2 for _ in self._covers]
         self.bound = -math.inf
         self.cheapest: np.ndarray | None = None
         self.exhausted = len(self._covers) < len(self._hours)
@@ -58,10 +58,15 @@ class BoxPaths:
         """The number of boxes now held."""
         return sum(len(cover.facts) for cover in self._covers)
 
-    def refine(self, cutoff: float, control: Control) -> None:
-        """Run one round, in search of schedules below `cutoff`. If cut short, it is the last."""
+    def refine(self, cutoff: float, control: Control, each: Callable[..., Iterator] = map) -> None:
+        """Run one round, in search of schedules below `cutoff`. If cut short, it is the last.
+
+        `each` may map on threads. A sweep then sees the other's old or new values, and both hold.
+        """
         self.exhausted = True
-        if not (self._sweep(1, cutoff, control) and self._sweep(-1, cutoff, control)):
+        bounds = list(each(lambda way: self._sweep(way, cutoff, control), (1, -1)))
+        self.bound = max(self.bound, *bounds)
+        if control.expired():
             return
         if self.bound >= cutoff or self.boxes * self._box_bytes() > _MEMORY_BYTES:
             return
@@ -72,11 +77,19 @@ class BoxPaths:
         level = np.partition(through, rank)[rank] if rank < len(through) else cutoff
         plans = [self._plan(t, level) for t in self._hours if not control.expired()]
         precision = 1e-3 * min(cutoff - self.bound, 1e-2 * abs(self.bound)) / len(self._hours)
-        for t, (units, splits) in enumerate(plans):
-            if control.expired():
-                return
-            hour = self._arcs[t], self._bands[t], self._work, self._covers[t]
-            self._covers[t] = split_boxes(*hour, units, splits, cutoff, precision)
+
+        def split(t: int) -> Cover:
+            hour = (
+                self._arcs[t],
+                self._bands[t],
+                work_for(len(self._schedule.lower[t])),
+                self._covers[t],
+            )
+            return (
+                hour[-1] if control.expired() else split_boxes(*hour, *plans[t], cutoff, precision)
+            )
+
+        self._covers = list(each(split, self._hours))
         self.exhausted = control.expired() or all((units < 0).all() for units, _ in plans)
 
     def _whole(self, t: int) -> Cover:
@@ -85,33 +98,32 @@ class BoxPaths:
         facts["bound"], facts["direction"] = -math.inf, 1.0
         cover = Cover(np.array([[lower, upper, (lower + upper) / 2]]), facts)
         # A split at the upper limit leaves the whole box, and has it bounded.
-        hour = self._arcs[t], self._bands[t], self._work, cover
+        hour = self._arcs[t], self._bands[t], work_for(len(lower)), cover
         whole = split_boxes(*hour, np.zeros(1, np.int64), upper[:1].copy(), math.inf, 1e-6)
         whole.facts["before"] = whole.facts["after"] = -math.inf
         return whole
 
-    def _sweep(self, way: int, cutoff: float, control: Control) -> bool:
-        """Find each box's cheapest way in from one end of the day. Return False if cut short."""
+    def _sweep(self, way: int, cutoff: float, control: Control) -> float:
+        """Find each box's cheapest way in from one end of the day. Return the bound."""
         near, far = ("before", "after")[::way]
         hours = self._hours[::way]
         self._covers[hours[0]].facts[near] = 0.0
         for t in hours[1:]:
             if control.expired():
-                return False
+                return -math.inf
             source, target = self._covers[t - way], self._covers[t]
-            rise, fall = self._ramps_into(t, way)
+            limits = self._schedule.lower[t - way], self._schedule.upper[t - way]
+            step = Step(*self._ramps_into(t, way), *limits)
             values = source.facts[near] + source.facts["bound"]
             ceilings = np.full(len(target.facts), math.inf)
             if math.isfinite(cutoff):
                 ceilings = cutoff - target.facts["bound"] - target.facts[far]
-            least, links = cheapest_links(source.boxes, values, target.boxes, rise, fall, ceilings)
+            between = target.facts[near], ceilings
+            least, links = cheapest_links(source.boxes, values, target.boxes, step, *between)
             target.facts[near] = least
-            if len(links) != self._neighbours[t].shape[1]:
-                self._neighbours[t] = np.zeros((2, len(links)), np.int64)
             self._neighbours[t][int(way < 0)] = links
         last = self._covers[hours[-1]].facts
-        self.bound = max(self.bound, float((last[near] + last["bound"]).min(initial=cutoff)))
-        return True
+        return float((last[near] + last["bound"]).min(initial=cutoff))
 
     def _ramps_into(self, t: int, way: int) -> tuple[np.ndarray, np.ndarray]:
         """Return how far each unit may rise and fall from hour t − way to hour t."""
@@ -120,11 +132,10 @@ class BoxPaths:
         return self._schedule.ramp_down[t + 1], self._schedule.ramp_up[t + 1]
 
     def _cheapest_path(self) -> np.ndarray:
-        box, points = int(_through(self._covers[0]).argmin()), []
-        for cover, (_, following) in zip(self._covers, self._neighbours, strict=True):
-            points.append(cover.boxes[box, ANCHOR])
-            box = following[box]
-        return np.array(points)
+        path = [int(_through(self._covers[0]).argmin())]
+        for _, following in self._neighbours[:-1]:
+            path.append(following[path[-1]])
+        return np.array([self._covers[t].boxes[box, ANCHOR] for t, box in enumerate(path)])
 
     def _plan(self, t: int, level: float) -> tuple[np.ndarray, np.ndarray]:
         """Split each box up to `level` where its cheapest path is most at fault."""
@@ -157,7 +168,7 @@ class BoxPaths:
             if t - way not in self._hours:
                 continue
             rise, fall = self._ramps_into(t, way)
-            other = self._covers[t - way].boxes[self._neighbours[t][side, chosen], ANCHOR]
+            other = self._covers[t - way].boxes[self._neighbours[t][side][chosen], ANCHOR]
             needed = np.clip(point, other - fall, other + rise) - point
             move = np.where(np.abs(needed) > np.abs(move), needed, move)
         return move

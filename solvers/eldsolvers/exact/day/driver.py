@@ -1,7 +1,8 @@
 """Solve a day: first a schedule and a quick bound, then two searches side by side.
 
 One raises the bound by paths through boxes, and the other looks for schedules. The first to run out
-of work goes on with HiGHS, which closes small problems and those with many binding rows.
+of work goes on with HiGHS, which closes small problems and those with many binding rows. If that
+falls behind the boxes, they get its core too.
 """
 
 import math
@@ -30,6 +31,7 @@ _ASCENT_SHARE, _POLISH_SHARE = 0.3, 0.15
 _MOST_UNITS_FOR_BOXES, _MOST_HOURS_FOR_BOXES = 16, 1000
 # HiGHS cannot be stopped while it sets up, and gains nothing in less time than this.
 _HIGHS_SECONDS_A_VARIABLE = 1e-3
+_HIGHS_TRIAL_SHARE = 0.1
 _STALL_ROUNDS, _STALL_GAIN = 12, 0.03
 
 
@@ -48,23 +50,36 @@ def solve_day(problem: Problem, schedule: Schedule, alone: Alone, control: Contr
 def _improve(record: Record, alone: Alone) -> None:
     couplings = Couplings(record.schedule)
     ascent = Ascent(record.schedule, couplings)
-    highs_turn, priced = threading.Lock(), threading.Event()
+    highs_turn = threading.Lock()
+    priced, spare_core, boxes_over = (threading.Event() for _ in range(3))
 
     def bound() -> None:
         try:
             for reached in ascent.climb(record.clock.part(_ASCENT_SHARE)):
                 record.raise_bound(reached)
+            priced.set()
+            if not record.clock.expired():
+                ascent.sharpen()
+                record.raise_bound(ascent.bound)
+            refine_boxes(record, couplings, ascent.row_prices, spare_core.is_set)
         finally:
             priced.set()
-        if not record.clock.expired():
-            ascent.sharpen()
-            record.raise_bound(ascent.bound)
-        refine_boxes(record, couplings, ascent.row_prices)
+            boxes_over.set()
+
+    def on_highs() -> None:
+        search = _SharedSearch(record)
+        if not boxes_over.is_set():
+            search.control = record.clock.part(_HIGHS_TRIAL_SHARE)
+            record.note(search.run())
+            if search.bound < record.bound:
+                spare_core.set()
+                boxes_over.wait()
+            search.control = record.clock
+        record.note(search.run())
 
     def schedules() -> None:
-        if len(couplings.low):
-            priced.wait()
-        primal = Primal(record, ascent.row_prices)
+        priced.wait()
+        primal = Primal(record, ascent.energy_prices, ascent.row_prices)
         if alone.complete:
             primal.adopt(alone.outputs)
         primal.run()
@@ -74,7 +89,7 @@ def _improve(record: Record, alone: Alone) -> None:
             search()
             needed = _HIGHS_SECONDS_A_VARIABLE * len(record.problem.variables)
             if record.clock.remaining() > needed and highs_turn.acquire(blocking=False):
-                record.note(_SharedSearch(record).run())
+                on_highs()
         except BaseException:
             record.clock.stop()
             raise
@@ -85,7 +100,9 @@ def _improve(record: Record, alone: Alone) -> None:
         bounding.result()
 
 
-def refine_boxes(record: Record, couplings: Couplings, prices: np.ndarray) -> None:
+def refine_boxes(
+    record: Record, couplings: Couplings, prices: np.ndarray, spare_core: Callable[[], bool] = bool
+) -> None:
     """Raise the bound by paths through boxes, with the couplings at these prices."""
     schedule, clock = record.schedule, record.clock
     units = np.count_nonzero((schedule.upper > schedule.lower).any(axis=0))
@@ -105,7 +122,8 @@ def refine_boxes(record: Record, couplings: Couplings, prices: np.ndarray) -> No
     while further.complete and not (paths.exhausted or clock.expired()):
         wanted = record.objective - 0.9 * clock.tolerance(record.objective)
         cutoff = wanted - record.problem.offset - worth
-        paths.refine(cutoff, clock)
+        with ThreadPoolExecutor(2, THREAD_NAME) as pool:
+            paths.refine(cutoff, clock, pool.map if spare_core() else map)
         record.raise_bound(paths.bound + worth)
         # A price cannot stand for a row exactly, so with one the bound may level off.
         if prices.any() and paths.bound - past[0] < _STALL_GAIN * (cutoff - paths.bound):

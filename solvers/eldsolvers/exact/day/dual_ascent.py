@@ -42,6 +42,11 @@ class Ascent:
         self.bound = -math.inf
 
     @property
+    def energy_prices(self) -> np.ndarray:
+        """The prices of the balances that gave the bound."""
+        return self._prices[: self._periods]
+
+    @property
     def row_prices(self) -> np.ndarray:
         """The prices of the couplings that gave the bound."""
         return self._prices[self._periods :]

@@ -1,102 +1,112 @@
-"""For each box of one hour, find the cheapest box of the next hour that the ramps can join."""
+"""For each box of one hour, find the cheapest box of the next hour that the ramps can join.
+
+Boxes only shrink and their values only rise, so no source that is cheaper than a target's last
+link can reach it now. The sources are tried in order of value from there, which is seldom far.
+
+Each has a code: its low ends, and its high ends negated, cut to 15 bits. It is out of reach if one
+of these is above the code of the reach, and a single subtraction compares four of them.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from eldmodel.compiling import compiled
 from eldsolvers.exact.bnb.relaxation import HIGH, LOW
 
-_GROUP = 4
+_CODED_UNITS = 16
+_LARGEST = 0x7FFF
+_SPARE_BITS = np.uint64(0x8000_8000_8000_8000)
 _ROUNDING = 1e-7
+
+
+class Step(NamedTuple):
+    """From one hour to the next, each unit may `rise` and `fall` so far, within its limits."""
+
+    rise: np.ndarray
+    fall: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+class _Codes(NamedTuple):
+    """The code of each source in `order`, and last that of a reach. `words` views `parts`."""
+
+    order: np.ndarray
+    parts: np.ndarray
+    words: np.ndarray
+    units: np.ndarray
+    scale: np.ndarray
 
 
 def cheapest_links(
     sources: np.ndarray,
     values: np.ndarray,
     targets: np.ndarray,
-    rise: np.ndarray,
-    fall: np.ndarray,
+    step: Step,
+    floors: np.ndarray,
     ceilings: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the least value among the sources that reach each target, and which has it.
 
-    Where none is below the target's ceiling, these are inf and -1. Neighbours in `sources` are
-    near each other, so a balanced tree over their order makes a good index.
+    None that is below the target's floor may reach it. Where none is below its ceiling, the
+    answers are inf and -1.
     """
-    leaves = 1 << max(math.ceil(math.log2(max(len(sources) / _GROUP, 1))), 0)
-    hulls, least = np.empty((2 * leaves, 2, len(rise))), np.empty(2 * leaves)
-    _index(sources, values, hulls, least)
-    found, source = ceilings.copy(), np.empty(len(targets), dtype=np.int64)
-    reach, stack = np.empty((2, len(rise))), np.empty(64, dtype=np.int64)
-    _query(sources, values, hulls, least, targets, rise, fall, found, source, reach, stack)
-    return np.where(source < 0, math.inf, found), source
+    order, width = np.argsort(values), step.upper - step.lower
+    units = np.flatnonzero(width > 0)[:_CODED_UNITS].copy()
+    parts = np.zeros((len(order) + 1, 2 * _CODED_UNITS), np.uint16)
+    codes = _Codes(order, parts, parts.view(np.uint64), units, _LARGEST / width[units])
+    links, stops = np.searchsorted(values[order], [floors, ceilings])
+    _link(codes, sources, targets, step, links, stops)
+    return np.append(values, math.inf)[links], links
 
 
 @compiled(allocates=False)
-def _index(sources: np.ndarray, values: np.ndarray, hulls: np.ndarray, least: np.ndarray) -> None:
-    """Give node n, whose children are 2n and 2n + 1, the hull and the least value below it."""
-    leaves = len(least) // 2
-    for node in range(len(least) - 1, 0, -1):
-        least[node] = math.inf
-        for i in range(hulls.shape[2]):
-            hulls[node, LOW, i], hulls[node, HIGH, i] = math.inf, -math.inf
-        boxes, costs, first, stop = hulls, least, 2 * node, 2 * node + 2
-        if node >= leaves:
-            first = (node - leaves) * _GROUP
-            boxes, costs, stop = sources, values, min(first + _GROUP, len(values))
-        for k in range(first, stop):
-            if costs[k] < math.inf:
-                least[node] = min(least[node], costs[k])
-                for i in range(hulls.shape[2]):
-                    hulls[node, LOW, i] = min(hulls[node, LOW, i], boxes[k, LOW, i])
-                    hulls[node, HIGH, i] = max(hulls[node, HIGH, i], boxes[k, HIGH, i])
+def _link(
+    codes: _Codes,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    step: Step,
+    links: np.ndarray,
+    stops: np.ndarray,
+) -> None:
+    """Replace each target's first rank to try, in `links`, by the first source that reaches it."""
+    words, reach = codes.words, len(codes.order)
+    for u, i in enumerate(codes.units):
+        for rank, k in enumerate(codes.order):
+            _encode(codes, step, rank, u, sources[k, LOW, i], sources[k, HIGH, i])
+    for k in range(len(targets)):
+        target, first, links[k] = targets[k], links[k], -1
+        for u, i in enumerate(codes.units):
+            lowest, highest = _reach(target, step, i)
+            _encode(codes, step, reach, u, highest, lowest)
+        for rank in range(first, stops[k]):
+            unborrowed = _SPARE_BITS
+            for w in range(_CODED_UNITS // 2):
+                unborrowed &= (words[reach, w] | _SPARE_BITS) - words[rank, w]
+            if unborrowed == _SPARE_BITS and _joins(sources[codes.order[rank]], target, step):
+                links[k] = codes.order[rank]
+                break
 
 
 @compiled(inline=True, allocates=False)
-def _meets(boxes: np.ndarray, k: int, reach: np.ndarray) -> bool:
+def _encode(codes: _Codes, step: Step, row: int, u: int, low: float, high: float) -> None:
+    """Codes keep the order of any two numbers, or make them equal."""
+    origin, scale = step.lower[codes.units[u]], codes.scale[u]
+    codes.parts[row, 2 * u] = int(min(max((low - origin) * scale, 0.0), _LARGEST))
+    codes.parts[row, 2 * u + 1] = _LARGEST - int(min(max((high - origin) * scale, 0.0), _LARGEST))
+
+
+@compiled(inline=True, allocates=False)
+def _reach(target: np.ndarray, step: Step, i: int) -> tuple[float, float]:
+    return target[LOW, i] - step.rise[i] - _ROUNDING, target[HIGH, i] + step.fall[i] + _ROUNDING
+
+
+@compiled(inline=True, allocates=False)
+def _joins(source: np.ndarray, target: np.ndarray, step: Step) -> bool:
     apart = False
-    for i in range(reach.shape[1]):
-        apart |= (boxes[k, HIGH, i] < reach[LOW, i]) | (boxes[k, LOW, i] > reach[HIGH, i])
+    for i in range(len(step.rise)):
+        lowest, highest = _reach(target, step, i)
+        apart |= (source[HIGH, i] < lowest) | (source[LOW, i] > highest)
     return not apart
-
-
-@compiled(allocates=False)
-def _query(
-    sources: np.ndarray,
-    values: np.ndarray,
-    hulls: np.ndarray,
-    least: np.ndarray,
-    targets: np.ndarray,
-    rise: np.ndarray,
-    fall: np.ndarray,
-    found: np.ndarray,
-    source: np.ndarray,
-    reach: np.ndarray,
-    stack: np.ndarray,
-) -> None:
-    leaves, guess = len(least) // 2, -1
-    for target in range(len(targets)):
-        for i in range(len(rise)):
-            reach[LOW, i] = targets[target, LOW, i] - rise[i] - _ROUNDING
-            reach[HIGH, i] = targets[target, HIGH, i] + fall[i] + _ROUNDING
-        best, cheapest = -1, found[target]
-        if guess >= 0 and values[guess] < cheapest and _meets(sources, guess, reach):
-            best, cheapest = guess, values[guess]
-        stack[0], depth = 1, 1
-        while depth:
-            depth -= 1
-            node = stack[depth]
-            if least[node] >= cheapest or not _meets(hulls, node, reach):
-                continue
-            if node < leaves:
-                cheaper = 2 * node + (least[2 * node + 1] < least[2 * node])
-                stack[depth], stack[depth + 1] = cheaper ^ 1, cheaper
-                depth += 2
-                continue
-            first = (node - leaves) * _GROUP
-            for k in range(first, min(first + _GROUP, len(values))):
-                if values[k] < cheapest and _meets(sources, k, reach):
-                    best, cheapest = k, values[k]
-        found[target], source[target] = cheapest, best
-        guess = best if best >= 0 else guess

@@ -1,4 +1,4 @@
-"""Good schedules: anneal pairs of units, with a price on the rows that span hours, and polish."""
+"""Good schedules: beams, annealing and polishing, with a price on the rows that span hours."""
 
 import math
 
@@ -7,6 +7,7 @@ import numpy as np
 from eldmodel.errors import UnsupportedModelError
 from eldsolvers.exact.day.drift import Drift, rows_overlap
 from eldsolvers.exact.day.record import Ration, Record
+from eldsolvers.exact.day.replanning import Replanner
 from eldsolvers.exact.highs import polish
 from eldsolvers.heuristics.core.budget import budget_of
 from eldsolvers.heuristics.core.randomness import seeded
@@ -18,6 +19,7 @@ from eldsolvers.problem.arrays import Problem
 from eldsolvers.problem.schedule import Schedule, to_columns, to_outputs
 
 _FIRST_POINT_SHARE, _OFFER_SHARE, _POLISH_SHARE = 0.3, 0.1, 0.25
+_ANNEALING_SHARE = 0.4
 _ROUGH_SWEEPS = 8  # until then the search gains faster than a polish
 _LEAST_SWEEPS = 60
 _PATIENCE = 5  # times the work that the last gain took
@@ -39,7 +41,7 @@ def first_schedule(problem: Problem, schedule: Schedule, control: Control) -> np
 class Primal:
     """Improves the record's schedule. `prices` are the first multipliers on its couplings."""
 
-    def __init__(self, record: Record, prices: np.ndarray) -> None:
+    def __init__(self, record: Record, energy_prices: np.ndarray, prices: np.ndarray) -> None:
         self._record, self._adopted = record, record.x
         self._multipliers = (
             Drift(record.schedule, prices)
@@ -47,9 +49,9 @@ class Primal:
             else Multipliers(record.schedule, prices, _SWING)
         )
         budget = budget_of(None, record.schedule.lower.size, record.clock.signals)
-        self._search = DaySearch(
-            self._multipliers.priced(), self._best_outputs(), seeded(0), budget
-        )
+        priced = self._multipliers.priced()
+        self._search = DaySearch(priced, self._best_outputs(), seeded(0), budget)
+        self._replanner = Replanner(priced, energy_prices)
 
     def adopt(self, outputs: np.ndarray) -> None:
         """Take the hours that help from outputs that may break the ramps."""
@@ -60,8 +62,11 @@ class Primal:
         record, search = self._record, self._search
         offering, polishing = (Ration(record.clock, s) for s in (_OFFER_SHARE, _POLISH_SHARE))
         polished, objective, last_gain, swept = None, math.inf, 0.0, 0
+        search.adopt(self._replanner.first(search.outputs, record.clock))
+        annealing = Ration(record.clock, _ANNEALING_SHARE)
         while not record.clock.expired():
-            search.improve()
+            if not annealing.spend_on(search.improve):
+                self._replanner.improve(search)
             offering.spend_on(self._exchange)
             if search.sweeps < swept + 1:
                 continue

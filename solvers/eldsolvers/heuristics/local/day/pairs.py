@@ -147,7 +147,7 @@ def _add_state(day: Day, paths: Paths, move: Move, t: int, u: int, p: float, cos
     if not taker.low - _ROUNDING <= q <= taker.high + _ROUNDING:
         return 0
     q, units = min(max(q, taker.low), taker.high), day.outputs.shape[1]
-    if _in_a_zone(day, t * units + i, p) or _in_a_zone(day, t * units + j, q):
+    if in_a_zone(day, t * units + i, p) or in_a_zone(day, t * units + j, q):
         return 0
     k, unpriced = paths.states[t], math.isnan(cost)
     paths.p[t, u, k], paths.p[t, 1 - u, k] = p, q
@@ -158,7 +158,7 @@ def _add_state(day: Day, paths: Paths, move: Move, t: int, u: int, p: float, cos
 
 
 @compiled(inline=True, allocates=False)
-def _in_a_zone(day: Day, place: int, p: float) -> bool:
+def in_a_zone(day: Day, place: int, p: float) -> bool:
     for k in range(day.start[place] + 1, day.start[place + 1]):
         if day.pieces[k - 1].high < p < day.pieces[k].low:
             return True

@@ -39,7 +39,7 @@ class DaySearch:
     def __init__(
         self, schedule: Schedule, outputs: np.ndarray, random: np.ndarray, budget: Budget
     ) -> None:
-        self._day, self._budget, self._random = day_of(schedule), budget, random
+        self.day, self._budget, self._random = day_of(schedule), budget, random
         self._paths = paths_for(len(outputs), random)
         self._free = np.flatnonzero((schedule.upper > schedule.lower).any(axis=0))
         self._slope, self._ripple = typical_sizes(schedule)
@@ -49,15 +49,16 @@ class DaySearch:
         self._merits = np.zeros((len(self.outputs), 2))
         self.adopt(self.outputs)
 
-    def adopt(self, outputs: np.ndarray) -> None:
-        """Take from another schedule whichever hours make this one better."""
-        self._other[:] = outputs.reshape(self._other.shape)
-        last, forbidding = len(self.outputs) - 1, _FORBIDDING * self._slope
-        _splice(self._day, self.outputs, self._other, 0, last, forbidding, self._merits)
+    def adopt(self, outputs: np.ndarray, hours: slice = slice(None)) -> None:
+        """Take from another schedule whichever of these hours make this one better."""
+        self._other[hours] = outputs.reshape(self._other.shape)[hours]
+        first, stop, _ = hours.indices(len(self.outputs))
+        forbidding = _FORBIDDING * self._slope
+        _splice(self.day, self.outputs, self._other, first, stop - 1, forbidding, self._merits)
 
     def reprice(self, schedule: Schedule) -> None:
         """Go on under other curves, with the same domains."""
-        self._day = day_of(schedule)
+        self.day = day_of(schedule)
         self.adopt(self.outputs)
 
     def improve(self) -> None:
@@ -66,11 +67,8 @@ class DaySearch:
             self.sweeps += 1
             return
         episode = self._draw()
-        _anneal(self._day, self._paths, episode, self._budget)
-        hours = slice(episode.first, episode.last + 1)
-        self._other[hours] = self._day.outputs["p"][hours]
-        arguments = episode.first, episode.last, episode.forbidding, self._merits
-        _splice(self._day, self.outputs, self._other, *arguments)
+        _anneal(self.day, self._paths, episode, self._budget)
+        self.adopt(self.day.outputs["p"], slice(episode.first, episode.last + 1))
 
     def _draw(self) -> _Episode:
         random, periods = self._random, len(self.outputs)
