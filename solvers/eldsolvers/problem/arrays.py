@@ -261,10 +261,12 @@ def curve_values(curves: Curves, x: np.ndarray) -> np.ndarray:
 
 def select_curves(curves: Curves, columns: np.ndarray) -> Curves:
     """Return the curves of the given variables. Column -1 gives one that is held at zero."""
-    counts = np.append(np.diff(curves.start), 1)[columns]
+    real = columns >= 0
+    counts = np.where(real, curves.start[columns + 1] - curves.start[columns], 1)
     start = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
     piece = np.arange(start[-1]) + np.repeat(curves.start[columns] - start[:-1], counts)
-    return Curves(start, *(np.append(field, 0.0)[piece] for field in curves[1:]))
+    fields = curves[1:] if real.all() else (np.append(field, 0.0) for field in curves[1:])
+    return Curves(start, *(field[piece] for field in fields))
 
 
 def row_owners(rows: Rows) -> np.ndarray:

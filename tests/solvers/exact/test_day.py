@@ -11,8 +11,12 @@ import pytest
 import eldmodel
 from eldsolvers.exact.day.box_paths import BoxPaths
 from eldsolvers.exact.day.dual_ascent import Ascent
+from eldsolvers.exact.day.links import Step, cheapest_links
+from eldsolvers.exact.day.primal import first_schedule
+from eldsolvers.exact.day.replanning import Replanner
 from eldsolvers.method.control import Control
 from eldsolvers.problem.couplings import Couplings, limits_worth
+from eldsolvers.problem.schedule import to_columns, to_outputs
 from eldsolvers.problem.structure import schedule_of
 from eldsolvers.reading.model import read_problem
 from random_systems import assert_agrees, dispatch_of, random_system, scip, solve
@@ -101,3 +105,44 @@ def test_periods_without_ramps_cost_what_they_cost_alone():
     results = solve(day)
     assert results.extra_info.status == "optimal"
     assert results.incumbent_objective == pytest.approx(2 * 17963.8292 + 24169.9177, rel=1e-7)
+
+
+def test_a_large_fleet_gets_a_schedule_within_a_hair_of_the_bound_by_prices():
+    ten = eldmodel.load("ded10")
+    units = [dataclasses.replace(u, name=f"{u.name}.{k}") for k in range(3) for u in ten.units]
+    system = eldmodel.System(units, [3 * demand for demand in ten.demand])
+    model = eldmodel.build_model(system)
+    assert solve(model, "exact", gap=5e-4, time_limit=120).extra_info.status == "optimal"
+    assert eldmodel.audit(system, dispatch_of(model), tolerance=1e-6).feasible
+
+
+@pytest.mark.parametrize(("case", "days", "above"), [("ded10", 3, 2e-3), ("deed10", 1, 1.5e-3)])
+def test_the_first_beam_alone_is_feasible_and_near(case, days, above):
+    system = eldmodel.load(case)
+    system = dataclasses.replace(system, demand=list(system.demand) * days)
+    problem, control = read_problem(eldmodel.build_model(system)), Control(time_limit=600)
+    schedule = schedule_of(problem, "test")
+    ascent = Ascent(schedule, Couplings(schedule))
+    list(ascent.climb(control))
+    ascent.sharpen()
+    start = to_outputs(schedule, first_schedule(problem, schedule, control))
+    x = to_columns(schedule, Replanner(schedule, ascent.energy_prices).first(start, control))
+    assert problem.violation(x) < 1e-7
+    assert 0 < problem.objective(x) / (ascent.bound + problem.offset) - 1 < above
+
+
+@pytest.mark.parametrize("units", [3, 20])
+def test_links_are_the_cheapest_sources_within_reach(units):
+    rng = np.random.default_rng(units)
+    sources, targets = np.sort(rng.integers(0, 40, (2, 300, 2, units)) / 4, axis=2)
+    targets[:, 1, 0] = targets[:, 0, 0]
+    values, (rise, fall) = rng.random(300), rng.integers(0, 12, (2, units)) / 4
+    near = (sources[:, 1] >= targets[:, None, 0] - rise) & (
+        sources[:, 0] <= targets[:, None, 1] + fall
+    )
+    least = np.where(near.all(axis=2), values, np.inf).min(axis=1)
+    step, ceilings = Step(rise, fall, np.zeros(units), np.full(units, 10.0)), np.full(300, 0.02)
+    floors = np.minimum(least, 1) * rng.integers(0, 2, 300)
+    found, links = cheapest_links(sources, values, targets, step, floors, ceilings)
+    assert 0 < np.count_nonzero(links < 0) < 300
+    assert found.tolist() == np.where(least < ceilings, least, np.inf).tolist()

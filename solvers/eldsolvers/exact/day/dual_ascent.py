@@ -19,6 +19,8 @@ from eldsolvers.problem.schedule import Schedule
 # The prices of side rows settle more slowly than those of energy, and the boxes rest on them.
 _STEPS, _STEPS_A_ROW, _MOST_STEPS = 300, 150, 4000
 _COARSE_RUNGS, _FINE_RUNGS = 300, 8000
+# A long horizon climbs on fewer rungs and in fewer steps, to visit about so many rungs in all.
+_VISITS, _FEWEST_RUNGS, _FEWEST_STEPS = 1e9, 100, 100
 _MOST_VALUES = 10_000_000
 _FIRST_STEP, _LAST_STEP = 0.1, 1e-4  # as shares of the price
 _MOMENTUM, _MEMORY = 0.7, 0.95
@@ -53,11 +55,14 @@ class Ascent:
 
     def climb(self, control: Control) -> Iterator[float]:
         """Yield the bound as it rises. Steps shrink with the time too, so a short climb settles."""
-        ladders, prices, anchor = self._ladders(_COARSE_RUNGS), self._prices, self._anchor
+        visits = _VISITS / self._anchor.size
+        rungs = int(min(max(visits / _FEWEST_STEPS, _FEWEST_RUNGS), _COARSE_RUNGS))
+        ladders, prices, anchor = self._ladders(rungs), self._prices, self._anchor
         typical = float(np.abs(prices[: self._periods]).mean()) or 1.0
         mean, square = np.zeros((2, len(prices)))
         seconds = control.remaining()
         count = min(max(_STEPS, _STEPS_A_ROW * len(self.row_prices)), _MOST_STEPS)
+        count = min(count, max(int(visits / rungs), _FEWEST_STEPS))
         for step in range(1, count + 1):
             outputs = self._value(ladders, prices, anchor)
             yield self.bound
