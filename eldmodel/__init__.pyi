@@ -1,6 +1,12 @@
 from .auditing import Audit as Audit
 from .auditing import Violation as Violation
 from .auditing import audit as audit
+from .equipment.areas.data import Area as Area
+from .equipment.areas.data import Tie as Tie
+from .equipment.heat.data import Boiler as Boiler
+from .equipment.heat.data import Cogeneration as Cogeneration
+from .equipment.hydro.data import Reservoir as Reservoir
+from .equipment.storage.data import Storage as Storage
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
 from .errors import EldError as EldError

@@ -3,18 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from eldmodel.checks import non_negative
+from eldmodel.equipment.areas.audit import area_violations
+from eldmodel.equipment.heat.audit import (
+    boiler_cost,
+    cogeneration_cost,
+    heat_balance_violations,
+    limit_violations,
+    region_violations,
+)
+from eldmodel.equipment.hydro.audit import audit_reservoir
+from eldmodel.equipment.storage.audit import audit_storage
+from eldmodel.equipment.variables import Variables, outside
 from eldmodel.errors import DataError
 from eldmodel.files.dispatches.frames import DispatchLike, as_table
 from eldmodel.network import GridState, network_backend
 from eldmodel.system import System
 from eldmodel.unit import Fuel, Unit
 from eldmodel.violation import Violation
+
+Heat = Mapping[str, list[float]]  # MWth in each period, by source
+Supply = tuple[str | None, list[float]]  # an area, and MW in each period
 
 _NOISE = 1e-11  # MW; in binary, 850 − 849.999 is not quite 0.001
 _ROUNDING = 2e-13  # of the terms of a sum, which for a system in watts is more than the tolerance
@@ -43,34 +57,51 @@ def audit(
     dispatch: DispatchLike,
     tolerance: float = 1e-6,
     grid: tuple[GridState, ...] | None = None,
+    variables: Mapping[str, float | None] | None = None,
 ) -> Audit:
     """Evaluate `dispatch`, in MW, with a row for each period and the units in order.
 
     `tolerance` is in MW. `grid` gives the voltage set-points where the network leaves them free.
+    `variables` gives by name any `heat`, `charge`, `discharge` and `release`, as in
+    {"heat[chp,1]": 40}. Levels, hydro power and flows on ties are worked out unless it gives them.
     """
     tolerance = non_negative(tolerance, "the tolerance")
-    outputs = as_table(system, dispatch)
+    outputs, hours = as_table(system, dispatch), system.period_hours
     rows = outputs.tolist()
+    values = Variables(variables or {}, system.periods)
+    heat = heat_given(system, values)
     costs = [
-        [unit_cost(unit, p) for unit, p in zip(system.units, row, strict=True)] for row in rows
+        [hours * running_cost(unit, t, p, heat) for unit, p in zip(system.units, row, strict=True)]
+        for t, row in enumerate(rows)
     ]
     emissions = [
-        math.fsum(unit_emission(unit, row[i]) for row in rows)
+        hours * math.fsum(unit_emission(unit, row[i]) for row in rows)
         for i, unit in enumerate(system.units)
     ]
-    cost, emission = math.fsum(map(math.fsum, costs)), math.fsum(emissions)
+    of_boilers = (hours * boiler_cost(each, h) for each in system.boilers for h in heat[each.name])
+    cost, emission = math.fsum([*map(math.fsum, costs), *of_boilers]), math.fsum(emissions)
 
     found = list(_unit_violations(system, rows))
+    supplies, of_equipment = _audit_equipment(system, outputs, heat, values)
     if system.network is None:
         grid = None
         losses = [_kron_loss(system, row) for row in outputs]
-        found += _balance_violations(system, rows, losses)
+        if system.areas:
+            of_equipment += area_violations(
+                system.ties, _surplus(system, outputs, supplies), values
+            )
+        else:
+            supplied = np.hstack([outputs, *(np.array(mw)[:, None] for _, mw in supplies)])
+            found += _balance_violations(system, supplied.tolist(), losses)
     else:
         grid = network_backend().check_dispatch(system, outputs, tolerance, grid)
         losses = [state.loss_mw for state in grid]
+    values.refuse_others()
     found += _reserve_violations(system, rows)
     if system.emission_cap is not None:
-        detail = f"{emission:.10g} lb against a cap of {system.emission_cap:.10g}"
+        detail = (
+            f"{emission:.10g} {system.emission_unit} against a cap of {system.emission_cap:.10g}"
+        )
         found.append(Violation("emission", None, None, emission - system.emission_cap, detail))
 
     places = {name: place for place, name in enumerate(system.unit_names)}
@@ -80,6 +111,8 @@ def audit(
         if violation.amount_mw > tolerance + _NOISE
         and violation.amount_mw > _ROUNDING * _size_of_terms(violation, system, rows, places)
     ]
+    least = max(tolerance + _NOISE, 4 * _ROUNDING * max(values.largest, *system.demand))
+    violations += [violation for violation in of_equipment if violation.amount_mw > least]
     violations += [violation for state in grid or () for violation in state.violations]
     return Audit(
         objective=_objective(system, cost, emissions),
@@ -90,6 +123,24 @@ def audit(
         violations=tuple(sorted(violations, key=lambda violation: violation.period or 0)),
         grid=grid,
     )
+
+
+def heat_given(system: System, values: Variables) -> Heat:
+    """Return the MWth of each boiler, and of each unit with cogeneration that is online."""
+    names = [unit.name for unit in system.units if unit.cogeneration and unit.online]
+    return {
+        name: values.required("heat", name) for name in (*names, *(b.name for b in system.boilers))
+    }
+
+
+def running_cost(unit: Unit, t: int, p: float, heat: Heat) -> float:
+    """Return the cost in $/h in the period of index `t`, with that of heat and of curtailment."""
+    cost = unit_cost(unit, p)
+    if unit.online and unit.availability:
+        cost += unit.curtailment_cost * (unit.availability[t] - p)
+    if unit.online and unit.cogeneration:
+        cost += cogeneration_cost(unit.cogeneration, p, heat[unit.name][t])
+    return cost
 
 
 def unit_cost(unit: Unit, p: float) -> float:
@@ -105,7 +156,7 @@ def unit_cost(unit: Unit, p: float) -> float:
 
 
 def unit_emission(unit: Unit, p: float) -> float:
-    """Return the emission in lb/h at output `p`."""
+    """Return the emission of an hour at output `p`."""
     if not unit.online:
         return 0.0
     # An output far beyond the limits is still judged, so its exponential must not overflow.
@@ -148,29 +199,98 @@ def _objective(system: System, cost: float, emissions: list[float]) -> float:
 def _unit_violations(system: System, rows: list[list[float]]) -> Iterator[Violation]:
     for i, unit in enumerate(system.units):
         previous = unit.p_prev
-        for period, row in enumerate(rows, 1):
-            for kind, amount, detail in _breaches(unit, row[i], previous):
-                yield Violation(kind, unit.name, period, amount, detail)
+        for t, row in enumerate(rows):
+            for kind, amount, detail in _breaches(unit, t, row[i], previous, system.period_hours):
+                yield Violation(kind, unit.name, t + 1, amount, detail)
             previous = row[i]
 
 
-def _breaches(unit: Unit, p: float, previous: float | None) -> Iterator[tuple[str, float, str]]:
+def _breaches(
+    unit: Unit, t: int, p: float, previous: float | None, hours: float
+) -> Iterator[tuple[str, float, str]]:
     if not unit.online:
         yield "limit", abs(p), f"{p:g} MW from a unit that is offline"
         return
     if p < unit.p_min:
         yield "limit", unit.p_min - p, f"{p:g} MW is below p_min {unit.p_min:g}"
-    if p > unit.p_max:
-        yield "limit", p - unit.p_max, f"{p:g} MW is above p_max {unit.p_max:g}"
+    if p > (most := _capacity(unit, t)):
+        limit = "p_max" if most == unit.p_max else "the availability"
+        yield "limit", p - most, f"{p:g} MW is above {limit} {most:g}"
     for low, high in unit.zones:
         if low < p < high:
             yield "zone", min(p - low, high - p), f"{p:g} MW is inside the zone {low:g}-{high:g}"
     if previous is None:
         return
-    if unit.ramp_up is not None and (rise := p - previous) > unit.ramp_up:
-        yield "ramp", rise - unit.ramp_up, f"rises {rise:g} MW, and may rise {unit.ramp_up:g}"
-    if unit.ramp_down is not None and (fall := previous - p) > unit.ramp_down:
-        yield "ramp", fall - unit.ramp_down, f"falls {fall:g} MW, and may fall {unit.ramp_down:g}"
+    if unit.ramp_up is not None and (rise := p - previous) > (most := hours * unit.ramp_up):
+        yield "ramp", rise - most, f"rises {rise:g} MW, and may rise {most:g}"
+    if unit.ramp_down is not None and (fall := previous - p) > (most := hours * unit.ramp_down):
+        yield "ramp", fall - most, f"falls {fall:g} MW, and may fall {most:g}"
+
+
+def _capacity(unit: Unit, t: int) -> float:
+    return min(unit.p_max, unit.availability[t]) if unit.availability else unit.p_max
+
+
+def _audit_equipment(
+    system: System, outputs: np.ndarray, heat: Heat, values: Variables
+) -> tuple[list[Supply], list[Violation]]:
+    """Return what the stores and the hydro plants give, and all that the equipment breaks."""
+    supplies: list[Supply] = []
+    found = list(_heat_violations(system, outputs, heat, values))
+    for store in system.storage:
+        mw, broken = audit_storage(store, values, system.period_hours)
+        supplies.append((store.area, mw))
+        found += broken
+    for reservoir in system.reservoirs:
+        mw, broken = audit_reservoir(reservoir, system.reservoirs, values, system.period_hours)
+        supplies.append((reservoir.area, mw))
+        found += broken
+    for unit, power in zip(system.units, outputs.T.tolist(), strict=True) if values else ():
+        for t, (p, stated) in enumerate(zip(power, values.stated("p", unit.name), strict=True), 1):
+            what = f"the output of unit {unit.name} among the variables"
+            found += outside("limit", unit.name, t, what, p if stated is None else stated, p, p)
+    return supplies, found
+
+
+def _heat_violations(
+    system: System, outputs: np.ndarray, heat: Heat, values: Variables
+) -> Iterator[Violation]:
+    if system.heat_demand is None:
+        return
+    for unit, power in zip(system.units, outputs.T.tolist(), strict=True):
+        if unit.cogeneration and unit.online:
+            yield from region_violations(unit.name, unit.cogeneration, power, heat[unit.name])
+        elif unit.cogeneration:
+            stated = [h or 0.0 for h in values.stated("heat", unit.name)]
+            yield from limit_violations(unit.name, stated, 0, 0)
+    for boiler in system.boilers:
+        yield from limit_violations(boiler.name, heat[boiler.name], boiler.h_min, boiler.h_max)
+    areas = {unit.name: unit.area for unit in system.units} | {
+        b.name: b.area for b in system.boilers
+    }
+    demands = {area.name: area.heat_demand for area in system.areas if area.heat_demand}
+    for area, demand in demands.items():
+        yield from heat_balance_violations(
+            area, [heat[u] for u in heat if areas[u] == area], demand
+        )
+    if not demands:
+        yield from heat_balance_violations(None, list(heat.values()), system.heat_demand)
+
+
+def _surplus(system: System, outputs: np.ndarray, supplies: list[Supply]) -> dict[str, list[float]]:
+    """Return what each area gives beyond its own demand and loss."""
+    surplus = {}
+    for area in system.areas:
+        own = outputs * [unit.area == area.name for unit in system.units]
+        left = (
+            own.sum(axis=1)
+            - area.demand
+            + sum(np.array(mw) for a, mw in supplies if a == area.name)
+        )
+        if system.losses is not None:
+            left -= [_kron_loss(system, p) - system.losses.b00 + area.loss_b00 for p in own]
+        surplus[area.name] = left.tolist()
+    return surplus
 
 
 def _kron_loss(system: System, p: np.ndarray) -> float:
@@ -193,6 +313,6 @@ def _reserve_violations(system: System, rows: list[list[float]]) -> Iterator[Vio
         return
     for period, row in enumerate(rows, 1):
         pairs = zip(system.units, row, strict=True)
-        headroom = math.fsum(unit.p_max - p for unit, p in pairs if unit.online)
+        headroom = math.fsum(_capacity(unit, period - 1) - p for unit, p in pairs if unit.online)
         detail = f"the headroom is {headroom:g} MW, and must be {system.reserve:g}"
         yield Violation("reserve", None, period, system.reserve - headroom, detail)

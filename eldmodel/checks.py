@@ -1,11 +1,14 @@
 """Validation shared by the frozen records that make up a system."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
 from eldmodel.errors import DataError
-from eldmodel.limits import MAX_MAGNITUDE
+from eldmodel.limits import MAX_MAGNITUDE, MAX_ZONES
+
+Check = Callable[[object, str], float]
 
 
 def finite(value: object, what: str) -> float:
@@ -46,6 +49,50 @@ def store(record: object, **fields: object) -> None:
     """Set the checked form of fields on a frozen record, while it is being built."""
     for name, value in fields.items():
         object.__setattr__(record, name, value)
+
+
+def store_name(record: object, what: str, *references: str) -> None:
+    """Keep as text a record's name, and the names of others that it may hold."""
+    store(record, name=(name := str(vars(record)["name"])))
+    if not name.strip():
+        raise DataError(f"{what} has no name")
+    for field in references:
+        if (value := getattr(record, field)) is not None:
+            store(record, **{field: str(value)})
+
+
+def store_numbers(record: object, label: str, fields: Iterable[str], check: Check = finite) -> None:
+    """Keep the fields as floats, or refuse one under the record's label."""
+    store(record, **{name: check(getattr(record, name), f"{label}: {name}") for name in fields})
+
+
+def check_order(record: object, label: str, *fields: str) -> None:
+    """Refuse a field that is above the next."""
+    for first, second in pairwise(fields):
+        if (low := getattr(record, first)) > (high := getattr(record, second)):
+            raise DataError(f"{label}: {first} {low:g} is above {second} {high:g}")
+
+
+def series(values: object, what: str, check: Check = non_negative) -> tuple[float, ...]:
+    """Return a number for each period. A single number is one period."""
+    listed = sequence([values] if is_single(values) else values, what)
+    return tuple(check(value, f"{what} of period {t}") for t, value in enumerate(listed, 1))
+
+
+def checked_zones(given: object, label: str) -> tuple[tuple[float, float], ...]:
+    """Return prohibited zones in rising order."""
+    zones = []
+    for zone in sequence(given, f"{label}: zones"):
+        ends = sequence(zone, f"{label}: a zone")
+        if len(ends) != 2:
+            raise DataError(f"{label}: a zone has two ends, and {zone!r} has {len(ends)}")
+        low, high = (finite(end, f"{label}: the end of a zone") for end in ends)
+        if low >= high:
+            raise DataError(f"{label}: zone {low:g}-{high:g} must end above its start")
+        zones.append((low, high))
+    if len(zones) > MAX_ZONES:
+        raise DataError(f"{label}: {len(zones)} zones, and the limit is {MAX_ZONES}")
+    return tuple(sorted(zones))
 
 
 def check_version(version: object, newest: int, label: str) -> None:

@@ -6,17 +6,26 @@ A component keeps its rule, so the rules are module-level functions: that lets a
 import math
 from collections.abc import Callable, Iterable
 from itertools import count, takewhile
-from typing import Any, TypeAlias
+from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import NPV_MinExpression
 from pyomo.gdp import Disjunct, Disjunction
 
+from eldmodel.equipment.areas.equations import declare_areas, declare_places
+from eldmodel.equipment.heat.equations import (
+    declare_area_heat_balances,
+    declare_heat,
+    declare_heat_balance,
+    heat_cost,
+)
+from eldmodel.equipment.hydro.equations import declare_hydro
+from eldmodel.equipment.params import Model, declare_fields, declare_param, declare_series
+from eldmodel.equipment.storage.equations import declare_storage
 from eldmodel.errors import DataError
 from eldmodel.network import network_backend
 from eldmodel.system import System
 from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, QUADRATIC_FIELDS, VALVE_FIELDS, Unit
-
-Model: TypeAlias = pyo.ConcreteModel
 
 
 def build_model(system: System) -> Model:
@@ -25,6 +34,7 @@ def build_model(system: System) -> Model:
         raise DataError(f"build_model takes a System, as eldmodel.load gives, not {system!r}")
     model = pyo.ConcreteModel(name=system.name)
     _declare_outputs(model, system)
+    _declare_equipment(model, system)
     _declare_fuels(model, system)
     _declare_cost(model, system)
     _declare_zones(model, system)
@@ -43,14 +53,24 @@ def _declare_outputs(model: Model, system: System) -> None:
     model.units = pyo.Set(initialize=system.unit_names)
     model.online = pyo.Set(initialize=[unit.name for unit in _online(system)])
     model.periods = pyo.RangeSet(system.periods)
-    _declare_unit_params(model, system.units, ("p_min", "p_max"))
+    model.period_hours = system.period_hours  # no Param, as the delays of water depend on it
+    declare_fields(model, system.units, ("p_min", "p_max"))
     buses = {unit.name: unit.bus for unit in system.units if unit.bus is not None}
     model.bus = pyo.Param(model.units, initialize=buses, within=pyo.Any, mutable=True)
+    varying = _online(system, lambda unit: unit.availability)
+    declare_series(model, "availability", {unit.name: unit.availability or () for unit in varying})
+    declare_fields(model, varying, ["curtailment_cost"])
     model.p = pyo.Var(model.units, model.periods, bounds=_limits)
 
 
 def _limits(m: Model, u: str, t: int) -> tuple[Any, Any]:
-    return (m.p_min[u], m.p_max[u]) if u in m.online else (0, 0)
+    return (m.p_min[u], _capacity(m, u, t)) if u in m.online else (0, 0)
+
+
+def _capacity(m: Model, u: str, t: int) -> Any:
+    if u not in m.curtailment_cost:
+        return m.p_max[u]
+    return NPV_MinExpression((m.p_max[u], m.availability[u, t]))
 
 
 def _declare_fuels(model: Model, system: System) -> None:
@@ -63,7 +83,7 @@ def _declare_fuels(model: Model, system: System) -> None:
     model.fuel_ranges = pyo.Set(initialize=list(fuels), dimen=2)
     for field in ("p_from", "p_to", *COST_FIELDS):
         values = {index: getattr(fuel, field) for index, fuel in fuels.items()}
-        _declare_param(model, f"fuel_{field}", values)
+        declare_param(model, f"fuel_{field}", values)
     model.fuel_cost = pyo.Var(model.fuel_units, model.periods, bounds=_fuel_cost_bounds)
     model.burn = Disjunct(model.fuel_ranges, model.periods, rule=_burn)
     model.fuel = Disjunction(model.fuel_units, model.periods, rule=_one_fuel)
@@ -112,18 +132,24 @@ def _fuel_cost(m: Model, u: str, k: int, p: Any) -> Any:
 
 def _declare_cost(model: Model, system: System) -> None:
     single_fuel = [unit for unit in system.units if not unit.fuels]
-    _declare_unit_params(model, single_fuel, QUADRATIC_FIELDS)
-    _declare_unit_params(model, [unit for unit in single_fuel if unit.cost_cubic], ["cost_cubic"])
+    declare_fields(model, single_fuel, QUADRATIC_FIELDS)
+    declare_fields(model, [unit for unit in single_fuel if unit.cost_cubic], ["cost_cubic"])
     valves = [unit for unit in single_fuel if unit.has_valve_points]
-    _declare_unit_params(model, valves, VALVE_FIELDS)
+    declare_fields(model, valves, VALVE_FIELDS)
     model.unit_cost = pyo.Expression(model.units, model.periods, rule=_unit_cost)
-    model.cost = pyo.Expression(expr=pyo.quicksum(model.unit_cost.values()))
+    boilers = model.boiler_cost.values() if system.boilers else ()
+    model.cost = pyo.Expression(expr=pyo.quicksum([*model.unit_cost.values(), *boilers]))
 
 
 def _unit_cost(m: Model, u: str, t: int) -> Any:
     if u not in m.online:
         return 0.0
-    return m.fuel_cost[u, t] if u in m.fuel_units else _single_fuel_cost(m, u, m.p[u, t])
+    cost = m.fuel_cost[u, t] if u in m.fuel_units else _single_fuel_cost(m, u, m.p[u, t])
+    if u in m.curtailment_cost:
+        cost = cost + m.curtailment_cost[u] * (m.availability[u, t] - m.p[u, t])
+    if u in getattr(m, "cogenerators", ()):
+        cost = cost + heat_cost(m, u, t)
+    return m.period_hours * cost
 
 
 def _single_fuel_cost(m: Model, u: str, p: Any) -> Any:
@@ -143,8 +169,8 @@ def _declare_zones(model: Model, system: System) -> None:
     if not zones:
         return
     model.zones = pyo.Set(initialize=list(zones), dimen=2)
-    _declare_param(model, "zone_low", {index: low for index, (low, _) in zones.items()})
-    _declare_param(model, "zone_high", {index: high for index, (_, high) in zones.items()})
+    declare_param(model, "zone_low", {index: low for index, (low, _) in zones.items()})
+    declare_param(model, "zone_high", {index: high for index, (_, high) in zones.items()})
     model.below_zone = Disjunct(model.zones, model.periods, rule=_below_zone)
     model.above_zone = Disjunct(model.zones, model.periods, rule=_above_zone)
     model.zone = Disjunction(model.zones, model.periods, rule=_either_side)
@@ -168,7 +194,7 @@ def _declare_ramps(model: Model, system: System) -> None:
     """Outputs change slowly between periods, and from the previous output where it is known."""
     for field in ("p_prev", "ramp_up", "ramp_down"):
         units = [unit for unit in _online(system) if getattr(unit, field) is not None]
-        _declare_unit_params(model, units, (field,))
+        declare_fields(model, units, (field,))
     model.ramp_up_limit = pyo.Constraint(model.online, model.periods, rule=_ramp_up)
     model.ramp_down_limit = pyo.Constraint(model.online, model.periods, rule=_ramp_down)
 
@@ -176,13 +202,13 @@ def _declare_ramps(model: Model, system: System) -> None:
 def _ramp_up(m: Model, u: str, t: int) -> Any:
     if u not in m.ramp_up or (before := _previous_output(m, u, t)) is None:
         return pyo.Constraint.Skip
-    return m.p[u, t] - before <= m.ramp_up[u]
+    return m.p[u, t] - before <= m.period_hours * m.ramp_up[u]
 
 
 def _ramp_down(m: Model, u: str, t: int) -> Any:
     if u not in m.ramp_down or (before := _previous_output(m, u, t)) is None:
         return pyo.Constraint.Skip
-    return before - m.p[u, t] <= m.ramp_down[u]
+    return before - m.p[u, t] <= m.period_hours * m.ramp_down[u]
 
 
 def _previous_output(m: Model, u: str, t: int) -> Any:
@@ -191,36 +217,94 @@ def _previous_output(m: Model, u: str, t: int) -> Any:
     return m.p[u, t - 1] if t > 1 else None
 
 
+def _declare_equipment(model: Model, system: System) -> None:
+    if system.areas:
+        declare_areas(model, system.areas, system.ties)
+        declare_places(model, "area_of", [*system.units, *system.boilers, *system.storage])
+        declare_places(model, "area_of_reservoir", system.reservoirs)
+    if system.heat_demand is not None:
+        cogeneration = {u.name: u.cogeneration for u in _online(system) if u.cogeneration}
+        declare_heat(model, cogeneration, system.boilers)
+        if demands := {area.name: area.heat_demand for area in system.areas if area.heat_demand}:
+            declare_area_heat_balances(model, demands)
+        else:
+            declare_heat_balance(model, system.heat_demand)
+    if system.storage:
+        declare_storage(model, system.storage)
+    if system.reservoirs:
+        declare_hydro(model, system.reservoirs)
+
+
 def _declare_losses(model: Model, system: System) -> None:
-    """Kron's formula."""
+    """Kron's formula, for the whole system or for each area."""
     if system.losses is None or system.network is not None:
         model.loss = pyo.Expression(model.periods, initialize=0.0)
+        if system.areas:
+            model.area_loss = pyo.Expression(model.areas, model.periods, initialize=0.0)
         return
     names, losses = system.unit_names, system.losses
     b = {(u, v): losses.b[i][j] for i, u in enumerate(names) for j, v in enumerate(names)}
-    _declare_param(model, "loss_b", b)
-    _declare_param(model, "loss_b0", dict(zip(names, losses.b0, strict=True)))
-    model.loss_b00 = pyo.Param(initialize=losses.b00, mutable=True)
-    model.loss = pyo.Expression(model.periods, rule=_loss)
+    declare_param(model, "loss_b", b)
+    declare_param(model, "loss_b0", dict(zip(names, losses.b0, strict=True)))
+    if system.areas:
+        model.area_loss = pyo.Expression(model.areas, model.periods, rule=_area_loss)
+    else:
+        model.loss_b00 = pyo.Param(initialize=losses.b00, mutable=True)
+    model.loss = pyo.Expression(model.periods, rule=_loss_of_areas if system.areas else _loss)
 
 
 def _loss(m: Model, t: int) -> Any:
-    p = {u: m.p[u, t] for u in m.units}
-    return (
-        pyo.quicksum(p[u] * sum(m.loss_b[u, v] * p[v] for v in p) for u in p)
-        + pyo.quicksum(m.loss_b0[u] * p[u] for u in p)
-        + m.loss_b00
-    )
+    return _kron(m, m.units, t) + m.loss_b00
+
+
+def _area_loss(m: Model, a: str, t: int) -> Any:
+    return _kron(m, [u for u in m.units if m.area_of[u] == a], t) + m.area_loss_b00[a]
+
+
+def _loss_of_areas(m: Model, t: int) -> Any:
+    return sum(m.area_loss[a, t] for a in m.areas)
+
+
+def _kron(m: Model, units: Iterable[str], t: int) -> Any:
+    p = {u: m.p[u, t] for u in units}
+    quadratic = pyo.quicksum(p[u] * sum(m.loss_b[u, v] * p[v] for v in p) for u in p)
+    return quadratic + pyo.quicksum(m.loss_b0[u] * p[u] for u in p)
 
 
 def _declare_balance(model: Model, system: System) -> None:
+    if system.areas:
+        model.demand = pyo.Expression(model.periods, rule=_demand_of_areas)
+        model.balance = pyo.Constraint(model.areas, model.periods, rule=_area_balance)
+        return
     demand = dict(enumerate(system.demand, 1))
     model.demand = pyo.Param(model.periods, initialize=demand, mutable=True)
     model.balance = pyo.Constraint(model.periods, rule=_balance)
 
 
 def _balance(m: Model, t: int) -> Any:
-    return pyo.quicksum(m.p[u, t] for u in m.units) - m.loss[t] == m.demand[t]
+    return _supply(m, t) - m.loss[t] == m.demand[t]
+
+
+def _area_balance(m: Model, a: str, t: int) -> Any:
+    return _supply(m, t, a) - m.area_loss[a, t] - m.export[a, t] == m.area_demand[a, t]
+
+
+def _demand_of_areas(m: Model, t: int) -> Any:
+    return sum(m.area_demand[a, t] for a in m.areas)
+
+
+def _supply(m: Model, t: int, area: str | None = None) -> Any:
+    """What the units, stores and hydro plants give: all of them, or those of one area."""
+
+    def there(members: str, areas: str = "area_of") -> list[str]:
+        found = getattr(m, members, ())
+        return [name for name in found if area is None or m.component(areas)[name] == area]
+
+    return (
+        pyo.quicksum(m.p[u, t] for u in there("units"))
+        + sum(m.discharge[s, t] - m.charge[s, t] for s in there("stores"))
+        + sum(m.hydro[r, t] for r in there("reservoirs", "area_of_reservoir"))
+    )
 
 
 def _declare_reserve(model: Model, system: System) -> None:
@@ -230,15 +314,15 @@ def _declare_reserve(model: Model, system: System) -> None:
 
 
 def _spinning_reserve(m: Model, t: int) -> Any:
-    if any(math.isinf(m.p_max[u].value) for u in m.online):
+    if any(math.isinf(m.p_max[u].value) and u not in m.curtailment_cost for u in m.online):
         return pyo.Constraint.Skip
-    return sum(m.p_max[u] - m.p[u, t] for u in m.online) >= m.reserve[t]
+    return sum(_capacity(m, u, t) - m.p[u, t] for u in m.online) >= m.reserve[t]
 
 
 def _declare_emission(model: Model, system: System) -> None:
     if not system.has_emission:
         return
-    _declare_unit_params(model, system.units, EMISSION_FIELDS)
+    declare_fields(model, system.units, EMISSION_FIELDS)
     model.unit_emission = pyo.Expression(model.units, model.periods, rule=_unit_emission)
     model.emission = pyo.Expression(expr=pyo.quicksum(model.unit_emission.values()))
     if system.emission_cap is not None:
@@ -247,7 +331,7 @@ def _declare_emission(model: Model, system: System) -> None:
 
 
 def _unit_emission(m: Model, u: str, t: int) -> Any:
-    return _emission(m, u, m.p[u, t]) if u in m.online else 0.0
+    return m.period_hours * _emission(m, u, m.p[u, t]) if u in m.online else 0.0
 
 
 def _emission(m: Model, u: str, p: Any) -> Any:
@@ -261,7 +345,7 @@ def _declare_objective(model: Model, system: System) -> None:
         return
     model.weight = pyo.Param(initialize=system.weight, within=pyo.UnitInterval, mutable=True)
     prices = {unit.name: _emission_price(model, system, unit) for unit in system.units}
-    _declare_param(model, "emission_price", prices)
+    declare_param(model, "emission_price", prices)
     priced = pyo.quicksum(
         model.emission_price[u] * emitted for (u, _), emitted in model.unit_emission.items()
     )
@@ -287,13 +371,3 @@ def _emission_price(model: Model, system: System, unit: Unit) -> float:
 
 def _online(system: System, having: Callable[[Unit], Any] = bool) -> list[Unit]:
     return [unit for unit in system.units if unit.online and having(unit)]
-
-
-def _declare_unit_params(model: Model, units: Iterable[Unit], fields: Iterable[str]) -> None:
-    for field in fields:
-        _declare_param(model, field, {unit.name: getattr(unit, field) for unit in units})
-
-
-def _declare_param(model: Model, name: str, values: dict[Any, float]) -> None:
-    param = pyo.Param(list(values), initialize=values, within=pyo.Reals, mutable=True)
-    model.add_component(name, param)

@@ -6,6 +6,7 @@ MAX_PERIODS = 10_000
 MAX_UNIT_PERIODS = 1_000_000
 MAX_VALVE_POINTS = 10_000  # for each unit
 MAX_ZONES = 100  # for each unit
+MAX_VERTICES = 50  # of a region of cogeneration
 MAX_FUELS = 1_000  # for each unit
 MAX_MAGNITUDE = 1e12  # of any one number
 MAX_EXPONENT = 50.0  # of the exponential emission term, within a unit's limits

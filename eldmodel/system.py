@@ -8,7 +8,12 @@ from collections import Counter
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-from eldmodel.checks import finite, is_single, non_negative, sequence, store
+from eldmodel.checks import finite, is_single, non_negative, sequence, series, store
+from eldmodel.combining import check_equipment
+from eldmodel.equipment.areas.data import Area, Tie
+from eldmodel.equipment.heat.data import Boiler
+from eldmodel.equipment.hydro.data import Reservoir
+from eldmodel.equipment.storage.data import Storage
 from eldmodel.errors import DataError
 from eldmodel.limits import MAX_PERIODS, MAX_UNIT_PERIODS, MAX_UNITS
 from eldmodel.network_settings import Network
@@ -18,6 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FEATURES = ("valve-points", "zones", "ramps", "losses")
+_NESTED = ("fuels", "availability", "cogeneration")  # fields of a unit that fit in no cell
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,10 @@ class System:
     "max-max" for each unit's cost over its emission, both at full output. `emission_cap` limits the
     total over all periods. `reserve` is the headroom, in MW, that every period must keep.
     A `network` takes the place of the balance row, and so of `losses`.
+
+    A period lasts `period_hours`. With `areas`, the demands and the constant loss are the sums of
+    theirs. `heat_demand` is in MWth, for the `boilers` and the units with cogeneration, which come
+    after the other units. `emission_unit` is the mass that the coefficients are in.
     """
 
     units: tuple[Unit, ...]
@@ -67,14 +77,24 @@ class System:
     network: Network | None = None
     name: str = "system"
     source: str = ""
+    period_hours: float = 1.0
+    emission_unit: str = "lb"
+    areas: tuple[Area, ...] = ()
+    ties: tuple[Tie, ...] = ()
+    heat_demand: tuple[float, ...] | None = None
+    boilers: tuple[Boiler, ...] = ()
+    storage: tuple[Storage, ...] = ()
+    reservoirs: tuple[Reservoir, ...] = ()
 
     def __post_init__(self) -> None:
         store(self, name=str(self.name), source=str(self.source))
+        store(self, emission_unit=str(self.emission_unit))
         store(self, reserve=non_negative(self.reserve, "the reserve"))
         self._check_units()
         self._check_demand()
         self._check_losses()
         self._check_objective()
+        check_equipment(self)
 
     @property
     def periods(self) -> int:
@@ -92,17 +112,28 @@ class System:
         return any(unit.has_emission for unit in self.units)
 
     @property
+    def has_equipment(self) -> bool:
+        """Whether a dispatch is more than the units' outputs: heat, flows, charging or water."""
+        return bool(self.areas or self.heat_demand or self.storage or self.reservoirs)
+
+    @property
     def features(self) -> tuple[str, ...]:
         """What makes this problem more than the textbook one, in words."""
         present = {
             "valve-points": any(unit.has_valve_points for unit in self.units),
-            "zones": any(unit.zones for unit in self.units),
+            "zones": any(unit.zones for unit in self.units)
+            or any(each.discharge_zones for each in self.reservoirs),
             "fuels": any(unit.fuels for unit in self.units),
             "ramps": any((unit.ramp_up, unit.ramp_down) != (None, None) for unit in self.units),
             "losses": self.losses is not None,
             "reserve": self.reserve > 0,
             "emission": self.has_emission,
             "network": self.network is not None,
+            "areas": bool(self.areas),
+            "heat": self.heat_demand is not None,
+            "availability": any(unit.availability for unit in self.units),
+            "storage": bool(self.storage),
+            "reservoirs": bool(self.reservoirs),
         }
         return tuple(feature for feature, found in present.items() if found)
 
@@ -118,8 +149,13 @@ class System:
         if unknown := [feature for feature in features if feature not in FEATURES]:
             raise DataError(f"cannot leave out {unknown[0]!r}; choose from {', '.join(FEATURES)}")
         changes: dict[str, Any] = {"units": [_unit_without(unit, features) for unit in self.units]}
+        if "zones" in features:
+            changes["reservoirs"] = [
+                dataclasses.replace(each, discharge_zones=()) for each in self.reservoirs
+            ]
         if "losses" in features:
             changes["losses"] = None
+            changes["areas"] = [dataclasses.replace(area, loss_b00=0.0) for area in self.areas]
             if self.network is not None and self.network.flow != "dc":
                 changes["network"] = None
         return self.replace(**changes)
@@ -145,6 +181,8 @@ class System:
         low, high = min(self.demand), max(self.demand)
         demand = f"{low:g} MW" if low == high else f"{low:g}-{high:g} MW"
         periods = f" over {self.periods} periods" if self.periods > 1 else ""
+        if self.period_hours != 1:
+            periods += f" {'of' if periods else 'for'} {self.period_hours:g} h"
         features = "".join(f", {feature}" for feature in self.features)
         return f"<System {self.name}: {len(self.units)} units, {demand}{periods}{features}>"
 
@@ -179,8 +217,10 @@ class System:
                 f"{len(self.units)} units over {len(demand)} periods exceed the limit of "
                 f"{MAX_UNIT_PERIODS} outputs"
             )
-        checked = (non_negative(mw, f"the demand of period {t}") for t, mw in enumerate(demand, 1))
-        store(self, demand=tuple(checked))
+        store(self, demand=series(demand, "the demand"))
+        store(self, period_hours=finite(self.period_hours, "period_hours"))
+        if self.period_hours <= 0:
+            raise DataError(f"period_hours must be positive, and is {self.period_hours:g}")
 
     def _check_losses(self) -> None:
         if self.network is not None and not isinstance(self.network, Network):
@@ -209,7 +249,8 @@ class System:
 
 
 def _rows_of(unit: Unit, fields: list[str]) -> list[dict[str, Any]]:
-    own = {field: getattr(unit, field) for field in fields if field != "fuels"}
+    own = {field: getattr(unit, field) for field in fields if field not in _NESTED}
+    own |= vars(unit.cogeneration) if unit.cogeneration else {}
     row = {"unit": unit.name} | {key: math.nan if x is None else x for key, x in own.items()}
     ranges = [
         {"fuel": fuel.name} | {key: getattr(fuel, key) for key in ("p_from", "p_to", *COST_FIELDS)}

@@ -1,12 +1,23 @@
-"""A generating unit and its fuels. Power is in MW, cost in $/h and emission in lb/h."""
+"""A generating unit and its fuels. Power is in MW, cost in $/h and emission in mass an hour."""
 
 import math
 from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
 
-from eldmodel.checks import finite, non_negative, sequence, store
+from eldmodel.checks import (
+    check_order,
+    checked_zones,
+    finite,
+    non_negative,
+    sequence,
+    series,
+    store,
+    store_name,
+    store_numbers,
+)
+from eldmodel.equipment.heat.data import Cogeneration
 from eldmodel.errors import DataError
-from eldmodel.limits import MAX_EXPONENT, MAX_FUELS, MAX_VALVE_POINTS, MAX_ZONES
+from eldmodel.limits import MAX_EXPONENT, MAX_FUELS, MAX_VALVE_POINTS
 
 QUADRATIC_FIELDS = ("cost_const", "cost_lin", "cost_quad")
 POLYNOMIAL_FIELDS = (*QUADRATIC_FIELDS, "cost_cubic")
@@ -32,7 +43,7 @@ class Fuel:
 
     def __post_init__(self) -> None:
         store(self, name=str(self.name))
-        _store_numbers(self, f"fuel {self.name}", COST_FIELDS)
+        store_numbers(self, f"fuel {self.name}", COST_FIELDS)
         _store_range(self, f"fuel {self.name}", "p_from", "p_to", is_open=not self.valve_amp)
         if self.p_from > self.p_to:
             raise DataError(f"fuel {self.name}: p_from {self.p_from:g} is above p_to {self.p_to:g}")
@@ -48,9 +59,12 @@ class Unit:
 
     emission = em_const + em_lin·P + em_quad·P² + em_exp_amp·exp(em_exp_rate·P).
 
-    The inside of each of the `zones` is forbidden, and its ends are allowed. Ramps, in MW a period,
+    The inside of each of the `zones` is forbidden, and its ends are allowed. Ramps, in MW an hour,
     apply between periods and from `p_prev`. A unit that is not `online` gives and costs nothing.
     One at a `bus` may have an infinite limit, as an external grid does.
+
+    `availability` is the most that it can give in each period, and each MWh of that which is left
+    unused costs `curtailment_cost`. With `cogeneration` it gives heat too.
     """
 
     name: str
@@ -75,17 +89,18 @@ class Unit:
     bus: str | None = None
     online: bool = True
     cost_cubic: float = 0.0
+    area: str | None = None
+    availability: tuple[float, ...] | None = None
+    curtailment_cost: float = 0.0
+    cogeneration: Cogeneration | None = None
 
     def __post_init__(self) -> None:
-        store(self, name=str(self.name), bus=None if self.bus is None else str(self.bus))
-        if not self.name.strip():
-            raise DataError("a unit has no name")
-        label = f"unit {self.name}"
-        _store_numbers(self, label, (*COST_FIELDS, *EMISSION_FIELDS))
+        store_name(self, "a unit", "bus", "area")
+        label = self.label
+        store_numbers(self, label, (*COST_FIELDS, *EMISSION_FIELDS, "curtailment_cost"))
         plain = not (self.valve_amp or self.em_exp_amp)
         _store_range(self, label, "p_min", "p_max", is_open=plain and self.bus is not None)
-        if self.p_min > self.p_max:
-            raise DataError(f"{label}: p_min {self.p_min:g} is above p_max {self.p_max:g}")
+        check_order(self, label, "p_min", "p_max")
         for field, check in (
             ("ramp_up", non_negative),
             ("ramp_down", non_negative),
@@ -96,9 +111,16 @@ class Unit:
         if self.online not in (True, False):
             raise DataError(f"{label}: online must be true or false, not {self.online!r}")
         store(self, online=bool(self.online))
-        self._check_zones(label)
+        store(self, zones=checked_zones(self.zones, label))
         self._check_fuels(label)
         self._check_size(label)
+        self._check_availability(label)
+        self._check_cogeneration(label)
+
+    @property
+    def label(self) -> str:
+        """What messages call it."""
+        return f"unit {self.name}"
 
     @property
     def has_valve_points(self) -> bool:
@@ -110,19 +132,27 @@ class Unit:
         """Whether any emission coefficient is given."""
         return any((self.em_const, self.em_lin, self.em_quad, self.em_exp_amp))
 
-    def _check_zones(self, label: str) -> None:
-        zones = []
-        for zone in sequence(self.zones, f"{label}: zones"):
-            ends = sequence(zone, f"{label}: a zone")
-            if len(ends) != 2:
-                raise DataError(f"{label}: a zone has two ends, and {zone!r} has {len(ends)}")
-            low, high = (finite(end, f"{label}: the end of a zone") for end in ends)
-            if low >= high:
-                raise DataError(f"{label}: zone {low:g}-{high:g} must end above its start")
-            zones.append((low, high))
-        if len(zones) > MAX_ZONES:
-            raise DataError(f"{label}: {len(zones)} zones, and the limit is {MAX_ZONES}")
-        store(self, zones=tuple(sorted(zones)))
+    def _check_availability(self, label: str) -> None:
+        if self.availability is None:
+            return
+        store(self, availability=series(self.availability, f"{label}: the availability"))
+        for t, mw in enumerate(self.availability, 1):
+            if mw < self.p_min:
+                raise DataError(
+                    f"{label}: the availability of period {t}, {mw:g} MW, is below p_min "
+                    f"{self.p_min:g}; a unit that may have to stop needs a p_min of 0"
+                )
+
+    def _check_cogeneration(self, label: str) -> None:
+        if self.cogeneration is None:
+            return
+        if not isinstance(self.cogeneration, Cogeneration):
+            raise DataError(f"{label}: cogeneration must be an eldmodel.Cogeneration")
+        if self.fuels:
+            raise DataError(f"{label}: the cost of cogeneration cannot change with its fuel")
+        low, high = self.cogeneration.power_range
+        if self.p_min > high or self.p_max < low:
+            raise DataError(f"{label}: its limits leave none of its region, {low:g}-{high:g} MW")
 
     def _check_fuels(self, label: str) -> None:
         fuels = sequence(self.fuels, f"{label}: fuels")
@@ -174,8 +204,4 @@ def _store_range(record: object, label: str, low: str, high: str, is_open: bool)
         if is_open and isinstance(value, float) and value == no_limit:
             store(record, **{name: no_limit})
         else:
-            _store_numbers(record, label, (name,))
-
-
-def _store_numbers(record: object, label: str, fields: tuple[str, ...]) -> None:
-    store(record, **{name: finite(getattr(record, name), f"{label}: {name}") for name in fields})
+            store_numbers(record, label, (name,))

@@ -9,8 +9,11 @@ class Violation:
 
     `kind` is "limit", "zone", "ramp", "balance", "reserve" or "emission", or on a network "line",
     "voltage", "reactive" or "angle". `unit` names the unit, line or bus, if there is one.
-    `amount_mw` is positive. It is in lb for emission, Mvar for reactive power, per unit for a
+    `amount_mw` is positive. It is a mass for emission, Mvar for reactive power, per unit for a
     voltage and degrees for an angle.
+
+    Equipment adds "tie", "region", "storage" and "hydro" in MW, "heat" in MWth, "energy" in MWh,
+    and "water". `unit` then names the area, tie, boiler, store or reservoir.
 
     In a user's own model, `kind` is "constraint", "limit", "integer" or "disjunction", `constraint`
     is the name of the component, and the amount is in that component's own units.

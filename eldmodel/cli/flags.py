@@ -54,6 +54,17 @@ class Whole(click.ParamType):
 # But for `data`, each is the argument of `eldmodel.load` of the same name.
 _CASE_FLAGS: dict[str, dict[str, Any]] = {
     "demand": {"metavar": "MW|FILE", "help": "The demand, or a file with one for each period."},
+    "heat_demand": {"metavar": "MWTH|FILE", "help": "The demand for heat, likewise."},
+    "period_hours": {
+        "metavar": "H",
+        "type": float,
+        "help": "The length of a period; 1 by default.",
+    },
+    "copies": {
+        "metavar": "K",
+        "type": Whole(),
+        "help": "Repeat the system, and multiply its demand.",
+    },
     "reserve": {"metavar": "MW", "type": float, "help": "Spinning reserve: the least headroom."},
     "without": {
         "metavar": "LIST",
@@ -66,7 +77,12 @@ _CASE_FLAGS: dict[str, dict[str, Any]] = {
         "help": "The weight of cost: 1, or 0 for emission alone.",
     },
     "emission_price": {"metavar": "H|max-max", "help": "The price of emission; 1 by default."},
-    "emission_cap": {"metavar": "LB", "type": float, "help": "The most emission over all periods."},
+    "emission_cap": {
+        "metavar": "MASS",
+        "type": float,
+        "help": "The most emission over all periods.",
+    },
+    "emission_unit": {"metavar": "NAME", "help": "The mass that emission is in; lb by default."},
     "network": {"metavar": "NET", "help": "A MATPOWER or pandapower file, or pandapower:NAME."},
     "flow": {"type": click.Choice(FLOWS), "help": "The model of the network."},
     "susceptance": {"type": click.Choice(SUSCEPTANCES), "help": "The convention of the DC flow."},

@@ -9,8 +9,9 @@ from typing import Any
 
 from eldmodel.checks import check_version
 from eldmodel.errors import DataError
-from eldmodel.files.notices import trying_to, warn
+from eldmodel.files.notices import at, trying_to, warn
 from eldmodel.files.sheets.decoding import read_text
+from eldmodel.files.sheets.numbers import is_number, lone_number
 from eldmodel.files.sheets.sheet import part_named
 
 Settings = dict[str, Any]  # keywords of `load`, as given or stored, which System checks
@@ -22,6 +23,8 @@ _NUMBER = (int, float)
 _KEYS: dict[str, tuple[type, ...]] = {
     "name": (str,),
     "source": (str,),
+    "period_hours": _NUMBER,
+    "emission_unit": (str,),
     "reserve": _NUMBER,
     "weight": _NUMBER,
     "emission_price": (*_NUMBER, str),
@@ -37,7 +40,7 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".o
 
 
 def parts_of_folder(folder: Path) -> dict[str, str]:
-    """Return the file of each part: "units", "fuels", "demand", "B", "B0" and "B00"."""
+    """Return the file of each part: "units", "demand", "B", "ties" and so on."""
     with trying_to(f"read {folder}"):
         paths = sorted(folder.iterdir())
     tables = {
@@ -46,7 +49,7 @@ def parts_of_folder(folder: Path) -> dict[str, str]:
         if path.suffix.lower() in _TABLE_SUFFIXES
         and not re.match(r"[.~]|readme|licen[cs]e|notes", path.name, re.IGNORECASE)
     }
-    if "units" not in map(part_named, tables.values()):
+    if {"units", "cogeneration"}.isdisjoint(map(part_named, tables.values())):
         raise DataError(f"{folder} is not a case folder: it has no units.csv")
     return parts_among(tables)
 
@@ -63,7 +66,8 @@ def parts_among(names: Mapping[str, str], taken: Iterable[str] = ()) -> dict[str
     if unread:
         warn(
             f"not read: {', '.join(unread[:10])}. The parts of a case are named units, fuels, "
-            "demand, loss_b, loss_b0 and loss_b00"
+            "demand, loss_b, loss_b0, loss_b00, areas, ties, cogeneration, boilers, availability, "
+            "storage, reservoirs and inflows"
         )
     return parts
 
@@ -85,6 +89,14 @@ def read_settings(path: Path) -> Settings:
     if not settings.get("network", "pandapower:").startswith("pandapower:"):
         settings["network"] = str(path.parent.resolve() / settings["network"])
     return settings
+
+
+def number_in(value: object, what: str) -> object:
+    """Return the number in a setting that is text. Anything else is left for System to judge."""
+    if not isinstance(value, str) or not is_number(value):
+        return value
+    with at(what):
+        return float(lone_number(value))
 
 
 def settings_text(settings: Settings) -> str:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import dropwhile
+from typing import NamedTuple
 
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
@@ -11,35 +12,56 @@ from eldmodel.files.sheets.sheet import Limit, Row, Sheet, only_sheet, read_shee
 from eldmodel.files.sheets.splitting import trimmed
 from eldmodel.files.tables import measures
 from eldmodel.files.tables.cutting import bare_table, best_header, headed_table
-from eldmodel.files.tables.periods import period_number, period_order
+from eldmodel.files.tables.periods import period_number, time_columns, timeline
 from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.vocabulary import word_of
 from eldmodel.limits import MAX_PERIODS
 
 
-def read_demand(source: PathLike, capacity: float | None = None) -> list[float]:
-    """Return the MW of each period. The units' `capacity` settles what 1,250 means."""
+class Profile(NamedTuple):
+    """The MW of each period, the MWth if given, and the hours of a period if the times show it."""
+
+    demand: list[float]
+    heat: list[float] | None
+    hours: float | None
+
+
+def read_profile(
+    source: PathLike, capacity: float | None, has_heat: bool = False, of_heat: bool = False
+) -> Profile:
+    """Read a profile. The units' `capacity` settles what 1,250 means.
+
+    A column of heat is read only for a system that `has_heat`. If the profile is `of_heat`, that
+    column is its demand.
+    """
     sheets = read_sheets(source, Limit(MAX_PERIODS, "periods", 300_000), _role)
     table = _cut(only_sheet(sheets, "demand", lambda sheet: "demand" in sheet.meanings(_role, 50)))
     if (count := len(table.places)) > MAX_PERIODS:
         raise DataError(f"{table.label} has {count} periods, and the limit is {MAX_PERIODS}")
-    periods, column = _choose_columns(table)
-    table.report_unused([column, *periods])
+    heat = [column for column in table.columns if has_heat and column.word == "heat"][:1]
+    periods, column = _choose_columns(table, heat, of_heat)
+    table.report_unused([column, *periods, *heat])
     if measures.megawatts(column.heading, base_mva=1) is None:
         table.report_stated_scales()
-    table = table.with_notation([column], capacity and capacity / 2)
+    table = table.with_notation([column, *heat], capacity and capacity / 2)
+    clock = timeline(table, periods)
+    demand = _amounts(table, column, clock.rows)
+    return Profile(demand, _amounts(table, heat[0], clock.rows) if heat else None, clock.hours)
+
+
+def _amounts(table: Table, column: Column, rows: list[int]) -> list[float]:
     if (factor := table.megawatts(column)) != 1:
         tell(f"{table.label}: multiplied {column.label} by {factor:g}, to give MW")
-    demand = []
-    for row in period_order(table, periods[0]) if len(periods) == 1 else range(count):
-        demand.append(product(table.number(row, column), factor))
-        if demand[-1] < 0:
+    amounts = []
+    for row in rows:
+        amounts.append(product(table.number(row, column), factor))
+        if amounts[-1] < 0:
             raise DataError(f"{table.place(row, column)}: the demand must not be negative")
-    return demand
+    return amounts
 
 
 def _role(text: str) -> str | None:
-    return word if (word := word_of(text)) in ("period", "demand", "output") else None
+    return word if (word := word_of(text)) in ("period", "demand", "output", "heat") else None
 
 
 def _cut(sheet: Sheet) -> Table:
@@ -87,12 +109,14 @@ def _joined_strips(sheet: Sheet) -> list[Row]:
     return list(joined.values())
 
 
-def _choose_columns(table: Table) -> tuple[list[Column], Column]:
+def _choose_columns(table: Table, heat: list[Column], of_heat: bool) -> tuple[list[Column], Column]:
     """Return the columns that label the periods, and the one that holds the demand."""
-    periods = [column for column in table.columns if column.word == "period"]
-    others = [column for column in table.columns if column not in periods and any(column.cells)]
-    if others[1:] and not periods and _counts_periods(others[0]):
+    periods = time_columns(table)
+    others = [c for c in table.columns if c not in (*periods, *heat) and any(c.cells)]
+    if others[not (of_heat and heat) :] and not periods and _counts_periods(others[0]):
         periods = [others.pop(0)]
+    if of_heat and heat:
+        return periods, heat[0]
     is_alone = len(others) == 1
     for wanted in ("demand", "output", None):
         found = [c for c in others if c.word == wanted and (wanted or c.is_numeric or is_alone)]

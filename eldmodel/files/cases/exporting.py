@@ -3,18 +3,22 @@
 import dataclasses
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from eldmodel.equipment.heat.data import HEAT_COST_FIELDS
 from eldmodel.files.atomic import PathLike, new_folder, write_bytes, write_text
 from eldmodel.files.cases.case_folder import SETTINGS_FILE, Settings, settings_text
+from eldmodel.files.cases.equipment_tables import SCHEMAS
 from eldmodel.files.sheets.decoding import read_bytes
 from eldmodel.files.sheets.numbers import is_blank
 from eldmodel.files.tables.unit_labels import name_in
 from eldmodel.files.tables.vocabulary import UNLIMITED, is_summary, word_of
 from eldmodel.files.writing import Verbatim, number_text, write_csv
 from eldmodel.system import System
-from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, QUADRATIC_FIELDS, VALVE_FIELDS, Fuel, Unit
+from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, QUADRATIC_FIELDS, VALVE_FIELDS, Unit
+
+Rows = Sequence[Sequence[object]]
 
 # A group of columns is written if any unit departs from the default in one of them.
 _GROUPS = (
@@ -28,6 +32,8 @@ _GROUPS = (
     EMISSION_FIELDS[3:],
     ("bus",),
     ("online",),
+    ("area",),
+    ("curtailment_cost",),
 )
 _DEFAULTS = {field.name: field.default for field in dataclasses.fields(Unit)}
 
@@ -40,15 +46,24 @@ def write_case(system: System, folder: PathLike) -> None:
         write_text(draft / SETTINGS_FILE, settings_text(_settings(system, draft)))
 
 
-def _tables(system: System) -> Iterator[tuple[str, Sequence[Sequence[object]]]]:
+def _fields_in_use(units: Sequence[Unit]) -> list[str]:
     fields = ["p_min", "p_max"]
     for group in _GROUPS:
-        in_use = any(getattr(unit, f) != _DEFAULTS[f] for unit in system.units for f in group)
-        if in_use or (group == QUADRATIC_FIELDS and not all(unit.fuels for unit in system.units)):
+        in_use = any(getattr(unit, f) != _DEFAULTS[f] for unit in units for f in group)
+        if in_use or (group == QUADRATIC_FIELDS and not all(unit.fuels for unit in units)):
             fields += group
-    rows = [[_name(unit.name), *(_cell(unit, f) for f in fields)] for unit in system.units]
-    yield "units", [["unit", *fields], *rows]
-    yield "demand", [("period", "demand_mw"), *enumerate(system.demand, 1)]
+    return fields
+
+
+def _tables(system: System) -> Iterator[tuple[str, Rows]]:
+    if plain := [unit for unit in system.units if not unit.cogeneration]:
+        fields = _fields_in_use(plain)
+        rows = [[_name(unit.name), *(_cell(unit, f) for f in fields)] for unit in plain]
+        yield "units", [["unit", *fields], *rows]
+    if len(plain) < len(system.units):
+        yield "cogeneration", _cogeneration(system.units[len(plain) :])
+    yield "demand", _series({"demand_mw": system.demand, "heat_mwth": system.heat_demand})
+    yield from _equipment(system)
     fields = ["p_from", "p_to", *COST_FIELDS]
     if not any(fuel.cost_cubic for unit in system.units for fuel in unit.fuels):
         fields.remove("cost_cubic")
@@ -64,9 +79,64 @@ def _tables(system: System) -> Iterator[tuple[str, Sequence[Sequence[object]]]]:
         yield "loss_b00", [[system.losses.b00]]
 
 
-def _cell(unit: Unit | Fuel, field: str) -> object:
-    value = getattr(unit, field)
-    if field == "zones":
+def _cogeneration(units: Sequence[Unit]) -> Rows:
+    """The limits on power are written only if they are narrower than some unit's region."""
+    heats = [unit.cogeneration for unit in units if unit.cogeneration]
+    limited = [(unit.p_min, unit.p_max) for unit in units] != [h.power_range for h in heats]
+    own, shared = [*HEAT_COST_FIELDS, "region"], _fields_in_use(units)[0 if limited else 2 :]
+    rows = [
+        [_name(unit.name), *(_cell(unit, f) for f in shared), *(_cell(heat, f) for f in own)]
+        for unit, heat in zip(units, heats, strict=True)
+    ]
+    return [["unit", *shared, *own], *rows]
+
+
+def _equipment(system: System) -> Iterator[tuple[str, Rows]]:
+    for part in ("ties", "boilers", "storage", "reservoirs"):
+        if records := getattr(system, part):
+            columns = SCHEMAS[part].fields.items()
+            used = {h: f for h, f in columns if any(_cell(r, f) not in (None, "") for r in records)}
+            yield part, [list(used), *([_cell(r, f) for f in used.values()] for r in records)]
+    if system.areas:
+        yield "areas", _areas(system)
+    if varying := {
+        _heading("unit", u.name): u.availability for u in system.units if u.availability
+    }:
+        yield "availability", _series(varying)
+    if system.reservoirs:
+        yield (
+            "inflows",
+            _series({_heading("reservoir", r.name): r.inflow for r in system.reservoirs}),
+        )
+
+
+def _areas(system: System) -> Rows:
+    rows = [
+        {
+            "area": _name(area.name),
+            "period": t + 1 if system.periods > 1 else None,
+            "demand_mw": area.demand[t],
+            "heat_mwth": area.heat_demand and area.heat_demand[t],
+            "loss_b00": area.loss_b00 if system.losses else None,
+        }
+        for area in system.areas
+        for t in range(system.periods)
+    ]
+    headings = [heading for heading, cell in rows[0].items() if cell is not None]
+    return [headings, *([row[heading] for heading in headings] for row in rows)]
+
+
+def _series(columns: Mapping[str, Sequence[float] | None]) -> Rows:
+    given = {heading: values for heading, values in columns.items() if values}
+    rows = enumerate(zip(*given.values(), strict=True), 1)
+    return [["period", *given], *([t, *row] for t, row in rows)]
+
+
+def _cell(record: object, field: str) -> object:
+    value = getattr(record, field)
+    if field == "region":
+        return ";".join(" ".join(map(number_text, vertex)) for vertex in value)
+    if field.endswith("zones"):
         return ";".join("-".join(map(number_text, zone)) for zone in value)
     if value in (-math.inf, math.inf):
         return UNLIMITED
@@ -77,6 +147,14 @@ def _name(name: str) -> str:
     """Shield a name that a reader would take for a total, a note, a heading or a blank."""
     plain = re.fullmatch(r"\w[\w -]*", name) and not (is_summary(name) or is_blank(name))
     return name if plain and name_in(name) == name and word_of(name) != "demand" else Verbatim(name)
+
+
+def _heading(owner: str, name: str) -> str:
+    """A name that heads a series must not be taken for the periods, or for a number."""
+    if isinstance(_name(name), Verbatim):
+        return f"{owner}_'{name}'"
+    is_plain = owner == "unit" and name.isalpha() and not (word_of(name) or "minut" in name.lower())
+    return name if is_plain else f"{owner}_{name}"
 
 
 def _settings(system: System, draft: Path) -> Settings:
@@ -90,6 +168,8 @@ def _settings(system: System, draft: Path) -> Settings:
     return {
         "name": system.name,
         "source": system.source or None,
+        "period_hours": None if system.period_hours == 1 else system.period_hours,
+        "emission_unit": None if system.emission_unit == "lb" else system.emission_unit,
         "reserve": system.reserve or None,
         "weight": system.weight if weighed else None,
         "emission_price": system.emission_price if weighed else None,

@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,15 +13,17 @@ from eldmodel.files.atomic import PathLike
 from eldmodel.files.cases.case_folder import (
     SETTINGS_FILE,
     Settings,
+    number_in,
     parts_among,
     parts_of_folder,
     read_settings,
 )
-from eldmodel.files.cases.demand import read_demand
+from eldmodel.files.cases.copies import repeated
+from eldmodel.files.cases.equipment import Places, naming_rows, read_equipment
 from eldmodel.files.cases.exporting import write_case
 from eldmodel.files.cases.loss_formula import read_losses, warn_of_doubtful_losses
-from eldmodel.files.notices import at, tell, warn
-from eldmodel.files.sheets.numbers import is_number, lone_number
+from eldmodel.files.cases.settling import settle_demands
+from eldmodel.files.notices import tell, warn
 from eldmodel.files.sheets.sheet import LOSS_PARTS, file_and_sheet
 from eldmodel.files.units.unit_table import read_units
 from eldmodel.network import network_backend
@@ -28,6 +31,7 @@ from eldmodel.network_settings import Network
 from eldmodel.system import System
 
 BUILT_IN = Path(__file__).resolve().parents[2] / "data" / "systems"
+_NO_SETTINGS = ("case", "without", "copies")
 
 
 def case_names() -> tuple[str, ...]:
@@ -53,6 +57,10 @@ def load(
     loss_b: Iterable[Iterable[float]] | PathLike | None = None,
     loss_b0: Iterable[float] | PathLike | None = None,
     loss_b00: float | PathLike | None = None,
+    heat_demand: float | Iterable[float] | PathLike | None = None,
+    period_hours: float | None = None,
+    emission_unit: str | None = None,
+    copies: int | None = None,
 ) -> System:
     """Return the system that `case` names, with the given changes.
 
@@ -61,9 +69,12 @@ def load(
     `without` takes any of "valve-points", "zones", "ramps" and "losses". `columns` says what each
     column of the table of units means, with "-" to skip one. The loss coefficients are numbers or
     files, in MW unless `base_mva` says that they are per unit.
+
+    `heat_demand` is like `demand`, in MWth. `copies` repeats the system, with all the other changes
+    made, and multiplies its demand.
     """
-    # Each keyword but `without` is a setting, and those given here replace the case's own.
-    given = {k: x for k, x in locals().items() if x is not None and k not in ("case", "without")}
+    # Each keyword but `without` and `copies` is a setting, and those given here replace the case's own.
+    given = {k: x for k, x in locals().items() if x is not None and k not in _NO_SETTINGS}
     if isinstance(case, System):
         system = _changed(case, given)
     elif not isinstance(case, str | os.PathLike):
@@ -73,7 +84,8 @@ def load(
     else:
         system = _from_tables(case, given)
     features = _names(without or (), "without")
-    return system.without(*features) if features else system
+    system = system.without(*features) if features else system
+    return system if copies is None else repeated(system, copies)
 
 
 def export(case: System | PathLike, folder: PathLike) -> Path:
@@ -102,22 +114,39 @@ def _from_tables(case: PathLike, given: Settings) -> System:
     path = _locate(case)
     if given and path.parent == BUILT_IN:
         return _changed(_from_tables(case, {}), given)  # so that base_mva leaves its B alone
+    fields: Settings = {"units": (), "name": path.resolve().name if path.is_dir() else path.stem}
     if path.is_dir():
         parts = parts_of_folder(path)
-        if (path / SETTINGS_FILE).exists():
-            given = _over(read_settings(path / SETTINGS_FILE), given)
+        stored = read_settings(path / SETTINGS_FILE) if (path / SETTINGS_FILE).exists() else {}
+        if "demand" in given and "period_hours" in stored:  # the times of a new profile come first
+            fields["period_hours"] = stored.pop("period_hours")
+        given = _over(stored, given)
     else:
         parts = {"units": os.fspath(case)}
-    columns = _names(given["columns"], "columns") if "columns" in given else None
-    table = read_units(parts["units"], columns, _base(given), parts.get("fuels"))
-    others = {sheet.label: sheet.name for sheet in table.other_sheets}
-    unnamed = {k: name for k, name in others.items() if k not in map(str, given.values())}
-    parts = parts_among(unnamed, taken=("units", "fuels")) | parts
-    if "demand" not in given and "demand" not in parts and table.demand is not None:
-        tell(f"{parts['units']}: took the demand of {table.demand:g} MW that it states")
-        given = given | {"demand": table.demand}
-    name = path.resolve().name if path.is_dir() else path.stem
-    return _assemble({"units": table.units, "name": name}, given, parts)
+    places: Places = {}
+    table = None
+    if "units" in parts:
+        columns = _names(given["columns"], "columns") if "columns" in given else None
+        table = read_units(
+            parts["units"], columns, _base(given), parts.get("fuels"), "areas" in parts
+        )
+        others = {sheet.label: sheet.name for sheet in table.other_sheets}
+        unnamed = {k: name for k, name in others.items() if k not in map(str, given.values())}
+        parts = parts_among(unnamed, taken=("units", "fuels")) | parts
+        if "demand" not in given and "demand" not in parts and table.demand is not None:
+            tell(f"{parts['units']}: took the demand of {table.demand:g} MW that it states")
+            fields["demand"] = table.demand
+        fields |= {"units": table.units, "emission_unit": table.emission_unit or "lb"}
+        places |= table.places
+    fields |= read_equipment(parts, fields["units"], places)
+    with naming_rows(places):
+        system = _assemble(fields, given, {"units": os.fspath(case)} | parts)
+    if table and table.ramps_a_period and system.period_hours != 1:
+        raise DataError(
+            f"{parts['units']} gives its ramps a period, which lasts {system.period_hours:g} h; "
+            "give them in MW/h or MW/min"
+        )
+    return system
 
 
 def _over(stored: Settings, given: Settings) -> Settings:
@@ -147,17 +176,17 @@ def _locate(case: PathLike) -> Path:
 
 def _assemble(fields: Settings, given: Settings, parts: dict[str, str]) -> System:
     """Build the system from the fields known so far, the settings, and the case's other tables."""
-    units = fields["units"]
     for key in ("reserve", "weight", "emission_price", "emission_cap"):
         if key in given:
-            fields[key] = _number(given[key], key)
-    fields |= {key: given[key] for key in ("name", "source") if key in given}
+            fields[key] = number_in(given[key], key)
+    if "period_hours" in given:
+        fields["period_hours"] = finite(
+            number_in(given["period_hours"], "period_hours"), "period_hours"
+        )
+    fields |= {key: given[key] for key in ("name", "source", "emission_unit") if key in given}
     fields["network"] = _network(fields.get("network"), given)
-    if (demand := given.get("demand", parts.get("demand"))) is not None:
-        fields["demand"] = demand = _number(demand, "the demand")
-        if isinstance(demand, str | os.PathLike):
-            fields["demand"] = read_demand(demand, sum(unit.p_max for unit in units))
-    elif "demand" not in fields:
+    settle_demands(fields, given, parts)
+    if "demand" not in fields:
         if fields["network"] is None:
             raise DataError(f"{parts['units']} gives no demand; add --demand MW, or --demand FILE")
         fields["demand"] = network_backend().total_load(fields["network"].source)
@@ -167,8 +196,11 @@ def _assemble(fields: Settings, given: Settings, parts: dict[str, str]) -> Syste
         if "base_mva" in given:
             warn("--base-mva is given, and there are no loss coefficients to convert")
         return System(**fields)
-    names = [unit.name for unit in units]
-    fields["losses"] = read_losses(sources, names, _base(given), fields.get("losses"))
+    names = [unit.name for unit in fields["units"]]
+    fields["losses"] = losses = read_losses(sources, names, _base(given), fields.get("losses"))
+    if fields.get("areas") and "B00" not in sources and not losses.b00:
+        b00 = math.fsum(area.loss_b00 for area in fields["areas"])
+        fields["losses"] = dataclasses.replace(losses, b00=b00)
     system = System(**fields)
     if system.network is None:
         warn_of_doubtful_losses(system)
@@ -177,18 +209,10 @@ def _assemble(fields: Settings, given: Settings, parts: dict[str, str]) -> Syste
     return system
 
 
-def _number(value: object, what: str) -> object:
-    """Return the number in a text. Anything else is left for System to judge."""
-    if not isinstance(value, str) or not is_number(value):
-        return value
-    with at(what):
-        return float(lone_number(value))
-
-
 def _base(given: Settings) -> float | None:
     if "base_mva" not in given:
         return None
-    base = finite(_number(given["base_mva"], "base_mva"), "base_mva")
+    base = finite(number_in(given["base_mva"], "base_mva"), "base_mva")
     if base <= 0:
         raise DataError(f"base_mva must be positive, and is {base:g}")
     return base

@@ -3,15 +3,18 @@
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Self
 
 from eldmodel.checks import check_version, finite
+from eldmodel.equipment.variables import Variables
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
+from eldmodel.files.dispatches.equipment_rows import members
 from eldmodel.files.dispatches.outputs import locate_outputs
+from eldmodel.files.dispatches.variable_file import Values, as_values, lists_variables, variables_in
 from eldmodel.files.notices import at
 from eldmodel.files.sheets.decoding import read_text
 from eldmodel.files.sheets.numbers import last_places, whole_number
@@ -33,14 +36,27 @@ class Dispatch:
     mw: tuple[tuple[float, ...], ...]
     rounding: tuple[tuple[float, ...], ...]
     grid: _Grid = None
+    variables: Mapping[str, float | None] | None = None
 
     @classmethod
-    def of(cls, rows: Sequence[Sequence[Decimal | float | str]], grid: _Grid = None) -> Self:
+    def of(
+        cls,
+        rows: Sequence[Sequence[Decimal | float | str]],
+        grid: _Grid = None,
+        variables: Mapping[str, float | None] | None = None,
+    ) -> Self:
         """Take outputs with the digits that they have."""
         numbers = [[Decimal(str(p)) for p in row] for row in rows]
         places = iter(last_places([p for row in numbers for p in row]))
         rounding = tuple(tuple(next(places) for _ in row) for row in numbers)
-        return cls(tuple(tuple(map(float, row)) for row in numbers), rounding, grid)
+        return cls(tuple(tuple(map(float, row)) for row in numbers), rounding, grid, variables)
+
+    @classmethod
+    def of_variables(cls, variables: Mapping[str, float | None], system: System) -> Self:
+        """Take the outputs from among the values of the system's model."""
+        values = Variables(variables, system.periods)
+        columns = [values.required("p", name) for name in system.unit_names]
+        return cls.of(list(zip(*columns, strict=True)), None, variables)
 
 
 def read_dispatch(source: PathLike, system: System) -> Dispatch:
@@ -51,16 +67,25 @@ def read_dispatch(source: PathLike, system: System) -> Dispatch:
         if path.suffix.lower() == ".json" or re.match(r'\{\s*"', text):
             with at(str(path)):
                 return _from_json(text, system)
-    outputs = system.periods * len(system.units)
-    sheets = read_sheets(source, Limit(outputs + 10_000, "rows", 10 * outputs + 300_000), word_of)
-    table, cells = locate_outputs(only_sheet(sheets, "dispatch"), system)
+    outputs = system.periods * (len(system.units) + 4 * len(members(system)) + len(system.ties))
+    sheets = read_sheets(
+        source, Limit(4 * outputs + 10_000, "rows", 10 * outputs + 300_000), word_of
+    )
+    sheet = only_sheet(sheets, "dispatch")
+    if lists_variables(sheet):
+        variables = variables_in(sheet)
+        with at(sheet.label):
+            return Dispatch.of_variables(variables, system)
+    table, cells, variables = locate_outputs(sheet, system)
     columns = dict.fromkeys(column for period in cells for _, column in period)
     table = table.with_notation(columns, max(system.demand) / len(system.units))
     if not any(measures.is_measure(column.heading) for column in columns):
         table.report_stated_scales()
     # Each size is a power of ten, which moves the printed places and adds none.
     shifts = {column: round(math.log10(table.megawatts(column))) for column in columns}
-    return Dispatch.of([[table.number(k, c).scaleb(shifts[c]) for k, c in row] for row in cells])
+    return Dispatch.of(
+        [[table.number(k, c).scaleb(shifts[c]) for k, c in row] for row in cells], None, variables
+    )
 
 
 def _from_json(text: str, system: System) -> Dispatch:
@@ -74,7 +99,9 @@ def _from_json(text: str, system: System) -> Dispatch:
         document = {"units": list(document), "dispatch": list(document.values())}
     version = document.get("format_version", Decimal(_NEWEST_DOCUMENT))
     check_version(whole_number(str(version)) or version, _NEWEST_DOCUMENT, "the document")
-    rows = document.get("dispatch")
+    rows, variables = document.get("dispatch"), _variables_in(document)
+    if not rows and variables:
+        return Dispatch.of_variables(variables, system)
     if not rows or not isinstance(rows, list):
         raise DataError("the document holds no dispatch")
     rows = rows if isinstance(rows[0], list) else [rows]
@@ -85,7 +112,15 @@ def _from_json(text: str, system: System) -> Dispatch:
         for name, k in zip(system.unit_names, order, strict=True):
             _number(row[k], f"the output of unit {name} in period {period}")
     outputs = [[row[k] for k in order] for row in rows]
-    return Dispatch.of(outputs, _grid_in(document.get("grid"), system))
+    return Dispatch.of(
+        outputs, _grid_in(document.get("grid"), system), variables if system.has_equipment else None
+    )
+
+
+def _variables_in(document: dict[str, object]) -> Values:
+    named = document.get("variables", document if all("[" in key for key in document) else None)
+    entries = named.items() if isinstance(named, dict) else ()
+    return as_values((k, float(x) if isinstance(x, Decimal) else x) for k, x in entries)
 
 
 def _number(value: object, what: str) -> float:

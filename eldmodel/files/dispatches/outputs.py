@@ -5,6 +5,8 @@ from collections import Counter
 from dataclasses import replace
 
 from eldmodel.errors import DataError
+from eldmodel.files.dispatches.equipment_rows import family_of, member_named, members, values_in_row
+from eldmodel.files.dispatches.variable_file import Values
 from eldmodel.files.notices import shown, tell, warn
 from eldmodel.files.sheets.numbers import counts_up, is_number
 from eldmodel.files.sheets.sheet import HEADER_DEPTH, Row, Sheet
@@ -24,8 +26,8 @@ _Cells = list[list[tuple[int, Column]]]
 _Naming = tuple[int, int, Sheet]  # how many units a row names, its index, and its sheet
 
 
-def locate_outputs(sheet: Sheet, system: System) -> tuple[Table, _Cells]:
-    """Find the layout that the sheet has, and the cell of each output in it."""
+def locate_outputs(sheet: Sheet, system: System) -> tuple[Table, _Cells, Values]:
+    """Find the sheet's layout, the cell of each output, and what it says of any equipment."""
     names = UnitFinder(system.unit_names)
     sheet = _with_long_header(sheet, system, names)
 
@@ -33,13 +35,14 @@ def locate_outputs(sheet: Sheet, system: System) -> tuple[Table, _Cells]:
         """Whether a row gives the loss or the cost, say, as papers print below the outputs."""
         first = row.filled[0]
         is_label = names.find(first) is not None or period_number(first) is not None
+        is_label |= member_named(first, members(system)) is not None
         return bool(_RESULT.search(first)) and not is_label
 
     for index, row in enumerate(sheet.rows[:HEADER_DEPTH]):
         words = Counter(map(word_of, set(row.cells[:HEADER_DEPTH])))
         if words["unit"] and words["output"] == 1:
             table = headed_table(sheet, index, is_result).stacked()
-            return table, _long(table, system, names)
+            return table, *_long(table, system, names)
     across, down = (_naming_row(turned, names) for turned in (sheet, sheet.transposed()))
     if across[0] == down[0] == system.periods == len(names.all) > 1:
         count, index, turned = down if _units_run_down(across, down) else across
@@ -47,9 +50,9 @@ def locate_outputs(sheet: Sheet, system: System) -> tuple[Table, _Cells]:
         count, index, turned = max(across, down, key=lambda found: found[0])
     if count <= len(names.all) / 2:
         table = bare_table(sheet)
-        return table, _bare(table, system)
+        return table, _bare(table, system), {}
     table = headed_table(turned, index, is_result)
-    return table, _wide(table, system, names)
+    return table, _wide(table, system, names), {}
 
 
 def _with_long_header(sheet: Sheet, system: System, names: UnitFinder) -> Sheet:
@@ -88,24 +91,29 @@ def _units_run_down(across: _Naming, down: _Naming) -> bool:
     return corner == "unit"
 
 
-def _long(table: Table, system: System, names: UnitFinder) -> _Cells:
+def _long(table: Table, system: System, names: UnitFinder) -> tuple[_Cells, Values]:
     roles = {column.word: column for column in reversed(table.columns)}
     periods, units, outputs = (roles.get(word) for word in ("period", "unit", "output"))
     if units is None or outputs is None or sum(c.word == "output" for c in table.columns) > 1:
         raise DataError(f"{table.label} must have one column of units and one of their outputs")
-    table.report_unused([units, outputs, periods or units])
+    further = [c for c in table.columns if system.has_equipment and family_of(c.heading)]
+    table.report_unused([units, outputs, periods or units, *further])
+    equipment = members(system)
+    labels = [*names.all, *equipment]
+    places = {label: place for place, label in enumerate(labels)}
     found: dict[str, dict[int, int]] = {}
     period = ""
     for row, label in enumerate(units.cells):
         period = (periods.cells[row] or period) if periods else ""
-        if (unit := names.find(label)) is None:
+        member = None if label in names.all else member_named(label, equipment)
+        if (unit := names.find(label) if member is None else places[member]) is None:
             if is_summary(label) or _RESULT.search(label):
                 tell(f"{table.label}, {table.places[row]}: left aside {shown(label)}")
                 continue
             raise DataError(f"{table.place(row, units)}: {system.name} has no unit {shown(label)}")
         if found.setdefault(period, {}).setdefault(unit, row) != row:
             raise DataError(
-                f"{table.place(row, units)}: unit {names.all[unit]} is given twice"
+                f"{table.place(row, units)}: unit {labels[unit]} is given twice"
                 + (f" in period {period}" if periods else "")
             )
     _check_periods(table, len(found), system)
@@ -114,8 +122,20 @@ def _long(table: Table, system: System, names: UnitFinder) -> _Cells:
     groups = list(found.values())
     if periods:
         firsts = replace(table, places=[table.places[min(rows.values())] for rows in groups])
-        groups = [groups[k] for k in period_order(firsts, replace(periods, cells=list(found)))]
-    return [[(rows[unit], outputs) for unit in range(len(names.all))] for rows in groups]
+        order = period_order(firsts, replace(periods, cells=list(found)), system.period_hours)
+        groups = [groups[k] for k in order]
+    cells = [[(rows[unit], outputs) for unit in range(len(names.all))] for rows in groups]
+    if not system.has_equipment:
+        return cells, {}
+    table = table.with_notation([outputs, *further], max(system.demand) / len(system.units))
+    owners = [("cogenerator" if u.cogeneration else "unit", u.name) for u in system.units]
+    owners += equipment.values()
+    return cells, {
+        name: value
+        for t, rows in enumerate(groups, 1)
+        for place, row in rows.items()
+        for name, value in values_in_row(table, row, outputs, owners[place], t)
+    }
 
 
 def _wide(table: Table, system: System, names: UnitFinder) -> _Cells:
@@ -134,7 +154,7 @@ def _wide(table: Table, system: System, names: UnitFinder) -> _Cells:
         labels = table.columns[:1]
     table.report_unused([*found.values(), *labels, *(c for c in others if not any(c.cells))])
     ordered = len(labels) == 1 and system.periods > 1
-    rows = period_order(table, labels[0]) if ordered else range(system.periods)
+    rows = period_order(table, labels[0], system.period_hours) if ordered else range(system.periods)
     return [[(row, found[unit]) for unit in range(len(names.all))] for row in rows]
 
 

@@ -27,7 +27,7 @@ def read_variables(source: PathLike, size: int) -> Values:
             with at(str(path)):
                 return _from_json(text)
     limit = Limit(2 * size + 10_000, "rows", 20 * size + 300_000)
-    return _from_sheet(only_sheet(read_sheets(source, limit), "dispatch"))
+    return variables_in(only_sheet(read_sheets(source, limit), "dispatch"))
 
 
 def as_values(entries: Iterable[tuple[object, object]]) -> Values:
@@ -55,10 +55,16 @@ def _from_json(text: str) -> Values:
     return as_values(document.items())
 
 
-def _from_sheet(sheet: Sheet) -> Values:
+def lists_variables(sheet: Sheet) -> bool:
+    """Return whether a sheet is a table variable,value."""
+    return {"variable", "value"} <= {cell.lower() for cell in sheet.rows[0].cells}
+
+
+def variables_in(sheet: Sheet) -> Values:
+    """Return the values in a table variable,value."""
     header, *rows = sheet.rows
     headings = [cell.lower() for cell in header.cells]
-    if not ({"variable", "value"} <= set(headings) and rows):
+    if not (lists_variables(sheet) and rows):
         raise DataError(f"{sheet.label}: the values of a model are a table variable,value")
     name_at, value_at = headings.index("variable"), headings.index("value")
     rows = [_rejoined(row, name_at, len(headings), sheet) for row in rows]

@@ -23,6 +23,16 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 LOSS_PARTS = ("B", "B0", "B00")
 # The names that a sheet, or a file in a case folder, may have for each part of a case.
+EQUIPMENT_PARTS = {
+    "areas": "areas",
+    "ties": "ties|tie[ _-]?lines",
+    "cogeneration": "cogeneration",
+    "boilers": "boilers",
+    "availability": "availability",
+    "storage": "storage",
+    "reservoirs": "reservoirs",
+    "inflows": "inflows",
+}
 _PARTS = {
     "units": "units?|gen|gens|generators?",
     "fuels": "fuels?",
@@ -31,6 +41,7 @@ _PARTS = {
     r"|loss(?:es)?(?:[ _-]?(?:matrix|coef\w*))?",
     "B0": "(?:loss(?:es)?[ _-]?)?b[ _]?[0o]i?",
     "B00": "(?:loss(?:es)?[ _-]?)?b[ _]?(?:00|oo)",
+    **EQUIPMENT_PARTS,
     "dispatch": "dispatch|schedule|solution|results?",
 }
 

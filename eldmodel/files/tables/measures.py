@@ -8,7 +8,7 @@ from eldmodel.files.notices import shown
 from eldmodel.files.tables.vocabulary import spelled
 
 _IN_MW = {"kw": 1e-3, "mw": 1.0, "gw": 1e3, "w": 1e-6, "квт": 1e-3, "мвт": 1.0}
-_POWER = re.compile(r"[kmg]w(?=h|\b|\d|_)|[км]вт|(?<=[(\[/])w(?=h?[)\]/])")
+_POWER = re.compile(r"[kmg]w(?=h|th|\b|\d|_)|[км]вт|(?<=[(\[/])w(?=h?[)\]/])")
 _TEN = re.compile(r"(?<![\d.])(?:10 ?(?:\^|\*\*|(?=-))[{(]?|1(?:\.0*)?e)([+-]?\d{1,2})(?!\d)")
 _NOT_CONVERTED = re.compile(
     r"%|¢|\b(?:cents?|ct|mills?|lakhs?|crores?|percent|deg(?:rees?)?|1,?000)\b|thousand|million"
@@ -29,6 +29,7 @@ is_money = _says(r"[€£₹]|\$ ?/|[(\[]\$|\b(?:usd|eur|rs)\b")
 is_heat = _says(r"heat|btu|\b[mg]j\b|[kmg]cal")
 # An incremental cost, such as "dC/dP".
 is_slope = _says(r"increment|marginal|\bd\w+ ?/ ?dp|\b(?:ic|lambda)\b")
+is_a_period = _says(r"(?:/|per[ _]) ?(?:period|interval|step)")
 # A title or a note with kW, GW, per unit or a power of ten in it.
 speaks_of_scale = _says(r"\b[kg]w\b|\bp\.u\b|per[ -]unit|(?<![\d.])10 ?\^")
 
@@ -88,6 +89,6 @@ def rules_out_power(heading: str) -> bool:
 
 
 def mass_in(heading: str) -> str | None:
-    """Return the unit of mass that a heading states, unless it is lb."""
+    """Return the unit of mass that a heading states, unless it is lb, which is the default."""
     mass = re.search(r"[(\[ ](kg|g|t|tons?|tonnes?)(?: ?co2)?(?:[)\]]| ?/)", spelled(heading))
     return mass[1] if mass else None

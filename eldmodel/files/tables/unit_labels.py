@@ -58,6 +58,11 @@ def unit_number(label: str) -> int | None:
     return next((int(match[1]) for match in map(_NUMBERED.fullmatch, keys(label)) if match), None)
 
 
+def label_in(cell: str) -> str:
+    """Return a name. The 1.0 that a table of floats holds for unit or bus 1 is "1"."""
+    return cell[:-2] if re.fullmatch(r"\d+\.0", cell) else name_in(cell)
+
+
 def name_in(cell: str) -> str:
     """Return a name without the apostrophes that keep a spreadsheet from interpreting it.
 

@@ -82,6 +82,8 @@ _WORDS = {
     r"|zones?|zonas?(?:proh?ibidas?)?|zonesinterdites|sperrzonen?|禁止运行区)\d*"
     rf"(?:{_MIN}|{_MAX}|lo|hi|l|u|from|to|start|end)?\d*",
     "bus": f"(?:at|gen)?(?:bus|node|barra|nodo)(?:{_NUMBER}|i)?",
+    "curtailment_cost": "curtailment(?:cost|price|penalty)",
+    "heat": "heat(?:demand|load|output)?(?:[kmg]wth)?|hd|h[kmg]wth",
     "online": "online|status|inservice|on|onoff|committed|available",
     "demand": "(?:total|system|power)*(?:demand|load|pd|pload|demanda|demande|carga|charge|last"
     "|beban|bedarf|нагрузка|负荷)(?:demand|profile)?",

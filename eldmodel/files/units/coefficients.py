@@ -34,10 +34,14 @@ _HOLD_MW = ("equation", "limits")  # columns of text whose numbers depend on the
 
 
 def lay_out(
-    table: Table, names: Sequence[str] | None, base_mva: float | None, needs_cost: bool
+    table: Table,
+    names: Sequence[str] | None,
+    base_mva: float | None,
+    needs_cost: bool,
+    has_areas: bool = False,
 ) -> Layout:
     """Read the columns by `names` where given, and otherwise by their headings."""
-    layout = Layout(table)
+    layout = Layout(table, has_areas=has_areas)
     if names is None:
         place_by_headings(layout)
     else:
@@ -208,9 +212,6 @@ def _check_stated_units(layout: Layout) -> None:
     heat = any(measures.is_heat(text) and not measures.is_money(text) for text in costs)
     if heat and "fuel_price" not in columns:
         warn(f"{label} has a heat rate and no fuel cost, so fuel costs 1 a unit")
-    masses = (measures.mass_in(headings.get(name, "")) for name in EMISSION_FIELDS)
-    if mass := next(filter(None, masses), None):
-        warn(f"{label}: emission is not converted from {mass}, so read {mass} where lb is printed")
     for degree, name in enumerate(POLYNOMIAL_FIELDS):
         by_word = name in columns and columns[name].word == name
         if by_word and (stated := measures.stated_degree(headings[name])) and stated > degree:

@@ -8,7 +8,7 @@ from eldmodel.files.notices import shown
 from eldmodel.files.sheets.numbers import is_blank, is_number
 from eldmodel.files.tables import measures
 from eldmodel.files.tables.table import Column, Table
-from eldmodel.files.tables.vocabulary import letter_of, subject_of, word_of
+from eldmodel.files.tables.vocabulary import keys, letter_of, subject_of, word_of
 from eldmodel.files.units.letters import Reading
 from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS
 
@@ -19,6 +19,7 @@ DIMENSION = {
         zip(COST_FIELDS + EMISSION_FIELDS, (0, -1, -2, -3, 0, -1, 0, -1, -2, 0, -1), strict=True)
     ),
     "fuel_price": 0,
+    "curtailment_cost": -1,
 }
 _TEXTS = ("unit", "count", "limits", "fuel", "zones", "bus", "online", "equation")
 _FIELDS: dict[str | None, str] = {word: word for word in (*_TEXTS, *DIMENSION)}
@@ -41,6 +42,7 @@ class Layout:
     skipped: list[Column] = field(default_factory=list)
     numbers: dict[str, Values] = field(default_factory=dict)
     megawatts: float = 1.0  # in the table's unit of power
+    has_areas: bool = False  # the case has, without which a column of them means nothing
     is_named: bool = False  # by the user, rather than by the headings
 
     @property
@@ -63,7 +65,9 @@ class Layout:
 
 def meaning_of(text: str) -> str | tuple[str, str] | None:
     """Return the word or the letter by which the text may head a column of a table of units."""
-    return letter_of(text) if (word := word_of(text)) in (None, "period", "output") else word
+    return (
+        letter_of(text) if (word := word_of(text)) in (None, "period", "output", "heat") else word
+    )
 
 
 def place_by_headings(layout: Layout) -> None:
@@ -73,7 +77,9 @@ def place_by_headings(layout: Layout) -> None:
         beside_zones = layout.zones and layout.zones[-1].number == column.number - 1
         word = "zones" if beside_zones and not column.headings else _meaning(column)
         letter = next(filter(None, map(letter_of, column.headings[::-1])), None)
-        if word == "unit":
+        if layout.has_areas and "area" in keys(column.heading):
+            _place(layout, "area", column)
+        elif word == "unit":
             _choose_names(layout, column)
         elif word in _MAY_BE_EQUATION and _holds_polynomials(column):
             _place(layout, "equation", column)
@@ -101,6 +107,8 @@ def place_by_names(layout: Layout, names: Sequence[str]) -> None:
             layout.skipped.append(column)
         elif word in _FIELDS:
             _place(layout, _FIELDS[word], column)
+        elif name == "area":
+            _place(layout, name, column)
         elif letter:
             layout.lettered[column] = letter
         else:

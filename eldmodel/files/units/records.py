@@ -9,7 +9,7 @@ from eldmodel.errors import DataError
 from eldmodel.files.notices import at, shown, tell, warn
 from eldmodel.files.sheets.numbers import is_blank, tidy, whole_number
 from eldmodel.files.tables.table import Column, Table
-from eldmodel.files.tables.unit_labels import name_in
+from eldmodel.files.tables.unit_labels import label_in
 from eldmodel.files.units.columns import Layout
 from eldmodel.files.units.zones import zones_in
 from eldmodel.limits import MAX_UNITS
@@ -27,12 +27,7 @@ def unit_names(layout: Layout) -> list[str]:
     """Return the name in each row, or its number where no column names the units."""
     if "unit" not in layout.columns:
         return [str(row + 1) for row in range(len(layout.table.places))]
-    return [_label(cell) for cell in layout.columns["unit"].cells]
-
-
-def _label(cell: str) -> str:
-    """Return a name. The 1.0 that a table of floats holds for unit or bus 1 is "1"."""
-    return cell[:-2] if re.fullmatch(r"\d+\.0", cell) else name_in(cell)
+    return [label_in(cell) for cell in layout.columns["unit"].cells]
 
 
 def units_by_rows(layout: Layout, names: list[str], fuels: Mapping[str, list[Fuel]]) -> list[Unit]:
@@ -61,14 +56,15 @@ def _fields(layout: Layout, row: int, has_fuels: bool = False) -> _Fields:
         with at(table.place(row, layout.zones[0])):
             zones = zones_in([column.cells[row] for column in layout.zones], table.mark)
         fields["zones"] = [[end * layout.megawatts for end in zone] for zone in zones]
-    if "bus" in columns and not is_blank(bus := columns["bus"].cells[row]):
-        fields["bus"] = _label(bus)
+    for site in ("bus", "area"):
+        if site in columns and not is_blank(name := columns[site].cells[row]):
+            fields[site] = label_in(name)
     if "online" in columns:
-        fields["online"] = table.read(row, columns["online"], _switch_in)
+        fields["online"] = table.read(row, columns["online"], switch_in)
     return fields
 
 
-def _switch_in(cell: str) -> bool:
+def switch_in(cell: str) -> bool:
     """Return whether a cell says yes or no."""
     word = tidy(cell).lower()
     if not (_ON.fullmatch(word) or _OFF.fullmatch(word)):
@@ -100,7 +96,7 @@ def fuel_ranges(layout: Layout) -> dict[str, list[tuple[Fuel, _Fields]]]:
         label = layout.columns["fuel"].cells[row] if "fuel" in layout.columns else str(len(own) + 1)
         cost = {name: fields.pop(name) for name in COST_FIELDS if name in fields}
         with at(f"{layout.table.label}, {layout.table.places[row]}"):
-            fuel = Fuel(_label(label), fields.pop("p_min"), fields.pop("p_max"), **cost)
+            fuel = Fuel(label_in(label), fields.pop("p_min"), fields.pop("p_max"), **cost)
         own.append((fuel, fields))
     return ranges
 

@@ -8,7 +8,15 @@ from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
 from eldmodel.files.notices import shown, tell, warn
 from eldmodel.files.sheets.numbers import is_number, printed, product, whole_number
-from eldmodel.files.sheets.sheet import Limit, Row, Sheet, only_sheet, part_named, read_sheets
+from eldmodel.files.sheets.sheet import (
+    EQUIPMENT_PARTS,
+    Limit,
+    Row,
+    Sheet,
+    only_sheet,
+    part_named,
+    read_sheets,
+)
 from eldmodel.files.tables import measures
 from eldmodel.files.tables.cutting import bare_table, best_header, headed_table
 from eldmodel.files.tables.table import Table
@@ -23,7 +31,7 @@ from eldmodel.files.units.records import (
     units_by_rows,
 )
 from eldmodel.limits import MAX_UNITS
-from eldmodel.unit import Fuel, Unit
+from eldmodel.unit import EMISSION_FIELDS, Fuel, Unit
 
 _STEEP = 1_000  # the quadratic over the linear cost at full output, which is usually below 3
 _LIMIT = Limit(MAX_UNITS, "units", 1_000_000)
@@ -31,11 +39,14 @@ _STATED = re.compile(r"(?i)([^\d=:]{1,40})[=:\s]\s*(\d[\d., ]{0,20}\d|\d)\s*([kM
 
 
 class UnitTable(NamedTuple):
-    """The units, the demand if the table states one, and a workbook's other sheets."""
+    """The units and their rows, what else the table states, and a workbook's other sheets."""
 
     units: tuple[Unit, ...]
     demand: float | None
     other_sheets: tuple[Sheet, ...]
+    places: dict[str, str]
+    emission_unit: str | None
+    ramps_a_period: bool
 
 
 def read_units(
@@ -43,6 +54,7 @@ def read_units(
     columns: Sequence[str] | None = None,
     base_mva: float | None = None,
     fuels: PathLike | None = None,
+    has_areas: bool = False,
 ) -> UnitTable:
     """Read the units in `source`. The table `fuels` gives the costs of those that have several."""
     sheets = read_sheets(source, _LIMIT, meaning_of)
@@ -50,8 +62,10 @@ def read_units(
     # Such a sheet that has no ranges of output is likely a list of prices.
     named = [sheet for sheet in named if {"p_from", "p_min"} & sheet.meanings(word_of)]
     fuels = fuels or next((sheet.label for sheet in named), None)
-    sheet = _unit_sheet([sheet for sheet in sheets if sheet not in named] or sheets)
-    layout = lay_out(_cut(sheet, columns), columns, base_mva, needs_cost=fuels is None)
+    has_areas |= any(part_named(sheet.name) == "areas" for sheet in sheets[1:] and sheets)
+    others = [sheet for sheet in sheets if part_named(sheet.name) in EQUIPMENT_PARTS]
+    sheet = _unit_sheet([sheet for sheet in sheets if sheet not in (*named, *others)] or sheets)
+    layout = lay_out(_cut(sheet, columns), columns, base_mva, fuels is None, has_areas)
     names = unit_names(layout)
     if "fuel" in layout.columns and not fuels and (len(set(names)) < len(names) or "" in names):
         units = units_by_fuel_ranges(layout)
@@ -61,8 +75,19 @@ def read_units(
         units = units_by_rows(layout, names, _read_fuels(fuels, names) if fuels else {})
     units = expanded(layout, units)
     _warn_of_swapped_terms(layout.table, units)
-    others = tuple(other for other in sheets if other not in (sheet, *named) and other.has_numbers)
-    return UnitTable(tuple(units), _stated_demand(layout, units), others)
+    rows = zip(names, layout.table.places, strict=True)
+    headings = {meaning: f"{c.group} {c.heading}" for meaning, c in layout.columns.items()}
+    masses = (measures.mass_in(headings.get(name, "")) for name in EMISSION_FIELDS)
+    return UnitTable(
+        units=tuple(units),
+        demand=_stated_demand(layout, units),
+        other_sheets=tuple(
+            s for s in sheets if s not in (sheet, *named) and (s.has_numbers or s in others)
+        ),
+        places={f"unit {name}": f"{layout.table.label}, {place}" for name, place in rows},
+        emission_unit=next(filter(None, masses), None),
+        ramps_a_period=any(measures.is_a_period(h) for m, h in headings.items() if "ramp" in m),
+    )
 
 
 def _unit_sheet(sheets: list[Sheet]) -> Sheet:

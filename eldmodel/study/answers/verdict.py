@@ -8,7 +8,7 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from eldmodel.auditing import Audit, Violation
-from eldmodel.study.records.cases import SENSES, Subject, sense_of
+from eldmodel.study.records.cases import SENSES, Subject, emission_unit_of, sense_of
 from eldmodel.study.records.documents import Document, document
 
 if TYPE_CHECKING:
@@ -77,6 +77,7 @@ class Verdict:
             **keys,
             objective=self.audit and self.audit.objective,
             loss_mw=(self.audit and self.audit.loss_mw) or None,
+            emission_unit=emission_unit_of(self.system),
             sense=SENSES[sense_of(self.system)],
         )
 

@@ -138,7 +138,7 @@ def describe_violations(found: Audit, dispatch: Dispatch | None) -> str:
     worst = max(found.violations, key=lambda violation: violation.amount_mw)
     if dispatch is None:
         return f"The dispatch is infeasible ({kinds}); {worst.constraint}: {worst.detail}."
-    where = [f"unit {worst.unit}"] if worst.kind in ("limit", "zone", "ramp") else []
+    where = [f"unit {worst.unit}"] if worst.kind in ("limit", "zone", "ramp", "region") else []
     where += [f"period {worst.period}"] if worst.period and len(dispatch.mw) > 1 else []
     place = f"{', '.join(where)}: " if where else ""
     text = f"The dispatch is infeasible ({kinds}); {place}{worst.detail}."

@@ -47,15 +47,17 @@ class _OfSystem:
     def may_tie(self, quantity: str) -> bool:
         """Return whether the least of a quantity may be reached at many values of the other.
 
-        For emission that needs two units with straight curves, which may trade output for free.
+        For emission that needs two units with straight curves, which may trade output for free,
+        or equipment, which emits nothing.
         """
         movable = [unit for unit in self.case.units if unit.online and unit.p_min < unit.p_max]
         straight = sum(not (u.em_quad or u.em_exp_amp * u.em_exp_rate) for u in movable)
-        return quantity == "emission" and straight > 1
+        return quantity == "emission" and (straight > 1 or self.case.has_equipment)
 
     def label(self, aim: Aim) -> str:
         """Say what is sought."""
-        return f"least {aim.minimised}" + f" at {aim.cap:g} lb" * (aim.cap < math.inf)
+        cap = f" at {aim.cap:g} {self.case.emission_unit}" * (aim.cap < math.inf)
+        return f"least {aim.minimised}{cap}"
 
     def solve(self, aim: Aim, solver: str, settings: Settings, watch: Progress | None) -> Solved:
         """Solve for one aim."""
@@ -64,7 +66,8 @@ class _OfSystem:
         result = solve_model(system, model_of(system), solver, settings, watch)
         if result.cost is None or result.emission is None:
             return Solved(aim, result, None)
-        return Solved(aim, result, Point(result.cost, result.emission, result.dispatch))
+        point = Point(result.cost, result.emission, result.dispatch, variables=result.variables)
+        return Solved(aim, result, point)
 
     def signed(self, point: Point) -> Point:
         """Return a point as the user counts it."""

@@ -1,7 +1,7 @@
 """Judge a dispatch, a claimed cost, or both, against a proved bound."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from os import PathLike
 from typing import Any
@@ -43,9 +43,11 @@ def verify(
 ) -> Verdict:
     """Audit a dispatch, and judge a claimed cost against it and against a proved bound.
 
-    `dispatch` is a file, a Result, rows of MW, or a data frame or dictionary by unit. A claim may
-    be off by a unit in its last printed place, so give it as text: "8234.070" claims more than
-    8234.07. `tolerance` is in MW. `time_limit` and `progress` are for the search for the bound.
+    `dispatch` is a file, a Result, rows of MW, or a data frame or dictionary by unit. With heat,
+    storage or reservoirs it is a file, a Result, or a mapping like a Result's `variables`.
+
+    A claim may be off by a unit in its last printed place, so give it as text: "8234.070" claims
+    more than 8234.07. `tolerance` is in MW. `time_limit` and `progress` are for proving the bound.
 
     For a Pyomo model the cost is the objective, and `tolerance` is in each constraint's own units.
     The values that it holds are judged, with those of `dispatch` put in: a file, a Result, or a
@@ -131,7 +133,7 @@ def _audit(system: System, given: Dispatch, tolerance: float, time_limit: float 
     grid = given.grid
     if grid is None and system.network is not None and system.network.flow == "ac":
         grid = _suitable_voltages(system, given, time_limit)
-    return audit(system, given.mw, tolerance, grid)
+    return audit(system, given.mw, tolerance, grid, given.variables)
 
 
 def _suitable_voltages(
@@ -154,9 +156,16 @@ def _suitable_voltages(
 def _as_dispatch(dispatch: Outputs, system: System) -> Dispatch:
     if isinstance(dispatch, str | PathLike):
         return read_dispatch(dispatch, system)
+    if isinstance(dispatch, Mapping) and _names_variables(dispatch, system):
+        return Dispatch.of_variables(as_values(dispatch.items()), system)
     if not isinstance(dispatch, Result):
         return Dispatch.of(as_table(system, dispatch).tolist())
     if not dispatch.feasible:
         raise DataError(f"the result holds no dispatch: its status is {dispatch.status}")
     outputs = dispatch.dispatch if dispatch.units == system.unit_names else dispatch.to_pandas()
-    return Dispatch.of(as_table(system, outputs).tolist(), dispatch.grid)
+    variables = dispatch.variables if system.has_equipment else None
+    return Dispatch.of(as_table(system, outputs).tolist(), dispatch.grid, variables)
+
+
+def _names_variables(labels: Iterable[object], system: System) -> bool:
+    return any(str(label).startswith("p[") and label not in system.unit_names for label in labels)

@@ -81,6 +81,16 @@ def sense_of(case: Subject) -> int:
     return case.objective.sense if isinstance(case, ModelCase) else MINIMISE
 
 
+def emission_unit_of(case: Subject) -> str | None:
+    """Return the mass that a case's emission is in, if it has any."""
+    return case.emission_unit if isinstance(case, System) and case.has_emission else None
+
+
+def has_variables(case: Subject) -> bool:
+    """Return whether the units' outputs are less than the whole of an answer."""
+    return isinstance(case, ModelCase) or case.has_equipment
+
+
 def outline_of(case: Subject) -> System | None:
     """Return the units and periods of a case, if it has any."""
     return case.outline if isinstance(case, ModelCase) else case

@@ -37,10 +37,10 @@ def network_file(case: Subject) -> bytes | None:
 
 
 def digest_of(case: Subject) -> str:
-    """Fingerprint the data, and not where they are kept."""
+    """Fingerprint the data, and not where they are kept or what their mass is called."""
     if isinstance(case, ModelCase):
         return _model_digest(case)
-    data = _stated(case.replace(source=""))
+    data = _stated(case.replace(source="", emission_unit="lb"))
     if (content := network_file(case)) is not None:
         data["network"]["source"] = hashlib.sha256(content).hexdigest()
     return _hashed(json.dumps(data))

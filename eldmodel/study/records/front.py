@@ -5,7 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING
 
-from eldmodel.study.records.cases import MINIMISE, SENSES, ModelCase, Objective, Subject, outline_of
+from eldmodel.study.records.cases import (
+    MINIMISE,
+    SENSES,
+    ModelCase,
+    Objective,
+    Subject,
+    emission_unit_of,
+    outline_of,
+)
 from eldmodel.study.records.documents import Document, document
 from eldmodel.study.records.result import Table, Values
 
@@ -64,6 +72,7 @@ class FrontRecord:
             case=self.system.name,
             units=None if outline is None else outline.unit_names,
             objectives=[{"name": o.name, "sense": SENSES[o.sense]} for o in self.objectives],
+            emission_unit=emission_unit_of(self.system),
             points=self.points,
             message=self.message,
             scope=self.scope,

@@ -8,8 +8,16 @@ from typing import TYPE_CHECKING, Self
 
 from eldmodel.auditing import Violation
 from eldmodel.network import BusState, GridState, LineState
-from eldmodel.study.records.cases import MINIMISE, SENSES, Subject, outline_of, sense_of
+from eldmodel.study.records.cases import (
+    MINIMISE,
+    SENSES,
+    Subject,
+    emission_unit_of,
+    outline_of,
+    sense_of,
+)
 from eldmodel.study.records.documents import Document, document, frozen
+from eldmodel.system import System
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,6 +25,8 @@ if TYPE_CHECKING:
 Table = tuple[tuple[float, ...], ...]
 # The value of each variable of a model, by its name. One that nothing uses may have none.
 Values = Mapping[str, float | None]
+
+_NOT_IN_THE_FIRST_RELEASE = ("variables", "balances", "other_prices")
 
 
 @dataclass(frozen=True)
@@ -38,7 +48,9 @@ class ResultRecord:
     evaluations used and the objective at each improvement. A dispatch that fails the audit is
     withheld, and `violations` says why.
 
-    For a user's own model, `cost` repeats the objective, and `variables` is the answer.
+    For a user's own model, `cost` repeats the objective, and `variables` is the answer. A system's
+    heat, flows, charging and water are in `variables` too, and the prices of heat and of each area
+    in `other_prices`.
     """
 
     system: Subject
@@ -65,12 +77,18 @@ class ResultRecord:
     history: tuple[tuple[int, float], ...] = ()
     variables: Values | None = None
     balances: tuple[Balance, ...] | None = None
+    other_prices: Mapping[str, tuple[float, ...]] | None = None
 
     @property
     def units(self) -> tuple[str, ...] | None:
         """The units' names, in the order of the dispatch. A user's own model may have none."""
         outline = outline_of(self.system)
         return None if outline is None else outline.unit_names
+
+    @property
+    def emission_unit(self) -> str | None:
+        """The mass that `emission` is in, if there is any."""
+        return emission_unit_of(self.system)
 
     @property
     def sense(self) -> int:
@@ -90,6 +108,8 @@ class ResultRecord:
             case=self.system.name,
             units=self.units,
             demand=None if outline is None else outline.demand,
+            emission_unit=self.emission_unit,
+            period_hours=self.system.period_hours if isinstance(self.system, System) else None,
             sense=SENSES[self.sense],
             **keys,
         )
@@ -97,7 +117,7 @@ class ResultRecord:
     @classmethod
     def from_dict(cls, system: Subject, content: Document) -> Self:
         """Return the result of `system` that `to_dict` gave as `content`. It is not audited."""
-        content = {"variables": None, "balances": None} | content  # not in the first release
+        content = dict.fromkeys(_NOT_IN_THE_FIRST_RELEASE) | content
         keys = {each.name: frozen(content[each.name]) for each in fields(cls)[1:]}
         keys["violations"] = _violations(keys["violations"])
         keys["grid"] = keys["grid"] and tuple(map(_grid_state, keys["grid"]))

@@ -26,7 +26,7 @@ class Run:
 
     `status` is a solver's status, or "failed" if it raised, died, hung or cheated, or "refused" if
     it does not take the case; `message` says more. Only a feasible run has an objective,
-    and only one on a user's own model has `variables`.
+    and only one on a user's own model, or on a system with equipment, has `variables`.
     """
 
     case: str

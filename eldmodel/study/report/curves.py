@@ -48,6 +48,7 @@ class _Sheet:
     axes: Axes
     font: float
     letters: int  # that fit in a cell's heading
+    hours: float  # of a period
     frames: list[ArrayLike] = field(default_factory=list)
     shades: dict[str, list[ArrayLike]] = field(default_factory=lambda: {PALE: [], ZONE: []})
     curves: dict[str, list[ArrayLike]] = field(default_factory=dict)
@@ -65,7 +66,9 @@ def draw_curves(system: System, dispatches: dict[str, Table], first: int = 0) ->
     rows = math.ceil(len(indices) / columns)
     with new_figure(0.45 + rows * 5.8 / max(columns, 3)) as figure:
         font = 8 if columns <= 4 else 6
-        sheet = _Sheet(figure.add_subplot(), font, letters=700 // (font * max(columns, 3)))
+        sheet = _Sheet(
+            figure.add_subplot(), font, 700 // (font * max(columns, 3)), system.period_hours
+        )
         for place, index in enumerate(indices):
             outputs = {label: [row[index] for row in table] for label, table in dispatches.items()}
             corner = (place % columns, rows - 1 - place // columns)
@@ -73,7 +76,12 @@ def draw_curves(system: System, dispatches: dict[str, Table], first: int = 0) ->
         sheet.axes.set(xlim=(0, max(columns, 3)), ylim=(0, rows))
         sheet.axes.set_axis_off()
         handles = _draw(sheet, system.periods)
-        heading = literal("Cost ($/h) against output (MW)")
+        partly = any(
+            u.cogeneration or u.curtailment_cost for u in system.units[first : indices.stop]
+        )
+        heading = (
+            literal("Cost ($/h) against output (MW)") + ", but for heat and curtailment" * partly
+        )
         figure.legend(handles=handles, loc="outside lower center", ncols=6, title=heading)
     return figure
 
@@ -111,7 +119,7 @@ def _add_unit(
         # Of a long schedule's outputs, only those that can be told apart.
         apart = {round(_SAMPLES * (p - unit.p_min) / (size[0] or 1)): p for p in values}.values()
         sheet.marks.setdefault(label, []).extend(place([(p, unit_cost(unit, p)) for p in apart]))
-    reach = ramp_window(unit) if len(first) == 1 else (-math.inf, math.inf)
+    reach = ramp_window(unit, sheet.hours) if len(first) == 1 else (-math.inf, math.inf)
     beyond = [(unit.p_min, reach[0]), (reach[1], unit.p_max)]
     for colour, spans in ((PALE, beyond), (ZONE, unit.zones)):
         for start, end in spans:

@@ -10,6 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from eldmodel.equipment.variables import Variables
 from eldmodel.errors import EldError
 from eldmodel.study.records.cases import ModelCase, Subject, families
 from eldmodel.study.records.front import Point
@@ -17,13 +18,22 @@ from eldmodel.study.records.result import ResultRecord, Table
 from eldmodel.study.records.runs import Run
 from eldmodel.study.report.balances import draw_balances
 from eldmodel.study.report.curves import UNITS_A_SHEET, ZONE, draw_curves
-from eldmodel.study.report.drawing import BLUE, COLOURS, INK, RANGE, literal, new_figure, unit_label
+from eldmodel.study.report.drawing import (
+    BLUE,
+    COLOURS,
+    GREY,
+    INK,
+    RANGE,
+    Plate,
+    literal,
+    new_figure,
+    unit_label,
+)
+from eldmodel.study.report.equipment import Series, equipment_plates, further_supply
 from eldmodel.study.report.result_tables import busiest
 from eldmodel.study.report.variables import MOST_PANELS, draw_variables
 from eldmodel.system import System
 
-# A name for the file, a caption, and the figure.
-Plate = tuple[str, str, Figure]
 # Whatever has a dispatch, variables or both.
 Solution = ResultRecord | Run | Point
 
@@ -46,7 +56,10 @@ def dispatch_plates(case: Subject, solutions: dict[str, Solution]) -> Iterator[P
         for label, solution in list(solutions.items())[:1]:
             yield from _model_plates(case, label, solution)
     elif dispatches := {label: each.dispatch for label, each in solutions.items() if each.dispatch}:
-        yield from _system_plates(case, dispatches)
+        label, first = next(iter(solutions.items()))
+        values = Variables((case.has_equipment and first.variables) or {}, case.periods)
+        yield from equipment_plates(case, label, first.dispatch or (), values)
+        yield from _system_plates(case, dispatches, further_supply(case, values))
 
 
 def _model_plates(case: ModelCase, label: str, solution: Solution) -> Iterator[Plate]:
@@ -69,17 +82,20 @@ def _model_plates(case: ModelCase, label: str, solution: Solution) -> Iterator[P
         yield "variables", caption + ".", draw_variables(case.others, solution.variables, periods)
 
 
-def _overview(system: System, label: str, dispatch: Table) -> Plate:
+def _overview(system: System, label: str, dispatch: Table, further: Series | None = None) -> Plate:
     if system.periods > 1:
-        return "schedule", f"The {label} over the periods.", _draw_schedule(system, dispatch)
+        figure = _draw_schedule(system, dispatch, further or {})
+        return "schedule", f"The {label} over the periods.", figure
     return "outputs", f"The {label}, within the limits.", _draw_outputs(system, dispatch[0])
 
 
-def _system_plates(system: System, dispatches: dict[str, Table]) -> Iterator[Plate]:
+def _system_plates(
+    system: System, dispatches: dict[str, Table], further: Series
+) -> Iterator[Plate]:
     """Yield an overview of the first dispatch where one is needed, and then the cost curves."""
     units, system = len(system.units), _with_drawable_limits(system, dispatches)
     if system.periods > 1 or units > UNITS_A_SHEET:
-        yield _overview(system, *next(iter(dispatches.items())))
+        yield _overview(system, *next(iter(dispatches.items())), further)
     for sheet, first in enumerate(range(0, units, UNITS_A_SHEET)[:_MOST_SHEETS], 1):
         name, caption = "curves", "Each unit's cost curve, with its output"
         if units > UNITS_A_SHEET:
@@ -142,11 +158,13 @@ def _draw_outputs(system: System, outputs: tuple[float, ...]) -> Figure:
     return figure
 
 
-def _draw_schedule(system: System, dispatch: Table) -> Figure:
+def _draw_schedule(system: System, dispatch: Table, further: Series) -> Figure:
     # More steps than can be seen become means over whole days, in which the daily cycle cancels.
     span = 1
     if system.periods > _MOST_STEPS:
-        span = _DAY * math.ceil(system.periods / (_DAY * _MOST_STEPS))
+        day = max(round(_DAY / system.period_hours), 1)
+        span = math.ceil(system.periods / _MOST_STEPS)
+        span = day * math.ceil(span / day) if system.periods > 10 * day else span
     starts = np.arange(0, system.periods, span)
     edges = np.append(starts, system.periods) + 0.5
     outputs = np.add.reduceat(np.transpose(dispatch), starts, axis=1) / np.diff(edges)
@@ -165,6 +183,14 @@ def _draw_schedule(system: System, dispatch: Table) -> Figure:
             )
             labels.append(unit_label(name, 16))
             base = base + output
+        for (name, mw), colour in zip(further.items(), (RANGE, ZONE, GREY), strict=False):
+            output = np.add.reduceat(mw, starts) / np.diff(edges)
+            floor = base if output.max() > 0 else 0 * base
+            handles.append(
+                top.stairs(floor + output, edges, baseline=floor, fill=True, color=colour)
+            )
+            labels.append(name)
+            base = base + output.clip(0)
         handles.append(top.stairs(demand, edges, baseline=None, color=INK, linewidth=1.2))
         top.legend(
             handles[::-1], ["demand", *labels[::-1]], loc="upper left", bbox_to_anchor=(1, 1)

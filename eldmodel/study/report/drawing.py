@@ -31,6 +31,9 @@ COLOURS = (
     "#555555",
 )
 
+# A name for the file, a caption, and the figure.
+Plate = tuple[str, str, Figure]
+
 _LONGEST_LABEL = 32
 _NO_GLYPH = "the figures' font lacks some letters of a name; set font.family in your matplotlibrc"
 _STYLE: dict[Any, Any] = {

@@ -7,9 +7,10 @@ from itertools import chain
 from pathlib import Path
 
 from eldmodel.files.atomic import PathLike, write_text
+from eldmodel.files.dispatches.equipment_rows import dispatch_rows
 from eldmodel.files.writing import write_csv, write_dispatch
 from eldmodel.network import BusState, LineState
-from eldmodel.study.records.cases import ModelCase, outline_of
+from eldmodel.study.records.cases import ModelCase, has_variables, outline_of
 from eldmodel.study.records.comparison import ComparisonRecord
 from eldmodel.study.records.documents import Document, dumps
 from eldmodel.study.records.front import FrontRecord
@@ -17,8 +18,8 @@ from eldmodel.study.records.result import ResultRecord
 from eldmodel.study.report import comparison_tables, result_tables
 from eldmodel.study.report.convergence import run_plates
 from eldmodel.study.report.destinations import MARK, require_own
-from eldmodel.study.report.dispatch import Plate, Solution, dispatch_plates, network_plates
-from eldmodel.study.report.drawing import inline_svg, save_figure
+from eldmodel.study.report.dispatch import Solution, dispatch_plates, network_plates
+from eldmodel.study.report.drawing import Plate, inline_svg, save_figure
 from eldmodel.study.report.front import draw_front
 from eldmodel.study.report.front_tables import front_blocks, front_table
 from eldmodel.study.report.page import Picture, Section, render
@@ -28,7 +29,8 @@ PAGE = "report.html"
 
 # The files that one result has, and that the next in its folder may not.
 _PASSING = re.compile(
-    r"figures/(schedule|outputs|balances|variables|network|curves(-\d+)?|front)\.(pdf|png)"
+    r"figures/(schedule|outputs|balances|variables|network|curves(-\d+)?|front"
+    r"|areas|regions|storage|reservoirs)\.(pdf|png)"
     r"|(buses|lines|variables|costs|dispatch|dispatches)\.csv"
 )
 _VARIABLES_SHOWN = 5000
@@ -37,12 +39,14 @@ _VARIABLES_SHOWN = 5000
 def save_result(result: ResultRecord, folder: PathLike) -> None:
     """Write the folder of one solve."""
     folder = _begin(folder, "result", result.to_dict())
-    if (outline := outline_of(result.system)) is not None:
+    outline, variables = outline_of(result.system), result.variables or {}
+    if outline is not None and outline.has_equipment:
+        write_csv(folder / "dispatch.csv", dispatch_rows(outline, result.dispatch or (), variables))
+    elif outline is not None:
         write_dispatch(folder / "dispatch.csv", outline, result.dispatch or ())
-    if isinstance(result.system, ModelCase):
-        variables = (result.variables or {}).items()
-        write_csv(folder / "variables.csv", [("variable", "value"), *variables])
-    else:
+    if has_variables(result.system):
+        write_csv(folder / "variables.csv", [("variable", "value"), *variables.items()])
+    if not isinstance(result.system, ModelCase):
         write_csv(folder / "costs.csv", [("period", "unit", "p_mw", "cost"), *result.records()])
     for name, kind in (("buses", BusState), ("lines", LineState)) if result.grid else ():
         states = enumerate(result.grid or (), 1)
@@ -67,7 +71,7 @@ def save_front(front: FrontRecord, folder: PathLike) -> None:
     if (outline := outline_of(front.system)) is not None:
         outputs = [(n, t, *row) for n, p in points for t, row in enumerate(p.dispatch or (), 1)]
         write_csv(folder / "dispatches.csv", [("point", "period", *outline.unit_names), *outputs])
-    if isinstance(front.system, ModelCase):
+    if has_variables(front.system):
         values = [(n, *entry) for n, point in points for entry in (point.variables or {}).items()]
         write_csv(folder / "variables.csv", [("point", "variable", "value"), *values])
     first, second = (objective.name for objective in front.objectives)

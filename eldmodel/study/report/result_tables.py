@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from operator import attrgetter
 from pathlib import PurePath
 
@@ -18,6 +19,7 @@ from eldmodel.study.records.cases import (
 )
 from eldmodel.study.records.result import ResultRecord, Values
 from eldmodel.study.records.wording import counted
+from eldmodel.study.report.equipment_tables import boiler_costs, equipment_tables
 from eldmodel.study.report.tables import UNKNOWN, TextTable, facts, fixed, percent, proved_bound
 from eldmodel.system import System
 from eldmodel.unit import Unit
@@ -33,7 +35,8 @@ _STATUS = {
     "infeasible": "infeasible (proved)",
     "no_solution": "no solution found",
 }
-_VIOLATION_UNITS = {"emission": "lb", "reactive": "Mvar", "voltage": "pu", "angle": "deg"}
+_VIOLATION_UNITS = {"reactive": "Mvar", "voltage": "pu", "angle": "deg", "heat": "MWth"}
+_VIOLATION_UNITS |= {"energy": "MWh", "emission": "", "water": ""}
 
 
 def title(system: Subject) -> str:
@@ -42,10 +45,11 @@ def title(system: Subject) -> str:
 
 
 def units_of(system: Subject) -> tuple[str, str]:
-    """Return the units of cost and of emission: rates for one period, and totals for many."""
+    """Return the units of cost and of emission: rates for one hour, and otherwise totals."""
     if isinstance(system, ModelCase):
         return "", ""
-    return ("$/h", "lb/h") if system.periods == 1 else ("$", "lb")
+    rate = "/h" * (system.periods == system.period_hours == 1)
+    return f"${rate}", f"{system.emission_unit}{rate}"
 
 
 def objective_label(system: Subject) -> str:
@@ -125,6 +129,7 @@ def summary(result: ResultRecord) -> TextTable:
             ("emission", fixed(result.emission, 4, mass)),
             ("loss", total_loss(result.loss_mw)),
             ("price", _price(result)),
+            ("price of heat", _span((result.other_prices or {}).get("heat"), system)),
             ("solver", f"{result.solver}, {result.seconds:.3g} s{effort}{seed}"),
         ]
     )
@@ -148,6 +153,7 @@ def dispatch_tables(result: ResultRecord, most: int = _VARIABLES_SHOWN) -> list[
             }
             tables = [*_schedule(outline.unit_names, result.dispatch, result.unit_cost)]
             tables.append(_periods(result, outline, columns))
+        tables += equipment_tables(outline, result)
     if others:
         heading = "Other variables" if outline else "Variables"
         tables.append(_variables(heading, others, values, most))
@@ -176,13 +182,16 @@ def violation_table(heading: str, violations: Iterable[Violation], note: str = "
             each.kind,
             each.constraint or each.unit or UNKNOWN,
             str(each.period or UNKNOWN),
-            f"{each.amount_mw:.4g}"
-            + f" {_VIOLATION_UNITS.get(each.kind, 'MW')}" * (not each.constraint),
+            f"{each.amount_mw:.4g} {_unit_of(each)}".strip(),
             each.detail,
         )
         for each in violations
     ]
     return TextTable(heading, ("kind", "where", "period", "by", "detail"), rows, note, (0, 1, 4))
+
+
+def _unit_of(violation: Violation) -> str:
+    return "" if violation.constraint else _VIOLATION_UNITS.get(violation.kind, "MW")
 
 
 def busiest(grid: Sequence[GridState]) -> int:
@@ -197,10 +206,15 @@ def busiest(grid: Sequence[GridState]) -> int:
 def _price(result: ResultRecord) -> str | None:
     if not result.prices:
         return None
-    low, high = fixed(min(result.prices)), fixed(max(result.prices))
-    unit = "$/MWh" if is_of_cost(result.system) else "of the objective a MW"
-    span = low if low == high else f"{low} to {high}"
-    return f"{span} {unit}. {result.price_meaning}".strip()
+    return f"{_span(result.prices, result.system)}. {result.price_meaning}".strip()
+
+
+def _span(prices: Sequence[float] | None, system: Subject) -> str | None:
+    if not prices:
+        return None
+    low, high = fixed(min(prices)), fixed(max(prices))
+    unit = "$/MWh" if is_of_cost(system) else "of the objective a MW"
+    return f"{low} {unit}" if low == high else f"{low} to {high} {unit}"
 
 
 def _one_period(
@@ -210,10 +224,10 @@ def _one_period(
     columns = {
         "unit": [*system.unit_names, "total"],
         "MW": [*map(fixed, outputs), fixed(math.fsum(outputs))],
-        "$/h": [*map(fixed, costs), fixed(math.fsum(costs))] if costs else [],
+        units_of(system)[0]: [*map(fixed, costs), fixed(math.fsum(costs))] if costs else [],
         "min": [*(f"{unit.p_min:g}" for unit in units), ""],
         "max": [*(f"{unit.p_max:g}" for unit in units), ""],
-        "at": [*map(_position, units, outputs), ""],
+        "at": [*map(partial(_position, system.period_hours), units, outputs), ""],
     }
     shown = {name: cells for name, cells in columns.items() if cells}
     return TextTable(
@@ -241,14 +255,15 @@ def _variables(heading: str, variables: Sequence[Variable], values: Values, most
     return TextTable(heading, ("variable", "value", "min", "max"), rows, note)
 
 
-def _position(unit: Unit, p: float) -> str:
+def _position(hours: float, unit: Unit, p: float) -> str:
     """Say what holds the unit where it is."""
     if not unit.online:
         return "offline"
     marks = [("minimum", unit.p_min), ("maximum", unit.p_max)]
     marks += [("zone edge", end) for zone in unit.zones for end in zone]
     marks += [("fuel change", fuel.p_to) for fuel in unit.fuels]
-    marks += [("ramp limit", end) for end in ramp_window(unit)]
+    marks += [("ramp limit", end) for end in ramp_window(unit, hours)]
+    marks += [("availability", mw) for mw in unit.availability or ()]
     curves = [(fuel, fuel.p_from) for fuel in unit.fuels if fuel.p_from <= p <= fuel.p_to]
     for curve, origin in curves or [(unit, unit.p_min)]:  # type: ignore[list-item]
         if curve.valve_amp and curve.valve_freq:
@@ -257,12 +272,12 @@ def _position(unit: Unit, p: float) -> str:
     return next((name for name, output in marks if abs(p - output) <= _AT), "")
 
 
-def ramp_window(unit: Unit) -> tuple[float, float]:
+def ramp_window(unit: Unit, hours: float) -> tuple[float, float]:
     """Return the outputs that the unit can reach from its previous one."""
     if unit.p_prev is None:
         return -math.inf, math.inf
     down, up = (math.inf if rate is None else rate for rate in (unit.ramp_down, unit.ramp_up))
-    return unit.p_prev - down, unit.p_prev + up
+    return unit.p_prev - hours * down, unit.p_prev + hours * up
 
 
 def _schedule(
@@ -281,12 +296,16 @@ def _schedule(
 
 def _periods(result: ResultRecord, system: System, variables: dict[str, list[str]]) -> TextTable:
     prices = result.prices or ()
+    of_boilers = boiler_costs(system, result)
     columns = {
         "period": [str(t) for t in range(1, system.periods + 1)],
         "demand MW": [fixed(demand, 3) for demand in system.demand],
         **{f"{name}[t]": cells for name, cells in variables.items()},
         "loss MW": [fixed(loss) for loss in result.loss_mw or ()],
-        "cost $": [fixed(math.fsum(row)) for row in result.unit_cost or ()],
+        "cost $": [
+            fixed(math.fsum(row) + extra)
+            for row, extra in zip(result.unit_cost or (), of_boilers, strict=False)
+        ],
         "price": [fixed(price) for price in prices if len(prices) == system.periods],
         "binding lines": [
             ", ".join(line.name for line in state.lines if line.binding)

@@ -10,6 +10,7 @@ from eldmodel.study.answers.result import Result
 from eldmodel.study.records.cases import ModelCase, Subject, outline_of
 from eldmodel.study.records.result import Balance, Table, relative_gap
 from eldmodel.study.registry import PREFIX, Model, Results, find_solver
+from eldmodel.study.running.prices import with_prices_of_energy
 
 Progress = Callable[[float, float | None, float | None], None]
 
@@ -63,14 +64,17 @@ def solve_model(
     if isinstance(system, ModelCase):
         found = audit_model(model)
     else:
-        found = audit(system, dispatch, grid=info.grid)
+        variables = values.values_of(model) if system.has_equipment else None
+        found = audit(system, dispatch, grid=info.grid, variables=variables)
     if not found.feasible:
         return _withheld(result, found)
     if isinstance(system, ModelCase):
         structure = getattr(info, "structure", None)
         balances = tuple(Balance(**each) for each in structure["balances"]) if structure else None
         result = replace(result, variables=values.values_of(model), balances=balances)
-    return _accepted(result, dispatch, found, answer)
+        return _accepted(result, dispatch, found, answer)
+    result = replace(_accepted(result, dispatch, found, answer), variables=variables)
+    return with_prices_of_energy(result, system, model, answer)
 
 
 def _withheld(result: Result, found: Audit) -> Result:

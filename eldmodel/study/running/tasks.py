@@ -7,7 +7,7 @@ from typing import Any
 from eldmodel.auditing import Audit, audit
 from eldmodel.errors import DataError
 from eldmodel.study.answers.result import Result
-from eldmodel.study.records.cases import ModelCase, Subject
+from eldmodel.study.records.cases import ModelCase, Subject, has_variables
 from eldmodel.study.records.design import Entrant
 from eldmodel.study.records.runs import Run
 
@@ -44,7 +44,7 @@ class Task:
             return self.ended("failed", result.message)
         kept = ("objective", "cost", "emission", "evaluations", "seconds", "options", "dispatch")
         figures = {name: getattr(result, name) for name in kept}
-        if isinstance(self.system, ModelCase):
+        if has_variables(self.system):
             figures["variables"] = result.variables
         return self.ended(result.status, result.message, history=_thin(result.history), **figures)
 
@@ -72,7 +72,7 @@ class Task:
 
     def _audit(self, run: Run) -> Audit:
         if not isinstance(self.system, ModelCase):
-            return audit(self.system, run.dispatch)
+            return audit(self.system, run.dispatch, variables=run.variables)
         from eldmodel.study.models.auditing import audit_model  # which imports Pyomo
 
         return audit_model(self.system.build(), run.variables or {})

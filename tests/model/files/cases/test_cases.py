@@ -34,7 +34,7 @@ def folder(tmp_path):
 
 
 def test_the_built_in_tables_are_the_reference_ones(shared):
-    tables = sorted((shared / "systems").glob("*/*.csv"))
+    tables = [*shared.glob("systems/*/*.csv"), *shared.glob("families/*/*.csv")]
     assert {table.parent.name for table in tables} == set(case_names())
     for table in tables:
         assert (BUILT_IN / table.parent.name / table.name).read_bytes() == table.read_bytes()

@@ -1,0 +1,1 @@
+"""Areas that meet their own demand, and the ties between them."""

@@ -1,0 +1,116 @@
+"""Heat, its cost and its balance, and the operating regions of cogeneration."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+
+import pyomo.environ as pyo
+from pyomo.gdp import Disjunct, Disjunction
+
+from eldmodel.equipment.heat.data import HEAT_COST_FIELDS, Boiler, Cogeneration
+from eldmodel.equipment.heat.polygons import Polygon, convex_pieces, edges
+from eldmodel.equipment.params import (
+    Bounds,
+    Expression,
+    Model,
+    declare_fields,
+    declare_param,
+    declare_series,
+)
+
+
+def declare_heat(
+    model: Model, cogeneration: Mapping[str, Cogeneration], boilers: Sequence[Boiler]
+) -> None:
+    """Declare `heat[source, t]` and what it costs, for the units named and the boilers."""
+    model.cogenerators = pyo.Set(initialize=list(cogeneration))
+    model.boilers = pyo.Set(initialize=[boiler.name for boiler in boilers])
+    ranges = {name: each.heat_range for name, each in cogeneration.items()}
+    ranges |= {boiler.name: (boiler.h_min, boiler.h_max) for boiler in boilers}
+    model.heat_sources = pyo.Set(initialize=list(ranges))
+    declare_param(model, "h_min", {name: low for name, (low, _) in ranges.items()})
+    declare_param(model, "h_max", {name: high for name, (_, high) in ranges.items()})
+    sources = {**cogeneration, **{boiler.name: boiler for boiler in boilers}}
+    for field in HEAT_COST_FIELDS:
+        having = {name: each for name, each in sources.items() if hasattr(each, field)}
+        declare_param(model, field, {name: getattr(each, field) for name, each in having.items()})
+    declare_fields(model, boilers, ["cost_const"], "boiler_")
+    model.heat = pyo.Var(model.heat_sources, model.periods, bounds=_limits)
+    model.boiler_cost = pyo.Expression(model.boilers, model.periods, rule=_boiler_cost)
+    _declare_regions(model, {u: convex_pieces(each.region) for u, each in cogeneration.items()})
+
+
+def _limits(m: Model, u: str, t: int) -> Bounds:
+    return m.h_min[u], m.h_max[u]
+
+
+def heat_cost(m: Model, u: str, t: int) -> Expression:
+    """Return what its heat adds to the cost of a source, in $/h."""
+    h = m.heat[u, t]
+    cost = m.cost_heat_lin[u] * h + m.cost_heat_quad[u] * h**2
+    return cost + m.cost_cross[u] * m.p[u, t] * h if u in m.cogenerators else cost
+
+
+def _boiler_cost(m: Model, b: str, t: int) -> Expression:
+    return m.period_hours * (m.boiler_cost_const[b] + heat_cost(m, b, t))
+
+
+def _declare_regions(model: Model, pieces: Mapping[str, Sequence[Polygon]]) -> None:
+    """A unit runs in one of the convex pieces of its region. With only one, there is no choice."""
+    convex = {u: own[0] for u, own in pieces.items() if len(own) == 1}
+    others = {u: own for u, own in pieces.items() if u not in convex}
+    numbered = [(u, k) for u, own in others.items() for k in range(1, len(own) + 1)]
+    model.convex_region = pyo.Block(list(convex), model.periods, rule=partial(_whole, convex))
+    model.piece = Disjunct(numbered, model.periods, rule=partial(_piece, others))
+    model.region = Disjunction(list(others), model.periods, rule=partial(_one_piece, others))
+
+
+def _whole(regions: Mapping[str, Polygon], block: pyo.Block, u: str, t: int) -> None:
+    _confine(block, regions[u], u, t)
+
+
+def _piece(
+    pieces: Mapping[str, Sequence[Polygon]], piece: Disjunct, u: str, k: int, t: int
+) -> None:
+    _confine(piece, pieces[u][k - 1], u, t)
+
+
+def _one_piece(pieces: Mapping[str, Sequence[Polygon]], m: Model, u: str, t: int) -> list[Disjunct]:
+    return [m.piece[u, k + 1, t] for k in range(len(pieces[u]))]
+
+
+def _confine(block: pyo.Block, polygon: Polygon, u: str, t: int) -> None:
+    m = block.parent_block()
+    block.edge = pyo.ConstraintList()
+    for along_p, along_h, limit in _half_planes(polygon):
+        block.edge.add(along_p * m.p[u, t] + along_h * m.heat[u, t] <= limit)
+
+
+def _half_planes(polygon: Polygon) -> Iterator[tuple[float, float, float]]:
+    """Each outward normal has length 1, so that a row is broken by a distance in MW."""
+    for (p, h), (next_p, next_h) in edges(polygon):
+        length = math.hypot(next_p - p, next_h - h)
+        along_p, along_h = (next_h - h) / length, (p - next_p) / length
+        yield along_p, along_h, along_p * p + along_h * h
+
+
+def declare_heat_balance(model: Model, demand: Sequence[float]) -> None:
+    """Declare one balance of heat for the whole system."""
+    declare_param(model, "heat_demand", dict(enumerate(demand, 1)))
+    model.heat_balance = pyo.Constraint(model.periods, rule=_heat_balance)
+
+
+def _heat_balance(m: Model, t: int) -> Expression:
+    return pyo.quicksum(m.heat[u, t] for u in m.heat_sources) == m.heat_demand[t]
+
+
+def declare_area_heat_balances(model: Model, demands: Mapping[str, Sequence[float]]) -> None:
+    """Declare a balance of heat for each area. The ties carry none."""
+    declare_series(model, "heat_demand", demands)
+    model.heat_balance = pyo.Constraint(model.areas, model.periods, rule=_area_heat_balance)
+
+
+def _area_heat_balance(m: Model, a: str, t: int) -> Expression:
+    if not (heat := [m.heat[u, t] for u in m.heat_sources if m.area_of[u] == a]):
+        return pyo.Constraint.Skip
+    return pyo.quicksum(heat) == m.heat_demand[a, t]

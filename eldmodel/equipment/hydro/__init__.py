@@ -1,0 +1,1 @@
+"""Hydro plants on a cascade of reservoirs."""

@@ -1,0 +1,81 @@
+"""The water in a cascade, and the power that it gives."""
+
+from collections.abc import Sequence
+
+import pyomo.environ as pyo
+from pyomo.gdp import Disjunction
+
+from eldmodel.equipment.hydro.data import LIMIT_FIELDS, POWER_FIELDS, VOLUME_FIELDS, Reservoir
+from eldmodel.equipment.params import (
+    Bounds,
+    Expression,
+    Model,
+    declare_fields,
+    declare_param,
+    declare_series,
+)
+
+
+def declare_hydro(model: Model, reservoirs: Sequence[Reservoir]) -> None:
+    """Declare each reservoir's `release`, `volume` at the end of a period, and `hydro` MW."""
+    model.reservoirs = pyo.Set(initialize=[each.name for each in reservoirs])
+    declare_fields(model, reservoirs, (*VOLUME_FIELDS, *POWER_FIELDS))
+    declare_fields(model, reservoirs, LIMIT_FIELDS, "hydro_")
+    declare_series(model, "inflow", {each.name: each.inflow for each in reservoirs})
+    delays = {(r.name, r.downstream): r.delay_h for r in reservoirs if r.downstream is not None}
+    model.rivers = pyo.Set(initialize=list(delays), dimen=2)
+    model.delay_h = pyo.Param(model.rivers, initialize=delays)
+
+    each = model.reservoirs, model.periods
+    model.release = pyo.Var(*each, bounds=_release_limits)
+    model.volume = pyo.Var(*each, bounds=_volume_limits)
+    model.hydro = pyo.Var(*each, bounds=_power_limits)
+    model.water_balance = pyo.Constraint(*each, rule=_water_balance)
+    model.final_volume = pyo.Constraint(model.reservoirs, rule=_final_volume)
+    model.hydro_power = pyo.Constraint(*each, rule=_hydro_power)
+
+    zones = {(r.name, k): zone for r in reservoirs for k, zone in enumerate(r.discharge_zones, 1)}
+    declare_param(model, "release_zone_low", {index: low for index, (low, _) in zones.items()})
+    declare_param(model, "release_zone_high", {index: high for index, (_, high) in zones.items()})
+    if zones:
+        model.release_zone = Disjunction(list(zones), model.periods, rule=_either_side)
+
+
+def _release_limits(m: Model, r: str, t: int) -> Bounds:
+    return m.hydro_discharge_min[r], m.hydro_discharge_max[r]
+
+
+def _volume_limits(m: Model, r: str, t: int) -> Bounds:
+    return m.volume_min[r], m.volume_max[r]
+
+
+def _power_limits(m: Model, r: str, t: int) -> Bounds:
+    return m.hydro_p_min[r], m.hydro_p_max[r]
+
+
+def _water_balance(m: Model, r: str, t: int) -> Expression:
+    before = m.volume[r, t - 1] if t > 1 else m.volume_start[r]
+    arriving = sum(_delayed(m, u, t, m.delay_h[u, to]) for u, to in m.rivers if to == r)
+    return m.volume[r, t] == before + m.period_hours * (m.inflow[r, t] - m.release[r, t] + arriving)
+
+
+def _delayed(m: Model, r: str, t: int, hours: float) -> Expression:
+    """A delay that is no whole number of periods brings water from two of them."""
+    whole, part = divmod(round(hours / m.period_hours, 12), 1)
+    shares = {t - int(whole): 1 - part, t - int(whole) - 1: part}
+    return sum(share * m.release[r, when] for when, share in shares.items() if share and when >= 1)
+
+
+def _final_volume(m: Model, r: str) -> Expression:
+    return m.volume[r, m.periods.last()] == m.volume_end[r]
+
+
+def _hydro_power(m: Model, r: str, t: int) -> Expression:
+    v, q = m.volume[r, t], m.release[r, t]
+    quadratic = m.power_vv[r] * v**2 + m.power_qq[r] * q**2 + m.power_vq[r] * v * q
+    return m.hydro[r, t] == quadratic + m.power_v[r] * v + m.power_q[r] * q + m.power_const[r]
+
+
+def _either_side(m: Model, r: str, k: int, t: int) -> list[Expression]:
+    q = m.release[r, t]
+    return [q <= m.release_zone_low[r, k], q >= m.release_zone_high[r, k]]

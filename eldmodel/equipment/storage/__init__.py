@@ -1,0 +1,1 @@
+"""Stores of energy, such as batteries and pumped hydro."""

@@ -1,0 +1,87 @@
+"""The values of a system's variables, by names such as heat[chp,3], without a model."""
+
+import ast
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+from eldmodel.checks import finite
+from eldmodel.errors import DataError
+from eldmodel.violation import Violation
+
+_NAME = re.compile(r"\s*(\w+)\[(.+),\s*(\d{1,9})\s*\]\s*", re.DOTALL)
+_LABEL = re.compile(r"""\s*('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")\s*|([^,]+)""")
+# What a model has beside the quantities of its equipment, and the audit works out for itself.
+_AUXILIARY = re.compile(r"fuel_cost\[|network\.|.*indicator_var$", re.DOTALL)
+
+Key = tuple[str, ...]  # the family of a variable, and its labels but the period
+
+
+def variable_name(key: Key, period: int) -> str:
+    """Return a name that `Variables` reads, whatever signs its labels hold."""
+    labels = (label if re.fullmatch(r"\w+", label) else repr(label) for label in key[1:])
+    return f"{key[0]}[{','.join(labels)},{period}]"
+
+
+class Variables:
+    """Series over the periods. It remembers which were asked for, so that none is overlooked."""
+
+    def __init__(self, values: Mapping[str, float | None], periods: int) -> None:
+        self.periods, self.largest = periods, 0.0
+        self._series: dict[Key, dict[int, float]] = defaultdict(dict)
+        self._asked: set[Key] = set()
+        for name, value in values.items():
+            if value is None or _AUXILIARY.match(name):
+                continue
+            key, period = _parse(name)
+            if not 1 <= period <= periods:
+                raise DataError(f"there is no variable {name}: the periods are 1 to {periods}")
+            if period in self._series[key]:
+                raise DataError(f"the variable {name} is given twice")
+            self._series[key][period] = finite(value, f"the value of {name}")
+            self.largest = max(self.largest, abs(value))
+
+    def __bool__(self) -> bool:
+        return bool(self._series)
+
+    def stated(self, *key: str) -> list[float | None]:
+        """Return the value in each period, or None where none is given."""
+        self._asked.add(key := tuple(label.strip() for label in key))
+        return [self._series.get(key, {}).get(t) for t in range(1, self.periods + 1)]
+
+    def required(self, *key: str) -> list[float]:
+        """Return the value in each period, or refuse the dispatch."""
+        values = self.stated(*key)
+        if None in values:
+            raise DataError(
+                f"the dispatch has no value for {variable_name(key, values.index(None) + 1)}. "
+                "Give the JSON of `eld solve`, a table variable,value, or a table period,unit,p_mw "
+                f"with a column {key[0]}"
+            )
+        return [value for value in values if value is not None]
+
+    def refuse_others(self) -> None:
+        """Refuse any variable that has not been asked for."""
+        for key in sorted(self._series.keys() - self._asked):
+            raise DataError(f"there is no variable {variable_name(key, min(self._series[key]))}")
+
+
+def outside(
+    kind: str, name: str, period: int, what: str, value: float, low: float, high: float
+) -> Iterator[Violation]:
+    """Yield the violation of a value that is not from `low` to `high`."""
+    if not low <= value <= high:
+        side, end = ("below", low) if value < low else ("above", high)
+        due = f"not {end:.10g}" if low == high else f"{side} {end:.10g}"
+        yield Violation(kind, name, period, abs(value - end), f"{what} is {value:.10g}, {due}")
+
+
+def _parse(name: str) -> tuple[Key, int]:
+    """Pyomo quotes a label, as Python would, if it looks like a number or has special signs."""
+    if match := _NAME.fullmatch(name):
+        with suppress(SyntaxError, ValueError):
+            found = _LABEL.findall(match[2])
+            labels = [ast.literal_eval(quoted) if quoted else bare for quoted, bare in found]
+            return (match[1], *(label.strip() for label in labels)), int(match[3])
+    raise DataError(f"there is no variable {name!r}; a name is like p[unit,period]")

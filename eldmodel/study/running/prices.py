@@ -1,0 +1,47 @@
+"""Turn the multipliers of a system's balances into prices a MWh."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from eldmodel.network import BusState
+from eldmodel.study.answers.result import Result
+from eldmodel.study.registry import Model, Results
+from eldmodel.system import System
+
+_OF_A_BUS = ("price", "price_energy", "price_loss", "price_congestion")
+
+
+def with_prices_of_energy(result: Result, system: System, model: Model, answer: Results) -> Result:
+    """A solver prices whatever it takes for a balance, and a MW through one whole period."""
+    hours = system.period_hours
+    if result.grid and hours != 1:
+        states = (replace(s, buses=tuple(_hourly(b, hours) for b in s.buses)) for s in result.grid)
+        result = replace(result, grid=tuple(states))
+    if result.prices is None:
+        return result
+    if not system.has_equipment:
+        return replace(result, prices=tuple(price / hours for price in result.prices))
+    series = _multipliers(model, answer)
+    prices = {name: tuple(x / hours for x in each) for name, each in series.items()}
+    if system.network is not None and len(result.prices) == system.periods:
+        prices["power"] = tuple(price / hours for price in result.prices)
+    return replace(result, prices=prices.pop("power", None), other_prices=prices or None)
+
+
+def _multipliers(model: Model, answer: Results) -> dict[str, list[float]]:
+    """Return those of "power", "heat", "power in area 1" and so on, for each period."""
+    duals = {}
+    with suppress(RuntimeError):  # Pyomo's way to say that there are none
+        duals = answer.solution_loader.get_duals()
+    series: dict[str, list[float | None]] = {}
+    for good, rows in (("power", model.balance), ("heat", getattr(model, "heat_balance", {}))):
+        for index, row in rows.items():
+            name = f"{good} in area {index[0]}" if isinstance(index, tuple) else good
+            series.setdefault(name, []).append(duals.get(row))
+    return {n: [x or 0.0 for x in each] for n, each in series.items() if None not in each}
+
+
+def _hourly(bus: BusState, hours: float) -> BusState:
+    prices: dict[str, Any] = {name: getattr(bus, name) for name in _OF_A_BUS}
+    return replace(bus, **{name: x and x / hours for name, x in prices.items()})
