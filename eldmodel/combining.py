@@ -47,9 +47,9 @@ def _check_records(system: System) -> None:
         if len(records) * system.periods > MAX_UNIT_PERIODS:
             raise DataError(f"the {field} exceed the limit of {MAX_UNIT_PERIODS} over all periods")
         store(system, **{field: records})
-    plant: list[Unit | Boiler | Storage] = [*system.units, *system.boilers, *system.storage]
     if system.has_equipment:
         # A table of a dispatch has rows for all of these, and calls a reservoir reservoir_NAME.
+        plant: list[Unit | Boiler | Storage] = [*system.units, *system.boilers, *system.storage]
         rows = [(each.name, each.label) for each in plant]
         _check_names([*rows, *((f"reservoir_{r.name}", r.label) for r in system.reservoirs)])
         _check_names([(area.name, area.label) for area in system.areas])

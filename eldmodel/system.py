@@ -184,7 +184,8 @@ class System:
         if self.period_hours != 1:
             periods += f" {'of' if periods else 'for'} {self.period_hours:g} h"
         features = "".join(f", {feature}" for feature in self.features)
-        return f"<System {self.name}: {len(self.units)} units, {demand}{periods}{features}>"
+        units = f"{len(self.units)} unit{'s' * (len(self.units) > 1)}"
+        return f"<System {self.name}: {units}, {demand}{periods}{features}>"
 
     def _repr_html_(self) -> str:
         from html import escape

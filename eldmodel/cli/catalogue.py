@@ -19,11 +19,15 @@ if TYPE_CHECKING:
 
 
 @click.command()
+@click.argument("names", metavar="[CASE]...", nargs=-1)
 @flags.as_json
-def cases(as_json: bool) -> None:
-    """List the built-in cases."""
+def cases(names: tuple[str, ...], as_json: bool) -> None:
+    """List the built-in cases.
+
+    Name a case to see its source, and which of its numbers are unconfirmed.
+    """
     output = Output(as_json)
-    systems = [eldmodel.load(name) for name in eldmodel.case_names()]
+    systems = [eldmodel.load(name) for name in names or eldmodel.case_names()]
     rows = [
         (
             system.name,
@@ -35,10 +39,12 @@ def cases(as_json: bool) -> None:
         for system in systems
     ]
     header = ("case", "units", "periods", "demand MW", "features")
-    table = TextTable("", header, rows, "--json gives the source of each.", words=(0, 4))
+    note = "`eld cases NAME` gives a case's source, and says which numbers are unconfirmed."
+    table = TextTable("", header, rows, note * (not names), words=(0, 4))
+    sources = [facts((system.name, system.source) for system in systems)] if names else []
     keys = ("name", "periods", "demand", "features", "source")
     listed = [{key: getattr(s, key) for key in keys} | {"units": len(s.units)} for s in systems]
-    output.show(lambda: document(cases=listed), [table])
+    output.show(lambda: document(cases=listed), [table, *sources])
 
 
 @click.command()

@@ -73,7 +73,7 @@ def load(
     `heat_demand` is like `demand`, in MWth. `copies` repeats the system, with all the other changes
     made, and multiplies its demand.
     """
-    # Each keyword but `without` and `copies` is a setting, and those given here replace the case's own.
+    # The other keywords are settings, and those given here replace the case's own.
     given = {k: x for k, x in locals().items() if x is not None and k not in _NO_SETTINGS}
     if isinstance(case, System):
         system = _changed(case, given)

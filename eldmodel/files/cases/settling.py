@@ -56,7 +56,7 @@ def _settle_hours(fields: Settings, given: Settings, hours: float | None, label:
         return
     if "period_hours" in given:
         if not math.isclose(hours, stated := fields["period_hours"], rel_tol=1e-3):
-            warn(f"{label}: its times are {hours:g} h apart, and a period is taken as {stated} h")
+            warn(f"{label}: its times are {hours:g} h apart, and a period is taken as {stated:g} h")
     elif hours != fields.get("period_hours", 1):
         tell(f"{label}: by its times, a period lasts {hours:g} h")
         fields["period_hours"] = hours

@@ -87,6 +87,7 @@ def _draw_areas(system: System, flows: dict[Tie, float], period: int) -> Figure:
     turns = math.pi * (1 - (count > 2) / count) - 2 * math.pi * np.arange(count) / count
     points = np.column_stack([1.5 * np.cos(turns), np.sin(turns)])
     places = dict(zip((area.name for area in system.areas), points, strict=True))
+    order = {name: k for k, name in enumerate(places)}
     with new_figure(2.0 if count < 3 else 4.2 if count < 9 else 6.5) as figure:
         axes, boxes = figure.add_subplot(), {}
         for area, (x, y) in zip(system.areas, points, strict=True):
@@ -107,8 +108,9 @@ def _draw_areas(system: System, flows: dict[Tie, float], period: int) -> Figure:
                 "patchB": boxes[end].get_bbox_patch(),
             }
             axes.annotate("", places[end], places[start], arrowprops=arrow, zorder=4)
-            # Off the middle, where the diagonals cross.
-            x, y = places[start] + 0.4 * (places[end] - places[start])
+            # Diagonals cross in their middles.
+            is_side = (order[start] - order[end]) % count in (1, count - 1)
+            x, y = places[start] + (0.5 if is_side else 0.3) * (places[end] - places[start])
             blank = {"facecolor": "white", "linewidth": 0, "pad": 1.5}
             text = f"{abs(mw):.1f} of {tie.limit:g} MW"
             axes.text(x, y, text, ha="center", va="center", color=colour, bbox=blank, zorder=5)

@@ -45,10 +45,13 @@ def test_a_built_in_case_holds_what_a_plain_reader_finds(name):
     system = load(name)
     assert system.name == name and system.source
     with (BUILT_IN / name / "units.csv").open() as file:
-        for unit, row in zip(system.units, csv.DictReader(file), strict=True):
+        plain = [unit for unit in system.units if not unit.cogeneration]
+        for unit, row in zip(plain, csv.DictReader(file), strict=True):
             assert (unit.name, unit.bus) == (row.pop("unit"), row.pop("bus", None))
+            assert unit.area == row.pop("area", None)
             assert ";".join(f"{a:g}-{b:g}" for a, b in unit.zones) == row.pop("zones", "")
-            assert {key: getattr(unit, key) for key in row} == {k: float(v) for k, v in row.items()}
+            numbers = {key: float(cell) if cell else None for key, cell in row.items()}
+            assert {key: getattr(unit, key) for key in row} == numbers
 
 
 def test_ieee30_has_its_network_and_admits_its_assumptions():
@@ -84,7 +87,7 @@ def test_changes_apply_to_a_name_and_to_a_system_alike():
     ("case", "changes", "cause"),
     [
         ("sinah40", {}, "did you mean sinha40"),
-        ("zzz", {}, "the cases are ded10"),
+        ("zzz", {}, "the cases are abido6"),
         ("", {}, "there is no case"),
         ("x" * 5000, {}, "there is no case"),
         ("missing.csv", {}, "no file or folder missing.csv"),

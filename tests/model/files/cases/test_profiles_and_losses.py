@@ -53,9 +53,36 @@ def test_the_size_of_the_system_settles_thousands(saved, rows):
 
 
 @pytest.mark.parametrize(
-    "times", ["00:00|00:30", "02:00|01:00", "0-6|6-12", "1/2/2024 0:00|1/2/2024 0:15"]
+    ("heading", "times", "hours"),
+    [
+        ("time", "00:00|00:30", 0.5),
+        ("time", "23:30|23:45|00:00", 0.25),
+        ("time", "0-6|6-12", 6),
+        ("time", "1/2/2024 0:00|1/2/2024 0:15", 0.25),
+        ("time", "2024-01-02|2024-01-03", 24),
+        ("Hour,Minute", "1,0|1,15|1,30|1,45|2,0", 0.25),
+        ("Hour,Minute", "24,30|1,0", 0.5),
+        ("Hour,Minute", "1,0|2,0", 1),
+        ("hour", "0|0.25|0.5", 0.25),
+        ("Time (min)", "0|5|10", 1 / 12),
+        ("period,time", "1,00:00|2,00:10", 1 / 6),
+    ],
 )
-def test_times_that_are_not_an_hour_apart_are_warned_of(saved, times):
+def test_the_times_of_a_profile_give_the_length_of_a_period(saved, heading, times, hours):
+    rows = [f"{time},{900 + k}\n" for k, time in enumerate(times.split("|"))]
+    system = load("ded10", demand=saved(f"{heading},Demand (MW)\n" + "".join(rows)))
+    assert system.period_hours == hours
+    assert system.demand == tuple(range(900, 900 + len(rows)))
+
+
+def test_a_stated_length_of_a_period_comes_before_the_times(saved):
+    with pytest.warns(DataWarning, match="0.25 h apart, and a period is taken as 2 h"):
+        system = load("ded10", demand=saved("time,load\n0:00,900\n0:15,910"), period_hours=2)
+    assert system.period_hours == 2
+
+
+@pytest.mark.parametrize("times", ["00:00|00:30|02:00", "02:00|01:00", "0-6|6-10", "0:00|0:00"])
+def test_uneven_times_are_warned_of(saved, times):
     rows = "".join(f"{time},900\n" for time in times.split("|"))
     with pytest.warns(DataWarning, match="not an hour apart"):
         load("ded10", demand=saved("time,load\n" + rows))

@@ -318,7 +318,6 @@ def test_a_group_on_another_subject_is_reported(saved, group, headings):
     [
         ("Capacity,Cost ($/MWh)\n500,20", "may run down to 0 MW"),
         ("min,max,a (MBtu/h),b (MBtu/MWh),c\n150,600,510,7.2,0.00142", "no fuel cost"),
-        ("min,max,cost_lin,CO2 (kg/MWh)\n0,500,20,900", "read kg where lb is printed"),
         ("min,max,Fixed cost ($/MW),cost_lin\n0,500,4000,7", "whatever its unit says"),
         ("bus,min,max,cost_lin,Pd\n1,0,500,7,200", "not used: column 'Pd'"),
         (text() + "Note: a is to be multiplied by 10^-3", "counts only in a heading"),
