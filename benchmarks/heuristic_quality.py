@@ -20,6 +20,7 @@ def fewest_feasible(systems, solver, runs):
 
 def rows():
     systems = [eldmodel.load(name) for name in eldmodel.case_names()]
+    systems = [system for system in systems if not system.has_equipment]  # see families.py
     hours = [system for system in systems if system.periods == 1]
     days = [system for system in systems if system.periods > 1]
     sinha40 = eldmodel.load("sinha40")

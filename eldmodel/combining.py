@@ -35,8 +35,8 @@ def check_equipment(system: System) -> None:
     if system.network is not None:
         if system.areas:
             raise DataError("a network says where power flows, so it cannot go with areas and ties")
-        for placeless in (*system.storage, *system.reservoirs):
-            raise DataError(f"{placeless.label}: it is at no bus, so it cannot go with a network")
+        for label in [s.label for s in system.storage] + [r.label for r in system.reservoirs]:
+            raise DataError(f"{label}: it is at no bus, so it cannot go with a network")
 
 
 def _check_records(system: System) -> None:

@@ -14,8 +14,7 @@ from eldmodel.study.arguments import one_of
 from eldmodel.study.records.comparison import ComparisonRecord
 from eldmodel.study.records.runs import Run
 from eldmodel.study.report.comparison_tables import ranked_rows
-from eldmodel.study.report.drawing import Plate
-from eldmodel.study.report.drawing import COLOURS, GREY, INK, literal, new_figure
+from eldmodel.study.report.drawing import COLOURS, GREY, INK, Plate, literal, new_figure
 from eldmodel.study.report.tables import percent
 
 # A logarithmic axis has no zero, so smaller gaps are drawn here.

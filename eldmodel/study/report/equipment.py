@@ -93,9 +93,7 @@ def _draw_areas(system: System, flows: dict[Tie, float], period: int) -> Figure:
         for area, (x, y) in zip(system.areas, points, strict=True):
             text = f"area {literal(area.name, 16)}\ndemand {area.demand[period]:.6g} MW"
             frame = {"boxstyle": "round,pad=0.6", "facecolor": RANGE, "linewidth": 0}
-            boxes[area.name] = axes.text(
-                x, y, text, ha="center", va="center", bbox=frame
-            )
+            boxes[area.name] = axes.text(x, y, text, ha="center", va="center", bbox=frame)
         for tie, mw in flows.items():
             start, end = (tie.from_area, tie.to_area)[:: 1 if mw >= 0 else -1]
             colour = RED if abs(mw) >= tie.limit - _AT else GREY
