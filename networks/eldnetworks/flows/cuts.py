@@ -1,88 +1,82 @@
-"""Linear cuts that the products W = V·Vᴴ of any voltages satisfy.
+"""Linear cuts that the products W = V·Vᴴ satisfy: of any voltages, and of those in a region."""
 
-Each is uᴴ·W·u = |uᴴ·V|² ≥ 0, for a vector u on a clique, and is valid whatever u is. On two buses
-these are the tangents of Jabr's cone (2006). On all the cliques of a chordal extension they
-approach the semidefinite relaxation (Grone, Johnson, Sá & Wolkowicz 1984).
-"""
-
-from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from eldnetworks.flows.products import Products
 
-_BROKEN = 1e-9
-_HALVINGS = 14
+
+class Region(NamedTuple):
+    """The least and the greatest magnitude of each node's voltage, and angle of each pair's W_ij.
+
+    Angles are in radians, and a range of 2π says nothing.
+    """
+
+    magnitude: np.ndarray
+    angle: np.ndarray
 
 
-class Cuts:
-    """Finds cuts for one grid. Each row of a result, times w, is at least zero."""
+def product_limits(products: Products, region: Region) -> np.ndarray:
+    """Return the least and the greatest w in `region`, as two rows."""
+    one = region.magnitude[:, products.first]
+    other = region.magnitude[:, products.second] * abs(products.ratio)
+    middle = region.angle.mean(axis=0) - np.angle(products.ratio)
+    widest = abs(np.angle(np.exp(1j * middle))) + np.ptp(region.angle, axis=0) / 2
+    # A squared distance is convex in the two magnitudes, and so is greatest at a corner.
+    apart = abs(one[:, None] - other * np.exp(1j * np.minimum(widest, np.pi))).max(axis=(0, 1))
+    turn = products.stiffness * one[1] * other[1] * np.sin(np.minimum(widest, np.pi / 2))
+    least, most = region.magnitude**2
+    return np.array(
+        [np.r_[least, 0 * apart, -turn], np.r_[most, (products.stiffness * apart) ** 2, turn]]
+    )
 
-    def __init__(self, products: Products) -> None:
-        self.products = products
-        lines = products.grid.branches
-        ends = np.sort(np.column_stack([lines.from_bus, lines.to_bus]))
-        self._lines = np.unique(ends[ends[:, 0] != ends[:, 1]], axis=0)
-        # A bus's clique is not maximal if it is just the neighbours of an earlier bus.
-        covered = {frozenset(others.tolist()) for others in products.later.values()}
-        by_size = defaultdict(list)
-        for bus, others in products.later.items():
-            if len(others) > 1 and frozenset([bus, *others.tolist()]) not in covered:
-                by_size[len(others)].append([bus, *others])
-        self._cliques = [self._lines, *map(np.array, by_size.values())]
-        self._steps = []
-        for bus, others in products.later.items():
-            i, j = np.triu_indices(len(others), 1)
-            among = products.pair(others[i], others[j])
-            self._steps.append((bus, others, products.pair(bus, others), (i, j), among))
 
-    def broken_by(self, w: np.ndarray) -> sparse.csr_array:
-        """Return a cut for each negative eigenvalue of W on a line or a clique."""
-        found = []
-        for cliques in self._cliques:
-            values, vectors = np.linalg.eigh(self.products.blocks(w, cliques))
-            clique, which = np.nonzero(values < -_BROKEN)
-            found.append(self._rows(cliques[clique], vectors[clique, :, which]))
-        return sparse.vstack(found, format="csr")
+def region_cuts(products: Products, region: Region) -> tuple[sparse.csr_array, np.ndarray]:
+    """Return A and b with A·w ≥ b in `region`, from each angle whose range is at most π.
 
-    def touching(self, voltage: np.ndarray) -> sparse.csr_array:
-        """Return the tangent of each line's cone at the given voltages."""
-        return self._rows(self._lines, np.conj(voltage[self._lines[:, ::-1]]) * [1, -1])
+    Two half-planes hold the angle. Two more keep W_ij from being shorter than |V_i|·|V_j|: the
+    lifted cuts of Chen, Atamtürk & Oren 2017, and of Coffrin, Hijazi & Van Hentenryck 2017.
+    """
+    pair = np.flatnonzero(np.ptp(region.angle, axis=0) <= np.pi)
+    i, j, (low, high) = products.first[pair], products.second[pair], region.angle[:, pair]
+    one, other, none = region.magnitude[:, i], region.magnitude[:, j], np.zeros((2, len(pair)))
+    cosine, sums = np.cos((high - low) / 2), (one.sum(axis=0), other.sum(axis=0))
+    along = sums[0] * sums[1] * np.exp(-0.5j * (low + high))
+    mutual = np.array([-1j * np.exp(-1j * low), 1j * np.exp(-1j * high), along, along])
+    own = np.r_[none, -cosine * other * sums[1]], np.r_[none, -cosine * one * sums[0]]
+    both = one * other
+    limit = np.r_[none, cosine * both * (both[::-1] - both)]
+    row = np.arange(limit.size).reshape(limit.shape)
+    ends = np.array([[i, i, j], [j, i, j]])[:, :, None]
+    return products.sums(limit.size, row, *ends, [mutual, *own]).real, limit.ravel()
 
-    def certifying(self, weights: np.ndarray) -> sparse.csr_array:
-        """Return cuts that add up to weights·w, with no more added to each |V|² than must be.
 
-        Given the reduced costs of w at a local optimum, they prove at once all that the
-        semidefinite relaxation can, wherever that is tight. For Vᴴ·M·V = Σ |lᴴ·V|² over the columns
-        l of the Cholesky factor of M, and in the order of elimination each lies on a clique.
-        """
-        size = abs(self.products.hermitian(weights)).sum(axis=1).max() or 1.0
-        # The shift is sought by its logarithm. At twice `size` the matrix is diagonally dominant.
-        low, high = 1e-13 * size, 2 * size
-        columns = self._factor(weights, high)
-        for _ in range(_HALVINGS):
-            shift = np.sqrt(low * high)
-            trial = self._factor(weights, shift)
-            low, high, columns = (low, shift, trial) if trial else (shift, high, columns)
-        found = [self._rows(*map(np.array, zip(*each, strict=True))) for each in columns.values()]
-        return sparse.vstack(found, format="csr")
+def current_cuts(
+    currents: sparse.csr_array, node: np.ndarray, rating: np.ndarray, region: Region
+) -> tuple[sparse.csr_array, np.ndarray]:
+    """Return A and b with A·w ≥ b, for branches that are rated at `node`.
 
-    def _factor(self, weights: np.ndarray, shift: float) -> dict[int, list]:
-        """Return each clique and its column of the factor, by size, or nothing if there is none."""
-        diagonal = weights[: self.products.buses] + shift
-        real, imaginary = np.split(weights[self.products.buses :], 2)
-        above, columns = (real + 1j * imaginary) / 2, defaultdict(list)
-        for bus, others, own, (i, j), among in self._steps:
-            if not (pivot := diagonal[bus]) > 0:
-                return {}
-            column = np.where(others < bus, above[own], np.conj(above[own]))
-            diagonal[others] -= np.abs(column) ** 2 / pivot
-            above[among] -= column[i] * np.conj(column[j]) / pivot
-            columns[len(others)].append((np.append(bus, others), np.append(pivot, column)))
-        return columns
+    |I|² ≤ rating² / |V|², which is convex in |V|² and so lies below its chord.
+    """
+    low, high = region.magnitude[:, node] ** 2
+    squares = sparse.eye_array(currents.shape[1], format="csr")[node]
+    rows = sparse.diags_array(low * high) @ currents + sparse.diags_array(rating**2) @ squares
+    return -rows, -(rating**2) * (low + high)
 
-    def _rows(self, cliques: np.ndarray, vectors: np.ndarray) -> sparse.csr_array:
-        u = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
-        row, factors = np.arange(len(u))[:, None, None], np.conj(u)[:, :, None] * u[:, None, :]
-        return self.products.sums(len(u), row, cliques[:, :, None], cliques[:, None], factors).real
+
+def eigenvector_cuts(
+    grams: sparse.csr_array, size: int, w: np.ndarray, below: float
+) -> sparse.csr_array:
+    """Return A with A·w ≥ 0 for any voltages: uᴴ·G·u for each eigenvalue of G at `w` `below` this.
+
+    `grams` gives each G, as `Products.grams` does for cliques of this size.
+    """
+    values, vectors = np.linalg.eigh((grams @ w).reshape(-1, size, size))
+    clique, which = np.nonzero(values < below)
+    u = vectors[clique, :, which]
+    factors = (np.conj(u)[:, :, None] * u[:, None, :]).ravel()
+    entry = (clique[:, None] * size**2 + np.arange(size**2)).ravel()
+    start = np.arange(len(u) + 1) * size**2
+    return (sparse.csr_array((factors, entry, start), (len(u), grams.shape[0])) @ grams).real

@@ -1,6 +1,8 @@
 """The products W = V·Vᴴ of the bus voltages, in which every power is linear."""
 
 import heapq
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,101 +10,171 @@ from scipy import sparse
 
 from eldnetworks.grid.arrays import Grid
 
+# For each node, its neighbours j, and the (s, τ) of the link to each.
+_Links = list[dict[int, tuple[float, complex]]]
+
 
 class Products:
     """The entries of W on a chordal extension of the grid, as a real vector w.
 
-    It holds each |V_i|², then Re W_ij for each pair i < j, and then Im W_ij. `later` gives each
-    bus, in the order of elimination, its neighbours at that time. With them it forms a clique.
+    The nodes are each period's buses in turn. The nodes that are `phased` are also paired with a
+    last one whose voltage is 1, so that their own voltages are entries of W.
+
+    The two ends of a short line have nearly the same voltage, and its flow would be lost in the
+    rounding of W. So a pair i < j, where V_i is near τ·V_j across an admittance of about s², is
+    held by its difference: w has each |V_i|², then s²·|V_i − τ·V_j|² for each pair, and then
+    s·Im(V_i·conj(τ·V_j)). `ratio` is τ, and `stiffness` is s.
     """
 
-    def __init__(self, grid: Grid) -> None:
-        self.grid, self.buses = grid, grid.size
-        self.later = _eliminate(grid)
-        keys = [self._key(bus, others) for bus, others in self.later.items()]
-        self._keys = np.sort(np.concatenate(keys))
-        self.first, self.second = np.divmod(self._keys, self.buses)
-        self.size = self.buses + 2 * len(self._keys)
+    def __init__(self, grid: Grid, periods: int = 1, phased: Sequence[int] = ()) -> None:
+        self.grid, self.periods, self.buses = grid, periods, periods * grid.size
+        self.nodes = self.buses + bool(len(phased))
+        shift, lines = grid.size * np.arange(periods)[:, None], grid.branches
+        self.ends = np.array([lines.from_bus + shift, lines.to_bus + shift]).reshape(2, -1)
+        self.slacks = (grid.slacks + shift).ravel()
+        links = self._links(phased)
+        self._joined = [(i, j) for i, others in enumerate(links) for j in others if i < j]
+        self._cliques = _eliminate(links)
+        self.largest_clique = max(2, *map(len, self._cliques))
+        self.first, self.second = np.array(
+            [(i, j) for i, others in enumerate(links) for j in sorted(others) if i < j], np.int64
+        ).reshape(-1, 2).T
+        self._keys = self._key(self.first, self.second)
+        held = [links[i][j] for i, j in zip(self.first.tolist(), self.second.tolist(), strict=True)]
+        self.stiffness = np.array([s for s, _ in held], float)
+        self.ratio = np.array([ratio for _, ratio in held], complex)
+        self.size = self.nodes + 2 * len(self._keys)
 
     def pair(self, i: ArrayLike, j: ArrayLike) -> np.ndarray:
-        """Return the number of each pair of distinct buses, which must share a clique."""
+        """Return the number of each pair of distinct nodes, which must share a clique."""
         return np.searchsorted(self._keys, self._key(i, j))
 
-    def at(self, voltage: np.ndarray) -> np.ndarray:
-        """Return w for the given complex voltages."""
-        mutual = voltage[self.first] * np.conj(voltage[self.second])
-        return np.concatenate([np.abs(voltage) ** 2, mutual.real, mutual.imag])
+    def cliques(self, largest: int) -> list[np.ndarray]:
+        """Return the maximal cliques among those of at most `largest` nodes, in a table by size.
 
-    def limits(self, v_min: np.ndarray, v_max: np.ndarray) -> np.ndarray:
-        """Return the least and the greatest w, as two rows."""
-        most = np.tile(v_max[self.first] * v_max[self.second], 2)
-        return np.array([np.append(v_min**2, -most), np.append(v_max**2, most)])
+        Every branch is in one of them.
+        """
+        small = [clique for clique in self._cliques if 2 < len(clique) <= largest]
+        # A node's clique is not maximal if it is just the neighbours of an earlier node.
+        covered = {frozenset(clique[1:]) for clique in small}
+        found = [clique for clique in small if frozenset(clique) not in covered]
+        inside = {(i, j) for clique in found for i in clique for j in clique}
+        found += [pair for pair in self._joined if pair not in inside]
+        sizes = sorted(set(map(len, found)))
+        return [np.array([each for each in found if len(each) == size]) for size in sizes]
+
+    def at(self, voltages: np.ndarray) -> np.ndarray:
+        """Return w for the given complex voltages."""
+        voltage = np.append(voltages, 1.0)[: self.nodes]
+        one, other, s = voltage[self.first], self.ratio * voltage[self.second], self.stiffness
+        turn = s * (one * np.conj(other)).imag
+        return np.concatenate([abs(voltage) ** 2, abs(s * (one - other)) ** 2, turn])
 
     def sums(
         self, count: int, row: ArrayLike, i: ArrayLike, j: ArrayLike, factor: ArrayLike
     ) -> sparse.csr_array:
         """Return the complex matrix whose rows, times w, are sums of factor·W_ij."""
         row, i, j, factor = (part.ravel() for part in np.broadcast_arrays(row, i, j, factor))
-        pair = self.buses + self.pair(i, j)
-        off = i != j
-        columns = np.append(np.where(off, pair, i), pair[off] + len(self._keys))
-        values = np.append(factor, (1j * np.sign(j - i) * factor)[off])
-        return sparse.csr_array((values, (np.append(row, row[off]), columns)), (count, self.size))
+        entry = self.nodes + self.pair(i, j) + len(self._keys) * (i > j)
+        place = row, np.where(i == j, i, entry)
+        return sparse.csr_array((factor, place), (count, self.size)) @ self._entries
 
     def injections(self) -> sparse.csr_array:
-        """Return the matrix that gives the complex power into the network at each bus."""
-        y = self.grid.admittance.tocoo()
+        """Return the matrix that gives the complex power into the network at each node."""
+        y = sparse.block_diag([self.grid.admittance] * self.periods, format="coo")
         return self.sums(self.buses, y.row, y.row, y.col, np.conj(y.data))
 
     def flows(self) -> sparse.csr_array:
         """Return the matrix that gives the power into each branch: first ends, then second."""
-        lines = self.grid.branches
-        near, far = np.r_[lines.from_bus, lines.to_bus], np.r_[lines.to_bus, lines.from_bus]
-        factors = np.conj([np.r_[lines.y_ff, lines.y_tt], np.r_[lines.y_ft, lines.y_tf]])
+        near, far = self.ends.ravel(), self.ends[::-1].ravel()
+        factors = np.conj(self._admittances)
         return self.sums(len(near), np.arange(len(near)), near, [near, far], factors)
 
-    def hermitian(self, weights: np.ndarray) -> sparse.csr_array:
-        """Return the matrix M with Vᴴ·M·V = weights·w."""
-        real, imaginary = np.split(weights[self.buses :], 2)
-        above, every = (real + 1j * imaginary) / 2, np.arange(self.buses)
-        place = np.r_[every, self.first, self.second], np.r_[every, self.second, self.first]
-        return sparse.csr_array((np.r_[weights[: self.buses], above, np.conj(above)], place))
+    def currents(self) -> sparse.csr_array:
+        """Return the matrix that gives the squared currents, in the order of `flows`."""
+        nodes = np.column_stack([self.ends.ravel(), self.ends[::-1].ravel()])
+        return self._inner_products(nodes[:, None], self._admittances.T[:, None]).real
 
-    def jacobian(self, voltage: np.ndarray) -> sparse.csr_array:
-        """Return the derivative of w by the real parts of the voltages, then the imaginary."""
-        n, i, j = self.buses, self.first, self.second
-        every, pair = np.arange(n), n + np.arange(len(i))
-        one, other = voltage[i], np.conj(voltage[j])
-        mutual = np.concatenate([other, 1j * other, one, -1j * one])
-        by, pairs = np.concatenate([i, n + i, j, n + j]), np.tile(pair, 4)
-        values = np.concatenate([2 * voltage.real, 2 * voltage.imag, mutual.real, mutual.imag])
-        rows = np.concatenate([every, every, pairs, pairs + len(i)])
-        return sparse.csr_array((values, (rows, np.concatenate([every, n + every, by, by]))))
+    def grams(self, cliques: np.ndarray) -> sparse.csr_array:
+        """Return the matrix that gives T·W·Tᴴ on each clique, row by row.
 
-    def blocks(self, w: np.ndarray, cliques: np.ndarray) -> np.ndarray:
-        """Return the square part of W on each clique. They have one size, and a row each."""
-        i, j = cliques[:, :, None], cliques[:, None, :]
-        pair = self.buses + self.pair(i, j) % len(self._keys)
-        return np.where(i == j, w[i], w[pair] + 1j * np.sign(j - i) * w[pair + len(self._keys)])
+        That is positive semidefinite where W is, and better scaled: T keeps one node's voltage, and
+        takes the differences along a tree of the stiffest links.
+        """
+        count, size = cliques.shape
+        every, same = np.arange(count), np.eye(size, dtype=bool)
+        pair = np.where(same, 0, self.pair(cliques[:, :, None], cliques[:, None]))
+        stiffness, reached = self.stiffness[pair], np.tile(same[0], (count, 1))
+        nodes, factors = np.repeat(cliques[:, :1], 2 * size, 1), np.zeros((count, size, 2), complex)
+        nodes, factors[:, 0, 0] = nodes.reshape(factors.shape), 1.0
+        for k in range(1, size):
+            outward = np.where(reached[:, :, None] & ~reached[:, None], stiffness, -1.0)
+            old, new = np.divmod(outward.reshape(count, -1).argmax(axis=1), size)
+            link, reached[every, new] = pair[every, old, new], True
+            nodes[:, k] = np.column_stack([self.first[link], self.second[link]])
+            factors[:, k] = (self.stiffness[link] * [np.ones(count), -self.ratio[link]]).T
+        return self._inner_products(nodes, factors)
+
+    def _inner_products(self, nodes: np.ndarray, factors: np.ndarray) -> sparse.csr_array:
+        """Return U_k·conj(U_l) for each group's sums U_k = Σ factors[k]·V[nodes[k]]."""
+        count, size, _ = nodes.shape
+        row = np.arange(count * size**2).reshape(count, size, size, 1, 1)
+        left, right = np.s_[:, :, None, :, None], np.s_[:, None, :, None, :]
+        products = factors[left] * np.conj(factors[right])
+        return self.sums(row.size, row, nodes[left], nodes[right], products)
+
+    @cached_property
+    def _admittances(self) -> np.ndarray:
+        """The factors on the near and the far voltage, in the current at each end of a branch."""
+        lines = self.grid.branches
+        table = np.array([[lines.y_ff, lines.y_tt], [lines.y_ft, lines.y_tf]])
+        return np.tile(table, self.periods).reshape(2, -1)
+
+    @cached_property
+    def _entries(self) -> sparse.csr_array:
+        """The matrix that gives each W_ii, then W_ij and then W_ji, for the pairs i < j."""
+        count, s = len(self._keys), self.stiffness
+        pair = np.arange(count)
+        columns = np.r_[self.first, self.second, self.nodes + pair, self.nodes + count + pair]
+        parts = np.array([np.full(count, 0.5), abs(self.ratio) ** 2 / 2, -0.5 / s**2, 1j / s])
+        values = (parts / np.conj(self.ratio)).ravel()
+        above = sparse.csr_array((values, (np.tile(pair, 4), columns)), (count, self.size))
+        return sparse.vstack([sparse.eye_array(self.nodes, self.size), above, above.conj()], "csr")
+
+    def _links(self, phased: Sequence[int]) -> _Links:
+        lines, links = self.grid.branches, _Links({} for _ in range(self.nodes))
+        stiffness = np.tile(np.sqrt(np.maximum(abs(lines.y_ft), 1.0)), self.periods)
+        ratio = np.tile(lines.tap * np.exp(1j * lines.shift), self.periods)
+        # Of parallel branches, the stiffest is the last to be written.
+        order = np.argsort(stiffness, kind="stable")
+        rows = (each[order].tolist() for each in (*self.ends, stiffness, ratio))
+        grounded = ((node, self.buses, 1.0, 1.0) for node in phased)
+        for i, j, s, tau in (*zip(*rows, strict=True), *grounded):
+            if i != j:
+                links[i][j], links[j][i] = (s, tau), (s, 1 / tau)
+        return links
 
     def _key(self, i: ArrayLike, j: ArrayLike) -> np.ndarray:
-        return np.minimum(i, j).astype(np.int64) * self.buses + np.maximum(i, j)
+        return np.minimum(i, j).astype(np.int64) * self.nodes + np.maximum(i, j)
 
 
-def _eliminate(grid: Grid) -> dict[int, np.ndarray]:
-    """Remove the bus of least degree and join its neighbours, until none is left."""
-    around: list[set[int]] = [set() for _ in range(grid.size)]
-    for i, j in zip(grid.branches.from_bus.tolist(), grid.branches.to_bus.tolist(), strict=True):
-        around[i] |= {j} - {i}
-        around[j] |= {i} - {j}
-    queue = sorted((len(others), bus) for bus, others in enumerate(around))
-    later: dict[int, np.ndarray] = {}
+def _eliminate(links: _Links) -> list[tuple[int, ...]]:
+    """Remove the node of least degree and link its neighbours, until none is left.
+
+    Return each node, followed by its neighbours at that time. `links` gains the new ones.
+    """
+    around = [set(others) for others in links]
+    queue = sorted((len(others), node) for node, others in enumerate(around))
+    cliques: dict[int, tuple[int, ...]] = {}
     while queue:
-        degree, bus = heapq.heappop(queue)
-        if bus in later or degree != len(around[bus]):
+        degree, node = heapq.heappop(queue)
+        if node in cliques or degree != len(around[node]):
             continue
-        later[bus] = np.array(sorted(around[bus]), np.int64)
-        for other in around[bus]:
-            around[other] = (around[other] | around[bus]) - {bus, other}
-            heapq.heappush(queue, (len(around[other]), other))
-    return later
+        cliques[node] = node, *sorted(around[node])
+        for i in around[node]:
+            for j in around[node] - around[i] - {i}:
+                (first, into), (second, onward) = links[i][node], links[node][j]
+                links[i][j] = (first**-2 + second**-2) ** -0.5, into * onward
+            around[i] = (around[i] | around[node]) - {node, i}
+            heapq.heappush(queue, (len(around[i]), i))
+    return list(cliques.values())

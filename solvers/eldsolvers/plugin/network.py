@@ -13,7 +13,6 @@ from eldmodel.errors import UnsupportedModelError
 from eldmodel.feasibility import TOLERANCE
 from eldmodel.network import GridState
 from eldnetworks.checking import FlowCheck
-from eldsolvers.exact.ac import solve_ac
 from eldsolvers.exact.dc.lazy_rows import solve_dc
 from eldsolvers.exact.dc.limits import LineLimits
 from eldsolvers.exact.losses.driver import solve_losses
@@ -46,7 +45,9 @@ def run_on_network(
     elif network.flow == "losses" and len(network.grid.slacks) == 1:
         outcome = solve_losses(method, solve, problem, control)
     else:
-        outcome = GridOutcome.of(solve_ac(problem, control))
+        from eldsolvers.exact.ac import solve_ac  # which loads Ipopt and Clarabel
+
+        outcome = solve_ac(problem, control, solve)
     if outcome.x is None:
         return outcome
     states = _confirmed(method, problem, outcome, limits)
@@ -74,7 +75,8 @@ def _refuse_unsupported(method: Method, problem: Problem, network: GridProblem) 
             f"{len(network.grid.slacks)} islands, and the compiled load flow takes one. "
             "eld.exact can."
         )
-    if used := [variable for variable in problem.variables if id(variable) in network.claimed]:
+    used = [variable for variable in problem.variables if id(variable) in network.claimed]
+    if used and flow != "ac":
         raise UnsupportedModelError(
             f"{method.name} cannot honour {_user_of(network).name}: it depends on "
             f"{used[0].name}, and the network's own limits are all that may. {ELSEWHERE}"

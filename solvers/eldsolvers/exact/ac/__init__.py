@@ -1,5 +1,8 @@
-"""Dispatch on an AC network: a feasible point by a local solve, and a bound from cuts on HiGHS."""
+"""Dispatch on an AC network: a local optimum by Ipopt, and a conic bound by Clarabel.
 
-from eldsolvers.exact.ac.outer_approximation import relax_ac, solve_ac
+The modules below load those libraries, so import this package only where it is needed.
+"""
 
-__all__ = ["relax_ac", "solve_ac"]
+from eldsolvers.exact.ac.driver import local_optimum, relax_ac, solve_ac
+
+__all__ = ["local_optimum", "relax_ac", "solve_ac"]

@@ -1,8 +1,10 @@
-"""The network's constraints over all periods, in the outputs x and the voltage products w."""
+"""The network's constraints over all periods, in the variables x and the voltage products w."""
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import lsqr
 
+from eldnetworks.flows.cuts import Region
 from eldnetworks.flows.dc import DcGrid
 from eldnetworks.flows.loadflow_setup import balanced_outputs
 from eldnetworks.flows.products import Products
@@ -11,10 +13,12 @@ from eldsolvers.problem.arrays import Problem, Rows
 
 
 class Equations:
-    """lower ≤ by_x·x + by_w·w ≤ upper, and |flows·w| ≤ rating, all per unit.
+    """lower ≤ by_x·x + by_w·w ≤ upper, |flows·w| ≤ rating and w in `region`, all per unit.
 
-    w holds each period's products in turn. A period's rows begin with the active balance of each
-    bus, and then the reactive; `active` has the numbers of the former, in a row for each period.
+    The rows are the active balance of each node, the reactive, and then one for each meter.
+    `by_withdrawal` gives what their limits lose to more load on each balance. `rated` has the numbers
+    of `flows` among all ends of branches. `angles` are the stated limits on angles, as A with
+    A·w ≥ 0, and `angled` has the branch of each.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -22,39 +26,48 @@ class Equations:
         self._problem, self._dc = problem, DcGrid(network.grid, "admittance")
         self.periods: tuple[Conditions, ...] = network.periods
         self.base = network.grid.base_mva
-        self.products = products = Products(network.grid)
-        columns = network.columns(problem)
-        fixed = network.dispatch(problem, np.zeros(len(problem.integer)))
-        siting = network.layout.siting
-        given = [
-            siting.grid.by_bus(siting.bus, p) + 1j * network.layout.tied_reactive(p) for p in fixed
-        ]
-        matrices, lowers, uppers = zip(*map(self._rows, self.periods, given), strict=True)
-        self.by_w = sparse.block_diag(matrices, format="csr")
-        self.lower, self.upper = np.concatenate(lowers), np.concatenate(uppers)
-        first = np.cumsum([0, *map(len, lowers[:-1])])
-        self.active = first[:, None] + np.arange(products.buses)
-        period, unit = np.nonzero(columns >= 0)
-        row, column = self.active[period, siting.bus[unit]], columns[period, unit]
-        place = np.append(row, row + products.buses), np.tile(column, 2)
-        slopes = np.append(np.ones(len(unit)), network.layout.q_per_mw[unit]) / -self.base
-        self.by_x = sparse.csr_array((slopes, place), (len(self.lower), len(problem.integer)))
-        self.by_x.eliminate_zeros()
-        rating = np.concatenate([period.rating.ravel() for period in self.periods]) / self.base
-        flows = sparse.block_diag([products.flows()] * len(self.periods), format="csr")
-        self.flows, self.rating = flows[np.isfinite(rating)], rating[np.isfinite(rating)]
-        self.w_limits = np.hstack([products.limits(at.v_min, at.v_max) for at in self.periods])
+        self.meters = network.metered(problem)
+        self.products = products = Products(network.grid, len(self.periods), self._phased())
+        flows, (by_x, by_w, rest) = products.flows(), self._balances()
+        reactive, on_x, on_w = self._meters(flows)
+        spread = sparse.vstack([sparse.eye_array(2 * products.buses), reactive], "csr")
+        self.by_x, self.by_w = spread @ by_x + on_x, spread @ by_w + on_w
+        self.by_withdrawal, (self.lower, self.upper) = spread, (spread @ rest, spread @ rest)
+        self.lower[products.buses : 2 * products.buses] += self._joined("q_min") / self.base
+        self.upper[products.buses : 2 * products.buses] += self._joined("q_max") / self.base
+        rating = self._joined("rating").ravel() / self.base
+        self.rated = np.flatnonzero(np.isfinite(rating))
+        self.flows, self.rating = flows[self.rated], rating[self.rated]
+        # With W = |W|·exp(jθ), Im(W·exp(−j·limit)) has the sign of θ − limit.
+        angles = np.array([self._joined("angle_min"), self._joined("angle_max")])
+        side, self.angled = np.nonzero(np.isfinite(angles))
+        turn, count = (1 - 2 * side) * np.exp(-1j * angles[side, self.angled]), len(side)
+        ends = products.ends[:, self.angled]
+        self.angles = products.sums(count, np.arange(count), *ends, turn).imag
+        self.region = self._region(angles)
 
-    def by_period(self, w: np.ndarray) -> np.ndarray:
-        """Return `w` with a row for each period."""
-        return w.reshape(len(self.periods), -1)
+    def contradiction(self) -> str:
+        """Name a pair of limits that cross, if there is one."""
+        products, buses = self.products, self.products.buses
+        for k in np.flatnonzero(np.diff(self.region.magnitude, axis=0) < 0):
+            return f"The voltage limits of {self.bus(k)} cross."
+        for k in np.flatnonzero(self.lower > self.upper):
+            return f"The reactive limits of {self.bus(k - buses)} cross."
+        for k in np.flatnonzero(np.diff(self.region.angle, axis=0) < 0):
+            ends = self.bus(products.first[k]), self.bus(products.second[k])
+            return "The limits on the angle between {} and {} cross.".format(*ends)
+        return ""
 
-    def products_at(self, voltages: np.ndarray) -> np.ndarray:
-        """Return w, given a row of voltages for each period."""
-        return np.concatenate([self.products.at(voltage) for voltage in voltages])
+    def bus(self, node: int) -> str:
+        """Return the name of a node."""
+        return "bus " + self._named(self.products.grid.buses.name, node)
 
-    def guess(self, x: np.ndarray) -> np.ndarray:
-        """Return voltages to start from, with the angles of a DC flow near `x`.
+    def branch(self, end: int) -> str:
+        """Return the name of a branch, given the number of one of its ends."""
+        return self._named(self.products.grid.branches.name, end)
+
+    def guess(self, x: np.ndarray, w: np.ndarray | None = None) -> np.ndarray:
+        """Return magnitudes and angles to start from: near `w`, or else a DC flow's near `x`.
 
         Equal angles will not do. They are far from any solution behind a transformer that shifts
         the phase, and the loss has no slope there, so that the balances are dependent.
@@ -66,35 +79,98 @@ class Equations:
             reach = abs(load).sum() + abs(p).sum()
             p = balanced_outputs(np.fmax(lower, -reach), np.fmin(upper, reach), p, load.sum())
             angle = self._dc.angles(network.grid.by_bus(network.unit_bus, p) - load)
-            voltages.append(np.clip(1.0, period.v_min, period.v_max) * np.exp(1j * angle))
-        return np.array(voltages)
+            voltages.append((np.clip(1.0, period.v_min, period.v_max), angle))
+        return np.hstack(voltages) if w is None else self._fitted(np.hstack(voltages)[1], w)
 
     def rating_tangents(self, w: np.ndarray, beyond: float) -> tuple[sparse.csr_array, np.ndarray]:
-        """Return A and b with A·w ≤ b, for each flow above the share `beyond` of its rating."""
+        """Return A and b with A·w ≥ b, for each flow above the share `beyond` of its rating."""
         power = self.flows @ w
         near = np.flatnonzero(np.abs(power) > beyond * self.rating)
         # Re(conj(u)·S) ≤ |S| for any u of length 1.
         turn = sparse.diags_array(np.conj(power[near]) / np.abs(power[near]))
-        return (turn @ self.flows[near]).real, self.rating[near]
+        return -(turn @ self.flows[near]).real, -self.rating[near]
 
-    def _rows(
-        self, period: Conditions, given: np.ndarray
-    ) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    def _fitted(self, angle: np.ndarray, w: np.ndarray) -> np.ndarray:
+        """Return the magnitudes of w, and `angle` turned to fit its branches by least squares."""
+        products, (i, j) = self.products, self.products.ends
+        line, weight = np.arange(len(i)), np.tile(abs(products.grid.branches.y_ft), products.periods)
+        mutual = products.sums(len(i), line, i, j, np.exp(1j * (angle[j] - angle[i]))) @ w
+        slopes = np.r_[weight, -weight], (np.r_[line, line], np.r_[i, j])
+        turn = lsqr(sparse.csr_array(slopes, (len(i), len(angle))), weight * np.angle(mutual))[0]
+        turn = turn.reshape(products.periods, -1)
+        turn -= turn[:, products.grid.slacks[products.grid.island]]
+        return np.array([np.sqrt(abs(w[: len(angle)])), angle + turn.ravel()])
+
+    def _named(self, names: tuple[str, ...], number: int) -> str:
+        (period, k), periods = divmod(number, len(names)), len(self.periods)
+        return names[k] + f" in period {period % periods + 1}" * (periods > 1)
+
+    def _joined(self, field: str) -> np.ndarray:
+        return np.hstack([getattr(period, field) for period in self.periods])
+
+    def _phased(self) -> list[int]:
+        """Return the nodes whose own voltage is metered, and the slacks that their angles need."""
+        grid = self._problem.grid.grid
+        return [
+            meter.period * grid.size + int(bus)
+            for meter in self.meters.values()
+            if meter.kind in ("v_re", "v_im")
+            for bus in (meter.place, grid.slacks[grid.island[meter.place]])
+        ]
+
+    def _balances(self) -> tuple[sparse.csr_array, sparse.csr_array, np.ndarray]:
+        """Return by_x, by_w, and what they add up to where the generators give no free Mvar."""
+        problem, network, buses = self._problem, self._problem.grid, self.products.buses
+        layout, columns = network.layout, network.columns(problem)
+        fixed = network.dispatch(problem, np.zeros(len(problem.integer)))
+        given = [layout.grid.by_bus(network.unit_bus, p) + 1j * layout.tied_reactive(p) for p in fixed]
+        rest = (np.concatenate(given) - self._joined("withdrawal")) / self.base
+        period, unit = np.nonzero(columns >= 0)
+        row = period * layout.grid.size + network.unit_bus[unit]
+        place = np.append(row, row + buses), np.tile(columns[period, unit], 2)
+        slopes = np.append(np.ones(len(unit)), layout.q_per_mw[unit]) / -self.base
+        by_x = sparse.csr_array((slopes, place), (2 * buses, len(problem.integer)))
         injections = self.products.injections()
-        rest = (given - period.withdrawal) / self.base
-        active, (least, most) = rest.real, np.array([period.q_min, period.q_max]) / self.base
-        least, most = least + rest.imag, most + rest.imag
-        # With W = |W|·exp(jθ), Im(W·exp(−j·limit)) has the sign of θ − limit.
-        lines, limits = self.products.grid.branches, np.array([period.angle_min, period.angle_max])
-        side, line = np.nonzero(np.isfinite(limits))
-        turn = (2 * side - 1) * np.exp(-1j * limits[side, line])
-        ends = lines.from_bus[line], lines.to_bus[line]
-        angles = self.products.sums(len(line), np.arange(len(line)), *ends, turn).imag
-        return (
-            sparse.vstack([injections.real, injections.imag, angles], format="csr"),
-            np.concatenate([active, least, np.full(len(line), -np.inf)]),
-            np.concatenate([active, most, np.zeros(len(line))]),
-        )
+        by_w = sparse.vstack([injections.real, injections.imag], "csr")
+        return by_x, by_w, np.append(rest.real, rest.imag)
+
+    def _meters(self, flows: sparse.csr_array) -> tuple[sparse.csr_array, ...]:
+        """Return the balance that each meter's row repeats, and what the rows add in x and in w."""
+        products, grid = self.products, self.products.grid
+        lines, count, width = len(grid.branches.name), len(self.meters), len(self._problem.integer)
+        kind = np.array([meter.kind for meter in self.meters.values()], str)
+        period, place = np.array([m[2:] for m in self.meters.values()], int).reshape(-1, 2).T
+        node = period * grid.size + place
+        branch = (place // lines * products.periods + period) * lines + place % lines
+
+        def picking(kinds: tuple[str, ...], at: np.ndarray, width: int) -> sparse.csr_array:
+            (row,) = np.nonzero(np.isin(kind, kinds))
+            return sparse.csr_array((np.ones(len(row)), (row, at[row])), (count, width))
+
+        reactive = picking(("q",), node + products.buses, 2 * products.buses)
+        powers = picking(("p_flow", "q_flow"), branch, flows.shape[0]) @ flows
+        (own,) = np.nonzero(np.char.startswith(kind, "v"))
+        partner = np.where(kind == "v_squared", node, products.buses)
+        quantities = powers + products.sums(count, own, node[own], partner[own], 1.0)
+        part = sparse.diags_array(np.where(np.isin(kind, ("q_flow", "v_im")), -1j, 1))
+        unit = np.where(np.char.startswith(kind, "v"), 1.0, 1 / self.base)
+        columns = np.array(list(self.meters), int)
+        below = sparse.eye_array(2 * products.buses + count, count, k=-2 * products.buses)
+        meters = sparse.csr_array((-unit, (np.arange(count), columns)), (count, width))
+        return reactive, below @ meters, below @ (part @ quantities).real
+
+    def _region(self, angles: np.ndarray) -> Region:
+        products = self.products
+        magnitude = np.array([np.append(self._joined(name), 1.0) for name in ("v_min", "v_max")])
+        angle = np.array([[-np.pi], [np.pi]]).repeat(len(products.first), axis=1)
+        i, j = products.ends
+        # One half-plane alone leaves a range that is not within ±π, and that stays out of this.
+        (both,) = np.nonzero(np.isfinite(angles).all(axis=0) & (i != j))
+        low, high = np.where(i < j, angles, -angles[::-1])[:, both]
+        np.maximum.at(angle[0], products.pair(i[both], j[both]), low)
+        np.minimum.at(angle[1], products.pair(i[both], j[both]), high)
+        angle[:, np.isin(products.first, products.slacks) & (products.second == products.buses)] = 0
+        return Region(magnitude[:, : products.nodes], angle)
 
 
 def as_rows(matrix: sparse.csr_array, lower: np.ndarray, upper: np.ndarray, shift: int = 0) -> Rows:
@@ -103,3 +179,15 @@ def as_rows(matrix: sparse.csr_array, lower: np.ndarray, upper: np.ndarray, shif
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return Rows(matrix.indptr.astype(np.int64), matrix.indices + shift, matrix.data, lower, upper)
+
+
+def at_least(matrix: sparse.csr_array, limit: np.ndarray | float, shift: int = 0) -> Rows:
+    """Return the rows matrix·w ≥ limit, each with a greatest entry of 1."""
+    size = abs(matrix).max(axis=1).toarray().ravel() if matrix.shape[0] else np.ones(0)
+    size[size == 0] = 1.0
+    return as_rows(sparse.diags_array(1 / size) @ matrix, limit / size, size + np.inf, shift)
+
+
+def as_matrix(rows: Rows, width: int) -> sparse.csr_array:
+    """Return the left side of `rows`."""
+    return sparse.csr_array((rows.value, rows.column, rows.start), (len(rows.lower), width))

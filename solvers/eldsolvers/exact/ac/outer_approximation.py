@@ -1,116 +1,114 @@
-"""The piecewise search, with the voltage products as further variables and cuts that tie them."""
+"""The piecewise search on HiGHS, with the voltage products as further variables, tied by cuts."""
 
-from dataclasses import replace
+import math
 
 import numpy as np
-from scipy import sparse
 
-from eldnetworks.flows.cuts import Cuts
-from eldnetworks.grid.conditions import HIGHEST_VOLTAGE
-from eldsolvers.exact.ac.equations import Equations, as_rows
-from eldsolvers.exact.ac.local import Operation, operate
+from eldnetworks.flows.cuts import eigenvector_cuts
+from eldsolvers.exact.ac.conic import Conic, Solution, solve_conic
+from eldsolvers.exact.ac.equations import Equations, as_matrix, at_least
+from eldsolvers.exact.ac.local import LocalSolver, Operation
+from eldsolvers.exact.ac.relaxation import NetworkRelaxation, with_products
 from eldsolvers.exact.highs.adaptive import Search
-from eldsolvers.exact.highs.separable import append_free
+from eldsolvers.exact.highs.cells import split_at
 from eldsolvers.exact.highs.twins import sort_twins
 from eldsolvers.method.control import Control
-from eldsolvers.method.interface import GridOutcome
-from eldsolvers.problem.arrays import Problem, Rows, select_rows
-from eldsolvers.problem.rows import NO_ROWS, row_excess, stack_rows
+from eldsolvers.problem.arrays import FEASIBILITY, Problem, Rows, row_owners, select_rows
+from eldsolvers.problem.rows import NO_ROWS, row_excess, rows_from, stack_rows
 
-_SECONDS = 60
-# A cut's slack is a product of voltages, which admittances of about this size turn into power.
-_CUT_SCALE = 100.0
-_SCOPE = (
-    "The bound holds for every solution of the AC load flow within the model's limits, with "
-    f"voltages up to {HIGHEST_VOLTAGE:g} per unit."
-)
+# Entries below this share of a cut's largest, and cuts below it of the dearest, are left out.
+_NEGLIGIBLE = 1e-8
 
 
-def solve_ac(problem: Problem, control: Control) -> GridOutcome:
-    """Return an AC-feasible dispatch, with its voltages and prices, and a bound."""
-    control.limit_by_default(_SECONDS)
-    search = _AcSearch(problem, control)
-    search.improve(np.clip(0.0, problem.lower, problem.upper))
-    search.find_first()
-    return search.grid_outcome(search.run().bound)
-
-
-def relax_ac(problem: Problem, control: Control, start: np.ndarray) -> GridOutcome:
-    """Return a bound, and the best dispatch that was met. The first cuts are made near `start`."""
-    search = _AcSearch(problem, control)
-    search.improve(start)
-    return search.grid_outcome(search.run().bound)
-
-
-class _AcSearch(Search):
-    """Its problem has the columns x and then w, and the network's linear rows."""
+class AcSearch(Search):
+    """Holds the best operation and the bound. Its problem has the columns x and then w."""
 
     def __init__(self, problem: Problem, control: Control) -> None:
         self.dispatch, self.size = problem, len(problem.integer)
-        self.equations = equations = Equations(problem)
-        self.separator = Cuts(equations.products)
+        self.equations = Equations(problem)
+        self.local = LocalSolver(problem, self.equations)
         self.operation: Operation | None = None
-        self.certificate = NO_ROWS
-        matrix = sparse.hstack([equations.by_x, equations.by_w], format="csr")
-        extended = replace(
-            problem,
-            curves=append_free(problem.curves, *equations.w_limits),
-            integer=np.append(problem.integer, np.zeros(equations.by_w.shape[1], bool)),
-            rows=stack_rows(problem.rows, as_rows(matrix, equations.lower, equations.upper)),
-        )
-        super().__init__(extended, control)
+        self.relaxation = NetworkRelaxation(self.equations, 2)
+        self._supports = NO_ROWS
+        super().__init__(with_products(problem, self.equations), control)
+
+    def take(self, found: Operation | None) -> None:
+        """Keep an operation if it is the best so far, and make the cells exact there."""
+        if found is not None and self.dispatch.objective(found.x) < self.objective:
+            self.operation = found._replace(x=sort_twins(self.twins, found.x))
+            x = np.append(self.operation.x, self.equations.products.at(found.voltages))
+            self.keep(x)
+            x = self.lifted.lift(x)
+            self.cells = split_at(self.lifted.curves, self.cells, np.arange(len(x)), x)
+
+    def round_off(self, point: np.ndarray) -> None:
+        """Seek an operation from a solution of the relaxation, its voltages included."""
+        x = point[: self.size]
+        polar = self.equations.guess(x, point[self.relaxation.w])
+        self.take(self.local.operate(x, self.control, polar))
+
+    def conic(self) -> Conic:
+        """Return the relaxation on the present cells, for the whole region."""
+        program = self.relaxation.program(self.lifted, self.cells)
+        return self.relaxation.within(program, self.equations.region)
+
+    def relax(self, control: Control) -> Solution:
+        """Solve the relaxation, and take its bound."""
+        solution = solve_conic(self.conic(), control)
+        self.raise_bound(solution.bound)
+        return solution
+
+    def run_from(self, solution: Solution) -> None:
+        """Search on HiGHS, from the cuts of a conic solution."""
+        self._supports = self._tidy(self.relaxation.cuts(self.equations.region), solution.cuts)
+        self.cuts = self._supports
+        if self.operation is not None:
+            self._support(self.operation)
+        self.run()
 
     def improve(self, x: np.ndarray) -> None:
-        found = operate(self.dispatch, self.equations, x[: self.size], self.control)
-        if found is None:
-            return
-        w = self.equations.products_at(found.voltages)
-        reduced = self.equations.by_period(found.reduced)
-        certificate = stack_rows(
-            self._positive([self.separator.certifying(weights) for weights in reduced]),
-            self._positive([self.separator.touching(voltage) for voltage in found.voltages]),
-            self._within_ratings(w, 0.9),
-        )
-        objective = self.dispatch.objective(found.x)
-        if abs(objective - self.objective) > 1e-9 * abs(objective):
-            self.cuts = stack_rows(self.cuts, certificate)
-        if objective < self.objective:
-            ordered = sort_twins(self.twins, found.x)
-            self.operation, self.certificate = found._replace(x=ordered), certificate
-            self.keep(np.append(ordered, w))
+        found = self.local.operate(x[: self.size], self.control)
+        if found is not None:
+            objective = self.dispatch.objective(found.x)
+            if abs(objective - self.objective) > 1e-9 * abs(objective):
+                self._support(found)
+        self.take(found)
 
     def separate(self, x: np.ndarray) -> Rows:
-        w = x[self.size : len(self.problem.integer)]
-        return stack_rows(
-            super().separate(x),
-            select_rows(self.certificate, np.flatnonzero(row_excess(self.certificate, x) > 1e-7)),
-            self._positive([self.separator.broken_by(at) for at in self.equations.by_period(w)]),
-            self._within_ratings(w, 1 + 1e-7),
-        )
+        w = x[self.relaxation.w]
+        cuts = [(eigenvector_cuts(*each, w, -FEASIBILITY), 0.0) for each in self.relaxation.grams]
+        cuts.append(self.equations.rating_tangents(w, 1.0))
+        rows = stack_rows(self._supports, self._tidy(*(at_least(*c, self.size) for c in cuts)))
+        broken = select_rows(rows, np.flatnonzero(row_excess(rows, x) > FEASIBILITY))
+        return stack_rows(super().separate(x), broken)
 
-    def grid_outcome(self, bound: float) -> GridOutcome:
-        """Return the best operation and `bound`."""
-        message = "" if self.finished() else "The convex relaxation of the flow is no tighter."
-        if self.operation is None:
-            return GridOutcome(bound=bound, message=message, scope=_SCOPE)
-        x, voltages, duals, _ = self.operation
-        # A withdrawal lowers the limits of its bus's row.
-        prices, active = -duals / self.equations.base, self.equations.active
-        return GridOutcome(
-            x,
-            bound,
-            message=message,
-            scope=_SCOPE,
-            voltages=voltages,
-            bus_prices=prices[active],
-            reactive_prices=prices[active + active.shape[1]],
-        )
+    def _support(self, found: Operation) -> None:
+        """Add the cuts that prove all that the relaxation can at this operation's prices."""
+        if found.duals is None or self.control.expired():
+            return
+        program = self.conic()
+        cost = np.zeros(len(program.quad))
+        cost[: self.size] = self.equations.by_x.T @ found.duals
+        columns = program.columns._replace(cost=cost)
+        priced = program._replace(columns=columns, quad=0 * cost, rows=self._network_rows())
+        cuts = self._tidy(solve_conic(priced, self.control).cuts)
+        self._supports, self.cuts = stack_rows(self._supports, cuts), stack_rows(self.cuts, cuts)
 
-    def _positive(self, by_period: list[sparse.csr_array]) -> Rows:
-        matrix = _CUT_SCALE * sparse.block_diag(by_period, format="csr")
-        zeros = np.zeros(matrix.shape[0])
-        return as_rows(matrix, zeros, zeros + np.inf, self.size)
+    def _network_rows(self) -> Rows:
+        own = np.arange(len(self.dispatch.rows.lower), len(self.problem.rows.lower))
+        in_region = self.relaxation.cuts(self.equations.region)
+        return stack_rows(select_rows(self.problem.rows, own), in_region)
 
-    def _within_ratings(self, w: np.ndarray, beyond: float) -> Rows:
-        matrix, rating = self.equations.rating_tangents(w, beyond)
-        return as_rows(matrix, rating - np.inf, rating, self.size)
+    def _tidy(self, *blocks: Rows) -> Rows:
+        """Return rows A·w ≥ b as HiGHS likes them: of size 1, with tiny entries moved into b."""
+        tidy, (lower, upper) = [], (self.problem.lower, self.problem.upper)
+        for cuts in blocks:
+            sizes = np.bincount(row_owners(cuts), abs(cuts.value), len(cuts.lower))
+            cuts = select_rows(cuts, np.flatnonzero(sizes > _NEGLIGIBLE * sizes.max(initial=0.0)))
+            cuts = at_least(as_matrix(cuts, len(lower)), cuts.lower)
+            row, column, value = row_owners(cuts), cuts.column, cuts.value
+            tiny = abs(value) < _NEGLIGIBLE
+            most = np.maximum(value * lower[column], value * upper[column])
+            limit = cuts.lower - np.bincount(row[tiny], most[tiny], len(cuts.lower))
+            tidy.append(rows_from([(row[~tiny], column[~tiny], value[~tiny])], limit, math.inf))
+        return stack_rows(*tidy)

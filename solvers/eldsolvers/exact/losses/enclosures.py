@@ -10,8 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from eldnetworks.flows.expansion import Expansion, FlowEquations
-from eldsolvers.exact.ac.equations import Equations
-from eldsolvers.exact.ac.local import operate
 from eldsolvers.exact.highs import polish
 from eldsolvers.method.control import Control
 from eldsolvers.problem.arrays import FEASIBILITY, Balance, NonlinearRow, Problem
@@ -146,9 +144,10 @@ class LossModel:
     def polished(self, x: np.ndarray, control: Control) -> np.ndarray | None:
         """Return a feasible local optimum near `x`, by expanding the loss anew at each."""
         if self.columns.shape[1] > _MOST_UNITS_DENSE:
-            problem = self.on_network()
-            found = operate(problem, Equations(problem), x, control)
-            if found is not None and (y := self.taken_up(found.x)) is not None:
+            from eldsolvers.exact.ac import local_optimum  # which loads Ipopt and Clarabel
+
+            found = local_optimum(self.on_network(), control, x)
+            if found is not None and (y := self.taken_up(found)) is not None:
                 return y
         for _ in range(_POLISH_ROUNDS):
             bands = self.bands(x)

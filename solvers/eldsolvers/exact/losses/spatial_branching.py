@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from eldnetworks.grid.conditions import HIGHEST_VOLTAGE
-from eldsolvers.exact.ac import relax_ac
 from eldsolvers.exact.losses.enclosures import Band, LossModel, Plane
 from eldsolvers.method.control import SECONDS_FOR_A_FIRST_POINT, Control
 from eldsolvers.method.interface import Outcome, Solve
@@ -138,6 +137,8 @@ class LossSearch:
             return
         self._cut_by_planes(once=True, share=0.25)
         if not self._finished():
+            from eldsolvers.exact.ac import relax_ac  # which loads Ipopt and Clarabel
+
             clock = self.control.part(0.5 if self._can_enclose() else 1.0)
             clock.gap /= 2
             outcome = relax_ac(model.on_network(), clock, at)

@@ -1,0 +1,188 @@
+"""The steps of a solve on an AC network, each taken only while a gap is left."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from eldnetworks.grid.conditions import HIGHEST_VOLTAGE
+from eldsolvers.exact import highs
+from eldsolvers.exact.ac.branching import VoltageTree, solves_per_region
+from eldsolvers.exact.ac.conic import Solution
+from eldsolvers.exact.ac.equations import Equations
+from eldsolvers.exact.ac.local import LocalSolver
+from eldsolvers.exact.ac.outer_approximation import AcSearch
+from eldsolvers.exact.ac.relaxation import NetworkRelaxation, parabolas, work_of
+from eldsolvers.exact.highs.local import into_domain
+from eldsolvers.method.control import SECONDS_FOR_A_FIRST_POINT, Control
+from eldsolvers.method.interface import GridOutcome, Outcome, Solve
+from eldsolvers.problem.arrays import Balance, Problem
+from eldsolvers.problem.derived import Named, with_rows
+from eldsolvers.problem.rows import rows_from
+
+_SECONDS = 60
+_METHOD = "Ipopt, with a cone and chordal semidefinite bound by Clarabel"
+_SCOPE = (
+    "The bound holds for every solution of the AC load flow within the model's limits, with "
+    f"voltages up to {HIGHEST_VOLTAGE:g} per unit."
+)
+# The shares of the time left that a step may take. The last three are for one conic program, and
+# for narrowing one region.
+_WITHOUT_NETWORK, _CONES, _PIECEWISE = 0.3, 0.3, 0.5
+_SEMIDEFINITE, _SUPPORT, _REGION = 0.8, 0.05, 0.3
+_LARGEST_CLIQUE = 40
+# Clarabel needs about 2 GB for this much.
+_MOST_WORK = 1e7
+
+
+def solve_ac(problem: Problem, control: Control, solve: Solve) -> GridOutcome:
+    """Return an AC-feasible dispatch, with its voltages and prices, and a bound.
+
+    `solve` takes problems that have no network.
+    """
+    control.limit_by_default(_SECONDS)
+    control.announce(_METHOD)
+    search = AcSearch(problem, control)
+    if reason := search.equations.contradiction():
+        return GridOutcome(bound=math.inf, message=reason, scope=_SCOPE)
+    alone = _without_network(problem, control, solve)
+    search.raise_bound(alone.bound)
+    _Steps(search, control).run(alone.x)
+    if search.operation is None and search.bound == math.inf:
+        search.local.restore(np.clip(0.0, problem.lower, problem.upper), control.part(0.3))
+    return _outcome(search)
+
+
+def relax_ac(problem: Problem, control: Control, start: np.ndarray) -> GridOutcome:
+    """Return a bound and the best dispatch that was met, with no branching on voltages."""
+    search = AcSearch(problem, control)
+    _Steps(search, control, branching=False).run(start)
+    return _outcome(search)
+
+
+def local_optimum(problem: Problem, control: Control, start: np.ndarray) -> np.ndarray | None:
+    """Return a feasible dispatch near `start`, if one is found."""
+    found = LocalSolver(problem, Equations(problem)).operate(start, control)
+    return None if found is None else found.x
+
+
+def _without_network(problem: Problem, control: Control, solve: Solve) -> Outcome:
+    """A network that can only lose power needs at least the demand from its units."""
+    network = problem.grid
+    columns = network.columns(problem)
+    (periods,) = np.nonzero((columns >= 0).any(axis=1))
+    if not (network.grid.is_passive and len(periods)):
+        return Outcome()
+    fixed = network.dispatch(problem, np.zeros(len(problem.integer))).sum(axis=1)
+    row, unit = np.nonzero(columns[periods] >= 0)
+    entries = row, columns[periods[row], unit], 1.0
+    rows = rows_from([entries], (network.demand - fixed)[periods], np.inf)
+    balances = tuple(Balance(len(problem.rows.lower) + k, 1.0) for k in range(len(periods)))
+    names = [Named(f"the demand of period {t + 1}") for t in periods]
+    alone = replace(with_rows(problem, rows, names), balances=balances)
+    clock = _at_least_a_moment(control, _WITHOUT_NETWORK)
+    clock.methods, clock.gap = [], min(control.gap, 1e-6)
+    convex = highs.is_linear(alone) or highs.is_quadratic(alone)
+    return (highs.solve if convex else solve)(alone, clock)
+
+
+def _at_least_a_moment(control: Control, share: float) -> Control:
+    """However short the time limit, there is time for a first point and a first bound."""
+    return control.overtime(share * max(control.remaining(), SECONDS_FOR_A_FIRST_POINT))
+
+
+class _Steps:
+    def __init__(self, search: AcSearch, control: Control, branching: bool = True) -> None:
+        self._search, self._control, self._branching = search, control, branching
+        self._products = search.equations.products
+        self._seconds = 0.0  # that the last conic program took
+
+    def run(self, start: np.ndarray | None) -> None:
+        search, control = self._search, self._control
+        if search.bound == math.inf:
+            return
+        solution = self._relax(control.part(_CONES))
+        if search.bound == math.inf:
+            return
+        self._find_first(solution, start)
+        if not search.finished() and self._choose_cliques(_SEMIDEFINITE) > 2:
+            solution = self._relax(control.part(0.95))
+            if not search.finished():
+                search.round_off(solution.point)
+        small = self._branching and self._can_branch()
+        if not search.finished() and (piecewise := self._costs_leave_a_gap(solution)):
+            self._on_highs(solution, _PIECEWISE if small else 1.0)
+        if small and not search.finished():
+            program = search.relaxation.program(search.lifted, search.cells)
+            VoltageTree(search.relaxation, program, search, control).run()
+            if piecewise:
+                search.run()
+
+    def _relax(self, clock: Control) -> Solution:
+        solution = self._search.relax(clock)
+        self._seconds = clock.elapsed()
+        return solution
+
+    def _find_first(self, solution: Solution, start: np.ndarray | None) -> None:
+        search, clock = self._search, _at_least_a_moment(self._control, 1.0)
+        starts = [solution.point[: search.size], *(() if start is None else (start,))]
+        if solution.bound <= search.bound - 1e-3 * abs(search.bound):
+            starts.reverse()
+        search.take(search.local.operate(starts[0], clock))
+        if search.operation is None:
+            search.take(search.local.restore(starts[0], clock))
+        if len(starts) > 1 and (search.operation is None or not parabolas(search.lifted).all()):
+            search.take(search.local.operate(starts[1], clock))
+
+    def _choose_cliques(self, share: float) -> int:
+        """Relax on the largest cliques that this share of the time allows, and return their size."""
+        search, products = self._search, self._products
+        pace = self._seconds / work_of(search.relaxation.cliques)
+        most = min(share * self._control.remaining() / pace, _MOST_WORK)
+        size = min(products.largest_clique, _LARGEST_CLIQUE)
+        while size > 2 and work_of(products.cliques(size)) > most:
+            size -= 1
+        search.relaxation = NetworkRelaxation(search.equations, size)
+        self._seconds = pace * work_of(search.relaxation.cliques)
+        return size
+
+    def _can_branch(self) -> bool:
+        seconds = self._seconds * solves_per_region(self._search.relaxation)
+        return seconds <= _REGION * self._control.remaining()
+
+    def _costs_leave_a_gap(self, solution: Solution) -> bool:
+        """Whether the relaxation's dispatch is not allowed, or really costs much more."""
+        search, problem = self._search, self._search.dispatch
+        bounded = np.isfinite(problem.upper - problem.lower).all()
+        if parabolas(search.lifted).all() and bounded and not problem.integer.any():
+            return False
+        x = solution.point[: search.size]
+        moved = abs(into_domain(problem.curves, problem.integer, x) - x).max()
+        underpaid = problem.objective(x) - solution.bound
+        return max(moved, problem.violation(x)) > 1e-4 or (
+            underpaid > 0.1 * (search.objective - search.bound) or search.operation is None
+        )
+
+    def _on_highs(self, solution: Solution, share: float) -> None:
+        search, control = self._search, self._control
+        if self._seconds > _SUPPORT * control.remaining():
+            self._choose_cliques(_SUPPORT)
+        search.control = control.lane()
+        search.control.time_limit = share * control.remaining()
+        search.run_from(solution)
+        search.control = control
+
+
+def _outcome(search: AcSearch) -> GridOutcome:
+    if search.operation is None:
+        return GridOutcome(bound=search.bound, message=search.local.shortfall(), scope=_SCOPE)
+    (x, voltages, duals), equations = search.operation, search.equations
+    message = "" if search.finished() else "The convex relaxation of the flow is no tighter."
+    shape = len(equations.periods), -1
+    found = GridOutcome(x, search.bound, message=message, scope=_SCOPE)
+    found = replace(found, voltages=voltages.reshape(shape))
+    if duals is None:
+        return found
+    # A withdrawal lowers the limits of its bus's rows, and of a meter of its Mvar.
+    active, reactive = -(equations.by_withdrawal.T @ duals).reshape(2, *shape) / equations.base
+    return replace(found, bus_prices=active, reactive_prices=reactive)

@@ -1,0 +1,243 @@
+"""The exact AC flow in polar voltages, as a nonlinear program for the Ipopt that CasADi bundles."""
+
+import threading
+from typing import NamedTuple
+
+import casadi
+import numpy as np
+from casadi import MX
+from scipy import sparse
+
+from eldsolvers.exact.ac.equations import Equations, as_matrix
+from eldsolvers.exact.ac.moves import KINDS, Moves, smooth_costs
+from eldsolvers.method.control import Control
+from eldsolvers.problem import functions
+from eldsolvers.problem.arrays import NonlinearRow, Problem
+
+import os, json
+_OPTIONS = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "inputs_check": False,
+    "calc_lam_p": False,
+    "no_nlp_grad": True,
+    "ipopt": {
+        "print_level": 0,
+        "sb": "yes",
+        "option_file_name": "",
+        "max_iter": 500,
+        "tol": 1e-8,
+        "constr_viol_tol": 1e-10,
+        "acceptable_iter": 5,
+        "acceptable_constr_viol_tol": 1e-9,
+        "bound_relax_factor": 0.0,
+    } | json.loads(os.environ.get("IP", "{}")),
+}
+# A corner of abs() in a row is rounded by this much.
+_ROUNDED = 1e-5
+# Neither CasADi's expressions nor MUMPS may be used by two threads at once.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class Rowwise(NamedTuple):
+    """A number for each of the network's equations, ratings and angles, and the problem's rows."""
+
+    equations: np.ndarray
+    ratings: np.ndarray
+    angles: np.ndarray
+    own: np.ndarray
+
+
+class Iterate(NamedTuple):
+    """Where Ipopt stopped. `lack` is what each balance was lent, per unit.
+
+    `duals` and `voltage_duals` are d objective / d limit. `error` is the most by which a row of the
+    network is broken.
+    """
+
+    x: np.ndarray
+    polar: np.ndarray
+    lack: np.ndarray
+    duals: Rowwise
+    voltage_duals: np.ndarray
+    error: float
+    converged: bool
+
+
+class FlowProgram:
+    """The unknowns are the moves of x per unit, the magnitudes, the angles, and loans to balances.
+
+    It is built once. Each solve brings its own moves and their costs.
+    """
+
+    def __init__(self, problem: Problem, equations: Equations) -> None:
+        self._problem, self._equations = problem, equations
+        self._unit = np.clip(np.maximum(-problem.lower, problem.upper), 1.0, equations.base)
+        with _ONE_AT_A_TIME:
+            self._watch = _Watch()
+            options = _OPTIONS | {"iteration_callback": self._watch}
+            self._solver = casadi.nlpsol("flow", "ipopt", self._program(), options)
+
+    def solve(
+        self, moves: Moves, polar: np.ndarray, control: Control, lending: bool = False
+    ) -> Iterate:
+        """Start from the magnitudes and angles `polar`, and minimise the cost or else the loans."""
+        equations, buses = self._equations, self._equations.products.buses
+        unit, money = np.tile(self._unit, KINDS), moves.typical_slope * equations.base
+        angles = np.array([[-np.inf], [np.inf]]).repeat(buses, axis=1)
+        angles[:, equations.products.slacks] = 0.0
+        loans = np.array([[0.0], [np.inf if lending else 0.0]]).repeat(4 * buses, axis=1)
+        reach = np.array([moves.low, moves.high]).reshape(2, -1) / unit
+        lower, upper = np.hstack([reach, equations.region.magnitude[:, :buses], angles, loans])
+        limits, weight = self._row_limits(moves), 0.0 if lending else 1 / money
+        with _ONE_AT_A_TIME:
+            self._watch.control = control
+            found = self._solver(
+                x0=np.r_[0 * unit, polar.ravel(), np.zeros(4 * buses)],
+                p=np.r_[weight, moves.origin, moves.slope.ravel(), moves.curvature.ravel()],
+                lbx=lower,
+                ubx=upper,
+                lbg=limits[0],
+                ubg=limits[1],
+            )
+            converged = self._solver.stats()["success"]
+            if os.environ.get("V"): s=self._solver.stats(); print("   ipopt", s["return_status"], s["iter_count"], {k[7:]:round(v,2) for k,v in s.items() if k.startswith("t_proc")})
+            z, g, on_z, on_g = (found[key].full().ravel() for key in ("x", "g", "lam_x", "lam_g"))
+        steps, polar, lent = np.split(z, [len(unit), len(unit) + 2 * buses])
+        ends = np.cumsum([len(equations.lower), len(equations.rating), len(equations.angled)])
+        worth = -1.0 if lending else -money
+        return Iterate(
+            moves.origin + (steps * unit).reshape(KINDS, -1).sum(axis=0),
+            polar.reshape(2, -1),
+            lent[: 2 * buses] - lent[2 * buses :],
+            Rowwise(*np.split(worth * on_g, ends)),
+            worth * on_z[len(unit) :][:buses],
+            float(np.maximum(limits[0] - g, g - limits[1])[: ends[-1]].max()),
+            converged,
+        )
+
+    def _row_limits(self, moves: Moves) -> np.ndarray:
+        equations, problem = self._equations, self._problem
+        free = (moves.high > moves.low).any(axis=0)
+        moved = abs(as_matrix(problem.rows, len(free))) @ free > 0
+        moved = np.append(moved, [free[row.columns].any() for row in problem.nonlinear])
+        # A row that no move changes has no interior. The caller checks it.
+        own = np.where(moved, problem.row_limits, [[-np.inf], [np.inf]]) / equations.base
+        ratings = [equations.rating - np.inf, equations.rating / 2]
+        angles = np.array([[0.0], [np.inf]]).repeat(len(equations.angled), axis=1)
+        return np.hstack([[equations.lower, equations.upper], ratings, angles, own])
+
+    def _program(self) -> dict[str, MX]:
+        problem, equations = self._problem, self._equations
+        width, buses = len(problem.integer), equations.products.buses
+        steps, magnitude, angle = MX.sym("steps", KINDS * width), *(MX.sym(n, buses) for n in "va")
+        loans, weight, origin = MX.sym("loans", 4 * buses), MX.sym("weight"), MX.sym("x", width)
+        slope, curvature = (MX.sym(name, KINDS * width) for name in ("slope", "curvature"))
+        move = steps * np.tile(self._unit, KINDS)
+        x = origin + _times(sparse.hstack([sparse.eye_array(width)] * KINDS), move)
+        w, lent = self._products(magnitude, angle), sparse.eye_array(len(equations.lower), 2 * buses)
+        balances = _times(equations.by_x, x) + _times(equations.by_w, w)
+        flows = [_times(part, w) for part in (equations.flows.real, equations.flows.imag)]
+        own = [_times(as_matrix(problem.rows, width), x), *(_row(r, x) for r in problem.nonlinear)]
+        rows = casadi.vertcat(
+            balances - _times(sparse.hstack([lent, -lent]), loans),
+            # A rating reads |S|² / (2·rating) ≤ rating / 2, whose slope is 1 where it binds.
+            (flows[0] ** 2 + flows[1] ** 2) / (2 * np.maximum(equations.rating, 1e-9)),
+            _times(equations.angles, w),
+            casadi.vertcat(*own) / equations.base,
+        )
+        cost = casadi.dot(slope + curvature * move / 2, move) + _smooth_cost(problem, x)
+        return {
+            "x": casadi.vertcat(steps, magnitude, angle, loans),
+            "p": casadi.vertcat(weight, origin, slope, curvature),
+            "f": weight * cost + casadi.sum1(loans),
+            "g": casadi.densify(rows),
+        }
+
+    def _products(self, magnitude: MX, angle: MX) -> MX:
+        """Return w, as `Products.at` does."""
+        products = self._equations.products
+        magnitude, angle = casadi.vertcat(magnitude, 1), casadi.vertcat(angle, 0)
+        i, j, s = products.first.tolist(), products.second.tolist(), products.stiffness
+        one, other = magnitude[i], magnitude[j] * abs(products.ratio)
+        across, both = angle[i] - angle[j] - np.angle(products.ratio), one * other
+        apart = (one - other) ** 2 + 4 * both * casadi.sin(across / 2) ** 2
+        squares = magnitude[: products.nodes] ** 2
+        return casadi.vertcat(squares, apart * s**2, both * casadi.sin(across) * s)
+
+
+class _Watch(casadi.Callback):
+    """Ipopt calls this after each step, and stops if it returns 1."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.control = Control()
+        self.construct("watch", {})
+
+    def get_n_in(self) -> int:
+        return casadi.nlpsol_n_out()
+
+    def get_sparsity_in(self, _: int) -> casadi.Sparsity:
+        return casadi.Sparsity(0, 0)
+
+    def eval(self, _: list[casadi.DM]) -> list[int]:
+        return [int(self.control.expired())]
+
+
+def _times(matrix: sparse.sparray, vector: MX) -> MX:
+    matrix = sparse.csc_matrix(matrix, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return casadi.mtimes(casadi.DM(matrix), vector) if matrix.nnz else MX(matrix.shape[0], 1)
+
+
+def _smooth_cost(problem: Problem, x: MX) -> MX:
+    curves, (columns,) = problem.curves, np.nonzero(smooth_costs(problem.curves))
+    if not len(columns):
+        return MX(0)
+    piece, y = curves.start[columns], x[columns.tolist()]
+    cost = casadi.dot((y * curves.cubic[piece] + curves.quad[piece]) * y + curves.lin[piece], y)
+    return cost + _beyond(curves.exp_amp[piece], curves.exp_rate[piece], curves.other[piece], y)
+
+
+def _row(row: NonlinearRow, x: MX) -> MX:
+    y = x[row.columns.tolist()]
+    slope = y * row.square + row.lin + (0 if row.cross is None else _times(row.cross, y))
+    return casadi.dot(slope, y) + _beyond(row.exp_amp, row.exp_rate, row.other, y)
+
+
+def _beyond(amp: np.ndarray, rate: np.ndarray, other: np.ndarray | None, y: MX) -> MX:
+    """Return the sum of the exponentials and the other functions, each at its own entry of `y`."""
+    total = casadi.sum1(casadi.exp(y * rate) * amp) if amp.any() else MX(0)
+    if other is not None:
+        total += sum(_function(other[k], y[k]) for k in np.flatnonzero(other).tolist())
+    return total
+
+
+def _function(function: functions.Function, x: MX) -> MX:
+    stack: list[MX] = []
+    for operation, a, b in function.steps:
+        if operation == functions.VARIABLE:
+            stack.append(x)
+        elif operation == functions.SUM:
+            stack.append(stack.pop() + stack.pop())
+        elif operation == functions.PRODUCT:
+            stack.append(stack.pop() * stack.pop())
+        elif operation == functions.AFFINE:
+            stack.append(a * stack.pop() + b)
+        elif operation == functions.POWER:
+            stack.append(stack.pop() ** a)
+        else:
+            stack.append(_UNARY[operation](stack.pop()))
+    return stack.pop()
+
+
+_UNARY = {
+    functions.EXP: casadi.exp,
+    functions.LOG: casadi.log,
+    functions.SIN: casadi.sin,
+    functions.ABS: lambda u: casadi.sqrt(u**2 + _ROUNDED**2),
+    functions.TANH: casadi.tanh,
+    functions.ATAN: casadi.atan,
+    functions.ASIN: casadi.asin,
+}

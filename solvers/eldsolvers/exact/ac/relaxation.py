@@ -1,0 +1,109 @@
+"""The convex relaxation of dispatch on an AC network: Jabr's cones, and semidefinite blocks."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from eldnetworks.flows.cuts import Region, current_cuts, product_limits, region_cuts
+from eldsolvers.exact.ac.conic import Cones, Conic, semidefinite
+from eldsolvers.exact.ac.equations import Equations, as_rows, at_least
+from eldsolvers.exact.highs.cells import Cells
+from eldsolvers.exact.highs.relaxation import Relaxation
+from eldsolvers.exact.highs.separable import Separable, append_free
+from eldsolvers.lp.program import Columns
+from eldsolvers.problem.arrays import Problem, Rows
+from eldsolvers.problem.rows import stack_rows
+
+
+def with_products(problem: Problem, equations: Equations) -> Problem:
+    """Return `problem` with w as further columns, and the network's linear rows."""
+    matrix = sparse.hstack([equations.by_x, equations.by_w], format="csr")
+    rows = as_rows(matrix, equations.lower, equations.upper)
+    # The region has the angles that are limited both ways.
+    angles = equations.angles[np.bincount(equations.angled)[equations.angled] == 1]
+    limits = product_limits(equations.products, equations.region)
+    return replace(
+        problem,
+        curves=append_free(problem.curves, *limits),
+        integer=np.append(problem.integer, np.zeros(limits.shape[1], bool)),
+        rows=stack_rows(problem.rows, rows, at_least(angles, 0.0, len(problem.integer))),
+    )
+
+
+def parabolas(lifted: Separable) -> np.ndarray:
+    """Return whether each variable has one convex parabola or line for all that is curved in it."""
+    curves, piece = lifted.curves, lifted.curves.start[:-1]
+    plain = (np.diff(curves.start) == 1) & ~curves.beyond_quadratic[piece]
+    plain[lifted.terms.column] = False
+    return plain & (curves.quad[piece] >= 0)
+
+
+def work_of(cliques: list[np.ndarray]) -> float:
+    """Return the entries of the cones' Hessians, to which a solve's time is about proportional."""
+    return sum(count * (size * (2 * size - 1)) ** 2 for count, size in map(np.shape, cliques)) + 1
+
+
+class NetworkRelaxation:
+    """Builds conic programs for a problem `with_products`, on cliques of at most `largest` buses."""
+
+    def __init__(self, equations: Equations, largest: int) -> None:
+        self.equations, products = equations, equations.products
+        self.cliques = products.cliques(largest)
+        self.grams = [(products.grams(table), table.shape[1]) for table in self.cliques]
+        self.w = slice(equations.by_x.shape[1], equations.by_x.shape[1] + products.size)
+
+    def program(self, lifted: Separable, cells: Cells) -> Conic:
+        """Return the program, but for its region. Curves other than parabolas are their hulls."""
+        plain, w = parabolas(lifted), self.w
+        hull = Relaxation(lifted, Cells(*(field[~plain[cells.owner]] for field in cells)))
+        width = len(hull.columns.lower)
+        quad, unit, implied = np.zeros(width), np.ones(width), np.zeros(width, bool)
+        quad[: len(plain)] = np.where(plain, lifted.curves.quad[lifted.curves.start[:-1]], 0.0)
+        reach = np.maximum(-hull.columns.lower, hull.columns.upper)
+        unit[: w.start] = np.clip(reach[: w.start], 1.0, self.equations.base)
+        implied[w.start + self.equations.products.nodes : w.stop] = True
+        place = sparse.eye_array(w.stop - w.start, width, k=w.start, format="csr")
+        cones = tuple(each._replace(matrix=each.matrix @ place) for each in self._cones)
+        rows = stack_rows(hull.links, hull.rows, lifted.held)
+        return Conic(hull.columns, quad, hull.offset, rows, cones, unit, implied)
+
+    def within(self, program: Conic, region: Region) -> Conic:
+        """Return `program` for the voltages in `region`."""
+        cost, lower, upper = map(np.copy, program.columns)
+        lower[self.w], upper[self.w] = product_limits(self.equations.products, region)
+        rows = stack_rows(program.rows, self.cuts(region))
+        return program._replace(columns=Columns(cost, lower, upper), rows=rows)
+
+    def cuts(self, region: Region) -> Rows:
+        """Return the linear rows that hold in `region`."""
+        equations, products = self.equations, self.equations.products
+        node = products.ends.ravel()[equations.rated]
+        return stack_rows(
+            at_least(*region_cuts(products, region), self.w.start),
+            at_least(*current_cuts(self._currents, node, equations.rating, region), self.w.start),
+        )
+
+    def rank_errors(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return how far from rank one W is, on the cliques of each node and of each pair."""
+        products = self.equations.products
+        by_node, by_pair = np.zeros(products.nodes), np.zeros(len(products.first))
+        for cliques, (grams, size) in zip(self.cliques, self.grams, strict=True):
+            second = np.linalg.eigvalsh((grams @ point[self.w]).reshape(-1, size, size))[:, [-2]]
+            i, j = np.triu_indices(size, 1)
+            np.maximum.at(by_node, cliques, second)
+            np.maximum.at(by_pair, products.pair(cliques[:, i], cliques[:, j]), second)
+        return by_node, by_pair
+
+    @cached_property
+    def _currents(self) -> sparse.csr_array:
+        return self.equations.products.currents()[self.equations.rated]
+
+    @cached_property
+    def _cones(self) -> list[Cones]:
+        flows, rating = self.equations.flows, self.equations.rating
+        parts = sparse.kron(flows, np.array([[0], [1], [-1j]]), "csr").real
+        scale = np.repeat(1 / np.maximum(rating, 1.0), 3)
+        ratings = Cones(sparse.diags_array(scale) @ parts, scale * np.kron(rating, [1, 0, 0]), 3)
+        return [ratings, *(semidefinite(*each) for each in self.grams)]
