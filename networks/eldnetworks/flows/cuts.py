@@ -7,6 +7,8 @@ from scipy import sparse
 
 from eldnetworks.flows.products import Products
 
+_BROKEN = 1e-8
+
 
 class Region(NamedTuple):
     """The least and the greatest magnitude of each node's voltage, and angle of each pair's W_ij.
@@ -49,8 +51,8 @@ def region_cuts(products: Products, region: Region) -> tuple[sparse.csr_array, n
     both = one * other
     limit = np.r_[none, cosine * both * (both[::-1] - both)]
     row = np.arange(limit.size).reshape(limit.shape)
-    ends = np.array([[i, i, j], [j, i, j]])[:, :, None]
-    return products.sums(limit.size, row, *ends, [mutual, *own]).real, limit.ravel()
+    first, second = np.array([[i, i, j], [j, i, j]])[:, :, None]
+    return products.sums(limit.size, row, first, second, [mutual, *own]).real, limit.ravel()
 
 
 def current_cuts(
@@ -66,15 +68,13 @@ def current_cuts(
     return -rows, -(rating**2) * (low + high)
 
 
-def eigenvector_cuts(
-    grams: sparse.csr_array, size: int, w: np.ndarray, below: float
-) -> sparse.csr_array:
-    """Return A with A·w ≥ 0 for any voltages: uᴴ·G·u for each eigenvalue of G at `w` `below` this.
+def eigenvector_cuts(grams: sparse.csr_array, size: int, w: np.ndarray) -> sparse.csr_array:
+    """Return A with A·w ≥ 0 for any voltages: uᴴ·G·u for each negative eigenvalue of G at `w`.
 
     `grams` gives each G, as `Products.grams` does for cliques of this size.
     """
     values, vectors = np.linalg.eigh((grams @ w).reshape(-1, size, size))
-    clique, which = np.nonzero(values < below)
+    clique, which = np.nonzero(values < -_BROKEN)
     u = vectors[clique, :, which]
     factors = (np.conj(u)[:, :, None] * u[:, None, :]).ravel()
     entry = (clique[:, None] * size**2 + np.arange(size**2)).ravel()

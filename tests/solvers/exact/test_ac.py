@@ -1,16 +1,13 @@
 import dataclasses
 
-import numpy as np
 import pandapower as pp
 import pyomo.environ as pyo
 import pytest
+from pyomo.gdp import Disjunction
 
 import eldmodel
 import eldnetworks
 from eldmodel import study
-from eldnetworks.flows.cuts import Cuts
-from eldnetworks.flows.products import Products
-from eldsolvers.reading.model import read_problem
 from grids import model_on, stored_net
 from random_systems import scip, solve
 
@@ -55,11 +52,12 @@ def changed(system, **fields):
 @pytest.mark.parametrize(
     ("case", "published", "gap"),
     [
+        ("case5_pjm", "17552", 1e-4),
         ("case24_ieee_rts", "63352", 1e-6),
         ("case30_as", "803.13", 1e-6),
         ("case30_ieee", "8208.5", 1e-6),
-        ("case57_ieee", "37589", 5e-4),
-        ("case118_ieee", "97214", 5e-3),
+        ("case57_ieee", "37589", 1e-4),
+        ("case118_ieee", "97214", 8e-4),
     ],
 )
 def test_reaches_the_published_cost_and_proves_the_gap(shared, case, published, gap):
@@ -111,6 +109,84 @@ def with_ramps(system):
     return plain(changed(system, ramp_up=15, ramp_down=15).replace(demand=[145, 180]))
 
 
+def with_a_cost_on_voltages(system):
+    model = plain(system)
+    model.objective.expr += sum(900 * (v - 1) ** 2 for v in model.network.v_squared.values())
+    return model
+
+
+def with_a_voltage_deviation(system):
+    model = plain(system)
+    model.objective.expr += sum(700 * abs(v**0.5 - 1) for v in model.network.v_squared.values())
+    return model
+
+
+def with_a_cost_on_reactive_power(system):
+    model = plain(system)
+    model.objective.expr += sum(0.02 * q**2 + abs(q - 20) for q in model.network.q.values())
+    return model
+
+
+def with_a_capability_curve(system):
+    model = plain(system)
+    circle = model.p[model.units.at(1), 1] ** 2 + model.network.q["1", 1] ** 2
+    model.capability = pyo.Constraint(expr=circle <= 100**2)
+    return model
+
+
+def with_a_corridor(system):
+    model = plain(system)
+    flow = model.network.p_flow
+    model.corridor = pyo.Constraint(
+        expr=flow["branch 1", "from", 1] - flow["branch 2", "to", 1] <= 70
+    )
+    model.mvar = pyo.Constraint(expr=model.network.q_flow["branch 3", "to", 1] >= 25)
+    return model
+
+
+def with_a_limit_on_a_phasor(system):
+    model = plain(system)
+    network = model.network
+    model.lag = pyo.Constraint(expr=network.v_im["3", 1] >= -0.085 * network.v_re["3", 1])
+    return model
+
+
+def with_a_choice_of_voltage(system):
+    model = plain(system)
+    v = model.network.v_squared["2", 1]
+    model.band = Disjunction(expr=[[v <= 1.0], [v >= 1.1024, model.network.q["2", 1] >= 58]])
+    return model
+
+
+def with_a_slow_voltage(system):
+    model = plain(system.replace(demand=[100, 180]))
+    v, flow = model.network.v_squared, model.network.q_flow
+    model.step = pyo.Constraint(expr=v["3", 1] - v["3", 2] <= -0.02)
+    model.mvar = pyo.Constraint(expr=flow["branch 2", "to", 2] >= -5)
+    return model
+
+
+def with_a_penalty_without_a_limit(system):
+    model = plain(system)
+    model.excess = pyo.Var(within=pyo.NonNegativeReals)
+    model.soft = pyo.Constraint(expr=model.network.q["2", 1] <= 5 + model.excess)
+    model.objective.expr += 0.3 * model.excess
+    return model
+
+
+ON_THE_NETWORK = [
+    with_a_cost_on_voltages,
+    with_a_voltage_deviation,
+    with_a_cost_on_reactive_power,
+    with_a_capability_curve,
+    with_a_corridor,
+    with_a_limit_on_a_phasor,
+    with_a_choice_of_voltage,
+    with_a_slow_voltage,
+    with_a_penalty_without_a_limit,
+]
+
+
 @pytest.mark.parametrize(
     "build",
     [
@@ -122,6 +198,7 @@ def with_ramps(system):
         with_a_binary,
         with_an_emission_cap,
         with_ramps,
+        *ON_THE_NETWORK,
     ],
 )
 def test_lies_within_the_bounds_of_scip(triangle, build):
@@ -157,7 +234,7 @@ def test_limits_that_no_flow_meets_are_proved_infeasible(triangle, edit):
 
 
 def test_no_time_still_gives_a_dispatch_and_a_bound(triangle, monkeypatch):
-    monkeypatch.setattr("eldsolvers.exact.highs.adaptive.SECONDS_FOR_A_FIRST_POINT", 60)
+    monkeypatch.setattr("eldsolvers.exact.ac.driver.SECONDS_FOR_A_FIRST_POINT", 60)
     best, hurried = solve(plain(triangle)), solve(plain(triangle), time_limit=0)
     assert hurried.objective_bound <= best.incumbent_objective <= hurried.incumbent_objective + 1e-6
 
@@ -186,17 +263,3 @@ def test_a_feeder_behind_a_transformer_that_turns_the_phase_by_150_degrees():
     assert solve(model).extra_info.status == "optimal"
     pp.runpp(net := eldnetworks.to_net(model), numba=False)
     assert net.res_ext_grid.p_mw[0] == pytest.approx(model.p["grid", 1].value, abs=1e-6)
-
-
-def test_every_cut_holds_for_any_voltages():
-    grid = read_problem(plain(eldmodel.load("ieee30"))).network.grid
-    products, rng = Products(grid), np.random.default_rng(0)
-    cuts = Cuts(products)
-    voltages = rng.normal(size=(50, grid.size)) + 1j * rng.normal(size=(50, grid.size))
-    points = np.array([products.at(voltage) for voltage in voltages]).T
-    wrong = rng.normal(size=products.size)
-    for rows in (cuts.broken_by(wrong), cuts.touching(voltages[0]), cuts.certifying(wrong)):
-        assert (rows @ points).min() > -1e-12
-    assert (cuts.broken_by(wrong) @ wrong).max() < 0
-    injections = products.injections() @ points[:, 0] * grid.base_mva
-    assert injections == pytest.approx(grid.injections(voltages[0]))

@@ -85,7 +85,9 @@ class VoltageTree:
             return []
         if not slow:
             return [narrow]
-        slack = [error * np.ptp(ends, axis=0) ** 2 for error, ends in zip(errors, narrow, strict=True)]
+        slack = [
+            error * np.ptp(ends, axis=0) ** 2 for error, ends in zip(errors, narrow, strict=True)
+        ]
         field = int(slack[1].max() > slack[0].max())
         k = slack[field].argmax()
         if np.ptp(narrow[field][:, k]) < _NARROWEST:
@@ -108,12 +110,19 @@ class VoltageTree:
                 ranges[:, k] = low, high
         return region
 
-    def _magnitude(self, program: Conic, region: Region, node: int, _: np.ndarray) -> tuple[float, float]:
-        square, (low, high) = self._products.sums(1, 0, node, node, 1.0).real, region.magnitude[:, node]
+    def _magnitude(
+        self, program: Conic, region: Region, node: int, _: np.ndarray
+    ) -> tuple[float, float]:
+        square, (low, high) = (
+            self._products.sums(1, 0, node, node, 1.0).real,
+            region.magnitude[:, node],
+        )
         least, most = self._least(program, square), -self._least(program, -square)
         return max(low, math.sqrt(max(least, 0))), min(high, math.sqrt(most) if most >= 0 else -1)
 
-    def _angle(self, program: Conic, region: Region, pair: int, point: np.ndarray) -> tuple[float, float]:
+    def _angle(
+        self, program: Conic, region: Region, pair: int, point: np.ndarray
+    ) -> tuple[float, float]:
         (low, high), products = region.angle[:, pair], self._products
         i, j = products.first[pair], products.second[pair]
         shortest, longest = np.maximum(region.magnitude[:, i] * region.magnitude[:, j], 1e-300)
@@ -123,7 +132,7 @@ class VoltageTree:
             cosine = self._least(program, (product * np.exp(-1j * middle)).real) / longest
             reach = math.acos(min(cosine, 1)) if cosine > 0 else None
             return (low, high) if reach is None else (middle - reach, middle + reach)
-        # Within a right angle of the middle, Im(W·exp(−j·middle)) = |W|·sin(θ − middle) rises with θ.
+        # Im(W·exp(−j·middle)) = |W|·sin(θ − middle), which rises with θ throughout the range.
         middle, turns = (low + high) / 2, []
         for sign in (1, -1):
             least = self._least(program, sign * (product * np.exp(-1j * middle)).imag)

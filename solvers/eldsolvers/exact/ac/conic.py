@@ -19,6 +19,9 @@ from eldsolvers.method.control import Control
 from eldsolvers.problem.arrays import Rows
 from eldsolvers.problem.rows import stack_rows
 
+# A slightly lower price on the cones keeps a dual's error from pulling toward a box's far side.
+_DISCOUNTS = 0.0, 1e-10, 1e-9, 1e-8, 1e-7
+
 
 class Cones(NamedTuple):
     """matrix·y + constant, cut into blocks of `size` entries, each of which lies in a cone.
@@ -91,52 +94,87 @@ def capped(program: Conic, ceiling: float, near: np.ndarray, room: float) -> Con
 
 def solve_conic(program: Conic, control: Control) -> Solution:
     """Solve `program` for as long as `control` allows."""
-    (cost, lower, upper), width = program.columns, len(program.quad)
-    own, boxed = as_matrix(program.rows, width), np.flatnonzero(~program.implied)
-    linear = sparse.vstack([own, sparse.eye_array(width, format="csr")[boxed]], "csr")
-    limits = np.array([np.r_[program.rows.lower, lower[boxed]], np.r_[program.rows.upper, upper[boxed]]])
+    linear, on_rows = _linear_cones(program)
+    point, (*on_cones, duals) = _run_clarabel(program, linear, control)
+    cuts = stack_rows(*map(_cuts, program.cones, on_cones))
+    return Solution(_proved(program, cuts, on_rows @ duals, point), point, cuts)
+
+
+class _Linear(NamedTuple):
+    """matrix·y + constant, of which the first `equal` entries are 0 and the rest at least 0."""
+
+    matrix: sparse.csr_array
+    constant: np.ndarray
+    equal: int
+
+
+def _linear_cones(program: Conic) -> tuple[_Linear, sparse.csr_array]:
+    """Return the rows and limits, each of size 1, and the matrix from their duals to the rows'."""
+    rows, (_, lower, upper), boxed = program.rows, program.columns, ~program.implied
+    box = sparse.eye_array(len(lower), format="csr")[np.flatnonzero(boxed)]
+    matrix = sparse.vstack([as_matrix(rows, len(lower)), box], "csr")
+    limits = np.array([np.r_[rows.lower, lower[boxed]], np.r_[rows.upper, upper[boxed]]])
     equal = np.flatnonzero(limits[0] == limits[1])
     side, ranged = np.nonzero(np.isfinite(limits) & (limits[0] != limits[1]))
-    chosen, sign = np.r_[equal, ranged], np.r_[np.ones(len(equal)), 1.0 - 2 * side]
-    unit = sparse.diags_array(program.unit)
-    size = abs(linear @ unit).max(axis=1).toarray().ravel()[chosen]
-    sign /= np.where(size > 0, size, 1.0)
-    blocks = [sparse.diags_array(sign) @ linear[chosen], *(each.matrix for each in program.cones)]
-    constants = [-sign * np.r_[limits[0, equal], limits[side, ranged]]]
-    constants += [each.constant for each in program.cones]
-    cones = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(ranged))]
-    for _, constant, length, order in program.cones:
-        cone = clarabel.PSDTriangleConeT(order) if order else clarabel.SecondOrderConeT(length)
-        cones += [cone] * (len(constant) // length)
-    matrix = (sparse.vstack(blocks, "csr") @ unit).tocsc()
+    chosen, side = np.r_[equal, ranged], np.r_[0 * equal, side]
+    size = abs(matrix @ sparse.diags_array(program.unit)).max(axis=1).toarray().ravel()[chosen]
+    factor = (1 - 2 * side) / np.where(size > 0, size, 1.0)
+    pick = sparse.csr_array(
+        (factor, chosen, np.arange(len(chosen) + 1)), (len(side), limits.shape[1])
+    )
+    linear = _Linear(pick @ matrix, -factor * limits[side, chosen], len(equal))
+    return linear, pick.T.tocsr()[: len(rows.lower)]
+
+
+def _run_clarabel(
+    program: Conic, linear: _Linear, control: Control
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Return the last point, and the duals of each of the cones and then of `linear`."""
+    (cost, lower, upper), unit, kinds = program.columns, program.unit, []
+    for _, constant, size, order in program.cones:
+        kind = clarabel.PSDTriangleConeT(order) if order else clarabel.SecondOrderConeT(size)
+        kinds += [kind] * (len(constant) // size)
+    ranged = len(linear.constant) - linear.equal
+    kinds += [clarabel.ZeroConeT(linear.equal), clarabel.NonnegativeConeT(ranged)]
+    matrices, constants = zip(*(each[:2] for each in (*program.cones, linear)), strict=True)
+    matrix = (sparse.vstack(matrices, "csr") @ sparse.diags_array(-unit)).tocsc()
     matrix.eliminate_zeros()
     used = np.flatnonzero(np.diff(matrix.indptr))
-    slopes = abs(cost * program.unit) + program.quad * program.unit**2
+    slopes = abs(cost * unit) + program.quad * unit**2
     money = slopes[slopes > 0].mean() if slopes.any() else 1.0
+    squares = sparse.diags_array((2 * program.quad * unit**2 / money)[used], format="csc")
+    data = squares, (cost * unit / money)[used], matrix[:, used], np.concatenate(constants), kinds
+    point, duals = np.clip(0.0, lower, upper), np.zeros(matrix.shape[0])
+    try:
+        if not control.expired():
+            solver = clarabel.DefaultSolver(*data, _settings())
+            solver.set_termination_callback(lambda _: control.expired())
+            found = solver.solve()
+            if np.isfinite(np.r_[found.x, found.z]).all():
+                point[used], duals = found.x * unit[used], money * np.array(found.z)
+    except BaseException as error:
+        # Rust panics where LAPACK fails on a cone, with a class that cannot be imported.
+        if type(error).__name__ != "PanicException":
+            raise
+    return np.clip(point, lower, upper), np.split(duals, np.cumsum(list(map(len, constants[:-1]))))
+
+
+def _settings() -> clarabel.DefaultSettings:
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
     settings.chordal_decomposition_enable = False
-    solver = clarabel.DefaultSolver(
-        sparse.diags_array((2 * program.quad * program.unit**2 / money)[used], format="csc"),
-        (cost * program.unit / money)[used],
-        -matrix[:, used],
-        np.concatenate(constants),
-        cones,
-        settings,
-    )
-    solver.set_termination_callback(lambda _: control.expired())
-    found = solver.solve()
-    if __import__("os").environ.get("V"): print("   ", found.status, found.iterations, found.obj_val*money+program.offset, found.obj_val_dual*money+program.offset, found.r_prim, found.r_dual, matrix.shape, matrix.nnz)
-    point = np.clip(0.0, lower, upper)
-    point[used] = np.nan_to_num(found.x) * program.unit[used]
-    z = money * np.nan_to_num(found.z, posinf=0.0, neginf=0.0)
-    first, *others = np.split(z, np.cumsum(list(map(len, constants)))[:-1])
-    cuts = stack_rows(*map(_cuts, program.cones, others))
-    duals = np.bincount(chosen, sign * first, linear.shape[0])[: own.shape[0]]
-    rows, duals = stack_rows(program.rows, cuts), np.append(duals, np.ones(len(cuts.lower)))
-    if proves_infeasible(rows, lower, upper, duals):
-        return Solution(math.inf, point, cuts)
-    return Solution(_least_lagrangian(program, rows, duals, point), point, cuts)
+    # At the default, a tenth of this, solves on semidefinite cones break down a few steps early.
+    settings.static_regularization_constant = 1e-7
+    return settings
+
+
+def _proved(program: Conic, cuts: Rows, duals: np.ndarray, near: np.ndarray) -> float:
+    """Return the bound that these duals of the rows prove, with the cuts at a price of about 1."""
+    rows, ones = stack_rows(program.rows, cuts), np.ones(len(cuts.lower))
+    trials = [np.append(duals, (1 - discount) * ones) for discount in _DISCOUNTS]
+    if any(proves_infeasible(rows, *program.columns[1:], each) for each in (trials[0], trials[-1])):
+        return math.inf
+    return max(_least_lagrangian(program, rows, each, near) for each in trials)
 
 
 def _cuts(cones: Cones, dual: np.ndarray) -> Rows:

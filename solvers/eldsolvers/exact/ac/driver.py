@@ -135,7 +135,7 @@ class _Steps:
             search.take(search.local.operate(starts[1], clock))
 
     def _choose_cliques(self, share: float) -> int:
-        """Relax on the largest cliques that this share of the time allows, and return their size."""
+        """Take the largest cliques that this share of the time allows, and return their size."""
         search, products = self._search, self._products
         pace = self._seconds / work_of(search.relaxation.cliques)
         most = min(share * self._control.remaining() / pace, _MOST_WORK)

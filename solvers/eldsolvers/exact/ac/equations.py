@@ -16,9 +16,9 @@ class Equations:
     """lower ≤ by_x·x + by_w·w ≤ upper, |flows·w| ≤ rating and w in `region`, all per unit.
 
     The rows are the active balance of each node, the reactive, and then one for each meter.
-    `by_withdrawal` gives what their limits lose to more load on each balance. `rated` has the numbers
-    of `flows` among all ends of branches. `angles` are the stated limits on angles, as A with
-    A·w ≥ 0, and `angled` has the branch of each.
+    `by_withdrawal` gives what their limits lose to more load on each balance. `rated` has the
+    numbers of `flows` among all ends of branches. `angles` are the stated limits on angles, as A
+    with A·w ≥ 0, and `angled` has the branch of each.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -42,18 +42,18 @@ class Equations:
         angles = np.array([self._joined("angle_min"), self._joined("angle_max")])
         side, self.angled = np.nonzero(np.isfinite(angles))
         turn, count = (1 - 2 * side) * np.exp(-1j * angles[side, self.angled]), len(side)
-        ends = products.ends[:, self.angled]
-        self.angles = products.sums(count, np.arange(count), *ends, turn).imag
+        i, j = products.ends[:, self.angled]
+        self.angles = products.sums(count, np.arange(count), i, j, turn).imag
         self.region = self._region(angles)
 
     def contradiction(self) -> str:
         """Name a pair of limits that cross, if there is one."""
         products, buses = self.products, self.products.buses
-        for k in np.flatnonzero(np.diff(self.region.magnitude, axis=0) < 0):
+        for k in np.flatnonzero(np.diff(self.region.magnitude, axis=0) < 0).tolist():
             return f"The voltage limits of {self.bus(k)} cross."
-        for k in np.flatnonzero(self.lower > self.upper):
+        for k in np.flatnonzero(self.lower > self.upper).tolist():
             return f"The reactive limits of {self.bus(k - buses)} cross."
-        for k in np.flatnonzero(np.diff(self.region.angle, axis=0) < 0):
+        for k in np.flatnonzero(np.diff(self.region.angle, axis=0) < 0).tolist():
             ends = self.bus(products.first[k]), self.bus(products.second[k])
             return "The limits on the angle between {} and {} cross.".format(*ends)
         return ""
@@ -82,10 +82,10 @@ class Equations:
             voltages.append((np.clip(1.0, period.v_min, period.v_max), angle))
         return np.hstack(voltages) if w is None else self._fitted(np.hstack(voltages)[1], w)
 
-    def rating_tangents(self, w: np.ndarray, beyond: float) -> tuple[sparse.csr_array, np.ndarray]:
-        """Return A and b with A·w ≥ b, for each flow above the share `beyond` of its rating."""
+    def rating_tangents(self, w: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+        """Return A and b with A·w ≥ b, for each flow that is above its rating."""
         power = self.flows @ w
-        near = np.flatnonzero(np.abs(power) > beyond * self.rating)
+        near = np.flatnonzero(np.abs(power) > self.rating)
         # Re(conj(u)·S) ≤ |S| for any u of length 1.
         turn = sparse.diags_array(np.conj(power[near]) / np.abs(power[near]))
         return -(turn @ self.flows[near]).real, -self.rating[near]
@@ -93,7 +93,10 @@ class Equations:
     def _fitted(self, angle: np.ndarray, w: np.ndarray) -> np.ndarray:
         """Return the magnitudes of w, and `angle` turned to fit its branches by least squares."""
         products, (i, j) = self.products, self.products.ends
-        line, weight = np.arange(len(i)), np.tile(abs(products.grid.branches.y_ft), products.periods)
+        line, weight = (
+            np.arange(len(i)),
+            np.tile(abs(products.grid.branches.y_ft), products.periods),
+        )
         mutual = products.sums(len(i), line, i, j, np.exp(1j * (angle[j] - angle[i]))) @ w
         slopes = np.r_[weight, -weight], (np.r_[line, line], np.r_[i, j])
         turn = lsqr(sparse.csr_array(slopes, (len(i), len(angle))), weight * np.angle(mutual))[0]
@@ -123,7 +126,9 @@ class Equations:
         problem, network, buses = self._problem, self._problem.grid, self.products.buses
         layout, columns = network.layout, network.columns(problem)
         fixed = network.dispatch(problem, np.zeros(len(problem.integer)))
-        given = [layout.grid.by_bus(network.unit_bus, p) + 1j * layout.tied_reactive(p) for p in fixed]
+        given = [
+            layout.grid.by_bus(network.unit_bus, p) + 1j * layout.tied_reactive(p) for p in fixed
+        ]
         rest = (np.concatenate(given) - self._joined("withdrawal")) / self.base
         period, unit = np.nonzero(columns >= 0)
         row = period * layout.grid.size + network.unit_bus[unit]

@@ -14,7 +14,6 @@ from eldsolvers.method.control import Control
 from eldsolvers.problem import functions
 from eldsolvers.problem.arrays import NonlinearRow, Problem
 
-import os, json
 _OPTIONS = {
     "print_time": False,
     "show_eval_warnings": False,
@@ -31,7 +30,7 @@ _OPTIONS = {
         "acceptable_iter": 5,
         "acceptable_constr_viol_tol": 1e-9,
         "bound_relax_factor": 0.0,
-    } | json.loads(os.environ.get("IP", "{}")),
+    },
 }
 # A corner of abs() in a row is rounded by this much.
 _ROUNDED = 1e-5
@@ -101,7 +100,6 @@ class FlowProgram:
                 ubg=limits[1],
             )
             converged = self._solver.stats()["success"]
-            if os.environ.get("V"): s=self._solver.stats(); print("   ipopt", s["return_status"], s["iter_count"], {k[7:]:round(v,2) for k,v in s.items() if k.startswith("t_proc")})
             z, g, on_z, on_g = (found[key].full().ravel() for key in ("x", "g", "lam_x", "lam_g"))
         steps, polar, lent = np.split(z, [len(unit), len(unit) + 2 * buses])
         ends = np.cumsum([len(equations.lower), len(equations.rating), len(equations.angled)])
@@ -118,7 +116,7 @@ class FlowProgram:
 
     def _row_limits(self, moves: Moves) -> np.ndarray:
         equations, problem = self._equations, self._problem
-        free = (moves.high > moves.low).any(axis=0)
+        free = np.count_nonzero(moves.high > moves.low, axis=0)
         moved = abs(as_matrix(problem.rows, len(free))) @ free > 0
         moved = np.append(moved, [free[row.columns].any() for row in problem.nonlinear])
         # A row that no move changes has no interior. The caller checks it.
@@ -135,7 +133,10 @@ class FlowProgram:
         slope, curvature = (MX.sym(name, KINDS * width) for name in ("slope", "curvature"))
         move = steps * np.tile(self._unit, KINDS)
         x = origin + _times(sparse.hstack([sparse.eye_array(width)] * KINDS), move)
-        w, lent = self._products(magnitude, angle), sparse.eye_array(len(equations.lower), 2 * buses)
+        w, lent = (
+            self._products(magnitude, angle),
+            sparse.eye_array(len(equations.lower), 2 * buses),
+        )
         balances = _times(equations.by_x, x) + _times(equations.by_w, w)
         flows = [_times(part, w) for part in (equations.flows.real, equations.flows.imag)]
         own = [_times(as_matrix(problem.rows, width), x), *(_row(r, x) for r in problem.nonlinear)]

@@ -91,14 +91,15 @@ class LocalSolver:
         """Return the limits whose easing would lessen the loans, those that do it fastest first."""
         equations, problem, duals = self._equations, self._problem, found.duals
         buses, base, side = equations.products.buses, equations.base, ("upper", "lower")
+        rated, angled = equations.rated.tolist(), equations.angled.tolist()
         reactive = np.where(equations.lower < equations.upper, duals.equations, 0.0)[buses:]
         # What a column would be paid for moving is what its own limit holds back.
         pulls = base * (equations.by_x.T @ duals.equations)
         pulls *= np.minimum(found.x - problem.lower, problem.upper - found.x) < _LENT * base
         tables = (
             (found.voltage_duals, lambda k: f"the {{}} voltage limit of {equations.bus(k)}"),
-            (duals.ratings, lambda k: f"the rating of {equations.branch(equations.rated[k])}"),
-            (duals.angles, lambda k: f"the angle limit of {equations.branch(equations.angled[k])}"),
+            (duals.ratings, lambda k: f"the rating of {equations.branch(rated[k])}"),
+            (duals.angles, lambda k: f"the angle limit of {equations.branch(angled[k])}"),
             (duals.own, lambda k: problem.constraints[k].name),
             (reactive, lambda k: f"the {{}} reactive limit of {equations.bus(k)}"),
             (pulls, lambda k: f"the {{}} limit of {problem.variables[k].name}"),

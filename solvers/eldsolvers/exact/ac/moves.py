@@ -60,7 +60,7 @@ def moves_about(curves: Curves, integer: np.ndarray, x: np.ndarray) -> Moves:
     )
     table[:, :, smooth | integer] = 0.0
     table[0, :2, smooth & ~integer] = np.column_stack([lowest, highest])[smooth & ~integer]
-    return Moves(x, *table.swapaxes(0, 1), typical)
+    return Moves._make([x, *table.swapaxes(0, 1), typical])
 
 
 def _between_zones(curves: Curves, x: np.ndarray) -> np.ndarray:

@@ -76,9 +76,10 @@ class AcSearch(Search):
 
     def separate(self, x: np.ndarray) -> Rows:
         w = x[self.relaxation.w]
-        cuts = [(eigenvector_cuts(*each, w, -FEASIBILITY), 0.0) for each in self.relaxation.grams]
-        cuts.append(self.equations.rating_tangents(w, 1.0))
-        rows = stack_rows(self._supports, self._tidy(*(at_least(*c, self.size) for c in cuts)))
+        cuts = [at_least(*self.equations.rating_tangents(w), self.size)]
+        for grams, size in self.relaxation.grams:
+            cuts.append(at_least(eigenvector_cuts(grams, size, w), 0.0, self.size))
+        rows = stack_rows(self._supports, self._tidy(*cuts))
         broken = select_rows(rows, np.flatnonzero(row_excess(rows, x) > FEASIBILITY))
         return stack_rows(super().separate(x), broken)
 

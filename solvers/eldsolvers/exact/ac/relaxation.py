@@ -46,7 +46,7 @@ def work_of(cliques: list[np.ndarray]) -> float:
 
 
 class NetworkRelaxation:
-    """Builds conic programs for a problem `with_products`, on cliques of at most `largest` buses."""
+    """Builds conic programs for a problem `with_products`, on cliques up to `largest` buses."""
 
     def __init__(self, equations: Equations, largest: int) -> None:
         self.equations, products = equations, equations.products
