@@ -36,14 +36,18 @@ _ROUNDING = 1e-9
 
 # A choice is the nearest one to the outputs from `low` to `high`. `excess` is over the cheapest.
 _CHOICE = np.dtype([(name, "f8") for name in ("p", "ahead", "total", "excess", "low", "high")])
-# `supply` and `score` are those of the choices before this unit's, in the depth-first search.
+# `supply` and `score` are those of the choices before this unit's, in the depth-first search. From
+# this unit on, the supply can grow by `least` to `most`.
 _UNIT = np.dtype(
-    [(name, "f8") for name in ("gain", "now", "supply", "score", "cell", "p")]
+    [(name, "f8") for name in ("gain", "now", "least", "most", "supply", "score", "cell", "p")]
     + [(name, "i8") for name in ("number", "stops", "corners", "choices", "chosen")]
 )
 _NODE = np.dtype([("score", "f8"), ("cost", "f8"), ("parent", "i8")])
 # Bin k has the scores from floor + k·step on. Those below `top` have `held` children in all.
-_SIEVE = np.dtype([(name, "f8") for name in ("floor", "step")] + [("top", "i8"), ("held", "i8")])
+# The unit that keeps the balance can go `down` and `up` so far. Losses take an unknown share.
+_SIEVE = np.dtype(
+    [(name, "f8") for name in ("floor", "step", "down", "up")] + [("top", "i8"), ("held", "i8")]
+)
 
 
 class Beam(NamedTuple):
@@ -107,7 +111,7 @@ def search(
     root.cost = 0.0
     for u in range(count):
         i = beam.units[u].number
-        beam.units[u].stops = stations.count[i]
+        beam.units[u].stops = stations.size[i]
         plan(day, stations, i, window, prices, 0.0, Plan(beam.stops[u], beam.queue))
         beam.p[0, 0, u] = day.outputs[max(window.first - 1, 0), i].p
     held, hours, best = 1, 0, 0
@@ -169,8 +173,8 @@ def _list_corners(stops: np.ndarray, count: int, kink: float, corners: np.ndarra
 @compiled(allocates=False)
 def _list_choices(day: Day, beam: Beam, t: int, h: int, parent: int, price: float) -> float:
     """List each unit's choices, cheapest first. Return the sum of the cheapest."""
-    least = 0.0
-    for u in range(len(beam.stops)):
+    least = down = up = 0.0
+    for u in range(len(beam.stops) - 1, -1, -1):
         unit, stops, choices = beam.units[u], beam.stops[u, h], beam.choices[u]
         low, high = reach_of(day, t, unit.number, beam.p[h, parent, u])
         low, high = max(low, stops[0].p), min(high, stops[unit.stops - 1].p)
@@ -195,7 +199,12 @@ def _list_choices(day: Day, beam: Beam, t: int, h: int, parent: int, price: floa
                 between = (choice.p + choices[other].p) / 2
                 choice.low = max(choice.low, between) if between < choice.p else choice.low
                 choice.high = min(choice.high, between) if between > choice.p else choice.high
+            down = max(down, unit.gain * (choice.p - choice.low))
+            up = max(up, unit.gain * (choice.high - choice.p))
+        unit.least = unit.gain * low + beam.units[u + 1].least
+        unit.most = unit.gain * high + beam.units[u + 1].most
         least += choices[0].total
+    beam.sieve[0].down, beam.sieve[0].up = down if day.periods[t].loss < 0 else math.inf, up
     return least
 
 
@@ -233,6 +242,10 @@ def _branch(
             u -= 1
             continue
         unit.p, following.supply = choice.p, unit.supply + unit.gain * choice.p
+        if following.supply + following.most + sieve.up < day.periods[t].low:
+            continue
+        if following.supply + following.least - sieve.down > day.periods[t].high:
+            continue
         if u + 1 < count:
             following.chosen = -1
             u += 1

@@ -26,10 +26,10 @@ Stop = Any  # one record of STOP
 
 
 class Stations(NamedTuple):
-    """Unit i has the ascending stations `at[i, :count[i]]`."""
+    """Unit i has the ascending stations `at[i, :size[i]]`."""
 
     at: np.ndarray
-    count: np.ndarray
+    size: np.ndarray
 
 
 class Window(NamedTuple):
@@ -69,7 +69,7 @@ def stations_of(day: Day) -> Stations:
             more = np.unique(np.append(at, np.add.outer(own, count * ramps)).clip(low, high))
             at = more if len(more) <= MOST_STATIONS else at
         at = np.unique(at)
-        stations.at[i, : len(at)], stations.count[i] = at, len(at)
+        stations.at[i, : len(at)], stations.size[i] = at, len(at)
     return stations
 
 
@@ -111,7 +111,7 @@ def plan(
     work: Plan,
 ) -> None:
     """Fill `work.stops[t − first]` for unit i. To move by d costs it a further stiffness·d²/2."""
-    count, stops = stations.count[i], work.stops
+    count, stops = stations.size[i], work.stops
     low, high = -math.inf, math.inf
     if window.last + 1 < len(day.periods):
         low = high = day.outputs[window.last + 1, i].p
@@ -171,7 +171,7 @@ def regrets(
     for i in range(len(found)):
         plan(day, stations, i, window, prices, 0.0, work)
         before = day.outputs[max(window.first - 1, 0), i].p
-        found[i] = -_cheapest(day, work.stops[0], stations.count[i], window.first, i, before).total
+        found[i] = -_cheapest(day, work.stops[0], stations.size[i], window.first, i, before).total
         for t in range(window.first, window.last + 1):
             output = day.outputs[t, i]
             found[i] += output.cost - prices[t] * gain_of(day, t, i) * output.p
@@ -196,7 +196,7 @@ def take_turns(
         plan(day, stations, i, window, urged, stiffness, work)
         for t in range(len(prices)):
             before = day.outputs[max(t - 1, 0), i].p
-            p = _cheapest(day, work.stops[t], stations.count[i], t, i, before).p
+            p = _cheapest(day, work.stops[t], stations.size[i], t, i, before).p
             set_output(day, t, i, p, cost_at(day, t, i, p))
 
 

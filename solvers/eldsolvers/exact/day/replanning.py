@@ -14,7 +14,7 @@ from eldsolvers.problem.schedule import Schedule
 _UNITS = 8, 24
 _HOURS = 4, 36
 _WIDTHS = 4, 60
-_FIRST_UNITS, _FIRST_WIDTH, _FIRST_TRIES = 12, 10, 5
+_FIRST_UNITS, _FIRST_WIDTHS = 12, (10, 30, 100, 300)  # a beam that dies out is widened
 _FIRST_HOURS, _FIRST_STRIDE = 48, 40
 _TURNS = 60
 # What an imbalance of a unit's range adds to the price, in slopes, in the first turn and the last.
@@ -40,15 +40,16 @@ class Replanner:
         day, periods, outputs = self._day, len(outputs), outputs.copy()
         for t in range(periods):
             set_period(day, t, outputs[t])
-        if len(self._free) > _FIRST_UNITS:
+        # A beam takes its penalty factors from the outputs that it starts with.
+        if len(self._free) > _FIRST_UNITS or len(self._schedule.loss):
             self._agree(control)
         for first in range(0, max(periods - _FIRST_HOURS, 0) + _FIRST_STRIDE, _FIRST_STRIDE):
             window = Window(first, min(first + _FIRST_HOURS, periods) - 1)
-            for _ in range(_FIRST_TRIES):
+            for width in _FIRST_WIDTHS:
                 if control.expired():
                     return outputs
                 units = self._random.permutation(self._free)[:_FIRST_UNITS]
-                hours = self._search(day, units, window, _FIRST_WIDTH)
+                hours = self._search(day, units, window, width)
                 if hours.stop > window.last:
                     outputs[hours] = self._found[hours]
                     for t in range(first, hours.stop):
