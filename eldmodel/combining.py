@@ -25,6 +25,8 @@ KINDS = {"areas": Area, "ties": Tie, "boilers": Boiler, "storage": Storage, "res
 
 def check_equipment(system: System) -> None:
     """Check the equipment of a system that is being built, whose other fields are checked."""
+    if system.heat_demand is not None:
+        store(system, heat_demand=series(system.heat_demand, "the heat demand"))
     _check_records(system)
     _check_heat(system)
     _check_periods(system)
@@ -75,7 +77,6 @@ def _check_heat(system: System) -> None:
                 "add a column heat_mwth to the demand, or give --heat-demand"
             )
         return
-    store(system, heat_demand=series(system.heat_demand, "the heat demand"))
     running = [each for each in sources if getattr(each, "online", True)]
     if not running:
         raise DataError("there is a demand for heat, and no boiler or cogeneration to meet it")

@@ -9,7 +9,6 @@ from itertools import count, takewhile
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr.numeric_expr import NPV_MinExpression
 from pyomo.gdp import Disjunct, Disjunction
 
 from eldmodel.equipment.areas.equations import declare_areas, declare_places
@@ -61,16 +60,15 @@ def _declare_outputs(model: Model, system: System) -> None:
     declare_series(model, "availability", {unit.name: unit.availability or () for unit in varying})
     declare_fields(model, varying, ["curtailment_cost"])
     model.p = pyo.Var(model.units, model.periods, bounds=_limits)
+    model.available = pyo.Constraint(list(model.availability), rule=_available)
 
 
 def _limits(m: Model, u: str, t: int) -> tuple[Any, Any]:
-    return (m.p_min[u], _capacity(m, u, t)) if u in m.online else (0, 0)
+    return (m.p_min[u], m.p_max[u]) if u in m.online else (0, 0)
 
 
-def _capacity(m: Model, u: str, t: int) -> Any:
-    if u not in m.curtailment_cost:
-        return m.p_max[u]
-    return NPV_MinExpression((m.p_max[u], m.availability[u, t]))
+def _available(m: Model, u: str, t: int) -> Any:
+    return m.p[u, t] <= m.availability[u, t]
 
 
 def _declare_fuels(model: Model, system: System) -> None:
@@ -314,9 +312,14 @@ def _declare_reserve(model: Model, system: System) -> None:
 
 
 def _spinning_reserve(m: Model, t: int) -> Any:
-    if any(math.isinf(m.p_max[u].value) and u not in m.curtailment_cost for u in m.online):
+    if any(math.isinf(_capacity(m, u, t).value) for u in m.online):
         return pyo.Constraint.Skip
     return sum(_capacity(m, u, t) - m.p[u, t] for u in m.online) >= m.reserve[t]
+
+
+def _capacity(m: Model, u: str, t: int) -> Any:
+    limits = [m.availability[u, t], m.p_max[u]] if (u, t) in m.availability else [m.p_max[u]]
+    return min(limits, key=pyo.value)
 
 
 def _declare_emission(model: Model, system: System) -> None:

@@ -77,4 +77,4 @@ def check_places(places: Iterable[tuple[str, str | None]], areas: Sequence[Area]
 def check_sum(what: str, parts: Iterable[float], whole: float) -> None:
     """Refuse a figure of the whole system that is not the sum of its areas'."""
     if not math.isclose(total := math.fsum(parts), whole, rel_tol=1e-10, abs_tol=1e-12):
-        raise DataError(f"{what} is {whole:.12g}, and that of the areas sums to {total:.12g}")
+        raise DataError(f"areas: {what} is {whole:.12g}, and theirs sum to {total:.12g}")

@@ -45,19 +45,20 @@ def read_profile(
         table.report_stated_scales()
     table = table.with_notation([column, *heat], capacity and capacity / 2)
     clock = timeline(table, periods)
-    demand = _amounts(table, column, clock.rows)
-    return Profile(demand, _amounts(table, heat[0], clock.rows) if heat else None, clock.hours)
+    demand = amounts(table, column, clock.rows)
+    return Profile(demand, amounts(table, heat[0], clock.rows) if heat else None, clock.hours)
 
 
-def _amounts(table: Table, column: Column, rows: list[int]) -> list[float]:
+def amounts(table: Table, column: Column, rows: list[int]) -> list[float]:
+    """Return the MW in some rows of a column, none of which may be negative."""
     if (factor := table.megawatts(column)) != 1:
         tell(f"{table.label}: multiplied {column.label} by {factor:g}, to give MW")
-    amounts = []
+    found = []
     for row in rows:
-        amounts.append(product(table.number(row, column), factor))
-        if amounts[-1] < 0:
-            raise DataError(f"{table.place(row, column)}: the demand must not be negative")
-    return amounts
+        found.append(product(table.number(row, column), factor))
+        if found[-1] < 0:
+            raise DataError(f"{table.place(row, column)}: it must not be negative")
+    return found
 
 
 def _role(text: str) -> str | None:

@@ -33,8 +33,11 @@ def read_equipment(parts: Mapping[str, str], units: Sequence[Unit], places: Plac
         for place, row in read_rows(parts[part], part):
             with at(place):
                 fields[part].append(record := builders[part](row))
+                if isinstance(record, Unit) and record.label in places:
+                    raise DataError(f"{record.label}: its name is taken")
             places[record.label] = place
     if "areas" in parts:
+        places["areas"] = parts["areas"]
         fields["areas"] = list(_areas(parts["areas"], places))
     fields["units"] = [*units, *fields.pop("cogeneration", ())]
     if "availability" in parts:

@@ -12,8 +12,9 @@ from eldmodel.equipment.hydro.data import Reservoir
 from eldmodel.equipment.storage.data import Storage
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
+from eldmodel.files.cases.demand import amounts
 from eldmodel.files.notices import at, shown
-from eldmodel.files.sheets.numbers import is_blank, printed, product
+from eldmodel.files.sheets.numbers import is_blank, printed
 from eldmodel.files.sheets.sheet import Limit, only_sheet, read_sheets
 from eldmodel.files.tables import measures
 from eldmodel.files.tables.cutting import best_header, headed_table
@@ -112,11 +113,9 @@ def read_series(
         if columns.setdefault(names[found], column) is not column:
             raise DataError(f"{table.label}: {owner} {names[found]} is given twice")
     table = table.with_notation(columns.values())
-    factors = {c: table.megawatts(c) if owner == "unit" else 1.0 for c in columns.values()}
-    return {
-        name: [product(table.number(row, column), factors[column]) for row in clock.rows]
-        for name, column in columns.items()
-    }
+    if owner == "unit":
+        return {name: amounts(table, column, clock.rows) for name, column in columns.items()}
+    return {n: [float(table.number(k, column)) for k in clock.rows] for n, column in columns.items()}
 
 
 def _field_of(heading: str, schema: Schema) -> str | None:
