@@ -1,0 +1,1 @@
+"""Certificates of bounds: `statement` (the data), `writer` (the proof) and `checker`."""
