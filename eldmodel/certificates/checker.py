@@ -7,7 +7,7 @@ The claim. Over all outputs P[i] of each period, period_hours * sum of F[i](P[i]
     cost = cost_const + cost_lin P + cost_quad P^2 + cost_cubic P^3
            + |valve_amp sin(valve_freq (P - p_from))|, on any fuel with p_from <= P <= p_to,
     emission = em_const + em_lin P + em_quad P^2 + em_exp_amp exp(em_exp_rate P),
-provided that each output is within its limits and ramps and not strictly inside a zone, and that
+provided that each output is within its limits and ramps (MW/h), not strictly inside a zone, and
     sum(P) = demand + P'bP + b0.P + b00   and   sum(p_max - P) >= reserve.
 Each number means its exact decimal value, and no constraint has any tolerance.
 
@@ -41,7 +41,6 @@ PI = Decimal("3.1415926535897932384626433832795028841971")  # below pi, by less 
 SINE = [Decimal((-1) ** k * factorial(31) // factorial(2 * k + 1)) for k in range(16)]
 
 Vector = list[Decimal]
-Range = tuple[Decimal, Decimal]
 Cell = tuple[Decimal, Decimal, Decimal, Decimal, Decimal]  # on [a, b], F >= c0 + c1 P + c2 P^2
 
 
@@ -87,10 +86,9 @@ def read(value: Any, shape: Any, place: str) -> Any:
         shape = SPLIT if is_split else shape[1]
     if isinstance(shape, dict):
         require(type(value) is dict, f"{place} must be an object")
-        for key in sorted(value.keys() ^ shape.keys()):
-            raise InvalidError(
-                f"{place}: {key[:40]!a} is {'missing' if key in shape else 'unknown'}"
-            )
+        for key in value.keys() ^ shape.keys():
+            require(key in value, f"{place} lacks {key!a}")
+            require(key in shape, f"{place} has the unknown key {key[:40]!a}")
         return Record(**{key: read(value[key], shape[key], f"{place}.{key}") for key in shape})
     if isinstance(shape, list):
         require(type(value) is list, f"{place} must be a list")
@@ -122,7 +120,8 @@ def parse(content: bytes) -> Record:
     require(0 <= data.weight <= 1 and data.period_hours > 0, "weight or period_hours is wrong")
     for unit in data.units:
         ends = [end for fuel in unit.fuels for end in (fuel.p_from, fuel.p_to)]
-        require(ends and ends == sorted(ends), "a unit's fuels must follow one another")
+        require(ends == sorted(ends) and ends[1:-1:2] == ends[2::2], "a unit's fuels must meet")
+        require(ends and ends[0] <= unit.p_min <= unit.p_max <= ends[-1], "fuels must span limits")
         require(all(zone.low < zone.high for zone in unit.zones), "a zone must end above its start")
     require(len(file.factors) == (2 if data.losses else 0), "losses, and only they, need 2 factors")
     rows = [data.losses.b, data.losses.b0, *data.losses.b, *file.factors] if data.losses else []
@@ -165,13 +164,13 @@ class Piece(NamedTuple):
     exp_rate: Decimal
 
 
-def pieces_of(unit: Record, period: int, weight: Decimal, scale: int = 1) -> Iterator[Piece]:
-    """Yield scale * F on closed ranges that hold every output allowed in a period (from 1)."""
+def pieces_of(unit: Record, hours: Decimal, weight: Decimal, scale: int = 1) -> Iterator[Piece]:
+    """Yield scale * F on closed ranges that hold every output allowed so long after p_prev."""
     low, high = unit.p_min, unit.p_max
     if unit.p_prev is not None and unit.ramp_down is not None:
-        low = max(low, unit.p_prev - period * unit.ramp_down)
+        low = max(low, unit.p_prev - hours * unit.ramp_down)
     if unit.p_prev is not None and unit.ramp_up is not None:
-        high = min(high, unit.p_prev + period * unit.ramp_up)
+        high = min(high, unit.p_prev + hours * unit.ramp_up)
     w, v = scale * weight, scale * (1 - weight) * unit.emission_price
     zones = sorted((zone.low, zone.high) for zone in unit.zones)
     for fuel in unit.fuels:
@@ -194,14 +193,13 @@ def sine_below(u: Decimal) -> Decimal:
     return DOWN.divide(total * u, SINE[0]) - Decimal("1e-39")
 
 
-def ripple_below(piece: Piece, a: Decimal, b: Decimal) -> Range:
+def ripple_below(piece: Piece, a: Decimal, b: Decimal) -> Vector:
     """Return the values at a and b of a line that is below the ripple between them."""
     (arch, u), (last, v) = (divmod(piece.freq * (x - piece.origin), PI) for x in (a, b))
     if not piece.amp or arch != last:
-        return ZERO, ZERO
+        return [ZERO, ZERO]
     # The sine is concave on [0, PI], and each PI taken for pi moves |sin| by less than 1e-40.
-    drift = arch * Decimal("1e-40")
-    return piece.amp * (sine_below(u) - drift), piece.amp * (sine_below(v) - drift)
+    return [piece.amp * (sine_below(angle) - arch * Decimal("1e-40")) for angle in (u, v)]
 
 
 def exponential(piece: Piece, x: Decimal) -> Vector:
@@ -209,7 +207,7 @@ def exponential(piece: Piece, x: Decimal) -> Vector:
     if not piece.exp_amp:
         return [ZERO, ZERO]
     require((power := piece.exp_rate * x) <= 200, "em_exp_rate * P is above 200")
-    near = DOWN.exp(max(power, -200))  # decimal's exp is correctly rounded, to the nearest
+    near = DOWN.exp(max(power, Decimal(-200)))  # decimal's exp is correctly rounded, to the nearest
     ends = DOWN.next_minus(near) if power > -200 else ZERO, DOWN.next_plus(near)
     return sorted(piece.exp_amp * end for end in ends)
 
@@ -280,20 +278,19 @@ def may_precede(first: list[Piece], second: list[Piece]) -> bool:
 
     If the second then gives more than the first, swapping their outputs costs nothing more.
     """
-    if [piece[3:] for piece in first] != [piece[3:] for piece in second]:
+    if not first or [piece[3:] for piece in first] != [piece[3:] for piece in second]:
         return False
     pairs = zip(first, second, strict=True)
-    differences = {(q.const - p.const, q.lin - p.lin, q.quad - p.quad) for p, q in pairs}
-    ends = [end for piece in first for end in (piece.low, piece.high)]
-    return len(differences) == 1 and all(
-        b + 2 * c * x >= 0 for _, b, c in differences for x in ends
-    )
+    more = [(q.const - p.const, q.lin - p.lin, q.quad - p.quad) for p, q in pairs]
+    slopes = [more[0][1] + 2 * more[0][2] * end for end in (first[0].low, first[-1].high)]
+    return all(each == more[0] for each in more) and min(slopes) >= 0
 
 
 def leaves_of(proof: Record, pieces: list[list[Piece]]) -> Iterator[tuple[Record, Vector, Vector]]:
     """Yield each leaf and its box. The boxes cover every dispatch that falls along each chain."""
     n, chained = len(pieces), [i for chain in proof.chains for i in chain]
-    require(len(set(chained) & set(range(n))) == len(chained), "chains need distinct known units")
+    require(all(0 <= i < n for i in chained), "a chain names no unit")
+    require(len(set(chained)) == len(chained), "the chains hold a unit twice")
     for i, j in (pair for chain in proof.chains for pair in pairwise(chain)):
         require(may_precede(pieces[i], pieces[j]), f"units {i} and {j} cannot be put in order")
     places = {i: (chain, k) for chain in proof.chains for k, i in enumerate(chain)}
@@ -323,7 +320,9 @@ def leaf_bounds(data: Record, losses: Record | None, t: int, proof: Record) -> I
     """
     n, scale = len(data.units), int(proof.bound < INFINITY)
     require(not (losses and proof.chains), "units cannot be put in order if there are losses")
-    pieces = [list(pieces_of(unit, t, data.weight, scale)) for unit in data.units]
+    pieces = [
+        list(pieces_of(unit, t * data.period_hours, data.weight, scale)) for unit in data.units
+    ]
     cells = [list(cells_of(*each)) for each in zip(pieces, proof.knots, strict=True)]
     shortfall = data.reserve - sum(unit.p_max for unit in data.units)
     for leaf, lows, highs in leaves_of(proof, pieces):

@@ -24,17 +24,21 @@ class Kron(NamedTuple):
     factors: dict[int, Array]
 
     @classmethod
-    def of(cls, b: Array, b0: Array, b00: float) -> "Kron":
-        """Shift the diagonal just so far that the rest is positive semidefinite."""
+    def of(cls, b: Array, b0: Array, b00: float, convexity: Array) -> "Kron":
+        """Shift the diagonal just so far that the rest is positive semidefinite.
+
+        A negative shift does no harm up to a unit's `convexity`: its P² term over the price.
+        """
         b = (b + b.T) / 2
-        diagonal = np.diag(b)
-        scale = np.sqrt(np.maximum(abs(diagonal), abs(b).max(axis=1) / 10))
-        divisor = np.where(scale > 0, scale, 1)
         d, factors = {}, {}
         for sign in (1, -1):
-            rest = sign * (b - np.diag(diagonal)) / np.outer(divisor, divisor)
-            values, vectors = np.linalg.eigh(rest)
-            d[sign] = sign * diagonal + values[0] * scale**2
+            diagonal, least = np.diag(sign * b), np.linalg.eigvalsh(sign * b)[0]
+            if least > 0:
+                shift, scale = np.zeros(len(b)), np.sqrt(diagonal)
+            else:
+                shift, scale = np.clip(0.8 * convexity, 0, -4 * least), np.ones(len(b))
+            values, vectors = np.linalg.eigh((sign * b + np.diag(shift)) / np.outer(scale, scale))
+            d[sign] = values[0] * scale**2 - shift
             factors[sign] = scale[:, None] * vectors * np.sqrt(values - values[0])
         return cls(b, b0, b00, d, factors)
 
@@ -118,21 +122,23 @@ class Box:
         return float(value + prices.reserve_price * (mean.sum() - most))
 
     def _priced(self, start: Dual, tangent: Array) -> Dual:
-        most = self._period.most
+        most, last = self._period.most, start
 
         def trial(reserve_price: float) -> tuple[Dual, float]:
-            dual = self._maximise(self._trial(reserve_price, tangent), start.price + reserve_price)
-            outputs = dual.mix[0]
-            excess = _unless_rounding(outputs.sum() - most, abs(outputs).sum())
-            return dual, excess if reserve_price else max(excess, 0.0)
+            nonlocal last  # Units see the difference of the two prices, which changes little.
+            net = last.price - last.reserve_price
+            last = self._maximise(self._trial(reserve_price, tangent), net + reserve_price, net)
+            excess = _unless_rounding(last.mix[0].sum() - most, abs(last.mix[0]).sum())
+            return last, excess if reserve_price else max(excess, 0.0)
 
-        return self._maximise(trial, 0.0, abs(start.price))
+        return self._maximise(trial, start.reserve_price, start.price, floor=0.0)
 
     def _trial(self, reserve_price: float, z: Array) -> Trial:
         _, demand, most, kron = self._period
         gain = np.ones(len(self._rows))
         if kron is not None:
-            gain, demand = 1 - kron.b0 - 2 * kron.b @ z, demand + kron.b00 - z @ kron.b @ z
+            gain = 1 - kron.b0 - 2 * kron.b @ z
+            demand += kron.b00 - float(z @ kron.b @ z)
 
         def trial(price: float) -> tuple[Dual, float]:
             lin, c2 = reserve_price - price * gain, self._c2
@@ -155,19 +161,23 @@ class Box:
 
         return trial
 
-    def _maximise(self, trial: Trial, at: float, size: float = 0.0) -> Dual:
-        """Maximise a concave bound: bracket the top, then try where the two tangents meet."""
-        step = max(abs(at), size) / 16 or 1.0
+    def _maximise(self, trial: Trial, at: float, size: float, floor: float = -math.inf) -> Dual:
+        """Maximise a concave bound: bracket the top, then close in on it.
+
+        Trials take turns where the two tangents meet, which finds a kink, and where the slopes'
+        secant is zero, which finds the top of a parabola.
+        """
+        step = abs(size) / 16 or 1.0
         sides: dict[bool, tuple[float, Dual, float]] = {}
         best = None
-        for _ in range(_MAX_TRIALS):
+        for turn in range(_MAX_TRIALS):
             dual, slope = trial(at)
             if not slope or dual.bound >= self._enough:
                 return dual
             best = dual if best is None or dual.bound > best.bound else best
             sides[slope > 0] = at, dual, slope
             if len(sides) == 1:
-                at, step = at + math.copysign(step, slope), step * 4
+                at, step = max(at + math.copysign(step, slope), floor), step * 4
                 if abs(at) > _MAX_PRICE:
                     break
                 continue
@@ -178,6 +188,8 @@ class Box:
                 or rising.bound + up * (at - left) - best.bound <= self._accuracy
             ):
                 break
+            if turn % 2 and left < (secant := left + up / (up - down) * (right - left)) < right:
+                at = secant
         assert best is not None
         if len(sides) == 1:
             return best

@@ -20,7 +20,7 @@ _STATED = {
     Fuel: ("p_from", "p_to", *_COST),
     Losses: ("b", "b0", "b00"),
 }
-_LABELS = ("name", "source", "bus")  # A bus means nothing without a network.
+_LABELS = ("name", "source", "emission_unit", "bus")  # A bus means nothing without a network.
 
 
 def decimal(value: float) -> str:

@@ -130,7 +130,10 @@ class Tree:
             return
         lack = demand + (kron.loss(outputs) if kron else 0) - outputs.sum()
         allowed = max(self._gap / 100, 1e-13) * abs(outputs).sum()
-        if max(abs(lack), outputs.sum() - most) <= allowed and total < self.upper:
+        excess = max(outputs.sum() - most, 0)
+        # What is still missed is charged well above the prices, which are only this box's.
+        total += 10 * float(abs(dual.price * lack) + dual.reserve_price * excess)
+        if max(abs(lack), excess) <= allowed and total < self.upper:
             self.upper, self._size = total, float(abs(objective).sum())
         self._size = self._size or float(abs(objective).sum())
 
@@ -140,7 +143,7 @@ class Tree:
         before = cells.count
         for outputs, _, parabola in dual.points:
             needed = cells.objective(outputs) - small
-            for i in np.flatnonzero(parabola < needed):
+            for i in np.flatnonzero(parabola < needed).tolist():
                 outdated |= cells.lowest(i, outputs[i]) > parabola[i] + small / 2
                 cells.refine(i, outputs[i], needed[i])
         return outdated or cells.count > before

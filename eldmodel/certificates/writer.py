@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eldmodel.certificates import checker
-from eldmodel.certificates.cells import Cells
+from eldmodel.certificates.cells import Array, Cells
 from eldmodel.certificates.lagrangian import Kron, Period
 from eldmodel.certificates.statement import data_of, decimal
 from eldmodel.certificates.tree import Node, Tree
@@ -46,7 +46,10 @@ class Draft:
         refusal = f"{system.name} is beyond the limits of a certificate"
         if losses and 2 * n**3 // 5 > _SHARE * checker.MAX_STEPS:
             raise DataError(f"{refusal}: it has losses among {n} units")
-        self._kron = losses and Kron.of(np.array(losses.b), np.array(losses.b0), losses.b00)
+        self._kron = None
+        if losses:
+            b, b0 = np.array(losses.b), np.array(losses.b0)
+            self._kron = Kron.of(b, b0, losses.b00, _convexity(system))
         factors = self._kron.factors.values() if self._kron else ()
         leaf = {"price": "0", "reserve_price": "0", "tangent": ["0"] * n if losses else []}
         blank = {"bound": "0", "knots": [[]] * n, "chains": [], "tree": [leaf]}
@@ -116,7 +119,8 @@ class Draft:
 
     def _period(self, t: int) -> Period:
         data = self._file.data
-        pieces = [list(checker.pieces_of(unit, t, data.weight)) for unit in data.units]
+        hours = t * data.period_hours
+        pieces = [list(checker.pieces_of(unit, hours, data.weight)) for unit in data.units]
         most = sum(unit.p_max for unit in data.units) - data.reserve
         # Knots are worth their room only if some is left for the tree.
         room = min(self._steps / 100, self._bytes / (2 * _NUMBER_BYTES))
@@ -156,6 +160,20 @@ class Draft:
             "reserve_price": _hint(node.dual.reserve_price),
             "tangent": [_hint(x, 13) for x in node.dual.tangent] if self._kron else [],
         }
+
+
+def _convexity(system: System) -> Array:
+    """Estimate each unit's P² term over the price of energy."""
+    cost = system.weight
+    emission = (1 - cost) * (1 if system.emission_price == "max-max" else system.emission_price)
+    quads, slopes = [], []
+    for unit in system.units:
+        curve = unit.fuels[0] if unit.fuels else unit
+        quads.append(cost * curve.cost_quad + emission * unit.em_quad)
+        if unit.online:
+            lin = cost * curve.cost_lin + emission * unit.em_lin
+            slopes.append(abs(lin + quads[-1] * (unit.p_min + unit.p_max)))
+    return np.array(quads) / (np.median(slopes or [0]) or 1)
 
 
 def _hint(value: float, digits: int = 17) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import click
@@ -27,9 +28,15 @@ from eldmodel.study.report.tables import Block, TextTable, facts, fixed, percent
     help="How far a constraint may be broken.  [default: 0.001]",
 )
 @flags.time_limit("The seconds for proving the bound.", 60)
+@flags.certificate
 @flags.as_json
 def verify(
-    load: flags.Loader, case: str, dispatch: str | None, as_json: bool, **settings: Any
+    load: flags.Loader,
+    case: str,
+    dispatch: str | None,
+    certificate: Path | None,
+    as_json: bool,
+    **settings: Any,
 ) -> None:
     """Judge a dispatch, a claimed cost, or both.
 
@@ -37,12 +44,20 @@ def verify(
     `eld solve`. For a model it is that JSON or a table variable,value; without it, the values that
     the model holds are judged.
     """
+    from eldmodel.study.calls.claims import Claim
+    from eldmodel.study.calls.solve import order_of
+
     output = Output(as_json)
     given = {name: value for name, value in settings.items() if value is not None}
     (system,) = load([case])
+    order = order_of(system, certificate, case, dispatch)
     with solve_progress(system) as progress:
         verdict = study.verify(system, dispatch, progress=progress, **given)
     output.show(verdict.to_dict, _verdict_blocks(verdict))
+    if order:
+        wanted = Claim.of(given["claimed_cost"]).refuting_bound if verdict.claim else None
+        with solve_progress(system) as progress:
+            order.for_verdict(verdict, wanted, given["time_limit"], progress)
     if verdict.refuted:
         click.get_current_context().exit(NO)
 
@@ -92,11 +107,16 @@ def _review_blocks(review: study.Review) -> Iterator[Block]:
         entries = [
             (
                 f"{finding.table} {finding.method}",
-                f"{finding.claimed} {finding.claim.replace('_', ' ')}. {finding.reason}",
+                f"{finding.claimed} {finding.claim.replace('_', ' ')}"
+                f"{', certified' * finding.certified}. {finding.reason}",
             )
             for finding in findings
         ]
         yield facts(entries, f"{paper}: {problem}")
     counts = [(claim.replace("_", " "), str(number)) for claim, number in review.counts().items()]
-    note = "A verdict holds for the data of the built-in case. A claim may rest on other data."
+    certified = sum(finding.certified for finding in review.findings)
+    note = (
+        f"A checked certificate backs {certified} of those that are impossible. "
+        "A verdict holds for the data of the built-in case. A claim may rest on other data."
+    )
     yield TextTable("", ("verdict", "claims"), counts, note)

@@ -188,6 +188,12 @@ plugins = click.option(
     multiple=True,
     help="Run a Python file that registers solvers; may be repeated.",
 )
+certificate = click.option(
+    "--certificate",
+    metavar="FILE",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Write the data, a bound and its proof, for `eld check`.",
+)
 plot = click.option(
     "--plot",
     metavar="FILE",

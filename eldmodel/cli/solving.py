@@ -29,6 +29,7 @@ def _solver_flags(command: flags.Command) -> flags.Command:
 @click.command(cls=flags.CaseCommand)
 @click.argument("case")
 @flags.time_limit("Stop after this many seconds, with the best so far.")
+@flags.certificate
 @_solver_flags
 def solve(**given: Any) -> None:
     """Find the best dispatch, and prove it.
@@ -70,10 +71,11 @@ def _answer(
     out: Path | None,
     as_json: bool,
     options: dict[str, str],
+    certificate: Path | None = None,
     **settings: object,
 ) -> None:
     """Make the call, print its answer, and only then write files, so a full disk cannot lose it."""
-    from eldmodel.study.calls.solve import merged
+    from eldmodel.study.calls.solve import merged, order_of
 
     output = Output(as_json)
     if out is not None:
@@ -81,6 +83,7 @@ def _answer(
     if plot is not None:
         require_writable(plot)
     (system,) = load([case])
+    order = order_of(system, certificate, case)
     flagged = {name: settings.pop(name) for name in ("seed", "evaluations")}
     with flags.using_plugins(plugins), watch(system) as progress:
         answer = call(system, progress=progress, options=merged(flagged, options), **settings)
@@ -96,6 +99,9 @@ def _answer(
         tell(f"wrote {plot}")
     elif plot is not None:
         tell(f"{plot} was not written, as there is no dispatch to draw")
+    if order and isinstance(answer, study.Result):
+        with solve_progress(system) as progress:
+            order.for_result(answer, progress)
     if not found:
         click.get_current_context().exit(NO)
 

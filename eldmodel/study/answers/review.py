@@ -17,7 +17,10 @@ VERDICTS = ("confirmed", "not_refuted", "unsupported", "impossible")
 
 @dataclass(frozen=True, kw_only=True)
 class Finding:
-    """The verdict, `claim`, on one printed cost or emission. `recomputed` needs a dispatch."""
+    """The verdict, `claim`, on one printed cost or emission. `recomputed` needs a dispatch.
+
+    It is `certified` if it is "impossible" by the bound of a certificate that passed the checker.
+    """
 
     paper: str
     table: str
@@ -31,6 +34,7 @@ class Finding:
     bound: float | None
     claim: str
     reason: str
+    certified: bool = False
 
 
 @dataclass(frozen=True, repr=False)

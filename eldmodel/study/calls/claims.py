@@ -53,11 +53,14 @@ class Claim:
         """How far off the true value may be, as printed figures are rounded or cut."""
         return last_place(self.figure) + _ARITHMETIC * abs(float(self.figure))
 
+    @property
+    def refuting_bound(self) -> float:
+        """The weakest bound that makes this impossible."""
+        return float(self.figure) + self.sense * self.slack
+
     def beats(self, value: float | None) -> bool:
         """Whether every value that could be printed like this is better than `value`."""
-        return (
-            value is not None and self.sense * float(self.figure) + self.slack <= self.sense * value
-        )
+        return value is not None and self.sense * self.refuting_bound <= self.sense * value
 
 
 def prove(

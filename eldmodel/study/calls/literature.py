@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from eldmodel.auditing import Audit, audit
+from eldmodel.certificates.statement import uncovered
 from eldmodel.checks import sequence
 from eldmodel.errors import DataError
 from eldmodel.files.cases import load
 from eldmodel.files.dispatches.dispatch_file import Dispatch
 from eldmodel.study.answers.result import Result
 from eldmodel.study.answers.review import Finding, Review
+from eldmodel.study.calls.certify import certify, check
 from eldmodel.study.calls.claims import Claim, judge, prove
 from eldmodel.study.calls.rounding import rounding_of_balance
 from eldmodel.study.calls.solve import Steps
@@ -61,12 +63,13 @@ def literature(
 ) -> Review:
     """Judge every published claim, or those on the given built-in `cases`.
 
-    Each problem is solved once, within `time_limit` seconds. `progress` is called with the number
-    of problems that are done, their total, and the name of the next.
+    Each problem is solved once, within `time_limit` seconds, and certified if it refutes a claim.
+    `progress` is called with the number of problems that are done, their total, and the name of
+    the next.
     """
     claims = _chosen(list(printed_claims()), cases)
     problems = list(dict.fromkeys(printed.problem for printed in claims))
-    proofs = {}
+    proofs, certified = {}, {}
     for done, problem in enumerate(problems):
         if progress:
             progress(done, len(problems), f"least {problem.quantity} of {problem}")
@@ -74,10 +77,14 @@ def literature(
         proofs[problem] = prove(problem.system(), problem.quantity, own, time_limit)
         if proofs[problem].interrupted:
             raise KeyboardInterrupt
+        certified[problem] = _certified_bound(proofs[problem], own, time_limit)
     if progress:
         progress(len(problems), len(problems), "the printed dispatches")
     papers = tomllib.loads((PUBLISHED / "papers.toml").read_text(encoding="utf-8"))
-    return Review(tuple(_finding(p, proofs[p.problem], papers[p.row["paper"]]) for p in claims))
+    findings = (
+        _finding(p, proofs[p.problem], certified[p.problem], papers[p.row["paper"]]) for p in claims
+    )
+    return Review(tuple(findings))
 
 
 def printed_claims() -> Iterator[Printed]:
@@ -102,7 +109,21 @@ def _chosen(claims: list[Printed], cases: Iterable[str] | None) -> list[Printed]
     return [printed for printed in claims if printed.problem.case in names]
 
 
-def _finding(printed: Printed, proof: Result, paper: dict[str, str]) -> Finding:
+def _certified_bound(proof: Result, claims: list[Claim], time_limit: float | None) -> float | None:
+    """Return the bound of a checked certificate, if a claim is impossible and one can be had."""
+    wanted = [claim.refuting_bound for claim in claims if claim.beats(proof.bound)]
+    if not (wanted and isinstance(proof.system, System)) or uncovered(proof.system):
+        return None
+    certificate = certify(proof.system, time_limit=time_limit, at_least=max(wanted))
+    if certificate.interrupted:
+        raise KeyboardInterrupt
+    checked = check(certificate, proof.system)
+    return None if checked.bound is None else float(checked.bound)
+
+
+def _finding(
+    printed: Printed, proof: Result, certified: float | None, paper: dict[str, str]
+) -> Finding:
     (problem, claim, row), dispatch, found = printed, printed.dispatch, None
     if dispatch is not None:
         assert isinstance(proof.system, System)
@@ -123,6 +144,7 @@ def _finding(printed: Printed, proof: Result, paper: dict[str, str]) -> Finding:
         bound=proof.bound,
         claim=verdict,
         reason=" ".join(filter(None, sentences)),
+        certified=verdict == "impossible" and claim.beats(certified),
     )
 
 

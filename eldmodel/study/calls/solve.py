@@ -2,13 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from eldmodel.errors import DataError, UnsupportedModelError
+from eldmodel.files.atomic import PathLike
 from eldmodel.study.answers.result import Result
 from eldmodel.study.calls.cases import Case, keeping_stale_flags, with_one_objective
 from eldmodel.study.records.cases import Subject
 from eldmodel.study.registry import find_solver, parse_solver
 from eldmodel.study.running.solving import Progress, model_of, solve_model
+
+if TYPE_CHECKING:
+    from eldmodel.study.calls.certify import Order
 
 # Called with the steps done, their total and a label.
 Steps = Callable[[int, int, str], None]
@@ -23,6 +28,7 @@ def solve(
     time_limit: float | None = None,
     options: Mapping[str, object] | None = None,
     progress: Progress | None = None,
+    certificate: PathLike | None = None,
 ) -> Result:
     """Solve a case, and audit the dispatch.
 
@@ -32,15 +38,29 @@ def solve(
     `solver` is a name, or "name:option=value". `options` are the solver's own, such as `seed` and
     `evaluations`. `progress` is called now and then with the seconds used, the best objective and
     the bound. A time limit or Ctrl-C gives the best dispatch so far.
+
+    `certificate` names a file for a bound and its proof, as `certify` gives them.
     """
     system = with_one_objective(case)
     name, settings = solver_settings(solver, options, gap, time_limit)
+    order = order_of(system, certificate, case)
     result = solve_model(system, model := model_of(system), name, settings, progress)
+    if order:
+        order.for_result(result, progress)
     from eldmodel.study.models.values import has_only_outputs, values_of  # which imports Pyomo
 
     if result.feasible and result.variables is None and not has_only_outputs(model):
         return replace(result, variables=values_of(model))
     return result
+
+
+def order_of(case: Subject, certificate: PathLike | None, *inputs: object) -> "Order | None":
+    """Take the request for a certificate. Without one, its code is not even loaded."""
+    if certificate is None:
+        return None
+    from eldmodel.study.calls.certify import Order
+
+    return Order(case, certificate, *inputs)
 
 
 def solver_settings(

@@ -20,6 +20,7 @@ from eldmodel.study.answers.result import Result
 from eldmodel.study.answers.verdict import Verdict
 from eldmodel.study.calls.cases import Case, keeping_stale_flags, with_one_objective
 from eldmodel.study.calls.claims import Claim, describe_standing, describe_violations, judge, prove
+from eldmodel.study.calls.solve import order_of
 from eldmodel.study.records.cases import ModelCase, sense_of
 from eldmodel.study.records.result import relative_gap
 from eldmodel.study.running.solving import Progress, solve_model
@@ -40,18 +41,21 @@ def verify(
     tolerance: float = TOLERANCE,
     time_limit: float | None = 60.0,
     progress: Progress | None = None,
+    certificate: str | PathLike[str] | None = None,
 ) -> Verdict:
     """Audit a dispatch, and judge a claimed cost against it and against a proved bound.
 
     `dispatch` is a file, a Result, rows of MW, or a data frame or dictionary by unit. A claim may
     be off by a unit in its last printed place, so give it as text: "8234.070" claims more than
     8234.07. `tolerance` is in MW. `time_limit` and `progress` are for the search for the bound.
+    `certificate` names a file for a bound and its proof, as `certify` gives them.
 
     For a Pyomo model the cost is the objective, and `tolerance` is in each constraint's own units.
     The values that it holds are judged, with those of `dispatch` put in: a file, a Result, or a
     mapping from variables or their names. If it lacks values, a claim is judged alone.
     """
     system = with_one_objective(case)
+    order = order_of(system, certificate, case, dispatch)
     sense, given = sense_of(system), None
     if isinstance(system, ModelCase):
         bound_on = "objective"
@@ -75,7 +79,7 @@ def verify(
         reason = reason or f"The dispatch is feasible. {describe_standing(value, proof, bound_on)}"
     elif found:
         reason = reason or describe_violations(found, given)
-    return Verdict(
+    verdict = Verdict(
         system=system,
         audit=found,
         claimed_cost=float(claim.figure) if claim else None,
@@ -87,6 +91,9 @@ def verify(
         scope=proof.scope,
         tolerance=tolerance,
     )
+    if order:
+        order.for_verdict(verdict, claim.refuting_bound if claim else None, time_limit, progress)
+    return verdict
 
 
 def _audit_values(

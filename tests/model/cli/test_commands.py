@@ -124,10 +124,11 @@ def test_pareto(tmp_path):
 
 
 def test_literature_prints_a_verdict_for_each_claim(monkeypatch):
-    review = study.literature(cases=["ws3"])
+    review = study.literature(cases=["gaing6"])
     monkeypatch.setattr(study, "literature", lambda **_: review, raising=False)
     printed = eld("literature").stdout
     assert review.findings and all(each.reason in printed for each in review.findings)
+    assert printed.count("impossible, certified.") == review.counts()["impossible"] > 0
     assert eld_json("literature") == review.to_dict()
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 import pytest
 
 from eldmodel import DataError, audit, load
+from eldmodel.certificates.checker import require
 from eldmodel.files.dispatches.dispatch_file import read_dispatch
 from eldmodel.study import literature, verify
 from eldmodel.study.calls.literature import printed_claims
@@ -85,10 +86,23 @@ def test_the_record_for_sinha40_is_impossible_and_its_dispatch_costs_more(review
     assert "mean, 121309, is below the bound too" in found(review, "6.6", "CGAC").reason
 
 
+def test_every_impossible_claim_on_one_period_is_certified_and_no_other(review):
+    assert [f.certified for f in review.findings] == [
+        f.claim == "impossible" for f in review.findings
+    ]
+
+
+def test_only_a_certificate_that_passes_the_checker_counts(monkeypatch):
+    monkeypatch.setattr("eldmodel.certificates.checker.check", lambda _: require(False, "damaged"))
+    review = literature(cases="gaing6")
+    assert review.counts()["impossible"] and not any(f.certified for f in review.findings)
+
+
 def test_the_valve_point_claims_on_ieee30_are_impossible_under_our_assumptions():
     findings = literature(cases=["ieee30"]).findings
     assert [f.claim == "impossible" for f in findings] == [False] * 4 + [True] * 4
     assert [f.bound for f in findings] == pytest.approx([1012.6499] * 4 + [1207.4995] * 4, rel=2e-6)
+    assert not any(finding.certified for finding in findings)
     assert all("had to assume" in finding.reason for finding in findings)
 
 
