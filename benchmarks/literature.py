@@ -67,7 +67,7 @@ def main():
         [
             *(f.paper, f.table, f.method, f.problem + ", emission" * (f.quantity == "emission")),
             *(f.claimed, figure(f.recomputed), {True: "yes", False: "no", None: ""}[f.feasible]),
-            *(figure(f.bound), f"`{f.claim}`"),
+            *(figure(f.bound), f"`{f.claim}`" + ", certified" * f.certified),
         ]
         for f in review.findings
         if f.claim != "not_refuted"

@@ -31,7 +31,7 @@ from types import SimpleNamespace as Record
 from typing import Any, NamedTuple
 
 FORMAT, VERSION = "eldmodel-certificate", 1
-MAX_BYTES, MAX_STEPS, MAX_DEPTH = 16_000_000, 20_000_000, 500
+MAX_BYTES, MAX_VALUES, MAX_STEPS, MAX_DEPTH = 16_000_000, 1_500_000, 20_000_000, 500
 
 # All operators work in EXACT, where a result that would be rounded raises an error instead.
 EXACT = Context(prec=20_000, traps=[Inexact, InvalidOperation])
@@ -108,6 +108,7 @@ def without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
 def parse(content: bytes) -> Record:
     """Return a certificate that is well formed and not too much work, with its data's digest."""
     require(len(content) <= MAX_BYTES, f"the file is larger than {MAX_BYTES:,} bytes")
+    require(sum(map(content.count, b",[{")) <= MAX_VALUES, "the file holds too many values")
     try:
         raw = json.loads(content.decode("utf-8-sig"), object_pairs_hook=without_repeats)
     except (ValueError, RecursionError):

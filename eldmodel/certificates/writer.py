@@ -46,6 +46,8 @@ class Draft:
         refusal = f"{system.name} is beyond the limits of a certificate"
         if losses and 2 * n**3 // 5 > _SHARE * checker.MAX_STEPS:
             raise DataError(f"{refusal}: it has losses among {n} units")
+        if 50 * n * system.periods > _SHARE * checker.MAX_STEPS:
+            raise DataError(f"{refusal}: it has {n} units over {system.periods} periods")
         self._kron = None
         if losses:
             b, b0 = np.array(losses.b), np.array(losses.b0)

@@ -116,6 +116,9 @@ def test_the_parabolas_lie_below_the_audited_objective_whatever_the_knots(seed):
                 assert bound <= found.objective + 1e-9 * (1 + abs(found.objective))
 
 
+DAMAGES = ["drop", "prune", "split", "unit", "price", "reserve", "hint", "chain", "factor", "datum"]
+
+
 def damage(document, system, rng):
     """Make one change, and return the system that the data then state."""
     proof = document["proofs"][0]
@@ -125,18 +128,20 @@ def damage(document, system, rng):
     def moved(text):
         return repr(float(text) + rng.gauss(0, 10 ** rng.uniform(-4, 2)))
 
-    match rng.choice("drop prune split unit price reserve hint chain factor datum datum".split()):
-        case "drop":
-            tree.remove(rng.choice(leaves or tree)) if tree else None
+    match rng.choice(DAMAGES):
+        case "drop" if leaves:
+            tree.remove(rng.choice(leaves))
         case "prune" if splits and leaves:
             proof["tree"] = [rng.choice(leaves)]
         case "split" if splits:
-            (node := rng.choice(splits))["at"] = moved(node["at"])
+            node = rng.choice(splits)
+            node["at"] = moved(node["at"])
         case "unit" if splits:
             rng.choice(splits)["unit"] = rng.randrange(-1, len(units) + 1)
         case "price" | "reserve" as kind if leaves:
             key = "price" if kind == "price" else "reserve_price"
-            (node := rng.choice(leaves))[key] = moved(node[key])
+            node = rng.choice(leaves)
+            node[key] = moved(node[key])
         case "hint":
             for row in [*proof["knots"], *(node["tangent"] for node in leaves)]:
                 row[:] = [moved(x) if rng.random() < 0.2 else x for x in row]
@@ -223,7 +228,7 @@ TWO_FUELS = [Fuel(1, 0, 5, cost_lin=1), Fuel(2, 5, 10, cost_lin=1)]
 )
 def test_units_that_cannot_swap_for_free_cannot_be_put_in_order(first, second):
     units = [first, replace(second, name="b"), Unit("c", 0, 0, em_const=1)]
-    document = forged(System(units, 10, weight=0.5), -1000, [leaf(0)])
+    document = forged(System(units, 10, weight=0.5), -1e9, [leaf(0)])
     assert reason(document) is None
     document["proofs"][0]["chains"] = [[0, 1]]
     assert "cannot be put in order" in reason(document)
@@ -344,8 +349,9 @@ def test_hostile_text_is_rejected_with_its_reason():
     text = _text("ws3").encode()
     assert "repeats a key" in reason(text.replace(b'"bound"', b'"bound": "9e9", "bound"', 1))
     assert "larger than" in reason(text + b" " * checker.MAX_BYTES)
+    assert "too many values" in reason(b"[]," * 10**6)
     assert "not a certificate" in reason(b"[]")
-    for content in (b"", text[:-9], text + text, b"\xff" + text, b"[" * 10**6, b"9" * 10**6):
+    for content in (b"", text[:-9], text + text, b"\xff" + text, b"[" * 10**5, b"9" * 10**6):
         assert "not JSON" in reason(content)
 
 
