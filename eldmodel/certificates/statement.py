@@ -55,7 +55,7 @@ def data_of(system: System) -> dict[str, object]:
     }
     return {
         "demand": list(map(decimal, system.demand)),
-        "period_hours": decimal(getattr(system, "period_hours", 1)),
+        "period_hours": decimal(system.period_hours),
         **_decimals(system, ("reserve", "weight")),
         "units": [_unit_data(system, unit) for unit in system.units],
         "losses": losses,

@@ -257,6 +257,36 @@ def test_any_factor_gives_a_valid_bound_on_any_b(seed):
             assert np.linalg.eigvalsh(rest)[0] >= -1e-12
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_no_prices_or_tangent_lift_the_bound_of_a_dispatchs_own_box_above_its_cost(seed):
+    rng = np.random.default_rng(seed)
+    outputs, b, b0 = rng.uniform(1, 9, 3).round(2), rng.normal(size=(3, 3)) / 300, [0.1, 0, -0.1]
+    demand = outputs.sum() - outputs @ b @ outputs - outputs @ b0 - 0.2
+    units = [Unit(k, x, x, cost_lin=1) for k, x in enumerate(outputs)]
+    system = System(units, demand, losses=Losses(b, b0, 0.2))
+    for price in (-50, 50):
+        tree = [leaf(price, rng.random(), outputs + rng.normal(size=3) * (seed % 2))]
+        document = forged(system, outputs.sum() + 1e-9, tree, factors=[[[]] * 3] * 2)
+        assert "proves only" in reason(document)
+        assert seed % 2 or reason(claiming(document, outputs.sum() - 1e-9)) is None
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_boxes_cover_every_dispatch_that_falls_along_the_chain(seed):
+    def tree(depth):
+        split = {"unit": rng.randrange(4), "at": str(rng.randrange(11))}
+        return [split, *tree(depth - 1), *tree(depth - 1)] if depth else [leaf(0)]
+
+    rng, twins = random.Random(seed), System([replace(CHEAP, name=k) for k in range(4)], 1)
+    file = checker.parse(json.dumps(forged(twins, 0, tree(4), [[2, 0, 3]])).encode())
+    pieces = [list(checker.pieces_of(unit, 1, 1)) for unit in file.data.units]
+    boxes = [list(zip(*box, strict=True)) for _, *box in checker.leaves_of(*file.proofs, pieces)]
+    for _ in range(50):
+        least, middle, most = sorted(rng.uniform(0, 10) for _ in range(3))
+        point = middle, rng.uniform(0, 10), most, least
+        assert any(all(a <= x <= b for x, (a, b) in zip(point, box, strict=True)) for box in boxes)
+
+
 def places(value, path=()):
     yield path
     entries = value.items() if isinstance(value, dict) else ()

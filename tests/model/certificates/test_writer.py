@@ -106,6 +106,34 @@ def test_ramps_from_a_previous_output_reach_further_in_each_period():
     assert certified(day.replace(demand=[50, 121])) == math.inf
 
 
+@pytest.mark.parametrize("hours", [0.25, 2])
+def test_a_periods_length_scales_the_cost_and_the_ramps(hours, tmp_path):
+    slow = Unit("slow", 0, 100, cost_lin=1, p_prev=0, ramp_up=10)
+    system = System([slow, Unit("dear", 0, 100, cost_lin=2)], 50, period_hours=hours)
+    assert certified(system) == pytest.approx(hours * (100 - 10 * hours))
+    result = study.solve(load("sinha13", period_hours=hours), certificate=tmp_path / "c")
+    assert float(study.check(tmp_path / "c").bound) == pytest.approx(result.cost, rel=1e-6)
+
+
+def test_copies_of_a_unit_are_searched_once():
+    assert_agrees(system := load("ws3", copies=8))
+    assert study.certify(system).text.count('"price"') < 300
+
+
+@pytest.mark.parametrize(
+    ("case", "why"),
+    [
+        ("areas40", "areas"),
+        ("chp4", "cogeneration"),
+        ("soroudi4", "storage"),
+        ("hydro4", "reservoirs"),
+    ],
+)
+def test_further_equipment_is_refused_by_name(case, why):
+    with pytest.raises(DataError, match=f"does not cover .*the {why}"):
+        study.certify(case)
+
+
 def test_a_search_that_is_cut_short_still_proves_a_bound(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
