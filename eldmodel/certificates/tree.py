@@ -159,12 +159,21 @@ class Tree:
         gains = np.where(room > 1e-13 * abs(mean), gains, -np.inf)
         unit = int(np.lexsort((spread, gains))[-1])
         if gains[unit] > self._tolerance() / (4 * len(mean)):
+            unit = self._marginal_twin(unit, dual, gains)
             near = min(room[unit], math.sqrt(spread[unit])) / 100
             return unit, short_between(mean[unit] - near, mean[unit] + near)
         unit = int((high - low).argmax())
         if self.period.kron is None or high[unit] - low[unit] <= 1e-9 * abs(mean).max():
             return None
         return unit, short_between(low[unit], high[unit])
+
+    def _marginal_twin(self, unit: int, dual: Dual, gains: Array) -> int:
+        """Twins mix two outputs alike. Return the one at which the higher output would run out."""
+        chain, _ = self._places.get(unit, ([unit], 0))
+        mean, mixed = dual.mix[0], [point[0, unit] for point in dual.points]
+        twins = [i for i in chain if mean[i] == mean[unit] and np.isclose(gains[i], gains[unit])]
+        share = (mean[unit] - min(mixed)) / (np.ptp(mixed) or 1)
+        return twins[int(np.clip(share * len(twins), 0, len(twins) - 1))]
 
 
 def _chains(pieces: list[list[Piece]]) -> list[list[int]]:

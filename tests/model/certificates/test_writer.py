@@ -115,9 +115,10 @@ def test_a_periods_length_scales_the_cost_and_the_ramps(hours, tmp_path):
     assert float(study.check(tmp_path / "c").bound) == pytest.approx(result.cost, rel=1e-6)
 
 
-def test_copies_of_a_unit_are_searched_once():
-    assert_agrees(system := load("ws3", copies=8))
-    assert study.certify(system).text.count('"price"') < 300
+def test_copies_of_a_unit_are_put_in_order():
+    assert_agrees(system := load("ws3", copies=2))
+    (proof,) = checker.parse(study.certify(system).text.encode()).proofs
+    assert sorted(map(sorted, proof.chains)) == [[0, 3], [1, 4], [2, 5]]
 
 
 @pytest.mark.parametrize(
