@@ -115,7 +115,9 @@ def read_series(
     table = table.with_notation(columns.values())
     if owner == "unit":
         return {name: amounts(table, column, clock.rows) for name, column in columns.items()}
-    return {n: [float(table.number(k, column)) for k in clock.rows] for n, column in columns.items()}
+    return {
+        n: [float(table.number(k, column)) for k in clock.rows] for n, column in columns.items()
+    }
 
 
 def _field_of(heading: str, schema: Schema) -> str | None:

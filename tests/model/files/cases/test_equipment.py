@@ -84,7 +84,8 @@ def test_a_table_may_be_spelled_as_people_do(edited):
         "Table 2. The plants\n"
         "Name;Cost const;Linear;Quadratic;Cost heat lin;Cost heat quad;Cost cross;Region\n"
         '2;2650;14,5;0,0345;4,2;0,03;0,031;"98,8 0;81 104,8;215 180;247 0"\n'
-        "3;1250;36;0,0435;0,6;0,027;0,011;(44,0), (44, 15.9) (40,75)(110.2,135.6) (125.8,32.4) (125.8,0)\n"
+        "3;1250;36;0,0435;0,6;0,027;0,011;(44,0), (44, 15.9) (40,75)"
+        "(110.2,135.6) (125.8,32.4) (125.8,0)\n"
     )
     (folder / "demand.csv").write_text("Heat demand (MWth),Load (MW)\n115,200\n")
     assert load(folder) == load("chp4")

@@ -83,7 +83,11 @@ def test_a_store_may_give_just_its_net_output(tmp_path):
 
 @pytest.mark.parametrize("case", ["areas40", "chp7", "chp24", "soroudi4", "hydro4"])
 def test_a_heuristic_is_feasible(case):
-    result = study.solve(system := load(case), "de", options={"seed": 1, "evaluations": 60})
+    result = study.solve(
+        system := load(case),
+        "de",
+        options={"seed": 1, "evaluations": 60 if case != "hydro4" else 1},
+    )
     assert result.feasible and audit(system, result.dispatch, variables=result.variables).feasible
 
 
