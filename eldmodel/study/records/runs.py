@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 from eldmodel.study.records.result import Table, Values
 
+Voltages = tuple[tuple[tuple[str, float | None, float], ...], ...]
+
 # The fields of a run that fit in a row of a table.
 FIGURES = (
     "case",
@@ -26,7 +28,8 @@ class Run:
 
     `status` is a solver's status, or "failed" if it raised, died, hung or cheated, or "refused" if
     it does not take the case; `message` says more. Only a feasible run has an objective,
-    and only one on a user's own model has `variables`.
+    and only one on a user's own model has `variables`. On a network with the flow ac, `voltages`
+    has each period's buses: the name, the magnitude per unit, and the angle in degrees.
     """
 
     case: str
@@ -43,3 +46,4 @@ class Run:
     dispatch: Table | None = field(default=None, repr=False)
     history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
     variables: Values | None = field(default=None, repr=False)
+    voltages: Voltages | None = field(default=None, repr=False)

@@ -6,6 +6,7 @@ from typing import Any
 
 from eldmodel.auditing import Audit, audit
 from eldmodel.errors import DataError
+from eldmodel.network import BusState, GridState
 from eldmodel.study.answers.result import Result
 from eldmodel.study.records.cases import ModelCase, Subject
 from eldmodel.study.records.design import Entrant
@@ -46,6 +47,11 @@ class Task:
         figures = {name: getattr(result, name) for name in kept}
         if isinstance(self.system, ModelCase):
             figures["variables"] = result.variables
+        elif result.grid and self.system.network and self.system.network.flow == "ac":
+            figures["voltages"] = tuple(
+                tuple((bus.name, bus.voltage_pu, bus.angle_deg) for bus in state.buses)
+                for state in result.grid
+            )
         return self.ended(result.status, result.message, history=_thin(result.history), **figures)
 
     def judge(self, run: Run, reference: Result) -> Run:
@@ -72,7 +78,9 @@ class Task:
 
     def _audit(self, run: Run) -> Audit:
         if not isinstance(self.system, ModelCase):
-            return audit(self.system, run.dispatch)
+            buses = (tuple(BusState(*bus, 0.0, 0.0) for bus in each) for each in run.voltages or ())
+            grid = tuple(GridState(each, (), 0.0) for each in buses)
+            return audit(self.system, run.dispatch, grid=grid or None)
         from eldmodel.study.models.auditing import audit_model  # which imports Pyomo
 
         return audit_model(self.system.build(), run.variables or {})

@@ -1,4 +1,4 @@
-"""The compiled AC load flow at fixed voltage set-points.
+"""The compiled AC load flow, at given outputs and voltage set-points.
 
 It iterates with the factors of the Jacobian at a base solution, and turns to Newton's method if
 that is slow. The unknowns of a bus are its change of angle and its relative change of magnitude, so
@@ -15,15 +15,17 @@ from eldmodel.compiling import compiled
 _MAX_STEPS = 40
 _SLOW = 0.5  # an error that shrinks by less than this calls for a new Jacobian
 _WILD = 0.5  # the largest change of angle or magnitude in one step
+_ISLAND = np.dtype([("taking", np.int64), ("added", float), ("more", float)])
 
 
 class Pattern(NamedTuple):
     """The admittance matrix in compressed rows, per unit, and the plan for its elimination.
 
-    Buses are eliminated in `order`, the slack last. The k-th is then joined to the buses
-    `later[later_start[k]:later_start[k + 1]]`. Block i of the factors is the pivot of bus i; for an
-    entry e of `later`, block n + 2e is below the diagonal and the next is above. `block` gives the
-    block of each admittance, and `fill` the one that each pair of later buses updates, in turn.
+    All buses but the `slacks`, one for each `island`, are eliminated in `order`. The k-th is then
+    joined to the buses `later[later_start[k]:later_start[k + 1]]`. Block i of the factors is the
+    pivot of bus i; for an entry e of `later`, block n + 2e is below the diagonal and the next is
+    above. `block` gives the block of each admittance, and `fill` the one that each pair of later
+    buses updates, in turn.
     """
 
     start: np.ndarray
@@ -34,6 +36,8 @@ class Pattern(NamedTuple):
     later_start: np.ndarray
     later: np.ndarray
     fill: np.ndarray
+    slacks: np.ndarray
+    island: np.ndarray
 
 
 class LoadFlow(NamedTuple):
@@ -56,60 +60,104 @@ class LoadFlow(NamedTuple):
 
 
 class FlowWork(NamedTuple):
-    """Room for one load flow at a time. `voltage` holds the last solution."""
+    """Room for one load flow at a time. `voltage` holds the last solution.
+
+    The power `wanted` at each bus is per unit. In each of the `islands`, the bus that is `taking`
+    up the mismatch has had active power `added` to it, of which `more` in the last step.
+    """
 
     voltage: np.ndarray
     wanted: np.ndarray
     step: np.ndarray
     taken: np.ndarray
     factors: np.ndarray
+    islands: np.ndarray
 
 
 def new_work(flow: LoadFlow) -> FlowWork:
     """Return room for `solve_flow`. Each thread needs its own."""
-    vectors = (np.zeros(len(flow.held), complex) for _ in range(4))
-    return FlowWork(*vectors, np.zeros_like(flow.factors[0]))  # type: ignore[call-arg]
+    voltage, wanted, step, taken = np.zeros((4, len(flow.held)), complex)
+    islands = np.zeros(len(flow.pattern.slacks), _ISLAND)
+    return FlowWork(voltage, wanted, step, taken, np.zeros_like(flow.factors[0]), islands)
 
 
 @compiled(allocates=False)
 def solve_flow(flow: LoadFlow, work: FlowWork, period: int, p: np.ndarray, taker: int) -> float:
     """Return the MW that unit `taker` must add to the outputs `p`, to supply the load and loss.
 
-    With `taker` -1 it is the slack bus that adds them. Return NaN if the flow diverges.
+    With `taker` -1 it is the slack bus that adds them. Return NaN if the flow diverges. Of several
+    islands, this is the first one's figure.
     """
-    pattern, voltage, step = flow.pattern, work.voltage, work.step
-    slack = pattern.order[-1]
-    taking = slack if taker < 0 else flow.unit_bus[taker]
-    for i in range(len(voltage)):
-        voltage[i] = flow.voltage[period, i]
-        work.wanted[i] = -flow.withdrawal[period, i]
+    begin_flow(flow, work, period, flow.voltage[period])
     for unit in range(len(flow.unit_bus)):
         work.wanted[flow.unit_bus[unit]] += p[unit] / flow.base_mva
+    if taker >= 0:
+        work.islands[0].taking = flow.unit_bus[taker]
+    solved = converge(flow, work, flow.factors[period])
+    return work.islands[0].added * flow.base_mva if solved else math.nan
 
-    factors = flow.factors[period]
-    added, previous, newton = 0.0, math.inf, False
+
+@compiled(allocates=False, inline=True)
+def begin_flow(flow: LoadFlow, work: FlowWork, period: int, voltage: np.ndarray) -> None:
+    """Start from `voltage`, with the period's withdrawals alone, which the slacks take up."""
+    for i in range(len(voltage)):
+        work.voltage[i], work.wanted[i] = voltage[i], -flow.withdrawal[period, i]
+    for k in range(len(work.islands)):
+        work.islands[k].taking, work.islands[k].added = flow.pattern.slacks[k], 0.0
+
+
+@compiled(allocates=False)
+def converge(flow: LoadFlow, work: FlowWork, factors: np.ndarray) -> bool:
+    """Find the voltages that give what is wanted, keeping the magnitudes that are held."""
+    pattern, previous, newton = flow.pattern, math.inf, False
     for count in range(_MAX_STEPS):
         error = _mismatch(flow, work)
         if error <= flow.tolerance:
-            return added * flow.base_mva
+            return True
         if not error < math.inf:
             break
         newton = newton or error > _SLOW * previous
         previous = error
         if newton:
             factors = work.factors
-            factorise(pattern, flow.held, voltage, factors)
+            factorise(pattern, flow.held, work.voltage, factors)
         if newton or count == 0:
-            for i in range(len(voltage)):
-                work.taken[i] = 1.0 if i == taking else 0.0
+            for i in range(len(work.taken)):
+                work.taken[i] = 1.0 if i == work.islands[pattern.island[i]].taking else 0.0
             _eliminate(pattern, factors, work.taken)
-        # Elimination leaves in the slack's row what no change of voltage can mend.
-        _eliminate(pattern, factors, step)
-        more = -step[slack].real / work.taken[slack].real
-        added += more
-        work.wanted[taking] += more
-        _move(pattern, factors, work, more)
-    return math.nan
+        # Elimination leaves in a slack's row what no change of voltage can mend.
+        _eliminate(pattern, factors, work.step)
+        for k in range(len(work.islands)):
+            island, slack = work.islands[k], pattern.slacks[k]
+            island.more = -work.step[slack].real / work.taken[slack].real
+            island.added += island.more
+            work.wanted[island.taking] += island.more
+            work.step[slack] = 0.0
+        _move(pattern, factors, work)
+    return False
+
+
+@compiled(allocates=False)
+def pull_back(pattern: Pattern, blocks: np.ndarray, slopes: np.ndarray) -> None:
+    """Turn slopes by each bus's two unknowns into slopes by what the flow is given there.
+
+    That is the active power, and the reactive power or else the relative change of a held voltage.
+    The slacks take up the mismatch. This solves with the transpose of the Jacobian's factors.
+    """
+    size = len(slopes)
+    for k in range(len(pattern.order)):
+        i = pattern.order[k]
+        slopes[i] = _apply_transposed(blocks, i, slopes[i])
+        for entry in range(pattern.later_start[k], pattern.later_start[k + 1]):
+            above = size + 2 * entry + 1
+            slopes[pattern.later[entry]] -= _apply_transposed(blocks, above, slopes[i])
+    # No reactive power is asked of a slack, so its imaginary part meets only zeros below.
+    for slack in pattern.slacks:
+        slopes[slack] = complex(0.0, slopes[slack].imag)
+    for k in range(len(pattern.order) - 1, -1, -1):
+        i = pattern.order[k]
+        for entry in range(pattern.later_start[k], pattern.later_start[k + 1]):
+            slopes[i] -= _apply_transposed(blocks, size + 2 * entry, slopes[pattern.later[entry]])
 
 
 @compiled(allocates=False)
@@ -124,7 +172,7 @@ def factorise(pattern: Pattern, held: np.ndarray, voltage: np.ndarray, blocks: n
     """Put in `blocks` the LU factors of the Jacobian at `voltage`, with the pivots inverted."""
     _jacobian(pattern, held, voltage, blocks)
     size, filled = len(voltage), 0
-    for k in range(size - 1):
+    for k in range(len(pattern.order)):
         i = pattern.order[k]
         a, b, c, d = blocks[i, 0], blocks[i, 1], blocks[i, 2], blocks[i, 3]
         scale = 1.0 / (a * d - b * c)
@@ -149,12 +197,11 @@ def _jacobian(pattern: Pattern, held: np.ndarray, voltage: np.ndarray, blocks: n
             j = pattern.column[entry]
             power = voltage[i] * (pattern.admittance[entry] * voltage[j]).conjugate()
             # The term varies with the voltage of bus j, and with that of bus i.
-            far, near = (pattern.block[entry], 1.0 - held[j], 1.0), (i, free_row, -1.0)
-            for block, free, sign in (far, near):
+            for block, sign in ((pattern.block[entry], 1.0), (i, -1.0)):
                 blocks[block, 0] += sign * power.imag
-                blocks[block, 1] += free * power.real
+                blocks[block, 1] += power.real
                 blocks[block, 2] -= free_row * sign * power.real
-                blocks[block, 3] += free_row * free * power.imag
+                blocks[block, 3] += free_row * power.imag
         blocks[i, 3] += held[i]
 
 
@@ -176,19 +223,19 @@ def _mismatch(flow: LoadFlow, work: FlowWork) -> float:
 @compiled(allocates=False, inline=True, reorder=True)
 def _eliminate(pattern: Pattern, blocks: np.ndarray, vector: np.ndarray) -> None:
     size = len(vector)
-    for k in range(size - 1):
+    for k in range(len(pattern.order)):
         known = vector[pattern.order[k]]
         for entry in range(pattern.later_start[k], pattern.later_start[k + 1]):
             vector[pattern.later[entry]] -= _apply(blocks, size + 2 * entry, known)
 
 
 @compiled(allocates=False, inline=True, reorder=True)
-def _move(pattern: Pattern, blocks: np.ndarray, work: FlowWork, more: float) -> None:
+def _move(pattern: Pattern, blocks: np.ndarray, work: FlowWork) -> None:
     """Substitute back for the step, and take it."""
     step, size, largest = work.step, len(work.step), _WILD
-    step[pattern.order[-1]] = 0.0
-    for k in range(size - 2, -1, -1):
+    for k in range(len(pattern.order) - 1, -1, -1):
         i = pattern.order[k]
+        more = work.islands[pattern.island[i]].more
         rest = step[i] + complex(more * work.taken[i].real, more * work.taken[i].imag)
         for entry in range(pattern.later_start[k], pattern.later_start[k + 1]):
             rest -= _apply(blocks, size + 2 * entry + 1, step[pattern.later[entry]])
@@ -207,6 +254,14 @@ def _apply(blocks: np.ndarray, block: int, pair: complex) -> complex:
     return complex(
         blocks[block, 0] * pair.real + blocks[block, 1] * pair.imag,
         blocks[block, 2] * pair.real + blocks[block, 3] * pair.imag,
+    )
+
+
+@compiled(allocates=False, inline=True)
+def _apply_transposed(blocks: np.ndarray, block: int, pair: complex) -> complex:
+    return complex(
+        blocks[block, 0] * pair.real + blocks[block, 2] * pair.imag,
+        blocks[block, 1] * pair.real + blocks[block, 3] * pair.imag,
     )
 
 

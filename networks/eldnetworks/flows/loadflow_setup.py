@@ -15,6 +15,7 @@ from eldnetworks.grid.conditions import Conditions
 from eldnetworks.grid.siting import Siting
 
 _TOLERANCE_MW = 1e-8
+_LEAST_REACH = 0.01  # per unit of voltage
 
 
 def prepare_flow(
@@ -22,7 +23,7 @@ def prepare_flow(
 ) -> LoadFlow:
     """Return the load flow of each period, based at outputs within the limits [t, unit]."""
     grid, unit_bus = siting.grid, siting.bus
-    pattern, held = _plan(grid), np.isfinite(grid.buses.v_set)
+    pattern, held = _plan(grid), _held(grid, periods)
     # Rounding leaves a mismatch in proportion to the admittances.
     rounding = 8 * np.finfo(float).eps * float(np.linalg.norm(pattern.admittance))
     flow = LoadFlow(
@@ -38,10 +39,11 @@ def prepare_flow(
     )
     work, dc = new_work(flow), DcGrid(grid, "admittance")
     for t, period in enumerate(periods):
+        set_points = np.clip(np.nan_to_num(grid.buses.v_set, nan=1.0), period.v_min, period.v_max)
         for p in _bases(siting, period, lower[t], upper[t]):
             angle = dc.angles(grid.by_bus(unit_bus, p) - period.withdrawal.real)
             flow.outputs[t] = p
-            flow.voltage[t] = np.where(held, period.v_min, 1.0) * np.exp(1j * angle)
+            flow.voltage[t] = np.where(held, set_points, 1.0) * np.exp(1j * angle)
             factorise(pattern, flow.held, flow.voltage[t], flow.factors[t])
             if not np.isnan(solve_flow(flow, work, t, flow.outputs[t], -1)):
                 break
@@ -73,6 +75,19 @@ def divergence_error(grid: Grid, number: int, period: Conditions) -> DataError:
         f"{period.load_scale * grid.total_load:g} MW; the network may be unable to carry so much "
         "at its voltage set-points"
     )
+
+
+def _held(grid: Grid, periods: Sequence[Conditions]) -> np.ndarray:
+    """A bus holds its voltage if its reactive power may vary.
+
+    Without a set-point of its own it must also be able to move that voltage, which a small
+    generator on a stiff feeder cannot.
+    """
+    room = np.max([period.q_max - period.q_min for period in periods], axis=0)
+    needed = _LEAST_REACH * grid.base_mva * abs(grid.admittance.diagonal())
+    held = room > np.where(np.isnan(grid.buses.v_set), needed, 0.0)
+    held[grid.slacks] = True
+    return held
 
 
 def _bases(
@@ -110,6 +125,8 @@ def _plan(grid: Grid) -> Pattern:
         later_start=_indices(np.cumsum([0, *map(len, groups)])),
         later=_indices([j for group in groups for j in group]),
         fill=_indices([block[i, j] for group in groups for i in group for j in group]),
+        slacks=_indices(grid.slacks),
+        island=_indices(grid.island),
     )
 
 
@@ -118,7 +135,7 @@ def _elimination_order(grid: Grid) -> list[int]:
     links = abs(grid.admittance).sign()
     dominant = sparse.csc_array(links + grid.size * sparse.eye_array(grid.size))
     order = np.argsort(splu(dominant, permc_spec="MMD_AT_PLUS_A").perm_c)
-    return [*order[order != grid.slack].tolist(), grid.slack]
+    return order[~np.isin(order, grid.slacks)].tolist()
 
 
 def _indices(values: Sequence[int] | np.ndarray) -> np.ndarray:

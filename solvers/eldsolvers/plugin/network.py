@@ -43,10 +43,12 @@ def run_on_network(
         outcome = solve_dc(method, solve, limits, control)
     elif reason := _lack_of_capacity(problem, network):
         return Outcome(bound=math.inf, message=reason)
-    elif network.flow == "losses" and len(network.grid.slacks) == 1:
+    elif network.one_loss:
         outcome = solve_losses(method, solve, problem, control)
-    else:
+    elif method.certifies:
         outcome = GridOutcome.of(solve_ac(problem, control))
+    else:
+        outcome = GridOutcome.of(solve(problem, control))
     if outcome.x is None:
         return outcome
     states = _confirmed(method, problem, outcome, limits)
@@ -62,16 +64,10 @@ def run_on_network(
 
 def _refuse_unsupported(method: Method, problem: Problem, network: GridProblem) -> None:
     flow = network.flow
-    if not method.general and (flow == "ac" or (flow == "losses" and method.certifies)):
+    if method.certifies and not method.general and network.nonlinear:
         need = "choose voltages" if flow == "ac" else "bound the loss of a load flow"
         raise UnsupportedModelError(
             f"{method.name} cannot honour the network with flow {flow!r}: it cannot {need}. "
-            "eld.exact can."
-        )
-    if not method.general and flow == "losses" and len(network.grid.slacks) > 1:
-        raise UnsupportedModelError(
-            f"{method.name} cannot honour the network with flow 'losses': it has "
-            f"{len(network.grid.slacks)} islands, and the compiled load flow takes one. "
             "eld.exact can."
         )
     if used := [variable for variable in problem.variables if id(variable) in network.claimed]:

@@ -77,6 +77,11 @@ class GridProblem:
         return self.flow != "dc"
 
     @property
+    def one_loss(self) -> bool:
+        """Whether the flow comes to no more than one balance, with a loss, in each period."""
+        return self.flow == "losses" and len(self.grid.slacks) == 1
+
+    @property
     def grid(self) -> Grid:
         """The grid."""
         return self.layout.grid

@@ -10,6 +10,7 @@ from eldsolvers.heuristics.core.balancing import apply_slack_rule
 from eldsolvers.heuristics.core.budget import Budget, note_improvement, running, spend
 from eldsolvers.heuristics.core.costs import Costs, total_cost
 from eldsolvers.heuristics.core.flow_losses import settle_flow
+from eldsolvers.heuristics.core.projection.flow_rows import follow_flow
 from eldsolvers.heuristics.core.projection.points import round_integers
 from eldsolvers.heuristics.core.region import copy
 from eldsolvers.heuristics.core.repair import Constraints, repair, total_breach, try_repair
@@ -69,6 +70,8 @@ def assess(task: Task, points: np.ndarray, fitness: np.ndarray, handling: int) -
         elif handling == PENALTY:
             for j in range(len(x)):
                 x[j] = min(max(x[j], region.lower[j]), region.upper[j])
+        if handling in (SLACK, PENALTY):
+            follow_flow(task.constraints.flows, x, handling == SLACK)
         cost = total_cost(task.costs, x)
         # Not even a repaired point becomes the best without a check.
         trusted = handling == REPAIR and cost >= tally.best

@@ -14,15 +14,16 @@ from eldsolvers.heuristics.core.costs import ceiling_of, costs_of
 from eldsolvers.heuristics.core.evaluation import REPAIR, Task, assess, repair_points
 from eldsolvers.heuristics.core.extent import plain_schedule
 from eldsolvers.heuristics.core.flow_losses import flow_losses_of, with_fitted_losses
-from eldsolvers.heuristics.core.projection.flow_rows import with_flow_rows
+from eldsolvers.heuristics.core.projection.flow_rows import linearise
+from eldsolvers.heuristics.core.projection.flow_setup import OnFlow, on_flow, voltages_at
 from eldsolvers.heuristics.core.randomness import seeded
 from eldsolvers.heuristics.core.repair import constraints_of, general_constraints, total_breach
 from eldsolvers.heuristics.core.restating import restated
 from eldsolvers.heuristics.core.toolkit import Search, scatter
 from eldsolvers.method.control import Control
-from eldsolvers.method.interface import Outcome
+from eldsolvers.method.interface import GridOutcome, Outcome
 from eldsolvers.problem.arrays import Problem
-from eldsolvers.problem.schedule import to_columns
+from eldsolvers.problem.schedule import Schedule, to_columns
 from eldsolvers.problem.structure import schedule_of
 
 _RANDOM_STARTS = 50
@@ -41,23 +42,25 @@ class Run:
         penalty: float,
     ) -> None:
         self.problem, self.control, self.evaluations = problem, control, evaluations
+        self._size = len(problem.variables)  # without the set-points of a network
         # The rows of a problem that is no schedule, which only a projection can meet.
         self.general: Problem | None = None
-        try:
-            self.schedule = schedule_of(problem, name)
-        except UnsupportedModelError:
-            self.general, flows = with_flow_rows(problem)
-            self.schedule = plain_schedule(problem, control)
+        self._on_flow: OnFlow | None = None
+        if (schedule := _as_schedule(problem, name)) is None:
+            self.general, flows = problem, None
+            if problem.network is not None and problem.network.nonlinear:
+                self._on_flow = on_flow(problem)
+                self.problem, self.general, flows, _ = self._on_flow
+            self.schedule = plain_schedule(self.problem, control)
             constraints = general_constraints(self.general, self.schedule, flows)
         else:
-            losses = flow_losses_of(problem, self.schedule)
-            if losses is not None:
-                self.schedule = with_fitted_losses(self.schedule, losses)
+            losses = flow_losses_of(problem, schedule)
+            self.schedule = schedule if losses is None else with_fitted_losses(schedule, losses)
             constraints = constraints_of(self.schedule, losses)
         curves, size = self.schedule.curves, self.schedule.column.size
         self.lower, self.upper = constraints.region.lower, constraints.region.upper
         # What 1 is in the model's own units, for each output. It is negative for a load.
-        scale = np.append(problem.scale.columns, 1.0)[self.schedule.column]
+        scale = np.append(self.problem.scale.columns, 1.0)[self.schedule.column]
         self.unit = (scale * self.schedule.sign).ravel()
         self.task = Task(
             costs_of(curves, problem.offset),
@@ -73,8 +76,11 @@ class Run:
 
     def anchor(self) -> bool:
         """Look for any feasible point, whatever its cost, on which the repair can fall back."""
-        for _ in range(_RANDOM_STARTS):
-            if self._anchor_near(self.scatter(1)[0]):
+        for attempt in range(_RANDOM_STARTS):
+            x = self.scatter(1)[0]
+            if self._on_flow is not None:  # far from its base, a load flow may have no solution
+                x += (self._on_flow.base - x) * (1 - 0.5 ** (attempt % 10))
+            if self._anchor_near(x):
                 return True
             if self.control.expired():
                 return False
@@ -100,6 +106,12 @@ class Run:
         """Return whether a point meets every constraint. This uses no evaluation."""
         return total_breach(self.task.constraints, x) == 0
 
+    def watch_limits(self, x: np.ndarray) -> None:
+        """Make a load flow's rows the tangents at a feasible `x`, of its nearest limits too."""
+        *_, tableau, flows = self.task.constraints
+        if flows is not None and tableau is not None:
+            linearise(flows, tableau, self.task.random, x, 0, math.inf)
+
     def search(self, handling: int) -> Search:
         """Return what a compiled algorithm takes."""
         task, points, fitness = self.task, np.empty((0, len(self.lower))), np.empty(0)
@@ -117,15 +129,29 @@ class Run:
     def outcome(self, message: str = "") -> Outcome:
         """Return the best feasible point that was evaluated, if there is one."""
         history = self.task.budget.history[: self.tally["improvements"]].tolist()
-        return Outcome(
+        outcome = Outcome(
             to_columns(self.schedule, self.task.best) if history else None,
             evaluations=int(-(-self.tally["used"] // self.tally["size"])),
             history=tuple(history),
             message=message,
         )
+        if outcome.x is None or self._on_flow is None:
+            return outcome
+        x = outcome.x[: self._size]
+        return GridOutcome.of(outcome, x=x, voltages=voltages_at(self._on_flow.flows, outcome.x))
 
     def _anchor_near(self, x: np.ndarray) -> bool:
         points = np.array([x])
         found = repair_points(self.task, points, False)
         self.task.best[:] = points[0]
         return found
+
+
+def _as_schedule(problem: Problem, name: str) -> Schedule | None:
+    """A schedule has one balance in each period, and no voltages to choose."""
+    if problem.network is not None and problem.network.nonlinear and not problem.network.one_loss:
+        return None
+    try:
+        return schedule_of(problem, name)
+    except UnsupportedModelError:
+        return None

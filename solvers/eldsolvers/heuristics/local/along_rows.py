@@ -47,5 +47,6 @@ class AlongRows:
         heat = self._barrier * coolest * (hottest / coolest) ** uniform(self._follower.random)
         room = (tally["limit"] - tally["used"]) // _OUTPUTS_A_MOVE
         if moves := int(min(length * self._moves, room)):
+            self._run.watch_limits(x)
             anneal_rows(self._follower, x, heat, moves)
         return float(self._run.evaluate(x[None])[0])

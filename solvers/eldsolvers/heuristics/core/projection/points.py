@@ -14,16 +14,15 @@ from eldsolvers.heuristics.core.projection.cells import (
     refresh,
     shift,
 )
-from eldsolvers.heuristics.core.projection.flow_rows import FlowRows, correct_rows
+from eldsolvers.heuristics.core.projection.flow_rows import FlowRows, flow_breach, linearise, release_rows
 from eldsolvers.heuristics.core.projection.simplex import mend_queue
 from eldsolvers.heuristics.core.projection.tableau import Tableau
 from eldsolvers.heuristics.core.randomness import uniform
-from eldsolvers.heuristics.core.region import TOLERANCE, breach
+from eldsolvers.heuristics.core.region import breach
 
 _LINEARISATIONS = 16
 _LEAPS, _LEAPS_EACH = 40, 6
 _CORRECTIONS = 16
-_DIVERGED = 1e12
 
 
 @compiled(allocates=False)
@@ -118,10 +117,13 @@ def project(
         return False
     cells = tableau.cells
     round_integers(tableau, random, x)
-    for j in range(len(x)):
-        x[j] = allowed(tableau, cells[j], x[j])
-    for _ in range(_CORRECTIONS):
+    release_rows(flows, tableau)
+    for step in range(_CORRECTIONS):
+        for j in range(len(x)):
+            x[j] = allowed(tableau, cells[j], x[j])
         load(tableau, x, np.bool_(True))
+        # After the first step the rows are exact at `x`, so the flow holds if none is broken.
+        done = flows is None or (step > 0 and not tableau.state[0].queued)
         begin(tableau, _LEAPS + _LEAPS_EACH * tableau.state[0].discrete)
         restored = restore(tableau, random)
         conclude(tableau, restored)
@@ -129,9 +131,8 @@ def project(
             return False
         for j in range(len(x)):
             x[j] = cells[j].value
-        lack = correct_rows(flows, tableau, x)
-        if not TOLERANCE / 2 < lack < np.inf:
-            return lack < np.inf
+        if done or not linearise(flows, tableau, random, x, step, 0.0):
+            return done
     return False
 
 
@@ -142,8 +143,7 @@ def tableau_breach(tableau: Tableau | None, flows: FlowRows | None, x: np.ndarra
         return 0.0
     cells, total = tableau.cells, 0.0
     if tableau.state[0].alone:
-        if correct_rows(flows, tableau, x) == np.inf:
-            return _DIVERGED
+        total += flow_breach(flows, tableau, x)
         load(tableau, x, np.bool_(False))
         for j in range(len(x)):
             total += breach(x[j] - np.rint(x[j])) if cells[j].whole else 0.0

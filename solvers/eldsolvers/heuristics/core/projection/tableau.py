@@ -18,13 +18,14 @@ from eldsolvers.problem.functions import programs_of
 from eldsolvers.problem.parts import entries
 from eldsolvers.problem.ranges import curved_columns
 
-_ROW_PLAY, _VARIABLE_PLAY = TOLERANCE / 5, 1e-10
+ROW_PLAY, _VARIABLE_PLAY = TOLERANCE / 5, 1e-10
 _YIELDING = 1e-3
 _SHORT = 4
 _LEAST_ENTRIES = 100_000
 
 
-def _record(floats: str = "", integers: str = "", flags: str = "") -> np.dtype:
+def record(floats: str = "", integers: str = "", flags: str = "") -> np.dtype:
+    """Return the type of a record with the named fields."""
     groups = (floats, float), (integers, np.int64), (flags, np.bool_)
     return np.dtype([(name, kind) for names, kind in groups for name in names.split()], align=True)
 
@@ -37,20 +38,20 @@ def _record(floats: str = "", integers: str = "", flags: str = "") -> np.dtype:
 #   was           its value before the change that is under way
 # The simplex method holds it from `bottom` to `top`, and charges it for leaving its `home`. Outside
 # the basis it rests `at` one of those three. In the basis it belongs from `floor` to `ceiling`.
-_CELL = _record(
+_CELL = record(
     "value floor ceiling play low high was stiffness weight bottom top home at price alpha ratio",
     "first stop first_extra stop_extra settles pivot newest stamp",
     "basic queued stale changed listed opened whole curved short pinned leapt",
 )
 _COEFFICIENTS = "lin", "square", "exp_amp", "exp_rate"
-_TERM = _record("slope " + " ".join(_COEFFICIENTS), "variable row first stop")
-_PRODUCT = _record("factor", "one other")
+_TERM = record("slope " + " ".join(_COEFFICIENTS), "variable row first stop")
+_PRODUCT = record("factor", "one other")
 # A pivot writes the variable that entered the basis as a sum of entries. The entries of one cell
 # are chained from its `newest` through `older`.
-_PIVOT = _record("change", "cell first stop newest", "moves")
-_ENTRY = _record("factor", "cell pivot older")
+_PIVOT = record("change", "cell first stop newest", "moves")
+_ENTRY = record("factor", "cell pivot older")
 _LISTS = "queued stale changed listed opened"
-_STATE = _record(
+_STATE = record(
     integers=f"{_LISTS} size front pivots entries pending stamp leaps discrete attempts",
     flags="alone",
 )
@@ -99,7 +100,7 @@ def tableau_of(problem: Problem, curves: Curves) -> Tableau:
     _set_spans(rows, "", np.searchsorted(terms["row"], size + np.arange(count + 1)))
     _set_spans(rows, "_extra", np.searchsorted(product_row, np.arange(count + 1)))
     rows["low"], rows["high"] = rows["floor"], rows["ceiling"] = problem.row_limits
-    rows["basic"], rows["play"] = True, _ROW_PLAY
+    rows["basic"], rows["play"] = True, ROW_PLAY
     rows["curved"][len(problem.rows.lower) :] = True
     cells["short"] = np.append(np.ones(size), rows["stop"] - rows["first"] <= _SHORT)
     row, held = entries(problem)
@@ -113,7 +114,7 @@ def tableau_of(problem: Problem, curves: Curves) -> Tableau:
     state["size"], state["discrete"] = size, problem.integer.sum() + len(gaps)
     pivots = np.zeros(4 * len(cells) + 50, _PIVOT)
     room = np.zeros(max(40 * len(terms), _LEAST_ENTRIES), _ENTRY)
-    lists = np.zeros(len(cells), _record(integers=_LISTS))
+    lists = np.zeros(len(cells), record(integers=_LISTS))
     return Tableau(cells, terms, steps, products, uses, gaps, pivots, room, lists, state)
 
 
@@ -128,8 +129,8 @@ def whole_curves(problem: Problem) -> Curves:
     """Return the curves, on which each piece of an integer variable has whole ends."""
     curves, owner = problem.curves, piece_owners(problem.curves)
     whole = problem.integer[owner]
-    low = np.where(whole, np.ceil(curves.low - _ROW_PLAY), curves.low)
-    high = np.where(whole, np.floor(curves.high + _ROW_PLAY), curves.high)
+    low = np.where(whole, np.ceil(curves.low - ROW_PLAY), curves.low)
+    high = np.where(whole, np.floor(curves.high + ROW_PLAY), curves.high)
     # A variable without a whole value keeps its pieces, and no point will pass the check.
     hopeless = np.bincount(owner, low <= high)[owner] == 0
     low, high = np.where(hopeless, curves.low, low), np.where(hopeless, curves.high, high)
