@@ -24,6 +24,11 @@ from eldsolvers.problem.network import GridProblem
 from eldsolvers.problem.open_outputs import with_closed_ranges
 from eldsolvers.reading.network import ELSEWHERE
 
+_NONE_FOUND = (
+    "No point was found that the load flow carries within every limit. eld.exact can tell which "
+    "limits are at fault."
+)
+
 
 def run_on_network(
     method: Method, problem: Problem, options: Mapping[str, Any], control: Control
@@ -49,6 +54,8 @@ def run_on_network(
         outcome = GridOutcome.of(solve_ac(problem, control))
     else:
         outcome = GridOutcome.of(solve(problem, control))
+        if outcome.x is None:
+            outcome = replace(outcome, message=outcome.message or _NONE_FOUND)
     if outcome.x is None:
         return outcome
     states = _confirmed(method, problem, outcome, limits)

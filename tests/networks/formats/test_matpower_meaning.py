@@ -10,7 +10,6 @@ import eldnetworks
 from eldmodel import DataError, DataWarning
 from eldmodel.study import solve as solve_case
 from eldnetworks.formats.opening import open_network
-from eldsolvers import UnsupportedModelError
 from grids import scip_optimum, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::eldmodel.DataWarning")
@@ -125,8 +124,8 @@ def test_islands_have_losses_of_their_own(three, load):
     assert result.status == "optimal"
     assert 50 < result.dispatch[0][2] < 50.2
     assert result.cost == pytest.approx(alone + 40 * result.dispatch[0][2])
-    with pytest.raises(UnsupportedModelError, match="2 islands"):
-        solve_case(system, "de")
+    found = solve_case(system, "de", options={"evaluations": 1000})
+    assert found.cost == pytest.approx(result.cost, rel=1e-4)
     with pytest.raises(DataError, match="islands"):
         eldnetworks.kron_losses(system)
 
@@ -139,6 +138,8 @@ def test_a_dc_line_joins_islands(three, load, flow):
     model = eldmodel.build_model(system := load(three, flow=flow))
     cost = solve(model, rel_gap=0.02).incumbent_objective
     assert eldnetworks.to_net(model)["dcline"][0, 3:5] == pytest.approx([30, 26])
+    found = solve_case(system, "de", options={"evaluations": 2000})
+    assert found.cost == pytest.approx(cost, rel=1e-3)
     if flow == "dc":
         assert cost == pytest.approx(1800 + 30 * (10 + 2) + 24 * 40)
         assert cost == pytest.approx(scip_optimum(model))
@@ -151,8 +152,9 @@ def test_a_dispatchable_load_keeps_its_power_factor_if_it_has_one(three, load, m
     three["branch"][2][5] = 0
     add_generator(three, 3, 35, -30, 0, mvar)
     model = eldmodel.build_model(load(three, flow="ac"))
-    solve(model, rel_gap=1e-3)
-    assert eldnetworks.to_net(model)["gen"][2, 1:3] == pytest.approx([-30, -taken], abs=1e-2)
+    for solver, options in (("exact", {"gap": 1e-3}), ("de", {"evaluations": 5000})):
+        solve(model, f"eld.{solver}", solver_options=options)
+        assert eldnetworks.to_net(model)["gen"][2, 1:3] == pytest.approx([-30, -taken], abs=1e-2)
 
 
 def test_a_cost_that_is_not_convex_is_said_to_differ(three, load):

@@ -99,6 +99,8 @@ def test_a_varied_net_has_the_cost_of_runopp(tmp_path, seed):
     pp.runopp(net, numba=False, **TIGHT)
     assert results.incumbent_objective == pytest.approx(net.res_cost, abs=2e-3)
     assert results.objective_bound <= net.res_cost + 2e-3
+    found = solve(model.clone(), "eld.de", solver_options={"evaluations": 10_000})
+    assert found.incumbent_objective == pytest.approx(net.res_cost, abs=0.05)
     pp.runpp(written := eldnetworks.to_net(model), numba=False)
     given = [model.p[f"ext_grid {k}", 1].value for k in net.ext_grid.index]
     assert list(written.res_ext_grid.p_mw) == pytest.approx(given, abs=1e-4)

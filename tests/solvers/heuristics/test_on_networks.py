@@ -5,7 +5,6 @@ import dataclasses
 import pytest
 
 import eldmodel
-from eldsolvers import UnsupportedModelError
 from eldsolvers.heuristics import METHODS
 from random_systems import dispatch_of, solve
 
@@ -53,8 +52,3 @@ def test_a_congested_dc_line_is_respected(name):
     optimum = solve(model).incumbent_objective
     found = solve(model, name, evaluations=10_000).incumbent_objective
     assert free + 1 < optimum <= found * (1 + 1e-6) <= optimum * 1.1
-
-
-def test_ac_is_refused_by_name():
-    with pytest.raises(UnsupportedModelError, match=r"eld\.de.*eld\.exact"):
-        solve(eldmodel.build_model(on_flow("ac")), "de")

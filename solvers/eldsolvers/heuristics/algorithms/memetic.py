@@ -30,6 +30,7 @@ _ROWS_SHARE = 0.25  # of the budget, for annealing a schedule along its rows
 _MEMBERS_A_PRICE = 4
 _FEW_PERIODS = 4
 _GENERAL_EVOLVING = 0.25
+_VOLTAGES_EVOLVING = 3.0  # only evolution searches the set-points
 _SETTLED = 1e-9
 
 
@@ -49,7 +50,7 @@ class _Memetic:
         hindered = len(side.rows) > 0 or losses is not None
         self.evolving = hindered * min(_FEW_PERIODS / self.periods, 1.0)
         if run.general is not None:
-            self.evolving = _GENERAL_EVOLVING
+            self.evolving = _VOLTAGES_EVOLVING if len(run.set_points) else _GENERAL_EVOLVING
         self.along_rows = None
         needed = run.general is not None or needs_it(run.schedule)
         if self.local is not None and tableau is not None and needed:

@@ -42,7 +42,6 @@ class Run:
         penalty: float,
     ) -> None:
         self.problem, self.control, self.evaluations = problem, control, evaluations
-        self._size = len(problem.variables)  # without the set-points of a network
         # The rows of a problem that is no schedule, which only a projection can meet.
         self.general: Problem | None = None
         self._on_flow: OnFlow | None = None
@@ -57,6 +56,7 @@ class Run:
             losses = flow_losses_of(problem, schedule)
             self.schedule = schedule if losses is None else with_fitted_losses(schedule, losses)
             constraints = constraints_of(self.schedule, losses)
+        self.set_points = np.arange(len(problem.variables), len(self.problem.variables))
         curves, size = self.schedule.curves, self.schedule.column.size
         self.lower, self.upper = constraints.region.lower, constraints.region.upper
         # What 1 is in the model's own units, for each output. It is negative for a load.
@@ -137,7 +137,7 @@ class Run:
         )
         if outcome.x is None or self._on_flow is None:
             return outcome
-        x = outcome.x[: self._size]
+        x = np.delete(outcome.x, self.set_points)
         return GridOutcome.of(outcome, x=x, voltages=voltages_at(self._on_flow.flows, outcome.x))
 
     def _anchor_near(self, x: np.ndarray) -> bool:

@@ -16,6 +16,7 @@ _HOT, _MILD = (0.4, 1.0), (0.01, 0.3)
 # The first searches are short, so that a result comes early.
 _SHORTEST, _LONGEST, _GROWTH = 1 / 16, 2.0, 2.0
 _OUTPUTS_A_MOVE = 10
+_SET_POINT_STIFFNESS = 200.0
 
 
 def needs_it(schedule: Schedule) -> bool:
@@ -27,11 +28,15 @@ class AlongRows:
     """Makes about `moves` moves for each variable. `spent` counts the outputs that it priced."""
 
     def __init__(self, run: Run, tableau: Tableau, marks: Breakpoints, moves: int) -> None:
-        task, roles = run.task, roles_of(tableau, run.schedule.curves)
+        task, (movers, payers) = run.task, roles_of(tableau, run.schedule.curves)
+        # Along a tangent of the loss a voltage would run to its limit, so it moves only if it must.
+        payers["loose"][run.set_points] = payers["stiff"][run.set_points] = _SET_POINT_STIFFNESS
+        roles = movers[~np.isin(movers, run.set_points)], payers
         start, pieces = task.costs.start, task.costs.pieces
         self._follower = Follower(tableau, start, pieces, marks, task.budget, task.random, *roles)
         self._run, self._barrier = run, typical_sizes(run.schedule)[1]
-        self._moves, self._length, self.spent = moves * len(run.lower), _SHORTEST, 0
+        self._moves = moves * (len(run.lower) - len(run.set_points))
+        self._length, self.spent = _SHORTEST, 0
 
     def improve(self, x: np.ndarray) -> float:
         """Anneal a feasible `x` from hot, then the run's best mildly. Return the cost of `x`."""

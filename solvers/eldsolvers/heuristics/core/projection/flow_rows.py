@@ -27,12 +27,20 @@ _DIVERGED = 1e12
 # A control is a variable that enters the flow at a bus: 1 of it is so much `power`, or else so much
 # `voltage`, per unit. The `slack` is the unit of an island that balances it in the papers.
 CONTROL = np.dtype(
-    [("column", np.int64), ("bus", np.int64), ("power", complex), ("voltage", float), ("slack", bool)],
+    [
+        ("column", np.int64),
+        ("bus", np.int64),
+        ("power", complex),
+        ("voltage", float),
+        ("slack", bool),
+    ],
     align=True,
 )
 # A period has spans of the controls, of the quantities and of the rows. Its first quantities keep
 # its first rows: the balance of each island, and then up to `kept` those that a variable stands for.
-PERIOD = record("", "first_control stop_control first_quantity stop_quantity first_row stop_row kept")
+PERIOD = record(
+    "", "first_control stop_control first_quantity stop_quantity first_row stop_row kept"
+)
 # A row is the tangent of its `quantity`, or spare at -1. Its `column` stands for that, or is -1.
 # Without a flow, a balance is known to lie from `low` to `high`.
 ROW = record("low high", "cell quantity column")
@@ -161,7 +169,10 @@ def _watch(flows: FlowRows, period: Period, near: float) -> bool:
 @compiled(inline=True, allocates=False)
 def _set_slopes(flows: FlowRows, tableau: Tableau, t: int, row: Any, x: np.ndarray) -> None:
     flow, period, cell = flows.flow, flows.periods[t], tableau.cells[row.cell]
-    quantity, count = flows.quantities.each[row.quantity], period.stop_control - period.first_control
+    quantity, count = (
+        flows.quantities.each[row.quantity],
+        period.stop_control - period.first_control,
+    )
     differentiate(quantity, flows.quantities.terms, flow, flows.work, flows.factors[t])
     cell.stop = cell.first + count + (row.column >= 0)
     for k in range(count):
@@ -198,7 +209,12 @@ def _follow(flows: FlowRows, period: Period, x: np.ndarray) -> None:
 
 @compiled(allocates=False)
 def linearise(
-    flows: FlowRows | None, tableau: Tableau, random: np.ndarray, x: np.ndarray, step: int, near: float
+    flows: FlowRows | None,
+    tableau: Tableau,
+    random: np.ndarray,
+    x: np.ndarray,
+    step: int,
+    near: float,
 ) -> bool:
     """Balance `x` by the flow, and make the rows tangents there. Return False if it diverges.
 

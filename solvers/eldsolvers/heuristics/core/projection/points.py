@@ -14,7 +14,12 @@ from eldsolvers.heuristics.core.projection.cells import (
     refresh,
     shift,
 )
-from eldsolvers.heuristics.core.projection.flow_rows import FlowRows, flow_breach, linearise, release_rows
+from eldsolvers.heuristics.core.projection.flow_rows import (
+    FlowRows,
+    flow_breach,
+    linearise,
+    release_rows,
+)
 from eldsolvers.heuristics.core.projection.simplex import mend_queue
 from eldsolvers.heuristics.core.projection.tableau import Tableau
 from eldsolvers.heuristics.core.randomness import uniform
