@@ -28,8 +28,8 @@ class Run:
 
     `status` is a solver's status, or "failed" if it raised, died, hung or cheated, or "refused" if
     it does not take the case; `message` says more. Only a feasible run has an objective,
-    and only one on a user's own model has `variables`. On a network with the flow ac, `voltages`
-    has each period's buses: the name, the magnitude per unit, and the angle in degrees.
+    and only one on a user's own model, or on a system with equipment, has `variables`. Under the
+    flow ac, `voltages` has each period's buses: name, magnitude per unit, and angle in degrees.
     """
 
     case: str

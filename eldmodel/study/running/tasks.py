@@ -8,7 +8,7 @@ from eldmodel.auditing import Audit, audit
 from eldmodel.errors import DataError
 from eldmodel.network import BusState, GridState
 from eldmodel.study.answers.result import Result
-from eldmodel.study.records.cases import ModelCase, Subject
+from eldmodel.study.records.cases import ModelCase, Subject, has_variables
 from eldmodel.study.records.design import Entrant
 from eldmodel.study.records.runs import Run
 
@@ -45,9 +45,10 @@ class Task:
             return self.ended("failed", result.message)
         kept = ("objective", "cost", "emission", "evaluations", "seconds", "options", "dispatch")
         figures = {name: getattr(result, name) for name in kept}
-        if isinstance(self.system, ModelCase):
+        if has_variables(self.system):
             figures["variables"] = result.variables
-        elif result.grid and self.system.network and self.system.network.flow == "ac":
+        network = None if isinstance(self.system, ModelCase) else self.system.network
+        if result.grid and network and network.flow == "ac":
             figures["voltages"] = tuple(
                 tuple((bus.name, bus.voltage_pu, bus.angle_deg) for bus in state.buses)
                 for state in result.grid
@@ -80,7 +81,7 @@ class Task:
         if not isinstance(self.system, ModelCase):
             buses = (tuple(BusState(*bus, 0.0, 0.0) for bus in each) for each in run.voltages or ())
             grid = tuple(GridState(each, (), 0.0) for each in buses)
-            return audit(self.system, run.dispatch, grid=grid or None)
+            return audit(self.system, run.dispatch, grid=grid or None, variables=run.variables)
         from eldmodel.study.models.auditing import audit_model  # which imports Pyomo
 
         return audit_model(self.system.build(), run.variables or {})

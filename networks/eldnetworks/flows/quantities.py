@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from eldmodel.compiling import compiled
 from eldnetworks.flows.loadflow import FlowWork, LoadFlow, pull_back
 from eldnetworks.grid.arrays import Grid
-from eldnetworks.grid.conditions import HIGHEST_VOLTAGE, Conditions
+from eldnetworks.grid.conditions import Conditions
 
 Quantity = Any  # one record of `Quantities.each`
 
@@ -18,19 +18,21 @@ Quantity = Any  # one record of `Quantities.each`
 _PERCENT = 50.0
 _QUANTITY = np.dtype(
     [("turn", complex), ("total", complex)]
-    + [(name, float) for name in ("low", "high", "value")]
+    + [(name, float) for name in ("low", "high", "offset", "value")]
     + [(name, np.int64) for name in ("bus", "first", "stop")]
     + [("apparent", np.bool_)],
     align=True,
 )
-_TERM = np.dtype([("factor", complex), ("near", np.uint32), ("far", np.uint32)])
+_TERM = np.dtype(
+    [("factor", complex), ("near", np.uint32), ("far", np.uint32), ("alone", bool)], align=True
+)
 
 
 class Quantities(NamedTuple):
     """`each` has the `total` of factor·V_near·conj(V_far) over `terms[first:stop]`.
 
-    Its `value` is the modulus of that if it is `apparent`, and else Re(total − turn·wanted[bus]).
-    It belongs from `low` to `high`.
+    A term that is `alone` has no V_far. The `value` is the modulus of the total if it is `apparent`,
+    and else `offset` + Re(total − turn·wanted[bus]). It belongs from `low` to `high`.
     """
 
     each: np.ndarray
@@ -65,26 +67,34 @@ def balances(grid: Grid) -> Quantities:
     return _surplus(grid, grid.slacks, 1.0, np.zeros((2, len(grid.slacks))))
 
 
+def metered(grid: Grid, period: Conditions, kind: str, place: int) -> Quantities:
+    """Return the block's quantity of the name `kind`, at a bus or at the end of a branch."""
+    at, one, free = np.array([place]), np.zeros(1, int), np.array([[-math.inf], [math.inf]])
+    if kind == "q":
+        return _reactive(grid, period, at, free)
+    if kind in ("p_flow", "q_flow"):
+        return _branch_ends(grid, at, -1j if kind == "q_flow" else 1.0, free)
+    found = sums_of(one, at, at, -1j if kind == "v_im" else 1.0, free)
+    found.terms["alone"] = kind != "v_squared"
+    return found
+
+
 def limited(grid: Grid, held: np.ndarray, period: Conditions) -> Quantities:
     """Return what has a limit, and is not an input of a flow that has the `held` voltages.
 
-    That is reactive power in Mvar, voltages, the MVA at each end of a branch, and angles.
+    That is reactive power in Mvar, voltages, the MVA at each end of a branch, and angles. Limits
+    that cross are among them too, so that no point meets them.
     """
-    lines, base = grid.branches, grid.base_mva
-    given = (period.withdrawal - period.net_withdrawal).imag
-    mvar = np.array([period.q_min, period.q_max]) - given
+    lines = grid.branches
     at = np.flatnonzero((held > 0) | (period.q_min > period.q_max))
-    reactive = _surplus(grid, at, -1j, mvar[:, at])
+    reactive = _reactive(grid, period, at, np.array([period.q_min, period.q_max])[:, at])
 
-    squares = np.array([period.v_min, np.minimum(period.v_max, HIGHEST_VOLTAGE)]) ** 2
+    squares = np.array([period.v_min, period.v_max]) ** 2
     at = np.flatnonzero((held == 0) | (period.v_min > period.v_max))
     voltages = sums_of(np.arange(len(at)), at, at, _PERCENT, _PERCENT * squares[:, at])
 
-    near, far = np.r_[lines.from_bus, lines.to_bus], np.r_[lines.to_bus, lines.from_bus]
-    factors = base * np.conj(np.r_[lines.y_ff, lines.y_tt, lines.y_ft, lines.y_tf])
-    ratings = np.full(len(near), -math.inf), period.rating.ravel()
-    end = np.tile(np.arange(len(near)), 2)
-    flows = sums_of(end, np.r_[near, near], np.r_[near, far], factors, ratings)
+    ratings = np.array([np.full(period.rating.size, -math.inf), period.rating.ravel()])
+    flows = _branch_ends(grid, np.arange(period.rating.size), 1.0, ratings)
     flows.each["apparent"] = True
 
     # With W = |W|·exp(jθ), Im(W·exp(−j·limit)) has the sign of θ − limit.
@@ -99,6 +109,23 @@ def limited(grid: Grid, held: np.ndarray, period: Conditions) -> Quantities:
     return Quantities(each[(each["low"] > -math.inf) | (each["high"] < math.inf)], terms)
 
 
+def _branch_ends(grid: Grid, ends: np.ndarray, turn: complex, limits: np.ndarray) -> Quantities:
+    """Return the power into branches, whose second ends are numbered after all the first."""
+    lines = grid.branches
+    near, far = np.r_[lines.from_bus, lines.to_bus][ends], np.r_[lines.to_bus, lines.from_bus][ends]
+    y = np.r_[np.r_[lines.y_ff, lines.y_tt][ends], np.r_[lines.y_ft, lines.y_tf][ends]]
+    row = np.tile(np.arange(len(ends)), 2)
+    return sums_of(
+        row, np.r_[near, near], np.r_[near, far], turn * grid.base_mva * y.conj(), limits
+    )
+
+
+def _reactive(grid: Grid, period: Conditions, buses: np.ndarray, limits: np.ndarray) -> Quantities:
+    found = _surplus(grid, buses, -1j, limits)
+    found.each["offset"] = (period.withdrawal - period.net_withdrawal).imag[buses]
+    return found
+
+
 def _surplus(grid: Grid, buses: np.ndarray, turn: complex, limits: np.ndarray) -> Quantities:
     """Return the active or reactive power that enters the grid at buses, beyond what is wanted."""
     y = grid.admittance[buses].tocoo()
@@ -109,7 +136,8 @@ def _surplus(grid: Grid, buses: np.ndarray, turn: complex, limits: np.ndarray) -
 
 @compiled(inline=True, allocates=False)
 def _term_at(term: Any, voltage: np.ndarray) -> complex:
-    return term.factor * voltage[term.near] * voltage[term.far].conjugate()
+    product = term.factor * voltage[term.near]
+    return product if term.alone else product * voltage[term.far].conjugate()
 
 
 @compiled(inline=True, allocates=False)
@@ -122,7 +150,7 @@ def gauge(quantity: Quantity, terms: np.ndarray, work: FlowWork) -> None:
     if quantity.apparent:
         quantity.value = math.sqrt(total.real**2 + total.imag**2)
     else:
-        quantity.value = (total - quantity.turn * work.wanted[quantity.bus]).real
+        quantity.value = quantity.offset + (total - quantity.turn * work.wanted[quantity.bus]).real
 
 
 @compiled(allocates=False)
@@ -138,5 +166,6 @@ def differentiate(
     for k in range(quantity.first, quantity.stop):
         part = along * _term_at(terms[k], work.voltage)
         slopes[terms[k].near] += complex(-part.imag, part.real)
-        slopes[terms[k].far] += complex(part.imag, part.real)
+        if not terms[k].alone:
+            slopes[terms[k].far] += complex(part.imag, part.real)
     pull_back(flow.pattern, factors, slopes)

@@ -140,7 +140,11 @@ def test_the_repair_never_sees_the_costs(five):
 
 
 def test_the_rows_are_tangents_of_the_flow(five):
-    run = Run("eld.de", read_problem(eldmodel.build_model(five)), Control(), 0, 10, 0.0)
+    model = eldmodel.build_model(five)
+    network = model.network
+    model.objective.expr += network.q["20", 1] + network.v_im["30", 1] + network.v_re["10", 1]
+    model.objective.expr += network.q_flow["branch 3", "to", 1]
+    run = Run("eld.de", read_problem(model), Control(), 0, 10, 0.0)
     assert run.anchor()
     run.watch_limits(x := run.task.best.copy())
     *_, tableau, flows = run.task.constraints
@@ -149,15 +153,23 @@ def test_the_rows_are_tangents_of_the_flow(five):
         assert run_flow(flows, 0, at, False)
         return flows.quantities.each["value"][flows.rows["quantity"]]
 
-    slopes = np.transpose([values(x + step) - values(x - step) for step in 0.01 * np.eye(len(x))])
-    tangents = tableau.terms["lin"].reshape(len(flows.rows), len(x))
+    steps = 0.01 * np.eye(len(x))[flows.controls["column"]]
+    slopes = np.transpose([values(x + step) - values(x - step) for step in steps])
+    first = tableau.cells["first"][flows.rows["cell"]]
+    tangents = tableau.terms["lin"][first[:, None] + np.arange(len(steps))]
     assert len(flows.rows) > 12
     assert tangents == pytest.approx(slopes / 0.02, abs=1e-5)
 
 
 def test_a_comparison_audits_a_plug_in_at_its_own_voltages(five, tmp_path):
     (tmp_path / "mine.py").write_text(PLUG_IN)
-    options = {"runs": 2, "evaluations": 50, "plugins": [tmp_path / "mine.py"], "jobs": 1, "bound_time_limit": 1}
+    options = {
+        "runs": 2,
+        "evaluations": 50,
+        "plugins": [tmp_path / "mine.py"],
+        "jobs": 1,
+        "bound_time_limit": 1,
+    }
     found = study.compare(five, ["draw_set_points"], out=tmp_path / "study", **options)
     assert [run.status for run in found.runs] == ["feasible"] * 2
     assert (

@@ -137,8 +137,8 @@ class Run:
         )
         if outcome.x is None or self._on_flow is None:
             return outcome
-        x = np.delete(outcome.x, self.set_points)
-        return GridOutcome.of(outcome, x=x, voltages=voltages_at(self._on_flow.flows, outcome.x))
+        voltages = voltages_at(self._on_flow.flows, outcome.x)
+        return GridOutcome.of(outcome, x=np.delete(outcome.x, self.set_points), voltages=voltages)
 
     def _anchor_near(self, x: np.ndarray) -> bool:
         points = np.array([x])

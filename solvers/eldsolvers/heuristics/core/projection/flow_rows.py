@@ -37,11 +37,11 @@ CONTROL = np.dtype(
     align=True,
 )
 # A period has spans of the controls, of the quantities and of the rows. Its first quantities keep
-# its first rows: the balance of each island, and then up to `kept` those that a variable stands for.
+# its first rows: the balance of each island, and then its meters, `kept` in all.
 PERIOD = record(
     "", "first_control stop_control first_quantity stop_quantity first_row stop_row kept"
 )
-# A row is the tangent of its `quantity`, or spare at -1. Its `column` stands for that, or is -1.
+# A row is the tangent of its `quantity`, or spare at -1. A meter's variable is its `column`.
 # Without a flow, a balance is known to lie from `low` to `high`.
 ROW = record("low high", "cell quantity column")
 
@@ -86,6 +86,10 @@ def run_flow(flows: FlowRows, t: int, x: np.ndarray, warm: bool) -> bool:
         elif solved and abs(island.added) * flow.base_mva > ROW_PLAY:
             x[flows.controls[taker].column] += island.added * flow.base_mva
     if solved:
+        for k in range(period.first_control, period.stop_control):
+            control = flows.controls[k]
+            if not control.power.real:  # a generator's Mvar is what a meter there reads
+                work.wanted[control.bus] -= control.power * x[control.column]
         for i in range(len(work.voltage)):
             flows.voltage[t, i] = work.voltage[i]
         for k in range(period.first_quantity, period.stop_quantity):
@@ -181,7 +185,7 @@ def _set_slopes(flows: FlowRows, tableau: Tableau, t: int, row: Any, x: np.ndarr
         slope = by.real * power.real + by.imag * power.imag * (1 - flow.held[control.bus])
         if control.voltage:
             slope = by.imag / x[control.column]
-        if control.bus == quantity.bus:
+        if control.bus == quantity.bus and power.real:
             slope -= (quantity.turn * power).real
         term.lin = term.slope = slope
 
@@ -202,7 +206,7 @@ def _set_limits(flows: FlowRows, tableau: Tableau, row: Any, x: np.ndarray) -> N
 
 @compiled(inline=True, allocates=False)
 def _follow(flows: FlowRows, period: Period, x: np.ndarray) -> None:
-    """Give each variable that stands for a quantity its value."""
+    """Give each meter's variable its value."""
     for r in range(period.first_row + len(flows.takers), period.first_row + period.kept):
         x[flows.rows[r].column] = flows.quantities.each[flows.rows[r].quantity].value
 
@@ -242,7 +246,7 @@ def linearise(
 
 @compiled(allocates=False)
 def follow_flow(flows: FlowRows | None, x: np.ndarray, balancing: bool) -> None:
-    """Set what follows from the flow, and if `balancing` the slack units, whatever their limits."""
+    """Set the meters by the flow, and if `balancing` the slack units, whatever their limits."""
     if flows is None:
         return
     for t in range(len(flows.periods)):

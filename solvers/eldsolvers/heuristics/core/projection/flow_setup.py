@@ -7,16 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from eldnetworks.flows.loadflow import LoadFlow, new_work
-from eldnetworks.flows.quantities import Quantities, balances, joined, limited
+from eldnetworks.flows.quantities import Quantities, balances, joined, limited, metered
 from eldsolvers.heuristics.core.projection.flow_rows import (
     CONTROL,
     PERIOD,
     ROW,
     FlowRows,
+    follow_flow,
     run_flow,
 )
 from eldsolvers.problem.arrays import FEASIBILITY, Problem, Rows, select_curves
 from eldsolvers.problem.derived import Named, with_rows
+from eldsolvers.problem.network import Meter
 
 # A set-point counts in these parts of 1 per unit, so that its range is of the size of an output's.
 _PER_UNIT = 2.0**-9
@@ -53,14 +55,15 @@ def on_flow(given: Problem) -> OnFlow:
     network = given.grid
     flow, columns = _with_fixed_units(given), network.columns(given)
     settings = list(_settings(given, flow))
-    problem = _with_settings(given, settings)
+    meters = network.metered(given)
+    problem = _with_settings(given, settings, meters)
     base = np.append(np.clip(0.0, given.lower, given.upper), [each.base for each in settings])
     base[columns[columns >= 0]] = flow.outputs[columns >= 0]
 
-    parts = [_period(problem, flow, columns, settings, t) for t in range(len(columns))]
+    parts = [_period(problem, flow, columns, settings, meters, t) for t in range(len(columns))]
     controls, quantities, rows = zip(*parts, strict=True)
     periods = np.zeros(len(parts), PERIOD)
-    periods["kept"] = len(network.grid.slacks)
+    periods["kept"] = [len(network.grid.slacks) + (own["column"] >= 0).sum() for own in rows]
     spans = {"control": controls, "quantity": [each for each, _ in quantities], "row": rows}
     for name, tables in spans.items():
         counts = [len(table) for table in tables]
@@ -91,7 +94,8 @@ def on_flow(given: Problem) -> OnFlow:
 
 
 def voltages_at(flows: FlowRows, x: np.ndarray) -> np.ndarray:
-    """Return the complex voltages of a feasible point, in a row for each period."""
+    """Return a feasible point's complex voltages in each period, and set its meters by them."""
+    follow_flow(flows, x, False)
     for t in range(len(flows.periods)):
         run_flow(flows, t, x, False)
     return flows.voltage.copy()
@@ -118,7 +122,9 @@ def _settings(problem: Problem, flow: LoadFlow) -> Iterator[_Setting]:
             yield _Setting(t, bus, 0.0, low, high, np.clip(0.0, low, high))
 
 
-def _with_settings(problem: Problem, settings: list[_Setting]) -> Problem:
+def _with_settings(problem: Problem, settings: list[_Setting], meters: dict[int, Meter]) -> Problem:
+    # Unlike the other variables that the reader makes up, a meter is not held by the model's rows.
+    named = (Named(each.name) if j in meters else each for j, each in enumerate(problem.variables))
     size, more = len(problem.variables), len(settings)
     curves = select_curves(problem.curves, np.append(np.arange(size), np.full(more, -1)))
     pieces = curves.start[size:-1]
@@ -129,13 +135,18 @@ def _with_settings(problem: Problem, settings: list[_Setting]) -> Problem:
         problem,
         curves=curves,
         integer=np.append(problem.integer, np.zeros(more, bool)),
-        variables=(*problem.variables, *(Named("a set-point") for _ in settings)),
+        variables=(*named, *(Named("a set-point") for _ in settings)),
         scaled_by=problem.scale._replace(columns=units),
     )
 
 
 def _period(
-    problem: Problem, flow: LoadFlow, columns: np.ndarray, settings: list[_Setting], t: int
+    problem: Problem,
+    flow: LoadFlow,
+    columns: np.ndarray,
+    settings: list[_Setting],
+    meters: dict[int, Meter],
+    t: int,
 ) -> tuple[np.ndarray, Quantities, np.ndarray]:
     """Return the controls, the quantities and the rows of period t."""
     network, grid = problem.grid, problem.grid.grid
@@ -161,14 +172,18 @@ def _period(
     fixed = np.bincount(grid.island[controls["bus"]], minlength=count) == 0
     lacks.each["low"], lacks.each["high"] = np.outer([-4, 4], fixed * FEASIBILITY)
 
-    rows = np.zeros(count + min(len(limits.each), 2 * len(controls) + 1, _MOST_SPARE_ROWS), ROW)
+    own = {column: meter for column, meter in meters.items() if meter.period == t}
+    readings = [metered(grid, network.periods[t], each.kind, each.place) for each in own.values()]
+    spare = min(len(limits.each), 2 * len(controls) + 1, _MOST_SPARE_ROWS)
+    rows = np.zeros(count + len(own) + spare, ROW)
     rows["low"], rows["high"], rows["quantity"], rows["column"] = -np.inf, np.inf, -1, -1
+    rows["column"][count : count + len(own)] = list(own)
     taken = grid.injections(flow.voltage[t]) + flow.withdrawal[t] * grid.base_mva
     needed = np.bincount(grid.island, taken.real)
     band = _ROUGHLY * np.bincount(island, np.maximum(-low, high), count)
     band[band == 0] = np.inf
     rows["low"][:count], rows["high"][:count] = -needed - band, -needed + band
-    return controls, joined([lacks, limits]), rows
+    return controls, joined([lacks, *readings, limits]), rows
 
 
 def _first_rows(flows: FlowRows) -> Rows:
