@@ -31,7 +31,7 @@ _TERM = np.dtype(
 class Quantities(NamedTuple):
     """`each` has the `total` of factor·V_near·conj(V_far) over `terms[first:stop]`.
 
-    A term that is `alone` has no V_far. The `value` is the modulus of the total if it is `apparent`,
+    A term that is `alone` has no V_far. The `value` is the total's modulus if it is `apparent`,
     and else `offset` + Re(total − turn·wanted[bus]). It belongs from `low` to `high`.
     """
 

@@ -207,6 +207,8 @@ def test_lies_within_the_bounds_of_scip(triangle, build):
     assert results.extra_info.status == "optimal"
     assert judged.bound * (1 - 1e-6) <= results.incumbent_objective <= judged.objective * (1 + 2e-6)
     assert results.objective_bound <= judged.objective * (1 + 1e-6)
+    found = solve(model, "de", evaluations=5000).incumbent_objective
+    assert results.objective_bound * (1 - 1e-8) <= found <= judged.objective * 1.002
 
 
 def test_the_price_is_the_cost_of_a_little_more_demand(triangle):

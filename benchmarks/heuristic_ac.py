@@ -1,0 +1,61 @@
+"""The heuristics under the AC flow, on PGLib's cases: how often feasible, how near and how fast."""
+
+import math
+import statistics
+import time
+import warnings
+from functools import cache
+from pathlib import Path
+
+import eldmodel
+from eldsolvers.heuristics import METHODS
+from heuristic_extended import solve
+from report import publish
+
+PGLIB = Path(__file__).resolve().parents[2] / "shared" / "networks"
+PUBLISHED = {"case30_as": 803.13, "case57_ieee": 37589, "case118_ieee": 97214}
+RUNS, EVALUATIONS = 30, 1000
+# The evaluations and the seeds of `de`.
+LONG_RUNS = {"case30_as": (100_000, 5), "case57_ieee": (100_000, 2), "case118_ieee": (20_000, 1)}
+
+
+@cache
+def model_of(case):
+    return eldmodel.build_model(eldmodel.load(PGLIB / f"pglib_opf_{case}.m", flow="ac"))
+
+
+def costs(case, solver, evaluations, runs):
+    found = (solve(model_of(case), solver, seed=k, evaluations=evaluations) for k in range(runs))
+    return [results.incumbent_objective or math.inf for results in found]
+
+
+def feasibility(cases):
+    for method in METHODS:
+        row = [f"`{method.name.removeprefix('eld.')}`"]
+        for case in cases:
+            found = costs(case, method.name, EVALUATIONS, RUNS)
+            above = statistics.median(found) / PUBLISHED[case] - 1
+            row += [f"{sum(map(math.isfinite, found))} of {RUNS}", f"{above:z.2%}"]
+        yield row
+
+
+def long_runs():
+    for case, (evaluations, runs) in LONG_RUNS.items():
+        costs(case, "eld.de", 10, 1)
+        started = time.process_time()
+        worst = max(costs(case, "eld.de", evaluations, runs))
+        rate = runs * evaluations / (time.process_time() - started)
+        figures = f"{worst:.2f}", PUBLISHED[case], f"{worst / PUBLISHED[case] - 1:z.3%}"
+        yield case, f"{evaluations:,}", runs, *figures, f"{rate:,.0f}"
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    if PGLIB.is_dir():
+        cases = "case30_as", "case57_ieee"
+        header = [f"{case}: {what}" for case in cases for what in ("feasible", "cost")]
+        publish("heuristic-ac", ["Solver", *header], feasibility(cases))
+        header = ["Case", "Evaluations", "Seeds", "Cost, $/h", "Published", "Above it"]
+        publish("de-ac", [*header, "Evaluations a second"], long_runs())
+    else:
+        print(f"Skipping PGLib: put its pglib_opf_*.m files in {PGLIB}")
