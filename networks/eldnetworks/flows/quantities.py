@@ -13,6 +13,7 @@ from eldnetworks.grid.arrays import Grid
 from eldnetworks.grid.conditions import Conditions
 
 Quantity = Any  # one record of `Quantities.each`
+Term = Any  # one record of `Quantities.terms`
 
 # With this factor a change of |V|² is about that of |V| in percent, and so of the size of a MW.
 _PERCENT = 50.0
@@ -135,7 +136,7 @@ def _surplus(grid: Grid, buses: np.ndarray, turn: complex, limits: np.ndarray) -
 
 
 @compiled(inline=True, allocates=False)
-def _term_at(term: Any, voltage: np.ndarray) -> complex:
+def _term_at(term: Term, voltage: np.ndarray) -> complex:
     product = term.factor * voltage[term.near]
     return product if term.alone else product * voltage[term.far].conjugate()
 

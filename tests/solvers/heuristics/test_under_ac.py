@@ -11,6 +11,9 @@ import eldnetworks
 import eldsolvers
 from eldmodel import study
 from eldmodel.auditing import unit_cost
+from eldmodel.study.records.design import Entrant
+from eldmodel.study.records.documents import frozen, plain
+from eldmodel.study.running.tasks import Task
 from eldsolvers.heuristics.core.projection.flow_rows import run_flow
 from eldsolvers.heuristics.core.run import Run
 from eldsolvers.method.control import Control
@@ -18,15 +21,6 @@ from eldsolvers.reading.model import read_problem
 from grids import awkward_net, awkward_units, five_buses, model_on, solve, stored_net
 
 pytestmark = pytest.mark.filterwarnings("ignore::eldmodel.DataWarning")
-
-PLUG_IN = """
-import eldsolvers
-
-@eldsolvers.heuristic
-def draw_set_points(space):
-    while True:
-        space.evaluate(space.repair(space.rng.uniform(space.lower, space.upper)))
-"""
 
 
 @pytest.fixture
@@ -125,7 +119,7 @@ def test_a_point_is_the_outputs_and_then_the_set_points(five):
     assert seen["broken"] > 10 * seen["costs"][0]
     voltages = [bus.voltage_pu for bus in result.grid[0].buses if bus.name != "30"]
     assert voltages == pytest.approx(points[seen["costs"].argmin(), 4:], abs=1e-9)
-    assert study.verify(five, result, time_limit=1).audit.feasible
+    assert eldmodel.audit(five, result.dispatch, grid=result.grid).feasible
 
 
 def test_the_repair_never_sees_the_costs(five):
@@ -161,21 +155,15 @@ def test_the_rows_are_tangents_of_the_flow(five):
     assert tangents == pytest.approx(slopes / 0.02, abs=1e-5)
 
 
-def test_a_comparison_audits_a_plug_in_at_its_own_voltages(five, tmp_path):
-    (tmp_path / "mine.py").write_text(PLUG_IN)
-    options = {
-        "runs": 2,
-        "evaluations": 50,
-        "plugins": [tmp_path / "mine.py"],
-        "jobs": 1,
-        "bound_time_limit": 1,
-    }
-    found = study.compare(five, ["draw_set_points"], out=tmp_path / "study", **options)
-    assert [run.status for run in found.runs] == ["feasible"] * 2
-    assert (
-        study.compare(five, ["draw_set_points"], out=tmp_path / "study", **options).runs
-        == found.runs
-    )
+def test_a_comparison_audits_a_plug_ins_run_at_its_own_voltages(five):
+    entrant = Entrant("mine", "eld.mine", code_digest="of a plug-in")
+    limits = {"evaluations": None, "time_limit": None, "timeout": 9, "network": None}
+    task = Task(system=five, entrant=entrant, seed=1, **limits)
+    result = study.solve(five, "de", options={"evaluations": 100})
+    run = task.record(result)
+    assert task.judge(run, result) == run
+    assert type(run)(**frozen(plain(run))).voltages == run.voltages
+    assert task.judge(dataclasses.replace(run, voltages=None), result).status == "failed"
 
 
 def test_case30_as_reaches_its_published_cost(shared):

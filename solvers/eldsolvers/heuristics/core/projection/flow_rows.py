@@ -18,6 +18,7 @@ from eldsolvers.heuristics.core.randomness import below
 from eldsolvers.heuristics.core.region import breach
 
 Period = Any  # one record of `FlowRows.periods`
+Row = Any  # one record of `FlowRows.rows`
 
 # A tangent aims within a broken limit by this share of the excess, to make up for its own error.
 _MARGIN = 0.05
@@ -65,7 +66,7 @@ class FlowRows(NamedTuple):
 
 
 @compiled(allocates=False)
-def run_flow(flows: FlowRows, t: int, x: np.ndarray, warm: bool) -> bool:
+def run_flow(flows: FlowRows, t: int, x: np.ndarray, warm: bool | np.bool_) -> bool:
     """Solve period t, let the `takers` balance it in `x`, and gauge its quantities."""
     flow, work, period = flows.flow, flows.work, flows.periods[t]
     begin_flow(flow, work, t, flows.voltage[t] if warm else flow.voltage[t])
@@ -157,7 +158,9 @@ def _watch(flows: FlowRows, period: Period, near: float) -> bool:
         if not least > ROW_PLAY - near:
             continue
         found = True
-        for r in range(period.first_row + period.kept, period.stop_row * (flows.row_of[k] < 0)):
+        if flows.row_of[k] >= 0:
+            continue
+        for r in range(period.first_row + period.kept, period.stop_row):
             if rows[r].quantity < 0:
                 chosen = r
                 break
@@ -171,7 +174,7 @@ def _watch(flows: FlowRows, period: Period, near: float) -> bool:
 
 
 @compiled(inline=True, allocates=False)
-def _set_slopes(flows: FlowRows, tableau: Tableau, t: int, row: Any, x: np.ndarray) -> None:
+def _set_slopes(flows: FlowRows, tableau: Tableau, t: int, row: Row, x: np.ndarray) -> None:
     flow, period, cell = flows.flow, flows.periods[t], tableau.cells[row.cell]
     quantity, count = (
         flows.quantities.each[row.quantity],
@@ -191,7 +194,7 @@ def _set_slopes(flows: FlowRows, tableau: Tableau, t: int, row: Any, x: np.ndarr
 
 
 @compiled(inline=True, allocates=False)
-def _set_limits(flows: FlowRows, tableau: Tableau, row: Any, x: np.ndarray) -> None:
+def _set_limits(flows: FlowRows, tableau: Tableau, row: Row, x: np.ndarray) -> None:
     """Make the row as far out at `x` as its quantity is, and a little further."""
     cell, quantity = tableau.cells[row.cell], flows.quantities.each[row.quantity]
     shift = -quantity.value

@@ -115,9 +115,9 @@ def _settings(problem: Problem, flow: LoadFlow) -> Iterator[_Setting]:
         ranges = np.array([lowest, period.v_max, abs(flow.voltage[t])]) / _PER_UNIT
         # A search needs one variable, even if that cannot move.
         movable = (lowest < period.v_max) | (not problem.variables)
-        for bus in np.flatnonzero(movable & (flow.held > 0)):
+        for bus in np.flatnonzero(movable & (flow.held > 0)).tolist():
             yield _Setting(t, bus, _PER_UNIT, *ranges[:, bus])
-        for bus in np.flatnonzero((period.q_min < period.q_max) & (flow.held == 0)):
+        for bus in np.flatnonzero((period.q_min < period.q_max) & (flow.held == 0)).tolist():
             low, high = period.q_min[bus], period.q_max[bus]
             yield _Setting(t, bus, 0.0, low, high, np.clip(0.0, low, high))
 
