@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from types import SimpleNamespace as Record
 
 from eldmodel.auditing import unit_cost, unit_emission
+from eldmodel.certificates import checker
 from eldmodel.errors import DataError
 from eldmodel.system import Losses, System
 from eldmodel.unit import Fuel, Unit
@@ -62,14 +63,22 @@ def data_of(system: System) -> dict[str, object]:
     }
 
 
-def differences(stated: object, own: object, place: str = "data") -> Iterator[str]:
-    """Say where a certificate's data are not a case's own. Both are as the checker reads them."""
+def difference_from(system: System, stated: Record) -> str | None:
+    """Say where a certificate's data, as the checker has read them, are not the system's."""
+    try:
+        own = checker.read(data_of(system), checker.DATA, "its data")
+    except (DataError, checker.InvalidError) as error:
+        return str(error)
+    return next(_differences(stated, own, "data"), None)
+
+
+def _differences(stated: object, own: object, place: str) -> Iterator[str]:
     if isinstance(stated, Record) and isinstance(own, Record):
         for key, value in vars(own).items():
-            yield from differences(getattr(stated, key), value, f"{place}.{key}")
+            yield from _differences(getattr(stated, key), value, f"{place}.{key}")
     elif isinstance(stated, list) and isinstance(own, list) and len(stated) == len(own):
         for k, pair in enumerate(zip(stated, own, strict=True)):
-            yield from differences(*pair, f"{place}[{k}]")
+            yield from _differences(*pair, f"{place}[{k}]")
     elif stated != own:
         yield f"{place} is {_shown(stated)} in the certificate, and {_shown(own)} in the case"
 

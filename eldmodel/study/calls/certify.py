@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eldmodel.certificates import checker
-from eldmodel.certificates.statement import data_of, differences
+from eldmodel.certificates.statement import difference_from
 from eldmodel.certificates.writer import Draft, Progress
 from eldmodel.checks import non_negative
 from eldmodel.errors import DataError
@@ -46,7 +46,7 @@ def certify(
 
 def check(certificate: Certificate | PathLike, case: Case | None = None) -> Check:
     """Check a certificate or its file in exact arithmetic, and that its data are any `case`'s."""
-    own = None if case is None else checker.read(data_of(_system(case)), checker.DATA, "the case")
+    system = None if case is None else _system(case)
     if isinstance(certificate, Certificate):
         content = certificate.text.encode()
     elif isinstance(certificate, str | os.PathLike):
@@ -56,12 +56,12 @@ def check(certificate: Certificate | PathLike, case: Case | None = None) -> Chec
         raise DataError(f"give a Certificate or its file, not {type(certificate).__name__}")
     try:
         file = checker.parse(content)
-        if own and (difference := next(differences(file.data, own), None)):
+        if system and (difference := difference_from(system, file.data)):
             return Check(valid=False, reason=f"The data are not the case's: {difference}.")
         reason = checker.check(file)
     except checker.InvalidError as error:
         return Check(valid=False, reason=f"The certificate is rejected: {error}.")
-    reason += " They are the case's." if own else " They were not compared with any case."
+    reason += " They are the case's." if system else " They were not compared with any case."
     return Check(valid=True, bound=f"{file.bound:f}", reason=reason, sha256=file.sha256)
 
 

@@ -31,6 +31,7 @@ def test_the_data_are_compared_with_a_case_and_its_flags(file, tmp_path):
     assert (checked["valid"], checked["bound"]) == (False, None)
     assert "data.demand[0] is 850 in the certificate, and 851 in the case" in checked["reason"]
     assert "a list of 13" in eld("check", file, "--case", "sinha13", status=1).stdout
+    assert "the network" in eld("check", file, "--case", "ieee30", status=1).stdout
     assert "give --case too" in eld("check", file, "--demand", 851, status=2).stderr
 
 
