@@ -73,7 +73,10 @@ def _costs(draft: Draft) -> list[_Cost]:
     costs = [_Cost.NONE] * len(draft.variables)
     for i in draft.objective.lin:
         costs[i] = _Cost.LINEAR
-    for i in draft.objective.nonlinear_variables().union(draft.pieces):
+    for i, pieces in draft.pieces.items():
+        if costs[i] or any(piece.extra is not None for piece in pieces):
+            costs[i] = _Cost.CURVED
+    for i in draft.objective.nonlinear_variables():
         costs[i] = _Cost.CURVED
     return costs
 

@@ -77,8 +77,10 @@ class _Substitution:
         if self.depth[number] >= _DEEPEST:
             return False
         if y not in self.draft.objective.lin:
-            others = [self.rows[each] for each in numbers]
-            if any(other.is_equality and _names_a_loss(other.form, y) for other in others):
+            others = [self.rows[each].form for each in numbers if self.rows[each].is_equality]
+            losses = (other for other in others if _names_a_loss(other, y))
+            # A loss is a function of the outputs in its balance. A dam's output is not.
+            if any(not loss.nonlinear_variables().isdisjoint(form.lin) for loss in losses):
                 return True
         if self._is_aliased(form, y) or self._hides_balance(row, y, numbers):
             return True

@@ -13,9 +13,11 @@ import eldsolvers
 from eldmodel.feasibility import breaches
 from eldsolvers.heuristics import METHODS
 from eldsolvers.heuristics.core.evaluation import repair_points
+from eldsolvers.heuristics.core.extent import plain_schedule
 from eldsolvers.heuristics.core.projection.points import project
 from eldsolvers.heuristics.core.projection.tableau import tableau_of
 from eldsolvers.heuristics.core.randomness import seeded
+from eldsolvers.heuristics.core.repair import general_constraints
 from eldsolvers.heuristics.core.run import Run
 from eldsolvers.heuristics.local.along_rows import AlongRows
 from eldsolvers.heuristics.local.breakpoints import breakpoints_of, price_breakpoints
@@ -165,3 +167,15 @@ def test_binaries_on_a_network_with_losses():
     for name in ("de", "memetic"):
         found = solve(model, name, evaluations=3000).incumbent_objective
         assert bound - 1e-4 <= found <= bound * 1.002
+
+
+def test_a_dams_output_and_level_follow_its_release():
+    problem = read_problem(eldmodel.build_model(eldmodel.load("hydro4")))
+    balances = {problem.constraints[each.row].parent_component().name for each in problem.balances}
+    assert balances == {"balance"}
+    tableau = general_constraints(problem, plain_schedule(problem, Control()), None).tableau
+    stiffness = {}
+    for variable, cell in zip(problem.variables, tableau.cells, strict=False):
+        if cell["high"] > cell["low"]:
+            stiffness.setdefault(variable.parent_component().name, []).append(cell["stiffness"])
+    assert max(stiffness["hydro"] + stiffness["volume"]) < 1 < min(stiffness["release"])

@@ -9,7 +9,11 @@ from eldsolvers.heuristics.core.balancing import enter_region
 from eldsolvers.heuristics.core.flow_losses import FlowLosses, match_flow, settle_flow
 from eldsolvers.heuristics.core.projection.flow_rows import FlowRows
 from eldsolvers.heuristics.core.projection.points import project, tableau_breach
-from eldsolvers.heuristics.core.projection.tableau import Tableau, tableau_of
+from eldsolvers.heuristics.core.projection.tableau import (
+    Tableau,
+    ease_costless_variables,
+    tableau_of,
+)
 from eldsolvers.heuristics.core.randomness import below
 from eldsolvers.heuristics.core.region import Region, copy, region_breach, region_of
 from eldsolvers.heuristics.core.restating import restated
@@ -50,7 +54,9 @@ def general_constraints(problem: Problem, plain: Schedule, flows: FlowRows | Non
     """Return the constraints of any problem, whose domains are those of its `plain` schedule."""
     tableau = tableau_of(problem, plain.curves)
     tableau.state["alone"] = True
-    if flows is not None:
+    if flows is None:
+        ease_costless_variables(tableau, problem)
+    else:
         meters = flows.rows["column"]
         tableau.cells["stiffness"][meters[meters >= 0]] = _METER_STIFFNESS
     return Constraints(region_of(plain), side_rows_of(plain), None, tableau, flows)

@@ -118,6 +118,31 @@ def tableau_of(problem: Problem, curves: Curves) -> Tableau:
     return Tableau(cells, terms, steps, products, uses, gaps, pivots, room, lists, state)
 
 
+def ease_costless_variables(tableau: Tableau, problem: Problem) -> None:
+    """Weigh a variable that has no cost by its range. The widest in each equation just follows.
+
+    Otherwise a projection would rather empty a reservoir than move the output that it implies.
+    """
+    cells = tableau.cells[: len(problem.variables)]
+    width, stiffness = cells["high"] - cells["low"], cells["stiffness"]
+    paid = np.bincount(
+        piece_owners(problem.curves), problem.curves.bent | (problem.curves.lin != 0)
+    )
+    movable = ~problem.integer & (stiffness == 1) & (width > 0)
+    free, costly = movable & (paid == 0), movable & (paid > 0)
+    if not costly.any():
+        return
+    stiffness[free] = np.median(width[costly]) / width[free]
+    following = np.zeros_like(free)
+    for row in tableau.cells[len(cells) :][np.equal(*problem.row_limits)]:
+        terms = tableau.terms[row["first"] : row["stop"]]
+        own = terms["variable"]
+        reach = np.abs(terms["lin"]) * width[own] * free[own]
+        widest = own[(reach > reach.max(initial=0.0) / 2) & ~following[own]]
+        following[widest[:1]] = True
+    stiffness[following] *= _YIELDING
+
+
 def defining_rows(problem: Problem) -> np.ndarray:
     """Return the rows that only set a made-up variable, which nothing else limits."""
     row, column = entries(problem)
