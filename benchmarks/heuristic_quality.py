@@ -6,6 +6,7 @@ import eldmodel
 import report
 from eldmodel import study
 from eldsolvers.heuristics import METHODS
+from heuristic_families import CASES as FAMILIES
 from seeded_runs import objectives, seeded_runs
 
 RUNS, DAY_RUNS = 100, 30
@@ -19,8 +20,7 @@ def fewest_feasible(systems, solver, runs):
 
 
 def rows():
-    systems = [eldmodel.load(name) for name in eldmodel.case_names()]
-    systems = [system for system in systems if not system.has_equipment]  # see families.py
+    systems = [eldmodel.load(name) for name in eldmodel.case_names() if name not in FAMILIES]
     hours = [system for system in systems if system.periods == 1]
     days = [system for system in systems if system.periods > 1]
     sinha40 = eldmodel.load("sinha40")

@@ -9,9 +9,16 @@ DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 
 def publish(
-    name: str, header: Sequence[str], rows: Iterable[Sequence[object]], page: str = "benchmarks.md"
+    name: str,
+    header: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    page: str = "benchmarks.md",
+    order: Sequence[str] = (),
 ) -> None:
-    """Print the rows as they come. With `--write`, they replace the page's table `name`."""
+    """Print the rows as they come. With `--write`, they replace the page's table `name`.
+
+    With `order`, the first cells of all the table's rows, those that are not given now stay.
+    """
     lines = [_line(header), _line(["---"] * len(header))]
     print(*lines, sep="\n", flush=True)
     for row in rows:
@@ -21,8 +28,12 @@ def publish(
         return
     opening, closing = f"<!-- table: {name} -->", "<!-- end -->"
     place = re.compile(f"{re.escape(opening)}.*?{re.escape(closing)}", re.DOTALL)
-    table = "\n".join([opening, *lines, closing])
-    text, found = place.subn(lambda _: table, (DOCS / page).read_text(encoding="utf-8"))
+    text = (DOCS / page).read_text(encoding="utf-8")
+    if order:
+        both = [*"".join(place.findall(text)).splitlines()[3:-1], *lines[2:]]
+        newest = {line.split(" | ")[0].removeprefix("| "): line for line in both}
+        lines[2:] = [newest[first] for first in order if first in newest]
+    text, found = place.subn(lambda _: "\n".join([opening, *lines, closing]), text)
     if found != 1:
         raise SystemExit(f"{page} needs exactly one line {opening}")
     (DOCS / page).write_text(text, encoding="utf-8")

@@ -9,7 +9,8 @@ from eldmodel import study
 
 def seeded_runs(system, solver, runs, **options):
     """Return the results of the seeds 1 to `runs`. One that fails the audit has no objective."""
-    study.solve(system, solver, options={"evaluations": 2000})  # compile once, not in each worker
+    # Compile once, not in each worker.
+    study.solve(system, solver, time_limit=1, options={"evaluations": 2000})
     one = partial(_run, system, solver, options)
     return list(get_reusable_executor(timeout=120).map(one, range(1, runs + 1)))
 
