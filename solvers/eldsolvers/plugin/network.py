@@ -23,6 +23,11 @@ from eldsolvers.problem.network import GridProblem
 from eldsolvers.problem.open_outputs import with_closed_ranges
 from eldsolvers.reading.network import ELSEWHERE
 
+_NONE_FOUND = (
+    "No point was found that the load flow carries within every limit. eld.exact can tell which "
+    "limits are at fault."
+)
+
 
 def run_on_network(
     method: Method, problem: Problem, options: Mapping[str, Any], control: Control
@@ -42,12 +47,16 @@ def run_on_network(
         outcome = solve_dc(method, solve, limits, control)
     elif reason := _lack_of_capacity(problem, network):
         return Outcome(bound=math.inf, message=reason)
-    elif network.flow == "losses" and len(network.grid.slacks) == 1:
+    elif network.one_loss:
         outcome = solve_losses(method, solve, problem, control)
-    else:
+    elif method.certifies:
         from eldsolvers.exact.ac import solve_ac  # which loads Ipopt and Clarabel
 
         outcome = solve_ac(problem, control, solve)
+    else:
+        outcome = GridOutcome.of(solve(problem, control))
+        if outcome.x is None:
+            outcome = replace(outcome, message=outcome.message or _NONE_FOUND)
     if outcome.x is None:
         return outcome
     states = _confirmed(method, problem, outcome, limits)
@@ -63,16 +72,10 @@ def run_on_network(
 
 def _refuse_unsupported(method: Method, problem: Problem, network: GridProblem) -> None:
     flow = network.flow
-    if not method.general and (flow == "ac" or (flow == "losses" and method.certifies)):
+    if method.certifies and not method.general and network.nonlinear:
         need = "choose voltages" if flow == "ac" else "bound the loss of a load flow"
         raise UnsupportedModelError(
             f"{method.name} cannot honour the network with flow {flow!r}: it cannot {need}. "
-            "eld.exact can."
-        )
-    if not method.general and flow == "losses" and len(network.grid.slacks) > 1:
-        raise UnsupportedModelError(
-            f"{method.name} cannot honour the network with flow 'losses': it has "
-            f"{len(network.grid.slacks)} islands, and the compiled load flow takes one. "
             "eld.exact can."
         )
     used = [variable for variable in problem.variables if id(variable) in network.claimed]

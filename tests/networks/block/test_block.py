@@ -148,9 +148,7 @@ def test_any_other_edit_is_refused_by_name(five, flow, edit, name):
         solve(model)
 
 
-@pytest.mark.parametrize(
-    ("solver", "flow"), [("eld.de", "ac"), ("eld.bnb", "losses"), ("eld.lambda", "ac")]
-)
+@pytest.mark.parametrize(("solver", "flow"), [("eld.bnb", "losses"), ("eld.lambda", "ac")])
 def test_a_solver_that_cannot_take_a_flow_names_one_that_can(five, solver, flow):
     with pytest.raises(UnsupportedModelError, match=f"{solver} cannot .* eld.exact can"):
         solve(five(flow), solver)

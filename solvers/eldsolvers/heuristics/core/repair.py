@@ -19,6 +19,7 @@ from eldsolvers.problem.schedule import Schedule
 
 _ATTEMPTS = 40
 _RETREATS = 4
+_METER_STIFFNESS = 1e-4  # a meter is there to follow the flow
 
 
 class Constraints(NamedTuple):
@@ -49,6 +50,9 @@ def general_constraints(problem: Problem, plain: Schedule, flows: FlowRows | Non
     """Return the constraints of any problem, whose domains are those of its `plain` schedule."""
     tableau = tableau_of(problem, plain.curves)
     tableau.state["alone"] = True
+    if flows is not None:
+        meters = flows.rows["column"]
+        tableau.cells["stiffness"][meters[meters >= 0]] = _METER_STIFFNESS
     return Constraints(region_of(plain), side_rows_of(plain), None, tableau, flows)
 
 
