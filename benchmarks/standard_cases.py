@@ -62,6 +62,7 @@ CASES = {
     "deed5": None,
     "deed5 --without zones": None,
     "deed5 --weight 0": None,
+    "deed5 --weight 0 --without zones": None,
     "deed10": None,
     "deed10 --weight 0": None,
     "ded10": None,

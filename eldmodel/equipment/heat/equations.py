@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
 
 from eldmodel.equipment.heat.data import HEAT_COST_FIELDS, Boiler, Cogeneration
-from eldmodel.equipment.heat.polygons import Polygon, convex_pieces, edges
+from eldmodel.equipment.heat.polygons import Polygon, convex_hull, convex_pieces, edges
 from eldmodel.equipment.params import (
     Bounds,
     Expression,
@@ -37,7 +37,7 @@ def declare_heat(
     declare_fields(model, boilers, ["cost_const"], "boiler_")
     model.heat = pyo.Var(model.heat_sources, model.periods, bounds=_limits)
     model.boiler_cost = pyo.Expression(model.boilers, model.periods, rule=_boiler_cost)
-    _declare_regions(model, {u: convex_pieces(each.region) for u, each in cogeneration.items()})
+    _declare_regions(model, {u: each.region for u, each in cogeneration.items()})
 
 
 def _limits(m: Model, u: str, t: int) -> Bounds:
@@ -55,18 +55,21 @@ def _boiler_cost(m: Model, b: str, t: int) -> Expression:
     return m.period_hours * (m.boiler_cost_const[b] + heat_cost(m, b, t))
 
 
-def _declare_regions(model: Model, pieces: Mapping[str, Sequence[Polygon]]) -> None:
-    """A unit runs in one of the convex pieces of its region. With only one, there is no choice."""
-    convex = {u: own[0] for u, own in pieces.items() if len(own) == 1}
-    others = {u: own for u, own in pieces.items() if u not in convex}
-    numbered = [(u, k) for u, own in others.items() for k in range(1, len(own) + 1)]
-    model.convex_region = pyo.Block(list(convex), model.periods, rule=partial(_whole, convex))
-    model.piece = Disjunct(numbered, model.periods, rule=partial(_piece, others))
-    model.region = Disjunction(list(others), model.periods, rule=partial(_one_piece, others))
+def _declare_regions(model: Model, regions: Mapping[str, Polygon]) -> None:
+    """A unit runs within the convex hull of its region, and in one of its pieces if that has dents.
+
+    The pieces imply the hull, but a relaxation of the choice among them does not.
+    """
+    hulls = {u: convex_hull(region) for u, region in regions.items()}
+    dented = {u: own for u, region in regions.items() if len(own := convex_pieces(region)) > 1}
+    numbered = [(u, k) for u, own in dented.items() for k in range(1, len(own) + 1)]
+    model.hull = pyo.Block(model.cogenerators, model.periods, rule=partial(_hull, hulls))
+    model.piece = Disjunct(numbered, model.periods, rule=partial(_piece, dented))
+    model.region = Disjunction(list(dented), model.periods, rule=partial(_one_piece, dented))
 
 
-def _whole(regions: Mapping[str, Polygon], block: pyo.Block, u: str, t: int) -> None:
-    _confine(block, regions[u], u, t)
+def _hull(hulls: Mapping[str, Polygon], block: pyo.Block, u: str, t: int) -> None:
+    _confine(block, hulls[u], u, t)
 
 
 def _piece(

@@ -41,6 +41,19 @@ def convex_pieces(polygon: Polygon) -> tuple[Polygon, ...]:
     return tuple(piece for half in halves for piece in convex_pieces(half))
 
 
+def convex_hull(polygon: Polygon) -> Polygon:
+    """Return the least convex polygon around the vertices, anticlockwise (Andrew's algorithm)."""
+    hull: list[Vertex] = []
+    for vertices in (sorted(polygon), sorted(polygon, reverse=True)):
+        chain: list[Vertex] = []
+        for vertex in vertices:
+            while len(chain) > 1 and _turn(chain[-2], chain[-1], vertex) <= 0:
+                chain.pop()
+            chain.append(vertex)
+        hull += chain[:-1]
+    return tuple(hull)
+
+
 def _cuts(polygon: Polygon) -> Iterator[tuple[Polygon, Polygon]]:
     """Yield the two halves for each diagonal from the first vertex, which is a dent."""
     before, dent, after = _corners(polygon)[0]

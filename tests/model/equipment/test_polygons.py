@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from matplotlib.path import Path
+from scipy.spatial import ConvexHull
 
 from eldmodel import Cogeneration, DataError
 from eldmodel.equipment.heat.audit import region_violations
-from eldmodel.equipment.heat.polygons import convex_pieces, edges
+from eldmodel.equipment.heat.polygons import convex_hull, convex_pieces, edges
 from equipped_systems import DENTED
 
 COMB = [(0, 0), (5, 0), (9, 0), (9, 9), (7, 9), (7, 2), (5, 2), (5, 9), (3, 9), (3, 2), (0, 2)]
@@ -43,6 +44,7 @@ def test_the_pieces_are_convex_and_cover_just_the_region(vertices):
         return np.min(sides, axis=0) >= 0
 
     assert (np.sum([holds(piece) for piece in pieces], axis=0) == inside).all()
+    assert area(convex_hull(unit.region)) == pytest.approx(ConvexHull(vertices).volume)
     assert sum(map(area, pieces)) == pytest.approx(abs(area(vertices)))
     outside = [v.period - 1 for v in region_violations("u", unit, *points.T)]
     assert outside == np.flatnonzero(~inside).tolist()
