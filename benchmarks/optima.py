@@ -26,8 +26,6 @@ def solved(case, seconds):
     if system.periods == 1:  # A longer solve hardly feels the loading of the compiled code.
         study.solve(system, time_limit=1)
     result = study.solve(system, time_limit=seconds)
-    if not result.feasible:
-        raise SystemExit(f"{case}: no dispatch. {result.message}")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return result, round(peak / (2**20 if sys.platform == "darwin" else 2**10))
 
@@ -89,6 +87,10 @@ def main():
                     runs[case] = pool.submit(solved, case, given.seconds).result()
             else:
                 runs[case] = solved(case, given.seconds)
+            if not runs[case][0].feasible:
+                print(f"{case}: no dispatch was found, so its rows stay", file=sys.stderr)
+                compared[:] = [other for other in compared if other != case]
+                continue
             if given.write:
                 keep(case, runs[case][0])
             yield for_referees(case, runs[case][0])

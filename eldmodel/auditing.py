@@ -13,22 +13,15 @@ from eldmodel.equipment.areas.audit import area_violations
 from eldmodel.equipment.heat.audit import (
     boiler_cost,
     cogeneration_cost,
-    heat_balance_violations,
-    limit_violations,
-    region_violations,
 )
-from eldmodel.equipment.hydro.audit import audit_reservoir
-from eldmodel.equipment.storage.audit import audit_storage
-from eldmodel.equipment.variables import Variables, outside
+from eldmodel.equipment.variables import Variables
+from eldmodel.equipment_auditing import Heat, Supply, audit_equipment, heat_given
 from eldmodel.errors import DataError
 from eldmodel.files.dispatches.frames import DispatchLike, as_table
 from eldmodel.network import GridState, network_backend
 from eldmodel.system import System
 from eldmodel.unit import Fuel, Unit
 from eldmodel.violation import Violation
-
-Heat = Mapping[str, list[float]]  # MWth in each period, by source
-Supply = tuple[str | None, list[float]]  # an area, and MW in each period
 
 _NOISE = 1e-11  # MW; in binary, 850 − 849.999 is not quite 0.001
 _ROUNDING = 2e-13  # of the terms of a sum, which for a system in watts is more than the tolerance
@@ -82,7 +75,7 @@ def audit(
     cost, emission = math.fsum([*map(math.fsum, costs), *of_boilers]), math.fsum(emissions)
 
     found = list(_unit_violations(system, rows))
-    supplies, of_equipment = _audit_equipment(system, outputs, heat, values)
+    supplies, of_equipment = audit_equipment(system, outputs, heat, values)
     if system.network is None:
         grid = None
         losses = [_kron_loss(system, row) for row in outputs]
@@ -123,14 +116,6 @@ def audit(
         violations=tuple(sorted(violations, key=lambda violation: violation.period or 0)),
         grid=grid,
     )
-
-
-def heat_given(system: System, values: Variables) -> Heat:
-    """Return the MWth of each boiler, and of each unit with cogeneration that is online."""
-    names = [unit.name for unit in system.units if unit.cogeneration and unit.online]
-    return {
-        name: values.required("heat", name) for name in (*names, *(b.name for b in system.boilers))
-    }
 
 
 def running_cost(unit: Unit, t: int, p: float, heat: Heat) -> float:
@@ -229,52 +214,6 @@ def _breaches(
 
 def _capacity(unit: Unit, t: int) -> float:
     return min(unit.p_max, unit.availability[t]) if unit.availability else unit.p_max
-
-
-def _audit_equipment(
-    system: System, outputs: np.ndarray, heat: Heat, values: Variables
-) -> tuple[list[Supply], list[Violation]]:
-    """Return what the stores and the hydro plants give, and all that the equipment breaks."""
-    supplies: list[Supply] = []
-    found = list(_heat_violations(system, outputs, heat, values))
-    for store in system.storage:
-        mw, broken = audit_storage(store, values, system.period_hours)
-        supplies.append((store.area, mw))
-        found += broken
-    for reservoir in system.reservoirs:
-        mw, broken = audit_reservoir(reservoir, system.reservoirs, values, system.period_hours)
-        supplies.append((reservoir.area, mw))
-        found += broken
-    for unit, power in zip(system.units, outputs.T.tolist(), strict=True) if values else ():
-        for t, (p, stated) in enumerate(zip(power, values.stated("p", unit.name), strict=True), 1):
-            what = f"the output of unit {unit.name} among the variables"
-            found += outside("limit", unit.name, t, what, p if stated is None else stated, p, p)
-    return supplies, found
-
-
-def _heat_violations(
-    system: System, outputs: np.ndarray, heat: Heat, values: Variables
-) -> Iterator[Violation]:
-    if system.heat_demand is None:
-        return
-    for unit, power in zip(system.units, outputs.T.tolist(), strict=True):
-        if unit.cogeneration and unit.online:
-            yield from region_violations(unit.name, unit.cogeneration, power, heat[unit.name])
-        elif unit.cogeneration:
-            stated = [h or 0.0 for h in values.stated("heat", unit.name)]
-            yield from limit_violations(unit.name, stated, 0, 0)
-    for boiler in system.boilers:
-        yield from limit_violations(boiler.name, heat[boiler.name], boiler.h_min, boiler.h_max)
-    areas = {unit.name: unit.area for unit in system.units} | {
-        b.name: b.area for b in system.boilers
-    }
-    demands = {area.name: area.heat_demand for area in system.areas if area.heat_demand}
-    for area, demand in demands.items():
-        yield from heat_balance_violations(
-            area, [heat[u] for u in heat if areas[u] == area], demand
-        )
-    if not demands:
-        yield from heat_balance_violations(None, list(heat.values()), system.heat_demand)
 
 
 def _surplus(system: System, outputs: np.ndarray, supplies: list[Supply]) -> dict[str, list[float]]:

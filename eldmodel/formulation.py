@@ -11,16 +11,11 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
 
-from eldmodel.equipment.areas.equations import declare_areas, declare_places
+from eldmodel.balances import declare_balance, declare_equipment, declare_losses
 from eldmodel.equipment.heat.equations import (
-    declare_area_heat_balances,
-    declare_heat,
-    declare_heat_balance,
     heat_cost,
 )
-from eldmodel.equipment.hydro.equations import declare_hydro
 from eldmodel.equipment.params import Model, declare_fields, declare_param, declare_series
-from eldmodel.equipment.storage.equations import declare_storage
 from eldmodel.errors import DataError
 from eldmodel.network import network_backend
 from eldmodel.system import System
@@ -33,13 +28,13 @@ def build_model(system: System) -> Model:
         raise DataError(f"build_model takes a System, as eldmodel.load gives, not {system!r}")
     model = pyo.ConcreteModel(name=system.name)
     _declare_outputs(model, system)
-    _declare_equipment(model, system)
+    declare_equipment(model, system)
     _declare_fuels(model, system)
     _declare_cost(model, system)
     _declare_zones(model, system)
     _declare_ramps(model, system)
-    _declare_losses(model, system)
-    _declare_balance(model, system)
+    declare_losses(model, system)
+    declare_balance(model, system)
     _declare_reserve(model, system)
     _declare_emission(model, system)
     _declare_objective(model, system)
@@ -213,96 +208,6 @@ def _previous_output(m: Model, u: str, t: int) -> Any:
     if t == 1 and u in m.p_prev:
         return m.p_prev[u]
     return m.p[u, t - 1] if t > 1 else None
-
-
-def _declare_equipment(model: Model, system: System) -> None:
-    if system.areas:
-        declare_areas(model, system.areas, system.ties)
-        declare_places(model, "area_of", [*system.units, *system.boilers, *system.storage])
-        declare_places(model, "area_of_reservoir", system.reservoirs)
-    if system.heat_demand is not None:
-        cogeneration = {u.name: u.cogeneration for u in _online(system) if u.cogeneration}
-        declare_heat(model, cogeneration, system.boilers)
-        if demands := {area.name: area.heat_demand for area in system.areas if area.heat_demand}:
-            declare_area_heat_balances(model, demands)
-        else:
-            declare_heat_balance(model, system.heat_demand)
-    if system.storage:
-        declare_storage(model, system.storage)
-    if system.reservoirs:
-        declare_hydro(model, system.reservoirs)
-
-
-def _declare_losses(model: Model, system: System) -> None:
-    """Kron's formula, for the whole system or for each area."""
-    if system.losses is None or system.network is not None:
-        model.loss = pyo.Expression(model.periods, initialize=0.0)
-        if system.areas:
-            model.area_loss = pyo.Expression(model.areas, model.periods, initialize=0.0)
-        return
-    names, losses = system.unit_names, system.losses
-    b = {(u, v): losses.b[i][j] for i, u in enumerate(names) for j, v in enumerate(names)}
-    declare_param(model, "loss_b", b)
-    declare_param(model, "loss_b0", dict(zip(names, losses.b0, strict=True)))
-    if system.areas:
-        model.area_loss = pyo.Expression(model.areas, model.periods, rule=_area_loss)
-    else:
-        model.loss_b00 = pyo.Param(initialize=losses.b00, mutable=True)
-    model.loss = pyo.Expression(model.periods, rule=_loss_of_areas if system.areas else _loss)
-
-
-def _loss(m: Model, t: int) -> Any:
-    return _kron(m, m.units, t) + m.loss_b00
-
-
-def _area_loss(m: Model, a: str, t: int) -> Any:
-    return _kron(m, [u for u in m.units if m.area_of[u] == a], t) + m.area_loss_b00[a]
-
-
-def _loss_of_areas(m: Model, t: int) -> Any:
-    return sum(m.area_loss[a, t] for a in m.areas)
-
-
-def _kron(m: Model, units: Iterable[str], t: int) -> Any:
-    p = {u: m.p[u, t] for u in units}
-    quadratic = pyo.quicksum(p[u] * sum(m.loss_b[u, v] * p[v] for v in p) for u in p)
-    return quadratic + pyo.quicksum(m.loss_b0[u] * p[u] for u in p)
-
-
-def _declare_balance(model: Model, system: System) -> None:
-    if system.areas:
-        model.demand = pyo.Expression(model.periods, rule=_demand_of_areas)
-        model.balance = pyo.Constraint(model.areas, model.periods, rule=_area_balance)
-        return
-    demand = dict(enumerate(system.demand, 1))
-    model.demand = pyo.Param(model.periods, initialize=demand, mutable=True)
-    model.balance = pyo.Constraint(model.periods, rule=_balance)
-
-
-def _balance(m: Model, t: int) -> Any:
-    return _supply(m, t) - m.loss[t] == m.demand[t]
-
-
-def _area_balance(m: Model, a: str, t: int) -> Any:
-    return _supply(m, t, a) - m.area_loss[a, t] - m.export[a, t] == m.area_demand[a, t]
-
-
-def _demand_of_areas(m: Model, t: int) -> Any:
-    return sum(m.area_demand[a, t] for a in m.areas)
-
-
-def _supply(m: Model, t: int, area: str | None = None) -> Any:
-    """What the units, stores and hydro plants give: all of them, or those of one area."""
-
-    def there(members: str, areas: str = "area_of") -> list[str]:
-        found = getattr(m, members, ())
-        return [name for name in found if area is None or m.component(areas)[name] == area]
-
-    return (
-        pyo.quicksum(m.p[u, t] for u in there("units"))
-        + sum(m.discharge[s, t] - m.charge[s, t] for s in there("stores"))
-        + sum(m.hydro[r, t] for r in there("reservoirs", "area_of_reservoir"))
-    )
 
 
 def _declare_reserve(model: Model, system: System) -> None:

@@ -5,9 +5,10 @@ from decimal import Decimal
 
 import numpy as np
 
-from eldmodel.auditing import Audit, Heat, heat_given, running_cost, unit_emission
+from eldmodel.auditing import Audit, running_cost, unit_emission
 from eldmodel.equipment.heat.audit import boiler_cost, cogeneration_cost
 from eldmodel.equipment.variables import Variables
+from eldmodel.equipment_auditing import Heat, heat_given
 from eldmodel.files.dispatches.dispatch_file import Dispatch
 from eldmodel.files.sheets.numbers import last_places
 from eldmodel.system import System

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from eldmodel.auditing import heat_given
 from eldmodel.equipment.heat.audit import boiler_cost
 from eldmodel.equipment.variables import Variables
+from eldmodel.equipment_auditing import heat_given
 from eldmodel.study.records.result import ResultRecord
 from eldmodel.study.report.tables import TextTable, fixed
 from eldmodel.system import System

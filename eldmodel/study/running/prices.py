@@ -18,21 +18,22 @@ def with_prices_of_energy(result: Result, system: System, model: Model, answer: 
     if result.grid and hours != 1:
         states = (replace(s, buses=tuple(_hourly(b, hours) for b in s.buses)) for s in result.grid)
         result = replace(result, grid=tuple(states))
-    if result.prices is None:
-        return result
+    own = result.prices and tuple(price / hours for price in result.prices)
     if not system.has_equipment:
-        return replace(result, prices=tuple(price / hours for price in result.prices))
+        return replace(result, prices=own)
     series = _multipliers(model, answer)
     prices = {name: tuple(x / hours for x in each) for name, each in series.items()}
-    if system.network is not None and len(result.prices) == system.periods:
-        prices["power"] = tuple(price / hours for price in result.prices)
+    if system.network is not None and own and len(own) == system.periods:
+        prices["power"] = own
     return replace(result, prices=prices.pop("power", None), other_prices=prices or None)
 
 
 def _multipliers(model: Model, answer: Results) -> dict[str, list[float]]:
     """Return those of "power", "heat", "power in area 1" and so on, for each period."""
+    from pyomo.contrib.solver.common.util import NoDualsError  # Pyomo is slow to import
+
     duals = {}
-    with suppress(RuntimeError):  # Pyomo's way to say that there are none
+    with suppress(NoDualsError):
         duals = answer.solution_loader.get_duals()
     series: dict[str, list[float | None]] = {}
     for good, rows in (("power", model.balance), ("heat", getattr(model, "heat_balance", {}))):

@@ -6,10 +6,23 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from eldmodel import Area, Reservoir, Storage, System, Tie, Unit, audit, build_model, load, study
+from eldmodel import (
+    Area,
+    Boiler,
+    Cogeneration,
+    Reservoir,
+    Storage,
+    System,
+    Tie,
+    Unit,
+    audit,
+    build_model,
+    load,
+    study,
+)
 from eldmodel.study.models.auditing import audit_model
 from eldmodel.study.models.values import dispatch_of, values_of
-from equipped_systems import KINDS, equipped
+from equipped_systems import DENTED, KINDS, equipped
 from random_systems import scip
 
 OPTIMA = [
@@ -33,6 +46,7 @@ OPTIMA = [
     ("chp7", {}, "10094.2040"),
     ("chp24", {}, "57825.4365"),
     ("chp24", {"copies": 2}, "115611.7369"),
+    ("chp24", {"copies": 4}, "231204.3971"),  # below the 231206.6228 of the literature
     ("soroudi4", {}, "223360.0645"),
     ("hydro4", {"without": "valve-points,zones"}, "925866.4134"),
     ("sinha40", {"copies": 2}, "242794.7"),
@@ -143,6 +157,24 @@ def test_water_arrives_after_its_delay(delay, hours, arrivals):
         values |= {f"release[b,{t}]": 0, f"volume[b,{t}]": volume, f"hydro[b,{t}]": 0}
     assert audit_model(build_model(system), values).feasible
     assert audit(system, [[1]] * 3, variables=values).feasible
+
+
+@pytest.mark.parametrize("flow", ["dc", "losses", "ac"])
+def test_a_network_takes_heat_availability_and_short_periods(flow):
+    grid = load("pandapower:case9", flow=flow)
+    slack, second, third = grid.units
+    units = [
+        slack,
+        dataclasses.replace(second, availability=[60]),
+        dataclasses.replace(third, cogeneration=Cogeneration(DENTED, cost_cross=0.01)),
+    ]
+    system = grid.replace(
+        units=units, heat_demand=30, boilers=[Boiler("b", 0, 50, cost_heat_lin=9)]
+    )
+    hour, quarter = (study.solve(system.replace(period_hours=h), gap=0.01) for h in (1, 0.25))
+    assert hour.dispatch[0][1:] == pytest.approx([60, 90], abs=1e-3)
+    assert 4 * quarter.cost == pytest.approx(hour.cost, rel=1e-4)
+    assert quarter.grid[0].buses[3].price == pytest.approx(hour.grid[0].buses[3].price, rel=1e-3)
 
 
 def test_an_edit_of_a_param_reaches_the_solver():
