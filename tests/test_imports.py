@@ -11,6 +11,7 @@ import pytest
     [
         ("import eldmodel.cli", {"numpy", "pyomo", "numba"}),
         ("import eldsolvers", {"pandapower", "matplotlib", "highspy"}),
+        ("import eldsolvers.plugin.network", {"casadi", "clarabel"}),
     ],
 )
 def test_slow_libraries_are_imported_late(statement, slow):

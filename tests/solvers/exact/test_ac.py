@@ -8,6 +8,7 @@ from pyomo.gdp import Disjunction
 import eldmodel
 import eldnetworks
 from eldmodel import study
+from eldmodel.errors import UnsupportedModelError
 from grids import model_on, stored_net
 from random_systems import scip, solve
 
@@ -263,3 +264,85 @@ def test_a_feeder_behind_a_transformer_that_turns_the_phase_by_150_degrees():
     assert solve(model).extra_info.status == "optimal"
     pp.runpp(net := eldnetworks.to_net(model), numba=False)
     assert net.res_ext_grid.p_mw[0] == pytest.approx(model.p["grid", 1].value, abs=1e-6)
+
+
+@pytest.mark.parametrize("build", ON_THE_NETWORK[:6])
+def test_a_users_rows_count_in_the_prices(triangle, build):
+    less, at, more = (solve(build(triangle.replace(demand=180 + step))) for step in (-0.1, 0, 0.1))
+    slope = (more.incumbent_objective - less.incumbent_objective) / 0.2
+    assert at.extra_info.prices[0] == pytest.approx(slope, rel=1e-3)
+    for bus in at.extra_info.grid[0].buses:
+        assert bus.price_energy + bus.price_loss + bus.price_congestion == pytest.approx(bus.price)
+
+
+def test_a_price_has_a_part_for_congestion_only_where_a_line_binds(triangle):
+    model = plain(triangle)
+    model.network.rating["branch 2"] = 75
+    tight = solve(model).extra_info.grid[0].buses[2]
+    model.network.line_limit.deactivate()
+    model.network.q.setlb(None)
+    model.network.q.setub(None)
+    loose = solve(model).extra_info.grid[0].buses[2]
+    assert tight.price_congestion > 1
+    assert loose.price_congestion == pytest.approx(0, abs=1e-5)
+    assert 0.01 < loose.price_loss / loose.price_energy < 0.1
+
+
+def test_a_term_that_cannot_be_read_is_refused_by_name(triangle):
+    model = plain(triangle)
+    network = model.network
+    model.phase = pyo.Constraint(expr=pyo.atan(network.v_im["3", 1] / network.v_re["3", 1]) >= -0.1)
+    with pytest.raises(UnsupportedModelError, match="cannot honour phase"):
+        solve(model)
+
+
+def test_branching_closes_the_gap_that_the_relaxation_leaves(triangle, monkeypatch):
+    # Paid to generate, the relaxation burns power in ways that no voltages can.
+    model = plain(changed(triangle, cost_lin=-10))
+    judged, results = scip(model, seconds=3), solve(model)
+    assert results.extra_info.status == "optimal"
+    assert judged.bound - 0.01 <= results.incumbent_objective <= judged.objective + 0.01
+    monkeypatch.setattr("eldsolvers.exact.ac.driver._REGION", 0)
+    assert solve(model).extra_info.gap > 1e-3
+
+
+def test_where_no_point_is_found_the_buses_and_limits_are_named(triangle):
+    model = plain(triangle.replace(demand=[100, 180]))
+    model.network.rating["branch 2"] = model.network.rating["branch 3"] = 60
+    info = solve(model).extra_info
+    assert info.status == "infeasible"
+    assert "MW too little at bus 3 in period 2" in info.message
+    assert "the rating of branch 2 in period 2" in info.message
+    assert "period 1" not in info.message
+
+
+def test_so_is_a_users_constraint(triangle):
+    model = plain(triangle)
+    flow = model.network.p_flow
+    model.imports = pyo.Constraint(expr=flow["branch 2", "to", 1] + flow["branch 3", "from", 1] >= -99)
+    info = solve(model).extra_info
+    assert info.status == "infeasible"
+    assert "imports" in info.message
+
+
+def test_no_bound_is_below_that_of_the_units_alone(triangle, monkeypatch):
+    monkeypatch.setattr("eldsolvers.exact.ac.driver.SECONDS_FOR_A_FIRST_POINT", 60)
+    for system in (triangle, changed(triangle, valve_amp=100, valve_freq=0.07)):
+        alone = solve(plain(system.replace(network=None))).objective_bound
+        assert solve(plain(system), time_limit=0).objective_bound >= alone * (1 - 1e-6)
+
+
+def test_a_solve_prints_nothing(triangle, capfd):
+    solve(plain(triangle))
+    solve(plain(triangle.replace(demand=330)))
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_users_constraint_has_its_multiplier(triangle):
+    model = with_a_corridor(triangle)
+    before = solve(model)
+    dual = before.solution_loader.get_duals()[model.corridor]
+    model.corridor.set_value(model.corridor.body <= 70.01)
+    saved = solve(model).incumbent_objective - before.incumbent_objective
+    assert dual == pytest.approx(saved / 0.01, rel=1e-2)
+    assert dual < 0

@@ -30,6 +30,8 @@ _SCOPE = (
 # for narrowing one region.
 _WITHOUT_NETWORK, _CONES, _PIECEWISE = 0.3, 0.3, 0.5
 _SEMIDEFINITE, _SUPPORT, _REGION = 0.8, 0.05, 0.3
+# Seconds for each branch, in which Pyomo checks the equations that the reader never had to read.
+_CHECKING = 1e-3
 _LARGEST_CLIQUE = 40
 # Clarabel needs about 2 GB for this much.
 _MOST_WORK = 1e7
@@ -42,6 +44,8 @@ def solve_ac(problem: Problem, control: Control, solve: Solve) -> GridOutcome:
     """
     control.limit_by_default(_SECONDS)
     control.announce(_METHOD)
+    network = problem.grid
+    control.kept_back += _CHECKING * len(network.grid.branches.name) * len(network.periods)
     search = AcSearch(problem, control)
     if reason := search.equations.contradiction():
         return GridOutcome(bound=math.inf, message=reason, scope=_SCOPE)
@@ -88,7 +92,9 @@ def _without_network(problem: Problem, control: Control, solve: Solve) -> Outcom
 
 def _at_least_a_moment(control: Control, share: float) -> Control:
     """However short the time limit, there is time for a first point and a first bound."""
-    return control.overtime(share * max(control.remaining(), SECONDS_FOR_A_FIRST_POINT))
+    if control.remaining() >= SECONDS_FOR_A_FIRST_POINT:
+        return control.part(share)
+    return control.overtime(share * SECONDS_FOR_A_FIRST_POINT)
 
 
 class _Steps:
@@ -183,6 +189,5 @@ def _outcome(search: AcSearch) -> GridOutcome:
     found = replace(found, voltages=voltages.reshape(shape))
     if duals is None:
         return found
-    # A withdrawal lowers the limits of its bus's rows, and of a meter of its Mvar.
-    active, reactive = -(equations.by_withdrawal.T @ duals).reshape(2, *shape) / equations.base
-    return replace(found, bus_prices=active, reactive_prices=reactive)
+    active, reactive = -(equations.by_withdrawal.T @ duals.equations).reshape(2, *shape)
+    return replace(found, duals=duals.own, bus_prices=active, reactive_prices=reactive)

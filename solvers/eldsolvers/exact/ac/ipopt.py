@@ -20,18 +20,15 @@ _OPTIONS = {
     "inputs_check": False,
     "calc_lam_p": False,
     "no_nlp_grad": True,
-    "ipopt": {
-        "print_level": 0,
-        "sb": "yes",
-        "option_file_name": "",
-        "max_iter": 500,
-        "tol": 1e-8,
-        "constr_viol_tol": 1e-10,
-        "acceptable_iter": 5,
-        "acceptable_constr_viol_tol": 1e-9,
-        "bound_relax_factor": 0.0,
-    },
+    "ipopt.print_level": 0,
+    "ipopt.sb": "yes",
+    "ipopt.option_file_name": "",
+    "ipopt.max_iter": 500,
+    "ipopt.acceptable_iter": 5,
+    "ipopt.bound_relax_factor": 0.0,
 }
+# In MW, and per unit if that is less.
+_FEASIBLE = 1e-8
 # A corner of abs() in a row is rounded by this much.
 _ROUNDED = 1e-5
 # Neither CasADi's expressions nor MUMPS may be used by two threads at once.
@@ -50,8 +47,9 @@ class Rowwise(NamedTuple):
 class Iterate(NamedTuple):
     """Where Ipopt stopped. `lack` is what each balance was lent, per unit.
 
-    `duals` and `voltage_duals` are d objective / d limit. `error` is the most by which a row of the
-    network is broken.
+    `duals` and `voltage_duals` are d objective / d limit, over the base power: a balance's is a
+    price for each MW. `balanced` says whether the network's rows are met closely enough to pass a
+    load flow.
     """
 
     x: np.ndarray
@@ -59,7 +57,7 @@ class Iterate(NamedTuple):
     lack: np.ndarray
     duals: Rowwise
     voltage_duals: np.ndarray
-    error: float
+    balanced: bool
     converged: bool
 
 
@@ -72,9 +70,14 @@ class FlowProgram:
     def __init__(self, problem: Problem, equations: Equations) -> None:
         self._problem, self._equations = problem, equations
         self._unit = np.clip(np.maximum(-problem.lower, problem.upper), 1.0, equations.base)
+        self._aim = _FEASIBLE / max(equations.base, 1.0)
         with _ONE_AT_A_TIME:
             self._watch = _Watch()
-            options = _OPTIONS | {"iteration_callback": self._watch}
+            options = _OPTIONS | {
+                "iteration_callback": self._watch,
+                "ipopt.constr_viol_tol": self._aim,
+                "ipopt.acceptable_constr_viol_tol": 10 * self._aim,
+            }
             self._solver = casadi.nlpsol("flow", "ipopt", self._program(), options)
 
     def solve(
@@ -103,14 +106,17 @@ class FlowProgram:
             z, g, on_z, on_g = (found[key].full().ravel() for key in ("x", "g", "lam_x", "lam_g"))
         steps, polar, lent = np.split(z, [len(unit), len(unit) + 2 * buses])
         ends = np.cumsum([len(equations.lower), len(equations.rating), len(equations.angled)])
-        worth = -1.0 if lending else -money
+        missed = np.maximum(limits[0] - g, g - limits[1])[: ends[-1]]
+        # A load flow puts the errors of all buses on the slack.
+        surplus = abs((g - limits[0])[:buses].reshape(len(equations.periods), -1).sum(axis=1)).max()
+        worth = -1.0 if lending else -money / equations.base
         return Iterate(
             moves.origin + (steps * unit).reshape(KINDS, -1).sum(axis=0),
             polar.reshape(2, -1),
             lent[: 2 * buses] - lent[2 * buses :],
             Rowwise(*np.split(worth * on_g, ends)),
             worth * on_z[len(unit) :][:buses],
-            float(np.maximum(limits[0] - g, g - limits[1])[: ends[-1]].max()),
+            bool(max(missed.max(), surplus) <= 30 * self._aim),
             converged,
         )
 

@@ -5,27 +5,29 @@ from typing import NamedTuple
 import numpy as np
 
 from eldsolvers.exact.ac.equations import Equations
-from eldsolvers.exact.ac.ipopt import FlowProgram, Iterate
+from eldsolvers.exact.ac.ipopt import FlowProgram, Iterate, Rowwise
 from eldsolvers.exact.ac.moves import Moves, moves_about, smooth_costs
 from eldsolvers.exact.highs.local import into_domain
 from eldsolvers.method.control import Control
 from eldsolvers.problem.arrays import FEASIBILITY, Problem
 
 _PASSES = 20
-# Per unit: how nearly a point must meet the network's rows, and the least loan that counts.
-_MET, _LENT = 2e-9, 1e-6
+# The least loan that counts, per unit.
+_LENT = 1e-6
 _MOST_NAMED = 5
+# Easing a voltage or an angle by this much is set against easing a power by one per unit.
+_STEP = 0.02
 
 
 class Operation(NamedTuple):
     """A feasible point, and the voltage of each node.
 
-    `duals` are d objective / d limit for the equations, or None if the point is not stationary.
+    `duals` are None if the point is not stationary.
     """
 
     x: np.ndarray
     voltages: np.ndarray
-    duals: np.ndarray | None
+    duals: Rowwise | None
 
 
 class LocalSolver:
@@ -51,11 +53,11 @@ class LocalSolver:
             polar = self._equations.guess(moves.origin) if polar is None else polar
             found = self._program.solve(moves, polar, control)
             x, polar = into_domain(problem.curves, problem.integer, found.x), found.polar
-            if not (found.error <= _MET and problem.violation(x) <= FEASIBILITY):
+            if not (found.balanced and problem.violation(x) <= FEASIBILITY):
                 break
             objective = problem.objective(x)
             if objective <= least + 1e-9 * abs(objective):
-                duals = found.duals.equations if found.converged else None
+                duals = found.duals if found.converged else None
                 best = Operation(x, polar[0] * np.exp(1j * polar[1]), duals)
             if least - objective <= 1e-9 * abs(objective) or control.expired():
                 break
@@ -84,7 +86,7 @@ class LocalSolver:
             way = "too little" if found.lack[row] > 0 else "too much"
             lacks.append(f"{amount} {way} at {self._equations.bus(row % buses)}")
         limits = self._limits_at_fault(found)
-        held = f" It is held back by {_listed(limits)}." if limits else ""
+        held = f" What holds it back most is {_listed(limits[:_MOST_NAMED])}." if limits else ""
         return f"The nearest point found has {_listed(lacks)}.{held}"
 
     def _limits_at_fault(self, found: Iterate) -> list[str]:
@@ -97,9 +99,9 @@ class LocalSolver:
         pulls = base * (equations.by_x.T @ duals.equations)
         pulls *= np.minimum(found.x - problem.lower, problem.upper - found.x) < _LENT * base
         tables = (
-            (found.voltage_duals, lambda k: f"the {{}} voltage limit of {equations.bus(k)}"),
+            (_STEP * found.voltage_duals, lambda k: f"the {{}} voltage limit of {equations.bus(k)}"),
             (duals.ratings, lambda k: f"the rating of {equations.branch(rated[k])}"),
-            (duals.angles, lambda k: f"the angle limit of {equations.branch(angled[k])}"),
+            (_STEP * duals.angles, lambda k: f"the angle limit of {equations.branch(angled[k])}"),
             (duals.own, lambda k: problem.constraints[k].name),
             (reactive, lambda k: f"the {{}} reactive limit of {equations.bus(k)}"),
             (pulls, lambda k: f"the {{}} limit of {problem.variables[k].name}"),

@@ -89,7 +89,7 @@ class AcSearch(Search):
             return
         program = self.conic()
         cost = np.zeros(len(program.quad))
-        cost[: self.size] = self.equations.by_x.T @ found.duals
+        cost[: self.size] = self.equations.by_x.T @ found.duals.equations
         columns = program.columns._replace(cost=cost)
         priced = program._replace(columns=columns, quad=0 * cost, rows=self._network_rows())
         cuts = self._tidy(solve_conic(priced, self.control).cuts)
