@@ -6,6 +6,7 @@ from typing import Any
 
 from eldmodel.auditing import Audit, audit
 from eldmodel.errors import DataError
+from eldmodel.network import BusState, GridState
 from eldmodel.study.answers.result import Result
 from eldmodel.study.records.cases import ModelCase, Subject, has_variables
 from eldmodel.study.records.design import Entrant
@@ -46,6 +47,12 @@ class Task:
         figures = {name: getattr(result, name) for name in kept}
         if has_variables(self.system):
             figures["variables"] = result.variables
+        network = None if isinstance(self.system, ModelCase) else self.system.network
+        if result.grid and network and network.flow == "ac":
+            figures["voltages"] = tuple(
+                tuple((bus.name, bus.voltage_pu, bus.angle_deg) for bus in state.buses)
+                for state in result.grid
+            )
         return self.ended(result.status, result.message, history=_thin(result.history), **figures)
 
     def judge(self, run: Run, reference: Result) -> Run:
@@ -72,7 +79,9 @@ class Task:
 
     def _audit(self, run: Run) -> Audit:
         if not isinstance(self.system, ModelCase):
-            return audit(self.system, run.dispatch, variables=run.variables)
+            buses = (tuple(BusState(*bus, 0.0, 0.0) for bus in each) for each in run.voltages or ())
+            grid = tuple(GridState(each, (), 0.0) for each in buses)
+            return audit(self.system, run.dispatch, grid=grid or None, variables=run.variables)
         from eldmodel.study.models.auditing import audit_model  # which imports Pyomo
 
         return audit_model(self.system.build(), run.variables or {})
