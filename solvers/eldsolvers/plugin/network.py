@@ -82,7 +82,7 @@ def _refuse_unsupported(method: Method, problem: Problem, network: GridProblem) 
     if used and flow != "ac":
         raise UnsupportedModelError(
             f"{method.name} cannot honour {_user_of(network).name}: it depends on "
-            f"{used[0].name}, and the network's own limits are all that may. {ELSEWHERE}"
+            f"{used[0].name}, which is possible only with flow 'ac'. {ELSEWHERE}"
         )
 
 

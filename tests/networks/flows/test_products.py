@@ -44,7 +44,9 @@ def test_powers_and_currents_are_linear_in_the_products(products):
     injections = np.concatenate([grid.injections(voltage) for voltage in by_period])
     assert products.injections() @ w * grid.base_mva == pytest.approx(injections)
     one, other = by_period[:, lines.from_bus], by_period[:, lines.to_bus]
-    currents = np.ravel([lines.y_ff * one + lines.y_ft * other, lines.y_tf * one + lines.y_tt * other])
+    currents = np.ravel(
+        [lines.y_ff * one + lines.y_ft * other, lines.y_tf * one + lines.y_tt * other]
+    )
     assert products.flows() @ w == pytest.approx(np.ravel([one, other]) * np.conj(currents))
     assert products.currents() @ w == pytest.approx(abs(currents) ** 2)
 
@@ -52,7 +54,9 @@ def test_powers_and_currents_are_linear_in_the_products(products):
 @pytest.mark.parametrize("largest", [2, 3, 40])
 def test_cliques_cover_the_branches_and_their_cuts_hold(products, largest):
     rng, tables = np.random.default_rng(largest), products.cliques(largest)
-    covered = {(i, j) for table in tables for clique in table.tolist() for i in clique for j in clique}
+    covered = {
+        (i, j) for table in tables for clique in table.tolist() for i in clique for j in clique
+    }
     assert covered >= set(zip(*products.ends.tolist(), strict=True))
     points = np.array([products.at(random_voltages(products, rng, np.pi)) for _ in range(20)]).T
     wrong = rng.normal(size=products.size)

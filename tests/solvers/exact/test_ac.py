@@ -1,5 +1,6 @@
 import dataclasses
 
+import numpy as np
 import pandapower as pp
 import pyomo.environ as pyo
 import pytest
@@ -9,6 +10,11 @@ import eldmodel
 import eldnetworks
 from eldmodel import study
 from eldmodel.errors import UnsupportedModelError
+from eldsolvers.exact.ac.branching import VoltageTree
+from eldsolvers.exact.ac.outer_approximation import AcSearch
+from eldsolvers.exact.ac.relaxation import NetworkRelaxation
+from eldsolvers.method.control import Control
+from eldsolvers.reading.model import read_problem
 from grids import model_on, stored_net
 from random_systems import scip, solve
 
@@ -308,6 +314,27 @@ def test_branching_closes_the_gap_that_the_relaxation_leaves(triangle, monkeypat
     assert solve(model).extra_info.gap > 1e-3
 
 
+@pytest.mark.parametrize("angles", [True, False])
+def test_narrowing_keeps_each_dispatch_below_the_cutoff(triangle, angles):
+    model = plain(changed(triangle, cost_lin=-10))
+    if not angles:
+        model.network.angle_limit.deactivate()
+    search = AcSearch(read_problem(model), Control())
+    found = search.local.operate(search.dispatch.lower, Control())
+    cost, products = search.dispatch.objective(found.x), search.equations.products
+    relaxation, search.objective = NetworkRelaxation(search.equations, 3), cost + 0.01
+    tree = VoltageTree(
+        relaxation, relaxation.program(search.lifted, search.cells), search, Control()
+    )
+    region, point, v = search.equations.region, search.relax(Control()).point, found.voltages
+    for _ in range(5):
+        region = tree._narrowed(region, point, cost - 1)
+    values = abs(v), np.angle(v[products.first] / v[products.second])
+    for (low, high), value in zip(region, values, strict=True):
+        assert np.clip(value, low, high) == pytest.approx(value, abs=1e-9)
+    assert np.ptp(region.angle, axis=0).max() < 0.1
+
+
 def test_where_no_point_is_found_the_buses_and_limits_are_named(triangle):
     model = plain(triangle.replace(demand=[100, 180]))
     model.network.rating["branch 2"] = model.network.rating["branch 3"] = 60
@@ -321,7 +348,9 @@ def test_where_no_point_is_found_the_buses_and_limits_are_named(triangle):
 def test_so_is_a_users_constraint(triangle):
     model = plain(triangle)
     flow = model.network.p_flow
-    model.imports = pyo.Constraint(expr=flow["branch 2", "to", 1] + flow["branch 3", "from", 1] >= -99)
+    model.imports = pyo.Constraint(
+        expr=flow["branch 2", "to", 1] + flow["branch 3", "from", 1] >= -99
+    )
     info = solve(model).extra_info
     assert info.status == "infeasible"
     assert "imports" in info.message

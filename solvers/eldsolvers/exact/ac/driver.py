@@ -26,10 +26,10 @@ _SCOPE = (
     "The bound holds for every solution of the AC load flow within the model's limits, with "
     f"voltages up to {HIGHEST_VOLTAGE:g} per unit."
 )
-# The shares of the time left that a step may take. The last three are for one conic program, and
-# for narrowing one region.
-_WITHOUT_NETWORK, _CONES, _PIECEWISE = 0.3, 0.3, 0.5
-_SEMIDEFINITE, _SUPPORT, _REGION = 0.8, 0.05, 0.3
+# The shares of the time left that a step may take.
+_WITHOUT_NETWORK, _CONES, _ALL_CLIQUES, _SOME_CLIQUES, _PIECEWISE = 0.3, 0.3, 0.85, 0.5, 0.5
+# The same, for steps that repeat: finding the cuts at a dispatch, and narrowing a region.
+_SUPPORT, _REGION = 0.05, 0.3
 # Seconds for each branch, in which Pyomo checks the equations that the reader never had to read.
 _CHECKING = 1e-3
 _LARGEST_CLIQUE = 40
@@ -110,10 +110,13 @@ class _Steps:
         solution = self._relax(control.part(_CONES))
         if search.bound == math.inf:
             return
+        started = control.elapsed()
         self._find_first(solution, start)
-        if not search.finished() and self._choose_cliques(_SEMIDEFINITE) > 2:
+        local_seconds = control.elapsed() - started
+        while not search.finished() and (size := self._next_size()) > search.relaxation.largest:
+            self._use_cliques(size)
             solution = self._relax(control.part(0.95))
-            if not search.finished():
+            if not search.finished() and control.remaining() > 3 * local_seconds:
                 search.round_off(solution.point)
         small = self._branching and self._can_branch()
         if not search.finished() and (piecewise := self._costs_leave_a_gap(solution)):
@@ -140,17 +143,22 @@ class _Steps:
         if len(starts) > 1 and (search.operation is None or not parabolas(search.lifted).all()):
             search.take(search.local.operate(starts[1], clock))
 
-    def _choose_cliques(self, share: float) -> int:
-        """Take the largest cliques that this share of the time allows, and return their size."""
-        search, products = self._search, self._products
-        pace = self._seconds / work_of(search.relaxation.cliques)
+    def _next_size(self) -> int:
+        """The largest cliques close most of the gap, so the whole set is worth more time."""
+        size = self._affordable(_ALL_CLIQUES)
+        return size if size == self._products.largest_clique else self._affordable(_SOME_CLIQUES)
+
+    def _affordable(self, share: float) -> int:
+        """Return the size of the largest cliques on which a solve takes this share of the time."""
+        pace = self._seconds / work_of(self._search.relaxation.cliques)
         most = min(share * self._control.remaining() / pace, _MOST_WORK)
-        size = min(products.largest_clique, _LARGEST_CLIQUE)
-        while size > 2 and work_of(products.cliques(size)) > most:
-            size -= 1
-        search.relaxation = NetworkRelaxation(search.equations, size)
-        self._seconds = pace * work_of(search.relaxation.cliques)
-        return size
+        sizes = range(min(self._products.largest_clique, _LARGEST_CLIQUE), 2, -1)
+        return next((size for size in sizes if work_of(self._products.cliques(size)) <= most), 2)
+
+    def _use_cliques(self, size: int) -> None:
+        search = self._search
+        before, search.relaxation = search.relaxation, NetworkRelaxation(search.equations, size)
+        self._seconds *= work_of(search.relaxation.cliques) / work_of(before.cliques)
 
     def _can_branch(self) -> bool:
         seconds = self._seconds * solves_per_region(self._search.relaxation)
@@ -172,7 +180,7 @@ class _Steps:
     def _on_highs(self, solution: Solution, share: float) -> None:
         search, control = self._search, self._control
         if self._seconds > _SUPPORT * control.remaining():
-            self._choose_cliques(_SUPPORT)
+            self._use_cliques(self._affordable(_SUPPORT))
         search.control = control.lane()
         search.control.time_limit = share * control.remaining()
         search.run_from(solution)

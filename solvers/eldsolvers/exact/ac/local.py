@@ -98,8 +98,9 @@ class LocalSolver:
         # What a column would be paid for moving is what its own limit holds back.
         pulls = base * (equations.by_x.T @ duals.equations)
         pulls *= np.minimum(found.x - problem.lower, problem.upper - found.x) < _LENT * base
+        voltage = _STEP * found.voltage_duals
         tables = (
-            (_STEP * found.voltage_duals, lambda k: f"the {{}} voltage limit of {equations.bus(k)}"),
+            (voltage, lambda k: f"the {{}} voltage limit of {equations.bus(k)}"),
             (duals.ratings, lambda k: f"the rating of {equations.branch(rated[k])}"),
             (_STEP * duals.angles, lambda k: f"the angle limit of {equations.branch(angled[k])}"),
             (duals.own, lambda k: problem.constraints[k].name),

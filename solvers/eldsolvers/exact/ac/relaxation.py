@@ -51,6 +51,7 @@ class NetworkRelaxation:
     def __init__(self, equations: Equations, largest: int) -> None:
         self.equations, products = equations, equations.products
         self.cliques = products.cliques(largest)
+        self.largest = largest
         self.grams = [(products.grams(table), table.shape[1]) for table in self.cliques]
         self.w = slice(equations.by_x.shape[1], equations.by_x.shape[1] + products.size)
 
