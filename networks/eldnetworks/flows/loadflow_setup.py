@@ -18,10 +18,21 @@ _TOLERANCE_MW = 1e-8
 _LEAST_REACH = 0.01  # per unit of voltage
 
 
+class DivergenceError(DataError):
+    """A load flow has no solution."""
+
+
 def prepare_flow(
-    siting: Siting, periods: Sequence[Conditions], lower: np.ndarray, upper: np.ndarray
+    siting: Siting,
+    periods: Sequence[Conditions],
+    lower: np.ndarray,
+    upper: np.ndarray,
+    base: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> LoadFlow:
-    """Return the load flow of each period, based at outputs within the limits [t, unit]."""
+    """Return the load flow of each period, based at outputs within the limits [t, unit].
+
+    `base` gives those outputs and their voltages, if they are known.
+    """
     grid, unit_bus = siting.grid, siting.bus
     pattern, held = _plan(grid), _held(grid, periods)
     # Rounding leaves a mismatch in proportion to the admittances.
@@ -37,19 +48,12 @@ def prepare_flow(
         voltage=np.zeros((len(periods), grid.size), complex),
         factors=np.zeros((len(periods), grid.size + 2 * len(pattern.later), 4)),
     )
-    work, dc = new_work(flow), DcGrid(grid, "admittance")
+    if base is not None:
+        flow.outputs[:], flow.voltage[:] = base
+    dc = DcGrid(grid, "admittance")
     for t, period in enumerate(periods):
-        set_points = np.clip(np.nan_to_num(grid.buses.v_set, nan=1.0), period.v_min, period.v_max)
-        for p in _bases(siting, period, lower[t], upper[t]):
-            angle = dc.angles(grid.by_bus(unit_bus, p) - period.withdrawal.real)
-            flow.outputs[t] = p
-            flow.voltage[t] = np.where(held, set_points, 1.0) * np.exp(1j * angle)
-            factorise(pattern, flow.held, flow.voltage[t], flow.factors[t])
-            if not np.isnan(solve_flow(flow, work, t, flow.outputs[t], -1)):
-                break
-        else:
-            raise divergence_error(grid, t + 1, period)
-        flow.voltage[t] = work.voltage
+        if base is None:
+            _solve_base(flow, dc, t, period, _bases(siting, period, lower[t], upper[t]))
         factorise(pattern, flow.held, flow.voltage[t], flow.factors[t])
     return flow
 
@@ -68,9 +72,9 @@ def balanced_outputs(
     return shared_outputs(*ends, demand)
 
 
-def divergence_error(grid: Grid, number: int, period: Conditions) -> DataError:
+def divergence_error(grid: Grid, number: int, period: Conditions) -> DivergenceError:
     """Return the error for a load flow that has no solution."""
-    return DataError(
+    return DivergenceError(
         f"{grid.name}: the load flow diverges in period {number}, at a load of "
         f"{period.load_scale * grid.total_load:g} MW; the network may be unable to carry so much "
         "at its voltage set-points"
@@ -88,6 +92,22 @@ def _held(grid: Grid, periods: Sequence[Conditions]) -> np.ndarray:
     held = room > np.where(np.isnan(grid.buses.v_set), needed, 0.0)
     held[grid.slacks] = True
     return held
+
+
+def _solve_base(
+    flow: LoadFlow, dc: DcGrid, t: int, period: Conditions, bases: Iterator[np.ndarray]
+) -> None:
+    grid, work = dc.grid, new_work(flow)
+    set_points = np.clip(np.nan_to_num(grid.buses.v_set, nan=1.0), period.v_min, period.v_max)
+    for p in bases:
+        angle = dc.angles(grid.by_bus(flow.unit_bus, p) - period.withdrawal.real)
+        flow.outputs[t] = p
+        flow.voltage[t] = np.where(flow.held, set_points, 1.0) * np.exp(1j * angle)
+        factorise(flow.pattern, flow.held, flow.voltage[t], flow.factors[t])
+        if not np.isnan(solve_flow(flow, work, t, flow.outputs[t], -1)):
+            flow.voltage[t] = work.voltage
+            return
+    raise divergence_error(grid, t + 1, period)
 
 
 def _bases(

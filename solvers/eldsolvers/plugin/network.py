@@ -18,15 +18,11 @@ from eldsolvers.exact.dc.limits import LineLimits
 from eldsolvers.exact.losses.driver import solve_losses
 from eldsolvers.method.control import Control
 from eldsolvers.method.interface import GridOutcome, Method, Outcome, SolverError
+from eldsolvers.plugin.ac_search import search_ac
 from eldsolvers.problem.arrays import Component, Problem
 from eldsolvers.problem.network import GridProblem
 from eldsolvers.problem.open_outputs import with_closed_ranges
 from eldsolvers.reading.network import ELSEWHERE
-
-_NONE_FOUND = (
-    "No point was found that the load flow carries within every limit. eld.exact can tell which "
-    "limits are at fault."
-)
 
 
 def run_on_network(
@@ -54,9 +50,7 @@ def run_on_network(
 
         outcome = solve_ac(problem, control, solve)
     else:
-        outcome = GridOutcome.of(solve(problem, control))
-        if outcome.x is None:
-            outcome = replace(outcome, message=outcome.message or _NONE_FOUND)
+        outcome = search_ac(solve, problem, control)
     if outcome.x is None:
         return outcome
     states = _confirmed(method, problem, outcome, limits)

@@ -259,6 +259,11 @@ def curve_values(curves: Curves, x: np.ndarray) -> np.ndarray:
     return piece_values(curves, nearest_pieces(curves, x), x)
 
 
+def costless(curves: Curves) -> Curves:
+    """Return the same domains, on which nothing is paid."""
+    return curves._replace(**{name: np.zeros_like(curves.low) for name in Curves._fields[3:]})
+
+
 def select_curves(curves: Curves, columns: np.ndarray) -> Curves:
     """Return the curves of the given variables. Column -1 gives one that is held at zero."""
     counts = np.append(np.diff(curves.start), 1)[columns]

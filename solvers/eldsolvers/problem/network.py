@@ -55,7 +55,8 @@ class GridProblem:
     `claimed` has the id of each constraint and variable that this stands for. `outputs` has each
     period's Pyomo variables, in the order of `unit_bus`. `in_outputs` gives what to read in the
     place of a part of the block, and None for anything else: under `dc` a sum over the outputs, and
-    under `ac` the variable of one of `meters`.
+    under `ac` the variable of one of `meters`. `base` may give outputs and complex voltages that
+    are known to be feasible, each with a row for each period.
     """
 
     block: Component
@@ -65,6 +66,7 @@ class GridProblem:
     claimed: set[int]
     in_outputs: Callable[[Component], Component | None] | None = None
     meters: Sequence[Meter] = ()
+    base: tuple[np.ndarray, np.ndarray] | None = None
 
     @property
     def flow(self) -> str:
@@ -128,7 +130,7 @@ class GridProblem:
             raise UnsupportedModelError(
                 f"{self.outputs[t][unit].name} needs both of its bounds, for a load flow."
             )
-        return prepare_flow(self.layout.siting, self.periods, lower, upper)
+        return prepare_flow(self.layout.siting, self.periods, lower, upper, self.base)
 
     def select(self, numbers: Sequence[int]) -> GridProblem:
         """Return the network of some of the periods."""

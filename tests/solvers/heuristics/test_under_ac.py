@@ -98,6 +98,20 @@ def test_limits_that_cannot_be_met_give_no_solution(five, param, index, value):
     assert "load flow" in info.message
 
 
+def test_a_grid_that_collapses_at_its_own_set_point_is_still_searched(tmp_path):
+    (tmp_path / "weak.m").write_text(
+        """mpc.baseMVA = 100;
+        mpc.bus = [1 3 0 0 0 0 1 1 0 230 1 1.1 0.8; 2 1 100 0 0 0 1 1 0 230 1 1.1 0.8];
+        mpc.gen = [1 0 0 200 -200 0.85 100 1 200 0];
+        mpc.branch = [1 2 0.04 0.4 0 0 0 0 0 0 1 -360 360];
+        mpc.gencost = [2 0 0 2 10 0];"""
+    )
+    with pytest.raises(eldmodel.DataError, match="diverges"):
+        study.solve(eldmodel.load(tmp_path / "weak.m", flow="losses"), "de")
+    model = eldmodel.build_model(eldmodel.load(tmp_path / "weak.m", flow="ac"))
+    assert search(model, evaluations=500) == pytest.approx(optimum(model), rel=1e-6)
+
+
 def test_a_point_is_the_outputs_and_then_the_set_points(five):
     seen = {}
 

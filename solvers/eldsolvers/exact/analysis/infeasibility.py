@@ -16,7 +16,7 @@ from eldsolvers.exact import highs
 from eldsolvers.exact.vast import solve_within_range
 from eldsolvers.method.control import Control
 from eldsolvers.method.interface import Outcome
-from eldsolvers.problem.arrays import FEASIBILITY, Curves, NonlinearRow, Problem
+from eldsolvers.problem.arrays import FEASIBILITY, Curves, NonlinearRow, Problem, costless
 from eldsolvers.problem.parts import entries, subproblem
 from eldsolvers.problem.periods import Period, periods_of
 from eldsolvers.problem.rows import entries_of, rows_from
@@ -49,7 +49,7 @@ def explain_infeasibility(problem: Problem, control: Control, proved: bool) -> s
         return "No feasible dispatch was found, though there may be one."
     clock = control.part(most=_MOST_SECONDS)
     # Where nothing costs anything, a solve ends at its first feasible point.
-    free = replace(problem, curves=_costless(problem.curves), offset=0.0, network=None)
+    free = replace(problem, curves=costless(problem.curves), offset=0.0, network=None)
     order = _in_order_of_time(problem, periods)
 
     def fails(count: int) -> bool:
@@ -209,7 +209,3 @@ def _extended(row: NonlinearRow, column: int, slope: float) -> NonlinearRow:
         exp_rate=np.append(row.exp_rate, 0.0),
         other=None if row.other is None else np.append(row.other, 0.0),
     )
-
-
-def _costless(curves: Curves) -> Curves:
-    return curves._replace(**{name: np.zeros_like(curves.low) for name in Curves._fields[3:]})

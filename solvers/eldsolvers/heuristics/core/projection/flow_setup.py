@@ -117,9 +117,10 @@ def _settings(problem: Problem, flow: LoadFlow) -> Iterator[_Setting]:
         movable = (lowest < period.v_max) | (not problem.variables)
         for bus in np.flatnonzero(movable & (flow.held > 0)).tolist():
             yield _Setting(t, bus, _PER_UNIT, *ranges[:, bus])
+        mvar = (problem.grid.grid.injections(flow.voltage[t]) + period.withdrawal).imag
         for bus in np.flatnonzero((period.q_min < period.q_max) & (flow.held == 0)).tolist():
             low, high = period.q_min[bus], period.q_max[bus]
-            yield _Setting(t, bus, 0.0, low, high, np.clip(0.0, low, high))
+            yield _Setting(t, bus, 0.0, low, high, np.clip(mvar[bus], low, high))
 
 
 def _with_settings(problem: Problem, settings: list[_Setting], meters: dict[int, Meter]) -> Problem:
