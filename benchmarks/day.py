@@ -1,4 +1,4 @@
-"""Schedules and bounds over many hours, beside SCIP, and how the work grows with the hours."""
+"""Days that are no built-in case, beside SCIP, and how the work grows with the hours."""
 
 import math
 
@@ -6,15 +6,15 @@ import eldmodel
 from measuring import alone, copies, fresh_processes, scip
 from report import publish
 
+GAP = 0.002
+
 
 def days():
+    ten = eldmodel.load("ded10")
     return {
-        "deed5, cost": eldmodel.load("deed5"),
-        "deed5, emission": eldmodel.load("deed5", weight=0),
         "deed5, w = 0.5": eldmodel.load("deed5", weight=0.5),
-        "ded10": eldmodel.load("ded10"),
-        "deed10, cost": eldmodel.load("deed10"),
-        "100 units": copies(eldmodel.load("ded10"), 10),
+        "100 units": copies(ten, 10),
+        "500 units": copies(ten, 50),
     }
 
 
@@ -34,17 +34,18 @@ def beside_scip():
 
 
 def growth():
-    for name, gap in (("ded10", 0.0025), ("100 units", 0.005)):
-        day = days()[name]
-        one, ten = (alone(day.replace(demand=day.demand * n), gap=gap) for n in (1, 10))
-        for hours, run in ((24, one), (240, ten)):
-            times = f"{run.seconds:.2f}", f"{run.seconds / one.seconds:.1f}"
-            memory = run.megabytes, f"{run.megabytes / one.megabytes:.1f}"
-            yield name, hours, f"{gap:.2%}", f"{run.gap:.3%}", *times, *memory
+    ten = eldmodel.load("ded10")
+    for name, day, lengths in (
+        ("ded10", ten, (1, 10, 365)),
+        ("100 units", copies(ten, 10), (1, 10)),
+    ):
+        for count in lengths:
+            run = alone(day.replace(demand=day.demand * count), gap=GAP)
+            yield name, 24 * count, f"{run.gap:.3%}", f"{run.seconds:.2f}", run.megabytes
 
 
 if __name__ == "__main__":
     own = ["Case", "Objective", "Bound", "Gap", "Seconds", "Peak MB"]
     publish("day", [*own, "SCIP: objective", "SCIP: bound", "SCIP: gap"], beside_scip())
-    header = ["Case", "Hours", "Gap asked", "Gap", "Seconds", "Ratio", "Peak MB", "Ratio"]
+    header = ["Case", "Hours", "Gap", "Seconds", "Peak MB"]
     publish("day-growth", header, growth())

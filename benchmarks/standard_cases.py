@@ -59,16 +59,16 @@ CASES = {
     "hydro4 --without valve-points": "",
     "hydro4 --without zones": "926867.0",
     "hydro4": "",
-    "deed5": None,
+    "deed5": "",
     "deed5 --without zones": None,
     "deed5 --weight 0": None,
     "deed5 --weight 0 --without zones": None,
-    "deed10": None,
+    "deed10": "",
     "deed10 --weight 0": None,
-    "ded10": None,
-    "ded10 --copies 3": None,
-    "ded10 --copies 10": None,
-    "ded10 --copies 50": None,
+    "ded10": "1016311",
+    "ded10 --copies 3": "3045533",
+    "ded10 --copies 10": "10147295",
+    "ded10 --copies 50": "50729540",
 }
 
 

@@ -18,4 +18,4 @@ for t in m.periods:
 
 if __name__ == "__main__":
     comparison = study.compare(m, "memetic,de,pso", runs=2, evaluations=10_000, bound_time_limit=5)
-    print(comparison.to_pandas()[["solver", "best", "mean", "bound", "gap"]].round(4))
+    print(comparison.to_pandas()[["solver", "best", "mean", "bound", "gap"]])

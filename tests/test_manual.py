@@ -38,7 +38,13 @@ def test_an_example_runs_and_says_something(script, capsys, monkeypatch):
     assert re.search(r"\d\.\d", capsys.readouterr().out)
 
 
-@pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda path: path.name)
+def test_the_readme_shows_the_example_that_is_run():
+    script = (ROOT / "examples/battery.py").read_text("utf-8")
+    (shown,) = blocks(ROOT / "README.md")
+    assert [line for line in shown.splitlines() if line not in script] == []
+
+
+@pytest.mark.parametrize("page", [*filter(blocks, PAGES[1:])], ids=lambda path: path.name)
 def test_the_python_of_a_page_runs_and_prints_what_it_says(page, capsys):
     namespace = {"__name__": "__main__"}
     for block in blocks(page):
