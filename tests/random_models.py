@@ -23,7 +23,7 @@ from eldsolvers import SolverError
 from random_systems import Judgement, scip, solve
 
 SPELLINGS = 3
-# No variable of these models can, or would want to, pass this.
+# No variable of these models would want to pass this.
 IDLE = 5000.0
 
 
@@ -222,6 +222,11 @@ class Spelling:
             self.rng.shuffle(self.relations)
         model.rows = pyo.ConstraintList(rule=iter(self.relations))
 
+    def passes_idle(self):
+        """Whether the model's point needs a limit to have been widened."""
+        values = zip(self.model.x.values(), self.factors, self.meaning.bounds, strict=True)
+        return any(high == IDLE < (x.value or 0) / factor - 1 for x, factor, (_, high) in values)
+
     def _pick(self, edit, choices):
         return self.rng.choice(choices) if edit in self.edits else 1.0
 
@@ -327,6 +332,9 @@ def verdicts(seed):
     for k in range(SPELLINGS + 1):
         spelling = Spelling(meaning, f"{seed}.{k}" if k else None)
         judged, verdict = outcome(spelling, "highs" if k == SPELLINGS else "exact")
+        if spelling.passes_idle():
+            # A unit so vast that its own loss eats its output can rescue an infeasible model.
+            judged = judged._replace(objective=math.inf)
         wrong = any(map(contradict, [judged] * 2, known, slacks))
         said.append(f"contradiction: {judged} against {known[:2]}" if wrong else verdict)
         known.append(judged)

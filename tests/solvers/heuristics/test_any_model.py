@@ -23,7 +23,7 @@ from eldsolvers.heuristics.local.along_rows import AlongRows
 from eldsolvers.heuristics.local.breakpoints import breakpoints_of, price_breakpoints
 from eldsolvers.method.control import Control
 from eldsolvers.problem.schedule import to_columns
-from eldsolvers.reading.model import read_model
+from eldsolvers.reading.model import read_model, read_problem
 from extended_models import MODELS
 from odd_models import KINDS, alternatives, commitment, integers, odd_model
 from random_systems import solve
