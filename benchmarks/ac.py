@@ -3,6 +3,7 @@
 Arguments name cases, such as case118_ieee, and at most one folder that has their files.
 """
 
+import logging
 import multiprocessing
 import re
 import resource
@@ -58,6 +59,7 @@ def run_opp(path, pipe):
     from pandapower.converter.pypower import from_ppc
 
     warnings.simplefilter("ignore")
+    logging.disable()
     text = re.sub("%.*", "", path.read_text())
     case = {"version": "2", "baseMVA": float(re.search(r"baseMVA = (.*);", text)[1])}
     for name, table in re.findall(r"mpc\.(bus|gen|branch|gencost) = \[(.*?)\]", text, re.DOTALL):

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 
 Component = Any  # a model, variable, constraint or block of Pyomo's, which has no types
+Circle = Callable[[Component], tuple[Component, Component] | None]
 
 
 METERED = ("v_squared", "v_re", "v_im", "q", "p_flow", "q_flow")
@@ -55,7 +56,8 @@ class GridProblem:
     `claimed` has the id of each constraint and variable that this stands for. `outputs` has each
     period's Pyomo variables, in the order of `unit_bus`. `in_outputs` gives what to read in the
     place of a part of the block, and None for anything else: under `dc` a sum over the outputs, and
-    under `ac` the variable of one of `meters`. `base` may give outputs and complex voltages that
+    under `ac` the variable of one of `meters`. For that of a `v_re`, `circle` gives those of the
+    same bus's `v_im` and `v_squared`. `base` may give outputs and complex voltages that
     are known to be feasible, each with a row for each period.
     """
 
@@ -66,6 +68,7 @@ class GridProblem:
     claimed: set[int]
     in_outputs: Callable[[Component], Component | None] | None = None
     meters: Sequence[Meter] = ()
+    circle: Circle | None = None
     base: tuple[np.ndarray, np.ndarray] | None = None
 
     @property

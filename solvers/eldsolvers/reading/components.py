@@ -92,7 +92,7 @@ def draft_of(model: Component, network: GridProblem | None) -> Draft:
 class _Gatherer:
     def __init__(self, network: GridProblem | None) -> None:
         self.claimed = network.claimed if network else set()
-        self.reader = ExpressionReader(network.in_outputs if network else None)
+        self.reader = ExpressionReader(*((network.in_outputs, network.circle) if network else ()))
         self.logic = LogicReader(self.reader)
         self.rows: list[Row] = []
         self.choices: list[Choice] = []

@@ -11,6 +11,7 @@ from pyomo.core.expr.numvalue import is_fixed
 from pyomo.core.expr.visitor import identify_variables
 
 from eldsolvers.problem.arrays import Component
+from eldsolvers.problem.network import Circle
 from eldsolvers.reading import algebra
 from eldsolvers.reading.auxiliaries import (
     Auxiliary,
@@ -37,10 +38,13 @@ class ExpressionReader:
     """Reads expressions, and numbers the free variables in the order that it meets them.
 
     `meaning` may give an expression to read in the place of a variable or a named expression.
+    `circle` may give, for a variable x, the variables y and z such that x² + y² is to be read as z.
     """
 
-    def __init__(self, meaning: Callable[[Node], Node | None] | None = None) -> None:
-        self._meaning = meaning
+    def __init__(
+        self, meaning: Callable[[Node], Node | None] | None = None, circle: Circle | None = None
+    ) -> None:
+        self._meaning, self._circle = meaning, circle
         self.variables: list[Component] = []
         self.auxiliaries: list[Auxiliary] = []
         self._numbers: dict[int, int] = {}
@@ -63,7 +67,17 @@ class ExpressionReader:
         """Return the expression as a form, at the present values of Params and fixed variables."""
         form = Form()
         self._add(node, 1.0, form)
+        if self._circle is not None:
+            self._merge_squares(form, self._circle)
         return form.prune()
+
+    def _merge_squares(self, form: Form, circle: Circle) -> None:
+        for x in [i for i, j in form.quad if i == j]:
+            if (found := circle(self.variables[x])) and (y := self.known(found[0])) is not None:
+                shared = form.quad[x, x]
+                if form.quad.get((y, y)) == shared:
+                    del form.quad[x, x], form.quad[y, y]
+                    form.add_term(form.lin, self.number(found[1]), shared)
 
     def _add(self, node: Node, scale: float, form: Form) -> None:
         handler = self._handlers.get(node.__class__)

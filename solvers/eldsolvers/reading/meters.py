@@ -21,6 +21,7 @@ class Meters:
         self._block, self._periods, self._claimed = block, periods, claimed
         self._kinds = {id(block.component(kind)): kind for kind in METERED}
         self._variables: dict[int, Component] = {}
+        self._real_parts: dict[int, Component] = {}
 
     def variable_for(self, part: Component) -> Component | None:
         """Return the variable to read in the place of `part`, or None if it is no such quantity."""
@@ -40,7 +41,16 @@ class Meters:
             )
             self._claimed.add(id(variable))
             self.made.append(Meter(variable, kind, period, place))
+            if kind == "v_re":
+                self._real_parts[id(variable)] = part
         return self._variables[id(part)]
+
+    def circle(self, variable: Component) -> tuple[Component, Component] | None:
+        """For the meter of a `v_re`, return those of the same bus's `v_im` and `v_squared`."""
+        if (part := self._real_parts.get(id(variable))) is None:
+            return None
+        block, index = self._block, part.index()
+        return self.variable_for(block.v_im[index]), self.variable_for(block.v_squared[index])
 
     def _range(self, kind: str, period: Conditions, place: int) -> tuple[float, float]:
         """No more enters a branch or a bus than |V_i|·Σ|y_ij|·|V_j|."""

@@ -35,7 +35,14 @@ def read_block(block: Component) -> GridProblem:
     if layout.flow == "ac":
         meters = Meters(block, periods, claimed)
         return GridProblem(
-            block, layout, periods, outputs, claimed, meters.variable_for, meters.made
+            block,
+            layout,
+            periods,
+            outputs,
+            claimed,
+            meters.variable_for,
+            meters.made,
+            meters.circle,
         )
     by_period = dict(zip(model.periods, zip(periods, outputs, strict=True), strict=True))
     in_outputs = partial(_in_outputs, block, by_period) if layout.flow == "dc" else None

@@ -134,6 +134,13 @@ def with_a_cost_on_reactive_power(system):
     return model
 
 
+def with_a_cap_on_deviation(system):
+    model = plain(system)
+    deviation = sum(abs(v**0.5 - 1) for v in model.network.v_squared.values())
+    model.profile = pyo.Constraint(expr=deviation <= 0.03)
+    return model
+
+
 def with_a_capability_curve(system):
     model = plain(system)
     circle = model.p[model.units.at(1), 1] ** 2 + model.network.q["1", 1] ** 2
@@ -188,6 +195,7 @@ ON_THE_NETWORK = [
     with_a_capability_curve,
     with_a_corridor,
     with_a_limit_on_a_phasor,
+    with_a_cap_on_deviation,
     with_a_choice_of_voltage,
     with_a_slow_voltage,
     with_a_penalty_without_a_limit,
@@ -294,6 +302,15 @@ def test_a_price_has_a_part_for_congestion_only_where_a_line_binds(triangle):
     assert tight.price_congestion > 1
     assert loose.price_congestion == pytest.approx(0, abs=1e-5)
     assert 0.01 < loose.price_loss / loose.price_energy < 0.1
+
+
+def test_a_magnitude_may_be_written_by_its_parts(triangle):
+    model = plain(triangle)
+    parts = zip(model.network.v_re.values(), model.network.v_im.values(), strict=True)
+    model.objective.expr += sum(700 * abs(pyo.sqrt(re**2 + im**2) - 1) for re, im in parts)
+    results, expected = solve(model), solve(with_a_voltage_deviation(triangle))
+    assert results.extra_info.status == "optimal"
+    assert results.incumbent_objective == pytest.approx(expected.incumbent_objective)
 
 
 def test_a_term_that_cannot_be_read_is_refused_by_name(triangle):

@@ -119,7 +119,8 @@ class _Steps:
             if not search.finished() and control.remaining() > 3 * local_seconds:
                 search.round_off(solution.point)
         small = self._branching and self._can_branch()
-        if not search.finished() and (piecewise := self._costs_leave_a_gap(solution)):
+        piecewise = not search.finished() and self._costs_leave_a_gap(solution)
+        if piecewise:
             self._on_highs(solution, _PIECEWISE if small else 1.0)
         if small and not search.finished():
             program = search.relaxation.program(search.lifted, search.cells)
@@ -173,7 +174,7 @@ class _Steps:
         x = solution.point[: search.size]
         moved = abs(into_domain(problem.curves, problem.integer, x) - x).max()
         underpaid = problem.objective(x) - solution.bound
-        return max(moved, problem.violation(x)) > 1e-4 or (
+        return max(moved, problem.violation(x)) > 1e-6 or (
             underpaid > 0.1 * (search.objective - search.bound) or search.operation is None
         )
 

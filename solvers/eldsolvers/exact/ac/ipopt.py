@@ -10,9 +10,9 @@ from scipy import sparse
 
 from eldsolvers.exact.ac.equations import Equations, as_matrix
 from eldsolvers.exact.ac.moves import KINDS, Moves, smooth_costs
+from eldsolvers.exact.ac.symbolic import Translator, times
 from eldsolvers.method.control import Control
-from eldsolvers.problem import functions
-from eldsolvers.problem.arrays import NonlinearRow, Problem
+from eldsolvers.problem.arrays import Problem
 
 _OPTIONS = {
     "print_time": False,
@@ -29,8 +29,8 @@ _OPTIONS = {
 }
 # In MW, and per unit if that is less.
 _FEASIBLE = 1e-8
-# A corner of abs() in a row is rounded by this much.
-_ROUNDED = 1e-5
+# The weight of the cost, while the loans are minimised.
+_WHILE_LENDING = 1e-8
 # Neither CasADi's expressions nor MUMPS may be used by two threads at once.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -62,7 +62,7 @@ class Iterate(NamedTuple):
 
 
 class FlowProgram:
-    """The unknowns are the moves of x per unit, the magnitudes, the angles, and loans to balances.
+    """The unknowns are the moves of x per unit, the voltages, loans to the balances, and any abs().
 
     It is built once. Each solve brings its own moves and their costs.
     """
@@ -90,12 +90,14 @@ class FlowProgram:
         angles[:, equations.products.slacks] = 0.0
         loans = np.array([[0.0], [np.inf if lending else 0.0]]).repeat(4 * buses, axis=1)
         reach = np.array([moves.low, moves.high]).reshape(2, -1) / unit
-        lower, upper = np.hstack([reach, equations.region.magnitude[:, :buses], angles, loans])
-        limits, weight = self._row_limits(moves), 0.0 if lending else 1 / money
+        known = np.hstack([reach, equations.region.magnitude[:, :buses], angles, loans])
+        lower, upper = _padded(known, self._solver.size1_in("x0"), -np.inf)
+        limits = _padded(self._row_limits(moves), self._solver.size1_in("lbg"), 0.0)
+        start, weight = np.r_[0 * unit, polar.ravel()], (_WHILE_LENDING if lending else 1) / money
         with _ONE_AT_A_TIME:
             self._watch.control = control
             found = self._solver(
-                x0=np.r_[0 * unit, polar.ravel(), np.zeros(4 * buses)],
+                x0=np.append(start, np.zeros(len(lower) - len(start))),
                 p=np.r_[weight, moves.origin, moves.slope.ravel(), moves.curvature.ravel()],
                 lbx=lower,
                 ubx=upper,
@@ -104,9 +106,10 @@ class FlowProgram:
             )
             converged = self._solver.stats()["success"]
             z, g, on_z, on_g = (found[key].full().ravel() for key in ("x", "g", "lam_x", "lam_g"))
-        steps, polar, lent = np.split(z, [len(unit), len(unit) + 2 * buses])
-        ends = np.cumsum([len(equations.lower), len(equations.rating), len(equations.angled)])
-        missed = np.maximum(limits[0] - g, g - limits[1])[: ends[-1]]
+        steps, polar, lent, _ = np.split(z, np.cumsum([len(unit), 2 * buses, 4 * buses]))
+        groups = equations.lower, equations.rating, equations.angled, self._problem.constraints
+        ends = np.cumsum(list(map(len, groups)))
+        missed = np.maximum(limits[0] - g, g - limits[1])[: ends[2]]
         # A load flow puts the errors of all buses on the slack.
         surplus = abs((g - limits[0])[:buses].reshape(len(equations.periods), -1).sum(axis=1)).max()
         worth = -1.0 if lending else -money / equations.base
@@ -114,7 +117,7 @@ class FlowProgram:
             moves.origin + (steps * unit).reshape(KINDS, -1).sum(axis=0),
             polar.reshape(2, -1),
             lent[: 2 * buses] - lent[2 * buses :],
-            Rowwise(*np.split(worth * on_g, ends)),
+            Rowwise(*np.split(worth * on_g, ends)[:-1]),
             worth * on_z[len(unit) :][:buses],
             bool(max(missed.max(), surplus) <= 30 * self._aim),
             converged,
@@ -138,24 +141,27 @@ class FlowProgram:
         loans, weight, origin = MX.sym("loans", 4 * buses), MX.sym("weight"), MX.sym("x", width)
         slope, curvature = (MX.sym(name, KINDS * width) for name in ("slope", "curvature"))
         move = steps * np.tile(self._unit, KINDS)
-        x = origin + _times(sparse.hstack([sparse.eye_array(width)] * KINDS), move)
+        x = origin + times(sparse.hstack([sparse.eye_array(width)] * KINDS), move)
         w, lent = (
             self._products(magnitude, angle),
             sparse.eye_array(len(equations.lower), 2 * buses),
         )
-        balances = _times(equations.by_x, x) + _times(equations.by_w, w)
-        flows = [_times(part, w) for part in (equations.flows.real, equations.flows.imag)]
-        own = [_times(as_matrix(problem.rows, width), x), *(_row(r, x) for r in problem.nonlinear)]
+        terms = Translator(x)
+        balances = times(equations.by_x, x) + times(equations.by_w, w)
+        flows = [times(part, w) for part in (equations.flows.real, equations.flows.imag)]
+        own = [times(as_matrix(problem.rows, width), x), *map(terms.row, problem.nonlinear)]
+        cost = terms.cost(problem.curves, np.flatnonzero(smooth_costs(problem.curves)))
+        cost += casadi.dot(slope + curvature * move / 2, move)
         rows = casadi.vertcat(
-            balances - _times(sparse.hstack([lent, -lent]), loans),
+            balances - times(sparse.hstack([lent, -lent]), loans),
             # A rating reads |S|² / (2·rating) ≤ rating / 2, whose slope is 1 where it binds.
             (flows[0] ** 2 + flows[1] ** 2) / (2 * np.maximum(equations.rating, 1e-9)),
-            _times(equations.angles, w),
+            times(equations.angles, w),
             casadi.vertcat(*own) / equations.base,
+            *terms.margins,
         )
-        cost = casadi.dot(slope + curvature * move / 2, move) + _smooth_cost(problem, x)
         return {
-            "x": casadi.vertcat(steps, magnitude, angle, loans),
+            "x": casadi.vertcat(steps, magnitude, angle, loans, *terms.magnitudes),
             "p": casadi.vertcat(weight, origin, slope, curvature),
             "f": weight * cost + casadi.sum1(loans),
             "g": casadi.densify(rows),
@@ -171,6 +177,11 @@ class FlowProgram:
         apart = (one - other) ** 2 + 4 * both * casadi.sin(across / 2) ** 2
         squares = magnitude[: products.nodes] ** 2
         return casadi.vertcat(squares, apart * s**2, both * casadi.sin(across) * s)
+
+
+def _padded(limits: np.ndarray, size: int, lower: float) -> np.ndarray:
+    """Return two rows of limits, continued to `size` with `lower` and no upper limit."""
+    return np.hstack([limits, np.tile([[lower], [np.inf]], size - limits.shape[1])])
 
 
 class _Watch(casadi.Callback):
@@ -189,62 +200,3 @@ class _Watch(casadi.Callback):
 
     def eval(self, _: list[casadi.DM]) -> list[int]:
         return [int(self.control.expired())]
-
-
-def _times(matrix: sparse.sparray, vector: MX) -> MX:
-    matrix = sparse.csc_matrix(matrix, copy=True)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    return casadi.mtimes(casadi.DM(matrix), vector) if matrix.nnz else MX(matrix.shape[0], 1)
-
-
-def _smooth_cost(problem: Problem, x: MX) -> MX:
-    curves, (columns,) = problem.curves, np.nonzero(smooth_costs(problem.curves))
-    if not len(columns):
-        return MX(0)
-    piece, y = curves.start[columns], x[columns.tolist()]
-    cost = casadi.dot((y * curves.cubic[piece] + curves.quad[piece]) * y + curves.lin[piece], y)
-    return cost + _beyond(curves.exp_amp[piece], curves.exp_rate[piece], curves.other[piece], y)
-
-
-def _row(row: NonlinearRow, x: MX) -> MX:
-    y = x[row.columns.tolist()]
-    slope = y * row.square + row.lin + (0 if row.cross is None else _times(row.cross, y))
-    return casadi.dot(slope, y) + _beyond(row.exp_amp, row.exp_rate, row.other, y)
-
-
-def _beyond(amp: np.ndarray, rate: np.ndarray, other: np.ndarray | None, y: MX) -> MX:
-    """Return the sum of the exponentials and the other functions, each at its own entry of `y`."""
-    total = casadi.sum1(casadi.exp(y * rate) * amp) if amp.any() else MX(0)
-    if other is not None:
-        total += sum(_function(other[k], y[k]) for k in np.flatnonzero(other).tolist())
-    return total
-
-
-def _function(function: functions.Function, x: MX) -> MX:
-    stack: list[MX] = []
-    for operation, a, b in function.steps:
-        if operation == functions.VARIABLE:
-            stack.append(x)
-        elif operation == functions.SUM:
-            stack.append(stack.pop() + stack.pop())
-        elif operation == functions.PRODUCT:
-            stack.append(stack.pop() * stack.pop())
-        elif operation == functions.AFFINE:
-            stack.append(a * stack.pop() + b)
-        elif operation == functions.POWER:
-            stack.append(stack.pop() ** a)
-        else:
-            stack.append(_UNARY[operation](stack.pop()))
-    return stack.pop()
-
-
-_UNARY = {
-    functions.EXP: casadi.exp,
-    functions.LOG: casadi.log,
-    functions.SIN: casadi.sin,
-    functions.ABS: lambda u: casadi.sqrt(u**2 + _ROUNDED**2),
-    functions.TANH: casadi.tanh,
-    functions.ATAN: casadi.atan,
-    functions.ASIN: casadi.asin,
-}

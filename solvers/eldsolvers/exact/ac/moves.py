@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from eldsolvers.problem.arrays import Curves, nearest_pieces, piece_owners
-from eldsolvers.problem.calculus import corners
 from eldsolvers.problem.slopes import sides
 
 # Up or both ways, down from a corner, and on past the next corner either way.
@@ -30,14 +29,12 @@ class Moves(NamedTuple):
 
 
 def smooth_costs(curves: Curves) -> np.ndarray:
-    """Return whether each variable has one piece, with no ripple and no corner."""
-    curves = _cut_at_corners(curves)
+    """Return whether each variable has one piece, and no ripple."""
     return (np.diff(curves.start) == 1) & (curves.amp[curves.start[:-1]] == 0)
 
 
 def moves_about(curves: Curves, integer: np.ndarray, x: np.ndarray) -> Moves:
     """Return moves that hold the integers and cross no zone, with a convex model of the costs."""
-    curves = _cut_at_corners(curves)
     up, down = sides(curves, x, _NEAR)
     corner = (up.slope + down.slope > 1e-9) & (up.room > 0) & (down.room > 0)
     none, smooth = np.zeros(len(x)), smooth_costs(curves)
@@ -70,17 +67,3 @@ def _between_zones(curves: Curves, x: np.ndarray) -> np.ndarray:
     own = run[nearest_pieces(curves, x)]
     first, last = np.searchsorted(run, own), np.searchsorted(run, own, "right") - 1
     return np.array([curves.low[first], curves.high[last]])
-
-
-def _cut_at_corners(curves: Curves) -> Curves:
-    """Return the same curves, with a new piece from each corner of an abs()."""
-    if not np.count_nonzero(curves.other):
-        return curves
-    knots = [
-        np.r_[low, np.sort(corners(other, low, high)) if other else [], high]
-        for other, low, high in zip(curves.other, curves.low, curves.high, strict=True)
-    ]
-    counts = [len(each) - 1 for each in knots]
-    low, high = (np.concatenate([each[part] for each in knots]) for part in np.s_[:-1, 1:])
-    start = np.cumsum([0, *counts])[curves.start]
-    return Curves(start, low, high, *(np.repeat(field, counts) for field in curves[3:]))

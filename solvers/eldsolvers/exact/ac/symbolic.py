@@ -1,0 +1,85 @@
+"""A problem's costs and rows as CasADi's expressions."""
+
+import casadi
+import numpy as np
+from casadi import MX
+from scipy import sparse
+
+from eldsolvers.problem import functions
+from eldsolvers.problem.arrays import Curves, NonlinearRow
+
+# A corner of abs() that cannot be lifted is rounded by this much.
+_ROUNDED = 1e-5
+_UNARY = {
+    functions.EXP: casadi.exp,
+    functions.LOG: casadi.log,
+    functions.SIN: casadi.sin,
+    functions.ABS: lambda u: casadi.sqrt(u**2 + _ROUNDED**2),
+    functions.TANH: casadi.tanh,
+    functions.ATAN: casadi.atan,
+    functions.ASIN: casadi.asin,
+}
+
+
+def times(matrix: sparse.sparray, vector: MX) -> MX:
+    """Return the product of a matrix of numbers and a vector of expressions."""
+    matrix = sparse.csc_matrix(matrix, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return casadi.mtimes(casadi.DM(matrix), vector) if matrix.nnz else MX(matrix.shape[0], 1)
+
+
+class Translator:
+    """Writes terms in the variables `x`.
+
+    An optimum often lies on the corner of an abs(u), where Newton's method fails. So one that is
+    pressed down becomes one of `magnitudes`, t, with the `margins` t − u and t + u at least 0.
+    """
+
+    def __init__(self, x: MX) -> None:
+        self._x = x
+        self.magnitudes: list[MX] = []
+        self.margins: list[MX] = []
+
+    def cost(self, curves: Curves, columns: np.ndarray) -> MX:
+        """Return the cost of these variables, each of which has one piece and no ripple."""
+        if not len(columns):
+            return MX(0)
+        piece, y = curves.start[columns], self._x[columns.tolist()]
+        slope = (y * curves.cubic[piece] + curves.quad[piece]) * y + curves.lin[piece]
+        growth = curves.exp_amp[piece], curves.exp_rate[piece]
+        return casadi.dot(slope, y) + self._beyond(*growth, curves.other[piece], y, 1)
+
+    def row(self, row: NonlinearRow) -> MX:
+        """Return the middle term of a row."""
+        y, pressed = self._x[row.columns.tolist()], (row.upper < np.inf) - 1 * (row.lower > -np.inf)
+        slope = y * row.square + row.lin + (0 if row.cross is None else times(row.cross, y))
+        return casadi.dot(slope, y) + self._beyond(row.exp_amp, row.exp_rate, row.other, y, pressed)
+
+    def _beyond(
+        self, amp: np.ndarray, rate: np.ndarray, other: np.ndarray | None, y: MX, pressed: float
+    ) -> MX:
+        """Return the sum of the exponentials and the other functions, each at its entry of `y`."""
+        total = casadi.sum1(casadi.exp(y * rate) * amp) if amp.any() else MX(0)
+        if other is not None:
+            for k in np.flatnonzero(other).tolist():
+                total += self._popped(list(other[k].steps), y[k], pressed)
+        return total
+
+    def _popped(self, steps: list[tuple[int, float, float]], x: MX, pressed: float) -> MX:
+        """Take the last value off a program. If `pressed` is positive, less of it never harms."""
+        operation, a, b = steps.pop()
+        if operation == functions.VARIABLE:
+            return x
+        if operation == functions.SUM:
+            return self._popped(steps, x, pressed) + self._popped(steps, x, pressed)
+        if operation == functions.AFFINE:
+            return a * self._popped(steps, x, pressed * a) + b
+        u = self._popped(steps, x, 0)
+        if operation == functions.PRODUCT:
+            return u * self._popped(steps, x, 0)
+        if operation == functions.ABS and pressed > 0:
+            self.magnitudes.append(t := MX.sym("magnitude"))
+            self.margins += [t - u, t + u]
+            return t
+        return u**a if operation == functions.POWER else _UNARY[operation](u)
