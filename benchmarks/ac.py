@@ -72,6 +72,8 @@ def run_opp(path, pipe):
         outcome = f"{net.res_cost:.2f}"
     except pandapower.OPFNotConverged:
         outcome = "does not converge"
+    except UserWarning:  # which is what it raises where the reference bus has no generator
+        outcome = "refuses"
     pipe.send((outcome, f"{time.perf_counter() - started:.1f}"))
 
 
