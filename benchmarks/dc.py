@@ -21,11 +21,11 @@ LARGE = ("case1354_pegase", "case2869_pegase", "case10480_goc")
 
 
 def large_case(name):
-    """The time runs from the file to the audited answer, in a process that has solved before."""
+    """Processor time, from the file to the audited answer, in a process that has solved before."""
     solve(PGLIB / "pglib_opf_case24_ieee_rts.m")
-    started = time.perf_counter()
+    started = time.process_time()
     result = solve(eldmodel.load(PGLIB / f"pglib_opf_{name}.m", susceptance="pglib"))
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     megabytes = round(peak / (2**20 if sys.platform == "darwin" else 2**10))
     return name, result.status, f"{result.cost:.2f}", f"{seconds:.2f}", megabytes
