@@ -279,13 +279,13 @@ class Spelling:
         return body == lower if lower == upper else pyo.inequality(lower, body, upper)
 
 
-def reference(meaning):
+def reference(meaning, tolerance=1e-7):
     """Return the verdict of stock HiGHS on a linear model, and of SCIP on any other."""
     model = Spelling(meaning).model
     terms = meaning.cost + [term for row in meaning.rows for term in row.terms]
     if any(term.y is not None or term.rate for term in terms):
         try:
-            return scip(model, seconds=3)
+            return scip(model, 3, tolerance)
         except Exception as error:
             if "error in LP solver" not in str(error):
                 raise
@@ -335,6 +335,9 @@ def verdicts(seed):
         if spelling.passes_idle():
             # A unit so vast that its own loss eats its output can rescue an infeasible model.
             judged = judged._replace(objective=math.inf)
+        if not k and contradict(judged, known[0], slacks[0]):
+            # SCIP's tolerance is relative, so on a stiff line its point may be further off.
+            known[0] = reference(meaning, tolerance=1e-9)
         wrong = any(map(contradict, [judged] * 2, known, slacks))
         said.append(f"contradiction: {judged} against {known[:2]}" if wrong else verdict)
         known.append(judged)

@@ -108,7 +108,7 @@ class Judgement(NamedTuple):
     bound: float
 
 
-def scip(model, seconds=20):
+def scip(model, seconds=20, tolerance=1e-7):
     """Solve a copy of the model with SCIP."""
     pytest.importorskip("pyscipopt")
     from pyomo.contrib.solver.common.factory import SolverFactory
@@ -126,7 +126,7 @@ def scip(model, seconds=20):
         )
 
     try:
-        results = run(1e-7)
+        results = run(tolerance)
     except Exception as error:
         # Now and then SCIP's LP solver gives up at one tolerance, and copes with the next.
         if "error in LP solver" not in str(error):

@@ -17,11 +17,15 @@ EPSILON = 2.0**-52
 
 
 class Priced(NamedTuple):
-    """Rows at a price: what they pay each column, the `size` of those sums, and their `worth`."""
+    """Rows at a price: what they pay each column, the `size` of those sums, and their `worth`.
+
+    `reach` is what they would pay were each at the highest price, which sets the rounding of all.
+    """
 
     duals: np.ndarray
     paid: np.ndarray
     size: np.ndarray
+    reach: np.ndarray
     worth: float
 
 
@@ -33,7 +37,9 @@ def priced(rows: Rows, duals: np.ndarray, width: int) -> Priced:
     duals, limit = np.where(usable, duals, 0.0), np.where(usable, limit, 0.0)
     terms = rows.value * duals[row_owners(rows)]
     paid, size = (np.bincount(rows.column, each, width) for each in (terms, np.abs(terms)))
-    return Priced(duals, paid, size, float(duals @ limit - EPSILON * abs(duals) @ abs(limit)))
+    reach = np.abs(duals).max(initial=0.0) * np.bincount(rows.column, np.abs(rows.value), width)
+    worth = float(duals @ limit - EPSILON * abs(duals) @ abs(limit))
+    return Priced(duals, paid, size, reach, worth)
 
 
 def least_paid(
@@ -42,7 +48,9 @@ def least_paid(
     """Return the least of (cost − paid)·x for each column. `near` is about where x lies."""
     reduced, size = cost - prices.paid, np.abs(cost) + prices.size
     end = np.where(reduced > 0, lower, upper)
-    noise = _OWN_NOISE * size + _SHARED_NOISE * prices.size.max(initial=0.0)
+    noise = _OWN_NOISE * size + _SHARED_NOISE * np.maximum(
+        prices.reach, prices.size.max(initial=0.0)
+    )
     idle = (np.abs(end) > FAR) & (np.abs(reduced) <= noise)
     end = np.where(idle, np.clip(near, lower, upper), end)
     return reduced * end - EPSILON * size * np.abs(np.where(np.isinf(end), 0.0, end))
