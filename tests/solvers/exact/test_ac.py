@@ -352,6 +352,16 @@ def test_narrowing_keeps_each_dispatch_below_the_cutoff(triangle, angles):
     assert np.ptp(region.angle, axis=0).max() < 0.1
 
 
+def test_a_solve_that_is_cut_short_still_adds_to_the_cones():
+    search = AcSearch(read_problem(plain(eldmodel.load("pandapower:case14", flow="ac"))), Control())
+    cones = search.relax(Control()).bound
+    search.relaxation, clock = NetworkRelaxation(search.equations, 4), Control()
+    clock.expired = iter([False] * 12 + [True]).__next__
+    search.salvage(search.relax(clock).cuts)
+    salvaged = search.bound
+    assert cones + 1 < salvaged <= search.relax(Control()).bound + 1e-4
+
+
 def test_where_no_point_is_found_the_buses_and_limits_are_named(triangle):
     model = plain(triangle.replace(demand=[100, 180]))
     model.network.rating["branch 2"] = model.network.rating["branch 3"] = 60

@@ -110,12 +110,15 @@ class _Steps:
         solution = self._relax(control.part(_CONES))
         if search.bound == math.inf:
             return
-        started = control.elapsed()
+        started, cone_seconds = control.elapsed(), self._seconds
         self._find_first(solution, start)
         local_seconds = control.elapsed() - started
         while not search.finished() and (size := self._next_size()) > search.relaxation.largest:
             self._use_cliques(size)
-            solution = self._relax(control.part(0.95))
+            clock = control.part(0.95, max(control.remaining() - 2 * cone_seconds, 0.0))
+            solution = self._relax(clock)
+            if clock.expired() and not search.finished():
+                search.salvage(solution.cuts)
             if not search.finished() and control.remaining() > 3 * local_seconds:
                 search.round_off(solution.point)
         small = self._branching and self._can_branch()

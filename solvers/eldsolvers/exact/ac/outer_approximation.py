@@ -58,6 +58,14 @@ class AcSearch(Search):
         self.raise_bound(solution.bound)
         return solution
 
+    def salvage(self, cuts: Rows) -> None:
+        """Price the cuts of a solve that was cut short anew, beside the cones of the branches."""
+        cones = NetworkRelaxation(self.equations, 2)
+        program = cones.within(cones.program(self.lifted, self.cells), self.equations.region)
+        rows, implied = stack_rows(program.rows, cuts), np.zeros_like(program.implied)
+        solution = solve_conic(program._replace(rows=rows, implied=implied), self.control)
+        self.raise_bound(solution.bound)
+
     def run_from(self, solution: Solution) -> None:
         """Search on HiGHS, from the cuts of a conic solution."""
         self._supports = self._tidy(self.relaxation.cuts(self.equations.region), solution.cuts)
