@@ -56,6 +56,7 @@ def beside_scip(case, result, megabytes, peer):
     known = CASES[case]
     above = f"{result.objective - float(known):+z.{len(known.partition('.')[2])}f}" if known else ""
     found = f"{peer.objective:.10g}" if math.isfinite(peer.objective) else "none"
+    found = found if peer.megabytes else "LP error"
     own = above, share(result.gap), f"{result.seconds:.2f}", megabytes
     return f"`{case}`", known, *own, found, share(peer.gap), f"{peer.seconds:.2f}"
 
@@ -91,9 +92,11 @@ def main():
                 print(f"{case}: no dispatch was found, so its rows stay", file=sys.stderr)
                 compared[:] = [other for other in compared if other != case]
                 continue
-            if given.write:
-                keep(case, runs[case][0])
             yield for_referees(case, runs[case][0])
+        # Only now, so that a run that is cut short leaves the table and its files in step.
+        for case, (result, _) in runs.items():
+            if given.write and result.feasible:
+                keep(case, result)
 
     header = ["Case", "Best, and its dispatch", "Proved bound", "Unit", "Gap", "Seconds"]
     publish("optima", header, rows(), "optima.md", order)
