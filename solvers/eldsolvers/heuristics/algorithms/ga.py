@@ -36,7 +36,7 @@ def _search(
         flips = mutation_start - (mutation_start - mutation_end) * progress(search.budget)
         mutate(random, children, bits, min(flips / (bits * len(lower)), 0.5))
         decode(children, bits, lower, upper, points)  # eq. 10
-        copy(search.task.leader, points[0])
+        copy(search.leader, points[0])
         evaluate(search, points, fitness)
 
 

@@ -89,7 +89,7 @@ def _search(search: Search, population: int, gravity: float, decay: float) -> No
     random, budget = search.random, search.budget
     agents, fitness = np.empty((population, len(search.lower))), np.empty(population)
     velocity, acceleration = np.zeros(agents.shape), np.empty(agents.shape)
-    _place_by_sub_region(search.task.constraints.region, random, agents)
+    _place_by_sub_region(search.region, random, agents)
     gravity = first_pull(gravity, search.lower, search.upper)
     evaluate(search, agents, fitness)
     while running(budget):

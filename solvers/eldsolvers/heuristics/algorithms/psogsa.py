@@ -21,7 +21,7 @@ from eldsolvers.method.interface import number
 def _search(
     search: Search, population: int, gravity: float, decay: float, local: float, social: float
 ) -> None:
-    random, budget, leader = search.random, search.budget, search.task.leader
+    random, budget, leader = search.random, search.budget, search.leader
     agents, fitness = scatter(search.lower, search.upper, random, population), np.empty(population)
     velocity, acceleration = np.zeros(agents.shape), np.empty(agents.shape)
     gravity = first_pull(gravity, search.lower, search.upper)

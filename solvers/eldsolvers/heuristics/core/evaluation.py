@@ -47,7 +47,7 @@ def repair_points(task: Task, points: np.ndarray, anchored: bool) -> bool:
     return True
 
 
-@compiled(allocates=False)
+@compiled(allocates=False, by_address=True)
 def assess(task: Task, points: np.ndarray, fitness: np.ndarray, handling: int) -> None:
     """Handle the constraints of each row in place, and give its fitness: inf past the budget.
 

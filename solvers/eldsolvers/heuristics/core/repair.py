@@ -65,9 +65,10 @@ def general_constraints(problem: Problem, plain: Schedule, flows: FlowRows | Non
 @compiled(allocates=False)
 def total_breach(constraints: Constraints, x: np.ndarray) -> float:
     """Return the sum of the squared violations. It is 0 exactly where `x` is feasible."""
-    region, side, losses, tableau, flows = constraints
-    total = match_flow(losses, region, x) + region_breach(region, x) + side_breach(side, x)
-    return total + tableau_breach(tableau, flows, x)
+    total = match_flow(constraints.losses, constraints.region, x)
+    total += region_breach(constraints.region, x)
+    total += side_breach(constraints.side, x)
+    return total + tableau_breach(constraints.tableau, constraints.flows, x)
 
 
 @compiled(inline=True, allocates=False)
@@ -81,13 +82,13 @@ def _patience(tableau: Tableau | None, failed: bool) -> int:
     return state.attempts
 
 
-@compiled(inline=True, allocates=False)
+@compiled(allocates=False)
 def try_repair(constraints: Constraints, random: np.ndarray, x: np.ndarray) -> bool:
     """Move `x` to a feasible point nearby, and return whether that worked."""
-    region, side, losses, tableau, flows = constraints
+    region, side, tableau = constraints.region, constraints.side, constraints.tableau
     for attempt in range(_patience(tableau, False)):
         entered = enter_region(region, random, x)
-        settled, corrected = settle_flow(losses, region, x)
+        settled, corrected = settle_flow(constraints.losses, region, x)
         # Drawn afterwards, so that a local search can name the taker of the next repair.
         for t in range(len(region.periods)):
             region.periods[t].taker = below(random, region.units)
@@ -97,7 +98,7 @@ def try_repair(constraints: Constraints, random: np.ndarray, x: np.ndarray) -> b
         elif len(side.rows) == 0 or not relieve(region, side, x, attempt):
             return True
     _patience(tableau, True)
-    return project(tableau, flows, random, x)
+    return project(tableau, constraints.flows, random, x)
 
 
 @compiled(inline=True, allocates=False)

@@ -4,9 +4,8 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numba import typeof, void
-from numba.core.types.function_type import CompileResultWAP
 
+from eldmodel.compiling import bind
 from eldmodel.errors import UnsupportedModelError
 from eldsolvers.heuristics.core.anchor import linearised_points
 from eldsolvers.heuristics.core.budget import budget_of, running
@@ -115,9 +114,9 @@ class Run:
     def search(self, handling: int) -> Search:
         """Return what a compiled algorithm takes."""
         task, points, fitness = self.task, np.empty((0, len(self.lower))), np.empty(0)
-        signature = void(*map(typeof, (task, points, fitness, handling)))
-        address = CompileResultWAP(assess.get_compile_result(signature))  # type: ignore[attr-defined]
-        return Search(self.lower, self.upper, task.random, task.budget, task, handling, address)
+        bound = bind(assess, task, points, fitness, handling)
+        shared = task.random, task.budget, task.leader, task.constraints.region
+        return Search(self.lower, self.upper, *shared, bound.first, handling, bound)
 
     def repair_leader(self) -> None:
         """Spend one more evaluation on the repaired leader, even though the time is up."""

@@ -6,22 +6,24 @@ import numpy as np
 
 from eldmodel.compiling import compiled
 from eldsolvers.heuristics.core.budget import Budget
-from eldsolvers.heuristics.core.evaluation import Task
 from eldsolvers.heuristics.core.randomness import uniform
+from eldsolvers.heuristics.core.region import Region
 
 
 class Search(NamedTuple):
-    """The bounds, the random state and the budget, and what `evaluate` needs.
+    """The bounds, the random state, the budget, the fittest point, and what `evaluate` needs.
 
-    `assess` is that kernel's address. Were it called by name, numba would optimise the whole
-    repair again for each algorithm.
+    `assess` and `task` are addresses, so an algorithm is compiled once for every kind of problem,
+    and without a copy of the repair.
     """
 
     lower: np.ndarray
     upper: np.ndarray
     random: np.ndarray
     budget: Budget
-    task: Task
+    leader: np.ndarray
+    region: Region
+    task: int
     handling: int
     assess: Any
 

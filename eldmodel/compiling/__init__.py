@@ -1,0 +1,10 @@
+"""Compile kernels with numba, quickly and once for each machine.
+
+This package alone uses numba's internals, which is why `pyproject.toml` caps numba's version.
+"""
+
+from eldmodel.compiling.binding import bind
+from eldmodel.compiling.kernels import compiled
+from eldmodel.compiling.watching import compile_seconds
+
+__all__ = ["bind", "compile_seconds", "compiled"]

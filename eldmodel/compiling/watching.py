@@ -1,0 +1,73 @@
+"""Time the compiler, and tell the user what the wait is for."""
+
+import gc
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from numba.core import event
+
+from eldmodel.compiling import cache
+
+
+def compile_seconds() -> float:
+    """Return the time that this process has spent compiling kernels or loading them."""
+    return _STOPWATCH.seconds()
+
+
+@contextmanager
+def compiling(kernel: str) -> Iterator[None]:
+    """Announce a kernel. numba makes so many objects that collecting them would be slow."""
+    _announce()
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+_announced = False
+
+
+def _announce() -> None:
+    global _announced
+    if _announced:
+        return
+    _announced = True
+    cached = cache.folder() is not None
+    later = "Later runs start at once." if cached else "Set NUMBA_CACHE_DIR to keep the result."
+    print(f"eldmodel is compiling a solver for this machine. {later}", file=sys.stderr)
+
+
+class _Stopwatch(event.Listener):
+    """Times numba's compiler lock, so that a solver's time limit can leave compilation out."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._depth = 0
+        self._since = 0.0
+        self._total = 0.0
+
+    def on_start(self, _: event.Event) -> None:
+        with self._lock:
+            if not self._depth:
+                self._since = time.perf_counter()
+            self._depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        with self._lock:
+            self._depth -= 1
+            if not self._depth:
+                self._total += time.perf_counter() - self._since
+
+    def seconds(self) -> float:
+        with self._lock:
+            return self._total + (time.perf_counter() - self._since if self._depth else 0.0)
+
+
+_STOPWATCH = _Stopwatch()
+event.register("numba:compiler_lock", _STOPWATCH)
