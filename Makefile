@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint fuzz benchmarks clean
+.PHONY: demo test lint fuzz kernels benchmarks clean
 
 demo: $(VENV)/.core
 	rm -rf demo
@@ -11,6 +11,7 @@ demo: $(VENV)/.core
 	@echo "The report is in demo/report.html. The eld command is $(BIN)/eld."
 
 test: $(VENV)/.test
+	$(BIN)/eld compile
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.test
@@ -22,6 +23,10 @@ lint: $(VENV)/.test
 # Sets 20,000 random models against stock HiGHS and SCIP, in half an hour of processor time.
 fuzz: $(VENV)/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/random_models.py
+
+# Rewrites the list of what `eld compile` compiles. Run it when a kernel's arguments change.
+kernels: $(VENV)/.test
+	$(BIN)/python tests/rehearsals.py --write
 
 # Rewrites every table in docs/benchmarks.md and docs/literature.md. Use a quiet machine.
 benchmarks: $(VENV)/.bench $(VENV)-mealpy/.done

@@ -11,6 +11,10 @@ import pytest
     [
         ("import eldmodel.cli", {"numpy", "pyomo", "numba"}),
         ("import eldsolvers", {"pandapower", "matplotlib", "highspy"}),
+        (
+            "from eldmodel import study; study.solve('gaing6')",
+            {"eldsolvers.heuristics", "pandapower", "matplotlib"},
+        ),
         ("import eldsolvers.plugin.network", {"casadi", "clarabel"}),
     ],
 )

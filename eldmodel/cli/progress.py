@@ -38,8 +38,23 @@ def solve_progress(
             parts.append(f"gap {percent(gap)}")
         display.update(f"{seconds:.0f} s: {', '.join(parts)}")
 
-    with _Display() as display:
+    with _Display() as display, compile_progress(display):
         yield show
+
+
+@contextmanager
+def compile_progress(shared: "_Display | None" = None) -> Iterator[None]:
+    """Show each kernel that is compiled, on a display of its own or on a `shared` one."""
+    from eldmodel.compiling.watching import announce, watched_by
+
+    def show(done: int, due: int | None, name: str) -> None:
+        if shared is not None:
+            announce()
+        count = f"{done}/{due}" if due else f"{done + 1}:"
+        (shared or own).update(f"compiling {count} {name.strip('_')}", done, due)
+
+    with _Display() as own, watched_by(show):
+        yield
 
 
 @contextmanager

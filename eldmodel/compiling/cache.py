@@ -23,6 +23,8 @@ from platformdirs import user_cache_path
 
 Stored = TypeVar("Stored")
 
+_COMPILER = ("kernels.py", "references.py", "stages.py")
+
 
 @cache
 def folder() -> Path | None:
@@ -30,7 +32,7 @@ def folder() -> Path | None:
     configured = os.environ.get("NUMBA_CACHE_DIR")
     root = Path(configured, "eldmodel") if configured else user_cache_path("eldmodel")
     processor = cpu_target.target_context.codegen().magic_tuple()
-    compiler = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    compiler = [Path(__file__).with_name(name).read_bytes() for name in _COMPILER]
     settings = int(numba.config.OPT), numba.config.BOUNDSCHECK
     versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
     own = root / digest(processor, compiler, settings, versions)
@@ -52,9 +54,9 @@ def digest(*parts: object) -> str:
 def fingerprint(function: FunctionType) -> str:
     """Return a digest of a function's code, and of every function and constant that it names."""
     codes = list(_codes(function.__code__))
-    names = sorted({name for code in codes for name in code.co_names})
+    named = sorted({name for code in codes for name in code.co_names})
     own = [(code.co_code, code.co_names, _constants(code)) for code in codes]
-    used = [_described(function.__globals__.get(name), names) for name in names]
+    used = [_described(function.__globals__.get(name), named) for name in named]
     return digest(function.__module__, function.__qualname__, own, used)
 
 
@@ -69,10 +71,10 @@ def _constants(code: CodeType) -> list[object]:
     return [constant for constant in code.co_consts if not isinstance(constant, CodeType)]
 
 
-def _described(value: Any, names: list[str]) -> object:
+def _described(value: Any, named: list[str]) -> object:
     if isinstance(value, ModuleType):
         own = vars(value) if value.__name__.startswith("eld") else {}
-        return value.__name__, [_described(own[name], []) for name in names if name in own]
+        return value.__name__, [_described(own[name], []) for name in named if name in own]
     if isinstance(function := getattr(value, "__wrapped__", value), FunctionType):
         if not function.__module__.startswith("eld"):
             return function.__module__, function.__qualname__
@@ -82,9 +84,12 @@ def _described(value: Any, names: list[str]) -> object:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def has(pattern: str) -> bool:
-    """Return whether any file's name fits a pattern."""
-    return (where := folder()) is not None and any(where.glob(pattern))
+def names() -> set[str]:
+    """Return the names of all that is stored."""
+    with suppress(OSError):
+        if (where := folder()) is not None:
+            return set(os.listdir(where))  # noqa: PTH208  (paths would be slow to make)
+    return set()
 
 
 def fetch(name: str, make: Callable[[], Stored]) -> Stored:

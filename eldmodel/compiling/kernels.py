@@ -1,5 +1,6 @@
 """The decorator that makes a kernel of a function."""
 
+import fnmatch
 from collections.abc import Callable
 from typing import Any, TypeVar, cast, overload
 
@@ -8,7 +9,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from eldmodel.compiling import cache, stages
-from eldmodel.compiling.references import Type, parameter_type
+from eldmodel.compiling.references import Type, layout_of, parameter_type
 from eldmodel.compiling.watching import compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -46,6 +47,12 @@ def compiled(
     return decorate if function is None else decorate(function)
 
 
+def is_ready(function: Callable[..., Any]) -> bool:
+    """Return whether a kernel has machine code, in memory or on disk, for any arguments."""
+    kernel = cast(Kernel, function)
+    return bool(kernel.loaded or fnmatch.filter(cache.names(), f"{kernel.stem()}_*.code"))
+
+
 class Kernel(CPUDispatcher):
     """Gives Python machine code to call, and other kernels bitcode to link."""
 
@@ -58,25 +65,33 @@ class Kernel(CPUDispatcher):
         self._linked: set[tuple[Type, ...]] = set()
         self.loaded: dict[tuple[Type, ...], tuple[Callable[..., Any], int]] = {}
 
-    def is_ready(self) -> bool:
-        """Return whether machine code is at hand, for arguments of any types."""
-        return bool(self.loaded) or cache.has(f"{self._stem()}-*.code")
-
     @global_compiler_lock
     def compile(self, arguments: tuple[Type, ...]) -> Callable[..., Any]:
         """Return the function for Python to call with arguments of these types."""
         if arguments not in self.loaded:
-            parameters = tuple(map(parameter_type, arguments))
-
-            def generate() -> stages.MachineCode:
-                with compiling(self.__name__):
-                    allocates = self.targetoptions["_nrt"]
-                    return stages.generate(self._body(parameters), allocates, self._by_address)
-
-            code = cache.fetch(f"{self._stem()}-{cache.digest(parameters)}.code", generate)
-            self.loaded[arguments] = stages.load(code)
+            self.loaded[arguments] = stages.load(self.machine_code(arguments))
             self._insert([each._code for each in arguments], self.loaded[arguments][0], False)
         return self.loaded[arguments][0]
+
+    @global_compiler_lock
+    def machine_code(self, arguments: tuple[Type, ...]) -> stages.MachineCode:
+        """Fetch or make the code for arguments of these types."""
+
+        def generate() -> stages.MachineCode:
+            body = self._body(tuple(map(parameter_type, arguments)))
+            with compiling(self.__name__):
+                return stages.generate(body, self.targetoptions["_nrt"], self._by_address)
+
+        return cache.fetch(self.file_name(arguments), generate)
+
+    def file_name(self, arguments: tuple[Type, ...]) -> str:
+        """Return the name of that code in the cache."""
+        return f"{self._symbol(tuple(map(parameter_type, arguments)))}.code"
+
+    def stem(self) -> str:
+        """Return what the names of this kernel's files begin with."""
+        settings = self.targetoptions, self._by_address
+        return f"{self.__name__}_{cache.digest(cache.fingerprint(self.py_func), settings)}"
 
     def get_call_template(self, arguments: tuple[Type, ...], keywords: dict[str, Type]) -> Any:
         """Tell numba the types of a call from another kernel."""
@@ -99,13 +114,11 @@ class Kernel(CPUDispatcher):
             fastmath = self.targetoptions["fastmath"] and set(_REORDER)
             options = self.targetoptions | {"fastmath": fastmath, "error_model": "numpy"}
             with compiling(self.__name__):
-                return stages.translate(self.py_func, parameters, options)
+                return stages.translate(self.py_func, parameters, options, self._symbol(parameters))
 
         if parameters not in self._bodies:
-            name = f"{self._stem()}-{cache.digest(parameters)}.body"
-            self._bodies[parameters] = cache.fetch(name, translate)
+            self._bodies[parameters] = cache.fetch(f"{self._symbol(parameters)}.body", translate)
         return self._bodies[parameters]
 
-    def _stem(self) -> str:
-        settings = self.targetoptions, self._by_address
-        return f"{self.__name__}-{cache.digest(cache.fingerprint(self.py_func), settings)}"
+    def _symbol(self, parameters: tuple[Type, ...]) -> str:
+        return f"{self.stem()}_{cache.digest(*map(layout_of, parameters))}"

@@ -4,7 +4,6 @@ numba would spread it over hundreds of arguments at every call, and most of the 
 would go to those. A kernel can read such a tuple's fields by name, but not unpack or return it.
 """
 
-import hashlib
 from functools import reduce
 from typing import Any, TypeAlias
 
@@ -22,6 +21,8 @@ from numba.extending import (
     unbox,
 )
 
+from eldmodel.compiling.cache import digest
+
 # numba leaves these untyped.
 Type: TypeAlias = Any
 Context: TypeAlias = Any
@@ -35,8 +36,7 @@ class Reference(types.Type):
     def __init__(self, target: Type) -> None:
         self.target = target
         self.fields = dict(zip(target.fields, map(parameter_type, target), strict=True))
-        layout = hashlib.sha256(repr((target.name, self.fields)).encode()).hexdigest()[:16]
-        super().__init__(f"{target.instance_class.__name__}_{layout}")
+        super().__init__(f"{target.instance_class.__name__}_{digest(layout_of(target))}")
 
     @property
     def key(self) -> Type:
@@ -48,6 +48,13 @@ def parameter_type(argument: Type) -> Type:
     if isinstance(argument, types.BaseNamedTuple) and holds(argument, (types.Array, Reference)):
         return Reference(argument)
     return types.unliteral(argument)
+
+
+def layout_of(kind: Type) -> object:
+    """Describe a type in full. numba's name for a named tuple leaves out those of its fields."""
+    if isinstance(kind, types.BaseNamedTuple):
+        return kind.instance_class.__qualname__, kind.fields, [layout_of(each) for each in kind]
+    return kind.name
 
 
 def holds(whole: Type, kinds: tuple[type, ...]) -> bool:

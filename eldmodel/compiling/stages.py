@@ -47,10 +47,18 @@ class _Library(codegen.JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def bitcode(self) -> bytes:
-        """Return the module, with what it uses of numba's own functions."""
+    def bitcode(self, own: str, symbol: str) -> bytes:
+        """Return the module, with a private copy of what it uses of numba's own functions.
+
+        numba's names are unique only within a process, so its `own` function is renamed.
+        """
         for library in dict.fromkeys(self._linking_libraries):
             self._final_module.link_in(library._get_module_for_linking(), preserve=True)
+        for function in self._final_module.functions:
+            if function.name == own:
+                function.name = symbol
+            elif function.name.startswith("_ZN") and not function.is_declaration:
+                function.linkage = "internal"
         return self._final_module.as_bitcode()
 
 
@@ -77,9 +85,12 @@ class _Optimised(_Library):
 
 
 def translate(
-    function: Callable[..., Any], parameters: tuple[Type, ...], options: Mapping[str, Any]
+    function: Callable[..., Any],
+    parameters: tuple[Type, ...],
+    options: Mapping[str, Any],
+    name: str,
 ) -> Body:
-    """Infer a function's types, and write it as bitcode."""
+    """Infer a function's types, and write it as bitcode under a name that no other code has."""
     flags, context = compiler.Flags(), cpu_target.target_context
     cpu_target.options.parse_as_flags(flags, dict(options))
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
@@ -90,8 +101,11 @@ def translate(
     description = result.fndesc
     if holds(description.restype, (Reference,)):
         raise TypeError(f"{function.__name__} returns a named tuple that it only has on loan")
+    symbol = f"_ZN3eld{len(name)}{name}E"
+    bitcode = library.bitcode(description.mangled_name, symbol)
+    description.mangled_name, description.env_name = symbol, f"{symbol}_environment"
     description.typemap = description.calltypes = None
-    return Body(description, {description.mangled_name: library.bitcode()} | library.callees)
+    return Body(description, {symbol: bitcode} | library.callees)
 
 
 def generate(body: Body, allocates: bool, by_address: bool) -> MachineCode:

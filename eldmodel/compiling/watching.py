@@ -4,12 +4,19 @@ import gc
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
+from itertools import count
 
 from numba.core import event
 
-from eldmodel.compiling import cache
+from eldmodel.compiling.cache import folder
+
+Watcher = Callable[[int, int | None, str], None]
+
+_watchers: list[Watcher] = []
+_steps = count()
 
 
 def compile_seconds() -> float:
@@ -18,9 +25,24 @@ def compile_seconds() -> float:
 
 
 @contextmanager
-def compiling(kernel: str) -> Iterator[None]:
-    """Announce a kernel. numba makes so many objects that collecting them would be slow."""
-    _announce()
+def watched_by(watcher: Watcher) -> Iterator[None]:
+    """Have a function hear of all compiling: kernels done, kernels due if known, and a name."""
+    _watchers.append(watcher)
+    try:
+        yield
+    finally:
+        _watchers.remove(watcher)
+
+
+def newest_watcher() -> Watcher:
+    """Return the one watcher that hears of a step."""
+    return _watchers[-1] if _watchers else lambda *_: announce()
+
+
+@contextmanager
+def compiling(name: str) -> Iterator[None]:
+    """Report a kernel. numba makes so many objects that collecting them would be slow."""
+    newest_watcher()(next(_steps), None, name)
     collecting = gc.isenabled()
     gc.disable()
     try:
@@ -30,16 +52,11 @@ def compiling(kernel: str) -> Iterator[None]:
             gc.enable()
 
 
-_announced = False
-
-
-def _announce() -> None:
-    global _announced
-    if _announced:
-        return
-    _announced = True
-    cached = cache.folder() is not None
-    later = "Later runs start at once." if cached else "Set NUMBA_CACHE_DIR to keep the result."
+@cache
+def announce() -> None:
+    """Say once that a wait is for compiling."""
+    kept = folder() is not None
+    later = "Later runs start at once." if kept else "Set NUMBA_CACHE_DIR to keep the result."
     print(f"eldmodel is compiling a solver for this machine. {later}", file=sys.stderr)
 
 

@@ -39,6 +39,7 @@ class Solver(Protocol):
 
     method: Method
     register: Callable[[Method], None]
+    compile_all: Callable[[], tuple[int, int]]
     solve: Callable[..., Results]
 
 

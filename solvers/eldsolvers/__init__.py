@@ -1,23 +1,10 @@
 """Solvers for economic load dispatch. Importing this package registers them with Pyomo."""
 
-from eldmodel.errors import UnsupportedModelError
-from eldsolvers import heuristics
-from eldsolvers.exact import methods
-from eldsolvers.heuristics.core.space import HeuristicError, SearchSpace
-from eldsolvers.method.interface import OptionError, SolverError
-from eldsolvers.plugin.decorator import heuristic
-from eldsolvers.plugin.interfaces import register
-from eldsolvers.plugin.piecewise import piecewise_model
+import lazy_loader
 
-__all__ = [
-    "HeuristicError",
-    "OptionError",
-    "SearchSpace",
-    "SolverError",
-    "UnsupportedModelError",
-    "heuristic",
-    "piecewise_model",
-]
+from eldsolvers.plugin.builtin import register_builtin
 
-for _method in (*methods.METHODS, *heuristics.METHODS):
-    register(_method)
+# The stub lists the names. They load on first use, so that an exact solve skips the heuristics.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+register_builtin()

@@ -9,13 +9,13 @@ import numpy as np
 from eldmodel.errors import UnsupportedModelError
 from eldsolvers.exact import highs
 from eldsolvers.exact.bnb.periods import Alone, is_separate, solve_periods
-from eldsolvers.exact.day.driver import solve_day
-from eldsolvers.exact.day.primal import first_schedule
 from eldsolvers.exact.day.switches import has_only_switches, with_switches_set, without_integers
 from eldsolvers.exact.decomposition import better, objective_of, solve_apart
 from eldsolvers.exact.highs.adaptive import Search
 from eldsolvers.exact.highs.cubics import with_cubics_below
+from eldsolvers.exact.stand_in import without_compiling
 from eldsolvers.exact.vast import solve_within_range
+from eldsolvers.method.compiling import DAY, prepare
 from eldsolvers.method.control import SECONDS_FOR_MANY_PERIODS, Control
 from eldsolvers.method.interface import Method, Outcome, Solve
 from eldsolvers.problem.arrays import FEASIBILITY, Problem, first_with_other_term
@@ -43,9 +43,14 @@ def solve_exact(problem: Problem, control: Control) -> Outcome:
     schedule = None if highs.is_linear(problem) else _schedule_if_any(problem)
     if schedule is None:
         return solve_highs(problem, control)
-    control.announce(_BY_PRICE)
     if len(problem.balances) > 1:
         control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
+    if not (day := _is_a_day(problem, schedule)):
+        if (quick := without_compiling(problem, control, solve_highs)) is not None:
+            return quick
+    elif not is_separate(schedule):
+        prepare(DAY, lambda: control.interrupted)
+    control.announce(_BY_PRICE)
     if is_separate(schedule):
         return _solve_separate(problem, schedule, control)
     grace = control.part(_RELAXATION_SHARE, _RELAXATION_SECONDS)
@@ -61,8 +66,10 @@ def solve_exact(problem: Problem, control: Control) -> Outcome:
     def solve_coupled(part: Problem, clock: Control) -> Outcome:
         if part is not problem:
             return solve_exact(part, clock)
-        if not _is_a_day(problem, schedule):
+        if not day:
             return _solve_on_highs(problem, clock)
+        from eldsolvers.exact.day.driver import solve_day  # which imports the heuristics
+
         clock.announce(_FOR_A_DAY)
         return solve_day(problem, schedule, alone, clock)
 
@@ -73,7 +80,7 @@ def _solve_separate(problem: Problem, schedule: Schedule, control: Control) -> O
     """The periods that the time does not reach get any feasible dispatch."""
     alone = solve_periods(schedule, problem.offset, control)
     unseen = len(alone.bounds) > 1 and not alone.complete and alone.bound == -math.inf
-    if unseen and (x := first_schedule(problem, schedule, control)) is not None:
+    if unseen and (x := _first_schedule(problem, schedule, control)) is not None:
         outputs = np.where(np.isnan(alone.outputs), to_outputs(schedule, x), alone.outputs)
         return Outcome(to_columns(schedule, outputs))
     return _outcome(problem, schedule, alone)
@@ -123,7 +130,13 @@ def _solve_part_on_highs(problem: Problem, control: Control) -> Outcome:
     if (schedule := _day_if_any(problem)) is None:
         return _solve_on_highs(problem, control)
     control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
-    return _solve_on_highs(problem, control, first_schedule(problem, schedule, control))
+    return _solve_on_highs(problem, control, _first_schedule(problem, schedule, control))
+
+
+def _first_schedule(problem: Problem, schedule: Schedule, control: Control) -> np.ndarray | None:
+    from eldsolvers.exact.day.primal import first_schedule  # which imports the heuristics
+
+    return first_schedule(problem, schedule, control)
 
 
 def _solve_on_highs(problem: Problem, control: Control, start: np.ndarray | None = None) -> Outcome:

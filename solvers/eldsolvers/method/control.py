@@ -91,6 +91,12 @@ class Control:
         if self.time_limit is None:
             self.time_limit = seconds
 
+    def refund(self, seconds: float) -> None:
+        """Take time off the clock, which went to a vain attempt to avoid compiling."""
+        self._started += seconds
+        if self._whole is not None:
+            self._whole.refund(seconds)
+
     def tolerance(self, objective: float) -> float:
         """Return how far below `objective` a bound may lie, and still prove it optimal."""
         return max(self.gap * abs(objective), self.abs_gap)

@@ -3,7 +3,8 @@
 import contextlib
 import datetime
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any, ClassVar, TextIO
 
 from pyomo.common.collections import ComponentMap
@@ -25,6 +26,7 @@ from pyomo.opt import SolutionStatus as LegacySolutionStatus
 from pyomo.opt import SolverStatus as LegacySolverStatus
 
 from eldmodel import __version__
+from eldsolvers.method.compiling import compile_all
 from eldsolvers.method.control import Control
 from eldsolvers.method.interface import Method, OptionError
 from eldsolvers.method.options import option_name, resolve_options
@@ -46,18 +48,33 @@ _WRAPPER_KEYWORDS = (
 
 def register(method: Method) -> None:
     """Put a method into `pyomo.environ.SolverFactory` and `pyomo.contrib.solver`'s factory."""
+    register_lazily(method.name, method.summary, lambda: method)
+
+
+def register_lazily(name: str, summary: str, load: Callable[[], Method]) -> None:
+    """Register a method that is loaded when a solver first needs it."""
     config = _Config()
     config.declare("progress", ConfigValue(description="called with seconds, objective and bound"))
-    title = method.name.title().replace(".", "")
-    members = {"method": method, "CONFIG": config, "__doc__": method.summary}
+    title = name.title().replace(".", "")
+    members = {"method": _OnFirstUse(load), "CONFIG": config, "__doc__": summary}
     solver = type(title, (_Solver,), members)
     legacy = type(f"Legacy{title}", (_LegacyInterface, solver), {})
-    SolverFactory.register(method.name, doc=method.summary)(solver, legacy)
+    SolverFactory.register(name, doc=summary)(solver, legacy)
 
 
 def registered(name: str) -> Method | None:
     """Return the method that has this name, if there is one."""
     return SolverFactory.get_class(name).method if name in SolverFactory else None
+
+
+class _OnFirstUse:
+    """A class's attribute."""
+
+    def __init__(self, load: Callable[[], Method]) -> None:
+        self._load = cache(load)
+
+    def __get__(self, *_: object) -> Method:
+        return self._load()
 
 
 class _Config(BranchAndBoundConfig):
@@ -75,6 +92,7 @@ class _Solver(SolverBase):
     method: ClassVar[Method]
     # A study sends a user's method to its workers, and may know this package only by its solvers.
     register = staticmethod(register)
+    compile_all = staticmethod(compile_all)
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**self._with_options_apart(settings, {}))

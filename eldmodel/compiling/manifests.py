@@ -1,0 +1,86 @@
+"""A manifest lists kernels with the types that Python calls them with, in named groups.
+
+It is JSON. `groups` has lists of [kernel, type, ...]. A type is a name of numba's, or a key of
+`types`, or either of those followed by an array's shape, as in `float64[2C]`.
+"""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import from_dtype, types
+
+from eldmodel.compiling.cache import digest
+from eldmodel.compiling.kernels import Kernel
+from eldmodel.compiling.references import Type
+
+
+class Call(NamedTuple):
+    """A kernel, and the types of its arguments."""
+
+    kernel: Kernel
+    arguments: tuple[Type, ...]
+
+
+def read(manifest: Path, group: str | None = None) -> list[Call]:
+    """Return the calls of one group or of all, each once, with related ones side by side."""
+    listed = json.loads(manifest.read_text(encoding="utf-8"))
+    groups = listed["groups"].values() if group is None else [listed["groups"][group]]
+    rows = dict.fromkeys(tuple(row) for rows in groups for row in rows)
+    return [
+        Call(resolve_name(name), tuple(_type(each, listed["types"]) for each in arguments))
+        for name, *arguments in rows
+    ]
+
+
+def text_of(groups: Mapping[str, Iterable[Call]]) -> str:
+    """Return a manifest's text, with a line for each call and each type."""
+    known: dict[str, list[Any]] = {}
+    blocks = []
+    for group, calls in groups.items():
+        rows = [[_path(kernel), *(_name(each, known) for each in args)] for kernel, args in calls]
+        blocks.append(f'"{group}": [\n' + ",\n".join(map(json.dumps, rows)) + "\n]")
+    defined = ",\n".join(f'"{name}": {json.dumps(parts)}' for name, parts in sorted(known.items()))
+    return '{"groups": {\n' + ",\n".join(blocks) + '\n}, "types": {\n' + defined + "\n}}\n"
+
+
+def _type(name: str, known: Mapping[str, list[Any]]) -> Type:
+    if array := re.fullmatch(r"(.+)\[(\d)(\w)( readonly)?\]", name):
+        return types.Array(_type(array[1], known), int(array[2]), array[3], bool(array[4]))
+    if name not in known:
+        return types.boolean if name == "bool" else getattr(types, name)
+    kind, *parts = known[name]
+    if kind == "record":
+        aligned, size, *fields = parts
+        names, formats, offsets = zip(*fields, strict=True)
+        layout: Any = {"names": names, "formats": formats, "offsets": offsets, "itemsize": size}
+        return from_dtype(np.dtype(layout, align=aligned))
+    members = [_type(part, known) for part in parts]
+    if kind == "function":
+        return types.FunctionType(types.void(*members))
+    return types.BaseTuple.from_types(members, resolve_name(kind))
+
+
+def _name(kind: Type, known: dict[str, list[Any]]) -> str:
+    if isinstance(kind, types.Array):
+        access = "" if kind.mutable else " readonly"
+        return f"{_name(kind.dtype, known)}[{kind.ndim}{kind.layout}{access}]"
+    if isinstance(kind, types.Record):
+        fields = [(name, kind.dtype[name].name, kind.offset(name)) for name in kind.fields]
+        parts: list[Any] = ["record", kind.aligned, kind.size, *fields]
+    elif isinstance(kind, types.FunctionType):
+        parts = ["function", *(_name(each, known) for each in kind.signature.args)]
+    elif isinstance(kind, types.BaseNamedTuple):
+        parts = [_path(kind.instance_class), *(_name(each, known) for each in kind)]
+    else:
+        return str(kind)
+    known[name := f"{parts[0].rpartition(':')[2]}_{digest(parts)[:6]}"] = parts
+    return name
+
+
+def _path(named: Any) -> str:
+    return f"{named.__module__}:{named.__qualname__}"

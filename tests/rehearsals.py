@@ -1,0 +1,75 @@
+"""Short solves that between them call every kernel. `make kernels` lists those calls from them."""
+
+import sys
+
+import pyomo.environ as pyo
+
+import eldmodel
+import eldsolvers
+import extended_models
+from eldmodel.compiling import manifests
+from eldmodel.compiling.kernels import Kernel
+from eldsolvers.exact import stand_in
+from eldsolvers.method.compiling import DAY, MANIFEST
+from eldsolvers.plugin.builtin import HEURISTICS
+
+
+@eldsolvers.heuristic
+def rehearsed(space):
+    space.evaluate(space.repair(space.rng.uniform(space.lower, space.upper)))
+
+
+def solve(model, solver, **options):
+    if isinstance(model, str):
+        model = eldmodel.build_model(eldmodel.load(model))
+    pyo.SolverFactory(f"eld.{solver}").solve(model, options=options)
+
+
+def search(model, solvers=("de", "memetic", "rehearsed")):
+    for solver in solvers:
+        solve(model, solver, evaluations=2000)
+
+
+def day():
+    solve("deed5", "exact")
+    solve("ded10", "exact", time_limit=3)
+
+
+def others():
+    search("gaing6", HEURISTICS)
+    search("deed5")
+    search("chp7")
+    search(extended_models.battery5())
+    solve(extended_models.battery5(), "exact", time_limit=3)
+    solve(extended_models.other_terms(), "exact")
+    search(extended_models.other_terms())
+    for flow in ("losses", "dc", "ac"):
+        model = eldmodel.build_model(eldmodel.load("ieee30", flow=flow))
+        solve(model, "exact", time_limit=1)
+        search(model)
+
+
+def record():
+    """Return the calls of the day, and those that only the other solves make."""
+    stand_in.seconds_left = 0
+    calls, compile_call = [], Kernel.compile
+
+    def recorded(kernel, arguments):
+        calls.append(manifests.Call(kernel, arguments))
+        return compile_call(kernel, arguments)
+
+    Kernel.compile = recorded
+    day()
+    first = len(calls)
+    others()
+    return {DAY: dict.fromkeys(calls[:first]), "others": dict.fromkeys(calls[first:])}
+
+
+if __name__ == "__main__":
+    if "--write" in sys.argv:
+        MANIFEST.write_text(manifests.text_of({DAY: []}))
+        MANIFEST.write_text(manifests.text_of(record()))
+    else:
+        listed = manifests.read(MANIFEST)
+        made = [call for calls in record().values() for call in calls]
+        print(len(made), *(call.kernel.__name__ for call in made if call not in listed))
