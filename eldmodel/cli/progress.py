@@ -45,6 +45,9 @@ def solve_progress(
 @contextmanager
 def compile_progress(shared: "_Display | None" = None) -> Iterator[None]:
     """Show each kernel that is compiled, on a display of its own or on a `shared` one."""
+    from eldmodel.study.registry import factory
+
+    factory()  # It imports Pyomo before numba, which is the quicker order.
     from eldmodel.compiling.watching import announce, watched_by
 
     def show(done: int, due: int | None, name: str) -> None:
