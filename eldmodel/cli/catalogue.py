@@ -54,17 +54,23 @@ def cases(names: tuple[str, ...], as_json: bool) -> None:
 def solvers(names: tuple[str, ...], plugins: tuple[str, ...], as_json: bool) -> None:
     """List the solvers and their options.
 
-    Name a solver to see what each of its options means.
+    Name a solver to see what each of its options means. Name pygmo, pymoo or scipy to list the
+    algorithms of that library.
     """
-    from eldmodel.study.registry import PREFIX, find_solver, solver_names
+    from eldmodel.study.registry import LIBRARIES, PREFIX, find_solver, library_names, solver_names
 
     output = Output(as_json)
     with flags.using_plugins(plugins):
-        listed = [name.removeprefix(PREFIX) for name in names] or solver_names()
+        asked = [name.removeprefix(PREFIX) for name in names] or solver_names()
+    libraries = {
+        name: library_names(name) for name in set(asked) - {*solver_names()} & {*LIBRARIES}
+    }
+    listed = [each for name in asked for each in libraries.get(name, [name])]
     methods = {name: find_solver(name).method for name in listed}
     described = [_described(*entry) for entry in methods.items()]
     explained = (block for entry in methods.items() for block in _explained(*entry))
-    output.show(lambda: document(solvers=described), explained if names else _listed(methods))
+    blocks = explained if names and not libraries else _listed(methods)
+    output.show(lambda: document(solvers=described), blocks)
 
 
 @click.command(cls=flags.CaseCommand)
@@ -118,5 +124,9 @@ def _listed(methods: dict[str, Method]) -> Iterator[Block]:
             if method.certifies == certifies:
                 options = ", ".join(method.options)
                 entries += [(name, method.summary), ("", options and f"options: {options}")]
-        yield facts(entries, heading)
-    yield "`eld solvers NAME` explains a solver's options."
+        if entries:
+            yield facts(entries, heading)
+    yield (
+        "`eld solvers NAME` explains a solver's options. With pygmo, pymoo or scipy as NAME, it "
+        "lists that library's algorithms, such as pygmo.gwo."
+    )

@@ -11,6 +11,10 @@ from typing import Any, Protocol, TypeAlias
 from eldmodel.errors import DataError
 
 PREFIX = "eld."
+# The solver LIBRARY.NAME is an algorithm of one of these, which is imported only when it is named.
+LIBRARIES = ("pygmo", "pymoo", "scipy")
+
+_GROUP = "eldmodel.solvers"
 
 # Pyomo leaves these untyped.
 Factory: TypeAlias = Any
@@ -43,8 +47,22 @@ class Solver(Protocol):
 
 
 def solver_names() -> list[str]:
-    """Return the names of the registered solvers, without their prefix."""
-    return [name.removeprefix(PREFIX) for name in factory() if name.startswith(PREFIX)]
+    """Return the names of the registered solvers, without their prefix or those of a library."""
+    names = (name.removeprefix(PREFIX) for name in factory() if name.startswith(PREFIX))
+    return [name for name in names if library_of(name) is None]
+
+
+def library_of(name: str) -> str | None:
+    """Return the library whose algorithm a solver is, if it is one."""
+    library, dot, _ = name.partition(".")
+    return library if dot and library in LIBRARIES else None
+
+
+def library_names(library: str) -> list[str]:
+    """Register the algorithms of a library, and return their names without the prefix."""
+    factory()
+    solvers = entry_points(group=_GROUP)["builtin"].load()
+    return [name.removeprefix(PREFIX) for name in solvers.use_library(library)]
 
 
 def parse_solver(text: str) -> tuple[str, dict[str, str]]:
@@ -62,19 +80,32 @@ def parse_solver(text: str) -> tuple[str, dict[str, str]]:
 
 def find_solver(name: str) -> Solver:
     """Return a new Pyomo solver object. The name may have the prefix `eld.` or not."""
-    names, short = solver_names(), str(name).removeprefix(PREFIX)
-    if short not in names:
-        nearest = get_close_matches(short.lower(), names, 1)
-        guess = "".join(f" (did you mean {near}?)" for near in nearest)
-        raise DataError(f"there is no solver {short!r}{guess}; choose from {', '.join(names)}")
+    short = str(name).removeprefix(PREFIX)
+    if PREFIX + short not in factory():
+        library = library_of(f"{short.lower()}.")
+        names = solver_names() if library is None else library_names(library)
+        if short not in names:
+            raise DataError(_unknown(short, names, library))
     return factory()(PREFIX + short)
+
+
+def _unknown(name: str, names: list[str], library: str | None) -> str:
+    # A library's own name is in all of its solvers', and would make any two of them alike.
+    own_parts = {each.rpartition(".")[2]: each for each in names}
+    nearest = get_close_matches(name.lower().rpartition(".")[2], own_parts, 1)
+    guess = "".join(f" (did you mean {own_parts[near]}?)" for near in nearest)
+    if library is None:
+        choices = f"{', '.join(names)}, or an algorithm of {', '.join(LIBRARIES)} such as pygmo.gwo"
+    else:
+        choices = f"{library}'s algorithms for one objective: {', '.join(names)}"
+    return f"there is no solver {name!r}{guess}; choose from {choices}"
 
 
 @cache
 def factory() -> Factory:
     """Return Pyomo's solver factory, with every installed solver in it."""
     _spare_scipy_stats()
-    for entry in entry_points(group="eldmodel.solvers"):
+    for entry in entry_points(group=_GROUP):
         try:
             entry.load()
         except Exception as error:

@@ -140,6 +140,13 @@ def one_of(*choices: str) -> Callable[[Any], str]:
     return convert
 
 
+def truth(value: Any) -> bool:
+    """Convert true or false, or their text."""
+    if str(value).lower() not in ("true", "false", "1", "0"):
+        raise ValueError("must be true or false")
+    return str(value).lower() in ("true", "1")
+
+
 def _as_float(value: Any) -> float:
     try:
         return math.nan if isinstance(value, bool) else float(value)

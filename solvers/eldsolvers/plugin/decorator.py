@@ -1,10 +1,8 @@
 """The decorator that makes a Pyomo solver of a user's function."""
 
 import inspect
-import random
 import re
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar, overload
 
@@ -12,9 +10,15 @@ import numpy as np
 
 from eldsolvers.heuristics.core.algorithm import RUN_OPTIONS, budget_for, penalty
 from eldsolvers.heuristics.core.run import Run
-from eldsolvers.heuristics.core.space import HeuristicError, RunOver, SearchSpace, as_points
+from eldsolvers.heuristics.core.space import (
+    HeuristicError,
+    RunOver,
+    SearchSpace,
+    as_points,
+    global_seed,
+)
 from eldsolvers.method.control import Control
-from eldsolvers.method.interface import Method, Option, Outcome, number, whole
+from eldsolvers.method.interface import Method, Option, Outcome, number, truth, whole
 from eldsolvers.plugin.interfaces import register, registered
 from eldsolvers.problem.arrays import Problem
 from eldsolvers.problem.schedule import to_columns
@@ -99,35 +103,16 @@ def _integer(value: Any) -> int:
         raise ValueError("must be a whole number (or else annotate it as a float)") from None
 
 
-def _truth(value: Any) -> bool:
-    if str(value).lower() not in ("true", "false", "1", "0"):
-        raise ValueError("must be true or false")
-    return str(value).lower() in ("true", "1")
-
-
 def _as_given(value: Any) -> Any:
     return value
 
 
 _CONVERTERS: dict[str, Callable[[Any], Any]] = {
-    "bool": _truth,
+    "bool": truth,
     "int": _integer,
     "float": number(),
     "str": str,
 }
-
-
-@contextmanager
-def _global_seed(seed: int) -> Iterator[None]:
-    """Make a run repeat even if it draws on the global generators, and then put those back."""
-    states = random.getstate(), np.random.get_state()
-    random.seed(seed)
-    np.random.seed(seed % 2**32)
-    try:
-        yield
-    finally:
-        random.setstate(states[0])
-        np.random.set_state(states[1])
 
 
 @dataclass(frozen=True)
@@ -152,7 +137,7 @@ class _Own:
     def _search(self, run: Run, options: Mapping[str, Any]) -> None:
         space = SearchSpace(self.name, run, options["seed"])
         try:
-            with _global_seed(options["seed"]):
+            with global_seed(options["seed"]):
                 claim = self.function(space, **{name: options[name] for name in self.parameters})
         except RunOver:
             return

@@ -1,7 +1,10 @@
 """What a user's heuristic works with."""
 
 import math
+import random
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import numpy as np
@@ -103,3 +106,16 @@ def as_points(points: Any, size: int, what: str) -> np.ndarray:
     if not math.isfinite(np.abs(table).max(initial=0.0)):
         raise HeuristicError(f"{what} must not hold NaN or infinity")
     return table
+
+
+@contextmanager
+def global_seed(seed: int) -> Iterator[None]:
+    """Make a run repeat even if it draws on the global generators, and then put those back."""
+    states = random.getstate(), np.random.get_state()
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+    try:
+        yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])

@@ -1,0 +1,95 @@
+"""The algorithms of pymoo for one objective of many real variables."""
+
+import inspect
+import math
+import pkgutil
+from collections.abc import Iterator
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pymoo
+from pymoo.algorithms.base.local import LocalSearch
+from pymoo.algorithms.soo import nonconvex
+from pymoo.algorithms.soo.nonconvex.de import DE, Variant
+from pymoo.config import Config
+from pymoo.core.algorithm import Algorithm
+from pymoo.core.problem import Problem
+from pymoo.core.termination import NoTermination
+
+from eldsolvers.heuristics.libraries.adapter import Adapted, first_sentence, options_in
+from eldsolvers.heuristics.libraries.objective import Objective
+from eldsolvers.method.interface import Option
+
+# One searches over bits, and one is a bridge to another library.
+_UNFIT = ("bga", "optuna")
+# Of the parameters that default to None, these take a number and the others an object.
+_COUNTS = ("pop_size", "n_offsprings")
+# These print, write files, are internal, or are overruled by DE's `variant`.
+_WITHHELD = (
+    *("cmaes_verbose", "verb_log", "advance_after_initial_infill"),
+    *("selection", "n_diffs", "crossover"),
+)
+_IDLE_STEPS = 100
+
+
+class _Problem(Problem):
+    def __init__(self, objective: Objective) -> None:
+        super().__init__(n_var=objective.size, xl=0.0, xu=1.0)
+        self._objective = objective
+
+    def _evaluate(self, points: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
+        out["F"] = np.array([self._objective(x) for x in points])
+
+
+def algorithms() -> Iterator[Adapted]:
+    """Yield each algorithm of pymoo's package for nonconvex problems."""
+    Config.warnings["not_compiled"] = False  # which is printed, and concerns several objectives
+    for found in pkgutil.iter_modules(nonconvex.__path__):
+        if found.name in _UNFIT:
+            continue
+        module = import_module(f"{nonconvex.__name__}.{found.name}")
+        for title, kind in inspect.getmembers(module, inspect.isclass):
+            name, is_own = title.lower(), kind.__module__ == module.__name__
+            if is_own and issubclass(kind, Algorithm) and name not in _UNFIT:
+                summary = (
+                    first_sentence(kind.__doc__ or kind.__init__.__doc__) or f"pymoo's {title}"
+                )
+                start = partial(_start, kind)
+                yield Adapted("pymoo", pymoo.__version__, name, summary, start, _options(kind))
+
+
+def _options(kind: type[Algorithm]) -> dict[str, Option]:
+    """A class passes what it does not know to its parents, which end by ignoring it in silence."""
+    parents = kind.__mro__[: kind.__mro__.index(Algorithm)]
+    common = inspect.signature(Algorithm.__init__).parameters
+    options: dict[str, Option] = {}
+    for each in (*parents, *[Variant] * (kind is DE)):
+        parameters = inspect.signature(each.__init__).parameters
+        manual = f"{each.__doc__}\n{each.__init__.__doc__}"
+        for name, taken in options_in(each.__init__, manual, ["max_iteration"]).items():
+            is_object = parameters[name].default is None and name not in _COUNTS
+            if not (is_object or name in common or name in _WITHHELD):
+                options.setdefault(name, taken)
+    return options
+
+
+def _start(kind: type[Algorithm], objective: Objective, seed: int, given: dict[str, Any]) -> None:
+    parameters, planned = inspect.signature(kind).parameters, {}
+    if "max_iteration" in parameters:  # over which its steps shrink
+        size = given.get("pop_size", parameters["pop_size"].default)
+        planned["max_iteration"] = math.ceil(objective.affordable() / size)
+    if "opts" in parameters:
+        planned["opts"] = {"verbose": -9}
+    algorithm = kind(**planned | given)
+    # A population's default is to give up after 30 generations without a gain.
+    if not (isinstance(algorithm, LocalSearch) or "max_iteration" in parameters):
+        algorithm.termination = NoTermination()
+    algorithm.setup(_Problem(objective), seed=seed)
+    idle = 0
+    while algorithm.has_next() and idle < _IDLE_STEPS:
+        objective.go_on()
+        before = objective.used
+        algorithm.next()
+        idle = 0 if objective.used > before else idle + 1
