@@ -123,14 +123,14 @@ def test_a_start_that_breaks_off_costs_no_answer(adapt, model):
     assert "3 starts" in facts.message and "broke off (Singular matrix)" in facts.message
 
 
-@pytest.mark.parametrize("name", ["gwo", "bee_colony", "ihs"])
+@pytest.mark.parametrize("name", ["gwo", "bee_colony", "ihs", "simulated_annealing"])
 def test_pygmo_gets_the_generations_that_the_budget_buys(name, model):
     facts = run(model, f"pygmo.{name}", evaluations=1050).extra_info
     assert "starts" not in facts.message
     from eldsolvers.heuristics.libraries.pygmo_adapter import algorithms
 
     (adapted,) = (each for each in algorithms() if each.name == name)
-    bowl = Objective(4, np.inf)
+    bowl = Objective(5, np.inf)
     bowl.affordable = lambda: 1050
     adapted.start(bowl, 1, {})
     assert bowl.used == 1050
@@ -197,7 +197,7 @@ def test_a_missing_library_gives_its_command_and_none_is_imported_unasked():
 import sys
 from eldmodel import DataError, study
 study.solve("ws3", "highs")
-assert not [name for name in sys.modules if "pymoo" in name or "pygmo" in name or ".libraries" in name]
+assert not {"pymoo", "pygmo", "eldsolvers.heuristics.libraries"} & set(sys.modules)
 sys.modules["pygmo"] = None
 try:
     study.solve("ws3", "pygmo.gwo")

@@ -1,6 +1,7 @@
 """What a library minimises: the cost of a repaired point, over the unit cube."""
 
 import math
+from collections.abc import Iterator
 from typing import NoReturn, Self
 
 import numpy as np
@@ -113,6 +114,9 @@ class RepairedCost(Objective):
         return float(fitness * run.problem.scale.objective)
 
 
-def _steps(x: np.ndarray, length: float) -> np.ndarray:
-    """Return a step along each axis, which leads away from the upper bound."""
-    return np.diag(np.where(x + length > 1.0, -length, length))
+def _steps(x: np.ndarray, length: float) -> Iterator[np.ndarray]:
+    """Yield a step along each axis, which leads away from the upper bound."""
+    for axis, value in enumerate(x):
+        step = np.zeros(len(x))
+        step[axis] = -length if value + length > 1.0 else length
+        yield step

@@ -20,8 +20,8 @@ Kind: TypeAlias = Any  # the class of an algorithm
 _POPULATION = 50
 _KERNEL = 63  # gaco keeps so many points by default, and needs no fewer
 _TRIAL_POPULATION = 100
-# The sweeps at one temperature of simulated annealing, by default.
-_SWEEPS = {"n_range_adj": 10, "bin_size": 10}
+# The sweeps at one temperature of simulated annealing: the code's defaults, not its manual's.
+_SWEEPS = {"n_range_adj": 1, "bin_size": 20}
 _SAMPLES = {"int": 0, "float": 0.0, "bool": True, "str": "", "array-like": ()}
 
 
@@ -82,7 +82,7 @@ def _start(kind: Kind, tried: int, objective: Objective, seed: int, given: dict[
         "n_T_adj": math.ceil(left / a_temperature),
         "max_fevals": left,
     }
-    planned = {name: length for name, length in lengths.items() if name in known}
+    planned = {name: length for name, length in (lengths | _SWEEPS).items() if name in known}
     algorithm = _algorithm(kind, seed + 1, planned | given)
     algorithm.evolve(pygmo.population(_Problem(objective), size, seed=seed))
 

@@ -4,9 +4,12 @@ import inspect
 import math
 import pkgutil
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from functools import partial
 from importlib import import_module
+from types import SimpleNamespace
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pymoo
@@ -86,10 +89,21 @@ def _start(kind: type[Algorithm], objective: Objective, seed: int, given: dict[s
     # A population's default is to give up after 30 generations without a gain.
     if not (isinstance(algorithm, LocalSearch) or "max_iteration" in parameters):
         algorithm.termination = NoTermination()
-    algorithm.setup(_Problem(objective), seed=seed)
-    idle = 0
-    while algorithm.has_next() and idle < _IDLE_STEPS:
-        objective.go_on()
-        before = objective.used
-        algorithm.next()
-        idle = 0 if objective.used > before else idle + 1
+    with _seeded_fallback(seed + 1):
+        algorithm.setup(_Problem(objective), seed=seed)
+        idle = 0
+        while algorithm.has_next() and idle < _IDLE_STEPS:
+            objective.go_on()
+            before = objective.used
+            algorithm.next()
+            idle = 0 if objective.used > before else idle + 1
+
+
+def _seeded_fallback(seed: int) -> AbstractContextManager[object]:
+    """Where pymoo forgets to hand its generator on, as in pattern search, it makes an unseeded one.
+
+    It does so in one module, whose NumPy is therefore replaced for the length of a start.
+    """
+    rng = np.random.default_rng(seed)
+    random = SimpleNamespace(default_rng=lambda own: np.random.default_rng(own or rng))
+    return patch("pymoo.util.np", SimpleNamespace(random=random), create=True)
