@@ -11,6 +11,7 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import eldsolvers  # noqa: F401
+from commands import eld
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -52,6 +53,21 @@ def test_the_python_of_a_page_runs_and_prints_what_it_says(page, capsys):
         printed = capsys.readouterr().out
         for promised in re.findall(r"# prints (.*)", block):
             assert promised in printed
+
+
+def test_the_commands_of_the_first_page_run_and_print_what_it_shows():
+    pytest.importorskip("pygmo")
+    text = (ROOT / "docs/start.md").read_text("utf-8")
+    for name, table in re.findall(r"`(\w+\.csv)`[^`]*```csv\n(.*?)```", text, re.DOTALL):
+        Path(name).write_text(table)
+    commands = re.findall(r"```console\n\$ eld (.*?)\n(.*?)```", text, re.DOTALL)
+    for command, shown in commands:
+        words = eld(*command.split(), status=int("impossible" in shown)).output.split()
+        for line in shown.splitlines():
+            assert " ".join(line.split()) in " ".join(words)
+    for path in re.findall(r"`(study/.*?)`", text):
+        assert Path(path).exists()
+    assert commands
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from eldmodel.errors import DataError
 from eldmodel.study.plugins import ORIGINS, Plugin, describe, pickle_method
 from eldmodel.study.records.design import Entrant
-from eldmodel.study.registry import PREFIX, find_solver, parse_solver, solver_names
+from eldmodel.study.registry import PREFIX, find_solver, library_of, parse_solver, solver_names
 
 # A name, "name:option=value:option=value", or a name and its options.
 SolverChoice = str | tuple[str, Mapping[str, object]]
@@ -81,7 +81,7 @@ def _portable(entrant: Entrant, installed: Collection[str]) -> Entrant:
     if entrant.solver in ORIGINS:
         plugin = ORIGINS[entrant.solver]
         return replace(entrant, plugin=plugin, code_digest=plugin.digest)
-    if entrant.solver in installed:
+    if entrant.solver in installed or library_of(entrant.solver):
         return entrant
     try:
         pickled, digest = pickle_method(find_solver(entrant.solver).method)

@@ -27,7 +27,7 @@ from eldmodel.study.records.wording import counted
 if TYPE_CHECKING:
     import pandas as pd
 
-_LIBRARIES = ("pyomo", "numpy", "scipy", "numba", "highspy", "pandapower")
+_LIBRARIES = ("pyomo", "numpy", "scipy", "numba", "highspy", "pandapower", "pygmo", "pymoo", "cma")
 _MISSES = {"failed": ("failed", "refused"), "found no dispatch": ("no_solution", "infeasible")}
 
 

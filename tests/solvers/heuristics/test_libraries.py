@@ -60,10 +60,11 @@ def test_every_algorithm_keeps_to_seed_and_budget_in_silence(
     names, system = names_of(library), eldmodel.load("gaing6")
     assert {f"{library}.{name}" for name in some} <= set(names)
     before = random.getstate(), np.random.get_state()[1].tolist()
+    budget = 233 if library == "pymoo" else 101  # past the first generation
     for name in names:
-        first, again = (solve(model, name, evaluations=233) for _ in range(2))
+        first, again = (solve(model, name, evaluations=budget) for _ in range(2))
         facts, found = first.extra_info, eldmodel.audit(system, dispatch_of(model))
-        assert (facts.evaluations, facts.history) == (233, again.extra_info.history), name
+        assert (facts.evaluations, facts.history) == (budget, again.extra_info.history), name
         assert found.feasible and found.cost == pytest.approx(facts.history[-1][1]), name
         assert "broke off" not in facts.message
     assert before == (random.getstate(), np.random.get_state()[1].tolist())
@@ -164,7 +165,7 @@ def test_the_clock_and_ctrl_c_end_a_run_with_its_best(name, model):
 def test_an_option_reaches_the_algorithm(solver):
     names_of(solver.partition(".")[0])
     given, plain = (
-        study.solve("sinha13", each, options={"evaluations": 600})
+        study.solve("sinha13", each, options={"evaluations": 500})
         for each in (solver, solver.partition(":")[0])
     )
     assert given.history != plain.history

@@ -68,7 +68,8 @@ class Adapted:
         """Start the algorithm until the budget is spent, and return an account of that."""
         given = {name: options[name] for name in self.options if options[name] is not None}
         rng = np.random.default_rng(options["seed"])
-        objective, starts, causes = RepairedCost(run, rng), 0, []
+        objective, starts = RepairedCost(run, rng), 0
+        causes: list[str] = []
         with suppress(RunOver):
             while options["multistart"] or not starts:
                 objective.go_on()
@@ -115,8 +116,8 @@ class Adapted:
 
 def option(like: object, meaning: str) -> Option:
     """Return an option for values of the kind of `like`. Their range is the library's to judge."""
-    kinds = {bool: truth, str: str, int: _numbers, float: _numbers, tuple: _numbers, list: _numbers}
-    return Option(None, kinds.get(type(like), _any_literal), meaning)
+    converters: dict[type, Callable[[Any], Any]] = {bool: truth, str: str, type(None): _any_literal}
+    return Option(None, converters.get(type(like), _numbers), meaning)
 
 
 def options_in(

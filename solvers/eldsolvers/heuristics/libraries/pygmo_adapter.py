@@ -58,7 +58,7 @@ def algorithms() -> Iterator[Adapted]:
 
 def _options(kind: Kind) -> dict[str, Option]:
     """Compiled classes have no signature, so their parameters are read from their manual."""
-    manual = kind.__init__.__doc__ if inspect.isfunction(kind.__init__) else kind.__doc__
+    manual = (kind.__init__ if inspect.isfunction(kind.__init__) else kind).__doc__ or ""
     parameters = re.findall(r"^ +(\w+) \((?::class:`)?([\w-]+).*?\): ", manual, re.MULTILINE)
     meaning = f"the size of the population ({_POPULATION}, or gaco's ker)"
     return {"population": Option(None, whole(1, 10_000), meaning)} | {

@@ -65,7 +65,7 @@ def algorithms() -> Iterator[Adapted]:
 
 def _options(kind: type[Algorithm]) -> dict[str, Option]:
     """A class passes what it does not know to its parents, which end by ignoring it in silence."""
-    parents = kind.__mro__[: kind.__mro__.index(Algorithm)]
+    parents: tuple[Any, ...] = kind.__mro__[: kind.__mro__.index(Algorithm)]
     common = inspect.signature(Algorithm.__init__).parameters
     options: dict[str, Option] = {}
     for each in (*parents, *[Variant] * (kind is DE)):
