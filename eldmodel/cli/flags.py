@@ -54,6 +54,7 @@ class Whole(click.ParamType):
 # But for `data`, each is the argument of `eldmodel.load` of the same name.
 _CASE_FLAGS: dict[str, dict[str, Any]] = {
     "demand": {"metavar": "MW|FILE", "help": "The demand, or a file with one for each period."},
+    "demand_columns": {"metavar": "LIST", "help": "The columns of that file which are summed."},
     "heat_demand": {"metavar": "MWTH|FILE", "help": "The demand for heat, likewise."},
     "period_hours": {
         "metavar": "H",
@@ -92,7 +93,16 @@ _CASE_FLAGS: dict[str, dict[str, Any]] = {
         "help": "N-1: DC limits hold if any line trips.",
     },
     "columns": {"metavar": "LIST", "help": "The meaning of a table's columns; - skips one."},
-    "loss_b": {"metavar": "FILE", "help": "The loss matrix B."},
+    "curves": {"metavar": "FILE", "help": "The units' offers or heat rates, if they are apart."},
+    "steps": {
+        "metavar": "NAME",
+        "help": "The MW of offers: cumulative, widths, above-min, starts or sloped.",
+    },
+    "loss_b": {"metavar": "FILE", "help": "The loss matrix B: whole, a triangle or its diagonal."},
+    "loss_triangle": {
+        "metavar": "NAME",
+        "help": "A triangular B is half of a symmetric one, or doubled.",
+    },
     "loss_b0": {"metavar": "FILE", "help": "The linear loss coefficients B0."},
     "loss_b00": {"metavar": "NUMBER|FILE", "help": "The constant loss B00."},
     "base_mva": {

@@ -3,11 +3,11 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from eldmodel.checks import check_version
+from eldmodel.checks import check_version, sequence
 from eldmodel.errors import DataError
 from eldmodel.files.notices import at, trying_to, warn
 from eldmodel.files.sheets.decoding import read_text
@@ -35,6 +35,9 @@ _KEYS: dict[str, tuple[type, ...]] = {
     "security": (bool,),
     "base_mva": _NUMBER,
     "columns": (list, str),
+    "steps": (str,),
+    "demand_columns": (list, str),
+    "loss_triangle": (str,),
 }
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
 
@@ -66,8 +69,8 @@ def parts_among(names: Mapping[str, str], taken: Iterable[str] = ()) -> dict[str
     if unread:
         warn(
             f"not read: {', '.join(unread[:10])}. The parts of a case are named units, fuels, "
-            "demand, loss_b, loss_b0, loss_b00, areas, ties, cogeneration, boilers, availability, "
-            "storage, reservoirs and inflows"
+            "curves, demand, loss_b, loss_b0, loss_b00, areas, ties, cogeneration, boilers, "
+            "availability, storage, reservoirs and inflows"
         )
     return parts
 
@@ -97,6 +100,20 @@ def number_in(value: object, what: str) -> object:
         return value
     with at(what):
         return float(lone_number(value))
+
+
+def names_in(value: object, what: str) -> list[str]:
+    """Return the names in a setting that is a list, or a text with commas."""
+    names = value.split(",") if isinstance(value, str) else sequence(value, what)
+    return [str(name).strip() for name in names]
+
+
+def choice_in(settings: Settings, key: str, choices: Collection[str]) -> str | None:
+    """Return a setting that must be one of some words, if it is given."""
+    value = settings.get(key)
+    if value is not None and not (isinstance(value, str) and value in choices):
+        raise DataError(f"{key} must be one of {', '.join(choices)}, not {value!r}")
+    return value
 
 
 def settings_text(settings: Settings) -> str:

@@ -4,15 +4,19 @@ import dataclasses
 import difflib
 import math
 import os
+import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
-from eldmodel.checks import finite, sequence
+from eldmodel.checks import finite
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
 from eldmodel.files.cases.case_folder import (
     SETTINGS_FILE,
     Settings,
+    choice_in,
+    names_in,
     number_in,
     parts_among,
     parts_of_folder,
@@ -22,8 +26,11 @@ from eldmodel.files.cases.copies import repeated
 from eldmodel.files.cases.equipment import Places, naming_rows, read_equipment
 from eldmodel.files.cases.exporting import write_case
 from eldmodel.files.cases.loss_formula import read_losses, warn_of_doubtful_losses
+from eldmodel.files.cases.loss_shapes import TRIANGLES
 from eldmodel.files.cases.settling import settle_demands
+from eldmodel.files.curves.segments import STEPS
 from eldmodel.files.notices import tell, warn
+from eldmodel.files.sheets.decoding import read_bytes
 from eldmodel.files.sheets.sheet import LOSS_PARTS, file_and_sheet
 from eldmodel.files.units.unit_table import read_units
 from eldmodel.network import network_backend
@@ -32,6 +39,9 @@ from eldmodel.system import System
 
 BUILT_IN = Path(__file__).resolve().parents[2] / "data" / "systems"
 _NO_SETTINGS = ("case", "without", "copies")
+# The stored settings that speak of a table, and so lapse when another takes its place.
+_DESCRIBED_BY = {"demand": "demand_columns", "curves": "steps", "loss_b": "loss_triangle"}
+_MATPOWER = re.compile(rb"(?m)^[^%#\n]{0,200}?(?:\bmpc\b|\b(?:branch|gencost)\s{0,9}=)")
 
 
 def case_names() -> tuple[str, ...]:
@@ -61,6 +71,10 @@ def load(
     period_hours: float | None = None,
     emission_unit: str | None = None,
     copies: int | None = None,
+    curves: PathLike | None = None,
+    steps: str | None = None,
+    demand_columns: Iterable[str] | None = None,
+    loss_triangle: str | None = None,
 ) -> System:
     """Return the system that `case` names, with the given changes.
 
@@ -72,6 +86,11 @@ def load(
 
     `heat_demand` is like `demand`, in MWth. `copies` repeats the system, with all the other changes
     made, and multiplies its demand.
+
+    `curves` is a table of the units' offers or heat rates, and `steps` says what the MW of offers
+    are: "cumulative", "widths", "above-min", "starts" or "sloped". `demand_columns` names the
+    columns of the demand's file that are summed. `loss_triangle` says whether a triangular B is
+    half of a "symmetric" one, or has its entries off the diagonal "doubled".
     """
     # The other keywords are settings, and those given here replace the case's own.
     given = {k: x for k, x in locals().items() if x is not None and k not in _NO_SETTINGS}
@@ -83,7 +102,7 @@ def load(
         system = _changed(network_backend().read_system(os.fspath(case)), given)
     else:
         system = _from_tables(case, given)
-    features = _names(without or (), "without")
+    features = names_in(without or (), "without")
     system = system.without(*features) if features else system
     return system if copies is None else repeated(system, copies)
 
@@ -95,18 +114,17 @@ def export(case: System | PathLike, folder: PathLike) -> Path:
 
 
 def _is_network(case: str) -> bool:
+    """A MATLAB script may be a MATPOWER case, or only assign a table of units."""
+    if case.lower().endswith(".m"):
+        with suppress(DataError):
+            return bool(_MATPOWER.search(read_bytes(Path(case).expanduser())))
     named = case.startswith("pandapower:") or case.lower().endswith((".m", ".json"))
     return named and not os.path.isdir(case)  # noqa: PTH112 (Path.is_dir raises on a long name)
 
 
-def _names(value: object, what: str) -> list[str]:
-    names = value.split(",") if isinstance(value, str) else sequence(value, what)
-    return [str(name).strip() for name in names]
-
-
 def _changed(system: System, given: Settings) -> System:
-    if "columns" in given:
-        raise DataError(f"--columns is for a table of units, and {system.name} is not one")
+    for key in (key for key in ("columns", "curves", "steps") if key in given):
+        raise DataError(f"--{key} is for a table of units, and {system.name} is not one")
     return _assemble(dict(vars(system)), given, {})
 
 
@@ -126,9 +144,14 @@ def _from_tables(case: PathLike, given: Settings) -> System:
     places: Places = {}
     table = None
     if "units" in parts:
-        columns = _names(given["columns"], "columns") if "columns" in given else None
         table = read_units(
-            parts["units"], columns, _base(given), parts.get("fuels"), "areas" in parts
+            parts["units"],
+            names_in(given["columns"], "columns") if "columns" in given else None,
+            _base(given),
+            parts.get("fuels"),
+            "areas" in parts,
+            given.get("curves", parts.get("curves")),
+            choice_in(given, "steps", STEPS),
         )
         others = {sheet.label: sheet.name for sheet in table.other_sheets}
         unnamed = {k: name for k, name in others.items() if k not in map(str, given.values())}
@@ -151,6 +174,8 @@ def _from_tables(case: PathLike, given: Settings) -> System:
 
 def _over(stored: Settings, given: Settings) -> Settings:
     """Lay the caller's settings over the case's own, whose N-1 security needs the dc flow."""
+    for key in _DESCRIBED_BY.keys() & given.keys():
+        stored.pop(_DESCRIBED_BY[key], None)
     if given.get("flow", "dc") != "dc":
         stored.pop("security", None)
     return stored | given
@@ -192,12 +217,16 @@ def _assemble(fields: Settings, given: Settings, parts: dict[str, str]) -> Syste
         fields["demand"] = network_backend().total_load(fields["network"].source)
 
     sources = {name: given.get(f"loss_{name.lower()}", parts.get(name)) for name in LOSS_PARTS}
+    triangle = choice_in(given, "loss_triangle", TRIANGLES)
+    if triangle and sources["B"] is None:
+        raise DataError("--loss-triangle needs a matrix; give one with --loss-b")
     if not (sources := {name: source for name, source in sources.items() if source is not None}):
         if "base_mva" in given:
             warn("--base-mva is given, and there are no loss coefficients to convert")
         return System(**fields)
     names = [unit.name for unit in fields["units"]]
-    fields["losses"] = losses = read_losses(sources, names, _base(given), fields.get("losses"))
+    losses = read_losses(sources, names, _base(given), fields.get("losses"), triangle)
+    fields["losses"] = losses
     if fields.get("areas") and "B00" not in sources and not losses.b00:
         b00 = math.fsum(area.loss_b00 for area in fields["areas"])
         fields["losses"] = dataclasses.replace(losses, b00=b00)

@@ -9,6 +9,7 @@ from typing import Any
 from eldmodel.checks import finite
 from eldmodel.errors import DataError
 from eldmodel.files.cases.loss_matrices import read_matrices
+from eldmodel.files.cases.loss_shapes import is_triangular, whole_matrix
 from eldmodel.files.notices import tell, warn
 from eldmodel.files.sheets.numbers import is_number, lone_number, product
 from eldmodel.system import Losses, System
@@ -18,11 +19,16 @@ _SMALL_CONSTANT = 5e-5  # of demand; B00 is several times this in the standard s
 
 
 def read_losses(
-    given: dict[str, object], units: Sequence[str], base_mva: float | None, earlier: Losses | None
+    given: dict[str, object],
+    units: Sequence[str],
+    base_mva: float | None,
+    earlier: Losses | None,
+    triangle: str | None = None,
 ) -> Losses:
     """Return `earlier` with those of "B", "B0" and "B00" that are `given`, as files or numbers.
 
     The file of B may hold the other two as well. With `base_mva`, what is given is per unit.
+    `triangle` says what a triangular B stands for.
     """
     parts: dict[str, Any] = {}
     for name, source in given.items():
@@ -34,6 +40,10 @@ def read_losses(
             parts[name] = source
     if "B" not in parts and earlier is None:
         raise DataError("B0 and B00 need a matrix B too")
+    if "B" in parts:
+        source = given.get("B")
+        label = os.fspath(source) if isinstance(source, str | os.PathLike) else "loss_b"
+        parts["B"] = whole_matrix(parts["B"], len(units), triangle, label)
     if base_mva is not None:
         # loss/base = (P/base)ᵀB(P/base) + B0·P/base + B00, so B0 alone keeps its value.
         tell(f"converted the loss coefficients from per unit on {base_mva:g} MVA")
@@ -52,6 +62,12 @@ def warn_of_doubtful_losses(system: System) -> None:
         return
     b, b0, b00 = system.losses.b, system.losses.b0, system.losses.b00
     uneven = [(i, j) for i in range(len(b)) for j in range(i) if not isclose(b[i][j], b[j][i])]
+    if uneven and is_triangular(b):
+        warn(
+            "B is not symmetric, but a triangle, and is used as given. If the other triangle was "
+            "only left out, add --loss-triangle symmetric"
+        )
+        uneven = []
     for i, j in uneven[:1]:
         warn(
             f"B is not symmetric in {len(uneven)} place(s): B({j + 1},{i + 1}) is {b[j][i]:g} and "

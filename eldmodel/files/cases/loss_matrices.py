@@ -5,15 +5,18 @@ from collections.abc import Sequence
 
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
+from eldmodel.files.cases.loss_shapes import Matrix, from_entries, is_abridged, triangle_widths
 from eldmodel.files.notices import at, shown, tell, warn
 from eldmodel.files.sheets.numbers import (
     count_numbers,
     counts_up,
     decimal_mark,
+    is_blank,
     is_number,
     printed,
     product,
     tidy,
+    whole_number,
 )
 from eldmodel.files.sheets.sheet import (
     LOSS_PARTS,
@@ -31,8 +34,7 @@ from eldmodel.files.tables.vocabulary import keys
 from eldmodel.limits import MAX_UNITS
 
 _BRACKETS = re.compile(r"^[\[{]+|[\]};,]+$")  # not round ones, which may mean a negative
-
-Matrix = list[list[float]]
+_ENTRY = re.compile(r"(?i)b[ _]?[({\[]?(?:([1-9])([1-9])|([1-9]\d{0,4})[,_] ?([1-9]\d{0,4}))(?!\d)")
 
 
 def read_matrices(
@@ -53,6 +55,8 @@ def read_matrices(
         blocks = {part: rows for part, rows in zip(LOSS_PARTS, cuts, strict=True) if rows}
         tell(f"{sheet.label}: read its rows as {', '.join(blocks)}")
     with at(sheet.label):
+        if "B" in blocks and (entries := _named_entries(sheet)):
+            blocks["B"] = from_entries(entries, blocks["B"], size)
         return {part: _shaped(part, rows, size) for part, rows in blocks.items()}
 
 
@@ -71,10 +75,18 @@ def _check_order(sheet: Sheet, units: UnitFinder) -> None:
                 )
 
 
+def _named_entries(sheet: Sheet) -> list[tuple[int, int]]:
+    """Return the row and the column of each label such as B12 or B(1,2)."""
+    cells = (tidy(cell).replace("^", "") for row in sheet.rows for cell in row.cells)
+    found = (_ENTRY.match(cell) for cell in cells if cell[:1] in ("B", "b"))
+    return [(int(m[1] or m[3]), int(m[2] or m[4])) for m in found if m]
+
+
 def _has_tail(rows: Matrix, size: int) -> bool:
     """Whether B00 follows B, with or without B0. One more full row alone may be a mistake."""
     widths = [len(row) for row in rows]
-    return size > 1 and widths in ([size] * (size + 1) + [1], [size] * size + [1])
+    is_matrix = widths[:size] in ([size] * size, *triangle_widths(size))
+    return size > 1 and is_matrix and widths[size:] in ([size, 1], [1])
 
 
 def _shaped(name: str, rows: Matrix, size: int) -> Matrix | list[float] | float:
@@ -84,11 +96,11 @@ def _shaped(name: str, rows: Matrix, size: int) -> Matrix | list[float] | float:
     if name == "B" and len(rows) == 1 and len(flat) == size**2:
         return [flat[start : start + size] for start in range(0, len(flat), size)]
     if name == "B":
-        for number, row in enumerate(rows, 1):
+        for number, row in enumerate([] if is_abridged(rows, size) else rows, 1):
             if len(row) != size or len(rows) != size:
                 raise DataError(
-                    f"B must be {size} by {size}, as there are {size} units; it has "
-                    f"{len(rows)} rows, and row {number} has {len(row)} entries"
+                    f"B must be {size} by {size}, as there are {size} units, or a triangle or the "
+                    f"diagonal; it has {len(rows)} rows, and row {number} has {len(row)} entries"
                 )
         return rows
     if len(flat) != (wanted := size if name == "B0" else 1):
@@ -112,7 +124,7 @@ def _blocks(sheet: Sheet, name: str, size: int) -> dict[str, Matrix]:
                 factor = stated
                 tell(f"{sheet.label}, {row.place}: multiplied {name} by {factor:g}")
         if cells:
-            found[name].append((Row(row.place, cells), factor))
+            found[name].append((Row(row.place, _without_gap(cells, len(found[name]))), factor))
     cells = [cell for rows in found.values() for row, _ in rows for cell in row.cells]
     mark = decimal_mark(cells, sheet.separator, sheet.label)
     blocks: dict[str, Matrix] = {part: [] for part in found}
@@ -121,6 +133,15 @@ def _blocks(sheet: Sheet, name: str, size: int) -> dict[str, Matrix]:
             with at(f"{sheet.label}, {row.place}"):
                 blocks[part].append([product(printed(cell, mark), factor) for cell in row.cells])
     return {part: _without_indices(rows, part, size) for part, rows in blocks.items()}
+
+
+def _without_gap(cells: list[str], above: int) -> list[str]:
+    """Drop the blanks of a triangle: at a row's end, or between its number and the diagonal."""
+    cells = cells[: max((k for k, cell in enumerate(cells, 1) if not is_blank(cell)), default=1)]
+    number = whole_number(cells[0])
+    if number and number in (above, above + 1) and all(map(is_blank, cells[1:number])):
+        return [cells[0], *cells[number:]]
+    return cells
 
 
 def _words_and_numbers(row: Row) -> tuple[str, list[str]]:
@@ -159,7 +180,10 @@ def _without_indices(rows: Matrix, name: str, size: int) -> Matrix:
     count = 1 if name == "B00" else size
     if len(rows) > 1 and counts_up(rows[0], count) and (name != "B" or len(rows) > size):
         rows = rows[1:]
-    top, width = rows[:count], size if name == "B" else 1
-    if all(len(row) == width + 1 for row in top) and counts_up([row[0] for row in top], count):
+    top = rows[:count]
+    shapes = [[1] * count]
+    if name == "B":  # of two units, a numbered diagonal would look like the whole
+        shapes = [[size] * size, *triangle_widths(size), *shapes * (size > 2)]
+    if [len(row) - 1 for row in top] in shapes and counts_up([row[0] for row in top], count):
         return [row[1:] for row in top] + rows[count:]
     return rows

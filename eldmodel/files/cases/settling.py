@@ -7,7 +7,8 @@ from dataclasses import replace
 
 from eldmodel.checks import series
 from eldmodel.equipment.areas.data import Area
-from eldmodel.files.cases.case_folder import Settings, number_in
+from eldmodel.errors import DataError
+from eldmodel.files.cases.case_folder import Settings, names_in, number_in
 from eldmodel.files.cases.demand import read_profile
 from eldmodel.files.notices import tell, warn
 
@@ -17,15 +18,18 @@ def settle_demands(fields: Settings, given: Settings, parts: Mapping[str, str]) 
     units, areas = fields["units"], fields.get("areas", ())
     has_heat = bool(fields.get("boilers")) or any(unit.cogeneration for unit in units)
     source = number_in(given.get("demand", parts.get("demand")), "the demand")
+    names = names_in(given["demand_columns"], "demand_columns") if "demand_columns" in given else []
     if isinstance(source, str | os.PathLike):
-        profile = read_profile(source, sum(unit.p_max for unit in units), has_heat)
+        profile = read_profile(source, sum(unit.p_max for unit in units), has_heat, names=names)
         fields["demand"] = profile.demand
         fields["heat_demand"] = profile.heat or fields.get("heat_demand")
         _settle_hours(fields, given, profile.hours, os.fspath(source))
+    elif names:
+        raise DataError("--demand-columns needs a file; give one with --demand")
     elif source is not None:
         fields["demand"] = source
     if has_heat and "demand" in given and "demand" in parts and not fields.get("heat_demand"):
-        fields["heat_demand"] = read_profile(parts["demand"], None, has_heat).heat
+        fields["heat_demand"] = read_profile(parts["demand"], None, has_heat, of_heat=True).heat
     heat = number_in(given.get("heat_demand"), "the heat demand")
     if isinstance(heat, str | os.PathLike):
         heat = read_profile(heat, None, has_heat=True, of_heat=True).demand

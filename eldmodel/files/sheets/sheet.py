@@ -36,6 +36,7 @@ EQUIPMENT_PARTS = {
 _PARTS = {
     "units": "units?|gen|gens|generators?",
     "fuels": "fuels?",
+    "curves": "offers|bids|(?:(?:cost|offer|heat[ _-]?rate)[ _-]?)?curves|heat[ _-]?rates",
     "demand": "(?:demands?|loads?)(?:[ _-]?(?:profile|mw))?",
     "B": r"(?:loss(?:es)?[ _-]?)?b(?:ij)?(?:[ _-]?(?:matrix|coef\w*))?"
     r"|loss(?:es)?(?:[ _-]?(?:matrix|coef\w*))?",

@@ -23,8 +23,13 @@ _HINT = re.compile(r'"?sep=(.)"?[,;\t]*(?:\r\n?|\n)', re.IGNORECASE)
 _WIDE_CELL = re.compile(r"\S+(?: \S+)*")
 _RANGE = r"[\d.,]+ ?[-–—] ?[\d.]+(?:,\d+)?"
 _BRACKETS = r"[\[(][^\[\]()]{0,80}[\])]"
+_FACTOR = r"\d[\d.,]{0,20}(?:[eE][-+]?\d{1,2})?"
+_POWER = rf"{_FACTOR}(?: ?[*·×])? ?P\w{{0,3}}(?:\^\d)?"
+_TERM = rf"(?:{_POWER}|{_FACTOR})"
 _WORD = re.compile(
     r'"[^"]{0,200}"'
+    rf"|{_FACTOR}(?: [-+−] {_POWER}){{1,3}}(?!\S)"  # a polynomial, in rising powers
+    rf"|{_POWER}(?: [-+−] {_TERM}){{1,3}}(?!\S)"  # and in falling ones
     rf"|{_BRACKETS}(?:[,;]? ?{_BRACKETS})*(?!\S)"  # zones in brackets
     rf"|\d[\d.,]{{0,20}}(?:[-–—]| [-–—] )\d[\d.]{{0,20}}(?:[,;]? ?{_RANGE})*(?!\S)"  # bare zones
     rf"|[^\W\d]\S{{0,80}} {_BRACKETS}(?!\S)(?<![\d][\])])"  # a heading with its unit
@@ -69,8 +74,21 @@ def _separator(text: str, separators: str) -> str:
     counts = {mark: numbers(mark) for mark in separators if any(mark in line for line in sample)}
     best = max(counts, key=counts.__getitem__, default=" ")
     spaced = sum(is_number(word) for line in sample for word in _DATE.sub("", line).split())
+    if best == " ":
+        return best
     # Names and zones hold spaces, so a mark that has no other use is trusted with fewer numbers.
-    return best if best != " " and counts[best] * (1 if best == "," else 2) >= spaced else " "
+    is_likely = counts[best] * (1 if best == "," else 2) >= spaced
+    return best if is_likely or (counts[best] and _splits_evenly(sample, best)) else " "
+
+
+def _splits_evenly(sample: list[str], separator: str) -> bool:
+    """Whether a mark gives rows of one width, whose cells hold numbers only among other words."""
+    lines = _separated("\n".join(sample), separator, strict=False)
+    rows = [cells for _, cells in lines if cells[1:] and any(map(is_number, cells))]
+    words = (map(is_number, cell.split()) for cells in rows for cell in cells)
+    is_crowded = any(this and following for each in words for this, following in pairwise(each))
+    widths = set(map(len, rows))
+    return len(widths) == 1 and min(widths) > 2 and not is_crowded
 
 
 def _is_one_column(sample: list[str]) -> bool:

@@ -9,6 +9,7 @@ from eldmodel.files.sheets.decoding import MeaningOf
 from eldmodel.files.sheets.numbers import count_numbers, is_blank, is_number
 from eldmodel.files.sheets.sheet import HEADER_DEPTH, Row, Sheet
 from eldmodel.files.sheets.splitting import trimmed
+from eldmodel.files.tables.curve_words import VALUES, part_of
 from eldmodel.files.tables.measures import is_measure
 from eldmodel.files.tables.table import Column, RowTest, Table
 from eldmodel.files.tables.vocabulary import is_summary, letter_of, word_of
@@ -176,6 +177,12 @@ def _table(sheet: Sheet, header: list[list[str]], body: list[Row], asides: list[
     return Table(sheet.label, columns, [row.place for row in body], asides, sheet.separator)
 
 
+def _later_steps(columns: list[Column]) -> set[Column]:
+    """Return the columns of a cost curve that a unit with few steps does not reach."""
+    parts = {c: part for c in columns if (part := part_of(c.heading)) and (part.number or 0) > 1}
+    return set(parts) if any(part.kind in VALUES for part in parts.values()) else set()
+
+
 def _check_widths(sheet: Sheet, columns: list[Column], body: list[Row], stated: int) -> None:
     """Refuse a row with a cell too few or too many, as its values may be in the wrong columns."""
     if not sheet.separator or sheet.turned:
@@ -186,7 +193,8 @@ def _check_widths(sheet: Sheet, columns: list[Column], body: list[Row], stated: 
         least = most = Counter(widths).most_common(1)[0][0]
     else:
         known = (c for c in headed if c.word or c.is_numeric or letter_of(c.heading))
-        least = max((column.number for column in known if column.word != "zones"), default=0)
+        spare = _later_steps(headed)
+        least = max((c.number for c in known if c.word != "zones" and c not in spare), default=0)
         most = columns[-1].number if headed[-1].word == "zones" else headed[-1].number
         if len(columns[-1].cells) > 1 and all(columns[-1].cells) and columns[-1].number <= stated:
             most = columns[-1].number  # a full column whose heading is empty

@@ -12,13 +12,20 @@ from eldmodel.errors import DataError
 from eldmodel.files.notices import shown, warn
 from eldmodel.files.sheets.numbers import is_number, tidy, whole_number
 from eldmodel.files.tables.table import Column, Table
-from eldmodel.files.tables.vocabulary import keys
+from eldmodel.files.tables.vocabulary import keys, word_of
 
 _HOUR, _DAY = 60, 1440  # minutes
 _CLOCK = re.compile(r"(?<![\d:])(\d\d?):(\d\d)(?::\d\d)? ?([ap])?|^(\d\d?)() ?([ap])\.?m\b")
 _HOURS = re.compile(r"h|hours?|hrs?|time|hora|heure|stunde")
 _MINUTES = re.compile(r"minut(?:es?|os?|en)|(?:time|t)(?:in)?min(?:utes?|s)?")
 _SPAN = re.compile(r"(\d\d?)(?::00)? ?(?:-|to) ?(\d\d?)(?::00)?")
+_CALENDAR = re.compile(
+    r"\d[-/.]\d\d?[-/.]\d|\d{4}-\d\d|^\d+ ?h"
+    r"|\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?"
+    r"|jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    r"|(?:sep|sept|oct|nov|dec)(?:[eo]m?ber)?|day|week\w*|month|year|date|season|winter|spring"
+    r"|summer|autumn|fall|morning|noon|afternoon|evening|night|(?:off)?peak|valley|shoulder)(?![a-z])"
+)
 
 
 class Timeline(NamedTuple):
@@ -46,6 +53,15 @@ def timeline(table: Table, columns: Sequence[Column] | None = None) -> Timeline:
     if len(timed) == 1:
         return Timeline(columns, rows, _hours_apart(table, timed[0], _steps_of(timed[0])))
     return Timeline(columns, _in_order(table, columns[0]) if len(columns) == 1 else rows)
+
+
+def is_time(cell: str) -> bool:
+    """Whether a label is of a time, as "t3", "08:00" and "Monday" are, and "Bus 3" is not."""
+    text = tidy(cell).lower()[:80]
+    stem = re.sub(r"[ _=]?\d+$", "", text)
+    if stem != text and (stem in ("", "h", "he", "k", "p") or word_of(stem) == "period"):
+        return True
+    return any(form.search(text) for form in (_CLOCK, _CALENDAR)) or bool(_SPAN.fullmatch(text))
 
 
 def period_order(table: Table, column: Column, hours: float) -> list[int]:

@@ -79,6 +79,10 @@ class Table:
         """Name a cell, for messages."""
         return f"{self.label}, {self.places[row]}, {column.label}"
 
+    def row(self, row: int) -> Row:
+        """Return the cells of a row, with its place."""
+        return Row(self.places[row], [column.cells[row] for column in self.columns])
+
     def read(self, row: int, column: Column, parse: Callable[[str], _Value]) -> _Value:
         """Return what `parse` makes of a cell, and put the cell's place in front of its refusal."""
         try:

@@ -43,7 +43,10 @@ _UNIT = (
     "|unidade?|unite|unita|einheit|generador|gerador|generateur|kraftwerk|block|usina|central"
     "|pembangkit|birim|unite|блок|агрегат|генератор|机组|機組"
 )
-_NUMBER = "no|nr|num|number|id|index|idx|names?|label|nombre|nome|nom|nama|编号|号|名称"
+_NUMBER = "no|nr|num|number|d?uid|id|index|idx|names?|label|nombre|nome|nom|nama|编号|号|名称"
+
+_UPKEEP = "(?:om|oandm|operati(?:ons?|ng)(?:and)?maintenance)"
+RUNNING_COST = f"(?:(?:v|var|variable)?{_UPKEEP}|running|nonfuel(?:variable)?)(?:costs?|charge)?"
 
 # The first pattern that matches a whole heading gives its meaning.
 _WORDS = {
@@ -58,6 +61,7 @@ _WORDS = {
     "p_prev": f"(?:{_POWER})[gi]*(?:0|o|prev|previous|init?|initial|inicial)i?"
     f"|(?:prev|previous|init|initial)(?:{_POWER})*",
     "fuel_price": "fuel(?:cost|price)|(?:costo|precio|custo|preco)d[eo]l?combusti[bv]le?l?",
+    "vom": RUNNING_COST,
     "price": "cost|price|bid|offer",
     "fuel": "fuels?(?:type|no|option)?|combustible|combustivel",
     "cost_const": f"{_OF_COST}(?:{_CONST}){_OF_COST}|cp0eur",

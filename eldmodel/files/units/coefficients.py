@@ -2,16 +2,18 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from eldmodel.errors import DataError
 from eldmodel.files.notices import at, shown, tell, warn
 from eldmodel.files.sheets.numbers import is_blank, product
 from eldmodel.files.tables import measures
+from eldmodel.files.tables.fuel_measures import fuel_in, ratio
 from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.vocabulary import UNLIMITED, subject_of
 from eldmodel.files.units.columns import (
+    CURVE_NAMES,
     DIMENSION,
     Layout,
     Values,
@@ -39,9 +41,15 @@ def lay_out(
     base_mva: float | None,
     needs_cost: bool,
     has_areas: bool = False,
+    of_curves: Mapping[int, str] | None = None,
 ) -> Layout:
-    """Read the columns by `names` where given, and otherwise by their headings."""
+    """Read the columns by `names` where given, and otherwise by their headings.
+
+    In a case with curves, `of_curves` has the numbers of their columns, and limits are optional.
+    """
     layout = Layout(table, has_areas=has_areas)
+    if of_curves:
+        layout.of_curves = {c: of_curves[c.number] for c in table.columns if c.number in of_curves}
     if names is None:
         place_by_headings(layout)
     else:
@@ -52,7 +60,8 @@ def lay_out(
         meaning: _values(table, column, unlimited=_NO_LIMIT.get(meaning))
         for meaning, column in numeric.items()
     }
-    _read_limits(layout)
+    if of_curves is None or "limits" in layout.columns:
+        _read_limits(layout)
     if "equation" in layout.columns:
         is_slope = measures.is_slope(layout.columns["equation"].heading)
         terms = partial(polynomial_in, mark=table.mark, is_slope=is_slope)
@@ -62,6 +71,8 @@ def lay_out(
     _convert_to_megawatts(layout, base_mva)
     if "fuel_price" in layout.numbers:
         _apply_fuel_price(layout)
+    if "vom" in layout.numbers:
+        _add_running_cost(layout)
     _check_cost(layout, needs_cost)
     _check_stated_units(layout)
     table.report_unused(layout.used, f"; to use one, name it in {layout.option({})}")
@@ -183,9 +194,24 @@ def _apply_fuel_price(layout: Layout) -> None:
         return
     if None in prices:
         raise DataError(f"{layout.table.place(prices.index(None), column)}: needs a number")
+    stated = [*headings, *(c.heading for m, c in layout.columns.items() if m == "equation")]
+    burnt, priced = next(filter(None, map(fuel_in, stated)), None), fuel_in(column.heading)
+    with at(layout.table.label):
+        factor = ratio(burnt, priced) if burnt and priced else 1.0
     for name in terms:
         pairs = zip(layout.numbers[name], prices, strict=True)
-        layout.numbers[name] = [term and product(term, price or 0.0) for term, price in pairs]
+        layout.numbers[name] = [x and product(x, factor * (price or 0.0)) for x, price in pairs]
+
+
+def _add_running_cost(layout: Layout) -> None:
+    """Add variable O&M to the cost of fuel. Any other cost may include it already."""
+    running, linear = layout.numbers.pop("vom"), layout.columns.get("cost_lin")
+    is_of_fuel = "fuel_price" in layout.columns or (linear and linear.word == "fuel_price")
+    if not (layout.is_named or is_of_fuel) or "cost_lin" not in layout.numbers:
+        del layout.columns["vom"]
+        return
+    pairs = zip(layout.numbers["cost_lin"], running, strict=True)
+    layout.numbers["cost_lin"] = [None if x is None else x + (more or 0.0) for x, more in pairs]
 
 
 def _is_cost(heading: str) -> bool:
@@ -199,6 +225,8 @@ def _check_cost(layout: Layout, needs_cost: bool) -> None:
     missing = [name for name in QUADRATIC_FIELDS if name not in given]
     if needs_cost and (len(missing) == 3 or (missing and layout.has_unknown_numbers)):
         raise DataError(f"{label} has no column for {', '.join(missing)}. {_advice(layout)}")
+    if needs_cost and given.isdisjoint(POLYNOMIAL_FIELDS[1:]):
+        raise DataError(f"{label}: no cost depends on the output. {_advice(layout)}")
     for pair in (VALVE_FIELDS, EMISSION_FIELDS[3:]):
         if len(given & pair) == 1:
             raise DataError(f"{label} needs both {' and '.join(pair)}, or neither")
@@ -221,5 +249,5 @@ def _check_stated_units(layout: Layout) -> None:
 def _advice(layout: Layout) -> str:
     unknown = [column.label for column in layout.table.columns if column not in layout.used]
     start = f"Not understood: {', '.join(unknown[:12])}. " if unknown else ""
-    names = f"p_min, p_max, {', '.join(COST_FIELDS)}"
+    names = f"p_min, p_max, {', '.join(COST_FIELDS)}; or {CURVE_NAMES}"
     return f"{start}Rename the headings, or complete {layout.option({})} with names such as {names}"

@@ -7,6 +7,7 @@ from eldmodel.errors import DataError
 from eldmodel.files.notices import shown
 from eldmodel.files.sheets.numbers import is_blank, is_number
 from eldmodel.files.tables import measures
+from eldmodel.files.tables.curve_words import part_of
 from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.vocabulary import keys, letter_of, subject_of, word_of
 from eldmodel.files.units.letters import Reading
@@ -19,6 +20,7 @@ DIMENSION = {
         zip(COST_FIELDS + EMISSION_FIELDS, (0, -1, -2, -3, 0, -1, 0, -1, -2, 0, -1), strict=True)
     ),
     "fuel_price": 0,
+    "vom": -1,
     "curtailment_cost": -1,
 }
 _TEXTS = ("unit", "count", "limits", "fuel", "zones", "bus", "online", "equation")
@@ -27,6 +29,7 @@ _FIELDS |= {"p_from": "p_min", "p_to": "p_max"}
 _PER_MWH = {"price": "cost_lin", "emission": "em_lin"}  # words that need their unit
 _MAY_BE_EQUATION = (None, "price", "fuel_price", "output", "cost_lin")
 _SKIP = "-"
+CURVE_NAMES = "for a curve mw_1, price_1, mw_2, price_2…, or heat_rate and fuel_price"
 
 Values = list[float | None]
 
@@ -40,6 +43,7 @@ class Layout:
     zones: list[Column] = field(default_factory=list)
     lettered: dict[Column, tuple[str, str]] = field(default_factory=dict)
     skipped: list[Column] = field(default_factory=list)
+    of_curves: dict[Column, str] = field(default_factory=dict)  # read elsewhere, by these names
     numbers: dict[str, Values] = field(default_factory=dict)
     megawatts: float = 1.0  # in the table's unit of power
     has_areas: bool = False  # the case has, without which a column of them means nothing
@@ -48,7 +52,7 @@ class Layout:
     @property
     def used(self) -> list[Column]:
         """The columns that are accounted for."""
-        return [*self.columns.values(), *self.zones, *self.lettered, *self.skipped]
+        return [*self.columns.values(), *self.zones, *self.lettered, *self.skipped, *self.of_curves]
 
     @property
     def has_unknown_numbers(self) -> bool:
@@ -58,22 +62,27 @@ class Layout:
     def option(self, reading: Reading) -> str:
         """Return the --columns that states this layout, with the letters as in `reading`."""
         names = {column: meaning for meaning, column in self.columns.items()}
-        names |= dict.fromkeys(self.zones, "zones") | dict.fromkeys(self.lettered, "?")
+        names |= (
+            dict.fromkeys(self.zones, "zones") | dict.fromkeys(self.lettered, "?") | self.of_curves
+        )
         names |= {letter.column: meaning for meaning, letter in reading.items()}
         return "--columns=" + ",".join(names.get(c, _SKIP) for c in self.table.columns[:100])
 
 
 def meaning_of(text: str) -> str | tuple[str, str] | None:
     """Return the word or the letter by which the text may head a column of a table of units."""
-    return (
-        letter_of(text) if (word := word_of(text)) in (None, "period", "output", "heat") else word
-    )
+    if (word := word_of(text)) not in (None, "period", "output", "heat"):
+        return word
+    # Only a curve's first step counts, since units may be named P1, P2, P3.
+    part = part_of(text)
+    return letter_of(text) or (part.kind if part and (part.number or 0) <= 1 else None)
 
 
 def place_by_headings(layout: Layout) -> None:
     """Give each column the meaning of its heading. Letters are left for their values to settle."""
     table = layout.table
-    for column in table.columns:
+    burns_fuel = any(column.word == "fuel_price" for column in table.columns)
+    for column in (column for column in table.columns if column not in layout.of_curves):
         beside_zones = layout.zones and layout.zones[-1].number == column.number - 1
         word = "zones" if beside_zones and not column.headings else _meaning(column)
         letter = next(filter(None, map(letter_of, column.headings[::-1])), None)
@@ -83,7 +92,7 @@ def place_by_headings(layout: Layout) -> None:
             _choose_names(layout, column)
         elif word in _MAY_BE_EQUATION and _holds_polynomials(column):
             _place(layout, "equation", column)
-        elif word in _FIELDS:
+        elif word in _FIELDS and (word != "vom" or burns_fuel):
             _place(layout, _FIELDS[word], column)
         elif letter and _holds_terms(layout, column):
             layout.lettered[column] = letter
@@ -103,6 +112,8 @@ def place_by_names(layout: Layout, names: Sequence[str]) -> None:
         )
     for name, column in zip(names, table.columns, strict=True):
         word, letter = word_of(name), letter_of(name)
+        if column in layout.of_curves:
+            continue
         if name == _SKIP:
             layout.skipped.append(column)
         elif word in _FIELDS:
@@ -112,8 +123,11 @@ def place_by_names(layout: Layout, names: Sequence[str]) -> None:
         elif letter:
             layout.lettered[column] = letter
         else:
-            advice = f"use - to skip, or one of {', '.join((*_TEXTS, *DIMENSION))}"
-            raise DataError(f"--columns: {shown(name)} is unknown; {advice}")
+            fault = "needs a whole curve, and no polynomial" if part_of(name) else "is unknown"
+            raise DataError(
+                f"--columns: {shown(name)} {fault}; use - to skip, or one of "
+                f"{', '.join((*_TEXTS, *DIMENSION))}; or {CURVE_NAMES}"
+            )
 
 
 def _meaning(column: Column) -> str | None:

@@ -105,6 +105,8 @@ def describe(layout: Layout) -> None:
         cost = f"∫{cost}·dP"
     if "fuel_price" in names:
         cost = f"{symbol('fuel_price')}·({cost})"
+    if "vom" in names:
+        cost += f" + {symbol('vom')}·P"
     if "valve_amp" in names:
         cost += f" + |{symbol('valve_amp')}·sin({symbol('valve_freq')}·({symbol('p_min')} − P))|"
     emission = polynomial(EMISSION_FIELDS[:3])

@@ -6,6 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from eldmodel.errors import DataError
+from eldmodel.files.curves.columns import CurveTable
+from eldmodel.files.curves.costs import read_costs
+from eldmodel.files.curves.segments import Limits
 from eldmodel.files.notices import at, shown, tell, warn
 from eldmodel.files.sheets.numbers import is_blank, tidy, whole_number
 from eldmodel.files.tables.table import Column, Table
@@ -42,6 +45,35 @@ def units_by_rows(layout: Layout, names: list[str], fuels: Mapping[str, list[Fue
                 raise DataError(f"unit {name} has neither a cost nor any fuels")
             units[name] = Unit(name, fuels=tuple(fuels.get(name, ())), **fields)
     return list(units.values())
+
+
+def units_by_curves(
+    layout: Layout, curves: CurveTable, apart: CurveTable | None, steps: str | None
+) -> list[Unit]:
+    """Build a unit from each row, with its cost from a curve, which may give its limits too."""
+    table, numbers, names = layout.table, layout.numbers, unit_names(layout)
+    for term in (term for term in COST_FIELDS if term in numbers):
+        raise DataError(
+            f"{table.label}: {term} cannot go with a curve; skip it with - in --columns"
+        )
+    limits: dict[str, Limits] = {}
+    for row, name in enumerate(names):
+        ends = (numbers[end][row] if end in numbers else None for end in ("p_min", "p_max"))
+        if name in limits:
+            raise DataError(
+                f"{table.label}, {table.places[row]}: a second unit is named {shown(name)}; "
+                "a table with a row for each step needs a column mw"
+            )
+        limits[name] = Limits(*ends)
+    costs = read_costs(curves, apart, limits, layout.megawatts == 1, steps)
+    if "p_min" not in numbers and not any(cost[0].p_from for cost in costs):
+        warn(f"{table.label} has no column for p_min, so every unit may run down to 0 MW")
+    numbers["p_min"] = [cost[0].p_from for cost in costs]
+    numbers["p_max"] = [cost[-1].p_to for cost in costs]
+    for term in QUADRATIC_FIELDS:  # one segment is a plain polynomial
+        numbers[term] = [None if cost[1:] else getattr(cost[0], term) for cost in costs]
+    fuels = {name: list(cost) for name, cost in zip(names, costs, strict=True) if cost[1:]}
+    return units_by_rows(layout, names, fuels)
 
 
 def _fields(layout: Layout, row: int, has_fuels: bool = False) -> _Fields:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
+from eldmodel.files.curves.columns import CurveTable, find_curves, unit_column
 from eldmodel.files.notices import shown, tell, warn
 from eldmodel.files.sheets.numbers import is_number, printed, product, whole_number
 from eldmodel.files.sheets.sheet import (
@@ -27,6 +28,7 @@ from eldmodel.files.units.records import (
     expanded,
     fuel_ranges,
     unit_names,
+    units_by_curves,
     units_by_fuel_ranges,
     units_by_rows,
 )
@@ -55,8 +57,13 @@ def read_units(
     base_mva: float | None = None,
     fuels: PathLike | None = None,
     has_areas: bool = False,
+    curves: PathLike | None = None,
+    steps: str | None = None,
 ) -> UnitTable:
-    """Read the units in `source`. The table `fuels` gives the costs of those that have several."""
+    """Read the units in `source`. The table `fuels` gives the costs of those that have several.
+
+    The table `curves` gives offers or heat rates, and `steps` says how to read their MW.
+    """
     sheets = read_sheets(source, _LIMIT, meaning_of)
     named = [sheet for sheet in sheets if sheets[1:] and part_named(sheet.name) == "fuels"]
     # Such a sheet that has no ranges of output is likely a list of prices.
@@ -64,14 +71,28 @@ def read_units(
     fuels = fuels or next((sheet.label for sheet in named), None)
     has_areas |= any(part_named(sheet.name) == "areas" for sheet in sheets[1:] and sheets)
     others = [sheet for sheet in sheets if part_named(sheet.name) in EQUIPMENT_PARTS]
-    sheet = _unit_sheet([sheet for sheet in sheets if sheet not in (*named, *others)] or sheets)
-    layout = lay_out(_cut(sheet, columns), columns, base_mva, fuels is None, has_areas)
+    offered = [sheet for sheet in sheets if part_named(sheet.name) == "curves"]
+    rest = [sheet for sheet in sheets if sheet not in (*named, *others, *offered)]
+    sheet = _unit_sheet([s for s in rest if s.has_numbers] or offered or rest or sheets)
+    curves = curves or next((each.label for each in offered if each is not sheet), None)
+    table = _cut(sheet, columns)
+    found = None if fuels else find_curves(table, columns, has_others=curves is not None)
+    if found:
+        taken = {column.number: part.name for column, part in found.parts.items()}
+        layout = lay_out(found.one_row_a_unit(), columns, base_mva, False, has_areas, taken)
+    else:
+        layout = lay_out(table, columns, base_mva, fuels is None, has_areas)
+        for unused in filter(None, (curves, steps and "--steps")):
+            warn(f"not used: {unused}, as {table.label} gives its costs as polynomials")
     names = unit_names(layout)
-    if "fuel" in layout.columns and not fuels and (len(set(names)) < len(names) or "" in names):
+    by_fuels = not (fuels or found) and (len(set(names)) < len(names) or "" in names)
+    if "fuel" in layout.columns and not by_fuels:
+        warn(f"{layout.table.label}: not used: {layout.columns['fuel'].label}")
+    if found:
+        units = units_by_curves(layout, found, _read_curves(curves) if curves else None, steps)
+    elif by_fuels and "fuel" in layout.columns:
         units = units_by_fuel_ranges(layout)
     else:
-        if "fuel" in layout.columns:
-            warn(f"{layout.table.label}: not used: {layout.columns['fuel'].label}")
         units = units_by_rows(layout, names, _read_fuels(fuels, names) if fuels else {})
     units = expanded(layout, units)
     _warn_of_swapped_terms(layout.table, units)
@@ -82,7 +103,9 @@ def read_units(
         units=tuple(units),
         demand=_stated_demand(layout, units),
         other_sheets=tuple(
-            s for s in sheets if s not in (sheet, *named) and (s.has_numbers or s in others)
+            s
+            for s in sheets
+            if s not in (sheet, *named, *offered) and (s.has_numbers or s in others)
         ),
         places={f"unit {name}": f"{layout.table.label}, {place}" for name, place in rows},
         emission_unit=next(filter(None, masses), None),
@@ -163,6 +186,18 @@ def _read_fuels(source: PathLike, units: list[str]) -> dict[str, list[Fuel]]:
     if others := {key for own in ranges.values() for _, given in own for key in given}:
         raise DataError(f"{sheet.label}: {min(others)} belongs in the table of units")
     return {name: [fuel for fuel, _ in own] for name, own in ranges.items()}
+
+
+def _read_curves(source: PathLike) -> CurveTable:
+    sheets = read_sheets(source, _LIMIT._replace(what="steps"), meaning_of)
+    table = _cut(only_sheet(sheets, "curves"), None)
+    if (found := find_curves(table, None)) is None:
+        raise DataError(
+            f"{table.label} holds no curves; head its columns unit, mw and price, or unit, mw and "
+            "heat_rate, with a row for each step or point"
+        )
+    table.report_unused([*found.parts, *filter(None, [unit_column(found)])])
+    return found
 
 
 def _demand_in(row: Row) -> re.Match[str] | None:

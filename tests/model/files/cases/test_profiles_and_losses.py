@@ -1,6 +1,6 @@
 import pytest
 
-from eldmodel import DataError, DataWarning, load
+from eldmodel import DataError, DataWarning, export, load
 
 pytestmark = pytest.mark.filterwarnings("error::eldmodel.DataWarning")
 
@@ -114,6 +114,15 @@ def test_the_hours_of_several_days_keep_their_order(saved):
         ("hour,load\n1,900\n2,-5\n", "line 3.*negative"),
         ("hour,load (%)\n1,90\n2,95\n", "not converted"),
         ("hour,winter,summer\n1,900,800\n2,950,850\n", "cannot tell which column"),
+        ("name,power\nTown,120\nMill,80\n", "seems to name loads, such as 'Town'"),
+        ("Load 1,120\nLoad 2,80\n", "seems to name loads"),
+        ("bus,Pd\n1,120\n2,80\n", "column 'bus' seems to name loads"),
+        ("Bus,1,2,3\nLoad,120,80,50\n", "seems to name loads"),
+        ("Town,Mill,Port\n120,80,50\n", "--demand-columns Town,Mill,Port"),
+        (
+            "zone,hour,load\n" + "".join(f"{k // 24},{k % 24},900\n" for k in range(48)),
+            "column 'zone' seems to name loads",
+        ),
         ("time,load\n2024-01-02,900\n2024-01-01,950\n", "times must rise"),
         ("900\n" * 10_001, "limit is 10000"),
     ],
@@ -122,6 +131,59 @@ def test_the_hours_of_several_days_keep_their_order(saved):
 def test_a_bad_profile_is_refused(saved, rows, cause):
     with pytest.raises(DataError, match=f"table.csv.*{cause}"):
         load("ded10", demand=saved(rows))
+
+
+@pytest.mark.parametrize(
+    ("rows", "names"),
+    [
+        ("hour,North,South,Total\n2,600,350,950\n1,500,400,900\n", "north,South"),
+        ("hour,North,South,Total\n1,500,400,900\n2,600,350,950\n", "*"),
+        ("hour,North,South,Total\n1,500,400,900\n2,600,350,950\n", "Total"),
+        ("Loads\nhour,N (GW),S (MW),°C\n1,0.5,400,9\n2,0.6,350,8\n", ["N", "S"]),
+        ("Year,Month,Day,Period,1,2,3\n2020,1,1,1,7,500,400\n2020,1,1,2,7,600,350\n", "2,3"),
+        ("Year,Month,Day,Period,1,2\n2020,1,1,1,500,400\n2020,1,1,2,600,350\n", "*"),
+        ("1,500,400\n2,600,350\n", "2,3"),
+        ("hour,a,b\n1,500,400\n2,600,350\n", "2,3"),
+        ("name,1,2\nTown,500,600\nMill,400,350\nPort,1,1\n", "Town,Mill"),
+        ("Town,500,600\nMill,400,350\n", "*"),
+        ("Bus,h1,h2\n1,500,600\n2,400,350\n", "*"),
+        ("bus,hour,Pd,Qd\n4,1,500,9\n4,2,600,9\n7,2,350,9\n7,1,400,9\n", "*"),
+        ("hour,area,MW\n1,N,500\n1,S,400\n1,W,5\n2,N,600\n2,S,350\n2,W,5\n", "N,S"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*not used")
+def test_the_named_columns_or_loads_of_a_profile_are_summed(saved, rows, names):
+    assert load("ws3", demand=saved(rows), demand_columns=names).demand == (900, 950)
+
+
+@pytest.mark.parametrize("names", ["*", "power", "Town,Mill"])
+def test_loads_without_times_are_one_period(saved, names):
+    loads = saved("name,power\nTown,420\nMill,80\n")
+    assert load("ws3", demand=loads, demand_columns=names).demand == (500,)
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("hour,N,W\n1,500,400\n", "has no load 'S'; it has column 'N', column 'W'"),
+        ("hour,area,MW\n1,N,500\n1,S,400\n2,N,600\n", "'S' lacks period 2"),
+        ("area,MW\nN,500\nS,400\nN,600\n", "line 4.*'N' is repeated"),
+    ],
+)
+def test_loads_that_cannot_be_summed_are_refused(saved, rows, cause):
+    with pytest.raises(DataError, match=f"table.csv.*{cause}"):
+        load("ws3", demand=saved(rows), demand_columns="N,S")
+
+
+def test_a_stored_reading_holds_only_for_the_stored_table(saved, tmp_path):
+    folder = export("ws3", tmp_path / "case")
+    saved("hour,N,S\n1,500,400\n", "case/demand.csv")
+    saved(TRIANGLES["lower"], "case/loss_b.csv")
+    saved('demand_columns = ["N", "S"]\nloss_triangle = "symmetric"', "case/case.toml")
+    assert (load(folder).demand, load(folder).losses.b) == ((900,), B)
+    assert load(folder, demand=800, loss_b=B).demand == (800,)
+    with pytest.raises(DataError, match="--demand-columns needs a file"):
+        load(folder, demand=800, demand_columns="N")
 
 
 B = ((3e-05, 1e-05, -2e-06), (1e-05, 9e-05, 0), (-2e-06, 0, 0.00012))
@@ -148,6 +210,52 @@ MATRICES = {
 @pytest.mark.parametrize("form", MATRICES)
 def test_a_matrix_in_any_form(saved, form):
     assert load("ws3", loss_b=saved(MATRICES[form])).losses.b == B
+
+
+TRIANGLES = {
+    "lower": "3e-5\n1e-5,9e-5\n-2e-6,0,1.2e-4\n",
+    "upper": "3e-5,1e-5,-2e-6\n,9e-5,0\n,,1.2e-4\n",
+    "ragged": "B (×10⁻⁵)\n3 1 -0.2\n9 0\n12\n",
+    "dashes": "3e-5;-;-\n1e-5;9e-5;-\n-2e-6;0;1.2e-4\n",
+    "labelled": ",G1,G2,G3\nG1,3e-5,1e-5,-2e-6\nG2,-,9e-5,0\nG3,-,-,1.2e-4\n",
+    "numbered": ",1,2,3\n1,3e-5,1e-5,-2e-6\n2,,9e-5,0\n3,,,1.2e-4\n",
+    "entries": "B11 = 3e-5, B22 = 9e-5, B33 = 1.2e-4\nB12 = 1e-5, B13 = -2e-6\n",
+    "with the rest": "3e-5\n1e-5,9e-5\n-2e-6,0,1.2e-4\n0,0,0\n0\n",
+}
+
+
+@pytest.mark.parametrize("form", TRIANGLES)
+def test_a_triangle_is_half_of_a_symmetric_matrix_unless_it_is_said_to_be_doubled(saved, form):
+    path = saved(TRIANGLES[form])
+    with pytest.warns(DataWarning, match="--loss-triangle doubled"):
+        assert load("ws3", loss_b=path).losses.b == B
+    assert load("ws3", loss_b=path, loss_triangle="symmetric").losses.b == B
+    b = load("ws3", loss_b=path, loss_triangle="doubled").losses.b
+    assert (b[0][0], b[0][1], b[1][0], b[2][0]) == (3e-5, 5e-6, 5e-6, -1e-6)
+
+
+def test_a_square_with_a_triangle_of_zeros_is_mirrored_only_on_request():
+    square = [[entry * (j >= i) for j, entry in enumerate(row)] for i, row in enumerate(B)]
+    with pytest.warns(DataWarning, match="--loss-triangle symmetric"):
+        assert load("ws3", loss_b=square).losses.b[1][0] == 0
+    assert load("ws3", loss_b=square, loss_triangle="symmetric").losses.b == B
+    with pytest.raises(DataError, match="entries on both sides"):
+        load("ws3", loss_b=B, loss_triangle="doubled")
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        "3e-5,9e-5,1.2e-4",
+        "Unit,Bii\n1,3e-5\n2,9e-5\n3,1.2e-4",
+        "3e-5,,\n,9e-5,\n,,1.2e-4",
+        "B33,B11,B22\n1.2e-4,3e-5,9e-5",
+        [3e-5, 9e-5, 1.2e-4],
+    ],
+)
+def test_a_number_for_each_unit_is_the_diagonal(saved, given):
+    losses = load("ws3", loss_b=saved(given) if isinstance(given, str) else given).losses
+    assert losses.b == ((3e-5, 0, 0), (0, 9e-5, 0), (0, 0, 1.2e-4))
 
 
 @pytest.mark.parametrize(
@@ -196,7 +304,9 @@ def test_an_asymmetric_matrix_is_warned_of_and_kept(saved):
     ("rows", "cause"),
     [
         ("1e-5,0\n0,1e-5\n", "must be 3 by 3"),
-        ("1e-5\n0,1e-5\n0,0,1e-5\n", "row 1 has 1 entries"),
+        ("1e-5\n0,1e-5\n0,1e-5\n", "row 1 has 1 entries"),
+        ("3e-5,1e-5,0,9e-5,0,1e-4\n", "or a triangle or the diagonal"),
+        ("B11 = 3e-5, B12 = 1e-5, B22 = 9e-5", r"B\(3,3\) is missing"),
         (MATRICES["plain"] + "0,0,0\n", "it has 4 rows"),
         (MATRICES["plain"].replace("9e-5", "nan"), "line 2.*not a finite"),
         (MATRICES["plain"].replace("9e-5", ""), "line 2.*empty"),

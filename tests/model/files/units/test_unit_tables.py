@@ -289,6 +289,20 @@ def test_names_in_a_code_page(saved, name, encoding):
     assert load(saved(table), demand=300).unit_names == (name,)
 
 
+@pytest.mark.parametrize("separator", [",", ";", "  ", " "])
+@pytest.mark.parametrize("equation", ["100 + 6 P + 0.02 P^2", "0.02 * P^2 + 6 * P + 100"])
+def test_an_equation_may_have_spaces(saved, separator, equation):
+    table = text("name,Pmin,Pmax,equation", [[n, 0, 150, equation] for n in "AB"], separator)
+    unit = load(saved(table), demand=200).units[1]
+    assert (unit.p_max, unit.cost_const, unit.cost_lin, unit.cost_quad) == (150, 100, 6, 0.02)
+
+
+def test_a_matlab_script_may_be_a_table_of_units(saved):
+    script = "clc; clear;\n% not an mpc\nunits = [\n" + text([], separator=" ") + "];\nPd = 850;\n"
+    system = load(saved(script, "data.m"), columns=HEADER)
+    assert (system.units, system.demand) == (load("ws3").units, (850,))
+
+
 def test_swapped_terms_and_grouped_units_are_warned_of(saved):
     with pytest.warns(DataWarning, match="check that it is not the constant"):
         load(saved(text("Unit,Pmin,Pmax,const,lin,quad,amp,freq")), demand=850)

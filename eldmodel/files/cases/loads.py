@@ -1,0 +1,131 @@
+"""A profile with several loads, in columns or in rows, and those of them that a user names."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+from eldmodel.errors import DataError
+from eldmodel.files.notices import shown
+from eldmodel.files.sheets.numbers import count_numbers, is_number
+from eldmodel.files.sheets.sheet import HEADER_DEPTH, Row, Sheet
+from eldmodel.files.tables.cutting import headed_table
+from eldmodel.files.tables.periods import is_time, time_columns
+from eldmodel.files.tables.table import Column, Table
+from eldmodel.files.tables.vocabulary import is_summary, keys, word_of
+
+_PLACE = re.compile(
+    "(?:(?:bus|node|area|zone|region|site|feeder|substation|customer|consumer)"
+    "|(?:load|demand)(?=.))(?:no|nr|number|id|name)?"
+)
+_CALENDAR = re.compile("years?|months?|weeks?|(?:week)?days?|dates?|seasons?")
+
+
+def is_calendar(column: Column) -> bool:
+    """Whether a column's heading says that it is of days, months or the like."""
+    return any(map(_CALENDAR.fullmatch, keys(column.heading)))
+
+
+def load_column(table: Table) -> Column | None:
+    """Return the column that says which load a row is of, if the rows are of several."""
+    periods = time_columns(table)
+    times = list(zip(*(column.cells for column in periods), strict=True))
+    if periods and len(set(times)) == len(times):
+        return None
+    others = [c for c in table.columns if c not in periods and not is_calendar(c)]
+    for column in others:
+        has_amounts = any(other.is_numeric for other in others if other is not column)
+        is_words = not column.is_numeric and not any(map(is_time, column.cells))
+        is_label = _is_place(column.heading) or (is_words and (periods or column is others[0]))
+        if is_label and has_amounts and len(set(column.cells)) > 1:
+            return column
+    return None
+
+
+def _is_place(heading: str) -> bool:
+    return word_of(heading) == "bus" or any(map(_PLACE.fullmatch, keys(heading)))
+
+
+def cut_by_names(sheet: Sheet, names: Sequence[str]) -> Table | None:
+    """Cut out the table whose header has all the names, or whose loads have a row each."""
+    width = len(sheet.rows[-1].filled)
+    rows = [row for row in sheet.rows if len(row.filled) >= width - 1]
+    corner, *top = rows[0].cells
+    side = [row.cells[0] for row in rows[1:]]
+    is_across = top[1:] and all(map(_is_moment, filter(None, top)))
+    if is_across and side and (_is_place(corner) or not any(map(_is_moment, side))):
+        if word_of(side[0]) not in ("demand", "output") and (
+            not corner or word_of(corner) or _is_place(corner)
+        ):
+            rows[0] = Row(rows[0].place, ["period", *top])
+        return headed_table(replace(sheet, rows=rows).transposed(), 0)
+    for index, row in enumerate(sheet.rows[:HEADER_DEPTH]):
+        # Areas may be numbered, so a header may hold numbers.
+        is_header = not count_numbers(row.cells) or "period" in map(word_of, row.cells)
+        has_all = all(any(_matches(name, cell) for cell in row.filled) for name in names)
+        if is_header and has_all and len(row.filled) >= width - 1:
+            return headed_table(sheet, index)
+    return None
+
+
+def _is_moment(cell: str) -> bool:
+    return is_time(cell) or is_number(cell)
+
+
+def named_loads(owner: Column, names: Sequence[str]) -> set[str]:
+    """Return the loads that the names pick from a column, if each picks some."""
+    found = [{cell for cell in set(owner.cells) if _matches(name, cell)} for name in names]
+    return set().union(*found) if all(found) else set()
+
+
+def named_columns(table: Table, names: Sequence[str]) -> list[Column]:
+    """Return the columns with the given headings, or else numbers. A * stands for any text."""
+    chosen: list[Column] = []
+    columns = [column for column in table.columns if column not in time_columns(table)]
+    for name in names:
+        found = [c for c in columns if c.heading == name]
+        found = found or [c for c in columns if _matches(name, c.heading)]
+        if "*" in name:
+            found = [c for c in found if c.is_numeric and not is_calendar(c) and not _counts(c)]
+            found = [c for c in found if not is_summary(c.heading)]
+        elif found[1:]:
+            raise DataError(f"{table.label}: {shown(name)} fits {len(found)} columns; use numbers")
+        elif not found and not any(c.heading.isdigit() for c in table.columns):
+            found = [c for c in columns if str(c.number) == name]
+        if not found:
+            labels = ", ".join(column.label for column in columns[:30])
+            raise DataError(f"{table.label} has no load {shown(name)}; it has {labels}")
+        chosen += [column for column in found if column not in chosen]
+    return chosen
+
+
+def _counts(column: Column) -> bool:
+    """Whether a first column only labels the rows."""
+    return column.number == 1 and (column.is_running or _is_place(column.heading))
+
+
+def _matches(name: str, heading: str) -> bool:
+    if "*" in name:
+        return fnmatchcase(heading.lower(), name.lower().replace("[", "[[]"))
+    return name == heading or (
+        not is_number(heading) and any(k in keys(heading) for k in keys(name)[:1])
+    )
+
+
+def rows_by_period(
+    table: Table, periods: Sequence[Column], owner: Column | None, loads: set[str]
+) -> list[list[int]]:
+    """Return the rows of each period: one, or one for each load, or for each of `loads`."""
+    if owner is None:
+        return [[row] for row in range(len(table.places))]
+    labels = [*periods, *filter(is_calendar, table.columns)]
+    loads = loads or set(owner.cells)
+    groups: dict[tuple[str, ...], dict[str, int]] = {}
+    for row, load in enumerate(owner.cells):
+        group = groups.setdefault(tuple(column.cells[row] for column in labels), {})
+        if load in loads and group.setdefault(load, row) != row:
+            raise DataError(f"{table.place(row, owner)}: {shown(load)} is repeated in its period")
+    for time, group in groups.items():
+        if missing := loads - group.keys():
+            raise DataError(f"{table.label}: {shown(min(missing))} lacks period {' '.join(time)}")
+    return [list(group.values()) for group in groups.values()]

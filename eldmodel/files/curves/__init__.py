@@ -1,0 +1,1 @@
+"""Costs that are not polynomials: steps of offers, points of a curve, and heat rates."""

@@ -1,0 +1,297 @@
+"""Work out each unit's cost from its points, and ask where they may be read in two ways."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+
+from eldmodel.errors import DataError
+from eldmodel.files.curves.columns import CurveTable, unit_column
+from eldmodel.files.curves.points import Point, PointReader
+from eldmodel.files.curves.segments import (
+    STEPS,
+    Limits,
+    Step,
+    between,
+    reaches,
+    segments,
+    steps_of,
+    through,
+)
+from eldmodel.files.notices import at, shown, tell, warn
+from eldmodel.files.tables.curve_words import BURNT, OUTPUTS, VALUES
+from eldmodel.files.tables.unit_labels import label_in
+from eldmodel.unit import Fuel
+
+
+@dataclass
+class _Curve:
+    """All that the tables say of one unit's cost. Fuel has become money."""
+
+    place: str
+    limits: Limits
+    points: list[Point]
+    running: float | None
+    no_load: float | None
+    constant: float | None
+
+    @property
+    def offers(self) -> tuple[list[float], list[float]] | None:
+        """The MW and the prices, if each step has just one of each, which may mean many things."""
+        steps = [point for point in self.points if not point.is_placed]
+        pairs = [
+            (step.mw, step.price)
+            for step in steps
+            if step.mw is not None and step.price is not None
+            if step.start is None and not step.has_level
+        ]
+        if not pairs or len(pairs) < len(steps):
+            return None
+        return [mw for mw, _ in pairs], [price for _, price in pairs]
+
+
+def read_costs(
+    units: CurveTable,
+    apart: CurveTable | None,
+    limits: dict[str, Limits],
+    is_in_mw: bool,
+    reading: str | None,
+) -> list[tuple[Fuel, ...]]:
+    """Return the cost of each unit, from limit to limit. The curves may be in a table `apart`."""
+    source = apart or units
+    label = source.table.label
+    curves = _curves(units, apart, limits, is_in_mw)
+    if all(curve.offers is None for curve in curves):
+        if reading not in (None, "cumulative") or source.having("width"):
+            raise DataError(
+                f"{label}: widths and --steps need a price for each MW; give these MW as outputs"
+            )
+    elif reading is None:
+        reading = _settled_reading(source, curves)
+    found = []
+    for curve in curves:
+        with at(curve.place):
+            found.append(_cost(curve, reading or "cumulative"))
+    _describe(source, curves, reading)
+    _report_falling_prices(source, dict(zip(limits, found, strict=True)))
+    return found
+
+
+def _curves(
+    units: CurveTable, apart: CurveTable | None, limits: dict[str, Limits], is_in_mw: bool
+) -> list[_Curve]:
+    readers = [PointReader(table, is_in_mw) for table in (apart, units) if table]
+    source = readers[0]
+    _settle_fuel(readers)
+    owners = _rows_by_name(apart, list(limits)) if apart else {}
+    curves = []
+    for (name, own_limits), own in zip(limits.items(), units.rows, strict=True):
+        rows = [owners.get(name, []), own][-len(readers) :]
+        fuel_price, running, no_load_fuel, no_load, constant = (
+            _single(kind, readers, rows)
+            for kind in ("fuel_price", "vom", "no_load_fuel", "no_load_cost", "cost_const")
+        )
+        table = source.curves.table if rows[0] else units.table
+        place = f"{table.label}, {table.places[(rows[0] or own)[0]]}: unit {name}"
+        points = source.points(rows[0], own_limits, fuel_price)
+        if fuel_price and not points:
+            raise DataError(f"{place} has a fuel price, and no heat rate")
+        if no_load_fuel:
+            no_load = (no_load or 0.0) + no_load_fuel * (fuel_price or 0.0)
+        is_given = any(
+            source.numbers[c][k] is not None for c in source.curves.having(*VALUES) for k in rows[0]
+        )
+        if not is_given and running is None:
+            raise DataError(f"{place} has no cost; write 0 if its power is free")
+        curves.append(_Curve(place, own_limits, points, running, no_load, constant))
+    return curves
+
+
+def _settle_fuel(readers: Sequence[PointReader]) -> None:
+    """Fuel needs a price. Costs in money need none, and include any running cost."""
+    source = readers[0].curves
+    prices = [(r.curves, column) for r in readers for column in r.curves.having("fuel_price")]
+    if burnt := source.having(*BURNT):
+        if not prices:
+            raise DataError(
+                f"{source.table.label}: {burnt[0].label} needs the price of fuel; "
+                "add a column such as 'Fuel price ($/MMBtu)'"
+            )
+        for reader in readers:
+            reader.price_fuel_by(*prices[0])
+        return
+    for curves in (reader.curves for reader in readers):
+        idle = curves.having("fuel_price", "no_load_fuel", *([] if curves.names else ["vom"]))
+        for column in idle:
+            warn(f"{curves.table.label}: not used: {column.label}, as the costs are given whole")
+            del curves.parts[column]
+
+
+def _rows_by_name(apart: CurveTable, names: Sequence[str]) -> dict[str, list[int]]:
+    table = apart.table
+    if (column := unit_column(apart)) is None:
+        raise DataError(f"{table.label} needs a column that names the unit of each curve")
+    rows: dict[str, list[int]] = {}
+    for own in apart.rows:
+        name = label_in(column.cells[own[0]])
+        if name not in names or rows.setdefault(name, own) is not own:
+            fault = "a second curve of" if name in names else "no"
+            raise DataError(f"{table.place(own[0], column)}: there is {fault} unit {shown(name)}")
+    return rows
+
+
+def _single(kind: str, readers: Sequence[PointReader], rows: Sequence[list[int]]) -> float | None:
+    having = [(r, own) for r, own in zip(readers, rows, strict=True) if r.curves.having(kind)]
+    if having[1:]:
+        labels = " and ".join(reader.curves.table.label for reader in readers)
+        raise DataError(f"both {labels} give {kind}; remove one")
+    return next((reader.single(kind, own) for reader, own in having if own), None)
+
+
+def _settled_reading(source: CurveTable, curves: Sequence[_Curve]) -> str:
+    """Return the one reading of the steps' MW that the headings and the limits leave."""
+    offered = [(curve, offers) for curve in curves if (offers := curve.offers)]
+    readings = ["cumulative", "widths", "above-min"]
+    readings = readings[:1] if source.having("up_to") else readings[bool(source.having("width")) :]
+    several = [mw for _, (mw, _) in offered if mw[1:]]
+    rising = sum(mw == sorted(mw) and mw[0] < mw[1] for mw in several)
+    has_limits = all(curve.limits.high is not None for curve, _ in offered)
+    # Outputs that fall in only a few units may be mistyped, and so show nothing.
+    if readings[1:] and not has_limits and 2 * rising <= len(several) > 0:
+        readings = readings[-2:]
+    meanings: dict[tuple[tuple[Step, ...], ...], str] = {}
+    for reading in readings:
+        with suppress(DataError):
+            steps = tuple(tuple(steps_of(reading, *o, curve.limits)) for curve, o in offered)
+            ends = zip(steps, (curve.limits.high for curve, _ in offered), strict=True)
+            if all(high is None or reaches(own, high) for own, high in ends):
+                meanings.setdefault(steps, reading)
+    if not any(curve.limits.low for curve, _ in offered):
+        readings = [reading for reading in readings if reading != "above-min"]
+    left = list(meanings.values()) or readings
+    # A price at 0 MW would be for a step of no width.
+    is_idle = any(mw[0] == 0 and mw[1:] and p[0] not in (0, p[1]) for _, (mw, p) in offered)
+    if left == ["cumulative"] and is_idle:
+        left = ["cumulative", "starts", "sloped"]
+    elif not meanings and "cumulative" in left[:-1]:
+        left.append("starts")
+    if len(left) == 1:
+        return left[0]
+    cause = "may be read in several ways" if meanings else "add up to p_max in no one way"
+    raise DataError(
+        f"{source.table.label}: the MW of the steps, from {source.having(*OUTPUTS)[0].label} on, "
+        f"{cause}. Choose one:" + "".join(f"\n  --steps {name}: {STEPS[name]}" for name in left)
+    )
+
+
+def _cost(curve: _Curve, reading: str) -> tuple[Fuel, ...]:
+    low, high = curve.limits
+    levels = [point for point in curve.points if point.has_level]
+    if len(curve.points) <= 1 and not any(p.price is not None and p.mw for p in curve.points):
+        steps, anchor = _one_rate(curve), None
+    elif len(levels) == len(curve.points):
+        known = [(_output(point), point.cost_at(_output(point))) for point in levels]
+        steps, anchor = through(known), known[0]
+    else:
+        steps = _steps(curve, reading)
+        if levels[1:]:
+            bare = next(point for point in curve.points if not point.has_level)
+            raise DataError(f"{bare.place} lacks the value that the other points have")
+        anchor = (_output(levels[0]), levels[0].cost_at(_output(levels[0]))) if levels else None
+    if anchor and curve.no_load:
+        raise DataError(
+            "its curve gives the whole cost, which includes that at no load; skip that column "
+            "with - in --columns, or head it cost_const if it is to be added"
+        )
+    if not anchor and curve.constant and steps[0].start > 0:
+        raise DataError(
+            f"its steps start at {steps[0].start:g} MW, and its fixed cost may be for that output "
+            "or for none; head it total_cost_at_min or no_load_cost"
+        )
+    mw, cost = anchor or (0.0, curve.no_load or 0.0)
+    running = curve.running or 0.0
+    steps = [Step(s.start, s.end, s.price + running, s.last_price + running) for s in steps]
+    low = steps[0].start if low is None else low
+    high = float(f"{steps[-1].end:.14g}") if high is None else high
+    return segments(steps, (mw, cost + running * mw + (curve.constant or 0.0)), low, high)
+
+
+def _output(point: Point) -> float:
+    if point.mw is None:
+        raise DataError(f"{point.place} has no MW that goes with it")
+    return point.mw
+
+
+def _one_rate(curve: _Curve) -> list[Step]:
+    """Return the cost of a unit with one heat rate or price, which holds at every output."""
+    point = curve.points[0] if curve.points else Point(curve.place, price=0.0)
+    high = point.mw if curve.limits.high is None else curve.limits.high
+    if high is None:
+        raise DataError("it needs a p_max")
+    if point.cost is not None and not point.mw:
+        raise DataError(f"{point.place} has no MW that goes with it")
+    if point.price is None and not point.has_level:
+        raise DataError(f"{point.place} has no price or heat rate that goes with it")
+    rate = point.cost / _output(point) if point.cost else point.average or point.price or 0.0
+    return between([min(curve.limits.low or 0.0, 0.0), max(high, 0.0)], [rate])
+
+
+def _steps(curve: _Curve, reading: str) -> list[Step]:
+    """Return the steps of a curve that gives its marginal costs."""
+    if offers := curve.offers:
+        return steps_of(reading, *offers, curve.limits)
+    points = [point for point in curve.points if not point.is_placed]
+    if not points:
+        raise DataError("its curve has no prices")
+    if points[0].price is None and points[1:]:  # the first point is only where the steps begin
+        return between([_output(point) for point in points], list(map(_price, points[1:])))
+    prices = list(map(_price, points))
+    if all(point.start is not None for point in points):
+        if all(point.mw is None for point in points):
+            return steps_of("starts", [p.start or 0.0 for p in points], prices, curve.limits)
+        for below, above in pairwise(points):
+            if _output(below) != above.start:
+                raise DataError(f"{above.place} does not start where the step before it ends")
+        return between([points[0].start or 0.0, *map(_output, points)], prices)
+    if points[-1].mw is None and curve.limits.high is not None and points[1:]:
+        inner = [_output(point) for point in points[:-1]]
+        return steps_of("cumulative", [*inner, curve.limits.high], prices, curve.limits)
+    return steps_of("cumulative", list(map(_output, points)), prices, curve.limits)
+
+
+def _price(point: Point) -> float:
+    if point.price is None:
+        raise DataError(f"{point.place} has no price or heat rate that goes with it")
+    return point.price
+
+
+def _describe(source: CurveTable, curves: Sequence[_Curve], reading: str | None) -> None:
+    kinds = dict.fromkeys(source.parts[column].kind for column in source.having(*VALUES))
+    cost = " and ".join(kinds).replace("_", " ").replace("heat rate", "heat rates")
+    cost += ", at the fuel price" * bool(source.having(*BURNT))
+    cost += ", plus the running cost" * any(curve.running for curve in curves)
+    cost += ", plus the cost at no load" * any(curve.no_load for curve in curves)
+    cost += ", plus the fixed cost" * any(curve.constant for curve in curves)
+    if reading is not None:
+        cost += f"; {STEPS[reading]}"
+    elif any(curve.points[1:] for curve in curves):
+        cost += "; it runs straight between the points"
+    tell(f"{source.table.label}: the cost is from the {cost}")
+
+
+def _report_falling_prices(source: CurveTable, costs: dict[str, tuple[Fuel, ...]]) -> None:
+    def marginal(fuel: Fuel, p: float) -> float:
+        return round(fuel.cost_lin + 2 * fuel.cost_quad * p, 9)
+
+    falling = [
+        name
+        for name, fuels in costs.items()
+        if any(marginal(b, b.p_from) < marginal(a, a.p_to) for a, b in pairwise(fuels))
+    ]
+    if falling:
+        more = f" and {len(falling) - 1} more" * bool(falling[1:])
+        # Offers might have been meant as blocks that are taken apart, the cheapest first.
+        (warn if source.having("price") else tell)(
+            f"{source.table.label}: the marginal cost of unit {falling[0]}{more} falls as output "
+            "rises. The curve is taken as it stands: a step is reached only through those before it"
+        )
