@@ -51,7 +51,7 @@ def read_profile(
     """
     sheets = read_sheets(source, Limit(MAX_PERIODS, "periods", 300_000), _role)
     sheet = only_sheet(sheets, "demand", lambda sheet: "demand" in sheet.meanings(_role, 50))
-    table = (cut_by_names(sheet, names) if names else None) or _cut(sheet)
+    table = (cut_by_names(sheet, names) if names else None) or _cut(sheet, names)
     if (count := len(table.places)) > MAX_PERIODS:
         raise DataError(f"{table.label} has {count} periods, and the limit is {MAX_PERIODS}")
     heat = [column for column in table.columns if has_heat and column.word == "heat"][:1]
@@ -65,7 +65,8 @@ def read_profile(
     columns = named_columns(table, names) if names and not loads else heat * of_heat
     taken = [*heat, owner] if owner else heat
     periods, columns = _choose_columns(table, taken, columns, owner is not None)
-    table.report_unused([*columns, *periods, *taken])
+    if not names:
+        table.report_unused([*columns, *periods, *taken])
     if any(measures.megawatts(column.heading, base_mva=1) is None for column in columns):
         table.report_stated_scales()
     groups = rows_by_period(table, periods, owner, loads)
@@ -109,9 +110,10 @@ def _role(text: str) -> str | None:
     return word if (word := word_of(text)) in ("period", "demand", "output", "heat") else None
 
 
-def _cut(sheet: Sheet) -> Table:
+def _cut(sheet: Sheet, names: Sequence[str]) -> Table:
     """Cut out the table, whether its periods run down or across."""
-    if runs_across := _lines_across(sheet):
+    by_numbers = names and all(name.isdigit() for name in names)
+    if not by_numbers and (runs_across := _lines_across(sheet)):
         sheet = replace(sheet, rows=runs_across).transposed()
     known, index = best_header(sheet, _role)
     is_title = len(sheet.rows[index].filled) < len(sheet.rows[-1].filled) - 1
@@ -138,14 +140,10 @@ def _lines_across(sheet: Sheet) -> list[Row]:
                 "give a column, headed demand_mw"
             )
         return []
+    above = filled[lines[0] - 1] if lines[0] and sheet.separator != " " else []
+    if len(above) == len(filled[lines[0]]) and not is_time(above[-1]):
+        return []  # each number has a heading, so they may be several loads
     if lines[0] and len(rows) == 1:  # its title may state the unit
-        above = filled[lines[0] - 1]
-        if (
-            len(above) == len(filled[lines[0]])
-            and sheet.separator != " "
-            and not is_time(above[-1])
-        ):
-            return []  # each number has a heading, so they may be several loads
         title = " ".join(filled[lines[0] - 1])
         return [Row(rows[0].place, [title, *dropwhile(lambda cell: not cell, rows[0].cells)])]
     return rows

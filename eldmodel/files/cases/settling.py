@@ -29,7 +29,7 @@ def settle_demands(fields: Settings, given: Settings, parts: Mapping[str, str]) 
     elif source is not None:
         fields["demand"] = source
     if has_heat and "demand" in given and "demand" in parts and not fields.get("heat_demand"):
-        fields["heat_demand"] = read_profile(parts["demand"], None, has_heat, of_heat=True).heat
+        fields["heat_demand"] = read_profile(parts["demand"], None, has_heat).heat
     heat = number_in(given.get("heat_demand"), "the heat demand")
     if isinstance(heat, str | os.PathLike):
         heat = read_profile(heat, None, has_heat=True, of_heat=True).demand

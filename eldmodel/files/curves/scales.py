@@ -8,7 +8,7 @@ from eldmodel.files.curves.columns import CurveTable
 from eldmodel.files.notices import at, shown
 from eldmodel.files.sheets.numbers import is_blank
 from eldmodel.files.tables import measures
-from eldmodel.files.tables.curve_words import OUTPUTS, is_share
+from eldmodel.files.tables.curve_words import OUTPUTS, is_share, without_load
 from eldmodel.files.tables.fuel_measures import GJ, MMBTU, MWH, Measure, fuel_in
 from eldmodel.files.tables.table import Column
 from eldmodel.files.tables.vocabulary import spelled
@@ -28,7 +28,8 @@ def numbers(curves: CurveTable, column: Column, is_in_mw: bool) -> Values:
 
     Unless the table `is_in_mw` throughout, each column must state its unit of power.
     """
-    kind, text = curves.parts[column].kind, curves.stated(column)
+    part, text = curves.parts[column], curves.stated(column)
+    kind = part.kind
     values = _printed(curves, column)
     if kind == "efficiency" or (kind in OUTPUTS and is_share(text)):
         alike = curves.having(*([kind] if kind == "efficiency" else OUTPUTS))
@@ -43,7 +44,7 @@ def numbers(curves: CurveTable, column: Column, is_in_mw: bool) -> Values:
         with at(curves.table.label):
             if _SMALL_COINS.search(spelled(text)):
                 raise DataError(f"the unit of {shown(text)} is not converted; give whole $")
-            factor = measures.multiplier(text)
+            factor = measures.multiplier(without_load(text) if part.load else text)
             size = power_in(text) if kind in (*OUTPUTS, *_BY_ENERGY) else 1.0
             if size is None and not is_in_mw:
                 raise DataError(

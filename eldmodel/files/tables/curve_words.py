@@ -83,6 +83,11 @@ def part_of(heading: str) -> Part | None:
     return _named(text)
 
 
+def without_load(heading: str) -> str:
+    """Return a heading such as "Heat rate at 50%" without its place on the curve."""
+    return _LOAD.sub(" ", spelled(heading))
+
+
 def is_share(heading: str) -> bool:
     """Whether a heading is of a percentage or a fraction."""
     return bool(re.search(r"%|pct|percent|fraction|share|[ _(]p\.?u\b", spelled(heading)))
@@ -96,7 +101,7 @@ def _named(text: str) -> Part | None:
     if kind is None or numbers[1:]:
         return None
     number = int(numbers[0]) if numbers else None
-    if kind == "step" and (number is not None or _has_measure(text)):
+    if kind == "step" and (number is not None or _has_measure(text) or letters in ("offer", "bid")):
         is_price = re.search(r"wh|[$€£₹]", text) or (
             letters in ("offer", "bid") and "w" not in text
         )

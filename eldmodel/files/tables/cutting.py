@@ -9,7 +9,7 @@ from eldmodel.files.sheets.decoding import MeaningOf
 from eldmodel.files.sheets.numbers import count_numbers, is_blank, is_number
 from eldmodel.files.sheets.sheet import HEADER_DEPTH, Row, Sheet
 from eldmodel.files.sheets.splitting import trimmed
-from eldmodel.files.tables.curve_words import VALUES, part_of
+from eldmodel.files.tables.curve_words import part_of
 from eldmodel.files.tables.measures import is_measure
 from eldmodel.files.tables.table import Column, RowTest, Table
 from eldmodel.files.tables.vocabulary import is_summary, letter_of, word_of
@@ -180,7 +180,8 @@ def _table(sheet: Sheet, header: list[list[str]], body: list[Row], asides: list[
 def _later_steps(columns: list[Column]) -> set[Column]:
     """Return the columns of a cost curve that a unit with few steps does not reach."""
     parts = {c: part for c in columns if (part := part_of(c.heading)) and (part.number or 0) > 1}
-    return set(parts) if any(part.kind in VALUES for part in parts.values()) else set()
+    is_paired = len(parts) > len({part.number for part in parts.values()})
+    return set(parts) if is_paired else set()
 
 
 def _check_widths(sheet: Sheet, columns: list[Column], body: list[Row], stated: int) -> None:

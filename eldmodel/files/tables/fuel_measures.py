@@ -20,6 +20,7 @@ _BTU, _KCAL = 1.05505585262e-6, 4.1868e-6  # GJ, by the International Table
 MMBTU = Measure("MMBtu", "heat", 1e6 * _BTU)
 GJ = Measure("GJ", "heat", 1.0)
 MWH = Measure("MWh", "heat", 3.6)
+_LETTER = r"(?:(?<=/)|(?<=per )){0}|{0}(?= ?/| per)"  # which alone may be a subscript
 _MEASURES = {
     "mm? ?btu|dth|dekatherms?": MMBTU,  # in power systems, MBtu is a million Btu too
     "kbtu": Measure("kBtu", "heat", 1e3 * _BTU),
@@ -33,12 +34,12 @@ _MEASURES = {
     "kcal": Measure("kcal", "heat", _KCAL),
     "mwh? ?(?:th?|thermal|fuel)": MWH,
     "kwh? ?(?:th?|thermal|fuel)": Measure("kWh", "heat", 3.6e-3),
-    "t|tonnes?": Measure("t", "mass", 1e3),
+    _LETTER.format("t") + "|tonnes?": Measure("t", "mass", 1e3),
     "kg": Measure("kg", "mass", 1.0),
-    "g": Measure("g", "mass", 1e-3),
+    _LETTER.format("g"): Measure("g", "mass", 1e-3),
     "tons?": Measure("ton", "tons", 1.0),  # short, long or metric
     r"n?m\^?3": Measure("m³", "volume", 1e3),
-    "l|lit(?:er|re)s?": Measure("l", "volume", 1.0),
+    _LETTER.format("l") + "|lit(?:er|re)s?": Measure("l", "volume", 1.0),
     "gal(?:lons?)?": Measure("gal", "gallons", 1.0),
 }
 _ANY = re.compile(rf"(?<![a-z])(?:{'|'.join(f'({each})' for each in _MEASURES)})(?![a-z])")

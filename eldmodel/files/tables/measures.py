@@ -11,7 +11,8 @@ _IN_MW = {"kw": 1e-3, "mw": 1.0, "gw": 1e3, "w": 1e-6, "квт": 1e-3, "мвт":
 _POWER = re.compile(r"[kmg]w(?=h|th|\b|\d|_)|[км]вт|(?<=[(\[/])w(?=h?[)\]/])")
 _TEN = re.compile(r"(?<![\d.])(?:10 ?(?:\^|\*\*|(?=-))[{(]?|1(?:\.0*)?e)([+-]?\d{1,2})(?!\d)")
 _NOT_CONVERTED = re.compile(
-    r"%|¢|\b(?:cents?|ct|mills?|lakhs?|crores?|percent|deg(?:rees?)?|1,?000)\b|thousand|million"
+    r"\b(?:cent|ct|mill)(?: ?/| per|[)\]])|in (?:cent|ct)\b"
+    r"|%|¢|\b(?:cents|mills|lakhs?|crores?|percent|deg(?:rees?)?|1,?000)\b|thousand|million"
     r"|\b[km](?:[$€£]|usd|eur|rs\b)|(?:/|per |w[- ·])(?:day|week|month|yr|year|annum)\b"
 )
 _PER_TIME = re.compile(r"(?:w|u\.?) ?(?:/|_?per_? ?)\(?([1-9]\d?)?[- ]?(min|s(?:ec\w*)?\b)")

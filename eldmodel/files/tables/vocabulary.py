@@ -127,7 +127,7 @@ def keys(text: str) -> tuple[str, ...]:
     found += [
         "".join(words[:cut])
         for cut in range(len(words) - 1, 0, -1)
-        if _MEASURE.fullmatch("".join(words[cut:]))
+        if _MEASURE.fullmatch("".join(words[cut:])) and words[cut:] != ["2"]  # as in "Load 2"
     ]
     found.append(re.sub("(?<=..)[kmg]w$", "", found[1]))
     return tuple(key for key in dict.fromkeys(found) if key)

@@ -183,7 +183,7 @@ def _apply_fuel_price(layout: Layout) -> None:
     """Multiply a heat rate by the price of its fuel. A price a MWh is itself a linear term."""
     column, prices = layout.columns["fuel_price"], layout.numbers.pop("fuel_price")
     terms = [name for name in POLYNOMIAL_FIELDS if name in layout.numbers]
-    degree = measures.stated_degree(column.heading)
+    degree = None if fuel_in(column.heading) else measures.stated_degree(column.heading)
     if degree == 1 and "cost_lin" not in terms:
         layout.numbers["cost_lin"], layout.columns["cost_lin"] = prices, column
         del layout.columns["fuel_price"]

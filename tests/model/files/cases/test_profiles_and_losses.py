@@ -116,6 +116,7 @@ def test_the_hours_of_several_days_keep_their_order(saved):
         ("hour,winter,summer\n1,900,800\n2,950,850\n", "cannot tell which column"),
         ("name,power\nTown,120\nMill,80\n", "seems to name loads, such as 'Town'"),
         ("Load 1,120\nLoad 2,80\n", "seems to name loads"),
+        ("hour,Load 1,Load 2\n1,120,80\n", "--demand-columns 'Load 1,Load 2'"),
         ("bus,Pd\n1,120\n2,80\n", "column 'bus' seems to name loads"),
         ("Bus,1,2,3\nLoad,120,80,50\n", "seems to name loads"),
         ("Town,Mill,Port\n120,80,50\n", "--demand-columns Town,Mill,Port"),
@@ -151,7 +152,6 @@ def test_a_bad_profile_is_refused(saved, rows, cause):
         ("hour,area,MW\n1,N,500\n1,S,400\n1,W,5\n2,N,600\n2,S,350\n2,W,5\n", "N,S"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*not used")
 def test_the_named_columns_or_loads_of_a_profile_are_summed(saved, rows, names):
     assert load("ws3", demand=saved(rows), demand_columns=names).demand == (900, 950)
 
