@@ -140,8 +140,9 @@ def _lines_across(sheet: Sheet) -> list[Row]:
                 "give a column, headed demand_mw"
             )
         return []
-    above = filled[lines[0] - 1] if lines[0] and sheet.separator != " " else []
-    if len(above) == len(filled[lines[0]]) and not is_time(above[-1]):
+    above = filled[lines[0] - 1] if lines[0] else []
+    is_title = sheet.separator == " " and any(w.islower() or _role(w) for w in above)
+    if len(above) == len(filled[lines[0]]) and not (is_title or is_time(above[-1])):
         return []  # each number has a heading, so they may be several loads
     if lines[0] and len(rows) == 1:  # its title may state the unit
         title = " ".join(filled[lines[0] - 1])
@@ -154,7 +155,7 @@ def _joined_strips(sheet: Sheet) -> list[Row]:
     joined: dict[str, Row] = {}
     for row in sheet.rows:
         label, *cells = dropwhile(lambda cell: not cell, trimmed(row.cells))
-        if cells:
+        if cells and (label[0] not in "%#" or count_numbers(cells)):
             joined.setdefault(label, Row(row.place, [label])).cells.extend(cells)
     return list(joined.values())
 

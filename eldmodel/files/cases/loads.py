@@ -35,8 +35,12 @@ def load_column(table: Table) -> Column | None:
     others = [c for c in table.columns if c not in periods and not is_calendar(c)]
     for column in others:
         has_amounts = any(other.is_numeric for other in others if other is not column)
-        is_words = not column.is_numeric and not any(map(is_time, column.cells))
-        is_label = _is_place(column.heading) or (is_words and (periods or column is others[0]))
+        is_words = not column.is_numeric and 2 * sum(map(is_time, column.cells)) <= len(
+            column.cells
+        )
+        is_named = is_words and (periods or column is others[0] or column.word == "unit")
+        is_numbered = column.word == "demand" and column.is_running and not periods
+        is_label = _is_place(column.heading) or is_named or is_numbered
         if is_label and has_amounts and len(set(column.cells)) > 1:
             return column
     return None

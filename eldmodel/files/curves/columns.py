@@ -17,6 +17,7 @@ from eldmodel.files.tables.curve_words import (
     Part,
     part_of,
 )
+from eldmodel.files.tables.measures import stated_degree
 from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.unit_labels import label_in
 from eldmodel.files.tables.vocabulary import letter_of, subject_of, word_of
@@ -199,16 +200,22 @@ def unit_column(found: CurveTable) -> Column | None:
 
 
 def _gives_costs(found: CurveTable) -> bool:
-    """A lone price is a linear term. A heat rate beside it counts only with a fuel price."""
+    """A lone linear term is a polynomial. A heat rate beside it counts only with a fuel price."""
     values = found.having(*VALUES)
     money = [column for column in values if found.parts[column].kind not in BURNT]
     if len(money) < len(values) and (found.having("fuel_price") or not money):
         return True
     return bool(money) and (
         found.long
+        or any(_is_bare_price(found, column) for column in money)
         or any(found.parts[column].number is not None for column in money)
         or sum(found.parts[column].load is not None for column in money) > 1
     )
+
+
+def _is_bare_price(found: CurveTable, column: Column) -> bool:
+    is_price = found.parts[column].kind == found.word(column) == "price"
+    return is_price and stated_degree(found.stated(column)) is None
 
 
 def _check_values(found: CurveTable) -> None:

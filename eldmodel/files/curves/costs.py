@@ -19,7 +19,7 @@ from eldmodel.files.curves.segments import (
     through,
 )
 from eldmodel.files.notices import at, shown, tell, warn
-from eldmodel.files.tables.curve_words import BURNT, OUTPUTS, VALUES
+from eldmodel.files.tables.curve_words import BURNT, OUTPUTS, SLOPES, VALUES
 from eldmodel.files.tables.unit_labels import label_in
 from eldmodel.unit import Fuel
 
@@ -43,7 +43,7 @@ class _Curve:
             (step.mw, step.price)
             for step in steps
             if step.mw is not None and step.price is not None
-            if step.start is None and not step.has_level
+            if step.start is None and (not step.has_level or (step is steps[0] and steps[1:]))
         ]
         if not pairs or len(pairs) < len(steps):
             return None
@@ -61,6 +61,7 @@ def read_costs(
     source = apart or units
     label = source.table.label
     curves = _curves(units, apart, limits, is_in_mw)
+    _close_last_steps(source, curves)
     if all(curve.offers is None for curve in curves):
         if reading not in (None, "cumulative") or source.having("width"):
             raise DataError(
@@ -148,11 +149,42 @@ def _single(kind: str, readers: Sequence[PointReader], rows: Sequence[list[int]]
     return next((reader.single(kind, own) for reader, own in having if own), None)
 
 
+def _close_last_steps(source: CurveTable, curves: Sequence[_Curve]) -> None:
+    """Where every last point lacks a price, it ends a step: so move each price to its end."""
+    several = [curve.points for curve in curves if curve.points[1:]]
+    if not source.long and len(source.having(*SLOPES)) >= len(source.having(*OUTPUTS)):
+        return
+    lasts = [own[-1] for own in several]
+    if all(own[0].price is not None for own in several) and not any(
+        last.price is not None or last.has_level for last in lasts
+    ):
+        for own in several:
+            for point, price in zip(own, [None, *(p.price for p in own[:-1])], strict=True):
+                point.price = price
+
+
+def _has_idle_price(source: CurveTable, curve: _Curve) -> bool:
+    """Whether the first price would be for output below the curve, were it to hold up to its MW."""
+    mw, prices = curve.offers or ([], [])
+    if not mw[1:] or not prices[0]:
+        return False
+    # Offers often have a step up to p_min, and heat rates are often read off at that point.
+    is_measured = mw[0] == curve.limits.low and bool(source.having(*BURNT))
+    return (mw[0] == 0 and prices[0] != prices[1]) or is_measured or _starts_with_level(curve)
+
+
+def _starts_with_level(curve: _Curve) -> bool:
+    return any(point.has_level and not point.is_placed for point in curve.points)
+
+
 def _settled_reading(source: CurveTable, curves: Sequence[_Curve]) -> str:
     """Return the one reading of the steps' MW that the headings and the limits leave."""
     offered = [(curve, offers) for curve in curves if (offers := curve.offers)]
     readings = ["cumulative", "widths", "above-min"]
-    readings = readings[:1] if source.having("up_to") else readings[bool(source.having("width")) :]
+    if source.having("up_to") or any(_starts_with_level(curve) for curve, _ in offered):
+        readings = readings[:1]
+    elif source.having("width"):
+        readings = readings[1:]
     several = [mw for _, (mw, _) in offered if mw[1:]]
     rising = sum(mw == sorted(mw) and mw[0] < mw[1] for mw in several)
     has_limits = all(curve.limits.high is not None for curve, _ in offered)
@@ -169,9 +201,7 @@ def _settled_reading(source: CurveTable, curves: Sequence[_Curve]) -> str:
     if not any(curve.limits.low for curve, _ in offered):
         readings = [reading for reading in readings if reading != "above-min"]
     left = list(meanings.values()) or readings
-    # A price at 0 MW would be for a step of no width.
-    is_idle = any(mw[0] == 0 and mw[1:] and p[0] not in (0, p[1]) for _, (mw, p) in offered)
-    if left == ["cumulative"] and is_idle:
+    if left == ["cumulative"] and any(_has_idle_price(source, curve) for curve in curves):
         left = ["cumulative", "starts", "sloped"]
     elif not meanings and "cumulative" in left[:-1]:
         left.append("starts")
@@ -211,7 +241,10 @@ def _cost(curve: _Curve, reading: str) -> tuple[Fuel, ...]:
     mw, cost = anchor or (0.0, curve.no_load or 0.0)
     running = curve.running or 0.0
     steps = [Step(s.start, s.end, s.price + running, s.last_price + running) for s in steps]
-    low = steps[0].start if low is None else low
+    if low is None:
+        low = (
+            mw if anchor and levels[0] is curve.points[0] and mw < steps[-1].end else steps[0].start
+        )
     high = float(f"{steps[-1].end:.14g}") if high is None else high
     return segments(steps, (mw, cost + running * mw + (curve.constant or 0.0)), low, high)
 
@@ -266,17 +299,19 @@ def _price(point: Point) -> float:
 
 
 def _describe(source: CurveTable, curves: Sequence[_Curve], reading: str | None) -> None:
+    label = source.table.label
     kinds = dict.fromkeys(source.parts[column].kind for column in source.having(*VALUES))
-    cost = " and ".join(kinds).replace("_", " ").replace("heat rate", "heat rates")
-    cost += ", at the fuel price" * bool(source.having(*BURNT))
-    cost += ", plus the running cost" * any(curve.running for curve in curves)
-    cost += ", plus the cost at no load" * any(curve.no_load for curve in curves)
-    cost += ", plus the fixed cost" * any(curve.constant for curve in curves)
-    if reading is not None:
-        cost += f"; {STEPS[reading]}"
-    elif any(curve.points[1:] for curve in curves):
-        cost += "; it runs straight between the points"
-    tell(f"{source.table.label}: the cost is from the {cost}")
+    cost = " and ".join(kinds).replace("_", " ")
+    cost = f"fuel price·fuel (by {cost})" if source.having(*BURNT) else f"curve (by {cost})"
+    cost += " + running cost·P" * any(curve.running for curve in curves)
+    cost += " + no-load cost" * any(curve.no_load for curve in curves)
+    cost += " + fixed cost" * any(curve.constant for curve in curves)
+    several = [curve.points for curve in curves if curve.points[1:]]
+    if several:
+        cost += f"; {STEPS[reading]}" if reading else "; it is linear between the points"
+    tell(f"{label}: cost = {cost}")
+    if source.having(*SLOPES) and several and all(p.has_level for own in several for p in own):
+        warn(f"{label}: not used: {source.having(*SLOPES)[0].label}, as each point has its cost")
 
 
 def _report_falling_prices(source: CurveTable, costs: dict[str, tuple[Fuel, ...]]) -> None:

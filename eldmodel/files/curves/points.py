@@ -14,7 +14,8 @@ from eldmodel.files.tables.fuel_measures import MWH, fuel_in, ratio
 from eldmodel.files.tables.table import Column
 from eldmodel.files.tables.vocabulary import spelled
 
-_EFFICIENT = (0.05, 1.001)
+# Efficiencies beyond these come from a wrong unit.
+_EFFICIENT = {"heat_rate": (0.02, 1.001), "incremental_heat_rate": (0.005, 50)}
 
 
 @dataclass
@@ -73,7 +74,8 @@ class PointReader:
             if not stated or not scales.burnt_in(curves, column):
                 assumed[column] = found
         for column, (burnt, measure) in list(assumed.items())[:1]:
-            per = "" if "/" in burnt.name or fuel_in(curves.stated(column)) else " a MWh or an hour"
+            is_rate = curves.parts[column].kind in _EFFICIENT
+            per = "" if "/" in burnt.name or fuel_in(curves.stated(column)) else "/MWh" * is_rate
             (tell if stated else warn)(
                 f"{label}: took fuel to be burnt in {burnt.name}{per} and priced by the "
                 f"{measure.name}, as {(column if stated else price).label} states no unit"
@@ -98,7 +100,7 @@ class PointReader:
                 else:
                     key = order, -1 if part.number is None else part.number
                 if (value := self.numbers[column][row]) is not None:
-                    point = found.setdefault(key, Point(table.place(row, column)))
+                    point = found.setdefault(key, Point(f"{column.label} of {table.places[row]}"))
                     with at(table.place(row, column)):
                         self._enter(point, column, value, limits, fuel_price)
         points = [found[key] for key in sorted(found)]
@@ -146,14 +148,10 @@ class PointReader:
         if value and fuel_price is None and not (kind == "efficiency" and value == 1):
             raise DataError("the unit burns fuel, and has no fuel price; write 0 if that is free")
         amount = 1 / value if kind == "efficiency" and value else value
-        if kind == "heat_rate" and value and fuel_price and column in self._to_mwh:
+        if kind in _EFFICIENT and value and fuel_price and column in self._to_mwh:
             efficiency = 1 / (amount * self._to_mwh[column])
-            if not _EFFICIENT[0] <= efficiency <= _EFFICIENT[1]:
-                del self._to_mwh[column]  # to warn only once
-                warn(
-                    f"{self.curves.table.label}: {column.label} gives an efficiency of "
-                    f"{efficiency:.3%}; check its unit"
-                )
+            if not _EFFICIENT[kind][0] <= efficiency <= _EFFICIENT[kind][1]:
+                raise DataError(f"it means an efficiency of {100 * efficiency:g}%; check its unit")
         return amount * self._to_priced[column] * (fuel_price or 0.0)
 
 

@@ -50,10 +50,18 @@ def numbers(curves: CurveTable, column: Column, is_in_mw: bool) -> Values:
                 raise DataError(
                     f"some columns are not in MW, so {column.label} must state its unit"
                 )
-            if kind == "vom" and (fuel_in(text) or measures.stated_degree(text) == 0):
-                raise DataError(f"{column.label} must be a cost a MWh; one an hour is cost_const")
+            _check_basis(column, kind, text)
         factor *= (size or 1.0) ** (1 if kind in OUTPUTS else -1)
     return [value and value * factor for value in values]
+
+
+def _check_basis(column: Column, kind: str, text: str) -> None:
+    """Refuse a cost that is by capacity or by fuel, where one by output or by the hour is due."""
+    is_by_capacity = re.search(r"[kmg]w(?! ?-?h)", spelled(text)) and "v" not in spelled(text)
+    if kind == "vom" and (fuel_in(text) or is_by_capacity):
+        raise DataError(f"{column.label} must be a cost a MWh of output")
+    if kind in ("cost_const", "no_load_cost") and measures.stated_degree(text):
+        raise DataError(f"{column.label} must be a cost an hour; skip it with - in --columns")
 
 
 def power_in(heading: str) -> float | None:

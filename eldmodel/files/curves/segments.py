@@ -84,14 +84,14 @@ def through(points: Sequence[tuple[float, float]]) -> list[Step]:
 
 def reaches(steps: Sequence[Step], high: float) -> bool:
     """Whether the steps end at `high`, but for rounding."""
-    return abs(steps[-1].end - high) <= _ROUNDING * abs(high)
+    return abs(steps[-1].end - high) <= _ROUNDING * abs(steps[-1].end)
 
 
 def segments(
     steps: Sequence[Step], anchor: tuple[float, float], low: float, high: float
 ) -> tuple[Fuel, ...]:
     """Return the cost from `low` to `high`, which passes through the `anchor` of (MW, $/h)."""
-    first, last, slack = steps[0].start, steps[-1].end, _ROUNDING * max(abs(low), abs(high))
+    first, last, slack = steps[0].start, steps[-1].end, _ROUNDING * abs(steps[-1].end)
     if low > high:
         raise DataError(f"p_min {low:g} is above p_max {high:g}")
     if first > low + slack or last < high - slack:

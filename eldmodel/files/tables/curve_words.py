@@ -31,7 +31,7 @@ _KINDS = {
     "price": f"(?:energy)?price|offer|bid|(?:{_EXTRA}|variable)cost|[mi]c|slope",
     "total_cost": "(?:total|hourly)cost",
     "average_cost": f"{_MEAN}cost",
-    "cost": "(?:production|generation)?cost",
+    "cost": "(?:production|generation|operating)?cost",
     "heat_rate": f"{_MEAN}{{0,2}}{_RATE}{_MEAN}?|ahr|sfc|specificfuelconsumption",
     "incremental_heat_rate": f"{_EXTRA}{_RATE}|{_RATE}{_EXTRA}|ihr",
     "fuel_input": f"{_FUEL}(?:input|use|burn|consumption)|input",
@@ -127,6 +127,8 @@ def _by_measure(kind: str, text: str) -> str:
         return "fuel_price"
     if kind in ("cost", "fuel_price", "price") and by_hour:
         return "total_cost"
+    if kind == "vom" and by_hour:
+        return "cost_const"
     if kind == "total_cost" and by_energy:
         return "average_cost"
     return "price" if kind == "cost" and by_energy else kind

@@ -5,18 +5,20 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
-from itertools import pairwise
+from itertools import groupby, pairwise, permutations
+from operator import itemgetter
 from typing import NamedTuple
 
 from eldmodel.errors import DataError
 from eldmodel.files.notices import shown, warn
-from eldmodel.files.sheets.numbers import is_number, tidy, whole_number
+from eldmodel.files.sheets.numbers import counts_up, is_number, tidy, whole_number
 from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.vocabulary import keys, word_of
 
 _HOUR, _DAY = 60, 1440  # minutes
 _CLOCK = re.compile(r"(?<![\d:])(\d\d?):(\d\d)(?::\d\d)? ?([ap])?|^(\d\d?)() ?([ap])\.?m\b")
-_HOURS = re.compile(r"h|hours?|hrs?|time|hora|heure|stunde")
+_HOURS = re.compile(r"hh?|(?:delivery)?hours?(?:ending|beginning)?|hrs?|time|hora|heure|stunde")
+_PART_OF_HOUR = re.compile(r"mins?|mm|quarter|half")
 _MINUTES = re.compile(r"minut(?:es?|os?|en)|(?:time|t)(?:in)?min(?:utes?|s)?")
 _SPAN = re.compile(r"(\d\d?)(?::00)? ?(?:-|to) ?(\d\d?)(?::00)?")
 _CALENDAR = re.compile(
@@ -38,7 +40,14 @@ class Timeline(NamedTuple):
 
 def time_columns(table: Table) -> list[Column]:
     """Return the columns whose headings say that they label periods."""
-    return [column for column in table.columns if column.word == "period" or _is_minutes(column)]
+    has_hours = any(map(_is_hours, table.columns))
+    return [
+        column
+        for column in table.columns
+        if column.word == "period"
+        or _is_minutes(column)
+        or (has_hours and _PART_OF_HOUR.fullmatch("".join(keys(column.heading)[:1])))
+    ]
 
 
 def timeline(table: Table, columns: Sequence[Column] | None = None) -> Timeline:
@@ -49,6 +58,8 @@ def timeline(table: Table, columns: Sequence[Column] | None = None) -> Timeline:
         cycle = _HOUR if len(columns) == 1 and max(minutes) < _HOUR else _DAY
         steps = [b - a if b > a else (b - a) % cycle for a, b in pairwise(minutes)]
         return Timeline(columns, rows, _hours_apart(table, columns[0], steps))
+    if (parts := _parts_of_an_hour(columns)) is not None:
+        return Timeline(columns, rows, 1 / parts)
     timed = [c for c in columns if sum(period_number(x) is None for x in c.cells) >= len(rows) / 2]
     if len(timed) == 1:
         return Timeline(columns, rows, _hours_apart(table, timed[0], _steps_of(timed[0])))
@@ -88,7 +99,8 @@ def _in_order(table: Table, column: Column) -> list[int]:
     rows.sort(key=numbers.__getitem__)
     for earlier, later in pairwise(rows):
         if (due := numbers[earlier] + 1) != numbers[later]:
-            fault = f"{due} is missing" if numbers[later] > due else f"{due - 1} is repeated"
+            repeated = f"{due - 1} is repeated; parts of an hour need a column minute, or a clock"
+            fault = f"{due} is missing" if numbers[later] > due else repeated
             raise DataError(f"{table.place(later, column)}: period {fault}")
     if first > 1:
         warn(f"{table.label}: its first period, {first}, is taken as period 1")
@@ -137,6 +149,25 @@ def _counted_minutes(table: Table, columns: Sequence[Column]) -> list[float] | N
     rows = range(len(table.places))
     minutes = [sum(size * float(table.number(k, c)) for c, size in sizes.items()) for k in rows]
     return minutes if 1 in sizes.values() or any(time % _HOUR for time in minutes) else None
+
+
+def _parts_of_an_hour(columns: Sequence[Column]) -> int | None:
+    """Return the number of rows to an hour, where one column counts hours and another within."""
+    for hour, part in permutations(columns[:4], 2):
+        hours, parts = ([whole_number(cell) for cell in c.cells] for c in (hour, part))
+        if not _is_hours(hour) or None in hours or None in parts:
+            continue
+        runs = [
+            [n for _, n in run] for _, run in groupby(zip(hours, parts, strict=True), itemgetter(0))
+        ]
+        full = max(runs, key=len)
+        count = len(full)
+        is_counted = counts_up(full, count) or full == [_HOUR * k / count for k in range(count)]
+        # The first hour and the last may be cut short.
+        is_even = all(run == full for run in runs[1:-1]) and set(parts) == set(full)
+        if count > 1 and is_counted and is_even:
+            return count
+    return None
 
 
 def _is_minutes(column: Column) -> bool:

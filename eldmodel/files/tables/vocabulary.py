@@ -26,7 +26,10 @@ _POWER = (
     "p|pg|р|power|output|gen|generation|generator|real|active|potencia|puissance|potenza|leistung"
     "|daya|guc|moc|geracao|generacion|мощность|出力|功率|有功"
 )
-_OF_LIMIT = f"(?:{_POWER}|[gij]|limits?|limite|bound|capacity|cap|stable|operating|load|mw|de)*"
+_OF_LIMIT = (
+    f"(?:{_POWER}|[gij]|limits?|limite|bound|capacity|cap|stable(?:level)?|operating|load|mw|de"
+    "|eco(?:nomic)?)*"
+)
 _COST = "cost|costs|fuelcost|fuel|costo|coste|custo|cout|kosten|biaya"
 _TERM = "coef|coeff|coefficients?|coeficiente|koefisien|term[eo]?|termino|factor|de|系数"
 _OF_COST = f"(?:{_COST}|{_TERM})*"
@@ -46,7 +49,9 @@ _UNIT = (
 _NUMBER = "no|nr|num|number|d?uid|id|index|idx|names?|label|nombre|nome|nom|nama|编号|号|名称"
 
 _UPKEEP = "(?:om|oandm|operati(?:ons?|ng)(?:and)?maintenance)"
-RUNNING_COST = f"(?:(?:v|var|variable)?{_UPKEEP}|running|nonfuel(?:variable)?)(?:costs?|charge)?"
+RUNNING_COST = (
+    f"(?:(?:v|var|variable)?{_UPKEEP}|running|nonfuel|(?:nonfuel|other)variable)(?:costs?|charge)?"
+)
 
 # The first pattern that matches a whole heading gives its meaning.
 _WORDS = {
@@ -91,8 +96,9 @@ _WORDS = {
     "online": "online|status|inservice|on|onoff|committed|available",
     "demand": "(?:total|system|power)*(?:demand|load|pd|pload|demanda|demande|carga|charge|last"
     "|beban|bedarf|нагрузка|负荷)(?:demand|profile)?",
-    "period": "(?:periods?|periodo|periode|hours?|hrs?|time|timestep|step|interval|hora|heure"
-    f"|stunde|jam|saat|час|时段|时间|t)(?:{_NUMBER})?|timestamp|datetime",
+    "period": "(?:periods?|periodo|periode|hours?|hrs?|hh|time|timestep|step|interval|hora|heure"
+    f"|stunde|jam|saat|час|时段|时间|t)(?:{_NUMBER})?|timestamp|datetime"
+    "|hour(?:ending|beginning)|delivery(?:hour|interval)|(?:quarter|half)hour",
     "output": f"(?:optimal|unit)?(?:{_POWER}|dispatch|schedule|value)+i?|[kmg]w",
 }
 _PATTERNS = {meaning: re.compile(words) for meaning, words in _WORDS.items()}

@@ -32,6 +32,7 @@ from eldmodel.unit import (
 )
 
 _NO_LIMIT = {"p_min": -math.inf, "p_max": math.inf}
+_BY_OUTPUT = (*POLYNOMIAL_FIELDS[1:], "valve_amp", "em_lin", "em_quad", "curtailment_cost")
 _HOLD_MW = ("equation", "limits")  # columns of text whose numbers depend on the unit of power
 
 
@@ -133,6 +134,8 @@ def _read_letters(layout: Layout) -> None:
             degree = degrees.get(name)
         letters.append(Letter(*name, column, [x or 0.0 for x in values[column]], subject, degree))
     named = {name: [value or 0.0 for value in column] for name, column in layout.numbers.items()}
+    if layout.of_curves:  # so that no letter is taken for a cost
+        named |= {name: [0.0] * len(table.places) for name in COST_FIELDS}
     found, settled = readings(letters, named)
     if not settled:
         raise DataError(_undecided(layout, found))
@@ -225,7 +228,13 @@ def _check_cost(layout: Layout, needs_cost: bool) -> None:
     missing = [name for name in QUADRATIC_FIELDS if name not in given]
     if needs_cost and (len(missing) == 3 or (missing and layout.has_unknown_numbers)):
         raise DataError(f"{label} has no column for {', '.join(missing)}. {_advice(layout)}")
-    if needs_cost and given.isdisjoint(POLYNOMIAL_FIELDS[1:]):
+    varying = [values for name, values in layout.numbers.items() if name in _BY_OUTPUT]
+    # Columns of zeros are taken at their word, unless something else may hold the costs.
+    is_whole = len(layout.used) == len(layout.table.columns) and "equation" not in layout.columns
+    is_constant = given.isdisjoint(POLYNOMIAL_FIELDS[1:]) or not (
+        any(map(any, varying)) or is_whole
+    )
+    if needs_cost and is_constant:
         raise DataError(f"{label}: no cost depends on the output. {_advice(layout)}")
     for pair in (VALVE_FIELDS, EMISSION_FIELDS[3:]):
         if len(given & pair) == 1:

@@ -32,6 +32,7 @@ from eldmodel.files.units.records import (
     units_by_fuel_ranges,
     units_by_rows,
 )
+from eldmodel.files.units.scripts import table_in_script
 from eldmodel.limits import MAX_UNITS
 from eldmodel.unit import EMISSION_FIELDS, Fuel, Unit
 
@@ -119,6 +120,8 @@ def _unit_sheet(sheets: list[Sheet]) -> Sheet:
 
 def _cut(sheet: Sheet, columns: Sequence[str] | None) -> Table:
     """Cut out the table, whether its units are rows or columns."""
+    if sheet.label.lower().endswith(".m"):
+        sheet = table_in_script(sheet, len(columns) if columns else None, _demand_in)
     turned = sheet.transposed()
     across, down = best_header(sheet, meaning_of), best_header(turned, meaning_of)
     if down[0] > max(across[0], 2):

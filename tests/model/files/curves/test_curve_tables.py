@@ -18,7 +18,8 @@ FORMS = {
     "widths": f"{LIMITS},Qty 1,Qty 2,Qty 3,Bid 1,Bid 2,Bid 3\n"
     "A,20,100,40,30,30,10,15,30\nB,0,50,50,0,0,12,0,0",
     "widths above the minimum": f"{LIMITS},Block 1 (MW),Block 1 ($/MWh),Block 2 (MW),"
-    "Block 2 ($/MWh),Block 3 (MW),Block 3 ($/MWh)\nA,20,100,20,10,30,15,30,30\nB,0,50,50,12,-,-,-,-",
+    "Block 2 ($/MWh),Block 3 (MW),Block 3 ($/MWh)\n"
+    "A,20,100,20,10,30,15,30,30\nB,0,50,50,12,-,-,-,-",
     "letters, and short rows": f"{LIMITS},Q1,P1,Q2,P2,Q3,P3,Q4,P4\n"
     "A,20,100,20,10,20,10,30,15,30,30\nB,0,50,50,12",
     "said to be cumulative": "unit,pmin,up_to_1,price_1,up_to_2,price_2,up_to_3,price_3\n"
@@ -31,12 +32,16 @@ FORMS = {
     "A,20,100,10,40,15,70,30\nB,0,50,12,,,,",
     "one more point than prices": "unit,MW0,MW1,MW2,MW3,IC1 ($/MWh),IC2 ($/MWh),IC3 ($/MWh)\n"
     "A,20,40,70,100,10,15,30\nB,0,50,,,12,,",
+    "a last point without a price": "unit,MW,Price\n"
+    "A,20,10\nA,40,15\nA,70,30\nA,100,\nB,0,12\nB,50,",
     "kilowatts": "unit,pmin (kW),pmax (kW),kW 1,price 1 ($/kWh),kW 2,price 2 ($/kWh),kW 3,"
     "price 3 ($/kWh)\nA,2e4,1e5,4e4,0.01,7e4,0.015,1e5,0.03\nB,0,5e4,5e4,0.012,,,,",
-    "long": f"{LIMITS},Quantity (MW),Price (€/MWh)\nA,20,100,40,10\n,,,30,15\n,,,30,30\nB,0,50,50,12",
+    "long": f"{LIMITS},Quantity (MW),Price (€/MWh)\n"
+    "A,20,100,40,10\n,,,30,15\n,,,30,30\nB,0,50,50,12",
     "long and shuffled": "Generator;Block;Pmin;Cumulative MW;Offer\n"
     "A;3;20;100;30,0\nB;1;0;50;12\nA;1;20;40;10\nA;2;20;70;15",
-    "from and to": "unit,From (MW),To (MW),Marginal cost\nA,20,40,10\nA,40,70,15\nA,70,100,30\nB,0,50,12",
+    "from and to": "unit,From (MW),To (MW),Marginal cost\n"
+    "A,20,40,10\nA,40,70,15\nA,70,100,30\nB,0,50,12",
     "limits of each step": "unit,segment,Pmin,Pmax,cost ($/MWh)\n"
     "A,1,20,40,10\nA,2,40,70,15\nA,3,70,100,30\nB,1,0,50,12",
     "points of cost": "unit,P1,Cost1 ($/h),P2,Cost2 ($/h),P3,Cost3 ($/h),P4,Cost4 ($/h)\n"
@@ -126,11 +131,11 @@ OPEN = "unit,pmin,mw1,price1,mw2,price2\nA,10,20,10,60,30\n"
     ],
 )
 def test_steps_that_may_be_read_in_several_ways_are_asked_about(saved, caplog, steps, costs):
-    with pytest.raises(DataError, match="(?s)--steps cumulative.*--steps widths.*--steps above-m"):
+    with pytest.raises(DataError, match=r"(?s)--steps cumulative.*--steps widths.*--steps above-m"):
         load(saved(OPEN), demand=30)
     with caplog.at_level(logging.INFO, "eldmodel"):
         assert_costs(load(saved(OPEN), demand=30, steps=steps), {"A": costs})
-    assert "the cost is from the price; " in caplog.text
+    assert "cost = curve (by price); " in caplog.text
 
 
 def test_a_price_at_no_output_is_asked_about(saved):
@@ -170,7 +175,6 @@ def test_curves_may_have_a_table_of_their_own(saved, tmp_path):
     ("table", "doubt"),
     [
         (f"{LIMITS},mw1,price1,mw2,price2\nA,0,100,30,20,100,10", "only through those before it"),
-        (f"{LIMITS},Heat rate (Btu/kWh),Fuel price ($/GJ)\nA,0,100,9.5,2", "check its unit"),
         (f"{LIMITS},Heat rate,Fuel price\nA,0,100,9500,2", "priced by the MMBtu"),
         (f"{LIMITS},mw1,price1,vom\nA,0,100,100,20,3", "not used: column 'vom'"),
         (f"{LIMITS},a,b,c,heat rate\nA,0,100,0.002,8,300,9", "not used: column 'heat rate'"),
@@ -185,12 +189,12 @@ TWO = f"{LIMITS},mw1,price1,mw2,price2\nA,0,100"
 RATE = f"{LIMITS},Heat rate (Btu/kWh)"
 REFUSALS = {
     f"{TWO},30,10,60,20": "add up to p_max in no one way",
-    f"{TWO},30,10,100,": "line 2, column 'mw2' has no price",
-    f"{TWO},,10,100,20": "line 2, column 'price1' has no MW",
+    f"{TWO},30,10,100,": "column 'mw2' of line 2 has no price",
+    f"{TWO},,10,100,20": "column 'price1' of line 2 has no MW",
     f"{TWO},30,1O,100,20\nB,0,5,5,1,,": "line 2, column 'price1'.*not a number",
     f"{LIMITS},up_to_1,price1,up_to_2,price2\nA,0,100,30,10,60,20": "covers 0-60 MW",
     "unit,up_to,price\nA,60,10\nA,30,20": "unit A: its outputs must rise",
-    "unit,from,to,price\nA,0,30,10\nA,40,60,20": "line 3.*does not start where",
+    "unit,from,to,price\nA,0,30,10\nA,40,60,20": "line 3 does not start where",
     "unit,step,width,price\nA,1,30,10\nA,1,60,20": "line 3.*repeated",
     "unit,hour,width,price\nA,1,30,10\nA,2,60,20": "several periods",
     "unit,pmax,width,price\nA,90,30,10\nA,80,60,20": "line 3.*same in all rows",
@@ -199,6 +203,10 @@ REFUSALS = {
     "unit,P1,C1,P2,C2\nA,30,10,60,20": "price_1 or total_cost_1",
     "unit,mw,total_cost,no load cost\nA,30,10,5\nA,60,20,5": "includes that at no load",
     "unit,from,to,price,fixed cost\nA,10,30,10,5\nA,30,60,20,5": "total_cost_at_min or no_load",
+    f"{RATE},Fuel price ($/GJ)\nA,0,100,9.5,2": "check its unit",
+    f"{RATE},Fuel price ($/GJ),O&M ($/kW)\nA,0,100,9000,2,30": "must be a cost a MWh",
+    f"{LIMITS},cost function\nA,0,100,90": "cost depends on the output",
+    "unit,mw,HR,IHR,fuel price ($/GJ)\nA,40,12,8,2\nA,60,,9,2": "--steps starts",
     f"{RATE}\nA,0,100,9000": "needs the price of fuel",
     f"{RATE},Fuel price ($/GJ)\nA,0,100,9000,": "has no fuel price",
     f"{RATE},Fuel price ($/GJ)\nA,0,100,,2": "has a fuel price, and no heat rate",

@@ -303,6 +303,17 @@ def test_a_matlab_script_may_be_a_table_of_units(saved):
     assert (system.units, system.demand) == (load("ws3").units, (850,))
 
 
+def test_a_script_is_not_run_and_its_other_arrays_are_reported(saved):
+    vectors = [f"{name} = {list(row)};" for name, *row in turned([HEADER, *ROWS])]
+    script = "\n".join([*vectors, "B = [1 0 0; 0 1 0; 0 0 1];", "for i = 1:3", "b(i) = 0;", "end"])
+    with pytest.warns(DataWarning) as caught:
+        assert load(saved(script, "data.m"), demand=850).units == load("ws3").units
+    assert [str(each.message).rpartition("data.m")[2] for each in caught] == [
+        ", line 10: statements are not run; only arrays are read",
+        ": not read: B (line 9)",
+    ]
+
+
 def test_swapped_terms_and_grouped_units_are_warned_of(saved):
     with pytest.warns(DataWarning, match="check that it is not the constant"):
         load(saved(text("Unit,Pmin,Pmax,const,lin,quad,amp,freq")), demand=850)
