@@ -14,7 +14,7 @@ from eldmodel.files.cases.equipment_tables import Fields, read_rows, read_series
 from eldmodel.files.notices import at
 from eldmodel.unit import Unit
 
-Places = dict[str, str]  # the row of each record, by its label
+Places = dict[str, str]  # the row of each record, or the file of its series, by its label
 
 
 def read_equipment(parts: Mapping[str, str], units: Sequence[Unit], places: Places) -> Fields:
@@ -42,6 +42,8 @@ def read_equipment(parts: Mapping[str, str], units: Sequence[Unit], places: Plac
     fields["units"] = [*units, *fields.pop("cogeneration", ())]
     if "availability" in parts:
         fields["units"] = _with_availability(fields["units"], parts["availability"])
+        places |= {f"{u.label}: the availability": parts["availability"] for u in fields["units"]}
+    places |= {f"{r.label}: the inflow": parts["inflows"] for r in fields.get("reservoirs", ())}
     return fields
 
 
@@ -51,7 +53,8 @@ def naming_rows(places: Places) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        place = places.get(str(error).partition(": ")[0])
+        series, label = str(error).partition(" has ")[0], str(error).partition(": ")[0]
+        place = places.get(series, places.get(label))
         raise (error if place is None else DataError(f"{place}: {error}")) from None
 
 

@@ -2,12 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from eldmodel.errors import DataError
-from eldmodel.files.notices import shown
-from eldmodel.files.sheets.numbers import is_blank
+from eldmodel.files.notices import shown, warn
+from eldmodel.files.sheets.numbers import is_blank, tidy
 from eldmodel.files.sheets.sheet import Row
 from eldmodel.files.tables.curve_words import (
     BURNT,
@@ -20,7 +20,7 @@ from eldmodel.files.tables.curve_words import (
 from eldmodel.files.tables.measures import stated_degree
 from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.unit_labels import label_in
-from eldmodel.files.tables.vocabulary import letter_of, subject_of, word_of
+from eldmodel.files.tables.vocabulary import letter_of, spelled, subject_of, word_of
 
 
 @dataclass
@@ -57,7 +57,7 @@ class CurveTable:
     def row_of(self, own: Sequence[int], column: Column) -> int:
         """Return the row of a unit that gives something of which it has only one."""
         first, *others = [row for row in own if not is_blank(column.cells[row])] or own[:1]
-        for row in (row for row in others if column.cells[row] != column.cells[first]):
+        for row in (k for k in others if tidy(column.cells[k]) != tidy(column.cells[first])):
             raise DataError(
                 f"{self.table.place(row, column)}: {shown(column.cells[row])} differs from "
                 f"{self.table.places[first]}; it must be the same in all rows of a unit"
@@ -178,12 +178,23 @@ def _find_rows(found: CurveTable) -> None:
         found.rows, found.long = list(rows.values()), True
         if owner:
             found.parts.pop(owner, None)
+            _warn_of_like_names(table, rows)
+        elif table.places[1:]:
+            warn(f"{table.label} has no column unit, so each row is a unit of its own")
         period = words.get("period")
         if repeats and period and period not in found.parts and len(set(period.cells)) > 1:
             raise DataError(
                 f"{table.label}: {period.label} has several periods, and a unit has one curve for "
                 "all; keep the rows of one period"
             )
+
+
+def _warn_of_like_names(table: Table, names: Iterable[str]) -> None:
+    """A slip in a name would make one curve into two units."""
+    seen: dict[str, str] = {}
+    for name in names:
+        if (other := seen.setdefault(re.sub(r"[\s.]", "", spelled(name)), name)) != name:
+            warn(f"{table.label}: {shown(other)} and {shown(name)} are read as two units")
 
 
 def _varies(column: Column, groups: list[list[int]]) -> bool:
