@@ -11,6 +11,7 @@ from eldmodel.files.notices import shown, tell, warn
 from eldmodel.files.sheets.numbers import is_number, printed, product, whole_number
 from eldmodel.files.sheets.sheet import (
     EQUIPMENT_PARTS,
+    HEADER_DEPTH,
     Limit,
     Row,
     Sheet,
@@ -19,6 +20,7 @@ from eldmodel.files.sheets.sheet import (
     read_sheets,
 )
 from eldmodel.files.tables import measures
+from eldmodel.files.tables.curve_words import VALUES
 from eldmodel.files.tables.cutting import bare_table, best_header, headed_table
 from eldmodel.files.tables.table import Table
 from eldmodel.files.tables.vocabulary import word_of
@@ -124,7 +126,7 @@ def _cut(sheet: Sheet, columns: Sequence[str] | None) -> Table:
         sheet = table_in_script(sheet, len(columns) if columns else None, _demand_in)
     turned = sheet.transposed()
     across, down = best_header(sheet, meaning_of), best_header(turned, meaning_of)
-    if down[0] > max(across[0], 2):
+    if down[0] > max(across[0], 2) and not _are_names(turned.rows[down[1]], sheet.rows[across[1]]):
         _refuse_short_lines(sheet)
         table = headed_table(turned, down[1])
     elif across[0] >= (2 if columns is None else 3):
@@ -144,6 +146,14 @@ def _cut(sheet: Sheet, columns: Sequence[str] | None) -> Table:
         raise DataError(f"{sheet.label} has {count} rows, and the limit is {MAX_UNITS} units")
     table.report_stated_scales(_demand_in)
     return _with_zones_gathered(table)
+
+
+def _are_names(side: Row, top: Row) -> bool:
+    """Units named A, B, C look like headings, but only a header speaks of limits or of prices."""
+    limits = {"p_min", "p_max", "limits"}
+    if not limits.isdisjoint(map(word_of, side.cells[:HEADER_DEPTH])):
+        return False
+    return not {*limits, *VALUES}.isdisjoint(map(meaning_of, top.cells[:HEADER_DEPTH]))
 
 
 def _refuse_short_lines(sheet: Sheet) -> None:

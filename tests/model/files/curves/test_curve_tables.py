@@ -176,7 +176,7 @@ def test_curves_may_have_a_table_of_their_own(saved, tmp_path):
     [
         (f"{LIMITS},mw1,price1,mw2,price2\nA,0,100,30,20,100,10", "only through those before it"),
         (f"{LIMITS},Heat rate,Fuel price\nA,0,100,9500,2", "priced by the MMBtu"),
-        ("unit,pmin,mw,price\nccgt,1,30,20\nCCGT,1,60,25", "are read as two units"),
+        ("unit,pmin,up_to,price\nccgt,1,30,20\nCCGT,1,60,25", "are read as two units"),
         (f"{LIMITS},mw1,price1,vom\nA,0,100,100,20,3", "not used: column 'vom'"),
         (f"{LIMITS},a,b,c,heat rate\nA,0,100,0.002,8,300,9", "not used: column 'heat rate'"),
     ],
