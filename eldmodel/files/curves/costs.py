@@ -217,7 +217,8 @@ def _settled_reading(source: CurveTable, curves: Sequence[_Curve]) -> str:
 def _cost(curve: _Curve, reading: str) -> tuple[Fuel, ...]:
     low, high = curve.limits
     levels = [point for point in curve.points if point.has_level]
-    if len(curve.points) <= 1 and not any(p.price is not None and p.mw for p in curve.points):
+    has_step = any(p.price is not None and p.mw and not p.has_level for p in curve.points)
+    if len(curve.points) <= 1 and not has_step:
         steps, anchor = _one_rate(curve), None
     elif len(levels) == len(curve.points):
         known = [(_output(point), point.cost_at(_output(point))) for point in levels]

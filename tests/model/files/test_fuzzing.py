@@ -27,6 +27,19 @@ READERS = {
         lambda path: load(path, columns="a,b,c,min,max"),
         "300\n0.0025 8.4 225 45 350\n0.0081 6.3 729 45 350\n",
     ),
+    "offers": (
+        lambda path: load(path, demand=90),
+        "Unit,Pmin,Pmax,MW1,Price1,MW2,Price2\nA,10,100,40,12,100,20\nB,0,50,50,15,,\n",
+    ),
+    "heat rates": (
+        lambda path: load(path, demand=90),
+        "Unit,Step,MW,HR (Btu/kWh),IHR,Gas price ($/MMBtu)\nA,1,40,9000,,3\nA,2,100,,7000,3\n",
+    ),
+    "loads": (
+        lambda path: load(SYSTEM, demand=path, demand_columns="N,S"),
+        "Hour,Area,MW\n1,N,400\n1,S,100\n2,N,420\n2,S,90\n",
+    ),
+    "triangle": (lambda path: load(SYSTEM, loss_b=path), ",1,2,3\n1,3e-5,0,0\n2,,9e-5,0\n3,,,1e-4"),
     "demand": (lambda path: load(SYSTEM, demand=path), "Hour;Load (MW)\n1;410,5\n2;435\n3;1.475\n"),
     "losses": (
         lambda path: load(SYSTEM, loss_b=path),

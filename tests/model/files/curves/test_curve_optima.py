@@ -29,6 +29,7 @@ def test_rising_offers_clear_in_merit_order(saved, seed):
     result = study.solve(load(saved(table), demand=whole + 0.5))
     assert result.status == "optimal"
     assert result.cost == pytest.approx(sum(merit[:whole]) + merit[whole] / 2, rel=1e-6)
+    assert result.prices == pytest.approx([merit[whole]])
 
 
 @pytest.mark.parametrize("seed", range(4))
