@@ -26,7 +26,10 @@ _POWER = (
     "p|pg|р|power|output|gen|generation|generator|real|active|potencia|puissance|potenza|leistung"
     "|daya|guc|moc|geracao|generacion|мощность|出力|功率|有功"
 )
-_OF_LIMIT = f"(?:{_POWER}|[gij]|limits?|limite|bound|capacity|cap|stable|operating|load|mw|de)*"
+_OF_LIMIT = (
+    f"(?:{_POWER}|[gij]|limits?|limite|bound|capacity|cap|stable(?:level)?|operating|load|mw|de"
+    "|eco(?:nomic)?)*"
+)
 _COST = "cost|costs|fuelcost|fuel|costo|coste|custo|cout|kosten|biaya"
 _TERM = "coef|coeff|coefficients?|coeficiente|koefisien|term[eo]?|termino|factor|de|系数"
 _OF_COST = f"(?:{_COST}|{_TERM})*"
@@ -43,7 +46,12 @@ _UNIT = (
     "|unidade?|unite|unita|einheit|generador|gerador|generateur|kraftwerk|block|usina|central"
     "|pembangkit|birim|unite|блок|агрегат|генератор|机组|機組"
 )
-_NUMBER = "no|nr|num|number|id|index|idx|names?|label|nombre|nome|nom|nama|编号|号|名称"
+_NUMBER = "no|nr|num|number|d?uid|id|index|idx|names?|label|nombre|nome|nom|nama|编号|号|名称"
+
+_UPKEEP = "(?:om|oandm|operati(?:ons?|ng)(?:and)?maintenance)"
+RUNNING_COST = (
+    f"(?:(?:v|var|variable)?{_UPKEEP}|running|nonfuel|(?:nonfuel|other)variable)(?:costs?|charge)?"
+)
 
 # The first pattern that matches a whole heading gives its meaning.
 _WORDS = {
@@ -58,6 +66,7 @@ _WORDS = {
     "p_prev": f"(?:{_POWER})[gi]*(?:0|o|prev|previous|init?|initial|inicial)i?"
     f"|(?:prev|previous|init|initial)(?:{_POWER})*",
     "fuel_price": "fuel(?:cost|price)|(?:costo|precio|custo|preco)d[eo]l?combusti[bv]le?l?",
+    "vom": RUNNING_COST,
     "price": "cost|price|bid|offer",
     "fuel": "fuels?(?:type|no|option)?|combustible|combustivel",
     "cost_const": f"{_OF_COST}(?:{_CONST}){_OF_COST}|cp0eur",
@@ -87,8 +96,9 @@ _WORDS = {
     "online": "online|status|inservice|on|onoff|committed|available",
     "demand": "(?:total|system|power)*(?:demand|load|pd|pload|demanda|demande|carga|charge|last"
     "|beban|bedarf|нагрузка|负荷)(?:demand|profile)?",
-    "period": "(?:periods?|periodo|periode|hours?|hrs?|time|timestep|step|interval|hora|heure"
-    f"|stunde|jam|saat|час|时段|时间|t)(?:{_NUMBER})?|timestamp|datetime",
+    "period": "(?:periods?|periodo|periode|hours?|hrs?|hh|time|timestep|step|interval|hora|heure"
+    f"|stunde|jam|saat|час|时段|时间|t)(?:{_NUMBER})?|timestamp|datetime"
+    "|hour(?:ending|beginning)|delivery(?:hour|interval)|(?:quarter|half)hour",
     "output": f"(?:optimal|unit)?(?:{_POWER}|dispatch|schedule|value)+i?|[kmg]w",
 }
 _PATTERNS = {meaning: re.compile(words) for meaning, words in _WORDS.items()}
@@ -123,7 +133,7 @@ def keys(text: str) -> tuple[str, ...]:
     found += [
         "".join(words[:cut])
         for cut in range(len(words) - 1, 0, -1)
-        if _MEASURE.fullmatch("".join(words[cut:]))
+        if _MEASURE.fullmatch("".join(words[cut:])) and words[cut:] != ["2"]  # as in "Load 2"
     ]
     found.append(re.sub("(?<=..)[kmg]w$", "", found[1]))
     return tuple(key for key in dict.fromkeys(found) if key)
