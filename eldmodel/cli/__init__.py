@@ -12,7 +12,7 @@ from eldmodel.cli.catalogue import cases, export, solvers
 from eldmodel.cli.checking import check
 from eldmodel.cli.claims import literature, verify
 from eldmodel.cli.solving import pareto, solve
-from eldmodel.cli.studies import compare
+from eldmodel.cli.studies import compare, report
 from eldmodel.errors import EldError
 
 __all__ = ["main"]
@@ -48,7 +48,7 @@ class _Commands(click.Group):
 @click.group(
     "eld",
     cls=_Commands,
-    commands=[solve, verify, check, compare, pareto, literature, cases, solvers, export],
+    commands=[solve, verify, check, compare, pareto, report, literature, cases, solvers, export],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(eldmodel.__version__, prog_name="eldmodel")

@@ -141,6 +141,8 @@ def _load(cases: Sequence[str], data: str | None = None, **changes: Any) -> list
     scripts = list(filter(is_script, cases))
     if data is not None and not scripts:
         raise DataError("--data fills the AbstractModel of a FILE.py, and no case is one")
+    if changes and not cases:
+        raise DataError(f"--{next(iter(changes)).replace('_', '-')} changes a CASE; name one")
     if scripts and changes:
         flag = next(iter(changes)).replace("_", "-")
         raise DataError(f"--{flag} cannot change the model of {scripts[0]}; edit that file")

@@ -87,7 +87,7 @@ def _answer(
     flagged = {name: settings.pop(name) for name in ("seed", "evaluations")}
     with flags.using_plugins(plugins), watch(system) as progress:
         answer = call(system, progress=progress, options=merged(flagged, options), **settings)
-    output.show(answer.to_dict, _blocks(answer))
+    output.show(answer.to_dict, answer_blocks(answer))
     found = answer.feasible if isinstance(answer, study.Result) else bool(answer.points)
     if out is not None:
         answer.save(out)
@@ -106,7 +106,8 @@ def _answer(
         click.get_current_context().exit(NO)
 
 
-def _blocks(answer: study.Result | study.Front) -> Iterator[Block]:
+def answer_blocks(answer: study.Result | study.Front) -> Iterator[Block]:
+    """Yield what the terminal shows of a result or a front."""
     from eldmodel.study.report import front_tables, result_tables
 
     yield result_tables.title(answer.system)

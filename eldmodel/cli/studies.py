@@ -1,8 +1,8 @@
-"""`eld compare`."""
+"""`eld compare` and `eld report`."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import click
 from eldmodel import study
 from eldmodel.cli import flags
 from eldmodel.cli.progress import count_progress
+from eldmodel.cli.solving import answer_blocks
 from eldmodel.cli.terminal import INTERRUPTED, NO, Output, tell
 from eldmodel.study.records.wording import counted
 from eldmodel.study.report.tables import Block
@@ -23,8 +24,18 @@ def _number(flag: str, metavar: str, meaning: str, default: float | None = None)
     )
 
 
+def _labelled(_: click.Context, __: click.Parameter, given: Iterable[str]) -> list[tuple[str, str]]:
+    pairs = []
+    for text in given:
+        label, _equals, file = text.partition("=")
+        if not (label.strip() and file):
+            raise click.BadParameter(f"write it as LABEL=FILE, not {text!r}")
+        pairs.append((label, file))
+    return pairs
+
+
 @click.command(cls=flags.CaseCommand)
-@click.argument("cases", metavar="CASE...", nargs=-1, required=True)
+@click.argument("cases", metavar="CASE...", nargs=-1)
 @click.option(
     "--solvers",
     metavar="LIST",
@@ -38,9 +49,17 @@ def _number(flag: str, metavar: str, meaning: str, default: float | None = None)
 @_number("--seed", "N", "The first run's seed; the others count up from it.", 1)
 @flags.options
 @flags.plugins
+@click.option(
+    "--runs-of",
+    metavar="LABEL=FILE",
+    multiple=True,
+    callback=_labelled,
+    help="Runs made elsewhere, a dispatch in each row; LABEL@CASE says whose. May be repeated.",
+)
+@_number("--tolerance", "MW", "How far such a run may break a constraint.", 0.001)
 @_number("--jobs", "N", "How many runs go at once.  [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-@flags.out("Store each run as it ends, resume from there, and write the report.")
+@flags.out("Store each run as it ends, resume or add to a study, and write the report.")
 @_number("--bound-time-limit", "S", "The seconds for proving each case's bound.", 60)
 @_number("--success-gap", "G", "How near the optimum a success is, as a share.", 1e-6)
 @_number("--timeout", "S", "When a run counts as hung.  [default: well above its budget]")
@@ -48,7 +67,12 @@ def _number(flag: str, metavar: str, meaning: str, default: float | None = None)
 def compare(
     load: flags.Loader, cases: tuple[str, ...], out: Path | None, as_json: bool, **settings: Any
 ) -> None:
-    """Compare solvers over many seeds, beside a proved bound."""
+    """Compare solvers over many seeds, beside a proved bound.
+
+    If --out holds a study, only the runs that it lacks are made. CASE may then be left out.
+    """
+    if not cases and out is None:
+        raise click.UsageError("Missing argument 'CASE...'.")
     output = Output(as_json)
     systems = load(cases)
     with count_progress() as progress:
@@ -62,6 +86,24 @@ def compare(
         tell(f"wrote {out / 'report.html'}")
     if any(reference.status == "infeasible" for reference in comparison.references.values()):
         click.get_current_context().exit(NO)
+
+
+@click.command()
+@click.argument("folder", type=click.Path(path_type=Path))
+@flags.out("Draw it again, into a new folder or into FOLDER itself.")
+@flags.as_json
+def report(folder: Path, out: Path | None, as_json: bool) -> None:
+    """Show a stored result, front or study.
+
+    FOLDER is what --out wrote, under any release. Nothing is solved, and nothing in it is run.
+    """
+    output = Output(as_json)
+    answer = study.open(folder)
+    blocks = _blocks(answer) if isinstance(answer, study.Comparison) else answer_blocks(answer)
+    output.show(answer.to_dict, blocks)
+    if out is not None:
+        answer.save(out)
+        tell(f"wrote {out / 'report.html'}")
 
 
 def _blocks(comparison: study.Comparison) -> Iterator[Block]:

@@ -18,6 +18,18 @@ def warn(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=2)
 
 
+@contextmanager
+def held_back() -> Iterator[None]:
+    """Say nothing within the block, in which a reading is only tried."""
+    logger = logging.getLogger("eldmodel")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            yield
+    finally:
+        logger.disabled = was_disabled
+
+
 def shown(text: str) -> str:
     """Quote a piece of a file, shortened and with its control characters escaped."""
     return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -6,6 +6,8 @@ from numbers import Integral
 from eldmodel.checks import finite
 from eldmodel.errors import DataError
 
+MAX_RUNS = 100_000
+
 
 def count(value: object, what: str, low: int, high: int) -> int:
     """Return `value` as a whole number from `low` to `high`, or refuse it under the name `what`."""

@@ -58,6 +58,17 @@ def compare(out):
     return study.compare([DAY, GRID], solvers, plugins=plugin, out=out, **budget)
 
 
+def compare_built_in(out, progress=None):
+    """Run a study of a built-in case at another demand, or resume it."""
+    case, budget = eldmodel.load("ws3", demand=800), {"runs": 3, "evaluations": 200, "jobs": 1}
+    return study.compare(case, "de", out=out, progress=progress, **budget)
+
+
+def _interrupt(done, total, label):
+    if done == 2:
+        raise KeyboardInterrupt
+
+
 WRITERS = {
     "case": lambda folder: eldmodel.export(DAY, folder),
     "network_case": lambda folder: eldmodel.export(GRID, folder),
@@ -65,6 +76,7 @@ WRITERS = {
     "network_result": lambda folder: study.solve(GRID).save(folder),
     "front": lambda folder: study.pareto(PAIR, points=3).save(folder),
     "study": compare,
+    "interrupted_study": lambda folder: compare_built_in(folder, _interrupt),
 }
 
 

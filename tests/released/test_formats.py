@@ -8,11 +8,22 @@ import shutil
 import pytest
 
 import eldmodel
-from commands import forgetting_plugins
+from commands import eld, eld_json, forgetting_plugins
 from eldmodel import study
-from released.samples import DAY, GRID, LISTING, RELEASES, WRITERS, compare, files_in
+from released.samples import (
+    DAY,
+    GRID,
+    LISTING,
+    RELEASES,
+    WRITERS,
+    compare,
+    compare_built_in,
+    files_in,
+)
 
-pytestmark = pytest.mark.filterwarnings("error::eldmodel.DataWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::eldmodel.DataWarning", "ignore:this study mixes versions"
+)
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.name)
@@ -83,6 +94,54 @@ def test_a_study_opens_whole(release, tmp_path):
     for run, path in zip(comparison.runs, sorted(release.glob("study/runs/*.json")), strict=True):
         opened = json.loads(json.dumps({"format_version": 1, **dataclasses.asdict(run)}))
         assert leaves(read(path)).items() <= leaves(opened).items()
+
+
+@pytest.mark.parametrize(
+    ("kind", "document"),
+    [
+        ("result", "result.json"),
+        ("network_result", "result.json"),
+        ("front", "front.json"),
+        ("study", "comparison.json"),
+    ],
+)
+def test_report_gives_every_stored_value_and_draws_the_same_tables(
+    release, kind, document, tmp_path
+):
+    shown = eld_json("report", release / kind, "--out", tmp_path)
+    assert leaves(read(release / kind / document)).items() <= leaves(shown).items()
+    assert study.open(tmp_path).to_dict() == shown and list(tmp_path.glob("figures/*.pdf"))
+    for path in (release / kind).glob("*.csv"):
+        before, now = (p.read_text("utf-8").splitlines() for p in (path, tmp_path / path.name))
+        assert all(new.startswith(old) for old, new in zip(before, now, strict=True))
+    for path in (release / kind).glob("*.tex"):
+        assert (tmp_path / path.name).read_text("utf-8") == path.read_text("utf-8")
+
+
+def test_a_page_that_cannot_be_drawn_again_is_kept(release, tmp_path):
+    folder = shutil.copytree(release / "network_result", tmp_path / "result")
+    if (folder / "case.json").exists():
+        pytest.skip("this release stored its cases")
+    (folder / "figures").mkdir()
+    for name in ("report.html", "figures/curves.pdf"):
+        (folder / name).write_text("drawn from the data")
+    assert "were not stored" in eld("report", folder, "--out", folder).stdout
+    for name in ("first-report.html", "figures/curves.pdf"):
+        assert (folder / name).read_text() == "drawn from the data"
+    with pytest.raises(eldmodel.DataError, match="grid was not stored"):
+        study.solve(study.open(folder).system)
+
+
+def test_an_interrupted_study_opens_with_its_built_in_case_and_resumes(release, tmp_path):
+    folder = shutil.copytree(release / "interrupted_study", tmp_path / "study")
+    with pytest.warns(eldmodel.DataWarning, match="lacks 1 run: 1 of de on ws3"):
+        opened = study.open(folder)
+    stored = [read(path)["objective"] for path in sorted(folder.glob("runs/*"))]
+    assert opened.interrupted and [run.objective for run in opened.runs] == stored
+    assert opened.design.systems == (eldmodel.load("ws3", demand=800),)
+    resumed = compare_built_in(folder)
+    assert resumed.runs[:2] == opened.runs and not study.open(folder).interrupted
+    assert [run.version for run in resumed.runs] == [release.name] * 2 + [eldmodel.__version__]
 
 
 @pytest.mark.parametrize("kind", ["result", "network_result", "front", "study"])

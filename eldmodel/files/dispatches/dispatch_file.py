@@ -18,7 +18,7 @@ from eldmodel.files.dispatches.variable_file import Values, as_values, lists_var
 from eldmodel.files.notices import at
 from eldmodel.files.sheets.decoding import read_text
 from eldmodel.files.sheets.numbers import last_places, whole_number
-from eldmodel.files.sheets.sheet import Limit, file_and_sheet, only_sheet, read_sheets
+from eldmodel.files.sheets.sheet import Limit, Sheet, file_and_sheet, only_sheet, read_sheets
 from eldmodel.files.tables import measures
 from eldmodel.files.tables.unit_labels import UnitFinder
 from eldmodel.files.tables.vocabulary import word_of
@@ -71,7 +71,11 @@ def read_dispatch(source: PathLike, system: System) -> Dispatch:
     sheets = read_sheets(
         source, Limit(4 * outputs + 10_000, "rows", 10 * outputs + 300_000), word_of
     )
-    sheet = only_sheet(sheets, "dispatch")
+    return dispatch_in(only_sheet(sheets, "dispatch"), system)
+
+
+def dispatch_in(sheet: Sheet, system: System) -> Dispatch:
+    """Return the dispatch that a sheet holds, in any of its layouts."""
     if lists_variables(sheet):
         variables = variables_in(sheet)
         with at(sheet.label):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from eldmodel.files.atomic import PathLike
@@ -11,7 +11,7 @@ from eldmodel.study.answers.result import Result
 from eldmodel.study.answers.store import Store
 from eldmodel.study.arguments import one_of
 from eldmodel.study.records.comparison import ComparisonRecord
-from eldmodel.study.report.comparison_tables import outcome_blocks
+from eldmodel.study.report.comparison_tables import outcome_blocks, warning_blocks
 from eldmodel.study.report.page import fragment
 
 if TYPE_CHECKING:
@@ -36,13 +36,30 @@ class Comparison(ComparisonRecord):
         from eldmodel.study.report.folders import save_comparison
 
         store = Store(self.design, folder)
-        store.begin()
+        store.require_same(run for run in self.runs if run.solver not in store.manifest.solvers)
+        store.begin(self.success_gap, {**store.manifest.refusals, **self.refusals}, self.software)
         for reference in self.references.values():
             store.add_reference(reference)
         for run in self.runs:
             store.add_run(run)
-        save_comparison(self, folder)
+        save_comparison(comparison_in(store, self.interrupted), folder)
 
     def _repr_html_(self) -> str:
         blocks = [block for case in self.references for block in outcome_blocks(self, case)]
-        return fragment(repr(self)[1:-1], blocks)
+        return fragment(repr(self)[1:-1], [*warning_blocks(self), *blocks])
+
+
+def comparison_in(store: Store, interrupted: bool | None = None) -> Comparison:
+    """Return all that a store holds. Unless it is told, it was interrupted if it lacks anything."""
+    design, names = store.design, [case.name for case in store.design.systems]
+    comparison = Comparison(
+        design=design,
+        references={name: store.references[name] for name in names if name in store.references},
+        runs=tuple(store.runs[key] for key in design.planned() if key in store.runs),
+        refusals=store.manifest.refusals,
+        success_gap=store.manifest.success_gap,
+        software=store.manifest.software,
+    )
+    if interrupted is None:
+        interrupted = bool(comparison.missing) or len(comparison.references) < len(names)
+    return replace(comparison, interrupted=interrupted)

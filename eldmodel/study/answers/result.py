@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from eldmodel.files.atomic import PathLike
-from eldmodel.study.records.result import ResultRecord
+from eldmodel.study.records.cases import AnyCase
+from eldmodel.study.records.documents import Document
+from eldmodel.study.records.result import ResultRecord, require_whole
 from eldmodel.study.report.page import fragment
 from eldmodel.study.report.result_tables import summary, title
 
@@ -36,3 +38,9 @@ class Result(ResultRecord):
     def _repr_html_(self) -> str:
         table = self.to_pandas().to_html(max_rows=48, max_cols=40) if self.feasible else ""
         return fragment(title(self.system), [summary(self)]) + table
+
+
+def stored_result(case: AnyCase, content: Document) -> Result:
+    """Return the result of a case that a folder holds as `content`."""
+    require_whole(result := Result.from_dict(case, content), content)
+    return result

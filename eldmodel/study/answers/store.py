@@ -1,129 +1,158 @@
 """A study's folder. Each bound and each run is a file, written whole as soon as it is known."""
 
 import json
-import warnings
-from collections.abc import Callable
-from functools import partial
-from itertools import product
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
-from eldmodel.errors import DataError, DataWarning
+import eldmodel
+from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike, write_text
-from eldmodel.study.answers.result import Result
-from eldmodel.study.records.cases import Subject
-from eldmodel.study.records.design import Design
-from eldmodel.study.records.documents import (
-    FORMAT_VERSION,
-    Document,
-    Json,
-    document,
-    dumps,
-    frozen,
-    plain,
-)
-from eldmodel.study.records.runs import Run
-from eldmodel.study.report.destinations import MARK, require_own
-
-Record = TypeVar("Record")
-
-MANIFEST = "study.json"
+from eldmodel.files.notices import warn
+from eldmodel.study.answers.manifest import MANIFEST, SUMMARY, Manifest
+from eldmodel.study.answers.result import Result, stored_result
+from eldmodel.study.records.case_file import read_case_file, write_case_file
+from eldmodel.study.records.cases import AnyCase, ModelCase, UnstoredCase
+from eldmodel.study.records.comparison import Software
+from eldmodel.study.records.decoding import DamagedError, reading
+from eldmodel.study.records.design import Design, RunKey
+from eldmodel.study.records.documents import Document, document, plain
+from eldmodel.study.records.fingerprints import digest_of
+from eldmodel.study.records.growth import conflicts, grown
+from eldmodel.study.records.runs import Run, stored_run
+from eldmodel.study.records.unstored import case_of_result
+from eldmodel.study.report.destinations import require_own
 
 
 class Store:
-    """The bounds and runs of one design. With no folder they are kept in memory only."""
+    """The bounds and runs of a study. With no folder they are kept in memory only.
 
-    def __init__(self, design: Design, folder: PathLike | None) -> None:
+    Its `design` is the one that is `asked` for, with all that the folder held before. If none is
+    asked for, the folder is only read, and a damaged file is an error since nothing will mend it.
+    """
+
+    def __init__(self, asked: Design | None, folder: PathLike | None) -> None:
         self.references: dict[str, Result] = {}
-        self.runs: dict[tuple[str, str, int], Run] = {}
-        self._design = design
+        self.runs: dict[RunKey, Run] = {}
         self._folder = None if folder is None else Path(folder)
-        # Files are named by number, as a user's names may not suit a file system.
-        self._cases = {system.name: n for n, system in enumerate(design.systems, 1)}
-        self._solvers = {entrant.label: n for n, entrant in enumerate(design.entrants, 1)}
-        if self._folder is not None and require_own(self._folder, "study"):
-            self._require_same_study(self._folder)
-            self._resume(self._folder)
+        self._mends = asked is not None
+        if self._folder is not None and (asked is None or require_own(self._folder, "study")):
+            self._resume(self._folder, asked)
+        elif asked is not None:
+            self.manifest = Manifest(asked)
 
-    def begin(self) -> None:
-        """Mark the folder as this study's, and keep its plug-ins so that it can be repeated."""
+    @property
+    def design(self) -> Design:
+        """The whole study."""
+        return self.manifest.design
+
+    def require_same(self, runs: Iterable[Run]) -> None:
+        """Refuse runs made elsewhere that differ from those stored under their numbers."""
+        for run in runs:
+            earlier = self.runs.get((run.case, run.solver, run.seed), run)
+            if (earlier.dispatch, earlier.variables) != (run.dispatch, run.variables):
+                raise self._refusal([f"another run {run.seed} of {run.solver} on {run.case}"])
+
+    def begin(
+        self,
+        success_gap: float,
+        refusals: Mapping[tuple[str, str], str],
+        software: Iterable[Software],
+    ) -> None:
+        """Mark the folder as this study's, and keep its cases and plug-ins."""
+        known = self.manifest.software
+        software = (*known, *(each for each in software if each not in known))
+        self.manifest = replace(
+            self.manifest, success_gap=success_gap, refusals=refusals, software=software
+        )
         if self._folder is None:
             return
-        manifest = document(study=self._design.identity()) | {MARK: "study"}
-        write_text(self._folder / MANIFEST, dumps(manifest))
-        for plugin in {entrant.plugin for entrant in self._design.entrants if entrant.plugin}:
-            write_text(
-                self._folder / "plugins" / f"{plugin.digest[:8]}-{plugin.name}", plugin.source
-            )
+        self.manifest.write(self._folder)
+        for case in self.design.systems:
+            if not isinstance(case, UnstoredCase):
+                write_case_file(case, self._folder, self.manifest.case_file(case.name))
 
     def add_reference(self, result: Result) -> None:
         """Keep the exact solver's answer for a case."""
-        self._write(self._reference_file(result.system), result.to_dict())
-        self.references[result.system.name] = result
+        case = next(each for each in self.design.systems if each.name == result.system.name)
+        if self.references.get(case.name) != (result := replace(result, system=case)):
+            self._write(self.manifest.bound_file(case.name), result.to_dict())
+            self.references[case.name] = result
 
     def add_run(self, run: Run) -> None:
         """Keep a run."""
-        key = run.case, run.solver, run.seed
-        self._write(self._run_file(*key), document(**plain(run)))
-        self.runs[key] = run
-
-    def _reference_file(self, system: Subject) -> str:
-        return f"bounds/{self._cases[system.name]}.json"
-
-    def _run_file(self, case: str, solver: str, seed: int) -> str:
-        return f"runs/{self._cases[case]}-{self._solvers[solver]}-{seed}.json"
+        if self.runs.get(key := (run.case, run.solver, run.seed)) != run:
+            self._write(self.manifest.run_file(*key), document(**plain(run)))
+            self.runs[key] = run
 
     def _write(self, name: str, content: Document) -> None:
         if self._folder is not None:
             write_text(self._folder / name, json.dumps(content) + "\n")
 
-    def _require_same_study(self, folder: Path) -> None:
-        stored = _read(folder / MANIFEST, lambda content: dict(content["study"]))
-        if stored is None:
-            raise DataError(f"{folder} does not hold a study that can be read; name a new folder")
-        wanted = self._design.identity()
-        changes = [
-            _difference(key, stored.get(key), value)
-            for key, value in wanted.items()
-            if stored.get(key) != value
-        ]
-        if changes:
-            raise DataError(
-                f"{folder} holds a different study: {'; '.join(changes)}. "
-                "Repeat that study's command to resume it, or name a new folder"
-            )
+    def _resume(self, folder: Path, asked: Design | None) -> None:
+        self.manifest = Manifest.read(folder)
+        if self.manifest.is_first_format and (folder / SUMMARY).exists():
+            with self._unless_damaged():
+                self.manifest = self.manifest.with_summary(folder / SUMMARY)
+        cases = tuple(self._case(folder, case) for case in self.design.systems)
+        design = replace(self.design, systems=cases)
+        if asked is not None:
+            if reasons := list(conflicts(design, asked)):
+                raise self._refusal(reasons)
+            design = grown(design, asked)
+        self.manifest = replace(self.manifest, design=design)
+        named = {case.name: case for case in design.systems}
+        for name, case in named.items():
+            if (path := folder / self.manifest.bound_file(name)).exists():
+                with self._unless_damaged(), reading(path) as content:
+                    self.references[name] = stored_result(case, content)
+        for key in design.planned():
+            if (path := folder / self.manifest.run_file(*key)).exists():
+                with self._unless_damaged(), reading(path) as content:
+                    run = stored_run(named[key[0]], {"version": design.version} | content)
+                    if (run.case, run.solver, run.seed) != key:
+                        raise DataError(f"it holds run {run.seed} of {run.solver} on {run.case}")
+                    self.runs[key] = run
 
-    def _resume(self, folder: Path) -> None:
-        for system in self._design.systems:
-            path = folder / self._reference_file(system)
-            if reference := _read(path, partial(Result.from_dict, system)):
-                self.references[system.name] = reference
-        for key in product(self._cases, self._solvers, self._design.seeds):
-            run = _read(folder / self._run_file(*key), lambda content: Run(**frozen(content)))
-            if run is not None and (run.case, run.solver, run.seed) == key:
-                self.runs[key] = run
+    def _case(self, folder: Path, listed: AnyCase) -> AnyCase:
+        """Return all that is known of a case, of which the manifest has a name and a digest."""
+        name, digest = self.manifest.case_file(listed.name), digest_of(listed)
+        if (folder / name).exists():
+            with self._unless_damaged():
+                case = read_case_file(folder, name)
+                case = replace(case, sha256=digest) if isinstance(case, ModelCase) else case
+                if (case.name, digest_of(case)) != (listed.name, digest):
+                    raise DamagedError(f"{folder / name} is not the case that {MANIFEST} lists")
+                return case
+        # The first release stored no cases. A bound that is damaged is reported in its turn.
+        if (path := folder / self.manifest.bound_file(listed.name)).exists():
+            with suppress(DamagedError), reading(path) as content:
+                told = replace(case_of_result(content, folder), name=listed.name, sha256=digest)
+                return _built_in(told) or told
+        return listed
+
+    @contextmanager
+    def _unless_damaged(self) -> Iterator[None]:
+        try:
+            yield
+        except DamagedError as error:
+            if not self._mends:
+                advice = "Delete it to open the rest, or repeat the study's command to make it anew"
+                raise DamagedError(f"{error}. {advice}") from None
+            warn(f"{error}. It is not used")
+
+    def _refusal(self, reasons: list[str]) -> DataError:
+        return DataError(
+            f"{self._folder} holds a different study: {'; '.join(reasons)}. A study may grow by "
+            "cases, solvers and runs; for any other change, name a new folder"
+        )
 
 
-def _difference(key: str, stored: Json, wanted: Json) -> str:
-    """Say how one part of a stored study's identity differs."""
-    if not (isinstance(wanted, list) and isinstance(stored, list)):
-        return f"{key} {stored}, not {wanted}"
-    before, now = ([str(each.get("name")) for each in side] for side in (stored, wanted))
-    if before != now:
-        return f"{key} {','.join(before)}, not {','.join(now)}"
-    changed = [new["name"] for old, new in zip(stored, wanted, strict=True) if old != new]
-    what = "data" if key == "cases" else "options or source"
-    return f"other {what} for {', '.join(changed)}"
-
-
-def _read(path: Path, build: Callable[[Document], Record]) -> Record | None:
-    try:
-        content = json.loads(path.read_bytes())
-        if (version := content.pop("format_version")) <= FORMAT_VERSION:
-            return build(content)
-    except FileNotFoundError:
-        return None
-    except (ValueError, TypeError, KeyError, AttributeError):
-        warnings.warn(f"{path} is damaged, and is not used", DataWarning, stacklevel=2)
-        return None
-    raise DataError(f"{path} has format version {version}, and needs a newer eldmodel")
+def _built_in(case: UnstoredCase) -> AnyCase | None:
+    """Return the built-in case of this name and demand, if the fingerprint shows it to be that."""
+    if case.name in eldmodel.case_names() and case.outline is not None:
+        with suppress(DataError):
+            system = eldmodel.load(case.name).replace(demand=case.outline.demand)
+            return system if digest_of(system) == case.sha256 else None
+    return None

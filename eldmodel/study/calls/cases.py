@@ -9,11 +9,11 @@ from contextlib import contextmanager
 import eldmodel
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
-from eldmodel.study.records.cases import ModelCase, Subject
+from eldmodel.study.records.cases import AnyCase, ModelCase, Subject, UnstoredCase
 from eldmodel.study.registry import Model
 from eldmodel.system import System
 
-Case = Subject | PathLike | Model | Callable[[], Model]
+Case = AnyCase | PathLike | Model | Callable[[], Model]
 
 _SCRIPT = re.compile(r"(.+\.py)(?::([^:/\\]+))?", re.IGNORECASE)
 
@@ -26,11 +26,13 @@ def is_script(case: object) -> bool:
 
 def is_one_case(case: object) -> bool:
     """Return whether this is a case, and not several. A Pyomo model can be iterated over too."""
-    return isinstance(case, Subject | str | os.PathLike) or _is_model(case) or callable(case)
+    return isinstance(case, AnyCase | str | os.PathLike) or _is_model(case) or callable(case)
 
 
 def open_case(case: Case, data: PathLike | None = None) -> Subject:
     """Load a case, or copy a model. `data` is for the abstract model of a file."""
+    if isinstance(case, UnstoredCase) or (isinstance(case, ModelCase) and not case.content):
+        raise DataError(f"{case.name} was not stored whole; give the case itself")
     if isinstance(case, System | ModelCase):
         return case
     if is_script(case) and (parts := _SCRIPT.fullmatch(os.fspath(case))):  # type: ignore[arg-type]

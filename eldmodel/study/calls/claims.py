@@ -18,7 +18,7 @@ from eldmodel.files.writing import number_text
 from eldmodel.study.answers.result import Result
 from eldmodel.study.calls.rounding import range_before_rounding, rounding_of_balance
 from eldmodel.study.calls.solve import reference_of, solve
-from eldmodel.study.records.cases import MINIMISE, ModelCase, Subject
+from eldmodel.study.records.cases import MINIMISE, AnyCase, ModelCase, Subject
 from eldmodel.study.running.solving import Progress
 from eldmodel.system import System
 
@@ -151,7 +151,7 @@ def describe_violations(found: Audit, dispatch: Dispatch | None) -> str:
 
 
 def _faults(
-    claim: Claim, system: Subject, dispatch: Dispatch | None, found: Audit
+    claim: Claim, system: AnyCase, dispatch: Dispatch | None, found: Audit
 ) -> Iterable[str]:
     if not found.feasible:
         yield describe_violations(found, dispatch)

@@ -5,26 +5,32 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
+from pathlib import Path
 
 from eldmodel.checks import non_negative
 from eldmodel.errors import DataError, UnsupportedModelError
 from eldmodel.files.atomic import PathLike
-from eldmodel.study.answers.comparison import Comparison
+from eldmodel.files.notices import warn
+from eldmodel.study.answers.comparison import Comparison, comparison_in
 from eldmodel.study.answers.store import Store
-from eldmodel.study.arguments import count, positive
+from eldmodel.study.arguments import MAX_RUNS, count, positive
 from eldmodel.study.calls.cases import Case, is_one_case, keeping_stale_flags, with_one_objective
+from eldmodel.study.calls.elsewhere import RunsOf, audited_runs
 from eldmodel.study.calls.entrants import SolverChoice, entrants_of
 from eldmodel.study.calls.solve import Steps, reference_of, ticking
+from eldmodel.study.calls.verify import TOLERANCE
 from eldmodel.study.plugins import Plugin
 from eldmodel.study.records.cases import ModelCase, Subject
+from eldmodel.study.records.comparison import SUCCESS_GAP, present_software
 from eldmodel.study.records.design import Design, Entrant
 from eldmodel.study.records.fingerprints import network_file
+from eldmodel.study.records.runs import Run
 from eldmodel.study.registry import factory, find_solver
+from eldmodel.study.report.destinations import require_own
 from eldmodel.study.running.pools import Pool, dask_pool, local_pool
 from eldmodel.study.running.tasks import Task
 
 DEFAULT_EVALUATIONS = 100_000
-MAX_RUNS = 100_000
 MAX_JOBS = 1024
 MAX_EVALUATIONS = 10**15
 
@@ -50,9 +56,11 @@ def compare(
     scheduler: str | None = None,
     out: PathLike | None = None,
     bound_time_limit: float = 60.0,
-    success_gap: float = 1e-6,
+    success_gap: float = SUCCESS_GAP,
     timeout: float | None = None,
     progress: Steps | None = None,
+    runs_of: RunsOf = (),
+    tolerance: float = TOLERANCE,
 ) -> Comparison:
     """Run each solver `runs` times on each case, and set the runs against a proved bound.
 
@@ -61,9 +69,14 @@ def compare(
     every heuristic that takes the case. `options` go to each solver that has them. A run may use
     `evaluations`, `time_limit` seconds or both, and 100,000 evaluations if neither is given. It has
     failed if it gives no answer in `timeout` seconds, and succeeds within `success_gap` of the
-    proved optimum. The folder `out` gets each run as it ends, and then the report; the same call
-    resumes from it. `progress` gets the runs done, their total and a label. Ctrl-C gives the runs
-    so far.
+    proved optimum. `progress` gets the runs done, their total and a label. Ctrl-C gives the runs so
+    far.
+
+    The folder `out` gets each run as it ends, and then the report. If it holds a study, only the
+    runs that it lacks are made, and the answer is all of it. With no cases, its own are taken.
+
+    `runs_of` maps a label, or "LABEL@CASE", to runs made elsewhere: a file, an array or a data
+    frame with a dispatch in each row. Each is audited to within `tolerance`, in MW.
     """
     if evaluations is None and time_limit is None:
         evaluations = DEFAULT_EVALUATIONS
@@ -71,8 +84,9 @@ def compare(
         evaluations = count(evaluations, "the budget", 1, MAX_EVALUATIONS)
     if jobs is not None and scheduler is not None:
         raise DataError("a scheduler's workers decide how many runs go at once; leave out the jobs")
+    systems = _systems_of(cases, out)
     design = Design(
-        systems=_systems_of(cases),
+        systems=systems,
         entrants=(),
         runs=count(runs, "the number of runs", 1, MAX_RUNS),
         seed=count(seed, "the seed", 0, 10**15),
@@ -85,32 +99,45 @@ def compare(
     jobs = None if jobs is None else count(jobs, "the number of jobs", 1, MAX_JOBS)
     paths = [plugins] if isinstance(plugins, str | os.PathLike) else plugins
     files = [Plugin.read(path) for path in paths]
+    tolerance = non_negative(tolerance, "the tolerance")
+    batches = audited_runs(runs_of, systems, tolerance, design.bound_time_limit)
+    brought = [run for batch in batches.values() for run in batch]
 
     with local_pool(jobs) if scheduler is None else dask_pool(scheduler) as pool:
         installed = pool.installed_solvers()
         factory()  # The imports take as long here as in the worker, so let them overlap.
-        design = replace(design, entrants=entrants_of(solvers, files, options or {}, installed()))
-        study = _Study(design, Store(design, out), pool, timeout, progress or (lambda *_: None))
-        interrupted = study.carry_out(skip_refusals=solvers is None)
-    comparison = Comparison(
-        design=design,
-        references=study.store.references,
-        runs=tuple(study.store.runs[key] for key in study.planned() if key in study.store.runs),
-        refusals=study.refusals,
-        success_gap=success_gap,
-        interrupted=interrupted,
-    )
-    if out is not None and not interrupted:
-        from eldmodel.study.report.folders import save_comparison
+        entrants = entrants_of(solvers, files, options or {}, installed())
+        design = replace(design, entrants=entrants, elsewhere=tuple(batches))
+        _check_labels(design)
+        store = Store(design, out)
+        store.require_same(brought)
+        study = _Study(design, systems, store, pool, timeout, progress or (lambda *_: None))
+        interrupted = study.carry_out(brought, success_gap, skip_refusals=solvers is None)
+    comparison = comparison_in(store, interrupted)
+    if not interrupted:
+        if out is not None:
+            from eldmodel.study.report.folders import save_comparison
 
-        study.show("writing the report")
-        save_comparison(comparison, out)
+            study.show("writing the report")
+            save_comparison(comparison, out)
+        for warning in comparison.warnings:
+            warn(warning)
     return comparison
 
 
-def _systems_of(cases: Case | Iterable[Case]) -> tuple[Subject, ...]:
-    """Load the cases, and number those that share a name."""
+def _check_labels(design: Design) -> None:
+    if not design.labels:
+        raise DataError("a comparison needs at least one solver")
+    for batch in design.elsewhere:
+        if any(entrant.label == batch.solver for entrant in design.entrants):
+            raise DataError(f"{batch.solver} is a solver here; give its other runs another label")
+
+
+def _systems_of(cases: Case | Iterable[Case], out: PathLike | None) -> tuple[Subject, ...]:
+    """Load the cases, or else those of the stored study, and number those that share a name."""
     listed = [cases] if is_one_case(cases) else list(cases)  # type: ignore[arg-type]
+    if not listed and out is not None and require_own(Path(out), "study"):
+        listed = [*Store(None, out).design.systems]
     if not listed:
         raise DataError("a comparison needs at least one case")
     systems: dict[str, Subject] = {}
@@ -125,44 +152,48 @@ def _systems_of(cases: Case | Iterable[Case]) -> tuple[Subject, ...]:
 
 @dataclass
 class _Study:
+    """The part of a study that one call asks for. Only its own cases and solvers are ever run."""
+
     design: Design
+    systems: tuple[Subject, ...]
     store: Store
     pool: Pool
     timeout: float | None
     progress: Steps
     refusals: dict[tuple[str, str], str] = field(default_factory=dict)
+    done: int = 0
 
-    def carry_out(self, skip_refusals: bool) -> bool:
+    def carry_out(self, brought: list[Run], success_gap: float, skip_refusals: bool) -> bool:
         """Return whether Ctrl-C cut the study short."""
+        pairs = set(
+            product((s.name for s in self.systems), (e.label for e in self.design.entrants))
+        )
+        self.done = sum(key[:2] in pairs and key[2] in self.design.seeds for key in self.store.runs)
         try:
-            for system in self.design.systems:
+            for system in self.systems:
                 self._try_solvers(system, skip_refusals)
-            if len(self.refusals) == len(self.design.systems) * len(self.design.entrants):
+            if len(self.refusals) == len(pairs) and not brought:
                 why = next(iter(self.refusals.values()))
                 raise UnsupportedModelError(f"no heuristic takes this: {why}")
-            self.store.begin()
-            for system in self.design.systems:
+            earlier = {k: why for k, why in self.store.manifest.refusals.items() if k not in pairs}
+            adds = self.done < self._total() or not self.store.manifest.software
+            self.store.begin(success_gap, earlier | self.refusals, [present_software()] * adds)
+            for run in brought:
+                self.store.add_run(run)
+            for system in self.systems:
                 self._prove_bound(system)
-            for system in self.design.systems:
+            for system in self.systems:
                 self._run(system)
         except KeyboardInterrupt:
             return True
         return False
 
-    def planned(self) -> Iterable[tuple[str, str, int]]:
-        """Return the case, solver and seed of every run, in the order of the tables."""
-        cases = [system.name for system in self.design.systems]
-        return product(
-            cases, [entrant.label for entrant in self.design.entrants], self.design.seeds
-        )
-
     def show(self, label: str) -> None:
-        self.progress(*self._count(), label)
+        self.progress(self.done, self._total(), label)
 
-    def _count(self) -> tuple[int, int]:
-        """Return the runs done, and their total."""
-        pairs = len(self.design.systems) * len(self.design.entrants) - len(self.refusals)
-        return len(self.store.runs), pairs * self.design.runs
+    def _total(self) -> int:
+        pairs = len(self.systems) * len(self.design.entrants) - len(self.refusals)
+        return pairs * self.design.runs
 
     def _try_solvers(self, system: Subject, skip_refusals: bool) -> None:
         """Give each solver a short trial, which finds refusals and fills the compiler's cache."""
@@ -190,7 +221,9 @@ class _Study:
     def _prove_bound(self, system: Subject) -> None:
         if system.name in self.store.references:
             return
-        watch = ticking(self.progress, *self._count(), f"{system.name}: proving the bound")
+        watch = ticking(
+            self.progress, self.done, self._total(), f"{system.name}: proving the bound"
+        )
         reference = reference_of(system, self.design.bound_time_limit, watch)
         if reference.interrupted:
             raise KeyboardInterrupt
@@ -204,6 +237,7 @@ class _Study:
         failing = set()
         for task, answer in self.pool.perform(self._missing(system)):
             self.store.add_run(run := task.judge(answer, reference))
+            self.done += 1
             # Said at once, as a long study of a broken plug-in is better stopped.
             if run.status == "failed" and run.solver not in failing:
                 failing.add(run.solver)

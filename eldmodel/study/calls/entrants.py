@@ -35,11 +35,9 @@ def entrants_of(
     for added in offered:
         if not any(entrant.solver in added for entrant in entrants):
             entrants += [Entrant(name, name) for name in added]
-    if not entrants:
-        raise DataError("a comparison needs at least one solver")
-    label, times = Counter(entrant.label for entrant in entrants).most_common(1)[0]
-    if times > 1:
-        raise DataError(f"the solver {label} is listed {times} times")
+    for label, times in Counter(entrant.label for entrant in entrants).items():
+        if times > 1:
+            raise DataError(f"the solver {label} is listed {times} times")
     for name in options:
         if not any(name in find_solver(entrant.solver).method.options for entrant in entrants):
             raise DataError(f"none of the solvers has the option {name!r}; see `eld solvers`")

@@ -68,7 +68,7 @@ def verify(
     else:
         claim = None if claimed_cost is None else Claim.of(claimed_cost)
         given = None if dispatch is None else _as_dispatch(dispatch, system)
-        found = _audit(system, given, tolerance, time_limit) if given else None
+        found = audit_given(system, given, tolerance, time_limit) if given else None
         bound_on = "cost" if claim or system.weight == 1 else "objective"
     proof = prove(system, bound_on, [claim] if claim else [], time_limit, progress)
 
@@ -136,7 +136,10 @@ def _as_values(dispatch: Outputs, case: ModelCase) -> Values:
     return as_values(table.items())
 
 
-def _audit(system: System, given: Dispatch, tolerance: float, time_limit: float | None) -> Audit:
+def audit_given(
+    system: System, given: Dispatch, tolerance: float, time_limit: float | None
+) -> Audit:
+    """Audit a dispatch from outside, which may come without its voltages."""
     grid = given.grid
     if grid is None and system.network is not None and system.network.flow == "ac":
         grid = _suitable_voltages(system, given, time_limit)

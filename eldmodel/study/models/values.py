@@ -23,6 +23,12 @@ def variables_of(model: Model) -> dict[str, Component]:
     return {each.name: each for each in found if not isinstance(each, AutoLinkedBooleanVar)}
 
 
+def decisions_of(model: Model) -> list[str]:
+    """Return the names of the variables that are neither fixed nor a disjunct's indicator."""
+    found = variables_of(model).items()
+    return [name for name, x in found if not (x.fixed or isinstance(x, AutoLinkedBinaryVar))]
+
+
 def values_of(model: Model) -> dict[str, float | None]:
     """Return each variable's value, with 1 and 0 for true and false."""
     return {

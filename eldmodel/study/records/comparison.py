@@ -6,7 +6,7 @@ import platform
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, field, fields, replace
 from functools import cached_property
 from importlib.metadata import PackageNotFoundError, version
 from itertools import pairwise
@@ -17,18 +17,33 @@ import eldmodel
 from eldmodel.study.arguments import one_of
 from eldmodel.study.records import statistics
 from eldmodel.study.records.cases import SENSES
-from eldmodel.study.records.design import Design
+from eldmodel.study.records.design import Batch, Design
 from eldmodel.study.records.documents import Document, document
 from eldmodel.study.records.result import ResultRecord
-from eldmodel.study.records.runs import FIGURES, Run
+from eldmodel.study.records.runs import FIGURES, MISSTATED, Run
 from eldmodel.study.records.statistics import Frequencies, Friedman, PairTest, Row, Samples
 from eldmodel.study.records.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Software = Mapping[str, str]  # the version of each program
+
+SUCCESS_GAP = 1e-6
+LEFT_OUT = " was left out: "
+
+_PAIRS_NAMED = 5
 _LIBRARIES = ("pyomo", "numpy", "scipy", "numba", "highspy", "pandapower")
 _MISSES = {"failed": ("failed", "refused"), "found no dispatch": ("no_solution", "infeasible")}
+
+
+def present_software() -> Software:
+    """Return the software that a repeat of runs made now would need."""
+    found = {"eldmodel": eldmodel.__version__, "python": platform.python_version()}
+    for library in _LIBRARIES:
+        with suppress(PackageNotFoundError):
+            found[library] = version(library)
+    return found | {"platform": f"{platform.system()} {platform.machine()}"}
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -36,7 +51,7 @@ class ComparisonRecord:
     """The runs of a study.
 
     `references` has the exact solver's result for each case, and so its bound. `refusals` says why
-    a solver was left out of a case.
+    a solver was left out of a case. `software` has each installation that added to the study.
     """
 
     design: Design
@@ -45,14 +60,19 @@ class ComparisonRecord:
     refusals: Mapping[tuple[str, str], str]
     success_gap: float
     interrupted: bool = False
+    software: tuple[Software, ...] = field(default_factory=lambda: (present_software(),))
 
     @cached_property
     def rows(self) -> tuple[Row, ...]:
         """The statistics of each solver on each case."""
+        elsewhere = {batch.solver for batch in self.design.elsewhere}
         return tuple(
-            statistics.summarise(runs, reference, self.success_gap)
+            replace(
+                statistics.summarise(runs, reference, self.success_gap),
+                budget_known=solver not in elsewhere,
+            )
             for case, reference in self.references.items()
-            for runs in self.runs_of(case).values()
+            for solver, runs in self.runs_of(case).items()
         )
 
     @cached_property
@@ -77,12 +97,42 @@ class ComparisonRecord:
 
     @property
     def versions(self) -> dict[str, str]:
-        """The software that a repeat of the study needs."""
-        found = {"eldmodel": eldmodel.__version__, "python": platform.python_version()}
-        for library in _LIBRARIES:
-            with suppress(PackageNotFoundError):
-                found[library] = version(library)
-        return found | {"platform": f"{platform.system()} {platform.machine()}"}
+        """The software that last added to the study."""
+        return dict(self.software[-1]) if self.software else {}
+
+    @cached_property
+    def missing(self) -> Mapping[tuple[str, str], int]:
+        """The number of runs still to do, for each case and solver that has any."""
+        done = {(run.case, run.solver, run.seed) for run in self.runs}
+        infeasible = {case for case, each in self.references.items() if each.status == "infeasible"}
+        return Counter(
+            key[:2]
+            for key in self.design.planned()
+            if not (key in done or key[:2] in self.refusals or key[0] in infeasible)
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        """A sentence on each thing that a reader of the whole study must know."""
+        found = []
+        if len(made := Counter(run.version for run in self.runs if run.version)) > 1:
+            shares = ", ".join(f"{counted(runs, 'run')} by {name}" for name, runs in made.items())
+            found.append(
+                f"this study mixes versions of eldmodel ({shares}), whose solvers may differ; "
+                "each run names its version"
+            )
+        if self.missing:
+            pairs = [f"{runs} of {who} on {case}" for (case, who), runs in self.missing.items()]
+            more = ", and others" * (len(pairs) > _PAIRS_NAMED)
+            found.append(
+                f"this study lacks {counted(sum(self.missing.values()), 'run')}: "
+                f"{', '.join(pairs[:_PAIRS_NAMED])}{more}"
+            )
+        if unbounded := [c.name for c in self.design.systems if c.name not in self.references]:
+            found.append(
+                f"this study lacks the bound, and so the tables, of {', '.join(unbounded)}"
+            )
+        return found
 
     def runs_of(self, case: str) -> dict[str, list[Run]]:
         """Return each solver's runs on a case."""
@@ -93,11 +143,13 @@ class ComparisonRecord:
         return dict(groups)
 
     def notes(self, case: str) -> list[str]:
-        """Return a sentence on each solver that was left out of a case, or that failed on it."""
-        notes = [
-            f"{key[1]} was left out: {why}" for key, why in self.refusals.items() if key[0] == case
-        ]
+        """Return a sentence on each solver that was left out of a case, failed or ran elsewhere."""
+        notes = [who + LEFT_OUT + why for (at, who), why in self.refusals.items() if at == case]
+        batches = {batch.solver: batch for batch in self.design.batches_of(case)}
         for solver, runs in self.runs_of(case).items():
+            if solver in batches:
+                notes += _batch_notes(batches[solver], runs, self.references.get(case))
+                continue
             for words, statuses in _MISSES.items():
                 if reasons := Counter(run.message for run in runs if run.status in statuses):
                     share = f"{reasons.total()} of {counted(len(runs), 'run')}"
@@ -124,6 +176,7 @@ class ComparisonRecord:
             success_gap=self.success_gap,
             versions=self.versions,
             interrupted=self.interrupted,
+            warnings=self.warnings,
         )
 
     def to_pandas(self, table: str = "rows") -> pd.DataFrame:
@@ -150,14 +203,13 @@ class ComparisonRecord:
         }
 
     def __repr__(self) -> str:
-        solvers, cases = counted(len(self.design.entrants), "solver"), ", ".join(self.references)
+        solvers, cases = counted(len(self.design.labels), "solver"), ", ".join(self.references)
         return f"<Comparison of {solvers} on {cases}: {counted(len(self.runs), 'run')}>"
 
     def _scores(self, case: str) -> Samples:
-        """Return the objectives with the sign that makes less better."""
-        sense = self.references[case].sense
+        reference = self.references[case]
         return {
-            solver: [None if value is None else sense * value for value in values]
+            solver: [None if value is None else score(value, reference) for value in values]
             for solver, values in self._samples(case).items()
         }
 
@@ -166,8 +218,46 @@ class ComparisonRecord:
         return {solver: [run.objective for run in runs] for solver, runs in groups}
 
 
+def score(objective: float, reference: ResultRecord) -> float:
+    """Return what a run is ranked by, of which less is better.
+
+    Only the audit's tolerance lets a dispatch pass the proved bound, and that earns it nothing.
+    """
+    if _is_beyond_bound(objective, reference):
+        proved = reference.objective if reference.status == "optimal" else reference.bound
+        objective = objective if proved is None else proved
+    return reference.sense * objective
+
+
+def _is_beyond_bound(objective: float | None, reference: ResultRecord | None) -> bool:
+    if objective is None or reference is None or reference.bound is None:
+        return False
+    return reference.sense * (reference.bound - objective) > statistics.TIE * abs(objective)
+
+
+def _batch_notes(batch: Batch, runs: list[Run], reference: ResultRecord | None) -> list[str]:
+    notes = [f"{batch.solver} was run elsewhere ({batch.source}), and its budget is unknown."]
+    kinds = {
+        "is infeasible": [run for run in runs if run.status == "infeasible"],
+        "has no dispatch": [run for run in runs if run.status == "no_solution"],
+        "misstates its cost": [run for run in runs if run.message.startswith(MISSTATED)],
+    }
+    for words, found in kinds.items():
+        if found:
+            share = f"{len(found)} of {counted(len(runs), 'run')}"
+            notes.append(
+                f"{batch.solver} {words} in {share}. Run {found[0].seed}: {found[0].message}"
+            )
+    if beyond := sum(_is_beyond_bound(run.objective, reference) for run in runs):
+        notes.append(
+            f"{batch.solver} passes the proved bound in {counted(beyond, 'run')}, by using the "
+            f"tolerance of {batch.tolerance:g}. Such a run ranks no higher than the optimum."
+        )
+    return notes
+
+
 def _names(record: type[Row | PairTest]) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(record))
+    return tuple(each.name for each in fields(record))
 
 
 def _pick(record: object, names: tuple[str, ...]) -> Document:

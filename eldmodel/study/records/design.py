@@ -1,14 +1,16 @@
 """What a comparison is made of: its cases, its solvers, its seeds and its budget."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import eldmodel
 from eldmodel.study.plugins import Plugin
-from eldmodel.study.records.cases import Subject
+from eldmodel.study.records.cases import AnyCase
 from eldmodel.study.records.documents import Document, plain
 from eldmodel.study.records.fingerprints import digest_of
 from eldmodel.study.records.wording import counted
+
+RunKey = tuple[str, str, int]  # the case, the solver and the seed
 
 
 @dataclass(frozen=True)
@@ -27,17 +29,33 @@ class Entrant:
     code_digest: str | None = None
 
 
+@dataclass(frozen=True)
+class Batch:
+    """The runs that one `solver` made elsewhere on one case, audited to within `tolerance`."""
+
+    case: str
+    solver: str
+    source: str
+    runs: int
+    tolerance: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """Everything that decides the runs. Run k of each solver has the seed `seed` + k."""
+    """Everything that decides the runs. Run k of each solver has the seed `seed` + k.
 
-    systems: tuple[Subject, ...]
+    The runs made `elsewhere` are numbered from 1 instead. `version` of eldmodel began the study.
+    """
+
+    systems: tuple[AnyCase, ...]
     entrants: tuple[Entrant, ...]
     runs: int
     seed: int
     evaluations: int | None
     time_limit: float | None
     bound_time_limit: float
+    elsewhere: tuple[Batch, ...] = ()
+    version: str = field(default_factory=lambda: eldmodel.__version__)
 
     @property
     def seeds(self) -> range:
@@ -50,8 +68,26 @@ class Design:
         limits = [counted(self.evaluations, "evaluation")] if self.evaluations else []
         return " and ".join(limits + ([f"{self.time_limit:g} s"] if self.time_limit else []))
 
+    @property
+    def labels(self) -> list[str]:
+        """The solvers, and then those that ran elsewhere."""
+        others = dict.fromkeys(batch.solver for batch in self.elsewhere)
+        return [*(entrant.label for entrant in self.entrants), *others]
+
+    def batches_of(self, case: str) -> list[Batch]:
+        """Return what was run elsewhere on a case."""
+        return [batch for batch in self.elsewhere if batch.case == case]
+
+    def planned(self) -> Iterator[RunKey]:
+        """Yield every run, in the order of the tables."""
+        for case in (system.name for system in self.systems):
+            for entrant in self.entrants:
+                yield from ((case, entrant.label, seed) for seed in self.seeds)
+            for batch in self.batches_of(case):
+                yield from ((case, batch.solver, k) for k in range(1, batch.runs + 1))
+
     def identity(self) -> Document:
-        """Return what two studies must share for the runs of one to serve the other."""
+        """Return the design as a study's documents state it."""
         return plain(
             {
                 "cases": [{"name": each.name, "sha256": digest_of(each)} for each in self.systems],
@@ -64,6 +100,7 @@ class Design:
                 "evaluations": self.evaluations,
                 "time_limit": self.time_limit,
                 "bound_time_limit": self.bound_time_limit,
-                "eldmodel": eldmodel.__version__,
+                "eldmodel": self.version,
+                "elsewhere": self.elsewhere,
             }
         )

@@ -36,10 +36,3 @@ def plain(value: object) -> Json:
 def dumps(value: Document) -> str:
     """Return the text of a document, in ASCII so that any console can carry it."""
     return json.dumps(plain(value), allow_nan=False, indent=1) + "\n"
-
-
-def frozen(value: Json) -> Json:
-    """Return a value read from JSON with tuples for its lists, as frozen records hold them."""
-    if isinstance(value, dict):
-        return {key: frozen(entry) for key, entry in value.items()}
-    return tuple(map(frozen, value)) if isinstance(value, list) else value

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from eldmodel.network_settings import Network
-from eldmodel.study.records.cases import ModelCase, Subject
+from eldmodel.study.records.cases import AnyCase, ModelCase, Subject, UnstoredCase
 from eldmodel.study.records.documents import Json, plain
 from eldmodel.study.registry import Model
 from eldmodel.system import Losses, System
@@ -36,10 +36,12 @@ def network_file(case: Subject) -> bytes | None:
     return source.read_bytes() if (source := Path(case.network.source)).is_file() else None
 
 
-def digest_of(case: Subject) -> str:
+def digest_of(case: AnyCase) -> str:
     """Fingerprint the data, and not where they are kept or what their mass is called."""
+    if isinstance(case, UnstoredCase):
+        return case.sha256
     if isinstance(case, ModelCase):
-        return _model_digest(case)
+        return case.sha256 or _model_digest(case)
     data = _stated(case.replace(source="", emission_unit="lb"))
     if (content := network_file(case)) is not None:
         data["network"]["source"] = hashlib.sha256(content).hexdigest()
@@ -59,12 +61,13 @@ def _stated(value: object) -> Json:
     later = [
         field.name
         for field in dataclasses.fields(value)
-        if field.name not in always and getattr(value, field.name) != _default(field)
+        if field.name not in always and getattr(value, field.name) != default_of(field)
     ]
     return {name: _stated(getattr(value, name)) for name in (*always, *sorted(later))}
 
 
-def _default(field: dataclasses.Field[object]) -> object:
+def default_of(field: dataclasses.Field[object]) -> object:
+    """Return the default of a dataclass's field, or MISSING."""
     factory = field.default_factory
     return field.default if factory is dataclasses.MISSING else factory()
 

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 from eldmodel.study.records.cases import (
     MINIMISE,
     SENSES,
-    ModelCase,
+    AnyCase,
     Objective,
-    Subject,
     emission_unit_of,
     outline_of,
 )
 from eldmodel.study.records.documents import Document, document
 from eldmodel.study.records.result import Table, Values
+from eldmodel.system import System
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +47,7 @@ class Point:
 class FrontRecord:
     """Points from the least cost to the least emission, none of which dominates another."""
 
-    system: Subject
+    system: AnyCase
     points: tuple[Point, ...]
     message: str = ""
     scope: str = ""
@@ -56,7 +56,7 @@ class FrontRecord:
     @property
     def objectives(self) -> tuple[Objective, ...]:
         """What the points' `cost` and `emission` stand for."""
-        if isinstance(self.system, ModelCase):
+        if not isinstance(self.system, System):
             return self.system.objectives
         return Objective("cost", MINIMISE), Objective("emission", MINIMISE)
 

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Self
 
 from eldmodel.auditing import Violation
-from eldmodel.network import BusState, GridState, LineState
+from eldmodel.errors import DataError
+from eldmodel.network import GridState
+from eldmodel.study.arguments import one_of
 from eldmodel.study.records.cases import (
     MINIMISE,
     SENSES,
-    Subject,
+    AnyCase,
     emission_unit_of,
     outline_of,
+    period_hours_of,
+    require_fit,
     sense_of,
 )
-from eldmodel.study.records.documents import Document, document, frozen
-from eldmodel.system import System
+from eldmodel.study.records.decoding import record
+from eldmodel.study.records.documents import Document, document
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +29,8 @@ if TYPE_CHECKING:
 Table = tuple[tuple[float, ...], ...]
 # The value of each variable of a model, by its name. One that nothing uses may have none.
 Values = Mapping[str, float | None]
+
+STATUSES = ("optimal", "feasible", "infeasible", "no_solution")
 
 _NOT_IN_THE_FIRST_RELEASE = ("variables", "balances", "other_prices")
 
@@ -53,7 +59,7 @@ class ResultRecord:
     in `other_prices`.
     """
 
-    system: Subject
+    system: AnyCase
     solver: str
     status: str
     objective: float | None = None
@@ -109,20 +115,18 @@ class ResultRecord:
             units=self.units,
             demand=None if outline is None else outline.demand,
             emission_unit=self.emission_unit,
-            period_hours=self.system.period_hours if isinstance(self.system, System) else None,
+            period_hours=period_hours_of(self.system),
             sense=SENSES[self.sense],
             **keys,
         )
 
     @classmethod
-    def from_dict(cls, system: Subject, content: Document) -> Self:
+    def from_dict(cls, system: AnyCase, content: Document) -> Self:
         """Return the result of `system` that `to_dict` gave as `content`. It is not audited."""
         content = dict.fromkeys(_NOT_IN_THE_FIRST_RELEASE) | content
-        keys = {each.name: frozen(content[each.name]) for each in fields(cls)[1:]}
-        keys["violations"] = _violations(keys["violations"])
-        keys["grid"] = keys["grid"] and tuple(map(_grid_state, keys["grid"]))
-        keys["balances"] = keys["balances"] and tuple(Balance(**b) for b in keys["balances"])
-        return cls(system=system, **keys)
+        return record(
+            cls, {each.name: content[each.name] for each in fields(cls)[1:]}, system=system
+        )
 
     def records(self) -> list[tuple[int, str, float, float]]:
         """Return the period, the unit, its output and its cost, for each unit in each period."""
@@ -161,6 +165,20 @@ class ResultRecord:
         return f"<Result of {self.solver} on {self.system.name}: {self.status}{known}>"
 
 
+def require_whole(result: ResultRecord, content: Document) -> None:
+    """Refuse a result that was read from `content`, and is not of the case beside it."""
+    one_of(result.status, "the status", STATUSES)
+    outline = outline_of(result.system)
+    stated = content["case"], content["units"], content["demand"]
+    own = (None, None) if outline is None else (list(outline.unit_names), list(outline.demand))
+    if stated != (result.system.name, *own):
+        raise DataError(f"it is not a result of the stored case {result.system.name}")
+    require_fit(result.system, result.dispatch, result.unit_cost)
+    for series in (result.loss_mw, result.grid):
+        if series and outline is not None and len(series) != outline.periods:
+            raise DataError("it has not a loss and a flow for each period")
+
+
 def relative_gap(
     objective: float | None, bound: float | None, sense: int = MINIMISE
 ) -> float | None:
@@ -170,17 +188,3 @@ def relative_gap(
     if (distance := sense * (objective - bound)) <= 0:
         return 0.0
     return distance / abs(objective) if objective else None
-
-
-def _grid_state(content: Document) -> GridState:
-    return GridState(
-        buses=tuple(BusState(**bus) for bus in content["buses"]),
-        lines=tuple(LineState(**line) for line in content["lines"]),
-        loss_mw=content["loss_mw"],
-        violations=_violations(content["violations"]),
-        notices=_violations(content["notices"]),
-    )
-
-
-def _violations(content: Iterable[Document]) -> tuple[Violation, ...]:
-    return tuple(Violation(**violation) for violation in content)

@@ -3,7 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from eldmodel.study.records.result import Table, Values
+from eldmodel.errors import DataError
+from eldmodel.study.arguments import one_of
+from eldmodel.study.records.cases import AnyCase, require_fit
+from eldmodel.study.records.decoding import record
+from eldmodel.study.records.documents import Document
+from eldmodel.study.records.result import STATUSES, Table, Values
 
 Voltages = tuple[tuple[tuple[str, float | None, float], ...], ...]
 
@@ -19,7 +24,10 @@ FIGURES = (
     "evaluations",
     "seconds",
     "message",
+    "version",
 )
+# How the message starts, of a run made elsewhere whose stated cost is not that of its dispatch.
+MISSTATED = "it states a cost of"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +38,9 @@ class Run:
     it does not take the case; `message` says more. Only a feasible run has an objective,
     and only one on a user's own model, or on a system with equipment, has `variables`. Under the
     flow ac, `voltages` has each period's buses: name, magnitude per unit, and angle in degrees.
+
+    `version` of eldmodel made the run. One that was made elsewhere has none. It is "infeasible" if
+    its dispatch fails the audit, and its `seed` is only its place among the others.
     """
 
     case: str
@@ -47,3 +58,15 @@ class Run:
     history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
     variables: Values | None = field(default=None, repr=False)
     voltages: Voltages | None = field(default=None, repr=False)
+    version: str | None = None
+
+
+def stored_run(case: AnyCase, content: Document) -> Run:
+    """Return the run on a case that a folder holds as `content`."""
+    run: Run = record(Run, content)
+    one_of(run.status, "the status", (*STATUSES, "failed", "refused"))
+    if (run.objective is not None) != (run.status in ("optimal", "feasible")):
+        raise DataError(f"its objective does not suit the status {run.status}")
+    if run.objective is not None:
+        require_fit(case, run.dispatch)
+    return run

@@ -18,7 +18,7 @@ Samples = Mapping[str, Sequence[float | None]]
 
 SIGNIFICANCE = 0.05
 # Objectives closer than this share are one optimum with other rounding, and must rank as equal.
-_TIE = 1e-9
+TIE = 1e-9
 _RANGES = 10
 
 
@@ -27,6 +27,7 @@ class Row:
     """One solver on one case. Statistics are of the objective, over the feasible runs.
 
     `std` is the sample standard deviation. `gap`, `evaluations` and `seconds` are means of a run.
+    The budget is not known of runs that were made elsewhere.
     """
 
     case: str
@@ -45,6 +46,7 @@ class Row:
     gap: float | None
     evaluations: float | None
     seconds: float | None
+    budget_known: bool = True
 
 
 @dataclass(frozen=True)
@@ -190,7 +192,7 @@ def _levels(samples: Samples) -> dict[str, list[int]]:
     places: dict[float | None, int] = {None: len(pooled) + 1}
     place, start = 0, -math.inf
     for value in pooled:
-        if value - start > _TIE * abs(value):
+        if value - start > TIE * abs(value):
             place, start = place + 1, value
         places[value] = place
     return {solver: [places[value] for value in values] for solver, values in samples.items()}

@@ -1,13 +1,19 @@
 """The tables of a comparison."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 
-from eldmodel.study.records.comparison import ComparisonRecord
+from eldmodel.study.records.comparison import ComparisonRecord, score
 from eldmodel.study.records.result import ResultRecord
 from eldmodel.study.records.statistics import Row
 from eldmodel.study.records.wording import counted
 from eldmodel.study.report.result_tables import conditions, objective_label
 from eldmodel.study.report.tables import Block, TextTable, facts, fixed, percent, proved_bound
+
+
+def warning_blocks(comparison: ComparisonRecord) -> list[Block]:
+    """Return a paragraph for each of the study's warnings."""
+    return [f"Warning: {warning}." for warning in comparison.warnings]
 
 
 def outcome_blocks(comparison: ComparisonRecord, case: str) -> list[Block]:
@@ -37,13 +43,20 @@ def _reference_facts(reference: ResultRecord) -> TextTable:
 def ranked_rows(comparison: ComparisonRecord, case: str) -> list[Row]:
     """Return a case's rows, with the solver that is most often feasible, then best, first."""
     rows = [row for row in comparison.rows if row.case == case]
-    sense = comparison.references[case].sense
-    return sorted(rows, key=lambda row: (-row.feasible / row.runs, sense * (row.mean or 0.0)))
+    reference = comparison.references[case]
+    return sorted(rows, key=lambda r: (-r.feasible / r.runs, score(r.mean or 0.0, reference)))
+
+
+def _with_caveat(note: str, rows: Iterable[Row]) -> str:
+    """Each table may be printed alone, so each says whose budget is unknown."""
+    names = dict.fromkeys(row.solver for row in rows if not row.budget_known)
+    caveat = f"The budget of {', '.join(names)} is unknown: the runs were made elsewhere."
+    return f"{note} {caveat * bool(names)}".strip()
 
 
 def statistics_table(comparison: ComparisonRecord, case: str) -> TextTable:
     """Return the usual table of a paper."""
-    reference = comparison.references[case]
+    reference, ranked = comparison.references[case], ranked_rows(comparison, case)
     rows = [
         (
             row.solver,
@@ -51,10 +64,10 @@ def statistics_table(comparison: ComparisonRecord, case: str) -> TextTable:
             percent(row.gap),
             f"{row.successes}/{row.runs}",
             f"{row.feasible}/{row.runs}",
-            fixed(row.evaluations, 0),
+            fixed(row.evaluations, 0) if row.budget_known else "unknown",
             fixed(row.seconds, 3),
         )
-        for row in ranked_rows(comparison, case)
+        for row in ranked
     ]
     header = ("solver", "best", "mean", "worst", "std", "gap", "success", "feasible", "evals", "s")
     target = "proved optimum" if reference.status == "optimal" else "bound"
@@ -65,8 +78,9 @@ def statistics_table(comparison: ComparisonRecord, case: str) -> TextTable:
             f"The gap is the mean distance from the proved bound, {bound}. "
             f"A success is within {100 * comparison.success_gap:g}% of the {target}."
         )
-    heading = f"{case}: {objective_label(reference.system)} after {comparison.design.budget}"
-    return TextTable(heading, header, rows, note)
+    budget = f" after {comparison.design.budget}" * any(row.budget_known for row in ranked)
+    heading = f"{case}: {objective_label(reference.system)}{budget}"
+    return TextTable(heading, header, rows, _with_caveat(note, ranked))
 
 
 def frequency_tables(comparison: ComparisonRecord, case: str) -> list[TextTable]:
@@ -83,9 +97,8 @@ def frequency_tables(comparison: ComparisonRecord, case: str) -> list[TextTable]
             if any(row.feasible < row.runs for row in ranked):
                 rows.append(("not feasible", *(str(row.runs - row.feasible) for row in ranked)))
             label = objective_label(comparison.references[case].system)
-            tables.append(
-                TextTable(f"{case}: runs that ended in each range", (label, *solvers), rows)
-            )
+            heading = f"{case}: runs that ended in each range"
+            tables.append(TextTable(heading, (label, *solvers), rows, _with_caveat("", ranked)))
     return tables
 
 
@@ -102,6 +115,7 @@ def dominance_tables(comparison: ComparisonRecord, case: str) -> list[TextTable]
         "Two-sided Mann-Whitney U tests at the 5% level, with Holm's correction for "
         f"{counted(len(tests), 'pair')}. A run with no feasible dispatch ranks last."
     )
+    note = _with_caveat(note, ranked_rows(comparison, case))
     header = ("solver", "is significantly better than")
     return [TextTable(f"{case}: rank tests", header, rows, note, (0, 1))] if tests else []
 
@@ -121,6 +135,7 @@ def pair_tables(comparison: ComparisonRecord, case: str) -> list[TextTable]:
     ]
     header = ("better", "worse", "A", "p", "p (Holm)")
     note = "A is the chance that a run of the first beats a run of the second, with a tie as half."
+    note = _with_caveat(note, ranked_rows(comparison, case))
     return [TextTable(f"{case}: each pair", header, rows, note, (0, 1))] if rows else []
 
 
@@ -136,6 +151,7 @@ def friedman_tables(comparison: ComparisonRecord) -> list[TextTable]:
         f"Friedman's statistic is {test.statistic:.4g}, p = {test.p_value:.3g}. "
         "That p-value is approximate, and rough with fewer than ten cases."
     )
+    note = _with_caveat(note, (row for row in comparison.rows if row.solver in test.ranks))
     return [TextTable("Across the cases", ("solver", "mean rank"), rows, note)]
 
 
@@ -143,8 +159,8 @@ def repeat_facts(comparison: ComparisonRecord) -> TextTable:
     """Return the budget, seeds, options and versions."""
     design = comparison.design
     entries = [
-        ("budget of a run", design.budget),
-        ("seeds", f"{design.seeds[0]} to {design.seeds[-1]}"),
+        ("budget of a run", design.budget * bool(design.entrants)),
+        ("seeds", f"{design.seeds[0]} to {design.seeds[-1]}" * bool(design.entrants)),
         ("time limit of a bound", f"{design.bound_time_limit:g} s"),
     ]
     used = {run.solver: run.options for run in comparison.runs if run.options}
@@ -155,8 +171,19 @@ def repeat_facts(comparison: ComparisonRecord) -> TextTable:
             settings.append(f"from {entrant.plugin.name} (SHA-256 {entrant.plugin.digest[:16]})")
         entries.append((entrant.label, ", ".join(settings) or "no options"))
     entries += [
+        (
+            f"{batch.solver} on {batch.case}",
+            f"{counted(batch.runs, 'run')} from {batch.source}, with an unknown budget, "
+            f"audited to within {batch.tolerance:g}",
+        )
+        for batch in design.elsewhere
+    ]
+    entries += [
         (f"data of {case['name']}", f"SHA-256 {case['sha256'][:16]}")
         for case in design.identity()["cases"]
     ]
-    versions = ", ".join(f"{name} {version}" for name, version in comparison.versions.items())
-    return facts([*entries, ("versions", versions)])
+    entries += [
+        ("later versions" if k else "versions", ", ".join(map(" ".join, software.items())))
+        for k, software in enumerate(comparison.software)
+    ]
+    return facts(entries)

@@ -80,7 +80,7 @@ def run_plates(comparison: ComparisonRecord, case: str) -> Iterator[Plate]:
         scale = _Scale(reference.bound, "proved bound", exact_gap, sense)
     groups = {row.solver: runs[row.solver] for row in rows}
     # A solver keeps its colour from case to case.
-    order = {entrant.label: k for k, entrant in enumerate(comparison.design.entrants)}
+    order = {label: k for k, label in enumerate(comparison.design.labels)}
     dashed = " The dotted line is the exact solver's best." if scale.exact_gap else ""
     if traced := {name: runs for name, runs in groups.items() if any(r.history for r in runs)}:
         caption = (
@@ -88,7 +88,8 @@ def run_plates(comparison: ComparisonRecord, case: str) -> Iterator[Plate]:
         )
         yield "convergence", caption + dashed, _draw_convergence(traced, order, scale)
     caption = "The gap at the end of each feasible run. A box spans the middle half of the runs."
-    yield "gaps", caption + dashed, _draw_gaps(groups, order, scale)
+    unknown = {row.solver for row in rows if not row.budget_known}
+    yield "gaps", caption + dashed, _draw_gaps(groups, order, scale, unknown)
 
 
 def _draw_convergence(groups: Groups, order: Mapping[str, int], scale: _Scale) -> Figure:
@@ -132,7 +133,9 @@ def _best_at(run: Run, steps: np.ndarray) -> list[float]:
     return best[np.searchsorted(used, steps, side="right")].tolist()
 
 
-def _draw_gaps(groups: Groups, order: Mapping[str, int], scale: _Scale) -> Figure:
+def _draw_gaps(
+    groups: Groups, order: Mapping[str, int], scale: _Scale, unknown: set[str]
+) -> Figure:
     ends = {
         solver: scale.gaps([run.objective for run in runs if run.objective is not None])
         for solver, runs in groups.items()
@@ -151,7 +154,8 @@ def _draw_gaps(groups: Groups, order: Mapping[str, int], scale: _Scale) -> Figur
             axes.plot(gaps, row + spread, "o", color=colour, markersize=2.5, markeredgewidth=0)
         if scale.exact_gap:
             axes.axvline(scale.exact_gap, color=INK, linestyle=":", linewidth=0.8)
-        axes.set_yticks(range(len(groups)), map(literal, groups))
+        labels = [literal(name) + " (budget unknown)" * (name in unknown) for name in groups]
+        axes.set_yticks(range(len(groups)), labels)
         axes.set_ylim(len(groups) - 0.5, -0.5)
         axes.grid(axis="x")
         axes.tick_params(axis="x", labelsize=7)

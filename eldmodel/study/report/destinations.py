@@ -8,6 +8,7 @@ from eldmodel.errors import DataError
 
 # This key tells the KIND.json of our own folder from a copy of `--json` that a user has saved.
 MARK = "folder_of"
+CASE_FILE = "case.json"
 
 
 def require_own(folder: Path, kind: str) -> bool:

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from eldmodel.equipment.variables import Variables
 from eldmodel.errors import EldError
-from eldmodel.study.records.cases import ModelCase, Subject, families
+from eldmodel.study.records.cases import AnyCase, ModelCase, UnstoredCase, families
 from eldmodel.study.records.front import Point
 from eldmodel.study.records.result import ResultRecord, Table
 from eldmodel.study.records.runs import Run
@@ -50,16 +50,26 @@ def draw_dispatch(result: ResultRecord) -> Figure:
     raise EldError(f"there is no dispatch to draw: the status is {result.status}")
 
 
-def dispatch_plates(case: Subject, solutions: dict[str, Solution]) -> Iterator[Plate]:
+def dispatch_plates(case: AnyCase, solutions: dict[str, Solution]) -> Iterator[Plate]:
     """Yield the figures of one or two labelled solutions. A model has those of the first."""
     if isinstance(case, ModelCase):
         for label, solution in list(solutions.items())[:1]:
             yield from _model_plates(case, label, solution)
+    elif isinstance(case, UnstoredCase):
+        for label, solution in list(solutions.items())[:1]:
+            if case.outline is not None and case.has_demand and solution.dispatch is not None:
+                yield _plate_without_limits(case.outline, label, solution.dispatch)
     elif dispatches := {label: each.dispatch for label, each in solutions.items() if each.dispatch}:
         label, first = next(iter(solutions.items()))
         values = Variables((case.has_equipment and first.variables) or {}, case.periods)
         yield from equipment_plates(case, label, first.dispatch or (), values)
         yield from _system_plates(case, dispatches, further_supply(case, values))
+
+
+def _plate_without_limits(outline: System, label: str, dispatch: Table) -> Plate:
+    if outline.periods == 1:
+        return "outputs", f"The {label}.", _draw_outputs(outline, dispatch[0])
+    return "schedule", f"The {label} over the periods.", _draw_schedule(outline, dispatch, {})
 
 
 def _model_plates(case: ModelCase, label: str, solution: Solution) -> Iterator[Plate]:
@@ -130,7 +140,7 @@ def _with_drawable_limits(system: System, dispatches: dict[str, Table]) -> Syste
 
 def _draw_outputs(system: System, outputs: tuple[float, ...]) -> Figure:
     online = [(k, unit) for k, unit in enumerate(system.units) if unit.online]
-    limits = [(k, unit.p_min, unit.p_max) for k, unit in online]
+    limits = [(k, u.p_min, u.p_max) for k, u in online if math.isfinite(u.p_max)]
     zones = [
         (k, *np.clip(zone, unit.p_min, unit.p_max)) for k, unit in online for zone in unit.zones
     ]
@@ -205,6 +215,10 @@ def _draw_schedule(system: System, dispatch: Table, further: Series) -> Figure:
 
 def _draw_shares(figure: Figure, axes: Axes, system: System, outputs: np.ndarray) -> None:
     low, high = np.array([(unit.p_min, unit.p_max) for unit in system.units]).T[:, :, None]
+    label = "output, from minimum to maximum"
+    if np.isinf(high).any():
+        low, high = outputs.min(axis=1, keepdims=True), outputs.max(axis=1, keepdims=True)
+        label = "output, from its least to its most"
     shares = np.divide(outputs - low, high - low, out=np.ones(outputs.shape), where=high > low)
     shares[[not unit.online for unit in system.units]] = np.nan
     extent = (0.5, system.periods + 0.5, len(outputs) - 0.5, -0.5)
@@ -212,7 +226,7 @@ def _draw_shares(figure: Figure, axes: Axes, system: System, outputs: np.ndarray
         shares, aspect="auto", extent=extent, vmin=0, vmax=1, interpolation="nearest"
     )
     bar = axes.inset_axes((1.03, 0, 0.025, 1))
-    figure.colorbar(image, bar, label="output, from minimum to maximum", format=PercentFormatter(1))
+    figure.colorbar(image, bar, label=label, format=PercentFormatter(1))
     axes.set_ylabel("unit")
     _name_units(axes.yaxis, system, 24)
 

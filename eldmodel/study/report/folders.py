@@ -6,39 +6,51 @@ from dataclasses import astuple, fields, replace
 from itertools import chain
 from pathlib import Path
 
-from eldmodel.files.atomic import PathLike, write_text
+from eldmodel.files.atomic import PathLike, write_bytes, write_text
 from eldmodel.files.dispatches.equipment_rows import dispatch_rows
 from eldmodel.files.writing import write_csv, write_dispatch
 from eldmodel.network import BusState, LineState
-from eldmodel.study.records.cases import ModelCase, has_variables, outline_of
+from eldmodel.study.records.case_file import write_case_file
+from eldmodel.study.records.cases import (
+    AnyCase,
+    UnstoredCase,
+    has_variables,
+    outline_of,
+    period_hours_of,
+)
 from eldmodel.study.records.comparison import ComparisonRecord
 from eldmodel.study.records.documents import Document, dumps
 from eldmodel.study.records.front import FrontRecord
 from eldmodel.study.records.result import ResultRecord
 from eldmodel.study.report import comparison_tables, result_tables
 from eldmodel.study.report.convergence import run_plates
-from eldmodel.study.report.destinations import MARK, require_own
+from eldmodel.study.report.destinations import CASE_FILE, MARK, require_own
 from eldmodel.study.report.dispatch import Solution, dispatch_plates, network_plates
 from eldmodel.study.report.drawing import Plate, inline_svg, save_figure
 from eldmodel.study.report.front import draw_front
 from eldmodel.study.report.front_tables import front_blocks, front_table
+from eldmodel.study.report.latex import latex_file
 from eldmodel.study.report.page import Picture, Section, render
-from eldmodel.study.report.tables import Block, TextTable
+from eldmodel.study.report.tables import Block
+from eldmodel.system import System
 
 PAGE = "report.html"
+FIRST_PAGE = "first-report.html"
 
+_PLATES = (
+    r"(schedule|outputs|balances|variables|network|curves(-\d+)?|front"
+    r"|areas|regions|storage|reservoirs|convergence|gaps)\.(pdf|png)"
+)
 # The files that one result has, and that the next in its folder may not.
 _PASSING = re.compile(
-    r"figures/(schedule|outputs|balances|variables|network|curves(-\d+)?|front"
-    r"|areas|regions|storage|reservoirs)\.(pdf|png)"
-    r"|(buses|lines|variables|costs|dispatch|dispatches)\.csv"
+    rf"figures/{_PLATES}|(buses|lines|variables|costs|dispatch|dispatches)\.csv|{FIRST_PAGE}"
 )
 _VARIABLES_SHOWN = 5000
 
 
 def save_result(result: ResultRecord, folder: PathLike) -> None:
     """Write the folder of one solve."""
-    folder = _begin(folder, "result", result.to_dict())
+    folder = _begin(folder, "result", result.system, result.to_dict())
     outline, variables = outline_of(result.system), result.variables or {}
     if outline is not None and outline.has_equipment:
         write_csv(folder / "dispatch.csv", dispatch_rows(outline, result.dispatch or (), variables))
@@ -46,7 +58,7 @@ def save_result(result: ResultRecord, folder: PathLike) -> None:
         write_dispatch(folder / "dispatch.csv", outline, result.dispatch or ())
     if has_variables(result.system):
         write_csv(folder / "variables.csv", [("variable", "value"), *variables.items()])
-    if not isinstance(result.system, ModelCase):
+    if period_hours_of(result.system) is not None:
         write_csv(folder / "costs.csv", [("period", "unit", "p_mw", "cost"), *result.records()])
     for name, kind in (("buses", BusState), ("lines", LineState)) if result.grid else ():
         states = enumerate(result.grid or (), 1)
@@ -63,7 +75,7 @@ def save_result(result: ResultRecord, folder: PathLike) -> None:
 
 def save_front(front: FrontRecord, folder: PathLike) -> None:
     """Write the folder of a front."""
-    folder = _begin(folder, "front", front.to_dict())
+    folder = _begin(folder, "front", front.system, front.to_dict())
     columns = ("cost", "emission", "minimised", "bound", "gap", "membership", "compromise")
     points = list(enumerate(front.points, 1))
     rows = [(number, *(getattr(point, name) for name in columns)) for number, point in points]
@@ -76,7 +88,7 @@ def save_front(front: FrontRecord, folder: PathLike) -> None:
         write_csv(folder / "variables.csv", [("point", "variable", "value"), *values])
     first, second = (objective.name for objective in front.objectives)
     best = "least" if front.objectives[0].sense > 0 else "greatest"
-    _write_latex([front_table(front)] if front.points else [], folder)
+    write_text(folder / "tables.tex", latex_file([front_table(front)] if front.points else []))
     blocks: list[Block | Picture] = [*front_blocks(front)]
     if front.compromise is not None:
         plates = chain(
@@ -91,18 +103,19 @@ def save_front(front: FrontRecord, folder: PathLike) -> None:
 def save_comparison(comparison: ComparisonRecord, folder: PathLike) -> None:
     """Write the report into the study's folder."""
     folder = Path(folder)
+    prefixes = {case: f"{k}-{_slug(case)}-" for k, case in enumerate(comparison.references, 1)}
+    if not _keeps_first_report(folder, comparison.design.systems):
+        # A study that has grown may number its cases anew.
+        slugs = "|".join(map(_slug, prefixes))
+        _clear(folder, re.compile(rf"figures/\d+-({slugs})-{_PLATES}"))
     write_text(folder / "comparison.json", dumps(comparison.to_dict()))
     _write_statistics(comparison, folder)
-    sections = [
-        _case_section(comparison, case, folder, f"{number}-{_slug(case)}-")
-        for number, case in enumerate(comparison.references, 1)
-    ]
+    sections = [_case_section(comparison, case, folder, each) for case, each in prefixes.items()]
     if across := comparison_tables.friedman_tables(comparison):
         sections.append(Section(across[0].title, [replace(across[0], title="")]))
     sections.append(Section("To repeat this study", [comparison_tables.repeat_facts(comparison)]))
-    write_text(
-        folder / PAGE, render(f"Solvers compared on {', '.join(comparison.references)}", sections)
-    )
+    title = f"Solvers compared on {', '.join(case.name for case in comparison.design.systems)}"
+    write_text(folder / PAGE, render(title, sections, comparison_tables.warning_blocks(comparison)))
 
 
 def _write_statistics(comparison: ComparisonRecord, folder: Path) -> None:
@@ -113,12 +126,8 @@ def _write_statistics(comparison: ComparisonRecord, folder: Path) -> None:
         tables.append(comparison_tables.statistics_table(comparison, case))
         tables += comparison_tables.frequency_tables(comparison, case)
         tables += comparison_tables.dominance_tables(comparison, case)
-    _write_latex(tables + comparison_tables.friedman_tables(comparison), folder)
-
-
-def _write_latex(tables: Iterable[TextTable], folder: Path) -> None:
-    latex = ["% Needs \\usepackage{booktabs}", *(table.to_latex() for table in tables)]
-    write_text(folder / "tables.tex", "\n".join(latex))
+    tables += comparison_tables.friedman_tables(comparison)
+    write_text(folder / "tables.tex", latex_file(tables, comparison.warnings))
 
 
 def _case_section(comparison: ComparisonRecord, case: str, folder: Path, prefix: str) -> Section:
@@ -139,20 +148,40 @@ def _best_dispatches(comparison: ComparisonRecord, case: str) -> dict[str, Solut
         label = "proved optimum" if reference.status == "optimal" else "exact solver's best"
         dispatches[label] = reference
     feasible = [run for run in comparison.runs if run.case == case and run.objective is not None]
+    if not dispatches and isinstance(reference.system, System) and reference.system.has_equipment:
+        # Its figures need the flows and levels, which a run made elsewhere may leave to the audit.
+        feasible = [run for run in feasible if run.version is not None]
     if best := min(feasible, key=lambda run: reference.sense * (run.objective or 0), default=None):
         dispatches[f"best run ({best.solver})"] = best
     return dispatches
 
 
-def _begin(path: PathLike, kind: str, content: Document) -> Path:
-    """Mark the folder as ours, and clear what only an earlier result in it would have."""
+def _begin(path: PathLike, kind: str, case: AnyCase, content: Document) -> Path:
+    """Mark the folder as ours, keep the case, and clear what only an earlier result would have."""
     folder = Path(path)
-    if require_own(folder, kind):
-        for entry in (*folder.iterdir(), *folder.glob("figures/*")):
-            if _PASSING.fullmatch(entry.relative_to(folder).as_posix()):
-                entry.unlink()
+    if require_own(folder, kind) and not _keeps_first_report(folder, [case]):
+        _clear(folder, _PASSING)
     write_text(folder / f"{kind}.json", dumps(content | {MARK: kind}))
+    if isinstance(case, UnstoredCase):
+        (folder / CASE_FILE).unlink(missing_ok=True)
+    else:
+        write_case_file(case, folder, CASE_FILE)
     return folder
+
+
+def _keeps_first_report(folder: Path, cases: Iterable[AnyCase]) -> bool:
+    """Set aside a page that was drawn from data which the folder lacks, as it cannot be redrawn."""
+    if not any(isinstance(c, UnstoredCase) and c.folder == folder.resolve() for c in cases):
+        return False
+    if (folder / PAGE).exists() and not (folder / FIRST_PAGE).exists():
+        write_bytes(folder / FIRST_PAGE, (folder / PAGE).read_bytes())
+    return True
+
+
+def _clear(folder: Path, names: re.Pattern[str]) -> None:
+    for entry in (*folder.glob("*"), *folder.glob("figures/*")):
+        if names.fullmatch(entry.relative_to(folder).as_posix()):
+            entry.unlink()
 
 
 def _pictures(plates: Iterable[Plate], folder: Path, prefix: str = "") -> list[Picture]:

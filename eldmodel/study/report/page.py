@@ -28,10 +28,12 @@ class Section:
     blocks: Sequence[Block | Picture]
 
 
-def render(title: str, sections: Sequence[Section]) -> str:
+def render(title: str, sections: Sequence[Section], warnings: Sequence[Block] = ()) -> str:
     """Return a whole page."""
     page = _templates().get_template("page.html")
-    return page.render(title=title, sections=sections, version=eldmodel.__version__)
+    return page.render(
+        title=title, sections=sections, warnings=warnings, version=eldmodel.__version__
+    )
 
 
 def fragment(title: str, blocks: Sequence[Block]) -> str:

@@ -10,11 +10,13 @@ from eldmodel.auditing import Violation
 from eldmodel.network import GridState
 from eldmodel.study.records.cases import (
     SENSES,
+    AnyCase,
     ModelCase,
-    Subject,
+    UnstoredCase,
     Variable,
     families,
     outline_of,
+    period_hours_of,
     sense_of,
 )
 from eldmodel.study.records.result import ResultRecord, Values
@@ -39,33 +41,36 @@ _VIOLATION_UNITS = {"reactive": "Mvar", "voltage": "pu", "angle": "deg", "heat":
 _VIOLATION_UNITS |= {"energy": "MWh", "emission": "", "water": ""}
 
 
-def title(system: Subject) -> str:
+def title(system: AnyCase) -> str:
     """Return the case's name, size and features."""
     return repr(system).partition(" ")[2].removesuffix(">")
 
 
-def units_of(system: Subject) -> tuple[str, str]:
+def units_of(system: AnyCase) -> tuple[str, str]:
     """Return the units of cost and of emission: rates for one hour, and otherwise totals."""
-    if isinstance(system, ModelCase):
+    outline, hours = outline_of(system), period_hours_of(system)
+    if isinstance(system, ModelCase) or outline is None or hours is None:
         return "", ""
-    rate = "/h" * (system.periods == system.period_hours == 1)
-    return f"${rate}", f"{system.emission_unit}{rate}"
+    rate = "/h" * (outline.periods == hours == 1)
+    return f"${rate}", f"{system.emission_unit or ''}{rate}"
 
 
-def objective_label(system: Subject) -> str:
+def objective_label(system: AnyCase) -> str:
     """Return what is optimised, with its unit."""
-    if isinstance(system, ModelCase):
-        return system.objective.name + " (maximised)" * (system.objective.sense < 0)
     money, mass = units_of(system)
-    if system.weight == 1:
+    if is_of_cost(system):
         return f"cost ({money})"
+    if not isinstance(system, System):
+        return system.objective.name + " (maximised)" * (system.objective.sense < 0)
     return f"emission ({mass})" if (system.weight, system.emission_price) == (0, 1) else "objective"
 
 
-def conditions(system: Subject) -> list[tuple[str, str | None]]:
+def conditions(system: AnyCase) -> list[tuple[str, str | None]]:
     """Return what a case asks for, where its title does not say."""
     if isinstance(system, ModelCase):
         return [(f"{SENSES[o.sense]}d", o.name) for o in system.objectives if o.active]
+    if isinstance(system, UnstoredCase):
+        return [("case", "its data were not stored, so its limits and cost curves are not shown")]
     weight, cap, network = system.weight, system.emission_cap, system.network
     price = system.emission_price
     h = "each unit's max/max factor" if price == "max-max" else f"{price:g}"
@@ -91,22 +96,24 @@ def total_loss(loss_mw: Sequence[float] | None) -> str | None:
     )
 
 
-def is_of_cost(system: Subject) -> bool:
+def is_of_cost(system: AnyCase) -> bool:
     """Return whether the objective is known to be the cost, and so in dollars."""
+    if isinstance(system, UnstoredCase):
+        return system.is_system and system.objective.name == "cost"
     return isinstance(system, System) and system.weight == 1
 
 
-def totals(system: Subject, objective: float | None, cost: float | None) -> list[tuple[str, str]]:
+def totals(system: AnyCase, objective: float | None, cost: float | None) -> list[tuple[str, str]]:
     """Return the objective and the cost, or just one of them where they are the same."""
-    if isinstance(system, ModelCase):
+    if period_hours_of(system) is None:
         return [("objective", fixed(cost))]
     weighted = [] if is_of_cost(system) else [("objective", fixed(objective))]
     return [*weighted, ("cost", fixed(cost, 4, units_of(system)[0]))]
 
 
-def bound_text(system: Subject, bound: float | None, on_cost: bool) -> str:
+def bound_text(system: AnyCase, bound: float | None, on_cost: bool) -> str:
     """Return a bound, with what it is on where there could be a doubt."""
-    is_plain = on_cost or isinstance(system, ModelCase)
+    is_plain = on_cost or period_hours_of(system) is None
     unit = units_of(system)[0] if is_plain else "on the objective"
     return proved_bound(bound, unit, sense_of(system))
 
@@ -142,8 +149,9 @@ def dispatch_tables(result: ResultRecord, most: int = _VARIABLES_SHOWN) -> list[
     others = list(result.system.others) if isinstance(result.system, ModelCase) and values else []
     if outline is not None and result.dispatch is not None:
         if outline.periods == 1:
+            has_limits = not isinstance(result.system, UnstoredCase)
             costs = result.unit_cost[0] if result.unit_cost else None
-            tables = [_one_period(outline, result.dispatch[0], costs)]
+            tables = [_one_period(outline, result.dispatch[0], costs, has_limits)]
         else:
             series = _by_period(others, outline.periods)
             others = [each for each in others if each.family not in series]
@@ -209,7 +217,7 @@ def _price(result: ResultRecord) -> str | None:
     return f"{_span(result.prices, result.system)}. {result.price_meaning}".strip()
 
 
-def _span(prices: Sequence[float] | None, system: Subject) -> str | None:
+def _span(prices: Sequence[float] | None, system: AnyCase) -> str | None:
     if not prices:
         return None
     low, high = fixed(min(prices)), fixed(max(prices))
@@ -218,21 +226,21 @@ def _span(prices: Sequence[float] | None, system: Subject) -> str | None:
 
 
 def _one_period(
-    system: System, outputs: Sequence[float], costs: Sequence[float] | None
+    system: System, outputs: Sequence[float], costs: Sequence[float] | None, has_limits: bool
 ) -> TextTable:
     units = system.units
     columns = {
         "unit": [*system.unit_names, "total"],
         "MW": [*map(fixed, outputs), fixed(math.fsum(outputs))],
         units_of(system)[0]: [*map(fixed, costs), fixed(math.fsum(costs))] if costs else [],
-        "min": [*(f"{unit.p_min:g}" for unit in units), ""],
-        "max": [*(f"{unit.p_max:g}" for unit in units), ""],
-        "at": [*map(partial(_position, system.period_hours), units, outputs), ""],
     }
+    if has_limits:
+        columns["min"] = [*(f"{unit.p_min:g}" for unit in units), ""]
+        columns["max"] = [*(f"{unit.p_max:g}" for unit in units), ""]
+        columns["at"] = [*map(partial(_position, system.period_hours), units, outputs), ""]
     shown = {name: cells for name, cells in columns.items() if cells}
-    return TextTable(
-        "", tuple(shown), list(zip(*shown.values(), strict=True)), words=(0, len(shown) - 1)
-    )
+    words = (0, len(shown) - 1) if has_limits else (0,)
+    return TextTable("", tuple(shown), list(zip(*shown.values(), strict=True)), words=words)
 
 
 def _by_period(variables: Sequence[Variable], periods: int) -> dict[str, list[Variable]]:

@@ -1,25 +1,11 @@
 """A table of text, which the terminal, the page and LaTeX each set in their own way."""
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
 UNKNOWN = "-"
-
-_LATEX = {sign: "\\" + sign for sign in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # After the \\ that ends a row, these would be read as its arguments.
-    "[": "{[}",
-    "*": "{*}",
-}
-_LATEX_COLUMN = 58  # characters
 
 
 @dataclass(frozen=True)
@@ -34,19 +20,6 @@ class TextTable:
     rows: Sequence[Sequence[str]]
     note: str = ""
     words: Sequence[int] = (0,)
-
-    def to_latex(self) -> str:
-        """Return a table for the booktabs package."""
-        columns = "".join("l" if k in self.words else "r" for k in range(len(self.header)))
-        head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))
-        caption = _latex(f"{self.title}. {self.note}".strip())
-        # A wide table spans both columns of a journal's page.
-        width = sum(max(map(len, cells)) + 2 for cells in zip(self.header, *self.rows, strict=True))
-        float_ = "table*" if width > _LATEX_COLUMN else "table"
-        lines = [rf"\begin{{{float_}}}", r"\centering", r"\footnotesize"]
-        lines += [r"\setlength{\tabcolsep}{4pt}", rf"\caption{{{caption}}}"]
-        lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body]
-        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", rf"\end{{{float_}}}", ""])
 
 
 # A paragraph or a table.
@@ -77,7 +50,3 @@ def percent(share: float | None) -> str:
     if 0 < share < 1e-8:
         return "<0.000001%"
     return f"{Decimal(f'{100 * share:.3g}'):f}%"
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(sign, sign) for sign in re.sub(r"[\s\x00-\x1f]+", " ", text))

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+import eldmodel
 from eldmodel.auditing import Audit, audit
 from eldmodel.errors import DataError
 from eldmodel.network import BusState, GridState
@@ -34,10 +35,8 @@ class Task:
 
     def ended(self, status: str, message: str, **figures: Any) -> Run:
         """Return the record of this run."""
-        case, solver = self.system.name, self.entrant.label
-        return Run(
-            case=case, solver=solver, seed=self.seed, status=status, message=message, **figures
-        )
+        figures |= {"case": self.system.name, "solver": self.entrant.label, "seed": self.seed}
+        return Run(status=status, message=message, version=eldmodel.__version__, **figures)
 
     def record(self, result: Result) -> Run:
         """Return the record of this run from the solver's result."""

@@ -91,8 +91,9 @@ def test_a_different_study_is_refused(stored):
         ({"evaluations": 601}, "evaluations 600, not 601"),
         ({"seed": 2}, "seed"),
         ({"systems": other_data}, "other data for sinha13\\."),
-        ({"entrants": other_code}, "other options or source for de\\."),
-        ({"entrants": design.entrants[:1]}, "solvers de,pso:population=10,exact, not de"),
+        ({"entrants": other_code}, "other source code for de\\."),
+        ({"entrants": (Entrant("de", "de", {"scale": 0.9}),)}, "other options for de"),
+        ({"time_limit": 2.0}, "time_limit unlimited, not 2"),
     ):
         with pytest.raises(DataError, match=f"different study.*{named}"):
             Store(dataclasses.replace(design, **change), folder)
@@ -104,7 +105,7 @@ def test_a_folder_of_other_files_or_a_newer_format_is_refused(stored, tmp_path):
     with pytest.raises(DataError, match="other files"):
         Store(design, tmp_path)
     (tmp_path / "study.json").write_text('{"format_version": 2, "folder_of": "study"}')
-    with pytest.raises(DataError, match="newer"):
+    with pytest.raises(DataError, match=r"format version 2.*upgrade"):
         Store(design, tmp_path)
 
 

@@ -10,6 +10,7 @@ import pytest
 from eldmodel import DataError, System, Unit, study
 from eldmodel.study.answers.result import Result
 from eldmodel.study.answers.store import Store
+from eldmodel.study.report.latex import latex_file
 from eldmodel.study.report.result_tables import dispatch_tables, summary
 from eldmodel.study.report.tables import TextTable, percent, proved_bound
 
@@ -177,4 +178,6 @@ def test_figures_are_printed_honestly():
         "1.23%",
         "1230%",
     ]
-    assert r"{[}x] & \textbackslash{}input" in TextTable("", "ab", [("[x]", r"\input")]).to_latex()
+    assert r"{[}x] & \textbackslash{}input" in latex_file(
+        [TextTable("", "ab", [("[x]", r"\input")])]
+    )

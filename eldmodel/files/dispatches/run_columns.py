@@ -1,0 +1,203 @@
+"""Tell what the columns are, in a table that has a run in each row."""
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from eldmodel.equipment.variables import variable_name
+from eldmodel.errors import DataError
+from eldmodel.files.notices import shown, tell, warn
+from eldmodel.files.tables.table import Column, Table
+from eldmodel.files.tables.unit_labels import UnitFinder, unit_number
+from eldmodel.files.tables.vocabulary import keys
+from eldmodel.system import System
+
+_RUN = re.compile(r"(?:run|trial|seed|rep|repeat|experiment)s?(?:no|nr|num|number|id|index)?")
+_CLAIM = re.compile(
+    r"(?:best|min|final|total|fuel|claimed|reported)*(?:cost|fitness|objective|obj|fval|score)"
+)
+_OTHER = re.compile(
+    r"(?:total|cpu|run|elapsed|p)?(?:time|seconds|secs?|loss|losses|emissions?|demand|load)"
+    r"|n?(?:evals?|evaluations|fes?|iters?|iterations)|total|sum|violation|mismatch|feasible"
+)
+_HEAT = re.compile(r"(?i)h(?:eat)?[ _]?(.+?)(?: ?\(MWth\))?")
+_LOST = re.compile(r"(?i)[+-]?(?:nan|inf)")
+_CLEARLY = 3  # times as far from feasible as the other, for an order to be ruled out
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The `columns` of values, which are outputs unless they have the `names` of variables."""
+
+    columns: list[Column]
+    claim: Column | None
+    names: list[str] | None
+    shifts: list[int]  # the power of ten that brings each column to MW
+
+
+def names_run(heading: str) -> bool:
+    """Whether a heading is that of the runs' numbers or seeds."""
+    return _says(heading, _RUN)
+
+
+def is_lost(cell: str) -> bool:
+    """Whether a cell holds what a run that broke down leaves."""
+    return bool(_LOST.fullmatch(cell))
+
+
+def layout_of(table: Table, case: str, system: System | None, variables: Sequence[str]) -> Layout:
+    """Find the columns by their headings if these name them, and otherwise by their places."""
+    finder = UnitFinder(system.unit_names if system else ())
+    own = {*variables, *finder.all}
+    others = [column for column in table.columns if column.heading not in own]
+    claims = [column for column in others if _says(column.heading, _CLAIM)]
+    labels = [c for c in others if names_run(c.heading) or (c.number == 1 and not c.is_numeric)]
+    aside = {*claims, *labels, *(c for c in others if _says(c.heading, _OTHER))}
+    columns = [column for column in table.columns if column not in aside]
+    claim, names = next(iter(claims), None), None
+    if named := [c for c in columns if c.heading in variables or _is_indexed(c.heading, finder)]:
+        columns = [c for c in columns if c in named or (c.headings and c.is_numeric)]
+        names = [column.heading for column in columns]
+        if twice := [name for k, name in enumerate(names) if name in names[:k]]:
+            raise DataError(f"{table.label}: the variable {twice[0]} is given twice")
+    elif system is not None and system.periods == 1 and _name_units(columns, finder):
+        columns, names = _by_unit(table, columns, system, finder)
+    else:
+        headed = any(column.headings and not column.heading.isdecimal() for column in columns)
+        columns, claim = _by_place(table, columns, claim, case, system, len(variables))
+        if system is None:
+            names = list(variables)
+            tell(f"{table.label}: its columns are taken as {', '.join(names[:3])} and so on")
+        elif headed and system.periods == 1:
+            warn(f"{table.label}: its headings name no units, so its columns are taken in order")
+    counting = [column for column in table.columns if column.is_running]
+    table.report_unused([*columns, *labels, *counting, *([claim] if claim else [])])
+    shifts = [round(math.log10(table.megawatts(c))) if not variables else 0 for c in columns]
+    return Layout(columns, claim, names, shifts)
+
+
+def order_of_a_day(table: Table, rows: Sequence[Sequence[Decimal]], system: System) -> np.ndarray:
+    """Return the place in a row of each period's and each unit's output.
+
+    MATLAB unrolls a matrix by columns and NumPy by rows, and either may hold a unit. Read the
+    wrong way, a schedule is far from both the demand and the limits.
+    """
+    periods, units = system.periods, len(system.units)
+    places = np.arange(periods * units)
+    orders = {
+        "period by period": places.reshape(periods, units),
+        "unit by unit": places.reshape(units, periods).T,
+    }
+    if 1 in (periods, units) or not rows:
+        return orders["period by period"]
+    outputs = np.array(rows, dtype=float)
+    low, high = np.transpose([(u.p_min, u.p_max) if u.online else (0, 0) for u in system.units])
+
+    def misfit(way: str) -> float:
+        p = outputs[:, orders[way]]
+        beyond = abs(p - p.clip(low, high)).sum(axis=(1, 2))
+        return float(np.median(beyond + abs(p.sum(axis=2) - system.demand).sum(axis=1)))
+
+    better, worse = sorted(orders, key=misfit)
+    if misfit(worse) <= _CLEARLY * misfit(better):
+        raise DataError(
+            f"{table.label}: its rows may run period by period or unit by unit, and the demand and "
+            "the limits do not show which; head the columns p[UNIT,PERIOD]"
+        )
+    tell(f"{table.label}: each row is read {better}, as the demand and the limits show")
+    return orders[better]
+
+
+def _says(heading: str, pattern: re.Pattern[str]) -> bool:
+    return any(map(pattern.fullmatch, keys(heading)))
+
+
+def _is_indexed(heading: str, finder: UnitFinder) -> bool:
+    """Whether a heading is like p[north,1], and not like "P1 [MW]"."""
+    return bool(re.fullmatch(r"[\w.]+\[.+\].*", heading)) and finder.find(heading) is None
+
+
+def _name_units(columns: list[Column], finder: UnitFinder) -> bool:
+    """Headings that count from 0, as those of an array do, are only places."""
+    numbers = [unit_number(column.heading) for column in columns if column.headings]
+    if numbers == list(range(len(numbers))) and None in (finder.find(c.heading) for c in columns):
+        return False
+    return any(column.headings and finder.find(column.heading) is not None for column in columns)
+
+
+def _by_unit(
+    table: Table, columns: list[Column], system: System, finder: UnitFinder
+) -> tuple[list[Column], list[str] | None]:
+    """Return the outputs in the units' order. With any heat, all have the names of variables."""
+    sources = {unit.name for unit in system.units if unit.cogeneration}
+    sources |= {boiler.name for boiler in system.boilers}
+    outputs: dict[int, Column] = {}
+    heat: dict[str, Column] = {}
+    for column in (column for column in columns if column.headings):
+        unit, source = finder.find(column.heading), _HEAT.fullmatch(column.heading)
+        if unit is not None:
+            first = outputs.setdefault(unit, column)
+        elif source and source[1] in sources:
+            first = heat.setdefault(source[1], column)
+        elif unit_number(column.heading) is not None:
+            raise DataError(f"{table.label}: {system.name} has no unit {shown(column.heading)}")
+        else:
+            continue
+        if first is not column:
+            raise DataError(f"{table.label}: {column.label} repeats {first.label}")
+    finder.check_all(table.label, outputs)
+    series = [*(("p", name) for name in finder.all), *(("heat", name) for name in heat)]
+    ordered = [*(outputs[unit] for unit in range(len(finder.all))), *heat.values()]
+    return ordered, [variable_name(key, 1) for key in series] if heat else None
+
+
+def _by_place(
+    table: Table,
+    columns: list[Column],
+    claim: Column | None,
+    case: str,
+    system: System | None,
+    variables: int,
+) -> tuple[list[Column], Column | None]:
+    """Take from the ends a column that counts the runs, and one that no unit could give."""
+    size, width = system.periods * len(system.units) if system else variables, len(columns)
+    for end in (0, -1):
+        # Three rows or more that count up are no outputs, even if the width would suit.
+        is_spare = len(columns) > size or (system is not None and len(table.places) > 2)
+        if is_spare and columns and columns[end].is_running:
+            columns = [column for column in columns if column is not columns[end]]
+            break
+    if system is not None and claim is None and len(columns) == size + 1:
+        ends = [c for c in (columns[0], columns[-1]) if _is_no_output(table, c, system)]
+        if len(ends) == 1:
+            claim, columns = ends[0], [column for column in columns if column is not ends[0]]
+            tell(f"{table.label}: {claim.label} is taken as the claimed cost")
+    if len(columns) == size:
+        return columns, claim
+    what, names = "variables", "the variables' names"
+    if system is not None:
+        day = f" ({system.periods} periods of {len(system.units)} units)" * (system.periods > 1)
+        is_plain = system.periods == 1 and not system.has_equipment
+        what, names = f"outputs{day}", "the units' names" if is_plain else "names like p[UNIT,1]"
+    advice = f"Head the columns with {names}, and any others with run, cost and so on"
+    if len(table.places) in (size, size + 1):
+        advice = f"If each column is a run, transpose the table. Otherwise h{advice[1:]}"
+    counting = ", one of which counts the runs" * (len(columns) < width)
+    raise DataError(
+        f"{table.label} has {width} columns{counting}, and a run of {case} has {size} {what}. "
+        + advice
+    )
+
+
+def _is_no_output(table: Table, column: Column, system: System) -> bool:
+    low, high = min(u.p_min for u in system.units), max(u.p_max for u in system.units)
+    table, inside = table.with_notation([column]), []
+    for row in range(len(column.cells)):
+        with suppress(DataError):
+            inside.append(low - 1e-3 <= table.number(row, column) <= 1.01 * high)
+    return 2 * sum(inside) < len(inside)

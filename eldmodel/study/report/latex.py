@@ -1,0 +1,79 @@
+"""Tables as LaTeX for the booktabs package, which compiles whatever the names in it."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from eldmodel.study.report.tables import TextTable
+
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+_SIGNS = {
+    **{sign: "\\" + sign for sign in "&%$#_{}"},
+    **{
+        sign: f"$\\{name}$"
+        for sign, name in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", _GREEK.split(), strict=True)
+    },
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # After the \\ that ends a row, these would be read as its arguments.
+    "[": "{[}",
+    "*": "{*}",
+}
+# What pdfLaTeX sets with no package: these signs, and a Latin letter under one of these accents.
+_PLAIN = "ßæÆøØœŒłŁı–—‘’“”…°±×·µ²³€£§"
+_ACCENTED = re.compile("[a-zA-Z][\u0300-\u0302\u0303\u0308]|[cszCSZ][\u030c\u0327]|[aA]\u030a")
+# Any other sign stops pdfLaTeX unless the document has fonts for it, so its number stands in.
+_FALLBACK = r"""\ifdefined\Umathcode \def\eldsign#1#2{#2}\else
+\DeclareRobustCommand\eldsign[2]{\edef\eldfonts{\encodingdefault}\def\eldbasic{OT1}%
+\ifx\eldfonts\eldbasic{[U+#1]}\else\ifcsname u8:\detokenize{#2}\endcsname#2\else{[U+#1]}\fi\fi}\fi
+"""
+_COLUMN = 58  # characters
+_WAITING = 18  # tables that LaTeX can hold back while it looks for a page to put them on
+
+
+def latex_file(tables: Sequence[TextTable], warnings: Iterable[str] = ()) -> str:
+    """Return the text of a file that a paper can input."""
+    parts = [
+        "\\clearpage\n" * (number > 0 and number % _WAITING == 0) + _table(table)
+        for number, table in enumerate(tables)
+    ]
+    comments = [f"% Warning: {_one_line(warning)}." for warning in warnings]
+    fallback = [_FALLBACK] * any(r"\eldsign" in part for part in parts)
+    return "\n".join(["% Needs \\usepackage{booktabs}", *comments, *fallback, *parts])
+
+
+def _table(table: TextTable) -> str:
+    rows = (table.header, *table.rows)
+    columns = "".join("l" if k in table.words else "r" for k in range(len(table.header)))
+    head, *body = (" & ".join(map(_escaped, row)) + r" \\" for row in rows)
+    caption = _escaped(f"{table.title}. {table.note}".strip())
+    # A wide table spans both columns of a journal's page.
+    width = sum(max(map(len, cells)) + 2 for cells in zip(*rows, strict=True))
+    float_ = "table*" if width > _COLUMN else "table"
+    lines = [rf"\begin{{{float_}}}", r"\centering", r"\footnotesize"]
+    lines += [r"\setlength{\tabcolsep}{4pt}", rf"\caption{{{caption}}}"]
+    lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", rf"\end{{{float_}}}", ""])
+
+
+def _one_line(text: str) -> str:
+    return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", text)
+
+
+def _escaped(text: str) -> str:
+    return "".join(map(_sign, unicodedata.normalize("NFC", _one_line(text))))
+
+
+def _sign(sign: str) -> str:
+    if sign in _SIGNS or sign.isascii() or sign in _PLAIN:
+        return _SIGNS.get(sign, sign)
+    if ord(sign) < 0x180 and _ACCENTED.fullmatch(unicodedata.normalize("NFD", sign)):
+        return sign
+    return rf"\eldsign{{{ord(sign):04X}}}{{{sign}}}"
