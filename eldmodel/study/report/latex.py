@@ -30,10 +30,11 @@ _SIGNS = {
 _PLAIN = "ßæÆøØœŒłŁı–—‘’“”…°±×·µ²³€£§"
 _ACCENTED = re.compile("[a-zA-Z][\u0300-\u0302\u0303\u0308]|[cszCSZ][\u030c\u0327]|[aA]\u030a")
 # Any other sign stops pdfLaTeX unless the document has fonts for it, so its number stands in.
+# Each table that needs this has it, so that it can be copied alone.
 _FALLBACK = r"""\ifdefined\Umathcode \def\eldsign#1#2{#2}\else
-\DeclareRobustCommand\eldsign[2]{\edef\eldfonts{\encodingdefault}\def\eldbasic{OT1}%
-\ifx\eldfonts\eldbasic{[U+#1]}\else\ifcsname u8:\detokenize{#2}\endcsname#2\else{[U+#1]}\fi\fi}\fi
-"""
+\def\eldsign#1#2{\edef\eldfonts{\encodingdefault}\def\eldbasic{OT1}\ifx\eldfonts\eldbasic[U+#1]%
+\else\ifcsname u8:\detokenize{#2}\endcsname#2\else[U+#1]\fi\fi}\fi"""
+_FOREIGN = re.compile(r"\\eldsign\{(\w+)\}\{.\}")
 _COLUMN = 58  # characters
 _WAITING = 18  # tables that LaTeX can hold back while it looks for a page to put them on
 
@@ -45,8 +46,7 @@ def latex_file(tables: Sequence[TextTable], warnings: Iterable[str] = ()) -> str
         for number, table in enumerate(tables)
     ]
     comments = [f"% Warning: {_one_line(warning)}." for warning in warnings]
-    fallback = [_FALLBACK] * any(r"\eldsign" in part for part in parts)
-    return "\n".join(["% Needs \\usepackage{booktabs}", *comments, *fallback, *parts])
+    return "\n".join(["% Needs \\usepackage{booktabs}", *comments, *parts])
 
 
 def _table(table: TextTable) -> str:
@@ -58,7 +58,11 @@ def _table(table: TextTable) -> str:
     width = sum(max(map(len, cells)) + 2 for cells in zip(*rows, strict=True))
     float_ = "table*" if width > _COLUMN else "table"
     lines = [rf"\begin{{{float_}}}", r"\centering", r"\footnotesize"]
-    lines += [r"\setlength{\tabcolsep}{4pt}", rf"\caption{{{caption}}}"]
+    lines += [_FALLBACK] * any(map(_FOREIGN.search, (caption, head, *body)))
+    # A list of tables is set where the fallback is not defined.
+    listed = _FOREIGN.sub(r"U+\1", caption)
+    entry = "" if listed == caption else f"[{{{listed}}}]"
+    lines += [r"\setlength{\tabcolsep}{4pt}", rf"\caption{entry}{{{caption}}}"]
     lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", rf"\end{{{float_}}}", ""])
 

@@ -66,6 +66,12 @@ def test_a_comparisons_folder_keeps_names_as_text(tmp_path):
     assert not any(b"/Type3" in path.read_bytes() for path in figures)
 
 
+def test_latex_has_nothing_that_stops_pdflatex():
+    text = latex_file([TextTable("灰", "ab", [("α-GWO", "Süd")])] * 40)
+    assert r"$\alpha$-GWO & Süd" in text and r"\caption[{U+7070.}]{\eldsign{7070}{灰}.}" in text
+    assert text.count(r"\clearpage") == 2
+
+
 def test_a_results_folder_can_be_verified_and_replaced(tmp_path):
     study.solve(AWKWARD).save(tmp_path)
     Page(tmp_path / "report.html").assert_self_contained()
