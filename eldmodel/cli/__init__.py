@@ -13,7 +13,7 @@ from eldmodel.cli.checking import check
 from eldmodel.cli.claims import literature, verify
 from eldmodel.cli.compiling import compile_solvers
 from eldmodel.cli.solving import pareto, solve
-from eldmodel.cli.studies import compare
+from eldmodel.cli.studies import compare, report
 from eldmodel.errors import EldError
 
 __all__ = ["main"]

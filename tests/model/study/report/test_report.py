@@ -10,6 +10,7 @@ import pytest
 from eldmodel import DataError, System, Unit, study
 from eldmodel.study.answers.result import Result
 from eldmodel.study.answers.store import Store
+from eldmodel.study.report.latex import latex_file
 from eldmodel.study.report.result_tables import dispatch_tables, summary
 from eldmodel.study.report.tables import TextTable, percent, proved_bound
 
@@ -63,6 +64,12 @@ def test_a_comparisons_folder_keeps_names_as_text(tmp_path):
     figures = sorted(tmp_path.glob("figures/*"))
     assert [path.read_bytes()[:4] for path in figures] == [b"%PDF", b"\x89PNG"] * 3
     assert not any(b"/Type3" in path.read_bytes() for path in figures)
+
+
+def test_latex_has_nothing_that_stops_pdflatex():
+    text = latex_file([TextTable("灰", "ab", [("α-GWO", "Süd")])] * 40)
+    assert r"$\alpha$-GWO & Süd" in text and r"\caption[{U+7070.}]{\eldsign{7070}{灰}.}" in text
+    assert text.count(r"\clearpage") == 2
 
 
 def test_a_results_folder_can_be_verified_and_replaced(tmp_path):
@@ -177,4 +184,6 @@ def test_figures_are_printed_honestly():
         "1.23%",
         "1230%",
     ]
-    assert r"{[}x] & \textbackslash{}input" in TextTable("", "ab", [("[x]", r"\input")]).to_latex()
+    assert r"{[}x] & \textbackslash{}input" in latex_file(
+        [TextTable("", "ab", [("[x]", r"\input")])]
+    )
