@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from loky import get_reusable_executor
-from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common import factory
 
 import report
 from eldsolvers.heuristics import METHODS
@@ -40,7 +40,7 @@ def build(name):
 def solve(model, solver, **options):
     """A solver returns only a point that Pyomo's own evaluation finds feasible."""
     quiet = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
-    return SolverFactory(solver).solve(model, solver_options=options, **quiet)
+    return factory.SolverFactory(solver).solve(model, solver_options=options, **quiet)
 
 
 def feasible_runs(name, solver):

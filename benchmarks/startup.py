@@ -9,9 +9,8 @@ import tempfile
 import time
 from contextlib import contextmanager
 
-from report import publish
-
 import eldmodel
+from report import publish
 
 COMMANDS = ("--help", "cases", "solve sinha40", "solve sinha40 --solver de")
 REPEATS = 7

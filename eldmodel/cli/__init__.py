@@ -55,6 +55,7 @@ class _Commands(click.Group):
         check,
         compare,
         pareto,
+        report,
         literature,
         cases,
         solvers,

@@ -1,0 +1,64 @@
+"""An answer does not depend on the cache, and `eld compile` leaves nothing to compile."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import eldmodel
+from commands import start
+from eldmodel import study
+from eldsolvers.exact import stand_in
+from eldsolvers.heuristics import METHODS
+from eldsolvers.plugin.builtin import HEURISTICS
+
+
+@pytest.fixture
+def nothing_compiled(monkeypatch):
+    monkeypatch.setattr(stand_in, "is_ready", lambda _: False)
+    monkeypatch.setattr(stand_in, "seconds_left", 100.0)
+
+
+def test_a_first_solve_compiles_nothing(tmp_path):
+    with start("solve", "gaing15", "--json", NUMBA_CACHE_DIR=str(tmp_path)) as process:
+        output, errors = process.communicate()
+    assert json.loads(output)["cost"] == pytest.approx(32704.4501, abs=1e-4)
+    assert not errors and not list(tmp_path.glob("*/*/*"))
+
+
+@pytest.mark.parametrize(
+    ("case", "settings"),
+    [
+        ("sinha13", {"gap": 0.05}),
+        ("multifuel10", {}),
+        ("basu10", {"time_limit": 30}),
+        (eldmodel.load("gaing6", demand=1430), {}),
+    ],
+)
+def test_the_stand_in_gives_the_same_answer(case, settings, request):
+    compiled = study.solve(case, **settings)
+    request.getfixturevalue("nothing_compiled")
+    first = study.solve(case, **settings)
+    assert 0 < stand_in.seconds_left < 100
+    assert first.status == compiled.status
+    assert [first.cost] == pytest.approx([compiled.cost], rel=1e-9)
+
+
+def test_a_hard_problem_goes_on_to_the_compiled_method(nothing_compiled):
+    stand_in.seconds_left = 0.001
+    result = study.solve("sinha40")
+    assert result.status == "optimal" and result.cost == pytest.approx(121412.5355, abs=1e-4)
+    assert stand_in.seconds_left == 0
+
+
+def test_every_heuristic_is_registered():
+    assert [f"eld.{name}" for name in HEURISTICS] == [method.name for method in METHODS]
+
+
+def test_the_manifest_lists_every_kernel_that_python_calls():
+    script = Path(__file__).parents[1] / "rehearsals.py"
+    printed = subprocess.check_output([sys.executable, script], text=True)
+    count, *unlisted = printed.split()
+    assert int(count) > 40 and not unlisted, "run `make kernels`"
