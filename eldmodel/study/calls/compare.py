@@ -137,7 +137,7 @@ def _systems_of(cases: Case | Iterable[Case], out: PathLike | None) -> tuple[Sub
     """Load the cases, or else those of the stored study, and number those that share a name."""
     listed = [cases] if is_one_case(cases) else list(cases)  # type: ignore[arg-type]
     if not listed and out is not None and require_own(Path(out), "study"):
-        listed = [*Store(None, out).design.systems]
+        listed.extend(Store(None, out).design.systems)
     if not listed:
         raise DataError("a comparison needs at least one case")
     systems: dict[str, Subject] = {}
