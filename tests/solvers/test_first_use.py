@@ -43,7 +43,7 @@ def test_the_stand_in_gives_the_same_answer(case, settings, request):
     first = study.solve(case, **settings)
     assert 0 < stand_in.seconds_left < 100
     assert first.status == compiled.status
-    assert [first.cost] == pytest.approx([compiled.cost], rel=1e-9)
+    assert first.cost == (compiled.cost and pytest.approx(compiled.cost, rel=1e-9))
 
 
 def test_a_hard_problem_goes_on_to_the_compiled_method(nothing_compiled):

@@ -165,7 +165,7 @@ def test_the_clock_and_ctrl_c_end_a_run_with_its_best(name, model):
 def test_an_option_reaches_the_algorithm(solver):
     names_of(solver.partition(".")[0])
     given, plain = (
-        study.solve("sinha13", each, options={"evaluations": 500})
+        study.solve("sinha13", each, options={"evaluations": 2000})
         for each in (solver, solver.partition(":")[0])
     )
     assert given.history != plain.history

@@ -11,8 +11,9 @@ import eldnetworks
 import eldsolvers
 from eldmodel import study
 from eldmodel.auditing import unit_cost
+from eldmodel.study.records.decoding import record
 from eldmodel.study.records.design import Entrant
-from eldmodel.study.records.documents import frozen, plain
+from eldmodel.study.records.documents import plain
 from eldmodel.study.running.tasks import Task
 from eldsolvers.heuristics.core.projection.flow_rows import run_flow
 from eldsolvers.heuristics.core.run import Run
@@ -176,7 +177,7 @@ def test_a_comparison_audits_a_plug_ins_run_at_its_own_voltages(five):
     result = study.solve(five, "de", options={"evaluations": 100})
     run = task.record(result)
     assert task.judge(run, result) == run
-    assert type(run)(**frozen(plain(run))).voltages == run.voltages
+    assert record(type(run), plain(run)).voltages == run.voltages
     assert task.judge(dataclasses.replace(run, voltages=None), result).status == "failed"
 
 

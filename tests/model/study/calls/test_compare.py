@@ -112,7 +112,7 @@ def test_a_folder_of_other_files_or_a_newer_format_is_refused(stored, tmp_path):
 def test_a_damaged_run_is_done_again(stored, tmp_path):
     comparison, _ = stored
     store = Store(comparison.design, tmp_path)
-    store.begin()
+    store.begin(comparison.success_gap, {}, [])
     store.add_run(comparison.runs[0])
     (tmp_path / "runs" / "1-1-2.json").write_text('{"format_version": 1, "ca')
     with pytest.warns(DataWarning, match="1-1-2.json is damaged"):
