@@ -5,7 +5,6 @@ import time
 from pathlib import Path
 
 from loky import get_reusable_executor
-from pyomo.contrib.solver.common import factory
 
 import report
 from eldsolvers.heuristics import METHODS
@@ -39,8 +38,13 @@ def build(name):
 
 def solve(model, solver, **options):
     """A solver returns only a point that Pyomo's own evaluation finds feasible."""
+    # A worker gets this function alone, and none of the imports above.
+    from pyomo.contrib.solver.common.factory import SolverFactory
+
+    import eldsolvers  # noqa: F401
+
     quiet = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
-    return factory.SolverFactory(solver).solve(model, solver_options=options, **quiet)
+    return SolverFactory(solver).solve(model, solver_options=options, **quiet)
 
 
 def feasible_runs(name, solver):
