@@ -85,7 +85,8 @@ def named_loads(owner: Column, names: Sequence[str]) -> set[str]:
 def named_columns(table: Table, names: Sequence[str]) -> list[Column]:
     """Return the columns with the given headings, or else numbers. A * stands for any text."""
     chosen: list[Column] = []
-    columns = [column for column in table.columns if column not in time_columns(table)]
+    periods = time_columns(table)
+    columns = [column for column in table.columns if column not in periods]
     for name in names:
         found = [c for c in columns if c.heading == name]
         found = found or [c for c in columns if _matches(name, c.heading)]

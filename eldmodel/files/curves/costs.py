@@ -14,6 +14,7 @@ from eldmodel.files.curves.segments import (
     Step,
     between,
     reaches,
+    rounded,
     segments,
     steps_of,
     through,
@@ -246,7 +247,7 @@ def _cost(curve: _Curve, reading: str) -> tuple[Fuel, ...]:
         low = (
             mw if anchor and levels[0] is curve.points[0] and mw < steps[-1].end else steps[0].start
         )
-    high = float(f"{steps[-1].end:.14g}") if high is None else high
+    high = rounded(steps[-1].end) if high is None else high
     return segments(steps, (mw, cost + running * mw + (curve.constant or 0.0)), low, high)
 
 

@@ -106,9 +106,9 @@ def segments(
     shift = anchor[1] - costs[k] - steps[k].cost_to(max(anchor[0], first)) - below
     pieces: list[tuple[float, tuple[float, ...]]] = []  # the start and the terms of each
     for step, cost in zip(steps, costs, strict=True):
-        quad, start = step.curvature, _rounded(step.start)
+        quad, start = step.curvature, rounded(step.start)
         const = cost + shift - (step.price - quad * step.start) * step.start
-        terms = _rounded(round(const, 8)), _rounded(step.price - 2 * quad * step.start), quad
+        terms = rounded(round(const, 8)), rounded(step.price - 2 * quad * step.start), quad
         if start <= low or not pieces:
             pieces = [(low, terms)]
         elif start < high and terms[1:] != pieces[-1][1][1:]:
@@ -120,6 +120,6 @@ def segments(
     )
 
 
-def _rounded(value: float) -> float:
+def rounded(value: float) -> float:
     """Drop the binary noise of sums and products, which an export would show."""
     return float(f"{value:.14g}") + 0.0
