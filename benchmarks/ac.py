@@ -6,7 +6,6 @@ Arguments name cases, such as case118_ieee, and at most one folder that has thei
 import logging
 import multiprocessing
 import re
-import resource
 import sys
 import time
 import warnings
@@ -16,7 +15,7 @@ import numpy as np
 
 from eldmodel import load
 from eldmodel.study import solve
-from measuring import SECONDS, fresh_processes
+from measuring import SECONDS, fresh_processes, peak_megabytes
 from report import publish
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "networks"
@@ -47,8 +46,7 @@ def ours(path, gap):
     solve(load("pandapower:case9", flow="ac"))
     started = time.perf_counter()
     result = solve(system := load(path, flow="ac"), time_limit=SECONDS, gap=gap / 100)
-    seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF)
-    megabytes = round(peak.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+    seconds, megabytes = time.perf_counter() - started, peak_megabytes()
     alone = solve(system.replace(network=None), "highs", gap=1e-4).cost
     figures = f"{result.cost:.2f}", f"{result.bound:.2f}", f"{alone:.0f}", f"{100 * result.gap:.4f}"
     return figures, (f"{seconds:.1f}", megabytes)

@@ -1,8 +1,6 @@
 """The DC flow on large grids, and on every network that comes with pandapower."""
 
 import logging
-import resource
-import sys
 import tempfile
 import time
 import warnings
@@ -13,7 +11,7 @@ import pandapower as pp
 import eldmodel
 from eldmodel.study import solve
 from eldnetworks.formats.opening import stock_networks
-from measuring import fresh_processes
+from measuring import fresh_processes, peak_megabytes
 from report import publish
 
 PGLIB = Path(__file__).resolve().parents[2] / "shared" / "networks"
@@ -26,9 +24,7 @@ def large_case(name):
     started = time.process_time()
     result = solve(eldmodel.load(PGLIB / f"pglib_opf_{name}.m", susceptance="pglib"))
     seconds = time.process_time() - started
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = round(peak / (2**20 if sys.platform == "darwin" else 2**10))
-    return name, result.status, f"{result.cost:.2f}", f"{seconds:.2f}", megabytes
+    return name, result.status, f"{result.cost:.2f}", f"{seconds:.2f}", peak_megabytes()
 
 
 def large_cases():

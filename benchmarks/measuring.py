@@ -3,10 +3,12 @@
 import dataclasses
 import math
 import multiprocessing
+import re
 import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +62,15 @@ def fresh_processes(count):
     return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), max_tasks_per_child=1)
 
 
+def peak_megabytes():
+    """The most memory that this process has held."""
+    if sys.platform == "linux":  # There, ru_maxrss starts at the peak of the parent.
+        status = Path("/proc/self/status").read_text(encoding="utf-8")
+        return round(int(re.search(r"VmHWM:\s*(\d+) kB", status)[1]) / 2**10)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return round(peak / (2**20 if sys.platform == "darwin" else 2**10))
+
+
 def copies(system, count, seed=0):
     """Return the system `count` times over, with each cost coefficient moved by up to 5%."""
     random = np.random.default_rng(seed)
@@ -88,11 +99,10 @@ def _timed(solver, model, **settings):
     started = time.perf_counter()
     results = solver.solve(model, **_QUIET, **settings)
     seconds = time.perf_counter() - started
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     objective, bound = results.incumbent_objective, results.objective_bound
     return Measured(
         math.inf if objective is None else objective,
         -math.inf if bound is None else bound,
         seconds,
-        round(peak / (2**20 if sys.platform == "darwin" else 2**10)),
+        peak_megabytes(),
     )

@@ -1,7 +1,6 @@
 """The load flow's speed, the proofs on IEEE-30, and the DC flow against rundcopp and PGLib."""
 
 import json
-import resource
 import statistics
 import subprocess
 import sys
@@ -20,6 +19,7 @@ import eldnetworks
 from eldmodel.study import verify
 from eldnetworks.flows.loadflow import new_work, shortfalls
 from eldsolvers.reading.model import read_problem
+from measuring import peak_megabytes
 from report import publish
 
 PGLIB = Path(__file__).resolve().parents[2] / "shared" / "networks"
@@ -133,14 +133,12 @@ def pglib_dc():
         started = time.perf_counter()
         results, _ = solve(eldmodel.load(PGLIB / f"pglib_opf_{name}.m", susceptance="pglib"))
         seconds = time.perf_counter() - started
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
         yield (
             name,
             published,
             f"{results.incumbent_objective:.2f}",
             f"{seconds:.2f}",
-            round(megabytes),
+            peak_megabytes(),
         )
 
 

@@ -6,14 +6,13 @@ that without flags. Only the rows that are run are rewritten.
 
 import argparse
 import math
-import resource
 import sys
 from decimal import ROUND_FLOOR, Decimal
 
 from eldmodel import study
 from eldmodel.files.dispatches.equipment_rows import dispatch_rows
 from eldmodel.files.writing import write_csv
-from measuring import SECONDS, fresh_processes, scip
+from measuring import SECONDS, fresh_processes, peak_megabytes, scip
 from report import publish
 from standard_cases import CASES, dispatch_file, system_of
 
@@ -25,9 +24,7 @@ def solved(case, seconds):
     system = system_of(case)
     if system.periods == 1:  # A longer solve hardly feels the loading of the compiled code.
         study.solve(system, time_limit=1)
-    result = study.solve(system, time_limit=seconds)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return result, round(peak / (2**20 if sys.platform == "darwin" else 2**10))
+    return study.solve(system, time_limit=seconds), peak_megabytes()
 
 
 def keep(case, result):
