@@ -12,6 +12,7 @@ from eldmodel.files.sheets.sheet import HEADER_DEPTH, Row, Sheet
 from eldmodel.files.tables.cutting import headed_table
 from eldmodel.files.tables.periods import is_time, time_columns
 from eldmodel.files.tables.table import Column, Table
+from eldmodel.files.tables.totals import check_total
 from eldmodel.files.tables.vocabulary import is_summary, keys, word_of
 
 _PLACE = re.compile(
@@ -92,7 +93,10 @@ def named_columns(table: Table, names: Sequence[str]) -> list[Column]:
         found = found or [c for c in columns if _matches(name, c.heading)]
         if "*" in name:
             found = [c for c in found if c.is_numeric and not is_calendar(c) and not _counts(c)]
-            found = [c for c in found if not is_summary(c.heading)]
+            totals = [c for c in found if is_summary(c.heading)]
+            found = [c for c in found if c not in totals]
+            for total in totals:
+                check_total(table.label, total.heading, total.cells, [c.cells for c in found])
         elif found[1:]:
             raise DataError(f"{table.label}: {shown(name)} fits {len(found)} columns; use numbers")
         elif not found and not any(c.heading.isdigit() for c in table.columns):

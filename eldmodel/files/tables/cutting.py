@@ -12,8 +12,10 @@ from eldmodel.files.sheets.splitting import trimmed
 from eldmodel.files.tables.curve_words import part_of
 from eldmodel.files.tables.measures import is_measure
 from eldmodel.files.tables.table import Column, RowTest, Table
+from eldmodel.files.tables.totals import check_total
 from eldmodel.files.tables.vocabulary import is_summary, letter_of, word_of
 
+_CHECKED_TOTALS = 20  # Each check reads the whole table.
 _SHEET_ERROR = re.compile(r"#(?:N/[AV]|[A-Z/0]+[!?])")
 _NOTE = re.compile(r"[#%*†]|//|(?:notes?|sources?|ref|fuente|fonte|quelle|table)\b", re.IGNORECASE)
 
@@ -84,7 +86,8 @@ def _sort_rows(
     """Separate the rows of data from totals, notes and repeats of the header."""
     width = max((len(row.filled) for row in rows[:HEADER_DEPTH]), default=0)
     numbered = all(re.match(r"# ?\d", row.cells[0]) for row in rows[:2])  # units named #1, #2
-    body, asides = [], []
+    body: list[Row] = []
+    asides, totals = [], []
     for row in rows:
         if row.cells in header:
             continue
@@ -94,11 +97,16 @@ def _sort_rows(
         elif is_summary(filled[0]) or is_aside(row) or _is_note(filled, numbered):
             tell(f"{sheet.label}, {row.place}: left aside {shown(' '.join(filled))}")
             asides.append(row)
+            if is_summary(filled[0]) and not is_aside(row):
+                totals.append((row, len(body)))
         elif _is_prose(filled, width, sheet.separator):
             warn(f"{sheet.label}, {row.place}: not read: {shown(' '.join(filled))}")
             asides.append(row)
         else:
             body.append(row)
+    lines = [row.cells for row in body]
+    for row, k in totals[:_CHECKED_TOTALS]:
+        check_total(f"{sheet.label}, {row.place}", row.filled[0], row.cells, lines[:k], lines[k:])
     return body, asides
 
 

@@ -11,6 +11,7 @@ from eldmodel.files.notices import at, shown, warn
 from eldmodel.files.sheets.numbers import counts_up, decimal_mark, is_number, printed, whole_number
 from eldmodel.files.sheets.sheet import Row
 from eldmodel.files.tables import measures
+from eldmodel.files.tables.totals import check_total
 from eldmodel.files.tables.vocabulary import is_summary, letter_of, word_of
 
 RowTest = Callable[[Row], object]
@@ -123,7 +124,12 @@ class Table:
             for start in range(0, len(headings), width)
             for row, place in enumerate(self.places)
         ]
-        return self.with_rows([r for r in rows if r.filled and not is_summary(r.cells[0])], width)
+        body = [row for row in rows if row.filled and not is_summary(row.cells[0])]
+        lines = [row.cells for row in body]
+        for row in rows:
+            if is_summary(row.cells[0]):
+                check_total(f"{self.label}, {row.place}", row.cells[0], row.cells, lines)
+        return self.with_rows(body, width)
 
     def with_rows(self, rows: list[Row], width: int) -> Self:
         """Return the first `width` columns, with other rows under their headings."""

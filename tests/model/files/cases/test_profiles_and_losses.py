@@ -326,3 +326,10 @@ def test_an_asymmetric_matrix_is_warned_of_and_kept(saved):
 def test_a_bad_matrix_is_refused(saved, rows, cause):
     with pytest.raises(DataError, match=f"table.csv.*{cause}"):
         load("ws3", loss_b=saved(rows))
+
+
+def test_a_load_that_is_named_as_a_total_is_not_passed_over_in_silence(saved):
+    rows = "hour,North,South,{}\n1,500,300,70\n2,520,310,90\n"
+    with pytest.warns(DataWarning, match="'Soma' is left aside as a total"):
+        load("ws3", demand=saved(rows.format("Soma")), demand_columns="*")
+    assert load("ws3", demand=saved(rows.format("'Soma")), demand_columns="*").demand == (870, 920)

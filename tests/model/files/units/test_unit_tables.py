@@ -534,3 +534,45 @@ def test_real_files_give_their_known_least_costs(shared, name, demand, cost):
     columns = None if demand else "cost_quad,cost_lin,cost_const,p_min,p_max"
     system = load(shared / "samples" / name, demand=demand, columns=columns)
     assert solve(system).cost == pytest.approx(cost, rel=1e-6)
+
+
+def renamed(position, name):
+    return [[name if k == position else row[0], *row[1:]] for k, row in enumerate(NAMED)]
+
+
+NAMED_AS_A_TOTAL = {
+    "first": lambda name: text(rows=renamed(0, name)),
+    "last, with commas": lambda name: text(rows=renamed(2, name), separator=";", mark=","),
+    "as a column": lambda name: text(None, turned([HEADER, *renamed(1, name)])),
+    "in a second block": lambda name: text(
+        HEADER * 2, [NAMED[0] + renamed(2, name)[2], NAMED[1] + [""] * 8]
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ["Soma", "Sigma", "=SUM(1)"])
+@pytest.mark.parametrize("table", NAMED_AS_A_TOTAL.values(), ids=NAMED_AS_A_TOTAL)
+def test_a_unit_that_is_named_as_a_total_is_not_dropped_in_silence(saved, table, name):
+    with pytest.warns(DataWarning, match=f"{re.escape(name)}.*does not add up.*apostrophe"):
+        load(saved(table(name)), demand=400)
+    units = load(saved(table("'" + name)), demand=400).units
+    assert len(units) == 3
+    assert name in [unit.name for unit in units]
+
+
+def summed(label, rows, divisor=1):
+    return [label, *(f"{sum(column) / divisor:.4g}" for column in turned(rows)[1:])]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [*NAMED, summed("Soma", ROWS)],
+        [summed("Total", ROWS), *NAMED],
+        [*NAMED[:2], summed("Subtotal", ROWS[:2]), NAMED[2], summed("Total", ROWS)],
+        [*NAMED, summed("Average", ROWS, 3)],
+        [*NAMED, ["Total", 250, 1200, 0, 0, 0, 0, 0]],
+    ],
+)
+def test_a_full_row_that_adds_up_is_a_total(saved, rows):
+    assert nameless(load(saved(text(rows=rows)), demand=850)) == nameless(load("ws3"))
