@@ -34,6 +34,11 @@ _ACCENTED = re.compile("[a-zA-Z][\u0300-\u0302\u0303\u0308]|[cszCSZ][\u030c\u032
 _FALLBACK = r"""\ifdefined\Umathcode \def\eldsign#1#2{#2}\else
 \def\eldsign#1#2{\edef\eldfonts{\encodingdefault}\def\eldbasic{OT1}\ifx\eldfonts\eldbasic[U+#1]%
 \else\ifcsname u8:\detokenize{#2}\endcsname#2\else[U+#1]\fi\fi}\fi"""
+# It shrinks a table that is wider than the text, in a document that has graphicx.
+_FITTED = r"""\sbox0{%
+TABULAR}%
+\ifdefined\resizebox\ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi\usebox0"""
+_LIGATURE = re.compile(r"([-`'!?,])(?=[-`',])")
 _FOREIGN = re.compile(r"\\eldsign\{(\w+)\}\{.\}")
 _COLUMN = 58  # characters
 _WAITING = 18  # tables that LaTeX can hold back while it looks for a page to put them on
@@ -56,15 +61,18 @@ def _table(table: TextTable) -> str:
     caption = _escaped(f"{table.title}. {table.note}".strip())
     # A wide table spans both columns of a journal's page.
     width = sum(max(map(len, cells)) + 2 for cells in zip(*rows, strict=True))
-    float_ = "table*" if width > _COLUMN else "table"
+    is_wide = width > _COLUMN
+    float_ = "table*" if is_wide else "table"
     lines = [rf"\begin{{{float_}}}", r"\centering", r"\footnotesize"]
     lines += [_FALLBACK] * any(map(_FOREIGN.search, (caption, head, *body)))
     # A list of tables is set where the fallback is not defined.
     listed = _FOREIGN.sub(r"U+\1", caption)
     entry = "" if listed == caption else f"[{{{listed}}}]"
     lines += [r"\setlength{\tabcolsep}{4pt}", rf"\caption{entry}{{{caption}}}"]
-    lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", rf"\end{{{float_}}}", ""])
+    grid = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body]
+    tabular = "\n".join([*grid, r"\bottomrule", r"\end{tabular}"])
+    lines.append(_FITTED.replace("TABULAR", tabular) if is_wide else tabular)
+    return "\n".join([*lines, rf"\end{{{float_}}}", ""])
 
 
 def _one_line(text: str) -> str:
@@ -72,7 +80,8 @@ def _one_line(text: str) -> str:
 
 
 def _escaped(text: str) -> str:
-    return "".join(map(_sign, unicodedata.normalize("NFC", _one_line(text))))
+    signs = "".join(map(_sign, unicodedata.normalize("NFC", _one_line(text))))
+    return _LIGATURE.sub(r"\1{}", signs)
 
 
 def _sign(sign: str) -> str:

@@ -2,6 +2,8 @@ import csv
 import io
 import json
 import re
+import shutil
+import subprocess
 from html.parser import HTMLParser
 
 import numpy as np
@@ -70,6 +72,22 @@ def test_latex_has_nothing_that_stops_pdflatex():
     text = latex_file([TextTable("灰", "ab", [("α-GWO", "Süd")])] * 40)
     assert r"$\alpha$-GWO & Süd" in text and r"\caption[{U+7070.}]{\eldsign{7070}{灰}.}" in text
     assert text.count(r"\clearpage") == 2
+
+
+def test_latex_joins_no_signs_of_a_name():
+    assert "a-{}-{}-b & !{}`" in latex_file([TextTable("", "ab", [("a---b", "!`")])])
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.parametrize(("packages", "fits"), [("booktabs", False), ("booktabs,graphicx", True)])
+def test_latex_compiles_and_a_wide_table_shrinks(tmp_path, packages, fits):
+    names = [*NAMES, "北京~^[x]", "*ğ→😀 --x", "scipy.differential_evolution"]
+    tables = latex_file([TextTable(" ".join(names), names, [names])])
+    start = rf"\documentclass{{article}}\usepackage{{{packages}}}\begin{{document}}\sloppy"
+    (tmp_path / "paper.tex").write_text(f"{start}\n{tables}\\end{{document}}", encoding="utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "-draftmode", "paper.tex"]
+    log = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
+    assert (b"Overfull" not in log) == fits
 
 
 def test_a_results_folder_can_be_verified_and_replaced(tmp_path):
