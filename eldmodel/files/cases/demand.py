@@ -25,7 +25,7 @@ from eldmodel.files.tables import measures
 from eldmodel.files.tables.cutting import bare_table, best_header, headed_table
 from eldmodel.files.tables.periods import is_time, period_number, time_columns, timeline
 from eldmodel.files.tables.table import Column, Table
-from eldmodel.files.tables.vocabulary import word_of
+from eldmodel.files.tables.vocabulary import is_summary, word_of
 from eldmodel.limits import MAX_PERIODS
 
 
@@ -179,6 +179,7 @@ def _choose_columns(
             break
     first = " | ".join(column.cells[0] for column in table.columns)
     likely = [column for column in found or others if not is_calendar(column)]
+    likely = [column for column in likely if not is_summary(column.heading)] or likely
     raise DataError(
         f"{table.label}: cannot tell which column is the demand, in {table.places[0]}: "
         f"{shown(first)}. Name it, or several to sum, as in --demand-columns {_quoted(likely)}"

@@ -91,6 +91,7 @@ def named_columns(table: Table, names: Sequence[str]) -> list[Column]:
     for name in names:
         found = [c for c in columns if c.heading == name]
         found = found or [c for c in columns if _matches(name, c.heading)]
+        found = found or [c for c in columns if c.headings and _matches(name, c.headings[-1])]
         if "*" in name:
             found = [c for c in found if c.is_numeric and not is_calendar(c) and not _counts(c)]
             totals = [c for c in found if is_summary(c.heading)]

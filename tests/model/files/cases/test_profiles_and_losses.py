@@ -333,3 +333,13 @@ def test_a_load_that_is_named_as_a_total_is_not_passed_over_in_silence(saved):
     with pytest.warns(DataWarning, match="'Soma' is left aside as a total"):
         load("ws3", demand=saved(rows.format("Soma")), demand_columns="*")
     assert load("ws3", demand=saved(rows.format("'Soma")), demand_columns="*").demand == (870, 920)
+
+
+def test_the_advice_on_what_to_sum_leaves_out_a_total(saved):
+    with pytest.raises(DataError, match=r"--demand-columns North,South$"):
+        load("ws3", demand=saved("hour,North,South,Total\n1,500,300,800\n2,520,310,830\n"))
+
+
+def test_a_load_is_found_below_a_heading_that_spans_several(saved):
+    profile = saved(",Regions,\nhour,North,South\n1,500,300\n2,520,310\n")
+    assert load("ws3", demand=profile, demand_columns="North,South").demand == (800, 830)
