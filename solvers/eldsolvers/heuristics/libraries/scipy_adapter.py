@@ -31,6 +31,7 @@ _NEED_A_HESSIAN = ("dogleg", "trust-ncg", "trust-exact", "trust-krylov")
 _MOST_FOR_SHGO = 8
 # direct and brute set memory aside for all the points that they plan.
 _MOST_NUMBERS = 10**8
+_BELOW_ANY_COST = -1e100
 
 
 def _basinhopping(objective: Objective, seed: int) -> dict[str, Any]:
@@ -91,7 +92,7 @@ def algorithms() -> Iterator[Adapted]:
         manual = inspect.getdoc(function) or ""
         options = options_in(function, manual, plan(Objective(2, 1), 1))
         taken = {name: each for name, each in options.items() if not _WITHHELD.fullmatch(name)}
-        start = partial(_search, function, plan)
+        start = partial(_search, _stoppable if function is optimize.direct else function, plan)
         yield adapted(function.__name__, first_sentence(manual), start, taken)
     manuals = optimize.show_options("minimize", disp=False)
     for name in re.findall(r"^(\S+)\n=+$", manuals, re.MULTILINE):
@@ -112,6 +113,22 @@ def _search(
     given: dict[str, Any],
 ) -> None:
     function(objective, **plan(objective, seed) | given)
+
+
+def _stoppable(objective: Objective, f_min: float = _BELOW_ANY_COST, **settings: Any) -> None:
+    """Run `direct`, which before SciPy 1.17.1 runs on after an exception, but ends at `f_min`."""
+    raised: list[BaseException] = []
+
+    def cost(point: np.ndarray) -> Any:
+        try:
+            return f_min if raised else objective(point)
+        except BaseException as error:
+            raised.append(error)
+            return f_min
+
+    optimize.direct(cost, f_min=f_min, **settings)
+    if raised:
+        raise raised[0]
 
 
 def _minimize(method: str, objective: Objective, seed: int, given: dict[str, Any]) -> None:
