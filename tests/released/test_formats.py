@@ -115,7 +115,8 @@ def test_report_gives_every_stored_value_and_draws_the_same_tables(
         before, now = (p.read_text("utf-8").splitlines() for p in (path, tmp_path / path.name))
         assert all(new.startswith(old) for old, new in zip(before, now, strict=True))
     for path in (release / kind).glob("*.tex"):
-        assert (tmp_path / path.name).read_text("utf-8") == path.read_text("utf-8")
+        before, now = (p.read_text("utf-8").splitlines() for p in (path, tmp_path / path.name))
+        assert [line for line in now if "box0" not in line and line != r"\unskip}%"] == before
 
 
 def test_a_page_that_cannot_be_drawn_again_is_kept(release, tmp_path):

@@ -36,7 +36,8 @@ _FALLBACK = r"""\ifdefined\Umathcode \def\eldsign#1#2{#2}\else
 \else\ifcsname u8:\detokenize{#2}\endcsname#2\else[U+#1]\fi\fi}\fi"""
 # It shrinks a table that is wider than the text, in a document that has graphicx.
 _FITTED = r"""\sbox0{%
-TABULAR}%
+TABULAR
+\unskip}%
 \ifdefined\resizebox\ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi\usebox0"""
 _LIGATURE = re.compile(r"([-`'!?,])(?=[-`',])")
 _FOREIGN = re.compile(r"\\eldsign\{(\w+)\}\{.\}")
