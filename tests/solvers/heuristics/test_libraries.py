@@ -141,6 +141,7 @@ def test_pygmo_gets_the_generations_that_the_budget_buys(name, model):
 def test_the_clock_and_ctrl_c_end_a_run_with_its_best(name, model):
     facts = run(model, name, time_limit=0.1).extra_info
     assert (facts.status, facts.options["evaluations"]) == ("feasible", None)
+    assert "which stopped before" not in facts.message
     pressed = []
 
     def press(_, objective, __):

@@ -85,7 +85,7 @@ class Adapted:
         account = f"{self.library} {self.version} ran {self.name}"
         if starts > 1:
             account += f" from {starts} starts, as it stopped before the budget ended"
-        elif run.running():
+        elif run.running() and not run.control.expired():
             account += ", which stopped before the budget ended"
         if causes:
             account += f"; {len(causes)} of its starts broke off ({causes[0]})"
