@@ -1,4 +1,4 @@
-# Each target sets up its own virtual environment, with any Python from 3.11 on.
+# Each target sets up its own virtual environment, with any Python from 3.11 to 3.14.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
