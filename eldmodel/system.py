@@ -17,6 +17,7 @@ from eldmodel.equipment.storage.data import Storage
 from eldmodel.errors import DataError
 from eldmodel.limits import MAX_PERIODS, MAX_UNIT_PERIODS, MAX_UNITS
 from eldmodel.network_settings import Network
+from eldmodel.notebooks import without_formulas
 from eldmodel.unit import COST_FIELDS, Unit
 
 if TYPE_CHECKING:
@@ -195,7 +196,8 @@ class System:
             max_rows=40, na_rep="", float_format=numbers, formatters={"zones": _zones_text}
         )
         source = f"<p>{escape(self.source)}</p>" if self.source else ""
-        return f"<p><strong>{escape(repr(self)[1:-1])}</strong></p>{source}{table}"
+        heading = f"<p><strong>{escape(repr(self)[1:-1])}</strong></p>"
+        return without_formulas(heading + source + table)
 
     def _check_units(self) -> None:
         store(self, units=sequence(self.units, "the units"))

@@ -13,6 +13,7 @@ from eldmodel.study.arguments import one_of
 from eldmodel.study.records.comparison import ComparisonRecord
 from eldmodel.study.report.comparison_tables import outcome_blocks, warning_blocks
 from eldmodel.study.report.page import fragment
+from eldmodel.study.report.result_tables import title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,8 +46,10 @@ class Comparison(ComparisonRecord):
         save_comparison(comparison_in(store, self.interrupted), folder)
 
     def _repr_html_(self) -> str:
-        blocks = [block for case in self.references for block in outcome_blocks(self, case)]
-        return fragment(repr(self)[1:-1], [*warning_blocks(self), *blocks])
+        blocks = warning_blocks(self)
+        for case, reference in self.references.items():
+            blocks += [title(reference.system), *outcome_blocks(self, case)]
+        return fragment(repr(self)[1:-1], blocks)
 
 
 def comparison_in(store: Store, interrupted: bool | None = None) -> Comparison:

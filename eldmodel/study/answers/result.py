@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from eldmodel.files.atomic import PathLike
+from eldmodel.notebooks import without_formulas
 from eldmodel.study.records.cases import AnyCase
 from eldmodel.study.records.documents import Document
 from eldmodel.study.records.result import ResultRecord, require_whole
@@ -37,7 +38,7 @@ class Result(ResultRecord):
 
     def _repr_html_(self) -> str:
         table = self.to_pandas().to_html(max_rows=48, max_cols=40) if self.feasible else ""
-        return fragment(title(self.system), [summary(self)]) + table
+        return fragment(title(self.system), [summary(self)]) + without_formulas(table)
 
 
 def stored_result(case: AnyCase, content: Document) -> Result:

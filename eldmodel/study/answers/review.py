@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from eldmodel.notebooks import without_formulas
 from eldmodel.study.records.documents import Document, document
 
 if TYPE_CHECKING:
@@ -63,4 +64,4 @@ class Review:
         return f"<Review of {len(self.findings)} claims: {counts}>"
 
     def _repr_html_(self) -> str:
-        return self.to_pandas().to_html(index=False)
+        return without_formulas(self.to_pandas().to_html(index=False))

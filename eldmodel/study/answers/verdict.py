@@ -8,6 +8,7 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from eldmodel.auditing import Audit, Violation
+from eldmodel.notebooks import without_formulas
 from eldmodel.study.records.cases import SENSES, Subject, emission_unit_of, sense_of
 from eldmodel.study.records.documents import Document, document
 
@@ -94,4 +95,4 @@ class Verdict:
 
     def _repr_html_(self) -> str:
         table = self.to_pandas().to_html(index=False, max_rows=40) if self.violations else ""
-        return f"<p>{escape(repr(self)[1:-1])}</p>{table}"
+        return without_formulas(f"<p>{escape(repr(self)[1:-1])}</p>{table}")

@@ -6,6 +6,7 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 import eldmodel
+from eldmodel.notebooks import without_formulas
 from eldmodel.study.report.tables import Block
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ def fragment(title: str, blocks: Sequence[Block]) -> str:
         '{% from "blocks.html" import show_all %}'
         "<p><strong>{{ title }}</strong></p>{{ show_all(blocks) }}"
     )
-    return _templates().from_string(source).render(title=title, blocks=blocks)
+    return without_formulas(_templates().from_string(source).render(title=title, blocks=blocks))
 
 
 @cache

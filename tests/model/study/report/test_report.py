@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -72,6 +73,13 @@ def test_latex_has_nothing_that_stops_pdflatex():
     text = latex_file([TextTable("灰", "ab", [("α-GWO", "Süd")])] * 40)
     assert r"$\alpha$-GWO & Süd" in text and r"\caption[{U+7070.}]{\eldsign{7070}{灰}.}" in text
     assert text.count(r"\clearpage") == 2
+
+
+def test_a_notebook_takes_no_dollar_signs_for_a_formula():
+    result = study.solve(AWKWARD)
+    for shown in (AWKWARD, result, study.verify(AWKWARD, claimed_cost=1)):
+        cell = ElementTree.fromstring(f"<cell>{shown._repr_html_()}</cell>")
+        assert {part.get("class") for part in cell} == {"tex2jax_ignore mathjax_ignore"}
 
 
 def test_latex_joins_no_signs_of_a_name():
