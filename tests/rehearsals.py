@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import eldmodel
 import eldsolvers
 import extended_models
-from eldmodel.compiling import manifests
+from eldmodel.compiling import interpreting, manifests
 from eldmodel.compiling.kernels import Kernel
 from eldsolvers.exact import stand_in
 from eldsolvers.method.compiling import DAY, MANIFEST
@@ -51,7 +51,7 @@ def others():
 
 def record():
     """Return the calls of the day, and those that only the other solves make."""
-    stand_in.seconds_left = 0
+    stand_in.seconds_left = interpreting.seconds_left = 0
     calls, compile_call = [], Kernel.compile
 
     def recorded(kernel, arguments):

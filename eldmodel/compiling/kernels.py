@@ -2,6 +2,7 @@
 
 import fnmatch
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast, overload
 
 from numba.core import typing
@@ -9,6 +10,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from eldmodel.compiling import cache, stages
+from eldmodel.compiling.interpreting import interpret, may_interpret
 from eldmodel.compiling.references import Type, layout_of, parameter_type
 from eldmodel.compiling.watching import compiling
 
@@ -64,6 +66,12 @@ class Kernel(CPUDispatcher):
         self._bodies: dict[tuple[Type, ...], stages.Body] = {}
         self._linked: set[tuple[Type, ...]] = set()
         self.loaded: dict[tuple[Type, ...], tuple[Callable[..., Any], int]] = {}
+
+    def _compile_for_args(self, *arguments: Any) -> Any:
+        """numba calls this when no loaded code fits a call, and then calls what it returns."""
+        if may_interpret(self, arguments) and not is_ready(self):
+            return partial(interpret, self)
+        return super()._compile_for_args(*arguments)
 
     @global_compiler_lock
     def compile(self, arguments: tuple[Type, ...]) -> Callable[..., Any]:

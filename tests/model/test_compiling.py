@@ -11,7 +11,7 @@ import pytest
 from loky import cpu_count
 
 from commands import start, wait_until
-from eldmodel.compiling import bind, compiled
+from eldmodel.compiling import bind, compiled, interpreted, interpreting, kernels
 
 ANNOUNCEMENT = "is compiling"
 DATA = """
@@ -124,6 +124,22 @@ def test_a_bound_kernel_serves_one_caller_with_any_first_argument():
         bound = bind(add_to, Outer(True, Inner(values, None), 2.0), total)
         twice(bound, bound.first, total)
     assert total[0] == 2 * 2 * 2.5 + 2 * 2 * 10 and len(twice.loaded) == 1
+
+
+@pytest.mark.parametrize(
+    ("allowed", "size", "seconds", "compiles"),
+    [(True, 10, 1, False), (False, 10, 1, True), (True, 10**5, 1, True), (True, 10, 1e-9, True)],
+)
+def test_a_kernel_is_interpreted_only_while_that_is_allowed_and_cheap(
+    monkeypatch, allowed, size, seconds, compiles
+):
+    monkeypatch.setattr(kernels, "is_ready", lambda _: False)
+    monkeypatch.setattr(interpreting, "seconds_left", seconds)
+    inverse = compiled(lambda values: 1 / values[0])
+    with interpreted(*[inverse] * allowed):
+        answers = [inverse(np.full(size, value)) for value in (0.0, 4.0)]
+    assert answers == [np.inf, 0.25] and {type(answer) for answer in answers} == {float}
+    assert bool(inverse.loaded) == compiles
 
 
 def _is_running(group):

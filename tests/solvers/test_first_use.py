@@ -21,11 +21,13 @@ def nothing_compiled(monkeypatch):
     monkeypatch.setattr(stand_in, "seconds_left", 100.0)
 
 
-def test_a_first_solve_compiles_nothing(tmp_path):
-    with start("solve", "gaing15", "--json", NUMBA_CACHE_DIR=str(tmp_path)) as process:
+@pytest.mark.parametrize(("case", "optimum"), [("gaing15", 32704.4501), ("ieee30", 1207.4995)])
+def test_a_first_solve_compiles_nothing(tmp_path, case, optimum):
+    with start("solve", case, "--json", NUMBA_CACHE_DIR=str(tmp_path)) as process:
         output, errors = process.communicate()
-    assert json.loads(output)["cost"] == pytest.approx(32704.4501, abs=1e-4)
-    assert not errors and not list(tmp_path.glob("*/*/*"))
+    result = json.loads(output)
+    assert result["status"] == "optimal" and result["cost"] == pytest.approx(optimum, abs=1e-4)
+    assert not errors and not [file for file in tmp_path.rglob("*.*") if file.is_file()]
 
 
 @pytest.mark.parametrize(

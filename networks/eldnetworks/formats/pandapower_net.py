@@ -5,7 +5,7 @@ import logging
 import warnings
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from unittest import mock
 
@@ -204,9 +204,7 @@ def _converted(net: Net) -> Matrices:
     """Return the matrices of a load flow, and leave pandapower's private tables in `net`."""
     given = net.get("user_pf_options") or {}
     options = {key: given.get(key, usual) for key, usual in _MODELLING_OPTIONS.items()}
-    # It would spend seconds compiling in every process, and has no option against that.
-    probe = pandapower.auxiliary, "_check_if_numba_is_installed"
-    with _quietly(), mock.patch.object(*probe, return_value=False, create=True):
+    with _quietly(), _without_numba():
         _init_rundcpp_options(
             net, trafo_loading="current", recycle=None, check_connectivity=True, **options
         )
@@ -214,6 +212,19 @@ def _converted(net: Net) -> Matrices:
         whole, case = _pd2ppc(net)
     net._ppc = whole | {"internal": case["internal"]}
     return Matrices(float(case["baseMVA"]), *(case[key].real for key in ("bus", "gen", "branch")))
+
+
+@contextmanager
+def _without_numba() -> Iterator[None]:
+    """pandapower would spend seconds compiling a few short loops, and has no option against it."""
+    probe = pandapower.auxiliary, "_check_if_numba_is_installed"
+    with ExitStack() as patches:
+        patches.enter_context(mock.patch.object(*probe, return_value=False, create=True))
+        for module in (pandapower.auxiliary, pandapower.build_branch):
+            for name, function in list(vars(module).items()):
+                if hasattr(function, "py_func"):
+                    patches.enter_context(mock.patch.object(module, name, function.py_func))
+        yield
 
 
 @contextmanager

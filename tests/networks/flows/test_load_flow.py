@@ -4,7 +4,9 @@ import pytest
 
 import eldmodel
 import eldnetworks
+from eldmodel.compiling import interpreting
 from eldnetworks.flows.expansion import FlowEquations
+from eldnetworks.flows.loadflow import new_work, solve_flow
 from eldnetworks.flows.loadflow_setup import prepare_flow
 from eldnetworks.formats.opening import open_network
 from eldnetworks.formats.pypower import run_ac
@@ -35,6 +37,17 @@ def test_the_compiled_flow_agrees_with_runpp(name):
     net.gen.scaling = 1.0
     pp.runpp(net, numba=False, tolerance_mva=1e-10)
     assert equations.shortfall(0, outputs) == pytest.approx(net.res_ext_grid.p_mw[0], abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["case_ieee30", "awkward"])
+@pytest.mark.parametrize("added", [0, 150, 1e6, 1e300, np.nan])
+def test_interpreted_it_gives_the_same_flow_or_diverges_alike(name, added):
+    *_, equations, outputs = equations_of(awkward_net() if name == "awkward" else stored_net(name))
+    outputs[-1] += added
+    for taker in (-1, 1):
+        arguments = equations.flow, new_work(equations.flow), 0, outputs, taker
+        expected = pytest.approx(solve_flow(*arguments), abs=1e-8, nan_ok=True)
+        assert interpreting.interpret(solve_flow, *arguments) == expected
 
 
 def test_it_agrees_with_pypower_on_a_matpower_file(tmp_path):

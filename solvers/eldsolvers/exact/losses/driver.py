@@ -1,11 +1,14 @@
 """Solve under load-flow losses, and find the voltages and prices that go with an answer."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 
+from eldmodel.compiling import interpreted
 from eldnetworks.flows.expansion import FlowEquations
+from eldnetworks.flows.loadflow import factorise, solve_flow
 from eldsolvers.exact.analysis.duals import row_duals
 from eldsolvers.exact.losses.enclosures import LossModel, Plane
 from eldsolvers.exact.losses.spatial_branching import NORMAL_SOLUTION, LossSearch
@@ -18,6 +21,12 @@ _DEFAULT_SECONDS = 60
 
 def solve_losses(method: Method, solve: Solve, problem: Problem, control: Control) -> GridOutcome:
     """A heuristic calls the load flow itself. An exact method solves what the search sets it."""
+    # A proof often takes only a few flows.
+    with interpreted(factorise, solve_flow) if method.certifies else nullcontext():
+        return _solve(method, solve, problem, control)
+
+
+def _solve(method: Method, solve: Solve, problem: Problem, control: Control) -> GridOutcome:
     network = problem.grid
     columns, flow = network.columns(problem), network.load_flow(problem)
     equations, numbers = FlowEquations(network.grid, flow), tuple(range(len(columns)))
