@@ -56,9 +56,9 @@ RUNNING_COST = (
 # The first pattern that matches a whole heading gives its meaning.
 _WORDS = {
     "unit": f"(?:{_UNIT})(?:{_NUMBER}|i)?|(?:s|sl|sr)?(?:{_NUMBER})(?:{_UNIT})?|i|unnamed0",
-    "p_min": f"{_OF_LIMIT}(?:{_MIN}){_OF_LIMIT}",
+    "p_min": f"{_OF_LIMIT}(?:{_MIN}){_OF_LIMIT}|lsl|lowsustainedlimit",
     "p_max": f"{_OF_LIMIT}(?:{_MAX}){_OF_LIMIT}"
-    "|(?:installed|rated)?capacity|capacidade?|rating|pnom",
+    "|(?:installed|rated)?capacity|capacidade?|rating|pnom|hsl|highsustainedlimit",
     "limits": f"(?:{_POWER}|operating|capacity)*(?:limits|range)",
     "count": "(?:no|nr|num|number)(?:of)?(?:units|generators|gens|sets)|count|quantity|qty",
     "p_from": "p?from",
