@@ -1,11 +1,15 @@
 """How the readers speak: what was understood is logged, and what is doubtful is a warning."""
 
 import logging
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from eldmodel.errors import DataError, DataWarning
+
+# The last two stand between our own frames, as decorators.
+_OWN_PACKAGES = frozenset({"eldmodel", "eldsolvers", "eldnetworks", "contextlib", "functools"})
 
 
 def tell(message: str) -> None:
@@ -13,9 +17,12 @@ def tell(message: str) -> None:
     logging.getLogger("eldmodel").info("%s", message)
 
 
-def warn(message: str) -> None:
-    """Say that something was left unread, or looks like a mistake."""
-    warnings.warn(message, DataWarning, stacklevel=2)
+def warn(message: str | Warning, category: type[Warning] = DataWarning) -> None:
+    """Say that something was left unread or looks like a mistake, at the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in _OWN_PACKAGES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """Find solvers by name, among those that the entry points of `eldmodel.solvers` register."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from difflib import get_close_matches
@@ -9,6 +8,7 @@ from importlib.metadata import entry_points
 from typing import Any, Protocol, TypeAlias
 
 from eldmodel.errors import DataError
+from eldmodel.files.notices import warn
 
 PREFIX = "eld."
 # The solver LIBRARY.NAME is an algorithm of one of these, which is imported only when it is named.
@@ -112,7 +112,7 @@ def factory() -> Factory:
         except Exception as error:
             if entry.dist is not None and entry.dist.name == "eldmodel":
                 raise
-            warnings.warn(f"the solver plug-in {entry.value} did not load: {error}", stacklevel=2)
+            warn(f"the solver plug-in {entry.value} did not load: {error}", UserWarning)
     from pyomo.contrib.solver.common.factory import SolverFactory
 
     return SolverFactory

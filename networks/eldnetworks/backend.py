@@ -1,12 +1,12 @@
 """What eldmodel asks of this package: see `eldmodel.network.NetworkBackend`."""
 
 import dataclasses
-import warnings
 from pathlib import Path
 
 import numpy as np
 
-from eldmodel.errors import DataError, DataWarning
+from eldmodel.errors import DataError
+from eldmodel.files.notices import warn
 from eldmodel.network import GridState, Network
 from eldmodel.system import System
 from eldnetworks.block.layout import system_layout
@@ -72,11 +72,9 @@ def check_dispatch(
             raise DataError(f"the voltages are for {len(grid)} period(s), not {system.periods}")
         voltages = [_voltages(layout.grid, state) for state in grid]
     if layout.flow == "ac" and any(voltage is None for voltage in voltages):
-        warnings.warn(
+        warn(
             "no voltages are known that suit the dispatch, so it is judged at the network's own "
-            "set-points",
-            DataWarning,
-            stacklevel=2,
+            "set-points"
         )
     return tuple(
         FlowCheck(

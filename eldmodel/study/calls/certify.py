@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import warnings
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,7 +14,7 @@ from eldmodel.certificates.writer import Draft, Progress
 from eldmodel.checks import non_negative
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
-from eldmodel.files.notices import tell, trying_to
+from eldmodel.files.notices import tell, trying_to, warn
 from eldmodel.study.answers.certificate import Certificate, Check
 from eldmodel.study.calls.cases import Case, open_case
 from eldmodel.study.report.destinations import require_writable
@@ -105,15 +104,13 @@ class Order:
         wanted = wanted if verdict.claim == "impossible" else None
         self._save(certificate := _certified(draft, None, seconds, None, wanted, progress))
         if wanted is not None and certificate.bound < Decimal(wanted):
-            warnings.warn("the certified bound is too weak to refute the claim", stacklevel=2)
+            warn("the certified bound is too weak to refute the claim", UserWarning)
 
     def _save(self, certificate: Certificate) -> None:
         certificate.save(self._path)
         tell(f"wrote {self._path}: {certificate.statement}")
         if not certificate.complete:
-            warnings.warn(
-                "the certificate's search ended early, so its bound is weaker", stacklevel=3
-            )
+            warn("the certificate's search ended early, so its bound is weaker", UserWarning)
 
 
 def _system(case: Case) -> System:

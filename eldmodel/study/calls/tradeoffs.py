@@ -4,13 +4,13 @@ Here they are called cost and emission, and both are minimised, whatever they ar
 """
 
 import math
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from eldmodel.errors import DataError, DataWarning
+from eldmodel.errors import DataError
+from eldmodel.files.notices import warn
 from eldmodel.study.answers.result import Result
 from eldmodel.study.records.cases import MINIMISE, ModelCase, Objective, Subject
 from eldmodel.study.records.front import Point
@@ -159,5 +159,5 @@ def tradeoff_of(case: Subject) -> Tradeoff:
     if not case.has_emission:
         raise DataError(f"{case.name} has no emission coefficients, so it has no front")
     if case.weight != 1:
-        warnings.warn("a front covers every weight, so the weight is not used", DataWarning, 4)
+        warn("a front covers every weight, so the weight is not used")
     return _OfSystem(case.replace(weight=1.0, emission_price=1.0))

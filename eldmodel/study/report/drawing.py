@@ -12,6 +12,7 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from eldmodel.files.atomic import PathLike, write_bytes
+from eldmodel.files.notices import warn
 
 WIDTH = 7.0  # inches: the text width of a two-column page
 INK, GREY, PALE = "#222222", "#707070", "#e8e8e8"
@@ -67,7 +68,7 @@ class _Figure(Figure):
         # Matplotlib warns of each missing letter, each time that it measures it.
         messages = (_NO_GLYPH if "Glyph" in str(w.message) else w.message for w in caught)
         for message in dict.fromkeys(messages):
-            warnings.warn(message, stacklevel=2)
+            warn(message, UserWarning)
 
     def _repr_png_(self) -> bytes:
         return _render(self, format="png", dpi=120)

@@ -1,12 +1,12 @@
 """The AC flow in rectangular voltages, in which every power is a quadratic."""
 
 import math
-import warnings
 
 import numpy as np
 import pyomo.environ as pyo
 
-from eldmodel.errors import DataError, DataWarning
+from eldmodel.errors import DataError
+from eldmodel.files.notices import warn
 from eldnetworks.block.layout import Layout
 from eldnetworks.grid.arrays import listing
 from eldnetworks.grid.conditions import HIGHEST_VOLTAGE, Conditions, stored_conditions
@@ -90,11 +90,9 @@ def _declare_bus_limits(block: Block, model: Model, layout: Layout, limits: Cond
         )
     unlimited = np.intersect1d(grid.generators.bus, np.flatnonzero(limits.v_max == HIGHEST_VOLTAGE))
     if len(unlimited):
-        warnings.warn(
+        warn(
             f"{grid.name} has no voltage limit at bus {listing([names[i] for i in unlimited])}, so "
-            f"the generators there may go up to {HIGHEST_VOLTAGE:g} per unit",
-            DataWarning,
-            stacklevel=2,
+            f"the generators there may go up to {HIGHEST_VOLTAGE:g} per unit"
         )
     block.generating = pyo.Set(initialize=[names[i] for i in np.unique(grid.generators.bus)])
     for field in ("v_min", "v_max", "q_min", "q_max"):

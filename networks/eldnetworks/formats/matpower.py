@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from eldmodel.errors import DataError
+from eldmodel.files.notices import warn
 from eldmodel.unit import POLYNOMIAL_FIELDS, Unit
 from eldnetworks.formats import matpower_dc_lines as hvdc
 from eldnetworks.formats import tables as col
 from eldnetworks.formats.matpower_text import parse_tables
-from eldnetworks.formats.source import Matrices, Source, piecewise_fuels, warn
+from eldnetworks.formats.source import Matrices, Source, piecewise_fuels
 from eldnetworks.grid.arrays import Buses, DcLine, Generators, Grid, choose_slacks, islands, listing
 from eldnetworks.grid.siting import Setting
 from eldnetworks.untyped import Index, Net

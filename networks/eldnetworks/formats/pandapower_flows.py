@@ -3,8 +3,8 @@
 import copy
 
 from eldmodel.errors import DataError
+from eldmodel.files.notices import warn
 from eldnetworks.formats.pandapower_elements import flagged, in_service
-from eldnetworks.formats.source import warn
 from eldnetworks.grid.arrays import listing
 from eldnetworks.untyped import Net
 

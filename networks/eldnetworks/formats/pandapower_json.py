@@ -1,12 +1,12 @@
 """Read a pandapower JSON file as data. pandapower itself imports whatever class a file names."""
 
 import json
-import warnings
 from typing import Any, TypeAlias
 
 import pandapower
 
-from eldmodel.errors import DataError, DataWarning
+from eldmodel.errors import DataError
+from eldmodel.files.notices import warn
 from eldnetworks.untyped import Net
 
 Json: TypeAlias = Any  # whatever JSON can hold
@@ -48,8 +48,7 @@ def _fields(name: str, document: Json) -> dict[str, Json]:
         raise DataError(f"{name} holds a Python object in place of its tables")
     for key in _OBJECT_TABLES:
         if "_module" in str(fields.pop(key, {}).get("_object")):
-            message = f"{name}: the objects in its table {key!r} were not loaded, and play no part"
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(f"{name}: the objects in its table {key!r} were not loaded, and play no part")
     return fields
 
 

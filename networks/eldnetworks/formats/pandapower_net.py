@@ -16,6 +16,7 @@ from pandapower.pd2ppc import _pd2ppc
 from pandapower.toolbox import clear_result_tables
 
 from eldmodel.errors import DataError, DataWarning
+from eldmodel.files.notices import warn
 from eldmodel.unit import Unit
 from eldnetworks.formats import tables as col
 from eldnetworks.formats.pandapower_elements import (
@@ -30,7 +31,7 @@ from eldnetworks.formats.pandapower_elements import (
 )
 from eldnetworks.formats.pandapower_flows import net_under
 from eldnetworks.formats.pandapower_units import has_reactive_costs, read_units
-from eldnetworks.formats.source import Matrices, Source, warn
+from eldnetworks.formats.source import Matrices, Source
 from eldnetworks.grid.arrays import Branches, Buses, Grid, choose_slacks, islands, listing
 from eldnetworks.grid.siting import Setting
 from eldnetworks.untyped import Index, Net

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from eldmodel.errors import DataError
+from eldmodel.files.notices import warn
 from eldmodel.unit import Unit
 from eldnetworks.formats.pandapower_elements import CONSUMERS, Element
-from eldnetworks.formats.source import piecewise_fuels, warn
+from eldnetworks.formats.source import piecewise_fuels
 from eldnetworks.grid.arrays import listing
 from eldnetworks.untyped import Net
 

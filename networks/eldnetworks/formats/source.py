@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from itertools import pairwise
@@ -10,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eldmodel.errors import DataError, DataWarning
+from eldmodel.errors import DataError
+from eldmodel.files.notices import warn
 from eldmodel.unit import Fuel, Unit
 from eldnetworks.grid.arrays import Grid
 from eldnetworks.grid.siting import Setting
@@ -69,11 +69,6 @@ class Source(ABC):
 
     def __deepcopy__(self, memo: dict[int, object]) -> Source:
         return self
-
-
-def warn(message: str) -> None:
-    """Tell the user of something in a network that they may not expect."""
-    warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def piecewise_fuels(

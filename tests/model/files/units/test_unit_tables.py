@@ -45,6 +45,8 @@ GROUPS = ["Unit", "Limits (MW)", "", "Cost coefficients", "", "", "Valve point",
 
 FORMS = {
     "tabs": text(separator="\t"),
+    "sustained limits": text("Unit,LSL,HSL,a,b,c,e,f"),
+    "sustained limits in full": text("Unit,Low Sustained Limit,High Sustained Limit,a,b,c,e,f"),
     "several tabs": text(separator="\t").replace("561\t", "561\t\t").replace("a\t", "a\t\t\t"),
     "semicolons and decimal commas": text(separator=";", mark=","),
     "spaces and decimal commas": text(separator=" ", mark=","),
@@ -279,6 +281,12 @@ def test_an_unknown_column_is_reported(saved, heading):
     table = text([*HEADER, heading], [[*row, 4] for row in ROWS])
     with pytest.warns(DataWarning, match=re.escape(f"not used: column '{heading}'")):
         assert load(saved(table), demand=850).units == load("ws3").units
+
+
+def test_a_warning_points_at_the_callers_own_line(saved):
+    with pytest.warns(DataWarning) as caught:
+        load(saved(text([*HEADER, "Qmax"], [[*row, 4] for row in ROWS])), demand=850)
+    assert [warning.filename for warning in caught] == [__file__]
 
 
 @pytest.mark.parametrize(
