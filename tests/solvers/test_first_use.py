@@ -30,6 +30,17 @@ def test_a_first_solve_compiles_nothing(tmp_path, case, optimum):
     assert not errors and not [file for file in tmp_path.rglob("*.*") if file.is_file()]
 
 
+def test_pandapower_is_kept_from_compiling_in_every_process():
+    program = (
+        "from numba.core.event import install_recorder\n"
+        "from eldmodel import study\n"
+        "with install_recorder('numba:compile') as recorder:\n"
+        "    study.solve('ieee30')\n"
+        "print({event.data['dispatcher'].__module__ for _, event in recorder.buffer})"
+    )
+    assert "pandapower" not in subprocess.check_output([sys.executable, "-c", program], text=True)
+
+
 @pytest.mark.parametrize(
     ("case", "settings"),
     [

@@ -11,6 +11,7 @@ from unittest import mock
 
 import numpy as np
 import pandapower
+from numba.extending import is_jitted
 from pandapower.auxiliary import _add_auxiliary_elements, _init_rundcpp_options
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.toolbox import clear_result_tables
@@ -223,7 +224,7 @@ def _without_numba() -> Iterator[None]:
         patches.enter_context(mock.patch.object(*probe, return_value=False, create=True))
         for module in (pandapower.auxiliary, pandapower.build_branch):
             for name, function in list(vars(module).items()):
-                if hasattr(function, "py_func"):
+                if is_jitted(function):
                     patches.enter_context(mock.patch.object(module, name, function.py_func))
         yield
 
