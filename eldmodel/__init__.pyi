@@ -3,9 +3,15 @@ from .auditing import Violation as Violation
 from .auditing import audit as audit
 from .equipment.areas.data import Area as Area
 from .equipment.areas.data import Tie as Tie
+from .equipment.grid.data import BusDemand as BusDemand
+from .equipment.grid.data import Contingency as Contingency
+from .equipment.grid.data import Shunt as Shunt
+from .equipment.grid.data import Tap as Tap
 from .equipment.heat.data import Boiler as Boiler
 from .equipment.hydro.data import Reservoir as Reservoir
 from .equipment.storage.data import Storage as Storage
+from .equipment.uncertain.data import Solar as Solar
+from .equipment.uncertain.data import Wind as Wind
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
 from .errors import EldError as EldError

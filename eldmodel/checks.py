@@ -31,6 +31,22 @@ def non_negative(value: object, what: str) -> float:
     return number
 
 
+def positive(value: object, what: str) -> float:
+    """Return `value` as a float above zero, or refuse it under the name `what`."""
+    if (number := finite(value, what)) <= 0:
+        raise DataError(f"{what} must be positive, and is {number:g}")
+    return number
+
+
+def numbers_in(value: object, what: str, form: str) -> tuple[float, ...]:
+    """Return the numbers of a list, or of a text in a `form` such as MIN:MAX[:STEP]."""
+    parts = str(value).split(":") if is_single(value) else sequence(value, what)
+    with suppress(ValueError, TypeError):
+        if form.partition("[")[0].count(":") < len(parts) <= form.count(":") + 1:
+            return tuple(non_negative(float(part), what) for part in parts)
+    raise DataError(f"write {what} as {form}, with no negative number, and not as {value!r}")
+
+
 def is_single(value: object) -> bool:
     """Whether `value` is one thing rather than a list of them."""
     listed = isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0

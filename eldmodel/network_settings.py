@@ -8,6 +8,7 @@ from functools import cache
 from os import PathLike, fspath
 from typing import Any, TypeAlias
 
+from eldmodel.checks import non_negative, numbers_in, positive, store
 from eldmodel.errors import DataError, EldError
 
 Net: TypeAlias = Any  # pandapower's, which is slow to import
@@ -63,6 +64,8 @@ class Network:
 
     `source` is the path of a MATPOWER or pandapower file, "pandapower:NAME", or a pandapower net,
     which is copied. `security` asks that the DC line limits hold after the loss of any line too.
+    A line may then carry `emergency_rating` times its rating, and more at `overload_cost` a MWh.
+    `v_limits` are the least and the most voltage of the load buses, per unit.
     """
 
     source: str
@@ -70,9 +73,12 @@ class Network:
     flow: str = "losses"
     susceptance: str = "matpower"
     security: bool = False
+    v_limits: tuple[float, float] | None = None
+    emergency_rating: float = 1.0
+    overload_cost: float | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "source", as_source(self.source))
+        store(self, source=as_source(self.source))
         for field, choices in (("flow", FLOWS), ("susceptance", SUSCEPTANCES)):
             if (value := getattr(self, field)) not in choices:
                 raise DataError(f"{field} must be one of {', '.join(choices)}, not {value!r}")
@@ -80,3 +86,17 @@ class Network:
             raise DataError(f"security must be true or false, not {self.security!r}")
         if self.security and self.flow != "dc":
             raise DataError(f"N-1 security needs the dc flow, not {self.flow}")
+        store(self, emergency_rating=positive(self.emergency_rating, "the emergency rating"))
+        if self.overload_cost is not None:
+            store(self, overload_cost=non_negative(self.overload_cost, "the cost of overload"))
+        if not self.security and (self.emergency_rating, self.overload_cost) != (1, None):
+            raise DataError("--emergency-rating and --overload-cost need --security")
+        if self.v_limits is not None:
+            low, high = numbers_in(self.v_limits, "--v-limits", "MIN:MAX")
+            if not 0 < low <= high <= 2:
+                raise DataError(
+                    f"--v-limits {low:g}:{high:g} must rise, and be per unit, as 0.95:1.05 is"
+                )
+            if self.flow != "ac":
+                raise DataError(f"--v-limits needs the ac flow, not {self.flow}")
+            store(self, v_limits=(low, high))

@@ -56,8 +56,22 @@ _CASE_FLAGS = {
     "end": _CaseFlag("TIME", "Keep those that start before this time."),
     "dates": _CaseFlag("ORDER", "day-first or month-first, if a file leaves it open."),
     "copies": _CaseFlag("K", "Repeat the system, and multiply its demand.", _whole),
-    "reserve": _CaseFlag("MW", "Spinning reserve: the least headroom.", float),
-    "without": _CaseFlag("LIST", "Any of valve-points, zones, ramps and losses.", multiple=True),
+    "reserve": _CaseFlag("MW|N%|FILE", "Spinning reserve, as MW or a share of the demand."),
+    "commit": _CaseFlag(None, "Decide when to run the units with a p_min above 0.", is_flag=True),
+    "shed_cost": _CaseFlag("X", "Load may be shed at X a MWh.", float),
+    "window": _CaseFlag("H[:AHEAD]", "Solve H hours at a time, looking AHEAD further."),
+    "online": _CaseFlag("FILE", "By period, 1 where a unit must run and 0 if it is out."),
+    "availability": _CaseFlag("FILE", "By period, the most MW that a unit can give."),
+    "cost_factor": _CaseFlag("FILE", "By period, what multiplies a unit's running cost."),
+    "storage": _CaseFlag("FILE", "The stores of energy."),
+    "wind": _CaseFlag("FILE", "The Weibull distributions of uncertain wind units."),
+    "solar": _CaseFlag("FILE", "The lognormal distributions of uncertain solar units."),
+    "without": _CaseFlag(
+        "LIST", "Any of valve-points, zones, ramps, losses, taps and shunts.", multiple=True
+    ),
+    "objective": _CaseFlag(
+        "SUM", "A weighted sum of cost, emission, loss, voltage_deviation and l_index."
+    ),
     "weight": _CaseFlag("W", "The weight of cost: 1, or 0 for emission alone.", float),
     "emission_price": _CaseFlag("H|max-max", "The price of emission; 1 by default."),
     "emission_cap": _CaseFlag("MASS", "The most emission over all periods.", float),
@@ -66,6 +80,13 @@ _CASE_FLAGS = {
     "flow": _CaseFlag(None, "The model of the network.", click.Choice(FLOWS)),
     "susceptance": _CaseFlag(None, "The convention of the DC flow.", click.Choice(SUSCEPTANCES)),
     "security": _CaseFlag(None, "N-1: DC limits hold if any line trips.", is_flag=True),
+    "contingencies": _CaseFlag("FILE", "The branches that may trip; all by default."),
+    "emergency_rating": _CaseFlag("K", "After a trip, a line may carry K times its rating.", float),
+    "overload_cost": _CaseFlag("X", "It may carry more, at X a MWh.", float),
+    "bus_demand": _CaseFlag("FILE", "By period, the MW of load at each bus."),
+    "taps": _CaseFlag("FILE|MIN:MAX[:STEP]|own", "The transformers' ratios that may be set."),
+    "shunts": _CaseFlag("FILE|own", "The shunts that may be set."),
+    "v_limits": _CaseFlag("MIN:MAX", "The voltage limits of the load buses, per unit."),
     "columns": _CaseFlag("LIST", "The meaning of a table's columns; - skips one."),
     "curves": _CaseFlag("FILE", "The units' offers or heat rates, if they are apart."),
     "steps": _CaseFlag(

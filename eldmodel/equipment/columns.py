@@ -2,16 +2,20 @@
 
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, get_type_hints
 
-from eldmodel.checks import Check, checked_zones, finite, non_negative, series, store
+from eldmodel.checks import Check, checked_zones, finite, non_negative, positive, series, store
 from eldmodel.errors import DataError
 
 Fields = dict[str, Any]  # keywords of a record, which checks them
+_Form = Literal["number", "plain", "share", "series", "name", "zones", "region", "switch"]
 
 
 class ColumnType(NamedTuple):
-    """Its numbers are in MW to the exponent `power`, times hours to the exponent `time`."""
+    """Its numbers are in MW to the exponent `power`, times hours to the exponent `time`.
 
-    form: Literal["number", "share", "series", "name", "zones", "region", "switch"] = "number"
+    Those that are "plain" are taken as they are, in any unit.
+    """
+
+    form: _Form = "number"
     power: int = 0
     time: int = 0
     check: Check = finite
@@ -27,7 +31,11 @@ def _efficiency(value: object, what: str) -> float:
 
 
 Name = Annotated[str, ColumnType("name", is_renamed=True)]
+Label = Annotated[str, ColumnType("name")]
+BusName = Annotated[str | None, ColumnType("name")]
 AreaName = Annotated[str | None, ColumnType("name")]
+DEMAND = ColumnType("series", power=1, check=non_negative)
+Positive = Annotated[float, ColumnType("plain", check=positive)]
 Power = Annotated[float, ColumnType(power=1)]
 Capacity = Annotated[float, ColumnType(power=1, check=non_negative)]
 Energy = Annotated[float, ColumnType(power=1, time=1, check=non_negative)]
@@ -41,11 +49,13 @@ class Record:
     """The base of a frozen dataclass that is one piece of equipment."""
 
     noun: ClassVar[str]
+    key: ClassVar[str]  # the first field, by which it is known
     _columns: ClassVar[dict[str, ColumnType]]
 
     def __init_subclass__(cls) -> None:
         hints = get_type_hints(cls, include_extras=True).items()
         cls._columns = {name: x.__metadata__[0] for name, x in hints if hasattr(x, "__metadata__")}
+        cls.key = next(iter(cls._columns))
 
     def __post_init__(self) -> None:
         for field, column in self._columns.items():
@@ -60,11 +70,11 @@ class Record:
                 value = checked_zones(value, self.label)
             else:
                 value = column.check(value, what)
-            if field == "name" and not value.strip():
+            if field == self.key and not value.strip():
                 raise DataError(f"the {self.noun} has no name")
             store(self, **{field: value})
 
     @property
     def label(self) -> str:
         """What messages call it."""
-        return f"{self.noun} {vars(self)['name']}"
+        return f"{self.noun} {getattr(self, self.key)}"

@@ -15,7 +15,7 @@ def check_equipment(system: Host, kinds: Sequence[Kind]) -> None:
     for schema in schemas:
         _check_records(system, schema)
     members = [(s, each) for s in schemas if s.variables for each in s.of(system)]
-    if any(kind.is_in(system) for kind in kinds):
+    if any(kind.figure and kind.is_in(system) for kind in kinds):
         units = [(unit.name, unit.label) for unit in system.units]
         _check_names([*units, *((s.prefix + each.name, each.label) for s, each in members)])
     suppliers = [each for schema, each in members if schema.supply]
@@ -24,8 +24,9 @@ def check_equipment(system: Host, kinds: Sequence[Kind]) -> None:
     for kind in kinds:
         kind.check(system)
     check_served(system, {each.area for each in placed})
-    if system.network is not None and suppliers:
-        raise DataError(f"{suppliers[0].label}: it is at no bus, so it cannot go with a network")
+    for each in suppliers if system.network is not None else ():
+        if getattr(each, "bus", None) is None:
+            raise DataError(f"{each.label}: it is at no bus, so it cannot go with a network")
 
 
 def check_length(system: Host, what: str, series: Sequence[float] | None) -> None:
@@ -45,13 +46,15 @@ def _check_records(system: Host, schema: Schema) -> None:
         for each in records:
             what = f"{each.label}: the {field.replace('_', ' ')}"
             check_length(system, what, getattr(each, field))
-    if "name" in schema.columns():
-        _check_names((each.name, each.label) for each in records)
+    if (key := schema.record.key) in ("name", "unit", "bus", "branch"):
+        _check_names(((getattr(each, key), each.label) for each in records), key)
 
 
-def _check_names(named: Iterable[tuple[str, str]]) -> None:
+def _check_names(named: Iterable[tuple[str, str]], key: str = "name") -> None:
     taken = set()
     for name, label in named:
         if name.strip() in taken:
-            raise DataError(f"{label}: its name is taken")
+            raise DataError(
+                f"{label}: {'its name is taken' if key == 'name' else 'it is repeated'}"
+            )
         taken.add(name.strip())

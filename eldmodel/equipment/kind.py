@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from importlib import import_module
-from types import ModuleType
+from importlib.util import find_spec
+from types import ModuleType, SimpleNamespace
 from typing import Any, Generic, TypeVar
 
 from eldmodel.equipment.columns import ColumnType, Record
@@ -11,6 +12,7 @@ from eldmodel.network_settings import Network
 from eldmodel.unit import Unit
 
 _Record = TypeVar("_Record", bound=Record)
+_NOTHING = SimpleNamespace(declare=lambda *_: None, audit=lambda *_: None, report=lambda *_: ())
 
 
 class Host:
@@ -66,19 +68,21 @@ class Kind:
     schemas: tuple[Schema[Any], ...]
     _: KW_ONLY
     check: Callable[[Host], None]
-    figure: str  # the name of its file in a report
-    shown_by: str = ""  # the field that is set if a system has it. By default, the first table
+    figure: str = ""  # the name of its file in a report, if it adds variables to a dispatch
+    shown_by: str = ""  # the field that is set if a system has it. By default, any of its tables
     is_balance: bool = False  # it takes the place of the one balance, so it is audited last
 
     def is_in(self, system: Host) -> bool:
         """Return whether the system has this kind."""
-        return bool(getattr(system, self.shown_by or self.schemas[0].name))
+        return any(getattr(system, self.shown_by or schema.name) for schema in self.schemas)
 
-    def module(self, stage: str) -> ModuleType:
+    def module(self, stage: str) -> ModuleType | SimpleNamespace:
         """Import a module of its folder, only now, so that the data and the audit need no Pyomo.
 
         equations.declare(model, system) adds its components, and returns any costs in $.
         audit.audit(system, outputs, values, found) adds to the `Findings`.
         report.report(system, values, prices) yields each `Section`, and each row of `Panel`s.
+        A folder leaves out those in which it has nothing to do.
         """
-        return import_module(f"{self.schemas[0].record.__module__.rpartition('.')[0]}.{stage}")
+        name = f"{self.schemas[0].record.__module__.rpartition('.')[0]}.{stage}"
+        return import_module(name) if find_spec(name) else _NOTHING

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from itertools import pairwise
+from itertools import pairwise, repeat
 
 from eldmodel.checks import (
     check_order,
@@ -17,12 +17,19 @@ from eldmodel.checks import (
 from eldmodel.errors import DataError
 from eldmodel.limits import MAX_EXPONENT, MAX_FUELS, MAX_VALVE_POINTS
 from eldmodel.unit.cogeneration import Cogeneration
+from eldmodel.unit.commitment import Commitment, whole_periods
 
 QUADRATIC_FIELDS = ("cost_const", "cost_lin", "cost_quad")
 POLYNOMIAL_FIELDS = (*QUADRATIC_FIELDS, "cost_cubic")
 VALVE_FIELDS = ("valve_amp", "valve_freq")
 COST_FIELDS = POLYNOMIAL_FIELDS + VALVE_FIELDS
 EMISSION_FIELDS = ("em_const", "em_lin", "em_quad", "em_exp_amp", "em_exp_rate")
+COMMITMENT_FIELDS = (  # They count only where the solver decides when a unit runs.
+    *("min_up", "min_down", "ramp_start", "ramp_stop"),
+    *("start_cost", "hot_start", "cold_start", "cold_hours", "initial_hours"),
+)
+_SIGNED = ("p_prev", "initial_hours", "q_min", "q_max")
+_OPTIONAL = ("ramp_up", "ramp_down", "reserve_max", *COMMITMENT_FIELDS[:-1], *_SIGNED)
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,10 @@ class Unit:
 
     `availability` is the most that it can give in each period, and each MWh of that which is left
     unused costs `curtailment_cost`. With `cogeneration` it gives heat too.
+
+    With `commit`, the solver decides when it runs. Its times are in hours, and `initial_hours` is
+    negative if it was off. By period, `status` is 1 where it must run, 0 where it is out and else
+    None, and `cost_factor` multiplies its running cost.
     """
 
     name: str
@@ -91,12 +102,29 @@ class Unit:
     availability: tuple[float, ...] | None = None
     curtailment_cost: float = 0.0
     cogeneration: Cogeneration | None = None
+    category: str | None = None
+    commit: bool | None = None
+    min_up: float | None = None
+    min_down: float | None = None
+    ramp_start: float | None = None
+    ramp_stop: float | None = None
+    start_cost: float | None = None
+    hot_start: float | None = None
+    cold_start: float | None = None
+    cold_hours: float | None = None
+    initial_hours: float | None = None
+    reserve_max: float | None = None
+    reserve_cost: float = 0.0
+    q_min: float | None = None
+    q_max: float | None = None
+    status: tuple[int | None, ...] | None = None
+    cost_factor: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         store(self, name=str(self.name))
         if not self.name.strip():
             raise DataError("a unit has no name")
-        for field in ("bus", "area"):
+        for field in ("bus", "area", "category"):
             if (value := getattr(self, field)) is not None:
                 store(self, **{field: str(value)})
         label = self.label
@@ -104,16 +132,21 @@ class Unit:
         plain = not (self.valve_amp or self.em_exp_amp)
         _store_range(self, label, "p_min", "p_max", is_open=plain and self.bus is not None)
         check_order(self, label, "p_min", "p_max")
-        for field in ("ramp_up", "ramp_down", "p_prev"):
+        for field in _OPTIONAL:
             if getattr(self, field) is not None:
-                store_numbers(self, label, [field], finite if field == "p_prev" else non_negative)
-        if self.online not in (True, False):
-            raise DataError(f"{label}: online must be true or false, not {self.online!r}")
-        store(self, online=bool(self.online))
+                store_numbers(self, label, [field], finite if field in _SIGNED else non_negative)
+        store_numbers(self, label, ["reserve_cost"], non_negative)
+        if (low := self.q_min or 0.0) > (high := self.q_max or 0.0):
+            raise DataError(f"{label}: q_min {low:g} is above q_max {high:g}")
+        for field in ("online",) if self.commit is None else ("online", "commit"):
+            if (value := getattr(self, field)) not in (True, False):
+                raise DataError(f"{label}: {field} must be true or false, not {value!r}")
+            store(self, **{field: bool(value)})
         store(self, zones=checked_zones(self.zones, label))
         self._check_fuels(label)
         self._check_size(label)
-        self._check_availability(label)
+        self._check_series(label)
+        self._check_commitment(label)
         self._check_cogeneration(label)
 
     @property
@@ -131,16 +164,76 @@ class Unit:
         """Whether any emission coefficient is given."""
         return any((self.em_const, self.em_lin, self.em_quad, self.em_exp_amp))
 
-    def _check_availability(self, label: str) -> None:
-        if self.availability is None:
-            return
-        store(self, availability=series(self.availability, f"{label}: the availability"))
-        for t, mw in enumerate(self.availability, 1):
+    @property
+    def is_committed(self) -> bool:
+        """Whether the solver decides when it runs."""
+        return bool(self.commit) and self.online
+
+    def states(self, periods: int) -> tuple[int | None, ...]:
+        """Return for each period 1 if it runs, 0 if it is out, or None if the solver decides."""
+        usual = None if self.is_committed else int(self.online)
+        states = [usual if own is None else own for own in self.status or (None,) * periods]
+        for t, mw in enumerate(self.availability or ()):
             if mw < self.p_min:
+                states[t] = 0
+        return tuple(states)
+
+    def commitment(self, period_hours: float) -> Commitment:
+        """Return the rules that hold if it is committed, with their defaults filled in."""
+        up, down = self.min_up or 0.0, self.min_down or 0.0
+        before = math.inf if self.initial_hours is None else self.initial_hours
+        hot = self.start_cost or self.hot_start or 0.0
+        return Commitment(
+            up=whole_periods(up, period_hours) or 1,
+            down=whole_periods(down, period_hours) or 1,
+            was_on=before > 0,
+            hours_before=abs(before),
+            held=whole_periods(up - before if before > 0 else down + before, period_hours),
+            hot_cost=hot,
+            cold_cost=self.cold_start or hot,
+            hot_hours=(down or period_hours) + (self.cold_hours or 0.0),
+        )
+
+    def _check_series(self, label: str) -> None:
+        for field in ("availability", "cost_factor"):
+            if (values := getattr(self, field)) is not None:
+                store(self, **{field: series(values, f"{label}: the {field}")})
+        if self.status is not None:
+            # Blanks take the place of `online`, so that a unit which is not online never runs.
+            meanings = {0: 0, 1: 1, None: None if self.online else 0}
+            given = sequence(self.status, f"{label}: the status")
+            for t in (t for t, own in enumerate(given, 1) if own not in (0, 1, None)):
+                raise DataError(f"{label}: the status of period {t} must be 1, 0 or None")
+            store(self, status=tuple(meanings[own] for own in given), online=True)
+        usual = None if self.commit else 1
+        pairs = zip(self.availability or (), self.status or repeat(None), strict=False)
+        for t, (mw, own) in enumerate(pairs, 1):
+            if mw < self.p_min and (usual if own is None else own):
                 raise DataError(
                     f"{label}: the availability of period {t}, {mw:g} MW, is below p_min "
-                    f"{self.p_min:g}; a unit that may have to stop needs a p_min of 0"
+                    f"{self.p_min:g}; a unit that may have to stop needs a p_min of 0, "
+                    "or commit and no 1 in online"
                 )
+
+    def _check_commitment(self, label: str) -> None:
+        faults = self.commit and {
+            "a committed unit needs finite limits": math.isinf(self.p_max - self.p_min),
+            "give start_cost, or hot_start and cold_start, but not both": bool(
+                self.start_cost and (self.hot_start or self.cold_start)
+            ),
+            "give both hot_start and cold_start, or start_cost alone": (
+                (self.hot_start is None) != (self.cold_start is None)
+            ),
+            "hot_start is above cold_start": (self.hot_start or 0) > (self.cold_start or 0),
+            "initial_hours is positive if it was on and negative if off, so it cannot be 0": (
+                self.initial_hours == 0
+            ),
+            "initial_hours says that it was off, so it has no p_prev": bool(
+                self.p_prev and (self.initial_hours or 0) < 0
+            ),
+        }
+        for fault in (fault for fault, is_found in (faults or {}).items() if is_found):
+            raise DataError(f"{label}: {fault}")
 
     def _check_cogeneration(self, label: str) -> None:
         if self.cogeneration is None:

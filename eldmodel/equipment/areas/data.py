@@ -6,13 +6,9 @@ from dataclasses import KW_ONLY, dataclass
 from itertools import product
 from typing import Annotated
 
-from eldmodel.checks import non_negative
-from eldmodel.equipment.columns import Capacity, ColumnType, Power, Record
+from eldmodel.equipment.columns import DEMAND, Capacity, Label, Power, Record
 from eldmodel.equipment.kind import Host, Kind, Schema
 from eldmodel.errors import DataError
-
-_NAME = ColumnType("name")
-_DEMAND = ColumnType("series", power=1, check=non_negative)
 
 
 @dataclass(frozen=True)
@@ -24,10 +20,10 @@ class Area(Record):
 
     noun = "area"
 
-    name: Annotated[str, _NAME]
-    demand: Annotated[tuple[float, ...], _DEMAND]
+    name: Label
+    demand: Annotated[tuple[float, ...], DEMAND]
     _: KW_ONLY
-    heat_demand: Annotated[tuple[float, ...] | None, _DEMAND] = None
+    heat_demand: Annotated[tuple[float, ...] | None, DEMAND] = None
     loss_b00: Power = 0.0
 
 
@@ -35,8 +31,8 @@ class Area(Record):
 class Tie(Record):
     """A lossless line that carries up to `limit` MW either way. Its flow is from `from_area`."""
 
-    from_area: Annotated[str, _NAME]
-    to_area: Annotated[str, _NAME]
+    from_area: Label
+    to_area: Label
     limit: Capacity
 
     def __post_init__(self) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 
 from eldmodel.checks import check_order
-from eldmodel.equipment.columns import AreaName, Capacity, Efficiency, Energy, Name, Record
+from eldmodel.equipment.columns import AreaName, BusName, Capacity, Efficiency, Energy, Name, Record
 from eldmodel.equipment.kind import Host, Kind, Schema
 from eldmodel.errors import DataError
 
@@ -29,6 +29,7 @@ class Storage(Record):
     charge_efficiency: Efficiency = 1.0
     discharge_efficiency: Efficiency = 1.0
     area: AreaName = None
+    bus: BusName = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,6 +1,7 @@
 """What a case folder holds: a table for each part, and in case.toml what its tables do not."""
 
 import json
+import os
 import re
 import tomllib
 from collections.abc import Collection, Iterable, Mapping
@@ -8,7 +9,7 @@ from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any
 
-from eldmodel.checks import check_version, finite, sequence
+from eldmodel.checks import check_version, positive, sequence
 from eldmodel.errors import DataError
 from eldmodel.files.notices import at, tell, trying_to, warn
 from eldmodel.files.sheets.decoding import read_text
@@ -20,13 +21,20 @@ Settings = dict[str, Any]  # keywords of `load`, as given or stored, which Syste
 SETTINGS_FILE = "case.toml"
 FORMAT_VERSION = 1
 
+# The tables that a setting may give, in place of the case's own.
+TABLES = (
+    *("availability", "online", "cost_factor", "bus_demand", "storage"),
+    *("taps", "shunts", "wind", "solar", "contingencies"),
+)
+RANGE = re.compile(r"[-+.\d ]*(?::[-+.\d ]*)+")  # of taps, as 0.9:1.1
+
 _NUMBER = (int, float)
 _KEYS: dict[str, tuple[type, ...]] = {
     "name": (str,),
     "source": (str,),
     "period_hours": _NUMBER,
     "emission_unit": (str,),
-    "reserve": _NUMBER,
+    "reserve": (*_NUMBER, str, list),
     "weight": _NUMBER,
     "emission_price": (*_NUMBER, str),
     "emission_cap": _NUMBER,
@@ -42,6 +50,14 @@ _KEYS: dict[str, tuple[type, ...]] = {
     "start": (str, datetime, date, time),
     "end": (str, datetime, date, time),
     "dates": (str,),
+    "objective": (str,),
+    "v_limits": (str, list),
+    "commit": (bool,),
+    "shed_cost": _NUMBER,
+    "emergency_rating": _NUMBER,
+    "overload_cost": _NUMBER,
+    "window": (*_NUMBER, str, list),
+    **dict.fromkeys(TABLES, (str,)),
 }
 _PROSE = re.compile(r"(?i)read ?me|licen[cs]e|notes|about$|info$|cover$")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -96,7 +112,16 @@ def read_settings(path: Path) -> Settings:
             raise DataError(f"{path}: {key} must be {kinds[_KEYS[key][0]]}, not {value!r}")
     if not settings.get("network", "pandapower:").startswith("pandapower:"):
         settings["network"] = str(path.parent.resolve() / settings["network"])
+    for key in (key for key in (*TABLES, "reserve") if is_file(settings.get(key))):
+        settings[key] = str(path.parent / settings[key])
     return settings
+
+
+def is_file(value: object) -> bool:
+    """Whether a setting names a table, and is not a number, a share, a range or "own"."""
+    if not isinstance(value, str):
+        return isinstance(value, os.PathLike)
+    return not (is_number(value) or value.endswith("%") or value == "own" or RANGE.fullmatch(value))
 
 
 def number_in(value: object, what: str) -> object:
@@ -111,9 +136,7 @@ def positive_in(settings: Settings, key: str) -> float | None:
     """Return a setting that must be a number above zero, if it is given."""
     if key not in settings:
         return None
-    if (number := finite(number_in(settings[key], key), key)) <= 0:
-        raise DataError(f"{key} must be positive, and is {number:g}")
-    return number
+    return positive(number_in(settings[key], key), key)
 
 
 def names_in(value: object, what: str) -> list[str]:

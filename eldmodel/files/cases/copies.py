@@ -67,7 +67,7 @@ def _copied(records: Sequence[Any], count: int) -> list[tuple[int, Any]]:
 def _times(value: Any, count: int) -> Any:
     if isinstance(value, tuple):
         return [product(each, count) for each in value]
-    return value and product(value, count)
+    return value if isinstance(value, str) else value and product(value, count)
 
 
 def _suffixed(copy: int, name: str) -> str:

@@ -24,7 +24,7 @@ from eldmodel.files.cases.loads import (
     with_row_a_period,
     with_stated_unit,
 )
-from eldmodel.files.notices import first_of, shown, tell, warn
+from eldmodel.files.notices import first_of, held_back, shown, tell, warn
 from eldmodel.files.sheets.numbers import count_numbers, is_number, product
 from eldmodel.files.sheets.sheet import HEADER_DEPTH, Limit, Row, Sheet, only_sheet, read_sheets
 from eldmodel.files.sheets.splitting import trimmed
@@ -98,6 +98,15 @@ def read_profile(
 
     wanted = {"demand": columns, "heat_demand": heat}
     return {key: Profile(found, partial(summed, each)) for key, each in wanted.items() if each}
+
+
+def read_reserve(source: PathLike, hints: Hints) -> Profile:
+    """Read a reserve for each period, whose column may stand beside that of the demand."""
+    with held_back():
+        sheet = only_sheet(read_sheets(source, BY_PERIOD), "reserve")
+    headers = (row.cells for row in sheet.rows[:HEADER_DEPTH] if row.filled[1:])
+    names = [cell for cells in headers for cell in cells if "reserve" in cell.lower()]
+    return read_profile(source, hints, None, names=names if len(names) == 1 else ())["demand"]
 
 
 def _sum(label: str, terms: dict[str, list[float]]) -> list[float]:

@@ -36,7 +36,7 @@ def read_equipment(parts: Mapping[str, str], units: Sequence[Unit], places: Plac
         tables = [schema.name, *series.values()]
         if 0 < len(given := [parts[part] for part in tables if part in parts]) < len(tables):
             raise DataError(f"{given[0]}: a case needs both {' and '.join(tables)}, or neither")
-        if schema.name in parts and schema.record is not Area:
+        if schema.name in parts and schema.name not in ("areas", *PROFILES):
             fields[schema.name] = []
             for place, row in read_rows(parts[schema.name], schema.name):
                 with at(place):
@@ -48,7 +48,10 @@ def read_equipment(parts: Mapping[str, str], units: Sequence[Unit], places: Plac
         fields["areas"] = list(_areas(parts["areas"], places))
     for part, (_, records, field) in PROFILES.items():
         if part in parts:
-            places |= {f"{each.label}: the {field}": parts[part] for each in fields[records]}
+            places |= {f"{r.label}: the {field}": parts[part] for r in fields.get(records, ())}
+
+    if "reserve" in parts:
+        places["the reserve"] = parts["reserve"]
     return fields
 
 

@@ -24,6 +24,7 @@ from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.unit_labels import UnitFinder, label_in, name_in
 from eldmodel.files.tables.vocabulary import keys, word_of
 from eldmodel.files.units.columns import DIMENSION
+from eldmodel.files.units.operation import OPERATION
 from eldmodel.files.units.records import switch_in
 from eldmodel.files.units.zones import zones_in
 from eldmodel.limits import MAX_UNITS
@@ -31,6 +32,7 @@ from eldmodel.system import SCHEMAS
 from eldmodel.unit import QUADRATIC_FIELDS, Unit
 
 _LIMIT = Limit(10 * MAX_UNITS, "rows", 2_000_000)
+_TEXTS = ("region", "zones", "switch")
 
 
 class Layout(NamedTuple):
@@ -51,14 +53,16 @@ def _layout(schema: Schema) -> Layout:
 
 def _cogeneration() -> Layout:
     """It has the columns of units.csv, and those of the heat."""
-    own = dict.fromkeys(("name", "area", "bus"), ColumnType("name"))
+    own = dict.fromkeys(("name", "area", "bus", "category"), ColumnType("name"))
     for field in (field.name for field in fields(Unit) if field.name in DIMENSION):
         time = 0 if field.startswith("p_") or field.endswith(("freq", "rate")) else -1
         blank = field not in QUADRATIC_FIELDS
         own[field] = ColumnType("number", DIMENSION[field], time, may_be_blank=blank)
     for field, power in (("cost_heat_lin", -1), ("cost_heat_quad", -2), ("cost_cross", -2)):
         own[field] = ColumnType("number", power, -1, may_be_blank=False)
-    own["online"] = ColumnType("switch")
+    for field, (_, due) in OPERATION.items():
+        own.setdefault(field, ColumnType("number", due.get("power", 0), due.get("time", 0)))
+    own["online"] = own["commit"] = ColumnType("switch")
     own["zones"], own["region"] = ColumnType("zones", 1), ColumnType("region", 1)
     headings = {"unit" if field == "name" else field: field for field in own}
     return Layout(headings, own, frozenset(("name", "region")))
@@ -73,7 +77,7 @@ def read_rows(source: PathLike, part: str) -> Iterator[tuple[str, Fields]]:
     table = _table(source, part)
     columns = _columns(table, layout)
     factors = _factors(table, columns, layout)
-    numeric = (f for f in columns if layout.columns[f].form in ("number", "share", "series"))
+    numeric = (f for f in columns if layout.columns[f].form not in ("name", *_TEXTS))
     table = table.with_notation(columns[field] for field in numeric)
     for row, place in enumerate(table.places):
         given = {
@@ -89,16 +93,21 @@ def read_rows(source: PathLike, part: str) -> Iterator[tuple[str, Fields]]:
 def read_series(
     source: PathLike, part: str, owner: str, names: Sequence[str], hints: Hints
 ) -> dict[str, Profile]:
-    """Read a table with a row for each period, and a column for each `owner` with a series."""
+    """Read a table with a row for each period, and a column for each `owner` with a series.
+
+    With no `names`, the headings give them.
+    """
     sheet = only_sheet(read_sheets(source, BY_PERIOD), part)
     finder = UnitFinder(names)
 
-    def find(heading: str) -> int | None:
+    def find(heading: str) -> str | None:
         bare = re.sub(rf"(?i)^{owner}[ _]", "", heading, count=1)
+        if not names:
+            return label_in(re.sub(r"(?i)[ _]*(?:[(\[][kmg]wh?[)\]]|[ _][kmg]wh?)$", "", bare))
         for name in (name_in(bare), name_in(heading)):
             if name in names:
-                return names.index(name)
-        return next((k for k in map(finder.find, (heading, bare)) if k is not None), None)
+                return name
+        return next((names[k] for k in map(finder.find, (heading, bare)) if k is not None), None)
 
     # Names may be numbers, so the header is the row that has the word for the periods.
     known, index = best_header(sheet, lambda text: word_of(text) == "period")
@@ -108,22 +117,15 @@ def read_series(
         labels = table.columns[:1]  # a data frame's index
     columns: dict[str, Column] = {}
     for column in (column for column in table.columns if column not in labels):
-        if (found := find(column.heading)) is None:
+        if not (found := find(column.heading)):
             raise DataError(f"{table.label}, {column.label}: there is no {owner} of that name")
-        if columns.setdefault(names[found], column) is not column:
-            raise DataError(f"{table.label}: {owner} {names[found]} is given twice")
+        if columns.setdefault(found, column) is not column:
+            raise DataError(f"{table.label}: {owner} {found} is given twice")
     table = table.with_notation(columns.values())
-    times = timeline(table, labels, list(columns.values()), hints)
-    declared = (column for schema in SCHEMAS for column in schema.columns().values())
-    is_power = all(column.power for column in declared if column.table == part)
-
-    for column in () if is_power else columns.values():
-        if stated := re.search(r"[(\[].*|\S+/\S+", column.heading):
-            warn(f"{table.label}, {column.label}: {shown(stated[0])} is not converted")
-    read = (
-        partial(_in_mw, table) if is_power else lambda column, rows, _: table.floats(column, rows)
-    )
-    return {name: Profile(times, partial(read, column)) for name, column in columns.items()}
+    # A blank status is a value, and no sign of an hour that the clock skips.
+    times = timeline(table, labels, [] if part == "online" else list(columns.values()), hints)
+    read = {"availability": _in_mw, "bus_demand": _in_mw, "online": _states}.get(part, _as_given)
+    return {name: Profile(times, partial(read, table, column)) for name, column in columns.items()}
 
 
 def read_timed_areas(source: PathLike, hints: Hints) -> Iterator[tuple[str, str, Profile]]:
@@ -150,10 +152,22 @@ def _in_mw(table: Table, column: Column, rows: Sequence[int], hours: float) -> l
     return amounts(table, column, rows, hours)
 
 
+def _as_given(table: Table, column: Column, rows: Sequence[int], _: float) -> list[float]:
+    if stated := re.search(r"[(\[].*|\S+/\S+", column.heading):
+        warn(f"{table.label}, {column.label}: {shown(stated[0])} is not converted")
+    return table.floats(column, rows)
+
+
+def _states(table: Table, column: Column, rows: Sequence[int], _: float) -> list[int | None]:
+    first = {column.cells[row]: row for row in reversed(rows)}
+    meant = {x: int(table.read(k, column, switch_in)) for x, k in first.items() if not is_blank(x)}
+    return [meant.get(column.cells[row]) for row in rows]
+
+
 def _table(source: PathLike, part: str) -> Table:
     layout, sheet = LAYOUTS[part], only_sheet(read_sheets(source, _LIMIT), part)
     known, index = best_header(sheet, lambda text: _field_of(text, layout))
-    if known < 2:
+    if known < min(2, len(layout.fields)):
         raise DataError(f"{sheet.label} needs a header, with {_headings(layout, layout.required)}")
     return headed_table(sheet, index)
 
@@ -163,13 +177,13 @@ def _field_of(heading: str, layout: Layout) -> str | None:
     spellings = {
         name.replace("_", ""): field
         for own, field in layout.fields.items()
-        for name in (own, own.removesuffix("_mw"))
+        for name in (own, own.removesuffix("_mw").removesuffix("_mvar"))
     }
     if found := next((spellings[key] for key in keys(heading) if key in spellings), None):
         return found
     word = word_of(heading)
     if word == "unit":
-        return "name" if "name" in layout.required else None
+        return next(iter({"name", "unit"} & layout.required), None)
     return word if word in layout.fields.values() else None
 
 
@@ -215,7 +229,9 @@ def _factors(table: Table, columns: Mapping[str, Column], layout: Layout) -> dic
 
 def _factor(column: Column, due: ColumnType) -> float:
     unit, share = column.unit, column.unit.measure("share", "per unit")
-    factor, heat = unit.factor("power", "time", "money", "angle", "share"), 0
+    if due.form == "plain" and not unit.measure("share"):
+        return 1.0
+    factor, heat = unit.factor("power", "time", "money", "angle", "share", "reactive power"), 0
     # Heat is energy where it stands for MWth, and is fuel in a cost such as MMBtu/MWh.
     if (measure := unit.measure("heat")) and measure.exponent * due.power > 0:
         heat = measure.exponent
@@ -234,7 +250,7 @@ def _cell(table: Table, row: int, column: Column, form: str, factor: float) -> o
     cell = column.cells[row]
     if form == "name":
         return label_in(cell)
-    if form not in ("region", "zones", "switch"):
+    if form not in _TEXTS:
         return product(table.number(row, column), factor)
     with at(table.place(row, column)):
         if form == "switch":

@@ -14,6 +14,7 @@ from eldmodel.files.sheets.decoding import read_bytes
 from eldmodel.files.sheets.numbers import is_blank
 from eldmodel.files.tables.unit_labels import name_in
 from eldmodel.files.tables.vocabulary import UNLIMITED, is_summary, word_of
+from eldmodel.files.units.operation import OPERATION
 from eldmodel.files.writing import Verbatim, number_text, write_csv
 from eldmodel.network_settings import HeldFile, Net
 from eldmodel.system import PROFILES, SCHEMAS, System
@@ -36,6 +37,7 @@ _GROUPS = (
     ("online",),
     ("area",),
     ("curtailment_cost",),
+    *((field,) for field in OPERATION),
 )
 _DEFAULTS = {field.name: field.default for field in dataclasses.fields(Unit)}
 
@@ -66,7 +68,13 @@ def _tables(system: System) -> Iterator[tuple[str, Rows]]:
         yield "units", [["unit", *fields], *rows]
     if len(plain) < len(system.units):
         yield "cogeneration", _cogeneration(system.units[len(plain) :])
-    yield "demand", _series(system, {"demand_mw": system.demand, "heat_mwth": system.heat_demand})
+    if system.heat_demand or not system.bus_demand:
+        yield (
+            "demand",
+            _series(system, {"demand_mw": system.demand, "heat_mwth": system.heat_demand}),
+        )
+    if isinstance(system.reserve, tuple):
+        yield "reserve", _series(system, {"reserve_mw": system.reserve})
     yield from _equipment(system)
     fields = ["p_from", "p_to", *COST_FIELDS]
     if not any(fuel.cost_cubic for unit in system.units for fuel in unit.fuels):
@@ -96,7 +104,9 @@ def _cogeneration(units: Sequence[Unit]) -> Rows:
 
 
 def _equipment(system: System) -> Iterator[tuple[str, Rows]]:
-    for part in (schema.name for schema in SCHEMAS if schema.of(system)):
+    for part in (
+        schema.name for schema in SCHEMAS if schema.of(system) and schema.name not in PROFILES
+    ):
         if part == "areas":
             yield part, _areas(system)
             continue
@@ -105,7 +115,10 @@ def _equipment(system: System) -> Iterator[tuple[str, Rows]]:
         yield part, [list(used), *([_cell(r, f) for f in used.values()] for r in records)]
     for part, (owner, table, field) in PROFILES.items():
         having = [each for each in getattr(system, table) if getattr(each, field)]
-        if series := {_heading(owner, each.name): getattr(each, field) for each in having}:
+        names = (each.bus if owner == "bus" else each.name for each in having)
+        if series := {
+            _heading(owner, n): getattr(r, field) for n, r in zip(names, having, strict=True)
+        }:
             yield part, _series(system, series)
 
 
@@ -161,6 +174,8 @@ def _settings(system: System, draft: Path) -> Settings:
     weighed = system.weight != 1 or system.emission_price != 1
     network = dataclasses.asdict(system.network) if system.network else {}
     source = network.pop("source", None)
+    if network.get("emergency_rating") == 1:
+        del network["emergency_rating"]
     if source is not None and not source.startswith("pandapower:"):
         content = source.content if isinstance(source, HeldFile) else read_bytes(Path(source))
         write_bytes(draft / (source := f"network{Path(source).suffix}"), content)
@@ -169,7 +184,10 @@ def _settings(system: System, draft: Path) -> Settings:
         "source": system.source or None,
         "period_hours": system.period_hours if system.period_hours != 1 or system.times else None,
         "emission_unit": None if system.emission_unit == "lb" else system.emission_unit,
-        "reserve": system.reserve or None,
+        "reserve": None if isinstance(system.reserve, tuple) else system.reserve or None,
+        "objective": system.objective,
+        "shed_cost": system.shed_cost,
+        "window": system.window,
         "weight": system.weight if weighed else None,
         "emission_price": system.emission_price if weighed else None,
         "emission_cap": system.emission_cap,

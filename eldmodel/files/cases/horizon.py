@@ -21,10 +21,10 @@ class Profile(NamedTuple):
     """
 
     timeline: Timeline
-    read: Callable[[Sequence[int], float], list[float]]
+    read: Callable[[Sequence[int], float], Sequence[float | None]]
 
 
-def listed(values: Sequence[float], timeline: Timeline | None = None) -> Profile:
+def listed(values: Sequence[float | None], timeline: Timeline | None = None) -> Profile:
     """Return a series that is at hand."""
     timeline = timeline or Timeline("", range(len(values)))
     return Profile(timeline, lambda rows, _: [values[row] for row in rows])

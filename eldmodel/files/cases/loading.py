@@ -10,12 +10,18 @@ from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
+from eldmodel.checks import is_single, numbers_in, sequence
+from eldmodel.equipment.columns import Record
+from eldmodel.equipment.grid.data import Contingency
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
 from eldmodel.files.cases.case_folder import (
+    RANGE,
     SETTINGS_FILE,
+    TABLES,
     Settings,
     choice_in,
+    is_file,
     names_in,
     number_in,
     parts_among,
@@ -36,9 +42,12 @@ from eldmodel.files.sheets.sheet import LOSS_PARTS, Frames, file_and_sheet
 from eldmodel.files.units.unit_table import read_units
 from eldmodel.network import network_backend
 from eldmodel.network_settings import Net, Network, as_source, is_net
-from eldmodel.system import System
+from eldmodel.system import PROFILES, System
+from eldmodel.unit import Unit
 
 BUILT_IN = Path(__file__).resolve().parents[2] / "data" / "systems"
+_Table = PathLike | Iterable[Record] | None
+_OF_SECURITY = ("security", "emergency_rating", "overload_cost")
 _NO_SETTINGS = ("case", "without", "copies")
 # The stored settings that speak of a table, and so lapse when another takes its place.
 _DESCRIBED_BY = {"demand": "demand_columns", "curves": "steps", "loss_b": "loss_triangle"}
@@ -57,7 +66,7 @@ def load(
     case: System | PathLike | Net,
     *,
     demand: float | Iterable[float] | PathLike | None = None,
-    reserve: float | None = None,
+    reserve: float | Iterable[float] | PathLike | None = None,
     without: Iterable[str] = (),
     weight: float | None = None,
     emission_price: float | str | None = None,
@@ -82,6 +91,23 @@ def load(
     start: str | date | None = None,
     end: str | date | None = None,
     dates: str | None = None,
+    objective: str | None = None,
+    taps: _Table = None,
+    shunts: _Table = None,
+    v_limits: str | tuple[float, float] | None = None,
+    wind: _Table = None,
+    solar: _Table = None,
+    storage: _Table = None,
+    availability: PathLike | None = None,
+    online: PathLike | None = None,
+    cost_factor: PathLike | None = None,
+    bus_demand: PathLike | None = None,
+    commit: bool | None = None,
+    shed_cost: float | None = None,
+    contingencies: _Table = None,
+    emergency_rating: float | None = None,
+    overload_cost: float | None = None,
+    window: float | str | tuple[float, float] | None = None,
 ) -> System:
     """Return the system that `case` names, with the given changes.
 
@@ -89,9 +115,9 @@ def load(
     "pandapower:NAME", a pandapower net, or a System.
     `demand` is in MW: a number, one for each period, or a file.
     A pandas data frame may stand for any table, and a dictionary of them for a workbook.
-    `without` takes any of "valve-points", "zones", "ramps" and "losses". `columns` says what each
-    column of the table of units means, with "-" to skip one. The loss coefficients are numbers or
-    files, in MW unless `base_mva` says that they are per unit.
+    `without` takes any of "valve-points", "zones", "ramps", "losses", "taps" and "shunts".
+    `columns` says what each column of the table of units means, with "-" to skip one. The loss
+    coefficients are numbers or files, in MW unless `base_mva` says that they are per unit.
 
     `heat_demand` is like `demand`, in MWth. `copies` repeats the system, with all the other changes
     made, and multiplies its demand.
@@ -103,10 +129,19 @@ def load(
 
     Of a profile with times, the periods are kept that start from `start` and before `end`.
     `dates` is "day-first" or "month-first", for a file that does not show which.
+
+    A keyword with the name of a table takes the place of the case's own. `taps` may also be
+    "MIN:MAX[:STEP]" for every transformer, and it and `shunts` "own" for a pandapower net's ranges.
+    `commit` commits each unit that has a `p_min` above 0 and no `commit` of its own.
+    The other keywords are the fields of `System` and `Network`.
     """
     # The other keywords are settings, and those given here replace the case's own.
     given = {k: x for k, x in locals().items() if x is not None and k not in _NO_SETTINGS}
     case, given = frames_or(case, "units"), {k: frames_or(x, k) for k, x in given.items()}
+    features = names_in(without or (), "without")
+    given |= {table: () for table in ("taps", "shunts") if table in features}  # whatever the flow
+    if {"objective", "weight"} <= given.keys():
+        raise DataError("--objective has its own weights; omit --weight")
     if isinstance(case, str | os.PathLike):
         _refuse_foreign(os.fspath(case))
     if isinstance(case, System):
@@ -117,7 +152,6 @@ def load(
         raise DataError(f"a case is a name, a path, a table or a System, not {type(case).__name__}")
     else:
         system = _from_tables(case, given)
-    features = names_in(without or (), "without")
     system = system.without(*features) if features else system
     return system if copies is None else repeated(system, copies)
 
@@ -158,7 +192,7 @@ def _is_network(case: str) -> bool:
 def _changed(system: System, given: Settings) -> System:
     for key in (key for key in ("columns", "curves", "steps") if key in given):
         raise DataError(f"--{key} applies only to a table of units, and {system.name} is not one")
-    return _assemble(dict(vars(system)), given, {})
+    return _with_tables(dict(vars(system)), given, {}, {})
 
 
 def _from_tables(case: PathLike, given: Settings) -> System:
@@ -194,18 +228,64 @@ def _from_tables(case: PathLike, given: Settings) -> System:
             fields["demand"] = table.demand
         fields |= {"units": table.units, "emission_unit": table.emission_unit or "lb"}
         places |= table.places
-    fields |= read_equipment(parts, fields["units"], places)
-    with naming_rows(places):
-        system = _assemble(fields, given, {"units": os.fspath(case)} | parts)
+    system = _with_tables(fields, given, {"units": os.fspath(case)} | parts, places)
     return table.with_hourly_ramps(system) if table else system
 
 
+def _with_tables(
+    fields: Settings, given: Settings, parts: dict[str, str], places: Places
+) -> System:
+    """Read the further tables, of which those that are `given` replace the case's own."""
+    settings = {key: given[key] for key in (*TABLES, "reserve") if key in given}
+    parts = {part: source for part, source in parts.items() if part not in settings}
+    parts |= {key: os.fspath(value) for key, value in settings.items() if is_file(value)}
+    fields |= read_equipment(parts, fields["units"], places)
+    fields["network"] = network = _network(fields.get("network"), given)
+    for key in (key for key in settings if key not in parts):
+        fields[key] = _listed(key, settings[key], network)
+    if "contingencies" in parts.keys() | settings and network and not network.security:
+        warn("the contingencies are not used; add --security")
+    with naming_rows(places):
+        if given.get("commit", False) not in (True, False):
+            raise DataError(f"commit must be true or false, not {given['commit']!r}")
+        if given.get("commit"):
+            fields["units"] = list(map(_committed, fields["units"]))
+        return _assemble(fields, given, parts)
+
+
+def _listed(key: str, value: object, network: Network | None) -> object:
+    """Return what a setting states that could have been a file."""
+    if key == "reserve":
+        return number_in(value, key)
+    if key in PROFILES:
+        raise DataError(f"{key} must be a file or a data frame, with a column for each series")
+    if not is_single(value):
+        is_branches = key == "contingencies"
+        entries = sequence(value, key)
+        return [Contingency(x) if is_branches and not isinstance(x, Record) else x for x in entries]
+    is_range = key == "taps" and RANGE.fullmatch(str(value))
+    if not (is_range or (value == "own" and key in ("taps", "shunts"))):
+        raise DataError(f"--{key} takes a table, and not {value!r}")
+    if network is None:
+        raise DataError(f"--{key} needs a network; give one with --network")
+    if key == "shunts":
+        return network_backend().own_shunts(network.source)
+    span = (*numbers_in(value, "--taps", "MIN:MAX[:STEP]"), None)[:3] if is_range else None
+    return network_backend().own_taps(network.source, span)
+
+
+def _committed(unit: Unit) -> Unit:
+    is_open = unit.commit is None and 0 < unit.p_min <= unit.p_max < math.inf
+    return dataclasses.replace(unit, commit=True) if is_open else unit
+
+
 def _over(stored: Settings, given: Settings) -> Settings:
-    """Lay the caller's settings over the case's own, whose N-1 security needs the dc flow."""
+    """Lay the caller's settings over the case's own, of which some lapse with its flow."""
     for key in _DESCRIBED_BY.keys() & given.keys():
         stored.pop(_DESCRIBED_BY[key], None)
-    if given.get("flow", "dc") != "dc":
-        stored.pop("security", None)
+    lapsed = [*_OF_SECURITY] * (given.get("flow", "dc") != "dc" or not given.get("security", True))
+    for key in lapsed + ["v_limits"] * (given.get("flow", "ac") != "ac"):
+        stored.pop(key, None)
     return stored | given
 
 
@@ -229,11 +309,11 @@ def _locate(case: PathLike) -> Path:
 
 def _assemble(fields: Settings, given: Settings, parts: dict[str, str]) -> System:
     """Build the system from the fields known so far, the settings, and the case's other tables."""
-    for key in ("reserve", "weight", "emission_price", "emission_cap"):
+    for key in ("weight", "emission_price", "emission_cap", "shed_cost"):
         if key in given:
             fields[key] = number_in(given[key], key)
-    fields |= {key: given[key] for key in ("name", "source", "emission_unit") if key in given}
-    fields["network"] = _network(fields.get("network"), given)
+    as_given = ("name", "source", "emission_unit", "objective", "window")
+    fields |= {key: given[key] for key in as_given if key in given}
     settle_periods(fields, given, parts)
     if "demand" not in fields:
         if fields["network"] is None:
@@ -264,13 +344,14 @@ def _assemble(fields: Settings, given: Settings, parts: dict[str, str]) -> Syste
 
 
 def _network(earlier: Network | None, given: Settings) -> Network | None:
-    changes: Settings = {k: given[k] for k in ("flow", "susceptance", "security") if k in given}
+    keys = ("flow", "susceptance", "v_limits", *_OF_SECURITY)
+    changes: Settings = {key: given[key] for key in keys if key in given}
     if "network" in given:
         changes["source"] = given["network"]
     if earlier is not None:
         return Network(**_over(dataclasses.asdict(earlier), changes))
     if "network" in given:
         return Network(**changes)
-    if unmet := [key for key, value in changes.items() if value]:
-        raise DataError(f"--{unmet[0]} needs a network; give one with --network")
+    if unmet := [key for key, value in changes.items() if value is not False]:
+        raise DataError(f"--{unmet[0].replace('_', '-')} needs a network; give one with --network")
     return None

@@ -5,12 +5,14 @@ import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
-from eldmodel.checks import finite, series
+from eldmodel.checks import finite, is_single, series
 from eldmodel.equipment.areas.data import Area
+from eldmodel.equipment.grid.data import BusDemand
 from eldmodel.errors import DataError
 from eldmodel.files.cases.case_folder import Settings, choice_in, names_in, number_in, positive_in
-from eldmodel.files.cases.demand import read_profile
+from eldmodel.files.cases.demand import read_profile, read_reserve
 from eldmodel.files.cases.equipment_tables import read_series, read_timed_areas
 from eldmodel.files.cases.horizon import Profile, chosen_part, describe, listed, rows_in
 from eldmodel.files.notices import tell
@@ -22,6 +24,8 @@ from eldmodel.system import PROFILES
 
 # A series is a field of a named record, as in ("units", "wind", "availability"), or the system's.
 _Key = tuple[str, str, str]
+
+_Place = TypeVar("_Place", Area, BusDemand)
 
 _DEMANDS = ("demand", "heat_demand")
 
@@ -35,13 +39,26 @@ def settle_periods(fields: Settings, given: Settings, parts: Mapping[str, str]) 
     new = {("", "", field): each for field, each in _demands(fields, given, parts, hints).items()}
     for part, (owner, records, field) in PROFILES.items():
         if part in parts:
-            names = list(dict.fromkeys(record.name for record in fields[records]))
+            names = [] if owner == "bus" else list(dict.fromkeys(r.name for r in fields[records]))
             found = read_series(parts[part], part, owner, names, hints)
+            if owner == "bus":
+                fields[records] = [BusDemand(bus, ()) for bus in found]
+            elif owner == "unit":  # the table takes the place of the whole of an earlier one
+                none: Settings = {field: None}
+                fields[records] = [
+                    replace(u, **none) if getattr(u, field) else u for u in fields[records]
+                ]
             for name in (name for name in names if name not in found and owner != "unit"):
                 raise DataError(f"{parts[part]} has no column {owner}_{name}")
             new |= {(records, name, field): each for name, each in found.items()}
     for name, field, each in read_timed_areas(parts["areas"], hints) if "areas" in parts else ():
         new["areas", name, field] = each
+    if "reserve" in parts:
+        new["", "", "reserve"] = read_reserve(parts["reserve"], hints)
+    if "bus_demand" in parts and "demand" not in given:  # so their sum is the demand
+        fields.pop("demand", None)
+        if new.pop(("", "", "demand"), None):
+            tell(f"{parts['bus_demand']} takes the place of the demand in {parts['demand']}")
     if new or given.keys() & {"start", "end"}:
         _fit(fields, given, _held(fields) | new, hints)
     _spread_demands(fields, given)
@@ -74,14 +91,19 @@ def _held(fields: Settings) -> dict[_Key, Profile]:
     """Return the series that the case has already."""
     times = fields.get("times")
     own = replace(timeline_of(fields["name"], times), hours=None) if times else None
-    demands = (field for field in _DEMANDS if fields.get(field) is not None)
+    demands = [field for field in _DEMANDS if fields.get(field) is not None]
+    demands += ["reserve"] * (not is_single(fields.get("reserve")))
     held = {("", "", field): listed(series(fields[field], field), own) for field in demands}
     kinds = [(records, field, own) for _, records, field in PROFILES.values()]
     for records, field, timeline in (*kinds, *(("areas", field, None) for field in _DEMANDS)):
         for record in fields.get(records, ()):
             if values := getattr(record, field):
-                held[records, record.name, field] = listed(values, timeline)
+                held[records, _name(record), field] = listed(values, timeline)
     return held
+
+
+def _name(record: object) -> str:
+    return getattr(record, getattr(record, "key", "name"))
 
 
 def _fit(fields: Settings, given: Settings, profiles: dict[_Key, Profile], hints: Hints) -> None:
@@ -97,7 +119,7 @@ def _fit(fields: Settings, given: Settings, profiles: dict[_Key, Profile], hints
     fields |= found.pop("", {}).get("", {})
     for records, changes in found.items():
         fields[records] = [
-            replace(r, **changes[r.name]) if r.name in changes else r for r in fields[records]
+            replace(r, **changes[_name(r)]) if _name(r) in changes else r for r in fields[records]
         ]
     fields["times"] = list(lead.times(part)) if lead else None
     demand = profiles.get(("", "", "demand"))
@@ -106,10 +128,11 @@ def _fit(fields: Settings, given: Settings, profiles: dict[_Key, Profile], hints
 
 
 def _spread_demands(fields: Settings, given: Settings) -> None:
-    """Make the demands those of every period, and of every area."""
-    areas = fields.get("areas", ())
+    """Make the demands those of every period, and of every area or bus."""
+    table = "bus_demand" if fields.get("bus_demand") else "areas"
+    places = fields.get(table, ())
     for field in _DEMANDS:
-        own = [getattr(area, field) for area in areas]
+        own = [getattr(place, field, None) for place in places]
         if fields.get(field) is None and own and all(own):
             fields[field] = [math.fsum(period) for period in zip(*own, strict=False)]
     if fields.get("demand") is None:
@@ -121,10 +144,10 @@ def _spread_demands(fields: Settings, given: Settings) -> None:
             tell(f"the heat demand is {heat[0]:g} MWth in every period")
             fields["heat_demand"] = heat * periods
     for field in _DEMANDS:
-        if areas and fields.get(field) is not None:
+        if places and fields.get(field) is not None and hasattr(places[0], field):
             is_new = bool({field, "demand"} & given.keys())
             totals = series(fields[field], f"the {field}")
-            fields["areas"] = areas = _shared(areas, field, totals, is_new)
+            fields[table] = places = _shared(places, field, totals, is_new)
 
 
 def _hours(fields: Settings, stated: float | None, timelines: Sequence[Timeline]) -> float:
@@ -137,18 +160,21 @@ def _hours(fields: Settings, stated: float | None, timelines: Sequence[Timeline]
 
 
 def _shared(
-    areas: Sequence[Area], field: str, totals: Sequence[float], is_new: bool
-) -> Sequence[Area]:
-    """Share out a new total, or a profile for areas of one figure, as their own demands are."""
-    own = [getattr(area, field) or () for area in areas]
+    places: Sequence[_Place], field: str, totals: Sequence[float], is_new: bool
+) -> Sequence[_Place]:
+    """Share out a new total, or a profile for places of one figure, as their own demands are."""
+    own = [getattr(place, field) or () for place in places]
     if all(len(each) == 1 for each in own):
         is_new, own = is_new or len(totals) > 1, [each * len(totals) for each in own]
     if not is_new or any(len(each) != len(totals) for each in own):
-        return areas  # System refuses them if they do not fit
+        return places  # System refuses them if they do not fit
     sums = [math.fsum(period) for period in zip(*own, strict=True)]
     factors = [total / old if old else 1.0 for total, old in zip(totals, sums, strict=True)]
     if any(not math.isclose(factor, 1) for factor in factors):
-        tell(f"the {field.replace('_', ' ')} is shared among the areas in proportion to their own")
+        among = "areas" if isinstance(places[0], Area) else "buses"
+        tell(
+            f"the {field.replace('_', ' ')} is shared among the {among} in proportion to their own"
+        )
     scaled = [[x * factor for x, factor in zip(each, factors, strict=True)] for each in own]
     changes: list[Settings] = [{field: each} for each in scaled]
-    return [replace(area, **change) for area, change in zip(areas, changes, strict=True)]
+    return [replace(place, **change) for place, change in zip(places, changes, strict=True)]

@@ -28,7 +28,11 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 LOSS_PARTS = ("B", "B0", "B00")
 # The names that a sheet, or a file in a case folder, may have for each part of a case.
-EQUIPMENT_PARTS = ("cogeneration", *(schema.name for schema in SCHEMAS), *PROFILES)
+EQUIPMENT_PARTS = (
+    "cogeneration",
+    *dict.fromkeys([*(s.name for s in SCHEMAS), *PROFILES]),
+    "reserve",
+)
 _PARTS = {
     "units": "units?|gen|gens|generators?",
     "fuels": "fuels?",
@@ -38,7 +42,7 @@ _PARTS = {
     r"|loss(?:es)?(?:[ _-]?(?:matrix|coef\w*))?",
     "B0": "(?:loss(?:es)?[ _-]?)?b[ _]?[0o]i?",
     "B00": "(?:loss(?:es)?[ _-]?)?b[ _]?(?:00|oo)",
-    **{part: part for part in EQUIPMENT_PARTS},
+    **{part: part.replace("_", "[ _-]?") for part in EQUIPMENT_PARTS},
     "ties": "ties|tie[ _-]?lines",
     "dispatch": "dispatch|schedule|solution|results?",
 }

@@ -71,7 +71,7 @@ _SIZES: dict[str, dict[str, float]] = {
     "share": {"%|pct|percent(?:age)?": 0.01, "frac(?:tion)?|share": 1},
     "per unit": {"pu": 1},
     "angle": {"rad(?:ians?)?": 1, "deg(?:rees?)?": math.pi / 180},
-    "reactive power": {"[km]var": 1},
+    "reactive power": {"kvar": 1e-3, "mvar": 1},
     "voltage": {"kv": 1},
 }  # fmt: skip
 _KNOWN = [(words, kind, size) for kind, sizes in _SIZES.items() for words, size in sizes.items()]

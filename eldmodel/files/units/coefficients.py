@@ -19,6 +19,7 @@ from eldmodel.files.units.columns import (
 from eldmodel.files.units.conversion import check_stated_units, convert, values_of
 from eldmodel.files.units.formulas import describe, polynomial_in, stated_degrees
 from eldmodel.files.units.letters import Letter, Reading, readings
+from eldmodel.files.units.operation import OPERATION, operating_columns, operating_numbers
 from eldmodel.files.units.zones import limits_in
 from eldmodel.unit import (
     COST_FIELDS,
@@ -66,11 +67,25 @@ def lay_out(
         _apply_fuel_price(layout)
     if "vom" in layout.numbers:
         _add_running_cost(layout)
+    _read_operation(layout)
     _check_cost(layout, needs_cost)
     check_stated_units(layout)
     table.report_unused(layout.used, f"; to use one, name it in {layout.option({})}")
     describe(layout)
     return layout
+
+
+def _read_operation(layout: Layout) -> None:
+    """Only spare columns are looked at, so that "Technology" may still name the units."""
+    spare, is_in_mw = (
+        [c for c in layout.table.columns if c not in layout.used],
+        layout.megawatts == 1,
+    )
+    layout.operating |= operating_columns(spare, is_in_mw)
+    numeric = {field: c for field, c in layout.operating.items() if OPERATION[field][1]}
+    others = [column for meaning, column in layout.columns.items() if meaning in DIMENSION]
+    table = layout.table.with_notation([*numeric.values(), *others])
+    layout.numbers |= {f: operating_numbers(table, f, c, is_in_mw) for f, c in numeric.items()}
 
 
 def _read_limits(layout: Layout) -> None:

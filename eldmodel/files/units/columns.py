@@ -12,6 +12,7 @@ from eldmodel.files.tables.headings import FUEL, Heading, heading_of
 from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.vocabulary import is_slope, keys, letter_of, subject_of, word_of
 from eldmodel.files.units.letters import DEGREES, Reading
+from eldmodel.files.units.operation import OPERATION
 from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS
 
 # The power of MW in the unit of each number.
@@ -56,6 +57,7 @@ class Layout:
     lettered: dict[Column, tuple[str, str]] = field(default_factory=dict)
     skipped: list[Column] = field(default_factory=list)
     of_curves: dict[Column, str] = field(default_factory=dict)  # read elsewhere, by these names
+    operating: dict[str, Column] = field(default_factory=dict)
     numbers: dict[str, Values] = field(default_factory=dict)
     megawatts: float = 1.0  # in the table's unit of power
     has_areas: bool = False  # the case has, without which a column of them means nothing
@@ -64,7 +66,8 @@ class Layout:
     @property
     def used(self) -> list[Column]:
         """The columns that are accounted for."""
-        return [*self.columns.values(), *self.zones, *self.lettered, *self.skipped, *self.of_curves]
+        named = (self.columns | self.operating).values()
+        return [*named, *self.zones, *self.lettered, *self.skipped, *self.of_curves]
 
     def unit(self, column: Column) -> Heading:
         """Return the unit that a column states, or that the heading above it states for it."""
@@ -83,7 +86,7 @@ class Layout:
 
     def option(self, reading: Reading) -> str:
         """Return the --columns that states this layout, with the letters as in `reading`."""
-        names = {column: meaning for meaning, column in self.columns.items()}
+        names = {column: meaning for meaning, column in (self.columns | self.operating).items()}
         names |= dict.fromkeys(self.zones, "zones") | dict.fromkeys(self.lettered, "?")
         names |= self.of_curves | {letter.column: meaning for meaning, letter in reading.items()}
         return "--columns=" + ",".join(names.get(c, _SKIP) for c in self.table.columns[:100])
@@ -141,6 +144,8 @@ def place_by_names(layout: Layout, names: Sequence[str]) -> None:
             continue
         if name == _SKIP:
             layout.skipped.append(column)
+        elif name in OPERATION:
+            layout.operating[name] = column
         elif word in _FIELDS:
             _place(layout, _FIELDS[word], column)
         elif name == "area":
@@ -151,7 +156,7 @@ def place_by_names(layout: Layout, names: Sequence[str]) -> None:
             fault = "needs a whole curve, and no polynomial" if part_of(name) else "is unknown"
             raise DataError(
                 f"--columns: {shown(name)} {fault}; use - to skip, or one of "
-                f"{', '.join((*_TEXTS, *DIMENSION))}; or {CURVE_NAMES}"
+                f"{', '.join((*_TEXTS, *DIMENSION, *OPERATION))}; or {CURVE_NAMES}"
             )
 
 

@@ -14,7 +14,7 @@ _TOOLS = {
         "ramplimitup": "ramp_up (share/period)", "ramplimitdown": "ramp_down (share/period)",
     }),
     "GenX": ({"existingcapmw"}, {
-        "resource": "unit", "minpower": "p_min (share)",
+        "resource": "unit", "commit": _UNUSED, "minpower": "p_min (share)",
         "rampuppercentage": "ramp_up (share/h)", "rampdnpercentage": "ramp_down (share/h)",
         **dict.fromkeys(("maxcapmw", "mincapmw", "maxcapmwh", "mincapmwh"), _UNUSED),
         **dict.fromkeys(("minshare", "maxshare", "numunits", "dr", "existingcapmwh"), _UNUSED),

@@ -42,8 +42,9 @@ def units_by_terms(layout: Layout, fuels: Mapping[str, list[Fuel]] | None) -> li
 
 
 def _units_by_rows(layout: Layout, names: list[str], fuels: Mapping[str, list[Fuel]]) -> list[Unit]:
-    if "fuel" in layout.columns:
-        warn(f"{layout.table.label}: not used: {layout.columns['fuel'].label}")
+    fuel = layout.columns.get("fuel")
+    if fuel and (fuel.is_numeric or layout.operating.setdefault("category", fuel) is not fuel):
+        warn(f"{layout.table.label}: not used: {fuel.label}")
     units: dict[str, Unit] = {}
     for row, name in enumerate(names):
         fields = _fields(layout, row, has_fuels=name in fuels)
@@ -86,7 +87,7 @@ def units_by_curves(
 
 def _fields(layout: Layout, row: int, has_fuels: bool = False) -> _Fields:
     """Return the arguments of Unit that one row gives."""
-    table, columns = layout.table, layout.columns
+    table, columns = layout.table, layout.columns | layout.operating
     values = {name: column[row] for name, column in layout.numbers.items() if name != "demand"}
     _refuse_gaps(layout, row, values, has_fuels)
     fields: _Fields = {name: value for name, value in values.items() if value is not None}
@@ -97,11 +98,13 @@ def _fields(layout: Layout, row: int, has_fuels: bool = False) -> _Fields:
             zones = zones_in([column.cells[row] for column in layout.zones], table.mark)
         size = layout.zones[0].unit.megawatts or layout.megawatts
         fields["zones"] = [[end * size for end in zone] for zone in zones]
-    for site in ("bus", "area"):
+    for site in ("bus", "area", "category"):
         if site in columns and not is_blank(name := columns[site].cells[row]):
             fields[site] = label_in(name)
     if "online" in columns:
         fields["online"] = table.read(row, columns["online"], switch_in)
+    if "commit" in columns and not is_blank(columns["commit"].cells[row]):
+        fields["commit"] = table.read(row, columns["commit"], switch_in)
     return fields
 
 

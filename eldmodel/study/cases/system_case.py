@@ -49,6 +49,8 @@ class _SystemCase(Case):
         weight, cap, network = system.weight, system.emission_cap, system.network
         price = system.emission_price
         h = "each unit's max/max factor" if price == "max-max" else f"{price:g}"
+        amounts = "-".join(f"{mw:g}" for mw in sorted({f(system.reserve_mw) for f in (min, max)}))
+        reserve = system.reserve if isinstance(system.reserve, str) else f"{amounts} MW"
         flow = None
         if network is not None:
             details = [f"flow {network.flow}", "N-1 secure" * network.security]
@@ -57,7 +59,7 @@ class _SystemCase(Case):
         return [
             ("minimised", f"{weight:g} cost + {1 - weight:g} h emission, h = {h}" * (weight < 1)),
             ("emission cap", None if cap is None else f"{cap:.10g} {self.measures[1]}"),
-            ("reserve", f"{system.reserve:g} MW" * (system.reserve > 0)),
+            ("reserve", reserve * bool(system.reserve)),
             ("network", flow),
         ]
 

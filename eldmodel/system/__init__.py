@@ -4,40 +4,55 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import re
 from collections import Counter
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-from eldmodel.checks import finite, is_single, non_negative, sequence, series, store, time_stamps
+from eldmodel.checks import (
+    finite,
+    is_single,
+    non_negative,
+    numbers_in,
+    positive,
+    sequence,
+    series,
+    store,
+    time_stamps,
+)
 from eldmodel.equipment.areas.data import MULTI_AREA, Area, Tie
 from eldmodel.equipment.columns import Fields
 from eldmodel.equipment.fitting import check_equipment, check_length
+from eldmodel.equipment.grid.data import GRID, BusDemand, Contingency, Shunt, Tap
 from eldmodel.equipment.heat.data import HEAT, Boiler
 from eldmodel.equipment.hydro.data import HYDRO, Reservoir
 from eldmodel.equipment.kind import Host, Kind
 from eldmodel.equipment.storage.data import STORAGE, Storage
+from eldmodel.equipment.uncertain.data import UNCERTAIN, Solar, Wind
 from eldmodel.errors import DataError
 from eldmodel.limits import MAX_PERIODS, MAX_UNIT_PERIODS, MAX_UNITS
 from eldmodel.network_settings import Network
 from eldmodel.notebooks import without_formulas
+from eldmodel.system.objective import TERMS, weights_in
 from eldmodel.unit import COST_FIELDS, Unit
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # Every kind of equipment. System has a field for each of their tables.
-KINDS = (MULTI_AREA, HEAT, STORAGE, HYDRO)
+KINDS = (MULTI_AREA, HEAT, STORAGE, HYDRO, UNCERTAIN, GRID)
 SCHEMAS = tuple(schema for kind in KINDS for schema in kind.schemas)
 # For each table by period: what its columns are of, System's field for those, and their own field.
-PROFILES = {"availability": ("unit", "units", "availability")} | {
+_BY_UNIT = {"availability": "availability", "online": "status", "cost_factor": "cost_factor"}
+PROFILES = {table: ("unit", "units", field) for table, field in _BY_UNIT.items()} | {
     column.table: (schema.record.noun, schema.name, field)
     for schema in SCHEMAS
     for field, column in schema.columns().items()
     if column.table
 }
 
-FEATURES = ("valve-points", "zones", "ramps", "losses")
-_NESTED = ("fuels", "availability", "cogeneration")  # fields of a unit that fit in no cell
+FEATURES = ("valve-points", "zones", "ramps", "losses", "taps", "shunts")
+_NESTED = ("fuels", "cogeneration", *_BY_UNIT.values())  # fields of a unit that fit in no cell
 
 
 @dataclass(frozen=True)
@@ -72,20 +87,23 @@ class System(Host):
 
     The objective is weight·cost + (1 − weight)·emission_price·emission. The price is a number, or
     "max-max" for each unit's cost over its emission, both at full output. `emission_cap` limits the
-    total over all periods. `reserve` is the headroom, in MW, that every period must keep.
+    total over all periods. An `objective` such as "cost + 40*loss" takes the weight's place.
+    `reserve` is in MW, for all periods or for each, or a share of the demand such as "10%".
+    Load may be shed at `shed_cost` a MWh.
     A `network` takes the place of the balance row, and so of `losses`.
 
     A period lasts `period_hours`. With `areas`, the demands and the constant loss are the sums of
     theirs. `heat_demand` is in MWth, for the `boilers` and the units with cogeneration, which come
     after the other units. `emission_unit` is the mass that the coefficients are in.
     `times` are the periods' starts in ISO 8601, which label them and change no answer.
+    `window` is the hours to solve at a time, and then any to look ahead. It changes no problem.
     """
 
     units: tuple[Unit, ...]
     demand: tuple[float, ...]
     _: KW_ONLY
     losses: Losses | None = None
-    reserve: float = 0.0
+    reserve: float | str | tuple[float, ...] = 0.0
     weight: float = 1.0
     emission_price: float | Literal["max-max"] = 1.0
     emission_cap: float | None = None
@@ -101,16 +119,26 @@ class System(Host):
     storage: tuple[Storage, ...] = ()
     reservoirs: tuple[Reservoir, ...] = ()
     times: tuple[str, ...] | None = None
+    objective: str | None = None
+    shed_cost: float | None = None
+    window: tuple[float, ...] | None = None
+    taps: tuple[Tap, ...] = ()
+    shunts: tuple[Shunt, ...] = ()
+    wind: tuple[Wind, ...] = ()
+    solar: tuple[Solar, ...] = ()
+    bus_demand: tuple[BusDemand, ...] = ()
+    contingencies: tuple[Contingency, ...] = ()
 
     def __post_init__(self) -> None:
         store(self, name=str(self.name), source=str(self.source))
         store(self, emission_unit=str(self.emission_unit))
-        store(self, reserve=non_negative(self.reserve, "the reserve"))
         self._check_units()
         self._check_demand()
         self._check_losses()
         self._check_objective()
+        self._check_terms()
         self._check_profiles()
+        self._check_operation()
         check_equipment(self, KINDS)
         if self.times is not None:
             store(self, times=time_stamps(self.times, self.periods))
@@ -128,7 +156,33 @@ class System(Host):
     @property
     def has_equipment(self) -> bool:
         """Whether a dispatch is more than the units' outputs: heat, flows, charging or water."""
-        return bool(kinds_in(self))
+        return any(kind.figure for kind in kinds_in(self))
+
+    @property
+    def has_commitment(self) -> bool:
+        """Whether the solver decides when any unit runs."""
+        return any(unit.is_committed for unit in self.units)
+
+    @property
+    def reserve_mw(self) -> tuple[float, ...]:
+        """The reserve that each period needs."""
+        if isinstance(self.reserve, str):
+            percent = float(self.reserve[:-1])
+            return tuple(demand * percent / 100 for demand in self.demand)
+        return self.reserve if isinstance(self.reserve, tuple) else (self.reserve,) * self.periods
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The terms of an objective that this case defines."""
+        flow = self.network and self.network.flow
+        has_loss = flow != "dc" and bool(flow or self.losses)
+        defined = {"cost": True, "emission": self.has_emission, "loss": has_loss}
+        return tuple(term for term in TERMS if defined.get(term, flow == "ac"))
+
+    @property
+    def term_weights(self) -> dict[str, float]:
+        """The weight of each term in `objective`. Without one, it is empty."""
+        return {} if self.objective is None else weights_in(self.objective)
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -140,12 +194,17 @@ class System(Host):
             "fuels": any(unit.fuels for unit in self.units),
             "ramps": any((unit.ramp_up, unit.ramp_down) != (None, None) for unit in self.units),
             "losses": self.losses is not None,
-            "reserve": self.reserve > 0,
+            "reserve": bool(self.reserve),
             "emission": self.has_emission,
             "network": self.network is not None,
             **{kind.name: kind.is_in(self) for kind in (MULTI_AREA, HEAT)},
             "availability": any(unit.availability for unit in self.units),
-            **{kind.name: kind.is_in(self) for kind in KINDS},
+            **{kind.name: kind.is_in(self) for kind in KINDS if kind.figure},
+            "commitment": self.has_commitment,
+            "online": any(unit.status for unit in self.units),
+            "cost-factor": any(unit.cost_factor for unit in self.units),
+            "shedding": self.shed_cost is not None,
+            **{s.name.replace("_", "-"): s.of(self) for s in (*UNCERTAIN.schemas, *GRID.schemas)},
         }
         return tuple(feature for feature, found in present.items() if found)
 
@@ -162,7 +221,7 @@ class System(Host):
         return dataclasses.replace(self, **changes)
 
     def without(self, *features: str) -> System:
-        """Return a copy without any of "valve-points", "zones", "ramps" and "losses".
+        """Return a copy without some `FEATURES`, such as "valve-points", "zones" or "taps".
 
         Without losses, a network keeps its DC flow, which has none, and otherwise is left out.
         """
@@ -172,11 +231,12 @@ class System(Host):
         for schema in SCHEMAS if "zones" in features else ():
             cleared: Fields = dict.fromkeys(schema.columns("zones"), ())
             changes[schema.name] = [dataclasses.replace(r, **cleared) for r in schema.of(self)]
+        changes |= {schema.name: () for schema in GRID.schemas if schema.name in features}
         if "losses" in features:
             changes["losses"] = None
             changes["areas"] = [dataclasses.replace(area, loss_b00=0.0) for area in self.areas]
             if self.network is not None and self.network.flow != "dc":
-                changes["network"] = None
+                changes |= {"network": None} | {schema.name: () for schema in GRID.schemas}
         return self.replace(**changes)
 
     def to_pandas(self) -> pd.DataFrame:
@@ -239,9 +299,7 @@ class System(Host):
                 f"{MAX_UNIT_PERIODS} outputs; --from and --to choose part of a profile"
             )
         store(self, demand=series(demand, "the demand"))
-        store(self, period_hours=finite(self.period_hours, "period_hours"))
-        if self.period_hours <= 0:
-            raise DataError(f"period_hours must be positive, and is {self.period_hours:g}")
+        store(self, period_hours=positive(self.period_hours, "period_hours"))
 
     def _check_profiles(self) -> None:
         if self.heat_demand is not None:
@@ -250,7 +308,35 @@ class System(Host):
         for unit in self.units:
             if unit.curtailment_cost and unit.availability is None:
                 raise DataError(f"{unit.label}: a curtailment_cost needs its availability")
-            check_length(self, f"{unit.label}: the availability", unit.availability)
+            for field in _BY_UNIT.values():
+                check_length(self, f"{unit.label}: the {field}", getattr(unit, field))
+
+    def _check_operation(self) -> None:
+        store(self, reserve=_checked_reserve(self.reserve))
+        check_length(self, "the reserve", self.reserve_mw)
+        if self.shed_cost is not None:
+            store(self, shed_cost=non_negative(self.shed_cost, "the cost of shedding"))
+        if self.window is not None:
+            store(self, window=(window := numbers_in(self.window, "--window", "H[:AHEAD]")))
+            positive(window[0], "the hours of --window")
+        for unit in (u for u in self.units if u.is_committed and (u.status or u.availability)):
+            states = unit.states(self.periods)
+            if (t := unit.commitment(self.period_hours).first_conflict(states)) is not None:
+                field = "status" if unit.status and unit.status[t] is not None else "availability"
+                act, rule = ("run", "min_down") if states[t] else ("stop", "min_up")
+                raise DataError(
+                    f"{unit.label}: the {field} of period {t + 1} makes it {act}, "
+                    f"which its {rule} of {getattr(unit, rule):g} h forbids"
+                )
+
+    def _check_terms(self) -> None:
+        if self.objective is None:
+            return
+        store(self, objective=" ".join(str(self.objective).split()))
+        if (self.weight, self.emission_price) != (1, 1):
+            raise DataError("--objective has its own weights; omit --weight and --emission-price")
+        for term in (term for term in self.term_weights if term not in self.terms):
+            raise DataError(f"the objective has {term}, for which {self.name} needs {TERMS[term]}")
 
     def _check_losses(self) -> None:
         if self.network is not None and not isinstance(self.network, Network):
@@ -283,6 +369,14 @@ def kinds_in(system: System) -> list[Kind]:
     return [kind for kind in KINDS if kind.is_in(system)]
 
 
+def _checked_reserve(given: object) -> float | str | tuple[float, ...]:
+    if not is_single(given):
+        return reserve if any(reserve := series(given, "the reserve")) else 0.0
+    if isinstance(given, str) and (share := re.fullmatch(r"(\d+\.?\d*|\.\d+) ?%", given.strip())):
+        return f"{share[1]}%" if finite(float(share[1]), "the reserve") else 0.0
+    return non_negative(given, "the reserve")
+
+
 def _rows_of(unit: Unit, fields: list[str]) -> list[dict[str, Any]]:
     own = {field: getattr(unit, field) for field in fields if field not in _NESTED}
     own |= vars(unit.cogeneration) if unit.cogeneration else {}
@@ -307,5 +401,5 @@ def _unit_without(unit: Unit, features: tuple[str, ...]) -> Unit:
     if "zones" in features:
         changes["zones"] = ()
     if "ramps" in features:
-        changes |= {"ramp_up": None, "ramp_down": None, "p_prev": None}
+        changes |= dict.fromkeys(("ramp_up", "ramp_down", "p_prev", "ramp_start", "ramp_stop"))
     return dataclasses.replace(unit, **changes)

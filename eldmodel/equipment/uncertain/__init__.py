@@ -1,0 +1,1 @@
+"""Wind and solar units whose true power is random."""
