@@ -183,7 +183,10 @@ def test_without_casadi_only_the_flow_ac_is_refused(monkeypatch):
     network = "pandapower:case14"
     expected = study.solve(eldmodel.load(network, flow="losses"))
     monkeypatch.setitem(sys.modules, "casadi", None)
-    monkeypatch.delitem(sys.modules, "eldsolvers.exact.ac.ipopt", raising=False)
+    for user in ("exact.ac.ipopt", "reading.symbolic", "plugin.local_solve"):
+        monkeypatch.delitem(sys.modules, f"eldsolvers.{user}", raising=False)
+    with pytest.raises(UnsupportedModelError, match=r"eld\.ipopt needs the package casadi"):
+        study.solve("su20", "ipopt")
     with pytest.raises(UnsupportedModelError, match=r"flow 'ac' needs Ipopt.*casadi"):
         study.solve(eldmodel.load(network, flow="ac"))
     # As on a large network, where the flow "losses" would ask Ipopt too.

@@ -145,10 +145,10 @@ def _explained(name: str, method: Method) -> list[Block]:
 
 
 def _listed(methods: dict[str, Method]) -> Iterator[Block]:
-    for heading, certifies in (("Solvers that prove a bound", True), ("Heuristics", False)):
+    for kind, heading in enumerate(("Solvers that prove a bound", "Local solvers", "Heuristics")):
         entries = []
         for name, method in methods.items():
-            if method.certifies == certifies:
+            if kind == (0 if method.certifies else 1 if method.local else 2):
                 options = ", ".join(method.options)
                 entries += [(name, method.summary), ("", options and f"options: {options}")]
         if entries:

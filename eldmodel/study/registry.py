@@ -35,6 +35,7 @@ class Method(Protocol):
 
     summary: str
     certifies: bool
+    local: bool
     options: Mapping[str, Option]
 
 

@@ -17,6 +17,11 @@ def grid_state(model: Model, tolerance: float = 1e-6) -> tuple[GridState, ...]:
     return tuple(check.state() for check in _checks(model, tolerance))
 
 
+def priced_state(model: Model, prices: np.ndarray) -> tuple[GridState, ...]:
+    """Return `grid_state` with the buses' prices, which have a row for each period."""
+    return tuple(check.state(row) for check, row in zip(_checks(model, 1e-6), prices, strict=True))
+
+
 def to_net(model: Model, period: int = 1) -> Net:
     """Return a copy of the model's network, with the loads, outputs and voltages of `period`.
 

@@ -27,8 +27,8 @@ def entrants_of(
     """
     offered = [plugin.load() for plugin in plugins]
     if solvers is None:
-        names = [name for name in solver_names() if name not in ORIGINS]
-        solvers = [name for name in names if not find_solver(name).method.certifies]
+        methods = {name: find_solver(name).method for name in solver_names() if name not in ORIGINS}
+        solvers = [name for name, each in methods.items() if not (each.certifies or each.local)]
     elif isinstance(solvers, str):
         solvers = [solver for solver in solvers.split(",") if solver.strip()]
     entrants = [_parse(solver) for solver in solvers]

@@ -84,7 +84,8 @@ class Method:
     `run` gets the problem, a value for each option, and the control. It refuses what it cannot
     honour with `UnsupportedModelError`. It runs in a thread of its own, so that Ctrl-C and the time
     limit can reach it through the control; `threaded=False` keeps it in the caller's. A `general`
-    method takes every problem, so a linear or convex quadratic one is given to it as it stands.
+    method takes every problem, so a linear or convex quadratic one is given to it as it stands. A
+    `local` one is given the Pyomo model in place of the problem, and returns a checked answer.
     """
 
     name: str
@@ -94,6 +95,7 @@ class Method:
     options: Mapping[str, Option] = field(default_factory=dict)
     threaded: bool = True
     general: bool = False
+    local: bool = False
 
 
 def only_point(problem: Problem) -> Outcome:

@@ -4,6 +4,7 @@ from functools import partial
 
 from eldsolvers.method.interface import Method
 from eldsolvers.plugin.interfaces import register, register_lazily
+from eldsolvers.plugin.local_method import IPOPT
 from eldsolvers.strategy import methods
 
 HEURISTICS = ("ga", "de", "mpso", "gsa", "pso", "psogsa", "cuckoo", "cfpso", "cgac", "memetic")
@@ -11,7 +12,7 @@ HEURISTICS = ("ga", "de", "mpso", "gsa", "pso", "psogsa", "cuckoo", "cfpso", "cg
 
 def register_builtin() -> None:
     """Put every built-in solver into Pyomo's factories."""
-    for method in methods.METHODS:
+    for method in (*methods.METHODS, IPOPT):
         register(method)
     for name in HEURISTICS:
         summary = f"A metaheuristic, which `eld solvers {name}` describes"

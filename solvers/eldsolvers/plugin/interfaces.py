@@ -25,6 +25,7 @@ from pyomo.contrib.solver.common.util import (
 from pyomo.core import Model, Suffix, Var
 from pyomo.opt import SolutionStatus as LegacySolutionStatus
 from pyomo.opt import SolverStatus as LegacySolverStatus
+from pyomo.opt import TerminationCondition as LegacyTermination
 
 from eldmodel import __version__
 from eldmodel.garbage import no_collection
@@ -214,7 +215,7 @@ def _with_reason(error: Exception, status: str, message: str) -> Exception:
 
 
 def _termination(answer: Answer, control: Control) -> TerminationCondition:
-    if answer.status == "optimal":
+    if answer.status == "optimal" or answer.is_local_optimum:
         return TerminationCondition.convergenceCriteriaSatisfied
     if answer.status == "infeasible":
         return TerminationCondition.provenInfeasible
@@ -268,6 +269,8 @@ class _LegacyInterface(LegacySolverWrapper):
         legacy.solver.termination_message = facts.message or facts.status
         if facts.status == "feasible":
             solution.status = LegacySolutionStatus.feasible
+            if legacy.solver.termination_condition == LegacyTermination.optimal:
+                legacy.solver.termination_condition = LegacyTermination.locallyOptimal
         elif facts.status in ("infeasible", "unbounded"):
             legacy.solver.status = LegacySolverStatus.warning
         # Pyomo writes an unknown bound as an infinity.

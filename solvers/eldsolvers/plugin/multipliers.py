@@ -41,6 +41,16 @@ class Stationary(NamedTuple):
     shifts: dict[int, float]
 
 
+class GivenMultipliers(NamedTuple):
+    """Those that a local method found by itself, if it converged."""
+
+    found: Stationary | None
+
+    def duals(self, _: Iterable[Component] | None = None) -> dict[Component, float]:
+        """Return the multipliers of all rows."""
+        return self.found.duals if self.found else {}
+
+
 @dataclass(frozen=True)
 class Multipliers:
     """Works them out when they are first asked for.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from eldsolvers.method.control import (
     Control,
 )
 from eldsolvers.method.interface import Method, Outcome, SolverError
-from eldsolvers.plugin.multipliers import Multipliers
+from eldsolvers.plugin.multipliers import GivenMultipliers, Multipliers
 from eldsolvers.plugin.prices import priced
 from eldsolvers.plugin.second_proof import is_infeasible
 from eldsolvers.plugin.verdict import Finding, Gaps, examined
@@ -60,8 +61,9 @@ class Answer:
     objective: float | None = None
     bound: float | None = None
     values: Values = field(default_factory=list)
-    multipliers: Multipliers | None = None
+    multipliers: Multipliers | GivenMultipliers | None = None
     price_meaning: str = ""
+    is_local_optimum: bool = False
 
     @property
     def gap(self) -> float | None:
@@ -83,6 +85,9 @@ def solve_model(
     """Solve `model`, and leave it as it was. `recognised` hears what the reader found in it."""
     require_concrete(model)
     with holding(intended_values(model)):
+        if method.local:
+            work: Any = partial(method.run, model, options, control)
+            return control.supervise(work, lambda: progress(control.elapsed(), None, None))
         solve = _Solve(method, model, options, control, progress, active_objective(model))
         try:
             return solve.answer(recognised)
@@ -91,6 +96,20 @@ def solve_model(
             if feasible.objective is None:
                 return replace(feasible, bound=None)
             return Answer("unbounded", Outcome(message=str(error)))
+        except UnsupportedModelError as error:
+            error.args = (f"{error}{_local_advice(model) if method.general else ''}",)
+            raise
+
+
+def _local_advice(model: Component) -> str:
+    """Return a sentence that points to eld.ipopt, if that takes the model."""
+    try:
+        from eldsolvers.reading.symbolic import SmoothModel  # which imports CasADi
+
+        SmoothModel(model)
+    except (ImportError, UnsupportedModelError):
+        return ""
+    return " The model is smooth, so eld.ipopt (--solver ipopt) can seek a local optimum."
 
 
 @dataclass

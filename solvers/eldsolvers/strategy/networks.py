@@ -14,6 +14,7 @@ from eldmodel.feasibility import TOLERANCE
 from eldmodel.network import BusState, GridState
 from eldnetworks.checking import FlowCheck
 from eldnetworks.flows.loadflow_setup import DivergenceError
+from eldnetworks.solved import grid_state, priced_state
 from eldsolvers.exact.dc.limits import LineLimits
 from eldsolvers.exact.losses.driver import solve_losses
 from eldsolvers.method.control import Control
@@ -85,6 +86,20 @@ def with_dc_prices(
         states.append(replace(state, buses=tuple(buses)))
     prices = _demand_prices(network, GridOutcome(bus_prices=np.array(table) if duals else None))
     return replace(outcome, grid=tuple(states), prices=prices)
+
+
+def with_state(network: GridProblem, outcome: Outcome, duals: dict[Component, float]) -> Outcome:
+    """Return `outcome` with the load flow at the model's values, priced by the block's `duals`."""
+    block, model = network.block, network.block.parent_block()
+    if not (duals and network.nonlinear):
+        outcome = replace(outcome, grid=grid_state(model))
+        return outcome if network.nonlinear else with_dc_prices(network, outcome, duals)
+    active, reactive = (
+        np.array([[duals[rows[bus, t]] for bus in block.buses] for t in model.periods])
+        for rows in (block.active_balance, block.reactive_balance)
+    )
+    prices = _demand_prices(network, GridOutcome(bus_prices=active, reactive_prices=reactive))
+    return replace(outcome, grid=priced_state(model, active), prices=prices)
 
 
 def _refuse_unsupported(method: Method, problem: Problem, network: GridProblem) -> None:

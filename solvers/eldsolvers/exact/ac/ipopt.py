@@ -1,6 +1,5 @@
 """The exact AC flow in polar voltages, as a nonlinear program for the Ipopt that CasADi bundles."""
 
-import threading
 from typing import NamedTuple
 
 import casadi
@@ -12,29 +11,13 @@ from eldsolvers.exact.ac.equations import Equations, as_matrix
 from eldsolvers.exact.ac.moves import KINDS, Moves, smooth_costs
 from eldsolvers.exact.ac.symbolic import Translator, times
 from eldsolvers.method.control import Control
+from eldsolvers.method.ipopt import ONE_AT_A_TIME, Ipopt
 from eldsolvers.problem.arrays import Problem
 
-_OPTIONS = {
-    "print_time": False,
-    "show_eval_warnings": False,
-    "inputs_check": False,
-    "calc_lam_p": False,
-    "no_nlp_grad": True,
-    "ipopt.print_level": 0,
-    "ipopt.sb": "yes",
-    "ipopt.option_file_name": "",
-    # AMF. By itself MUMPS takes METIS 4 for a large network, and that is not free for companies.
-    "ipopt.mumps_pivot_order": 2,
-    "ipopt.max_iter": 500,
-    "ipopt.acceptable_iter": 5,
-    "ipopt.bound_relax_factor": 0.0,
-}
 # In MW, and per unit if that is less.
 _FEASIBLE = 1e-8
 # The weight of the cost, while the slack variables are minimised.
 _WHILE_ELASTIC = 1e-8
-# Neither CasADi's expressions nor MUMPS may be used by two threads at once.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 class Rowwise(NamedTuple):
@@ -73,14 +56,12 @@ class FlowProgram:
         self._problem, self._equations = problem, equations
         self._unit = np.clip(np.maximum(-problem.lower, problem.upper), 1.0, equations.base)
         self._aim = _FEASIBLE / max(equations.base, 1.0)
-        with _ONE_AT_A_TIME:
-            self._watch = _Watch()
-            options = _OPTIONS | {
-                "iteration_callback": self._watch,
-                "ipopt.constr_viol_tol": self._aim,
-                "ipopt.acceptable_constr_viol_tol": 10 * self._aim,
-            }
-            self._solver = casadi.nlpsol("flow", "ipopt", self._program(), options)
+        with ONE_AT_A_TIME:
+            self._solver = Ipopt(
+                self._program(),
+                constr_viol_tol=self._aim,
+                acceptable_constr_viol_tol=10 * self._aim,
+            )
 
     def solve(
         self, moves: Moves, polar: np.ndarray, control: Control, elastic: bool = False
@@ -93,21 +74,12 @@ class FlowProgram:
         slack = np.array([[0.0], [np.inf if elastic else 0.0]]).repeat(4 * buses, axis=1)
         reach = np.array([moves.low, moves.high]).reshape(2, -1) / unit
         known = np.hstack([reach, equations.region.magnitude[:, :buses], angles, slack])
-        lower, upper = _padded(known, self._solver.size1_in("x0"), -np.inf)
-        limits = _padded(self._row_limits(moves), self._solver.size1_in("lbg"), 0.0)
+        bounds = _padded(known, self._solver.columns, -np.inf)
+        limits = _padded(self._row_limits(moves), self._solver.rows, 0.0)
         start, weight = np.r_[0 * unit, polar.ravel()], (_WHILE_ELASTIC if elastic else 1) / money
-        with _ONE_AT_A_TIME:
-            self._watch.control = control
-            found = self._solver(
-                x0=np.append(start, np.zeros(len(lower) - len(start))),
-                p=np.r_[weight, moves.origin, moves.slope.ravel(), moves.curvature.ravel()],
-                lbx=lower,
-                ubx=upper,
-                lbg=limits[0],
-                ubg=limits[1],
-            )
-            converged = self._solver.stats()["success"]
-            z, g, on_z, on_g = (found[key].full().ravel() for key in ("x", "g", "lam_x", "lam_g"))
+        start = np.append(start, np.zeros(self._solver.columns - len(start)))
+        p = np.r_[weight, moves.origin, moves.slope.ravel(), moves.curvature.ravel()]
+        z, g, on_z, on_g, converged, _ = self._solver.solve(start, bounds, limits, control, p)
         steps, polar, lack, _ = np.split(z, np.cumsum([len(unit), 2 * buses, 4 * buses]))
         groups = equations.lower, equations.rating, equations.angled, self._problem.constraints
         ends = np.cumsum(list(map(len, groups)))
@@ -182,21 +154,3 @@ class FlowProgram:
 def _padded(limits: np.ndarray, size: int, lower: float) -> np.ndarray:
     """Return two rows of limits, continued to `size` with `lower` and no upper limit."""
     return np.hstack([limits, np.tile([[lower], [np.inf]], size - limits.shape[1])])
-
-
-class _Watch(casadi.Callback):
-    """Ipopt calls this after each step, and stops if it returns 1."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.control = Control()
-        self.construct("watch", {})
-
-    def get_n_in(self) -> int:
-        return casadi.nlpsol_n_out()
-
-    def get_sparsity_in(self, _: int) -> casadi.Sparsity:
-        return casadi.Sparsity(0, 0)
-
-    def eval(self, _: list[casadi.DM]) -> list[int]:
-        return [int(self.control.expired())]
