@@ -69,6 +69,19 @@ CASES = {
     "ded10 --copies 3": "3045533",
     "ded10 --copies 10": "10147295",
     "ded10 --copies 50": "50729540",
+    "kazarlis10": None,
+    "kazarlis10 --copies 2": None,
+    "kazarlis10 --copies 4": None,
+    "kazarlis10 --copies 10": None,
+    "opf30": None,
+    "opf30valve": None,
+    "wind30": None,
+    "opf57": None,
+    "opf118": None,
+    "orpd30": None,
+    "orpd57": None,
+    "orpd30steps": None,
+    "orpd57steps": None,
 }
 
 

@@ -111,7 +111,7 @@ def read_settings(path: Path) -> Settings:
             kinds = {str: "a text", bool: "true or false", list: "a list", int: "a number"}
             raise DataError(f"{path}: {key} must be {kinds[_KEYS[key][0]]}, not {value!r}")
     if not settings.get("network", "pandapower:").startswith("pandapower:"):
-        settings["network"] = str(path.parent.resolve() / settings["network"])
+        settings["network"] = os.path.normpath(path.parent.resolve() / settings["network"])
     for key in (key for key in (*TABLES, "reserve") if is_file(settings.get(key))):
         settings[key] = str(path.parent / settings[key])
     return settings

@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -33,10 +34,13 @@ def folder(tmp_path):
 
 
 def test_the_built_in_tables_are_the_reference_ones(shared):
-    tables = [*shared.glob("systems/*/*.csv"), *shared.glob("families/*/*.csv")]
+    folders = ("systems/*", "families/*", "opf/*", "operations/kazarlis10")
+    tables = [table for folder in folders for table in shared.glob(f"{folder}/*.csv")]
     assert {table.parent.name for table in tables} == set(case_names())
     for table in tables:
         assert (BUILT_IN / table.parent.name / table.name).read_bytes() == table.read_bytes()
+    for network in shared.glob("opf/*/network.m"):
+        assert Path(load(network.parent.name).network.source).read_bytes() == network.read_bytes()
 
 
 @pytest.mark.parametrize("name", case_names())
@@ -47,6 +51,7 @@ def test_a_built_in_case_holds_what_a_plain_reader_finds(name):
         plain = [unit for unit in system.units if not unit.cogeneration]
         for unit, row in zip(plain, csv.DictReader(file), strict=True):
             assert (unit.name, unit.bus) == (row.pop("unit"), row.pop("bus", None))
+            assert unit.commit == {"true": True, None: None}[row.pop("commit", None)]
             assert unit.area == row.pop("area", None)
             assert ";".join(f"{a:g}-{b:g}" for a, b in unit.zones) == row.pop("zones", "")
             numbers = {key: float(cell) if cell else None for key, cell in row.items()}
@@ -149,7 +154,11 @@ def test_bad_settings_are_refused(folder, settings, cause):
 
 @pytest.mark.parametrize("name", case_names())
 def test_an_exported_case_loads_back_equal(tmp_path, name):
-    assert load(export(name, tmp_path)) == load(name)
+    system, back = load(name), load(export(name, tmp_path))
+    if (copy := tmp_path / "network.m").exists():
+        assert copy.read_bytes() == Path(system.network.source).read_bytes()
+        system = load(system, network=copy)
+    assert back == system
 
 
 NAMES = st.one_of(

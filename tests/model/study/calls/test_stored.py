@@ -43,7 +43,9 @@ def test_every_case_is_stored_exactly(tmp_path):
     own = [DAY, PAIR.replace(units=(*PAIR.units, unlimited))]
     for case in (*map(eldmodel.load, eldmodel.case_names()), *own):
         write_case_file(as_case(case), tmp_path, "case.json")
-        assert read_case_file(tmp_path, "case.json").system == case
+        stored = read_case_file(tmp_path, "case.json").system
+        copy = case.network and dataclasses.replace(case.network, source=stored.network.source)
+        assert stored == case.replace(network=copy)
 
 
 def test_a_result_opens_after_its_network_is_gone_and_its_folder_has_moved(tmp_path, no_figures):
