@@ -33,6 +33,12 @@ from eldmodel.unit import QUADRATIC_FIELDS, Unit
 
 _LIMIT = Limit(10 * MAX_UNITS, "rows", 2_000_000)
 _TEXTS = ("region", "zones", "switch")
+_SPELLINGS = {
+    "branch": "(?:branch|line|transformer|trafo)(?:no|nr|number|id|name)?",
+    **{end: f"(?:t|tap|ratio)?{end}(?:imum)?(?:tap|ratio)*" for end in ("min", "max")},
+    **{f"{end}_mvar": f"(?:qc?|shunt)?{end}(?:imum)?(?:qc?)?" for end in ("min", "max")},
+    **dict.fromkeys(("step", "step_mvar"), "(?:tap|qc?)?step(?:size)?"),
+}
 
 
 class Layout(NamedTuple):
@@ -88,6 +94,12 @@ def read_rows(source: PathLike, part: str) -> Iterator[tuple[str, Fields]]:
             or not layout.columns[field].may_be_blank
         }
         yield f"{table.label}, {place}", given
+
+
+def has_header(source: PathLike, part: str) -> bool:
+    """Whether a source has any of the headings of the table `part`, but that of its names."""
+    sheet = only_sheet(read_sheets(source, BY_PERIOD), part)
+    return bool(sheet.meanings(lambda text: _field_of(text, LAYOUTS[part]), 20) - {None, "unit"})
 
 
 def read_series(
@@ -181,6 +193,9 @@ def _field_of(heading: str, layout: Layout) -> str | None:
     }
     if found := next((spellings[key] for key in keys(heading) if key in spellings), None):
         return found
+    for field in (field for field in _SPELLINGS if field in layout.columns):
+        if any(re.fullmatch(_SPELLINGS[field], key) for key in keys(heading)):
+            return field
     word = word_of(heading)
     if word == "unit":
         return next(iter({"name", "unit"} & layout.required), None)

@@ -31,6 +31,7 @@ from eldmodel.files.cases.case_folder import (
 )
 from eldmodel.files.cases.copies import repeated
 from eldmodel.files.cases.equipment import Places, naming_rows, read_equipment
+from eldmodel.files.cases.equipment_tables import has_header
 from eldmodel.files.cases.loss_formula import read_losses, warn_of_doubtful_losses
 from eldmodel.files.cases.loss_shapes import TRIANGLES
 from eldmodel.files.cases.settling import settle_periods
@@ -43,7 +44,7 @@ from eldmodel.files.units.unit_table import read_units
 from eldmodel.network import network_backend
 from eldmodel.network_settings import Net, Network, as_source, is_net
 from eldmodel.system import PROFILES, System
-from eldmodel.unit import Unit
+from eldmodel.unit import COMMITMENT_FIELDS, Unit
 
 BUILT_IN = Path(__file__).resolve().parents[2] / "data" / "systems"
 _Table = PathLike | Iterable[Record] | None
@@ -229,7 +230,7 @@ def _from_tables(case: PathLike, given: Settings) -> System:
         fields |= {"units": table.units, "emission_unit": table.emission_unit or "lb"}
         places |= table.places
     system = _with_tables(fields, given, {"units": os.fspath(case)} | parts, places)
-    return table.with_hourly_ramps(system) if table else system
+    return table.in_hours(system) if table else system
 
 
 def _with_tables(
@@ -238,6 +239,9 @@ def _with_tables(
     """Read the further tables, of which those that are `given` replace the case's own."""
     settings = {key: given[key] for key in (*TABLES, "reserve") if key in given}
     parts = {part: source for part, source in parts.items() if part not in settings}
+    for part in ("wind", "solar"):  # which may well be the names of profiles
+        if part in parts and not has_header(parts[part], part):
+            warn(f"not read: {parts.pop(part)}, which has no distributions; see --availability")
     parts |= {key: os.fspath(value) for key, value in settings.items() if is_file(value)}
     fields |= read_equipment(parts, fields["units"], places)
     fields["network"] = network = _network(fields.get("network"), given)
@@ -250,7 +254,11 @@ def _with_tables(
             raise DataError(f"commit must be true or false, not {given['commit']!r}")
         if given.get("commit"):
             fields["units"] = list(map(_committed, fields["units"]))
-        return _assemble(fields, given, parts)
+        system = _assemble(fields, given, parts)
+    stated = [f for f in COMMITMENT_FIELDS if any(getattr(u, f) for u in system.units)]
+    if stated and "units" in parts and not system.has_commitment:
+        tell(f"not used without --commit, or a column commit: {', '.join(stated)}")
+    return system
 
 
 def _listed(key: str, value: object, network: Network | None) -> object:

@@ -13,11 +13,13 @@ def frames_or(value: Any, what: str) -> Any:
     if hasattr(getattr(value, "index", None), "tz") and value.ndim == 1:  # a series with its times
         value = value.to_frame(value.name or what)
     if _is_frame(value):
-        return _frames(f"the data frame of {what}", value, "")
+        return _frames(f"the data frame of {what}", value, "", what)
     if not holds_frames(value):
         return value
     book = Frames("the data frames")
-    book.sheets = [_frames(f"the data frame {k}", x, str(k)).sheets[0] for k, x in value.items()]
+    book.sheets = [
+        _frames(f"the data frame {k}", x, str(k), str(k)).sheets[0] for k, x in value.items()
+    ]
     return book
 
 
@@ -30,8 +32,15 @@ def _is_frame(value: object) -> bool:
     return hasattr(value, "columns") and hasattr(value, "iloc")  # so that pandas is not imported
 
 
-def _frames(label: str, frame: Any, name: str) -> Frames:
-    """Labels that only count the rows or the columns are no part of the table."""
+def _frames(label: str, frame: Any, name: str, part: str) -> Frames:
+    """Labels that only count the rows or the columns are no part of the table.
+
+    But buses may be numbered from 0, and a row of `online` that is all blank is still a period.
+    """
+    is_counted = frame.index.dtype.kind in "iu" and frame.index.name is None
+    has_periods = not {"period", "time"}.isdisjoint(map(str.lower, map(str, frame.columns)))
+    if part in ("online", "bus_demand") and is_counted and not has_periods:
+        frame = frame.set_axis(range(1, len(frame) + 1)).rename_axis("period").reset_index()
     source, places = Frames(label), [f"row {each}" for each in frame.index]
     levels = (
         range(frame.columns.nlevels) if list(frame.columns) != list(range(frame.shape[1])) else ()

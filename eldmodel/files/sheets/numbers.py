@@ -53,7 +53,7 @@ def is_number(text: str) -> bool:
     """Whether a cell holds a number in any notation. NaN counts, so that it is refused as one."""
     if len(text) <= _LONGEST and _PLAIN.fullmatch(text.replace(",", ".", 1)):
         return True
-    return bool(_readings(text) or _NOT_FINITE.fullmatch(text))
+    return bool(text) and bool(_readings(text) or _NOT_FINITE.fullmatch(text))
 
 
 def count_numbers(cells: Iterable[str]) -> int:
@@ -85,6 +85,8 @@ def decimal_mark(
     for cell in cells:
         if isinstance(cell, Stored) or not ("." in cell or "," in cell or not cell.isascii()):
             continue
+        if "." in shows and cell.replace(".", "", 1).isdecimal():
+            continue  # nearly every cell of a large table, which shows nothing new
         readings = _readings(cell)
         if len(readings) == 1:
             shows.setdefault(next(iter(readings)), cell)

@@ -48,6 +48,8 @@ def is_ending(column: Column) -> bool:
 
 def period_number(cell: str) -> int | None:
     """Return the number in a label such as "3", "t3", "Hour 3", or "02X" for a repeated hour."""
+    if cell.isdecimal() and len(cell) < 10:
+        return int(cell)
     return whole_number(re.sub(r"^[^\W\d]{1,10}[ _=]?(?=\d)|[X*]$", "", cell))
 
 

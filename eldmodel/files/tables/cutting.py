@@ -78,7 +78,8 @@ def _spans_columns(sheet: Sheet, index: int) -> bool:
 
 def _continues_header(row: Row) -> bool:
     known = (word_of(cell) or letter_of(cell) or heading_of(cell).measures for cell in row.filled)
-    return not count_numbers(row.cells) and any(known)
+    is_timed = re.match(r"\d{4}-\d\d|\d\d?:\d\d", row.cells[0])
+    return not (count_numbers(row.cells) or is_timed) and any(known)
 
 
 def _sort_rows(

@@ -100,6 +100,7 @@ _REWRITES = [
         r"(?<=\w)\([gijknt]\)|(?<=d) \(t\)": "",  # a subscript
         r"(?<![a-z])(?:p\.? ?u|per[ _-]?unit)(?![a-z])": " pu ",
         r"(?:(k)ilo|(m)ega|(g)iga)watts?(?:[ _-]?(h)ours?)?": r"\1\2\3w\4",
+        r"(?:/| per) ?start(?:[ -]?up)?(?=[)\]])": "",
         r"per[ _]cent(?![a-z])": "pct",
         r"(%|pct|percent|pu|share|fraction)[ _.]*(?:of.)?(?:p_?max|p_?nom|capacity)": r"\1",
         r"(?<=[(\[])1 ?/": "/",

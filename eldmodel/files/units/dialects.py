@@ -12,6 +12,7 @@ _TOOLS = {
     "PyPSA": ({"pnom"}, {
         "pminpu": "p_min (share)", "pmaxpu": "p_max_share", "active": "online",
         "ramplimitup": "ramp_up (share/period)", "ramplimitdown": "ramp_down (share/period)",
+        "minuptime": "min_up (periods)", "mindowntime": "min_down (periods)",
     }),
     "GenX": ({"existingcapmw"}, {
         "resource": "unit", "commit": _UNUSED, "minpower": "p_min (share)",

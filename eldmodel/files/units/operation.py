@@ -24,7 +24,7 @@ OPERATION: dict[str, tuple[str, dict[str, int]]] = {
     "min_down": (f"t?{_MIN}(?:down|dn|off){_TIME}*|mdt|downtime", _HOURS),
     "ramp_start": (f"ramp{_START}(?:limit)?|{_START}(?:ramp|limit)+", _MW),
     "ramp_stop": (f"ramp{_STOP}(?:limit)?|{_STOP}(?:ramp|limit)+", _MW),
-    "start_cost": (f"{_START}costs?|cost(?:of)?{_START}|suc", _MONEY),
+    "start_cost": (f"{_START}costs?|cost(?:of|per)?{_START}|suc", _MONEY),
     "hot_start": (f"hot{_START}(?:costs?)?|hotcost|{_START}costhot|hsc|hcost", _MONEY),
     "cold_start": (f"cold{_START}(?:costs?)?|coldcost|{_START}costcold|csc|ccost", _MONEY),
     "cold_hours": (f"(?:cold(?:{_START})?|cs){_TIME}+|cst|tcold|chour", _HOURS),
@@ -67,7 +67,7 @@ def _suits(field: str, column: Column) -> bool:
     if not OPERATION[field][1]:
         return field == "commit" or not column.is_numeric
     is_switch = field == "initial_hours" and cells <= {"0", "1"}
-    is_unclear = re.fullmatch(r"(?i)(?!min).*[ _]min", column.heading)  # a minimum, or minutes
+    is_unclear = re.fullmatch(r"(?i)(up|down).*[ _]min", column.heading)  # a minimum, or minutes
     return all(map(is_number, cells)) and not (is_switch or is_unclear)
 
 
@@ -75,4 +75,5 @@ def _has_fit_unit(field: str, column: Column, is_in_mw: bool) -> bool:
     """Beside limits in kW, a column of power must state its unit."""
     stated, due = column.unit.dimension, OPERATION[field][1]
     is_clear = stated or is_in_mw or due.keys().isdisjoint(_MW | _MVAR)
-    return bool(is_clear) and stated.items() <= due.items() and not column.unit.rest
+    is_known = column.unit.rest in ("", "periods" * (due is _HOURS))
+    return bool(is_clear) and is_known and stated.items() <= due.items()

@@ -50,16 +50,19 @@ class UnitTable(NamedTuple):
     places: dict[str, str]
     emission_unit: str | None
     ramps_per_period: tuple[str, ...]
+    times_in_periods: tuple[str, ...]
 
-    def with_hourly_ramps(self, system: System) -> System:
-        """Convert the ramps that are given a period, now that its length is known."""
-        if not self.ramps_per_period or system.period_hours == 1:
+    def in_hours(self, system: System) -> System:
+        """Convert the ramps and times that are given in periods, now that their length is known."""
+        if not (self.ramps_per_period or self.times_in_periods) or system.period_hours == 1:
             return system
-        tell(f"converted the ramp limits to MW/h, for periods of {system.period_hours:g} h")
-        units = list(system.units)
+        units, hours = list(system.units), system.period_hours
+        done = ["ramp limits to MW/h"] * bool(self.ramps_per_period) + [*self.times_in_periods]
+        tell(f"converted the {', '.join(done)}, for periods of {hours:g} h")
         for k, unit in enumerate(units[: len(self.units)]):
-            ramps = {name: getattr(unit, name) for name in self.ramps_per_period}
-            units[k] = replace(unit, **{n: x and x / system.period_hours for n, x in ramps.items()})
+            ramps = {n: (x := getattr(unit, n)) and x / hours for n in self.ramps_per_period}
+            times = {n: (x := getattr(unit, n)) and x * hours for n in self.times_in_periods}
+            units[k] = replace(unit, **ramps, **times)
         return system.replace(units=units)
 
 
@@ -110,6 +113,7 @@ def read_units(
         places={f"unit {name}": layout.table.place(row) for row, name in enumerate(names)},
         emission_unit=next((mass.name.replace("lbs", "lb") for mass in masses if mass), None),
         ramps_per_period=tuple(n for n, unit in ramps.items() if unit and unit.measure("period")),
+        times_in_periods=tuple(n for n, c in layout.operating.items() if c.unit.rest == "periods"),
     )
 
 

@@ -11,7 +11,7 @@ from eldmodel.network_settings import HeldFile, Network
 from eldmodel.study.documents import Json, default_of, plain
 from eldmodel.study.registry import Model
 from eldmodel.system import Losses, System
-from eldmodel.unit import Fuel, Unit
+from eldmodel.unit import COMMITMENT_FIELDS, Fuel, Unit
 
 # The first release fingerprinted these fields whatever their values, so they stay in. Any other
 # counts only where it differs from its default: a new field must not lock users out of a study.
@@ -38,10 +38,20 @@ def network_file(network: Network | None) -> bytes | None:
 
 def system_digest(system: System) -> str:
     """Fingerprint the data, and not where they are kept or how mass and time are labelled."""
-    data = _stated(system.replace(source="", emission_unit="lb", times=None))
+    units = [_without_idle_fields(unit, system) for unit in system.units]
+    data = _stated(system.replace(units=units, source="", emission_unit="lb", times=None))
     if (content := network_file(system.network)) is not None:
         data["network"]["source"] = hashlib.sha256(content).hexdigest()
     return _hashed(json.dumps(data))
+
+
+def _without_idle_fields(unit: Unit, system: System) -> Unit:
+    """Earlier releases did not read these columns, and here they change nothing."""
+    idle = ["category", *(() if unit.commit else ("commit", *COMMITMENT_FIELDS))]
+    idle += () if system.reserve else ("reserve_max", "reserve_cost")
+    idle += () if system.network and system.network.flow == "ac" else ("q_min", "q_max")
+    usual = {name: x for name in idle if getattr(unit, name) != (x := getattr(Unit, name))}
+    return dataclasses.replace(unit, **usual) if usual else unit
 
 
 def _hashed(text: str) -> str:

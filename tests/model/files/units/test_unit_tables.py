@@ -275,7 +275,7 @@ def test_a_demand_beside_the_table_is_taken_unless_one_is_given(saved, content):
 
 
 @pytest.mark.parametrize(
-    "heading", ["Min up time", "Up (h)", "n", "Qmax", "id", "Operating zones", "Fuel cost ($/h)"]
+    "heading", ["Min life", "Up (h)", "n", "Vmax", "id", "Operating zones", "Fuel cost ($/h)"]
 )
 def test_an_unknown_column_is_reported(saved, heading):
     table = text([*HEADER, heading], [[*row, 4] for row in ROWS])
@@ -285,7 +285,7 @@ def test_an_unknown_column_is_reported(saved, heading):
 
 def test_a_warning_points_at_the_callers_own_line(saved):
     with pytest.warns(DataWarning) as caught:
-        load(saved(text([*HEADER, "Qmax"], [[*row, 4] for row in ROWS])), demand=850)
+        load(saved(text([*HEADER, "Vmax"], [[*row, 4] for row in ROWS])), demand=850)
     assert [warning.filename for warning in caught] == [__file__]
 
 
