@@ -10,6 +10,11 @@ def apply_operation(node: Any, arguments: Sequence[Any]) -> Any:
     return node._apply_operation(arguments)
 
 
+def function_in(node: Any) -> Any:
+    """Return what evaluates a node that is a function of one argument, and None for any other."""
+    return getattr(node, "_fcn", None)
+
+
 def members(whole: Any) -> Iterable[Any]:
     """Return a component's members, in half the time that Pyomo's public ways take."""
     return (whole._data if isinstance(whole._data, dict) else whole).values()

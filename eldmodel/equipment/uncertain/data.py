@@ -39,6 +39,8 @@ class Wind(Record):
         check_order(self, self.label, "v_cut_in", "v_rated", "v_cut_out")
         if self.v_cut_in == self.v_rated:
             raise DataError(f"{self.label}: v_rated must be above v_cut_in {self.v_cut_in:g}")
+        if self.weibull_shape < 0.1:
+            raise DataError(f"{self.label}: weibull_shape must be at least 0.1, and is often 2")
 
 
 @dataclass(frozen=True)
@@ -66,12 +68,15 @@ class Solar(Record):
 
 
 def _check(system: Host) -> None:
-    limits, windy = {u.name: u.p_max for u in system.units}, {w.unit for w in WIND.of(system)}
+    limits, windy = (
+        {u.name: (u.p_min, u.p_max) for u in system.units},
+        {w.unit for w in WIND.of(system)},
+    )
     for record in (record for schema in UNCERTAIN.schemas for record in schema.of(system)):
         if record.unit not in limits:
             raise DataError(f"{record.label}: there is no unit of that name")
-        if not 0 < limits[record.unit] < math.inf:
-            raise DataError(f"{record.label}: its p_max must be positive and finite")
+        if limits[record.unit][0] < 0 or not 0 < limits[record.unit][1] < math.inf:
+            raise DataError(f"{record.label}: it needs a p_min from 0, and a finite p_max above 0")
         if isinstance(record, Solar) and record.unit in windy:
             raise DataError(f"{record.label}: it is a wind unit too")
 

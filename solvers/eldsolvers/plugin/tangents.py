@@ -10,6 +10,7 @@ from pyomo.common.numeric_types import native_types
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.gdp import Disjunct, Disjunction
 
+from eldmodel.equipment.uncertain.shortfalls import shortfall_in
 from eldmodel.feasibility import Values
 from eldmodel.pyomo_private import apply_operation, members, param_values
 from eldsolvers.problem.arrays import Component
@@ -158,6 +159,8 @@ def _partial(node: Node, values: list[float], k: int) -> float:
         return 1.0
     if isinstance(node, nodes.ProductExpression):
         return values[1 - k]
+    if law := shortfall_in(node):
+        return law.slope(values[0])
     step = 1e-14 + 1e-9 * abs(values[k])
     moved = [*values[:k], complex(values[k], step), *values[k + 1 :]]
     if isinstance(node, nodes.UnaryFunctionExpression):

@@ -32,6 +32,20 @@ def times(matrix: sparse.sparray, vector: MX) -> MX:
     return casadi.mtimes(casadi.DM(matrix), vector) if matrix.nnz else MX(matrix.shape[0], 1)
 
 
+def shortfall(weibull: bool, a: float, b: float, u: MX) -> MX:
+    """Return the expected shortfall of `problem.curves.distributions`."""
+    u = casadi.fmax(u, 1e-12)
+    if weibull:
+        # CasADi has no incomplete gamma function. Cubes put more of Gauss's points near 0.
+        t, weights = np.polynomial.legendre.leggauss(64)
+        t, top = (t + 1) / 2, casadi.fmin(u, 40 ** (1 / a))
+        return u - top * casadi.dot(1.5 * weights * t**2, casadi.exp(-(top**a) * t ** (3 * a)))
+    z, knee = casadi.log(u * casadi.fmax(u, b)) / (2 * a), np.log(b) / a
+    scores = casadi.vertcat(z, casadi.fmin(z, knee) - 2 * a, casadi.fmax(z, knee) - a, knee - a)
+    factors = casadi.vertcat(u, -np.exp(2 * a * a) / b, -np.exp(a * a / 2), np.exp(a * a / 2))
+    return casadi.dot(factors, 1 + casadi.erf(scores / np.sqrt(2))) / 2
+
+
 class Translator:
     """Writes terms in the variables `x`.
 
@@ -79,4 +93,6 @@ class Translator:
             self.magnitudes.append(t := MX.sym("magnitude"))
             self.margins += [t - u, t + u]
             return t
+        if operation >= functions.WEIBULL:
+            return shortfall(operation == functions.WEIBULL, a, b, u)
         return u**a if operation == functions.POWER else _UNARY[operation](u)

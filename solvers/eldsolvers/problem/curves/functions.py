@@ -15,10 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from eldmodel.compiling import compiled
+from eldsolvers.problem.curves.distributions import shortfall
 
 # VARIABLE pushes x. SUM and PRODUCT join the top two numbers. The others replace the top one, u:
 # AFFINE by a·u + b, POWER by u to the a, and CLIP by u held from a to b.
 VARIABLE, SUM, PRODUCT, AFFINE, POWER, EXP, LOG, SIN, ABS, TANH, ATAN, ASIN, ASINH, CLIP = range(14)
+WEIBULL, LOGNORMAL = 14, 15  # the shortfalls of `distributions`
 STEP = np.dtype([("operation", "i8"), ("a", "f8"), ("b", "f8")])
 DEEPEST = 8
 
@@ -146,6 +148,8 @@ def operate(operation: int, a: float, b: float, u: float) -> float:
         return math.tanh(u)
     if operation == CLIP:
         return min(max(u, a), b)
+    if operation >= WEIBULL:
+        return shortfall(operation == WEIBULL, a, b, u)
     if operation == ASINH:
         return math.asinh(u)
     return math.atan(u) if operation == ATAN else math.asin(min(max(u, -1.0), 1.0))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eldmodel.compiling import compiled
+from eldsolvers.problem.curves.distributions import densities, distribution
 from eldsolvers.problem.curves.functions import (
     ABS,
     AFFINE,
@@ -26,6 +27,7 @@ from eldsolvers.problem.curves.functions import (
     SUM,
     TANH,
     VARIABLE,
+    WEIBULL,
     Programs,
     operate,
     programs_of,
@@ -131,6 +133,10 @@ def _derivatives(operation: int, a: float, b: float, u: Interval) -> Jet:
         slope = 1.0 if a <= u[0] and u[1] <= b else 0.0, 1.0 if u[0] < b and a < u[1] else 0.0
         bend = -math.inf if u[0] < b < u[1] else 0.0, math.inf if u[0] < a < u[1] else 0.0
         return value, (slope[0], max(slope)), bend
+    if operation >= WEIBULL:
+        weibull = operation == WEIBULL
+        slope = distribution(weibull, a, b, u[0]), distribution(weibull, a, b, u[1])
+        return value, slope, densities(weibull, a, b, u[0], u[1])
     if operation == EXP:
         return value, value, value
     if operation == LOG:

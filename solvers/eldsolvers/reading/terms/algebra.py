@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from eldmodel.equipment.uncertain.shortfalls import Shortfall
 from eldsolvers.lp.duality import EPSILON
 from eldsolvers.problem.curves.functions import (
     ABS,
@@ -11,9 +12,11 @@ from eldsolvers.problem.curves.functions import (
     ATAN,
     EXP,
     LOG,
+    LOGNORMAL,
     POWER,
     SIN,
     TANH,
+    WEIBULL,
     Function,
 )
 from eldsolvers.reading.terms.forms import CANCELLED, Atom, Form, Shape
@@ -113,6 +116,12 @@ def applied(name: str, argument: Form, x: int) -> Form:
         shape = Shape.RIPPLE if atom.shape is Shape.SINE else atom.shape
         return Form(atoms=[atom._replace(shape=shape, size=abs(atom.size))])
     return _other(_FUNCTIONS[name](function_of(argument, x)), x, argument)
+
+
+def shortfall(law: Shortfall, argument: Form, x: int) -> Form:
+    """Return an expected shortfall of a form in the variable x."""
+    operation = WEIBULL if law.weibull else LOGNORMAL
+    return _other(function_of(argument, x).then(operation, law.shape, law.knee), x, argument)
 
 
 def function_of(form: Form, x: int) -> Function:

@@ -12,6 +12,7 @@ from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import is_fixed
 from pyomo.core.expr.visitor import identify_variables
 
+from eldmodel.equipment.uncertain.shortfalls import shortfall_in
 from eldmodel.feasibility import usual_size
 from eldmodel.pyomo_private import apply_operation
 from eldsolvers.problem.arrays import Component
@@ -377,6 +378,8 @@ class ExpressionReader:
     def _applied(self, name: str, argument: Form, node: Node) -> Form:
         if name == "sqrt":
             return self._power(argument, 0.5, node)
+        if law := shortfall_in(node):
+            return algebra.shortfall(law, *self._argument(argument, node))
         if name not in algebra.KNOWN_FUNCTIONS:
             raise UnreadableTermError(node)
         return algebra.applied(name, *self._argument(argument, node))
