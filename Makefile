@@ -29,12 +29,12 @@ kernels: $(VENV)/.test
 	$(BIN)/python tests/rehearsals.py --write
 
 # Rewrites every table in docs/benchmarks.md and docs/literature.md. Use a quiet machine.
-benchmarks: $(VENV)/.bench $(VENV)-mealpy/.done
+benchmarks: $(VENV)/.bench
 	for script in $$(grep -l 'publish(' benchmarks/*.py | grep -v report.py); do \
-	  MEALPY_PYTHON=$(VENV)-mealpy/bin/python $(BIN)/python $$script --write || exit 1; done
+	  $(BIN)/python $$script --write || exit 1; done
 
 clean:
-	rm -rf $(VENV) $(VENV)-mealpy demo
+	rm -rf $(VENV) demo
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -45,10 +45,4 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 
 $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[$*]'
-	touch $@
-
-# mealpy pins an old NumPy.
-$(VENV)-mealpy/.done:
-	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check mealpy
 	touch $@

@@ -1,11 +1,6 @@
-"""Evaluations a second of CPU time on sinha40, beside pygmo and mealpy. The best of three runs.
-
-mealpy pins an old NumPy. Install it in an environment of its own, and name that environment's
-interpreter in the variable MEALPY_PYTHON.
-"""
+"""Evaluations a second of CPU time on sinha40, beside pygmo and mealpy. The best of three runs."""
 
 import json
-import os
 import subprocess
 import sys
 import time
@@ -33,25 +28,23 @@ def own_rate(system, name):
     return max(rates)
 
 
-def rival_rate(python, library, system, name):
+def rival_rate(library, system, name):
     units = [[getattr(unit, field) for field in FIELDS] for unit in system.units]
     case = json.dumps({"demand": system.demand[0], "units": units})
-    command = [python, Path(__file__).with_name("rivals.py"), library, name]
+    command = [sys.executable, Path(__file__).with_name("rivals.py"), library, name]
     return float(subprocess.check_output(command, input=case, text=True))
 
 
-def rows(mealpy_python):
+def rows():
     system = eldmodel.load("sinha40")
     for name in ("de", "pso"):
         own = own_rate(system, name)
-        pygmo = rival_rate(sys.executable, "pygmo", system, name)
-        mealpy = rival_rate(mealpy_python, "mealpy", system, name)
+        pygmo = rival_rate("pygmo", system, name)
+        mealpy = rival_rate("mealpy", system, name)
         rates = (f"{rate:,.0f}" for rate in (own, pygmo, mealpy))
         yield name, *rates, f"{own / pygmo:.0f}", f"{own / mealpy:.0f}"
 
 
 if __name__ == "__main__":
-    if "MEALPY_PYTHON" not in os.environ:
-        raise SystemExit("Set MEALPY_PYTHON to the interpreter of an environment that has mealpy.")
     header = ["Algorithm", "eldmodel", "pygmo", "mealpy", "Times pygmo", "Times mealpy"]
-    report.publish("heuristic-speed", header, rows(os.environ["MEALPY_PYTHON"]))
+    report.publish("heuristic-speed", header, rows())

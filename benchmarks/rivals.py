@@ -1,6 +1,6 @@
 """Time another library's DE or PSO on a NumPy objective: rivals.py LIBRARY ALGORITHM < case.json
 
-This imports nothing of eldmodel, since mealpy needs an environment with an older NumPy.
+This imports nothing of eldmodel, so the peer has its process to itself.
 """
 
 import json

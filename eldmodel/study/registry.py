@@ -12,7 +12,7 @@ from eldmodel.pyomo_private import defer_scipy_stats
 
 PREFIX = "eld."
 # The solver LIBRARY.NAME is an algorithm of one of these, which is imported only when it is named.
-LIBRARIES = ("pygmo", "pymoo", "scipy")
+LIBRARIES = ("mealpy", "pygmo", "pymoo", "scipy")
 
 _GROUP = "eldmodel.solvers"
 
@@ -94,7 +94,7 @@ def find_solver(name: str) -> Solver:
 
 def _unknown(name: str, names: list[str], library: str | None) -> str:
     # A library's own name is in all of its solvers', and would make any two of them alike.
-    own_parts = {each.rpartition(".")[2]: each for each in names}
+    own_parts = {each.rpartition(".")[2].lower(): each for each in names}
     nearest = get_close_matches(name.lower().rpartition(".")[2], own_parts, 1)
     guess = "".join(f" (did you mean {own_parts[near]}?)" for near in nearest)
     if library is None:

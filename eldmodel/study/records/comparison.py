@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 Software = Mapping[str, str]  # the version of each program
 
 _PAIRS_NAMED = 5
-_LIBRARIES = ("pyomo", "numpy", "scipy", "numba", "highspy", "pandapower", "pygmo", "pymoo", "cma")
+_LIBRARIES = "pyomo numpy scipy numba highspy pandapower mealpy pygmo pymoo cma".split()  # noqa: SIM905
 _MISSES = {"failed": ("failed", "refused"), "found no dispatch": ("no_solution", "infeasible")}
 
 

@@ -6,6 +6,7 @@ from eldmodel.errors import DataError, UnsupportedModelError
 from eldsolvers.plugin.interfaces import register, registered
 
 _INSTALLS = {
+    "mealpy": "pip install mealpy==3.0.2",
     "pygmo": "pip install pygmo (or, where that has no wheel, conda install -c conda-forge pygmo)",
     "pymoo": "pip install pymoo",
     "scipy": "pip install scipy",
@@ -17,7 +18,7 @@ class MissingLibraryError(DataError, UnsupportedModelError):
 
 
 def use_library(library: str) -> list[str]:
-    """Make a solver of each single-objective algorithm of "pygmo", "pymoo" or "scipy".
+    """Make a solver of each single-objective algorithm of mealpy, pygmo, pymoo or scipy.
 
     Return their names for `SolverFactory`, such as "eld.pygmo.gwo".
     """

@@ -1,4 +1,4 @@
-"""The algorithms of pygmo, pymoo and SciPy, on our repair, seed and budget."""
+"""The algorithms of mealpy, pygmo, pymoo and SciPy, on our repair, seed and budget."""
 
 import random
 import subprocess
@@ -48,6 +48,7 @@ def adapt():
 @pytest.mark.parametrize(
     ("library", "some"),
     [
+        ("mealpy", {"OriginalWOA", "L_SHADE", "OriginalSSO"}),
         ("pygmo", {"gwo", "de1220", "cmaes", "ipopt"}),
         ("pymoo", {"cmaes", "pso", "de"}),
         ("scipy", {"dual_annealing", "shgo", "powell"}),
