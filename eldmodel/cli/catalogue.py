@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 import eldmodel
+from eldmodel import study
 from eldmodel.cli import flags
 from eldmodel.cli.progress import compile_progress
 from eldmodel.cli.terminal import Output
@@ -57,7 +58,7 @@ def cases(names: tuple[str, ...], as_json: bool) -> None:
 def solvers(names: tuple[str, ...], plugins: tuple[str, ...], as_json: bool) -> None:
     """List the solvers and their options.
 
-    Name a solver to see what each of its options means. Name pygmo, pymoo or scipy to list the
+    Name a solver to see what each of its options means. Name a library, such as pygmo, to list the
     algorithms of that library.
     """
     from eldmodel.study.registry import LIBRARIES, PREFIX, find_solver, library_names, solver_names
@@ -79,8 +80,9 @@ def solvers(names: tuple[str, ...], plugins: tuple[str, ...], as_json: bool) -> 
 @click.command(cls=flags.CaseCommand)
 @click.argument("case")
 @click.argument("folder")
+@click.option("--matlab", is_flag=True, help="Add the cost and a repair, for MATLAB and Octave.")
 @flags.as_json
-def export(load: flags.Loader, case: str, folder: str, as_json: bool) -> None:
+def export(load: flags.Loader, case: str, folder: str, matlab: bool, as_json: bool) -> None:
     """Write an editable copy of a case to a new folder."""
     output = Output(as_json)
     from eldmodel.study.cases.opening import is_script
@@ -88,7 +90,8 @@ def export(load: flags.Loader, case: str, folder: str, as_json: bool) -> None:
     if is_script(case):
         raise DataError(f"{case} is a Pyomo model, which tables cannot hold; copy the file instead")
     (system,) = load([case])
-    files = sorted(path.name for path in contents(eldmodel.export(system, folder)))
+    write = study.export_matlab if matlab else eldmodel.export
+    files = sorted(path.name for path in contents(write(system, folder)))
     text = f"{system.name} is in {folder}: {', '.join(files)}"
     output.show(lambda: document(case=system.name, folder=folder, files=files), [text])
 
@@ -154,6 +157,6 @@ def _listed(methods: dict[str, Method]) -> Iterator[Block]:
         if entries:
             yield facts(entries, heading)
     yield (
-        "`eld solvers NAME` explains a solver's options. With pygmo, pymoo or scipy as NAME, it "
-        "lists that library's algorithms, such as pygmo.gwo."
+        "`eld solvers NAME` explains a solver's options. With mealpy, pygmo, pymoo or scipy as "
+        "NAME, it lists that library's algorithms, such as pygmo.gwo."
     )

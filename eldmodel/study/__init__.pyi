@@ -9,6 +9,7 @@ from .calls.certify import certify as certify
 from .calls.certify import check as check
 from .calls.compare import compare as compare
 from .calls.literature import literature as literature
+from .calls.matlab import export_matlab as export_matlab
 from .calls.opening import open as open
 from .calls.pareto import pareto as pareto
 from .calls.solve import solve as solve

@@ -4,5 +4,6 @@ from .method.interface import OptionError as OptionError
 from .method.interface import SolverError as SolverError
 from .plugin.decorator import heuristic as heuristic
 from .plugin.libraries import use_library as use_library
+from .plugin.own_loop import search_space as search_space
 from .plugin.piecewise import piecewise_model as piecewise_model
 from .plugin.solving import UnsupportedModelError as UnsupportedModelError

@@ -145,16 +145,20 @@ class Run:
     def outcome(self, message: str = "") -> Outcome:
         """Return the best feasible point that was evaluated, if there is one."""
         history = self.task.budget.history[: self.tally["improvements"]].tolist()
-        outcome = Outcome(
-            to_columns(self.schedule, self.task.best) if history else None,
+        return replace(
+            self.outcome_at(self.task.best) if history else Outcome(),
             evaluations=int(-(-self.tally["used"] // self.tally["size"])),
             history=tuple(history),
             message=message,
         )
-        if outcome.x is None or self._on_flow is None:
-            return outcome
-        voltages = voltages_at(self._on_flow.flows, outcome.x)
-        return GridOutcome.of(outcome, x=np.delete(outcome.x, self.set_points), voltages=voltages)
+
+    def outcome_at(self, point: np.ndarray) -> Outcome:
+        """Return a point in the columns of the problem, with the voltages of any load flow."""
+        x = to_columns(self.schedule, point)
+        if self._on_flow is None:
+            return Outcome(x)
+        voltages = voltages_at(self._on_flow.flows, x)
+        return GridOutcome(np.delete(x, self.set_points), voltages=voltages)
 
     def _feasible_near(self, x: np.ndarray) -> bool:
         points = np.array([x])
