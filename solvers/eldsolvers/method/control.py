@@ -59,9 +59,9 @@ class Control:
         part.signals, part._whole = self.signals, self
         return part
 
-    def lane(self) -> "Control":
-        """Return a control for the same problem and time, which can be stopped by itself."""
-        lane = self.part()
+    def lane(self, share: float = 1.0) -> "Control":
+        """Return a control for the same problem and a share of the time, which can stop alone."""
+        lane = self.part(share)
         lane._listener = self
         return lane
 

@@ -11,7 +11,7 @@ from eldsolvers.problem.curves.pieces import Curves
 _ROUNDING = 1e-9
 
 
-def first_nonconvex(problem: Problem) -> tuple[Any, str] | None:
+def first_nonconvex(problem: Problem, integers: bool = True) -> tuple[Any, str] | None:
     """Return a component that is not convex, and why. A balance may have a convex loss."""
     curves = problem.curves
     owner = curves.owner
@@ -21,12 +21,12 @@ def first_nonconvex(problem: Problem) -> tuple[Any, str] | None:
     other, bend = least_bends(curves, curves.low, curves.high)
     arched = curves.rippled & (ripple_sizes(curves)[2] > bend + other)
     for columns, why in (
-        (np.flatnonzero(problem.integer), "it is an integer variable"),
+        (np.flatnonzero(problem.integer & integers), "it is an integer variable"),
         (owner[joined[apart]], "it has prohibited zones"),
         (owner[wide & arched], "it has valve points"),
         (owner[wide & (bend < 0) & (other == 0)], "its cost is concave"),
         (owner[wide & (bend + other < 0)], "its cost is not known to be convex"),
-        (owner[joined[_bends_down(curves, joined)]], "its cost changes between ranges of output"),
+        (owner[joined[bends_down(curves, joined)]], "its cost changes between ranges of output"),
     ):
         for column in columns:
             return problem.variables[column], why
@@ -41,7 +41,7 @@ def first_nonconvex(problem: Problem) -> tuple[Any, str] | None:
     return None
 
 
-def _bends_down(curves: Curves, joined: np.ndarray) -> np.ndarray:
+def bends_down(curves: Curves, joined: np.ndarray) -> np.ndarray:
     """Where two pieces touch, a convex curve neither jumps nor loses slope."""
     x = curves.high[joined]
     below, above = curves.at(joined), curves.at(joined + 1)

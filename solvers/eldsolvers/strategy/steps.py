@@ -67,7 +67,7 @@ class Task(Incumbent):
 
     @cached_property
     def is_linear(self) -> bool:
-        return highs.is_linear(self.problem)
+        return highs.takes_whole(self.problem)
 
     @cached_property
     def has_general_costs(self) -> bool:

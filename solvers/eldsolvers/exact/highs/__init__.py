@@ -1,17 +1,21 @@
 """`eld.highs`: any problem, by an adaptive piecewise under-estimate on HiGHS."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from eldsolvers.exact.highs.adaptive import Search
 from eldsolvers.exact.highs.direct import is_linear, is_quadratic, solve_linear, solve_quadratic
 from eldsolvers.exact.highs.local import polish
+from eldsolvers.exact.highs.perspective import is_mixed_convex, solve_mixed_convex
+from eldsolvers.exact.highs.segments import as_segments, has_convex_pieces
 from eldsolvers.method.control import SECONDS_FOR_MANY_PERIODS, Control
 from eldsolvers.method.incumbent import Incumbent
 from eldsolvers.method.interface import Outcome, only_point
 from eldsolvers.problem.arrays import Problem
 from eldsolvers.problem.presolve.ranges import is_boxed
 
-__all__ = ["is_linear", "is_quadratic", "polish", "solve", "solve_quadratic"]
+__all__ = ["is_linear", "is_quadratic", "polish", "solve", "solve_quadratic", "takes_whole"]
 
 
 def solve(problem: Problem, control: Control, start: np.ndarray | None = None) -> Outcome:
@@ -21,10 +25,12 @@ def solve(problem: Problem, control: Control, start: np.ndarray | None = None) -
     if len(problem.balances) > 1:
         control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
     direct = Incumbent(problem, control)
-    if is_linear(problem):
-        direct.take(solve_linear(problem, control))
-    elif is_quadratic(problem):
-        direct.take(solve_quadratic(problem, control))
+    if has_convex_pieces(problem):
+        split = _solve_program(as_segments(problem), control, None)
+        x = None if split.x is None else np.bincount(problem.curves.owner, split.x)
+        direct.take(replace(split, x=x))
+    else:
+        direct.take(_solve_program(problem, control, start))
     if direct.proved() or (direct.x is not None and (control.expired() or not is_boxed(problem))):
         return direct.outcome()
     search = Search(problem, control)
@@ -33,3 +39,17 @@ def solve(problem: Problem, control: Control, start: np.ndarray | None = None) -
     search.raise_bound(direct.bound)
     search.find_first()
     return search.run()
+
+
+def takes_whole(problem: Problem) -> bool:
+    """Return whether it is an LP or a MILP, or becomes one over its periods by convex offers."""
+    offers = len(problem.balances) > 1 and has_convex_pieces(problem)
+    return is_linear(problem) or (offers and not problem.curves.bent.any())
+
+
+def _solve_program(problem: Problem, control: Control, start: np.ndarray | None) -> Outcome:
+    if is_linear(problem):
+        return solve_linear(problem, control, start)
+    if is_quadratic(problem):
+        return solve_quadratic(problem, control)
+    return solve_mixed_convex(problem, control, start) if is_mixed_convex(problem) else Outcome()

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eldsolvers.exact.highs.counts import Milp, solve_milp
 from eldsolvers.lp.duality import FAR, least_paid, priced
 from eldsolvers.lp.program import TIGHT, Answer, Columns, Program, Status
 from eldsolvers.method.control import Control
@@ -46,25 +47,15 @@ def is_quadratic(problem: Problem) -> bool:
     return not (many and np.isfinite((problem.upper - problem.lower)[quad > 0]).all())
 
 
-def solve_linear(problem: Problem, control: Control) -> Outcome:
+def solve_linear(problem: Problem, control: Control, start: np.ndarray | None = None) -> Outcome:
     """Return what one run of HiGHS proves. A MILP's point is solved again, its integers held."""
     columns = Columns(problem.curves.lin, problem.lower, problem.upper)
     offset = problem.offset + float(problem.curves.const.sum())
     if not problem.integer.any():
         return _solve_lp(problem, columns, offset, control)
-    # In the order in which Pyomo's own interface meets them, so that HiGHS takes the same course.
-    met = np.append(problem.rows.column, np.arange(len(problem.integer)))
-    order = met[np.sort(np.unique(met, return_index=True)[1])]
-    place = np.argsort(order)
-    rows = problem.rows._replace(column=place[problem.rows.column])
-    ordered = Columns(*(field[order] for field in columns))
-    program = Program(ordered, rows, problem.integer[order], offset, stock=True)
-    program.set_gap(control.abs_gap, control.gap)
-    answer = program.solve(control, watch=lambda bound: control.report(bound=bound))
-    if not answer.points:
-        return Outcome(bound=answer.bound)
-    x = answer.points[0][place]
-    x = np.where(problem.integer, np.round(x), x)
+    answer = solve_milp(Milp(columns, problem.rows, problem.integer, offset), control, start)
+    if (x := answer.x) is None:
+        return answer
     held = Columns(columns.cost, *(np.where(problem.integer, x, end) for end in columns[1:]))
     finish = control.overtime(max(control.remaining(), _SECONDS_TO_FINISH))
     found = _solve_lp(problem, held, offset, finish)

@@ -99,7 +99,9 @@ def _step(
     room = -row_excess(rows, np.zeros(size))
     chosen = np.flatnonzero((room <= 1e-6) | (duals != 0))
     program = Program(columns, stack_rows(links, select_rows(rows, chosen)), proving=False)
-    program.set(primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9, presolve="off")
+    program.set(primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
+    # Presolve pays only where held integers leave it much to take out.
+    program.set(presolve="on" if problem.integer.any() else "off")
     while (answer := program.solve(control)).status is Status.SOLVED:
         step = answer.points[0][:size]
         excess = row_excess(rows, step)
