@@ -14,12 +14,15 @@ from eldsolvers.plugin.multipliers import NOT_STATIONARY, Multipliers
 from eldsolvers.plugin.tangents import Snapshot
 from eldsolvers.problem.arrays import Component, Problem
 from eldsolvers.problem.convexity import first_nonconvex
+from eldsolvers.reading.draft import Row
 from eldsolvers.reading.model import Reading
 from eldsolvers.reading.terms.auxiliaries import Combination, Magnitude
 
 _CONVEX = "The price is what one more MW of demand adds to the optimum."
+_KEPT = "each unit kept to its present arch, span and fuel"
+_INTEGERS = "any commitment and other integer decisions held"
 _LOCAL = (
-    "The price is what one more MW costs with each unit kept to its present arch, span and fuel. "
+    "The price is what one more MW costs with {}. "
     "The model is not convex, so another dispatch may take over after a small change of demand, "
     "and units paid this price might not choose these outputs."
 )
@@ -52,8 +55,8 @@ def priced(
         shifts = dict(zip(map(id, problem.constraints), unscaled.tolist(), strict=True))
     balances = [(problem.constraints[row], scale) for row, scale in reading.problem.balances]
     demands = {id(row): math.copysign(1, scale) for row, scale in balances}
-    rows = (row.component for row in draft.rows if shifts and row.is_equality)
-    known = {row: shifts[id(row)] for row in rows if row.ctype is Constraint and row.equality}
+    rows = (row.component for row in draft.rows if shifts and _is_as_written(row, model))
+    known = {row: shifts[id(row)] for row in rows}
     stated = dict(zip(map(id, draft.variables), draft.stated, strict=False))
     snapshot = Snapshot(model, values, stated)
     multipliers = Multipliers(snapshot, goal, sense, demands, known, not convex, outcome.implicit)
@@ -70,8 +73,22 @@ def priced(
         prices = tuple(shifts[id(row)] / scale + 0.0 for row, scale in balances) if whole else None
     else:
         return outcome, multipliers, ""
-    meaning = _CONVEX if convex else _LOCAL
+    meaning = _CONVEX if convex else _LOCAL.format(_what_is_held(problem, lossy))
     return replace(outcome, prices=prices), multipliers, meaning if prices else NOT_STATIONARY
+
+
+def _what_is_held(problem: Problem, lossy: bool) -> str:
+    bent = lossy or first_nonconvex(problem, integers=False) is not None
+    return ", and ".join([_KEPT] * bent + [_INTEGERS] * bool(problem.integer.any()))
+
+
+def _is_as_written(row: Row, model: Component) -> bool:
+    """A range may stand for an abs(), and a row of another block may be a disjunct's big-M."""
+    if (component := row.component).ctype is not Constraint:
+        return False
+    if row.is_equality:
+        return bool(component.equality)
+    return row.upper - row.lower == math.inf and component.parent_block() is model
 
 
 def _at_implied_limit(reading: Reading, problem: Problem, x: np.ndarray) -> bool:
