@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, fields
 from difflib import get_close_matches
 from functools import partial
@@ -136,7 +136,10 @@ def read_series(
     table = table.with_notation(columns.values())
     # A blank status is a value, and no sign of an hour that the clock skips.
     times = timeline(table, labels, [] if part == "online" else list(columns.values()), hints)
-    read = {"availability": _in_mw, "bus_demand": _in_mw, "online": _states}.get(part, _as_given)
+    declared = (column for schema in SCHEMAS for column in schema.columns().values())
+    is_power = part == "availability" or any(c.table == part and c.power for c in declared)
+    read: Callable[..., Sequence[float | None]] = _in_mw if is_power else _as_given
+    read = _states if part == "online" else read
     return {name: Profile(times, partial(read, table, column)) for name, column in columns.items()}
 
 

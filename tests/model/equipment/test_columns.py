@@ -28,7 +28,7 @@ def test_the_manual_lists_the_declared_columns():
     manual = (ROOT / "docs/equipment.md").read_text(encoding="utf-8")
     rows = dict(re.findall(r"^\| `(\w+)\.csv` \| (.*) \|$", manual, re.MULTILINE))
     assert rows.keys() == {*LAYOUTS, *PROFILES}
-    for name in (schema.name for schema in SCHEMAS):
+    for name in (schema.name for schema in SCHEMAS if schema.name not in PROFILES):
         fields, required = LAYOUTS[name].fields, LAYOUTS[name].required
         needed, _, optional = rows[name].partition("(")
         assert {fields[h] for h in re.findall(r"`(\w+)`", needed)} == required
