@@ -1,4 +1,4 @@
-"""Data as mutable Pyomo Params, and variables between two of them."""
+"""Data as mutable Pyomo Params, variables between two of them, and whether a unit is on."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
@@ -8,6 +8,23 @@ import pyomo.environ as pyo
 
 Model: TypeAlias = pyo.ConcreteModel
 Expression: TypeAlias = Any  # a number, an expression or a relation, which Pyomo leaves untyped
+
+OFF, ON = 0, 1
+
+
+def is_on(m: Model, u: str, t: int) -> Expression:
+    """Return OFF, ON, or the binary that decides. Test it with `is`, as `==` would make a row."""
+    return m.states.get((u, t), ON)
+
+
+def not_out(m: Model, units: Iterable[str]) -> list[tuple[str, int]]:
+    """Return each of the units with each period in which it may run."""
+    return [(u, t) for u in units for t in m.periods if is_on(m, u, t) is not OFF]
+
+
+def capacity(m: Model, u: str, t: int) -> Expression:
+    """Return the most that a unit can give while it is on."""
+    return m.usable_mw[u, t] if (u, t) in m.usable_mw else m.p_max[u]
 
 
 def declare_param(

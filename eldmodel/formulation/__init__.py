@@ -4,9 +4,9 @@ A component keeps its rule, so the rules are module-level functions: that lets a
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from itertools import count, takewhile
+from itertools import count, pairwise, takewhile
 from typing import Any
 
 import pyomo.environ as pyo
@@ -15,41 +15,70 @@ from pyomo.gdp import Disjunct, Disjunction
 
 from eldmodel.equipment.heat.equations import heat_cost
 from eldmodel.equipment.params import (
+    OFF,
+    ON,
     Expression,
     Model,
+    capacity,
     declare_fields,
     declare_param,
     declare_series,
+    is_on,
+    not_out,
 )
 from eldmodel.errors import DataError
-from eldmodel.formulation.balances import declare_balance, declare_losses
+from eldmodel.formulation.balances import declare_balance, declare_demand, declare_losses
+from eldmodel.formulation.commitment import declare_commitment, declare_states, ramp_of_committed
+from eldmodel.formulation.reserve import declare_reserve, spinning_reserve
+from eldmodel.garbage import no_collection
 from eldmodel.network import network_backend
 from eldmodel.system import SCHEMAS, System, kinds_in
-from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, QUADRATIC_FIELDS, VALVE_FIELDS, Unit
+from eldmodel.unit import COST_FIELDS, VALVE_FIELDS, Unit
+
+_JOINED = 1e-10  # of their cost: how nearly the steps of an offer must meet
 
 
+@no_collection()
 def build_model(system: System) -> Model:
     """Return the Pyomo model of `system`, with the output `model.p[unit, period]` in MW."""
     if not isinstance(system, System):
         raise DataError(f"build_model takes a System, as eldmodel.load gives, not {system!r}")
     model = pyo.ConcreteModel(name=system.name)
-    _declare_outputs(model, system)
+    lean = _is_operational(system)
+    _declare_outputs(model, system, lean)
     further_costs = _declare_equipment(model, system)
-    _declare_fuels(model, system)
-    _declare_cost(model, system, further_costs)
+    _declare_fuels(model, system, lean)
+    _declare_unit_costs(model, system, lean)
     _declare_zones(model, system)
-    _declare_ramps(model, system)
+    starts = declare_commitment(model, system)
+    _declare_ramps(model)
     declare_losses(model, system)
+    shedding = declare_demand(model, system)
     declare_balance(model, system)
-    _declare_reserve(model, system)
-    _declare_emission(model, system)
-    _declare_objective(model, system)
+    reserve = declare_reserve(model, system, lean)
+    parts = {"starts": starts, "reserve": reserve, "shedding": shedding}
+    _declare_cost(model, further_costs, parts if lean else {})
+    _declare_emission(model, system, lean)
     if system.network is not None:
         network_backend().attach_system(model, system)
+    _declare_objective(model, system, lean)
     return model
 
 
-def _declare_outputs(model: Model, system: System) -> None:
+def _is_operational(system: System) -> bool:
+    """Such a case may run to a year, so its model is lean: it has no term or row that is idle."""
+    return bool(
+        any(
+            u.commit or u.status or u.cost_factor or u.reserve_cost or u.reserve_max is not None
+            for u in system.units
+        )
+        or system.bus_demand
+        or system.shed_cost is not None
+        or (system.network and system.network.overload_cost is not None)
+    )
+
+
+def _declare_outputs(model: Model, system: System, lean: bool) -> None:
     model.units = pyo.Set(initialize=system.unit_names)
     model.online = pyo.Set(initialize=[unit.name for unit in _online(system)])
     model.periods = pyo.RangeSet(system.periods)
@@ -62,13 +91,40 @@ def _declare_outputs(model: Model, system: System) -> None:
     varying = _online(system, lambda unit: unit.availability)
     series = {unit.name: unit.availability or () for unit in varying}
     declare_series(model, "availability", series, _follow_capacity)
-    declare_fields(model, varying, ["curtailment_cost"])
-    model.p = pyo.Var(model.units, model.periods, bounds=_limits)
-    model.available = pyo.Constraint(list(model.availability), rule=_available)
+    # Other solvers do not know the lesser of two Params, so it is one of its own.
+    usable = {
+        (unit.name, t): min(mw, unit.p_max)
+        for unit in varying
+        for t, mw in enumerate(series[unit.name], 1)
+    }
+    declare_param(model, "usable_mw", usable)
+    curtailed = [unit for unit in varying if unit.curtailment_cost or not lean]
+    declare_fields(model, curtailed, ["curtailment_cost"])
+    for field in ("p_prev", "ramp_up", "ramp_down"):
+        units = [unit for unit in _online(system) if getattr(unit, field) is not None]
+        # A unit that was off had no output to ramp from.
+        units = [unit for unit in units if field != "p_prev" or not _was_off(unit)]
+        declare_fields(model, units, [field])
+    for field in ("q_min", "q_max"):
+        if units := [unit for unit in system.units if getattr(unit, field) is not None]:
+            declare_fields(model, units, [field])
+    declare_states(model, system)
+    model.p = pyo.Var(model.units, model.periods, bounds=partial(_limits, lean))
+    if not lean:
+        model.available = pyo.Constraint(list(model.availability), rule=_available)
 
 
-def _limits(m: Model, u: str, t: int) -> tuple[Any, Any]:
-    return (m.p_min[u], m.p_max[u]) if u in m.online else (0, 0)
+def _was_off(unit: Unit) -> bool:
+    return bool(unit.commit and unit.initial_hours is not None and unit.initial_hours <= 0)
+
+
+def _limits(lean: bool, m: Model, u: str, t: int) -> tuple[Any, Any]:
+    if (on := is_on(m, u, t)) is OFF:
+        return 0, 0
+    low, high = m.p_min[u], capacity(m, u, t) if lean else m.p_max[u]
+    if on is ON:
+        return low, high
+    return low if low.value < 0 else 0, high if high.value >= 0 else 0
 
 
 def _available(m: Model, u: str, t: int) -> Any:
@@ -92,21 +148,49 @@ def _declare_places(model: Model, name: str, records: Sequence[Any]) -> None:
     model.add_component(name, pyo.Param(list(areas), initialize=areas, within=pyo.Any))
 
 
-def _declare_fuels(model: Model, system: System) -> None:
+def _declare_fuels(model: Model, system: System, lean: bool) -> None:
     """A multi-fuel unit burns exactly one of its fuels, each within a range of output."""
     units = _online(system, lambda unit: unit.fuels)
-    fuels = {(unit.name, k): fuel for unit in units for k, fuel in enumerate(unit.fuels, 1)}
     model.fuel_units = pyo.Set(initialize=[unit.name for unit in units])
-    if not fuels:
+    if not units:
         return
+    offering = {unit.name: unit for unit in units if lean and _is_convex_offer(unit)}
+    burning = [unit for unit in units if unit.name not in offering]
+    fuels = {(unit.name, k): fuel for unit in burning for k, fuel in enumerate(unit.fuels, 1)}
     model.fuel_ranges = pyo.Set(initialize=list(fuels), dimen=2)
     for field in ("p_from", "p_to", *COST_FIELDS):
         values = {index: getattr(fuel, field) for index, fuel in fuels.items()}
         watch = partial(_add_term, field) if field in _OPTIONAL_TERMS else None
         declare_param(model, f"fuel_{field}", values, watch)
-    model.fuel_cost = pyo.Var(model.fuel_units, model.periods, bounds=_fuel_cost_bounds)
-    model.burn = Disjunct(model.fuel_ranges, model.periods, rule=_burn)
-    model.fuel = Disjunction(model.fuel_units, model.periods, rule=_one_fuel)
+    model.fuel_cost = pyo.Var(not_out(model, model.fuel_units), bounds=_fuel_cost_bounds)
+    model.burn = Disjunct(_while_running(model, fuels), rule=_burn)
+    stopping = [u.name for u in burning if u.commit and _fuel_at_zero(model, u.name) is None]
+    if stopping:
+        model.idle = Disjunct(not_out(model, stopping), rule=_idle)
+    model.fuel = Disjunction(not_out(model, [unit.name for unit in burning]), rule=_one_fuel)
+    if steps := {(u, k): f for u, unit in offering.items() for k, f in enumerate(unit.fuels, 1)}:
+        declare_param(model, "offer_const", {key: step.cost_const for key, step in steps.items()})
+        declare_param(model, "offer_lin", {key: step.cost_lin for key, step in steps.items()})
+        model.offer = pyo.Constraint(_while_running(model, steps), rule=_offer)
+
+
+def _while_running(m: Model, parts: Iterable[tuple[str, int]]) -> list[tuple[str, int, int]]:
+    return [(u, k, t) for u, k in parts for _, t in not_out(m, [u])]
+
+
+def _is_convex_offer(unit: Unit) -> bool:
+    """Whether the cost is the greatest of some straight lines, which needs no disjunction."""
+    if any(fuel.cost_quad or fuel.cost_cubic or fuel.valve_amp for fuel in unit.fuels):
+        return False
+    for pair in pairwise(unit.fuels):
+        below, above = (fuel.cost_const + fuel.cost_lin * pair[0].p_to for fuel in pair)
+        if pair[0].cost_lin > pair[1].cost_lin or not math.isclose(below, above, rel_tol=_JOINED):
+            return False
+    return True
+
+
+def _offer(m: Model, u: str, k: int, t: int) -> Any:
+    return m.offer_const[u, k] * is_on(m, u, t) + m.offer_lin[u, k] * m.p[u, t] <= m.fuel_cost[u, t]
 
 
 def _fuels_of(m: Model, u: str) -> Iterable[int]:
@@ -115,6 +199,8 @@ def _fuels_of(m: Model, u: str) -> Iterable[int]:
 
 def _fuel_cost_bounds(m: Model, u: str, t: int) -> tuple[Any, Any]:
     # Only big-M needs these. No term of any fuel can outgrow its size at the widest output.
+    if (u, 1) not in m.fuel_ranges:
+        return None, None
     widest = abs(m.p_min[u]) + abs(m.p_max[u])
     if math.isinf(pyo.value(widest)):
         return None, None
@@ -137,7 +223,20 @@ def _burn(disjunct: Disjunct, u: str, k: int, t: int) -> None:
 
 
 def _one_fuel(m: Model, u: str, t: int) -> list[Disjunct]:
-    return [m.burn[u, k, t] for k in _fuels_of(m, u)]
+    idle = [m.idle[u, t]] if (u, t) in getattr(m, "idle", ()) else []
+    return [*idle, *(m.burn[u, k, t] for k in _fuels_of(m, u))]
+
+
+def _idle(disjunct: Disjunct, u: str, t: int) -> None:
+    m = disjunct.parent_block()
+    disjunct.range = pyo.Constraint(expr=m.p[u, t] == 0)
+    disjunct.cost = pyo.Constraint(expr=m.fuel_cost[u, t] == 0)
+
+
+def _fuel_at_zero(m: Model, u: str) -> Any:
+    """Return what the unit pays at 0 MW, if any of its ranges holds that."""
+    ranges = (k for k in _fuels_of(m, u) if m.fuel_p_from[u, k].value <= 0 <= m.fuel_p_to[u, k].value)
+    return min((_fuel_cost(m, u, k, 0) for k in ranges), key=pyo.value, default=None)
 
 
 def _fuel_cost(m: Model, u: str, k: int, p: Any) -> Any:
@@ -163,7 +262,7 @@ _OPTIONAL_TERMS = {"cost_cubic": _fuel_cube, "valve_amp": _fuel_ripple}
 
 def _add_term(field: str, m: Model, factor: float, u: str, k: int) -> bool:
     """Put a term into the rows of a fuel that was built without it."""
-    for t in m.periods if factor and hasattr(m, "burn") else ():
+    for _, t in not_out(m, [u]) if factor and hasattr(m, "burn") else ():
         row = m.burn[u, k, t].cost
         if not _holds(row.expr, m.component(f"fuel_{field}")[u, k]):
             cost, curve = row.expr.args
@@ -171,34 +270,61 @@ def _add_term(field: str, m: Model, factor: float, u: str, k: int) -> bool:
     return True
 
 
-def _declare_cost(model: Model, system: System, further: list[Expression]) -> None:
+def _declare_unit_costs(model: Model, system: System, lean: bool) -> None:
     single_fuel = [unit for unit in system.units if not unit.fuels]
-    declare_fields(model, single_fuel, QUADRATIC_FIELDS)
+    declare_fields(model, single_fuel, ["cost_const", "cost_lin"])
+    declare_fields(model, [u for u in single_fuel if u.cost_quad or not lean], ["cost_quad"])
     declare_fields(model, [unit for unit in single_fuel if unit.cost_cubic], ["cost_cubic"])
     valves = [unit for unit in single_fuel if unit.has_valve_points]
     declare_fields(model, valves, VALVE_FIELDS)
-    model.unit_cost = pyo.Expression(model.units, model.periods, rule=_unit_cost)
-    model.cost = pyo.Expression(expr=pyo.quicksum([*model.unit_cost.values(), *further]))
+    if factors := {unit.name: unit.cost_factor for unit in system.units if unit.cost_factor}:
+        declare_series(model, "cost_factor", factors)
+    units = {unit.name: unit for unit in system.units}
+    model.unit_cost = pyo.Expression(model.units, model.periods, rule=partial(_unit_cost, units))
 
 
-def _unit_cost(m: Model, u: str, t: int) -> Any:
-    if u not in m.online:
+def _unit_cost(units: Mapping[str, Unit], m: Model, u: str, t: int) -> Any:
+    if (on := is_on(m, u, t)) is OFF:
         return 0.0
-    cost = m.fuel_cost[u, t] if u in m.fuel_units else _single_fuel_cost(m, u, m.p[u, t])
+    unit, p = units[u], m.p[u, t]
+    cost = m.fuel_cost[u, t] if unit.fuels else _single_fuel_cost(m, u, p, on)
+    if unit.fuels and on is not ON and (at_zero := _fuel_at_zero(m, u)) is not None:
+        cost = cost - at_zero * (1 - on)
+    if unit.cost_factor:
+        cost = m.cost_factor[u, t] * cost
     if u in m.curtailment_cost:
-        cost = cost + m.curtailment_cost[u] * (m.availability[u, t] - m.p[u, t])
-    if u in getattr(m, "cogenerators", ()):
-        cost = cost + heat_cost(m, u, t)
+        cost = cost + m.curtailment_cost[u] * (m.availability[u, t] * on - p)
+    if unit.cogeneration:
+        cost = cost + (m.cost_factor[u, t] if unit.cost_factor else 1) * heat_cost(m, u, t)
     return m.period_hours * cost
 
 
-def _single_fuel_cost(m: Model, u: str, p: Any) -> Any:
-    cost = m.cost_const[u] + m.cost_lin[u] * p + m.cost_quad[u] * p**2
+def _single_fuel_cost(m: Model, u: str, p: Any, on: Any = ON) -> Any:
+    cost = m.cost_const[u] * on + m.cost_lin[u] * p
+    if u in m.cost_quad:
+        cost += m.cost_quad[u] * p**2
     if u in m.cost_cubic:
         cost += m.cost_cubic[u] * p**3
-    if u not in m.valve_amp:
-        return cost
-    return cost + abs(m.valve_amp[u] * pyo.sin(m.valve_freq[u] * (m.p_min[u] - p)))
+    return cost + _while_on(_ripple, m, u, p, on) if u in m.valve_amp else cost
+
+
+def _ripple(m: Model, u: str, p: Any) -> Any:
+    return abs(m.valve_amp[u] * pyo.sin(m.valve_freq[u] * (m.p_min[u] - p)))
+
+
+def _while_on(term: Callable[..., Any], m: Model, u: str, p: Any, on: Any) -> Any:
+    """A unit that is off is at 0 MW, so this equals on·term(p), and has no product of variables."""
+    return term(m, u, p) if on is ON else term(m, u, p) - term(m, u, 0) * (1 - on)
+
+
+def _declare_cost(model: Model, further: list[Expression], parts: dict[str, Expression]) -> None:
+    cost = pyo.quicksum([*model.unit_cost.values(), *further])
+    if parts:
+        model.cost_part = pyo.Expression(pyo.Any)  # to which a network may add
+        for name, part in ({"running": cost} | parts).items():
+            model.cost_part[name] = part
+        cost = pyo.quicksum(model.cost_part.values())
+    model.cost = pyo.Expression(expr=cost)
 
 
 def _declare_zones(model: Model, system: System) -> None:
@@ -211,9 +337,10 @@ def _declare_zones(model: Model, system: System) -> None:
     model.zones = pyo.Set(initialize=list(zones), dimen=2)
     declare_param(model, "zone_low", {index: low for index, (low, _) in zones.items()})
     declare_param(model, "zone_high", {index: high for index, (_, high) in zones.items()})
-    model.below_zone = Disjunct(model.zones, model.periods, rule=_below_zone)
-    model.above_zone = Disjunct(model.zones, model.periods, rule=_above_zone)
-    model.zone = Disjunction(model.zones, model.periods, rule=_either_side)
+    index = _while_running(model, zones)
+    model.below_zone = Disjunct(index, rule=_below_zone)
+    model.above_zone = Disjunct(index, rule=_above_zone)
+    model.zone = Disjunction(index, rule=_either_side)
 
 
 def _below_zone(disjunct: Disjunct, u: str, k: int, t: int) -> None:
@@ -223,72 +350,45 @@ def _below_zone(disjunct: Disjunct, u: str, k: int, t: int) -> None:
 
 def _above_zone(disjunct: Disjunct, u: str, k: int, t: int) -> None:
     m = disjunct.parent_block()
-    disjunct.limit = pyo.Constraint(expr=m.p[u, t] >= m.zone_high[u, k])
+    high = m.zone_high[u, k]
+    if m.zone_low[u, k].value < 0 < high.value:  # A unit that is off is at 0 MW all the same.
+        high = high * is_on(m, u, t)
+    disjunct.limit = pyo.Constraint(expr=m.p[u, t] >= high)
 
 
 def _either_side(m: Model, u: str, k: int, t: int) -> list[Disjunct]:
     return [m.below_zone[u, k, t], m.above_zone[u, k, t]]
 
 
-def _declare_ramps(model: Model, system: System) -> None:
-    """Outputs change slowly between periods, and from the previous output where it is known."""
-    for field in ("p_prev", "ramp_up", "ramp_down"):
-        units = [unit for unit in _online(system) if getattr(unit, field) is not None]
-        declare_fields(model, units, (field,))
-    model.ramp_up_limit = pyo.Constraint(model.online, model.periods, rule=_ramp_up)
-    model.ramp_down_limit = pyo.Constraint(model.online, model.periods, rule=_ramp_down)
+def _declare_ramps(model: Model) -> None:
+    """Outputs change slowly while a unit stays on, and from the previous output if it is known."""
+    for name, ramps in (("ramp_up_limit", model.ramp_up), ("ramp_down_limit", model.ramp_down)):
+        rule = partial(_ramp, ramps is model.ramp_up)
+        model.add_component(name, pyo.Constraint(model.online, model.periods, rule=rule))
 
 
-def _ramp_up(m: Model, u: str, t: int) -> Any:
-    if u not in m.ramp_up or (before := _previous_output(m, u, t)) is None:
+def _ramp(rising: bool, m: Model, u: str, t: int) -> Any:
+    ramps = m.ramp_up if rising else m.ramp_down
+    if u not in ramps or (on := is_on(m, u, t)) is OFF:
         return pyo.Constraint.Skip
-    return m.p[u, t] - before <= m.period_hours * m.ramp_up[u]
-
-
-def _ramp_down(m: Model, u: str, t: int) -> Any:
-    if u not in m.ramp_down or (before := _previous_output(m, u, t)) is None:
+    if u not in m.p_prev if t == 1 else is_on(m, u, t - 1) is OFF:
         return pyo.Constraint.Skip
-    return before - m.p[u, t] <= m.period_hours * m.ramp_down[u]
-
-
-def _previous_output(m: Model, u: str, t: int) -> Any:
-    if t == 1 and u in m.p_prev:
-        return m.p_prev[u]
-    return m.p[u, t - 1] if t > 1 else None
-
-
-def _declare_reserve(model: Model, system: System) -> None:
-    """The units that are online keep headroom to spare."""
-    model.reserve = pyo.Param(model.periods, initialize=system.reserve, mutable=True)
-    # Other solvers do not know the lesser of two Params, so it is one of its own.
-    declare_param(model, "usable_mw", {key: _usable(model, *key) for key in model.availability})
-    model.spinning_reserve = pyo.Constraint(model.periods, rule=_spinning_reserve)
-
-
-def _spinning_reserve(m: Model, t: int) -> Any:
-    capacity = {u: _capacity(m, u, t) for u in m.online}
-    if any(math.isinf(mw.value) for mw in capacity.values()):
-        # Solvers take an infinite number only as a bound.
-        return sum(-m.p[u, t] for u in capacity) >= m.reserve[t] - sum(capacity.values())
-    return sum(mw - m.p[u, t] for u, mw in capacity.items()) >= m.reserve[t]
-
-
-def _capacity(m: Model, u: str, t: int) -> Any:
-    return m.usable_mw[u, t] if (u, t) in m.availability else m.p_max[u]
-
-
-def _usable(m: Model, u: str, t: int) -> float:
-    return min(m.availability[u, t].value, m.p_max[u].value)
+    if on is not ON:
+        return ramp_of_committed(m, u, t, rising)
+    now, before = m.p[u, t], m.p[u, t - 1] if t > 1 else m.p_prev[u]
+    return (now - before if rising else before - now) <= m.period_hours * ramps[u]
 
 
 def _follow_capacity(m: Model, mw: float, u: str, *periods: int) -> bool:
     """Keep the reserve in step with a new `p_max[u]` or `availability[u, t]`."""
+    if not hasattr(m, "usable_mw"):
+        return True
     rows = getattr(m, "spinning_reserve", ())
-    for t in (periods or m.periods) if hasattr(m, "usable_mw") else ():
+    for t in periods or m.periods:
         if (u, t) in m.availability:
-            m.usable_mw[u, t] = _usable(m, u, t)
-        if math.isinf(mw) and t in rows and _holds(rows[t].body, _capacity(m, u, t)):
-            rows[t].set_value(_spinning_reserve(m, t))
+            m.usable_mw[u, t] = min(m.availability[u, t].value, m.p_max[u].value)
+        if math.isinf(mw) and t in rows and _holds(rows[t].body, capacity(m, u, t)):
+            rows[t].set_value(spinning_reserve(m, t))
     return True
 
 
@@ -296,10 +396,12 @@ def _holds(expression: Any, param: Any) -> bool:
     return any(each is param for each in identify_mutable_parameters(expression))
 
 
-def _declare_emission(model: Model, system: System) -> None:
+def _declare_emission(model: Model, system: System, lean: bool) -> None:
     if not system.has_emission:
         return
-    declare_fields(model, system.units, EMISSION_FIELDS)
+    declare_fields(model, system.units, ["em_const", "em_lin"])
+    for fields in (["em_quad"], ["em_exp_amp", "em_exp_rate"]):
+        declare_fields(model, [u for u in system.units if getattr(u, fields[0]) or not lean], fields)
     model.unit_emission = pyo.Expression(model.units, model.periods, rule=_unit_emission)
     model.emission = pyo.Expression(expr=pyo.quicksum(model.unit_emission.values()))
     if system.emission_cap is not None:
@@ -308,16 +410,42 @@ def _declare_emission(model: Model, system: System) -> None:
 
 
 def _unit_emission(m: Model, u: str, t: int) -> Any:
-    return m.period_hours * _emission(m, u, m.p[u, t]) if u in m.online else 0.0
+    on = is_on(m, u, t)
+    return 0.0 if on is OFF else m.period_hours * _emission(m, u, m.p[u, t], on)
 
 
-def _emission(m: Model, u: str, p: Any) -> Any:
-    quadratic = m.em_const[u] + m.em_lin[u] * p + m.em_quad[u] * p**2
-    return quadratic + m.em_exp_amp[u] * pyo.exp(m.em_exp_rate[u] * p)
+def _emission(m: Model, u: str, p: Any, on: Any = ON) -> Any:
+    emission = m.em_const[u] * on + m.em_lin[u] * p
+    if u in m.em_quad:
+        emission += m.em_quad[u] * p**2
+    return emission + _while_on(_growth, m, u, p, on) if u in m.em_exp_amp else emission
 
 
-def _declare_objective(model: Model, system: System) -> None:
-    if not system.has_emission:
+def _growth(m: Model, u: str, p: Any) -> Any:
+    return m.em_exp_amp[u] * pyo.exp(m.em_exp_rate[u] * p)
+
+
+def _declare_terms(model: Model, system: System) -> None:
+    """The objective is a weighted sum of some of the terms that the case defines."""
+    terms = {"cost": model.cost, "emission": model.component("emission")}
+    if system.network is not None:
+        terms |= {x: model.network.component(x) for x in ("loss", "voltage_deviation", "l_index")}
+    elif system.losses is not None or any(area.loss_b00 for area in system.areas):
+        terms["loss"] = model.period_hours * pyo.quicksum(model.loss.values())
+    terms = {name: term for name, term in terms.items() if term is not None}
+    for name in system.term_weights.keys() - terms.keys():
+        raise DataError(f"the objective has {name}, and {system.name} has only {', '.join(terms)}")
+    model.term = pyo.Expression(list(terms), initialize=terms)
+    declare_param(model, "term_weight", system.term_weights)
+    weighted = (weight * model.term[name] for name, weight in model.term_weight.items())
+    model.objective = pyo.Objective(expr=sum(weighted))
+
+
+def _declare_objective(model: Model, system: System, lean: bool) -> None:
+    if system.objective is not None:
+        _declare_terms(model, system)
+        return
+    if not system.has_emission or (lean and system.weight == 1):
         model.objective = pyo.Objective(expr=model.cost)
         return
     model.weight = pyo.Param(initialize=system.weight, within=pyo.UnitInterval, mutable=True)
@@ -338,6 +466,8 @@ def _emission_price(model: Model, system: System, unit: Unit) -> float:
     emission = pyo.value(_emission(model, u, full))
     if emission <= 0:
         raise DataError(f"unit {u}: max-max needs a positive emission at p_max, not {emission:g}")
+    if (u, 1) in getattr(model, "offer_lin", ()):
+        return max(step.cost_const + step.cost_lin * full for step in unit.fuels) / emission
     costs = [
         _fuel_cost(model, u, k, full)
         for k, fuel in enumerate(unit.fuels, 1)

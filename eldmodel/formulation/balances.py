@@ -69,16 +69,38 @@ def _kron(m: Model, units: Iterable[str], t: int) -> Expression:
     return quadratic + pyo.quicksum(m.loss_b0[u] * p[u] for u in p)
 
 
+def declare_demand(model: Model, system: System) -> Expression:
+    """Declare the demand and what is shed of it, and return the cost of that."""
+    if system.areas:
+        model.demand = _Total(model.periods, rule=partial(_sum_of_areas, "area_demand"))
+    else:
+        demand = dict(enumerate(system.demand, 1))
+        model.demand = pyo.Param(model.periods, initialize=demand, mutable=True)
+    if system.shed_cost is None:
+        return 0.0
+    model.shed_cost = pyo.Param(initialize=system.shed_cost, mutable=True)
+    if system.areas:
+        model.area_shed = pyo.Var(model.areas, model.periods, bounds=partial(_load, "area_demand"))
+        model.shed = _Total(model.periods, rule=partial(_sum_of_areas, "area_shed"))
+    else:  # A network limits it bus by bus.
+        limits = (0, None) if system.network else partial(_load, "demand")
+        model.shed = pyo.Var(model.periods, bounds=limits)
+    return model.period_hours * model.shed_cost * pyo.quicksum(model.shed.values())
+
+
+def _load(name: str, m: Model, *index: str | int) -> Expression:
+    demand = m.component(name)[index]
+    return 0, demand if demand.value >= 0 else 0
+
+
 def declare_balance(model: Model, system: System) -> None:
     """Supply meets demand and loss, in the whole system or in each area."""
     suppliers = [(s.supply, {r.name: r.area for r in s.of(system)}) for s in SCHEMAS if s.supply]
+    suppliers = [(signs, areas) for signs, areas in suppliers if areas]
     if system.areas:
-        model.demand = _Total(model.periods, rule=partial(_sum_of_areas, "area_demand"))
         rule = partial(_area_balance, suppliers)
         model.balance = pyo.Constraint(model.areas, model.periods, rule=rule)
         return
-    demand = dict(enumerate(system.demand, 1))
-    model.demand = pyo.Param(model.periods, initialize=demand, mutable=True)
     model.balance = pyo.Constraint(model.periods, rule=partial(_balance, suppliers))
 
 
@@ -91,9 +113,11 @@ def _area_balance(suppliers: _Suppliers, m: Model, a: str, t: int) -> Expression
 
 
 def _supply(suppliers: _Suppliers, m: Model, t: int, area: str | None = None) -> Expression:
-    """What the units and the equipment give: all of them, or those of one area."""
+    """What the units, the equipment and shedding give: all of them, or those of one area."""
     total = pyo.quicksum(m.p[u, t] for u in m.units if area is None or m.area_of[u] == area)
     for signs, areas in suppliers:
         there = (name for name in areas if areas[name] == area)
         total = total + sum(sum(signs[f] * m.component(f)[n, t] for f in signs) for n in there)
+    if m.component("shed") is not None:
+        total = total + (m.shed[t] if area is None else m.area_shed[area, t])
     return total

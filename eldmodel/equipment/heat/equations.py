@@ -12,12 +12,13 @@ from eldmodel.equipment.areas.data import AREAS
 from eldmodel.equipment.heat.data import BOILERS
 from eldmodel.equipment.kind import Host
 from eldmodel.equipment.params import (
+    ON,
     Expression,
     Model,
-    bounded,
     declare_fields,
     declare_param,
     declare_series,
+    is_on,
 )
 from eldmodel.errors import DataError
 from eldmodel.unit.cogeneration import HEAT_COST_FIELDS
@@ -40,7 +41,7 @@ def declare(model: Model, system: Host) -> list[Expression]:
         having = {name: each for name, each in sources.items() if hasattr(each, field)}
         declare_param(model, field, {name: getattr(each, field) for name, each in having.items()})
     declare_fields(model, boilers, ["cost_const"], "boiler_")
-    model.heat = bounded(model.heat_sources, model.h_min, model.h_max)
+    model.heat = pyo.Var(model.heat_sources, model.periods, bounds=_heat_limits)
     model.boiler_cost = pyo.Expression(model.boilers, model.periods, rule=_boiler_cost)
     _declare_regions(model, {u: each.region for u, each in cogeneration.items()})
     if demands := {area.name: area.heat_demand for area in AREAS.of(system) if area.heat_demand}:
@@ -50,6 +51,10 @@ def declare(model: Model, system: Host) -> list[Expression]:
         declare_param(model, "heat_demand", dict(enumerate(system.heat_demand or (), 1)))
         model.heat_balance = pyo.Constraint(model.periods, rule=_heat_balance)
     return list(model.boiler_cost.values())
+
+
+def _heat_limits(m: Model, u: str, t: int) -> Expression:
+    return m.h_min[u] if is_on(m, u, t) is ON else 0, m.h_max[u]
 
 
 def heat_cost(m: Model, u: str, t: int) -> Expression:
@@ -81,13 +86,17 @@ def _one_piece(pieces: Mapping[str, Sequence[Polygon]], m: Model, u: str, t: int
 
 
 def _confine(polygons: Mapping[Any, Polygon], block: pyo.Block, *index: str | int) -> None:
-    """Each outward normal has length 1, so that a row is broken by a distance in MW."""
+    """Each outward normal has length 1, so that a row is broken by a distance in MW.
+
+    The polygon of a unit that is off shrinks to the origin.
+    """
     m, (u, *_, t) = block.parent_block(), index
     block.edge = pyo.ConstraintList()
     for (p, h), (next_p, next_h) in edges(polygons[index[:-1]]):
         length = math.hypot(next_p - p, next_h - h)
         along_p, along_h = (next_h - h) / length, (p - next_p) / length
-        block.edge.add(along_p * m.p[u, t] + along_h * m.heat[u, t] <= along_p * p + along_h * h)
+        limit = (along_p * p + along_h * h) * is_on(m, str(u), int(t))
+        block.edge.add(along_p * m.p[u, t] + along_h * m.heat[u, t] <= limit)
 
 
 def _heat_balance(m: Model, t: int) -> Expression:

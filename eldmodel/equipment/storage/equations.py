@@ -11,6 +11,8 @@ def declare(model: Model, system: Host) -> None:
     """Declare `charge`, `discharge` and the `energy` at the end of each period."""
     model.stores = pyo.Set(initialize=[store.name for store in STORES.of(system)])
     declare_fields(model, STORES.of(system), STORES.columns("number", "share"))
+    if buses := {store.name: store.bus for store in STORES.of(system) if store.bus is not None}:
+        model.store_bus = pyo.Param(list(buses), initialize=buses, within=pyo.Any)
     model.charge = bounded(model.stores, None, model.charge_max)
     model.discharge = bounded(model.stores, None, model.discharge_max)
     model.energy = bounded(model.stores, model.energy_min, model.energy_max)
