@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eldmodel.auditing.schedule import ROUNDING, Schedule
 from eldmodel.checks import non_negative
 from eldmodel.equipment.areas.audit import kron_loss
 from eldmodel.equipment.findings import Findings
@@ -22,12 +24,16 @@ from eldmodel.unit import Fuel, Unit
 from eldmodel.violation import Violation
 
 _NOISE = 1e-11  # MW; in binary, 850 − 849.999 is not quite 0.001
-_ROUNDING = 2e-13  # of the terms of a sum, which for a system in watts is more than the tolerance
 
 
 @dataclass(frozen=True)
 class Audit:
-    """What a dispatch costs, and what it breaks. Tables have a row for each period."""
+    """What a dispatch costs, and what it breaks. Tables have a row for each period.
+
+    `unit_cost` is the running cost. Over all periods, each unit has its `starts`, its
+    `unit_emission`, and the `start_costs` of its starts and reserve. `cost_parts` sum to `cost`, as
+    does `period_cost`. `terms` are those that an objective of this case may have.
+    """
 
     objective: float
     cost: float
@@ -36,6 +42,15 @@ class Audit:
     loss_mw: tuple[float, ...]
     violations: tuple[Violation, ...]
     grid: tuple[GridState, ...] | None = None
+    online: tuple[tuple[int, ...], ...] | None = None
+    starts: tuple[int, ...] | None = None
+    start_costs: tuple[float, ...] | None = None
+    unit_emission: tuple[float, ...] | None = None
+    reserve_mw: tuple[tuple[float, ...], ...] | None = None
+    shed_mw: tuple[float, ...] | None = None
+    period_cost: tuple[float, ...] | None = None
+    cost_parts: dict[str, float] | None = field(default=None, hash=False)
+    terms: dict[str, float] | None = field(default=None, hash=False)
 
     @property
     def feasible(self) -> bool:
@@ -55,70 +70,71 @@ def audit(
     `tolerance` is in MW. `grid` gives the voltage set-points where the network leaves them free.
     `variables` gives by name any `heat`, `charge`, `discharge` and `release`, as in
     {"heat[chp,1]": 40}. Levels, hydro power and flows on ties are worked out unless it gives them.
+    So are `on` (0 MW means off), `reserve_held` (the cheapest that will do) and `shed` (the
+    shortfall). A network that sheds load needs `bus_shed`.
     """
     tolerance = non_negative(tolerance, "the tolerance")
     outputs, hours = as_table(system, dispatch), system.period_hours
-    rows = outputs.tolist()
     values = Variables(variables or {}, system.periods)
     heat = heat_given(system, values)
-    costs = [
-        [hours * running_cost(unit, t, p, heat) for unit, p in zip(system.units, row, strict=True)]
-        for t, row in enumerate(rows)
-    ]
-    emissions = [
-        hours * math.fsum(unit_emission(unit, row[i]) for row in rows)
-        for i, unit in enumerate(system.units)
-    ]
-    equipment = audit_equipment(system, outputs, values)
-    further = (hours * cost for each in equipment.costs for cost in each)
-    cost, emission = math.fsum([*map(math.fsum, costs), *further]), math.fsum(emissions)
+    schedule = Schedule(system, outputs, values, heat, tolerance + _NOISE)
+    costs, emitted = (hours * table for table in _rates(system, schedule, heat))
+    emissions = [math.fsum(column) for column in emitted.T.tolist()]
+    emission = math.fsum(emissions)
+    found = audit_equipment(system, outputs, values, schedule.on)
 
-    found = list(_unit_violations(system, rows))
+    violations = schedule.violations
     if system.network is None:
-        grid = None
-        losses = [kron_loss(system, row) for row in outputs]
+        grid, losses = None, [kron_loss(system, row) for row in outputs]
         if not any(kind.is_balance for kind in kinds_in(system)):
-            supplied = np.column_stack([outputs, *(mw for _, mw in equipment.supplies)])
-            found += _balance_violations(system, supplied.tolist(), losses)
+            violations += _balance(system, outputs, losses, values, found, tolerance + _NOISE)
     else:
-        grid = network_backend().check_dispatch(system, outputs, tolerance, grid)
-        losses = [state.loss_mw for state in grid]
+        grid = _load_flow(system, schedule, values, found, tolerance, grid)
+        losses, found.shed = [state.loss_mw for state in grid], [state.shed_mw for state in grid]
     values.refuse_others()
-    found += _reserve_violations(system, rows)
-    if system.emission_cap is not None:
-        detail = (
-            f"{emission:.10g} {system.emission_unit} against a cap of {system.emission_cap:.10g}"
-        )
-        found.append(Violation("emission", None, None, emission - system.emission_cap, detail))
-
-    places = {name: place for place, name in enumerate(system.unit_names)}
-    violations = [
-        violation
-        for violation in found
-        if violation.amount_mw > tolerance + _NOISE
-        and violation.amount_mw > _ROUNDING * _size_of_terms(violation, system, rows, places)
-    ]
-    least = max(tolerance + _NOISE, 4 * _ROUNDING * max(values.largest, *system.demand))
-    violations += [violation for violation in equipment.violations if violation.amount_mw > least]
+    cap = system.emission_cap
+    if cap is not None and emission - cap > max(tolerance + _NOISE, 2 * ROUNDING * abs(cap)):
+        detail = f"{emission:.10g} {system.emission_unit} against a cap of {cap:.10g}"
+        violations.append(Violation("emission", None, None, emission - cap, detail))
+    least = max(tolerance + _NOISE, 4 * ROUNDING * max(values.largest, *system.demand))
+    violations += [violation for violation in found.violations if violation.amount_mw > least]
     violations += [violation for state in grid or () for violation in state.violations]
+
+    parts = _cost_parts(system, costs, schedule, found, grid)
+    cost = math.fsum(np.concatenate(list(parts.values())))
+    terms = {"cost": cost, "emission": emission, "loss": hours * math.fsum(losses)}
+    for name in set(system.terms) - set(terms):
+        terms[name] = hours * math.fsum(getattr(state, name) for state in grid or ())
     return Audit(
-        objective=_objective(system, cost, emissions),
+        objective=_objective(system, terms, emissions),
         cost=cost,
         emission=emission if system.has_emission else None,
-        unit_cost=tuple(map(tuple, costs)),
+        unit_cost=_rows(costs),
         loss_mw=tuple(losses),
         violations=tuple(sorted(violations, key=lambda violation: violation.period or 0)),
         grid=grid,
+        online=_rows(schedule.on.astype(int)),
+        starts=tuple(schedule.starts.sum(axis=0).tolist()),
+        start_costs=tuple((schedule.start_cost + schedule.reserve_cost).sum(axis=0).tolist()),
+        unit_emission=tuple(emissions) if system.has_emission else None,
+        reserve_mw=_rows(schedule.reserve) if any(system.reserve_mw) else None,
+        shed_mw=None if system.shed_cost is None else tuple(found.shed),
+        period_cost=tuple(np.sum(list(parts.values()), axis=0).tolist()),
+        cost_parts={name: math.fsum(part) for name, part in parts.items()},
+        terms={name: terms[name] for name in system.terms},
     )
 
 
-def audit_equipment(system: System, dispatch: ArrayLike, values: Variables) -> Findings:
+def audit_equipment(
+    system: System, dispatch: ArrayLike, values: Variables, online: ArrayLike
+) -> Findings:
     """Return what the equipment gives, costs and breaks."""
-    found = Findings()
-    outputs = dict(zip(system.unit_names, np.transpose(dispatch).tolist(), strict=True))
+    names = system.unit_names
+    found = Findings(off={(names[i], t + 1) for t, i in np.argwhere(np.equal(online, 0)).tolist()})
+    outputs = dict(zip(names, np.transpose(dispatch).tolist(), strict=True))
     for kind in sorted(kinds_in(system), key=lambda kind: kind.is_balance):
         kind.module("audit").audit(system, outputs, values, found)
-    for name, power in outputs.items() if values else ():
+    for name, power in outputs.items() if values.has("p") else ():
         what = f"the output of unit {name} among the variables"
         for t, (p, stated) in enumerate(zip(power, values.stated("p", name), strict=True), 1):
             found.check("limit", name, t, what, p if stated is None else stated, p, p)
@@ -126,12 +142,14 @@ def audit_equipment(system: System, dispatch: ArrayLike, values: Variables) -> F
 
 
 def running_cost(unit: Unit, t: int, p: float, heat: Series) -> float:
-    """Return the cost in $/h in the period of index `t`, with that of heat and of curtailment."""
+    """Return the $/h of being on in the period of index `t`, with heat and curtailment."""
     cost = unit_cost(unit, p)
-    if unit.online and unit.availability:
-        cost += unit.curtailment_cost * (unit.availability[t] - p)
     if unit.online and unit.cogeneration:
         cost += cogeneration_cost(unit.cogeneration, p, heat[unit.name][t])
+    if unit.cost_factor:
+        cost *= unit.cost_factor[t]
+    if unit.online and unit.availability:
+        cost += unit.curtailment_cost * (unit.availability[t] - p)
     return cost
 
 
@@ -156,15 +174,41 @@ def unit_emission(unit: Unit, p: float) -> float:
     return unit.em_const + unit.em_lin * p + unit.em_quad * p * p + unit.em_exp_amp * growth
 
 
-def _size_of_terms(
-    violation: Violation, system: System, rows: list[list[float]], places: dict[str, int]
-) -> float:
-    if violation.period is None:
-        return 2 * abs(system.emission_cap or 0.0)
-    row = rows[violation.period - 1]
-    if violation.unit is not None:
-        return 2 * abs(row[places[violation.unit]])
-    return 2 * math.fsum(map(abs, row)) + system.reserve * (violation.kind == "reserve")
+def _rates(system: System, schedule: Schedule, heat: Series) -> tuple[np.ndarray, np.ndarray]:
+    """Return what an hour costs and emits, by period and unit."""
+    costs, emitted = np.zeros(schedule.p.shape), np.zeros(schedule.p.shape)
+    for i, unit in enumerate(system.units):
+        on = np.flatnonzero(schedule.on[:, i])
+        pairs = list(zip(on.tolist(), schedule.p[on, i].tolist(), strict=True))
+        costs[on, i] = [running_cost(unit, t, p, heat) for t, p in pairs]
+        if unit.has_emission:
+            emitted[on, i] = [unit_emission(unit, p) for _, p in pairs]
+    return costs, emitted
+
+
+def _cost_parts(
+    system: System,
+    costs: np.ndarray,
+    schedule: Schedule,
+    found: Findings,
+    grid: tuple[GridState, ...] | None,
+) -> dict[str, np.ndarray]:
+    """Return each part of the cost, by period."""
+    hours, nothing = system.period_hours, [0.0] * system.periods
+    overload_cost = system.network.overload_cost if system.network else None
+    overload = [state.overload_mw for state in grid] if grid and overload_cost else nothing
+    running = np.column_stack([costs, *(hours * np.array(each) for each in found.costs)])
+    return {
+        "running": np.array([math.fsum(row) for row in running.tolist()]),
+        "starts": schedule.start_cost.sum(axis=1),
+        "reserve": schedule.reserve_cost.sum(axis=1),
+        "shedding": hours * (system.shed_cost or 0) * np.array(found.shed or nothing),
+        "overload": hours * (overload_cost or 0) * np.array(overload),
+    }
+
+
+def _rows(table: np.ndarray) -> tuple[tuple[Any, ...], ...]:
+    return tuple(map(tuple, table.tolist()))
 
 
 def _curve_cost(curve: Unit | Fuel, origin: float, p: float) -> float:
@@ -173,9 +217,11 @@ def _curve_cost(curve: Unit | Fuel, origin: float, p: float) -> float:
     return quadratic + curve.cost_cubic * p * p * p + ripple
 
 
-def _objective(system: System, cost: float, emissions: list[float]) -> float:
+def _objective(system: System, terms: dict[str, float], emissions: list[float]) -> float:
+    if system.objective is not None:
+        return math.fsum(weight * terms[name] for name, weight in system.term_weights.items())
     if system.weight == 1:
-        return cost
+        return terms["cost"]
     priced = 0.0
     for unit, emitted in zip(system.units, emissions, strict=True):
         if system.emission_price != "max-max":
@@ -185,58 +231,60 @@ def _objective(system: System, cost: float, emissions: list[float]) -> float:
             if at_full_output <= 0:
                 raise DataError(f"unit {unit.name}: max-max needs a positive emission at p_max")
             priced += unit_cost(unit, unit.p_max) / at_full_output * emitted
-    return system.weight * cost + (1 - system.weight) * priced
+    return system.weight * terms["cost"] + (1 - system.weight) * priced
 
 
-def _unit_violations(system: System, rows: list[list[float]]) -> Iterator[Violation]:
-    for i, unit in enumerate(system.units):
-        previous = unit.p_prev
-        for t, row in enumerate(rows):
-            for kind, amount, detail in _breaches(unit, t, row[i], previous, system.period_hours):
-                yield Violation(kind, unit.name, t + 1, amount, detail)
-            previous = row[i]
-
-
-def _breaches(
-    unit: Unit, t: int, p: float, previous: float | None, hours: float
-) -> Iterator[tuple[str, float, str]]:
-    if not unit.online:
-        yield "limit", abs(p), f"{p:g} MW from a unit that is offline"
-        return
-    if p < unit.p_min:
-        yield "limit", unit.p_min - p, f"{p:g} MW is below p_min {unit.p_min:g}"
-    if p > (most := _capacity(unit, t)):
-        limit = "p_max" if most == unit.p_max else "the availability"
-        yield "limit", p - most, f"{p:g} MW is above {limit} {most:g}"
-    for low, high in unit.zones:
-        if low < p < high:
-            yield "zone", min(p - low, high - p), f"{p:g} MW is inside the zone {low:g}-{high:g}"
-    if previous is None:
-        return
-    if unit.ramp_up is not None and (rise := p - previous) > (most := hours * unit.ramp_up):
-        yield "ramp", rise - most, f"rises {rise:g} MW, and may rise {most:g}"
-    if unit.ramp_down is not None and (fall := previous - p) > (most := hours * unit.ramp_down):
-        yield "ramp", fall - most, f"falls {fall:g} MW, and may fall {most:g}"
-
-
-def _capacity(unit: Unit, t: int) -> float:
-    return min(unit.p_max, unit.availability[t]) if unit.availability else unit.p_max
-
-
-def _balance_violations(
-    system: System, rows: list[list[float]], losses: list[float]
+def _balance(
+    system: System,
+    outputs: np.ndarray,
+    losses: list[float],
+    values: Variables,
+    found: Findings,
+    tolerance: float,
 ) -> Iterator[Violation]:
-    for period, (row, demand, loss) in enumerate(zip(rows, system.demand, losses, strict=True), 1):
+    """Yield each period that is out of balance. Any shortfall is shed, where that has a price."""
+    rows = np.column_stack([outputs, *(mw for _, mw in found.supplies)]).tolist()
+    stated = [] if system.shed_cost is None else values.stated("shed")
+    for t, (row, demand, loss) in enumerate(zip(rows, system.demand, losses, strict=True)):
         surplus = math.fsum(row) - demand - loss
-        detail = f"generation is {abs(surplus):g} MW {'above' if surplus > 0 else 'below'} demand"
-        yield Violation("balance", None, period, abs(surplus), detail + " and loss" * bool(loss))
+        if stated:
+            most, shed = max(demand, 0.0), stated[t]
+            if shed is None:
+                shed = min(-surplus, most) if surplus < -tolerance else 0.0
+            found.shed.append(found.check("shed", None, t + 1, "the load shed", shed, 0, most))
+            surplus += shed
+        if abs(surplus) > tolerance and abs(surplus) > 2 * ROUNDING * sum(map(abs, outputs[t])):
+            side = "above" if surplus > 0 else "below"
+            detail = f"generation is {abs(surplus):g} MW {side} demand" + " and loss" * bool(loss)
+            yield Violation("balance", None, t + 1, abs(surplus), detail)
 
 
-def _reserve_violations(system: System, rows: list[list[float]]) -> Iterator[Violation]:
-    if not system.reserve:
-        return
-    for period, row in enumerate(rows, 1):
-        pairs = zip(system.units, row, strict=True)
-        headroom = math.fsum(_capacity(unit, period - 1) - p for unit, p in pairs if unit.online)
-        detail = f"the headroom is {headroom:g} MW, and must be {system.reserve:g}"
-        yield Violation("reserve", None, period, system.reserve - headroom, detail)
+def _load_flow(
+    system: System,
+    schedule: Schedule,
+    values: Variables,
+    found: Findings,
+    tolerance: float,
+    grid: tuple[GridState, ...] | None,
+) -> tuple[GridState, ...]:
+    stored = np.reshape([mw for _, mw in found.supplies], (-1, system.periods)).T
+    if system.shed_cost is None:
+        return network_backend().check_dispatch(
+            system, schedule.p, tolerance, grid, stored, None, schedule.on
+        )
+    short = system.demand - schedule.p.sum(axis=1) - stored.sum(axis=1)
+    for t in () if values.has("bus_shed") else np.flatnonzero(short > tolerance + _NOISE):
+        raise DataError(
+            f"period {t + 1} is {short[t]:g} MW short of its load, and the flows depend on where "
+            f"that is shed: give bus_shed[BUS,{t + 1}] among the variables"
+        )
+
+    def shed(bus: str) -> list[float]:
+        return [mw or 0.0 for mw in values.stated("bus_shed", bus)]
+
+    grid = network_backend().check_dispatch(
+        system, schedule.p, tolerance, grid, stored, shed, schedule.on
+    )
+    for t, (state, stated) in enumerate(zip(grid, values.stated("shed"), strict=True), 1):
+        found.check("shed", None, t, "the load shed", state.shed_mw, -math.inf, math.inf, stated)
+    return grid

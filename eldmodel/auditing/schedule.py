@@ -104,7 +104,12 @@ class Schedule:
         committed = self._column("is_committed") == 1
         for field, when, mw, detail in (
             ("ramp_start", self.starts, self.p, "starts at {:g} MW, above its ramp_start {:g}"),
-            ("ramp_stop", self._was_on & ~self.on, before, "stops from {:g} MW, above its ramp_stop {:g}"),
+            (
+                "ramp_stop",
+                self._was_on & ~self.on,
+                before,
+                "stops from {:g} MW, above its ramp_stop {:g}",
+            ),
         ):
             most = self._column(field)
             self._note("ramp", np.where(when & committed, mw - most, 0), detail, mw, most)

@@ -8,16 +8,21 @@ from eldmodel.violation import Violation
 
 @dataclass
 class Findings:
-    """What is broken, and for each period the MW given in an area and the costs in $/h."""
+    """What is broken, and for each period the MW given in an area and the costs in $/h.
+
+    `off` has the units' periods, from 1, in which they do not run. `shed` is the MW of each period.
+    """
 
     violations: list[Violation] = field(default_factory=list)
     supplies: list[tuple[str | None, Sequence[float]]] = field(default_factory=list)
     costs: list[Sequence[float]] = field(default_factory=list)
+    shed: list[float] = field(default_factory=list)
+    off: set[tuple[str, int]] = field(default_factory=set)
 
     def check(
         self,
         kind: str,
-        name: str,
+        name: str | None,
         period: int,
         what: str,
         value: float,

@@ -14,7 +14,7 @@ OFF, ON = 0, 1
 
 def is_on(m: Model, u: str, t: int) -> Expression:
     """Return OFF, ON, or the binary that decides. Test it with `is`, as `==` would make a row."""
-    return m.states.get((u, t), ON)
+    return getattr(m, "on_states", {}).get((u, t), ON)
 
 
 def not_out(m: Model, units: Iterable[str]) -> list[tuple[str, int]]:

@@ -5,14 +5,15 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache
 
 from eldmodel.checks import finite
 from eldmodel.errors import DataError
 
-_NAME = re.compile(r"\s*(\w+)\[(.+),\s*(\d{1,9})\s*\]\s*", re.DOTALL)
+_NAME = re.compile(r"\s*(\w+)\[(?:(.+),)?\s*(\d{1,9})\s*\]\s*", re.DOTALL)
 _LABEL = re.compile(r"""\s*('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")\s*|([^,]+)""")
 # What a model has beside the quantities of its equipment, and the audit works out for itself.
-_AUXILIARY = re.compile(r"fuel_cost\[|network\.|.*indicator_var$", re.DOTALL)
+AUXILIARY = re.compile(r"(fuel_cost|start|stop|hot)\[|network\.|.*indicator_var$", re.DOTALL)
 
 Key = tuple[str, ...]  # the family of a variable, and its labels but the period
 Series = Mapping[str, Sequence[float]]  # a value for each period, by name
@@ -21,7 +22,7 @@ Series = Mapping[str, Sequence[float]]  # a value for each period, by name
 def variable_name(key: Key, period: int) -> str:
     """Return a name that `Variables` reads, whatever signs its labels hold."""
     labels = (label if re.fullmatch(r"\w+", label) else repr(label) for label in key[1:])
-    return f"{key[0]}[{','.join(labels)},{period}]"
+    return f"{key[0]}[{','.join([*labels, str(period)])}]"
 
 
 class Variables:
@@ -32,7 +33,7 @@ class Variables:
         self._series: dict[Key, dict[int, float]] = defaultdict(dict)
         self._asked: set[Key] = set()
         for name, value in values.items():
-            if value is None or _AUXILIARY.match(name):
+            if value is None or AUXILIARY.match(name):
                 continue
             key, period = _parse(name)
             if not 1 <= period <= periods:
@@ -48,7 +49,11 @@ class Variables:
     def stated(self, *key: str) -> list[float | None]:
         """Return the value in each period, or None where none is given."""
         self._asked.add(key := tuple(label.strip() for label in key))
-        return [self._series.get(key, {}).get(t) for t in range(1, self.periods + 1)]
+        return list(map(self._series.get(key, {}).get, range(1, self.periods + 1)))
+
+    def has(self, family: str) -> bool:
+        """Return whether any variable of a family is given."""
+        return any(key[0] == family for key in self._series)
 
     def required(self, *key: str) -> list[float]:
         """Return the value in each period, or refuse the dispatch."""
@@ -71,7 +76,11 @@ def _parse(name: str) -> tuple[Key, int]:
     """Pyomo quotes a label, as Python would, if it looks like a number or has special signs."""
     if match := _NAME.fullmatch(name):
         with suppress(SyntaxError, ValueError):
-            found = _LABEL.findall(match[2])
-            labels = [ast.literal_eval(quoted) if quoted else bare for quoted, bare in found]
-            return (match[1], *(label.strip() for label in labels)), int(match[3])
+            return (match[1], *_labels(match[2] or "")), int(match[3])
     raise DataError(f"there is no variable {name!r}; a name is like p[unit,period]")
+
+
+@lru_cache(maxsize=1024)
+def _labels(text: str) -> Key:
+    found = _LABEL.findall(text)
+    return tuple((ast.literal_eval(quoted) if quoted else bare).strip() for quoted, bare in found)

@@ -44,7 +44,8 @@ def build_model(system: System) -> Model:
     if not isinstance(system, System):
         raise DataError(f"build_model takes a System, as eldmodel.load gives, not {system!r}")
     model = pyo.ConcreteModel(name=system.name)
-    lean = _is_operational(system)
+    # Such a case may run to a year, so it gets no term or row that is idle.
+    lean = system.is_operational
     _declare_outputs(model, system, lean)
     further_costs = _declare_equipment(model, system)
     _declare_fuels(model, system, lean)
@@ -63,19 +64,6 @@ def build_model(system: System) -> Model:
         network_backend().attach_system(model, system)
     _declare_objective(model, system, lean)
     return model
-
-
-def _is_operational(system: System) -> bool:
-    """Such a case may run to a year, so its model is lean: it has no term or row that is idle."""
-    return bool(
-        any(
-            u.commit or u.status or u.cost_factor or u.reserve_cost or u.reserve_max is not None
-            for u in system.units
-        )
-        or system.bus_demand
-        or system.shed_cost is not None
-        or (system.network and system.network.overload_cost is not None)
-    )
 
 
 def _declare_outputs(model: Model, system: System, lean: bool) -> None:
@@ -115,7 +103,7 @@ def _declare_outputs(model: Model, system: System, lean: bool) -> None:
 
 
 def _was_off(unit: Unit) -> bool:
-    return bool(unit.commit and unit.initial_hours is not None and unit.initial_hours <= 0)
+    return unit.is_committed and (unit.initial_hours or 0) < 0
 
 
 def _limits(lean: bool, m: Model, u: str, t: int) -> tuple[Any, Any]:
@@ -164,7 +152,7 @@ def _declare_fuels(model: Model, system: System, lean: bool) -> None:
         declare_param(model, f"fuel_{field}", values, watch)
     model.fuel_cost = pyo.Var(not_out(model, model.fuel_units), bounds=_fuel_cost_bounds)
     model.burn = Disjunct(_while_running(model, fuels), rule=_burn)
-    stopping = [u.name for u in burning if u.commit and _fuel_at_zero(model, u.name) is None]
+    stopping = [u.name for u in burning if u.is_committed and _fuel_at_zero(model, u.name) is None]
     if stopping:
         model.idle = Disjunct(not_out(model, stopping), rule=_idle)
     model.fuel = Disjunction(not_out(model, [unit.name for unit in burning]), rule=_one_fuel)
@@ -235,7 +223,9 @@ def _idle(disjunct: Disjunct, u: str, t: int) -> None:
 
 def _fuel_at_zero(m: Model, u: str) -> Any:
     """Return what the unit pays at 0 MW, if any of its ranges holds that."""
-    ranges = (k for k in _fuels_of(m, u) if m.fuel_p_from[u, k].value <= 0 <= m.fuel_p_to[u, k].value)
+    ranges = (
+        k for k in _fuels_of(m, u) if m.fuel_p_from[u, k].value <= 0 <= m.fuel_p_to[u, k].value
+    )
     return min((_fuel_cost(m, u, k, 0) for k in ranges), key=pyo.value, default=None)
 
 
@@ -401,7 +391,9 @@ def _declare_emission(model: Model, system: System, lean: bool) -> None:
         return
     declare_fields(model, system.units, ["em_const", "em_lin"])
     for fields in (["em_quad"], ["em_exp_amp", "em_exp_rate"]):
-        declare_fields(model, [u for u in system.units if getattr(u, fields[0]) or not lean], fields)
+        declare_fields(
+            model, [u for u in system.units if getattr(u, fields[0]) or not lean], fields
+        )
     model.unit_emission = pyo.Expression(model.units, model.periods, rule=_unit_emission)
     model.emission = pyo.Expression(expr=pyo.quicksum(model.unit_emission.values()))
     if system.emission_cap is not None:
@@ -427,18 +419,18 @@ def _growth(m: Model, u: str, p: Any) -> Any:
 
 def _declare_terms(model: Model, system: System) -> None:
     """The objective is a weighted sum of some of the terms that the case defines."""
-    terms = {"cost": model.cost, "emission": model.component("emission")}
-    if system.network is not None:
-        terms |= {x: model.network.component(x) for x in ("loss", "voltage_deviation", "l_index")}
-    elif system.losses is not None or any(area.loss_b00 for area in system.areas):
-        terms["loss"] = model.period_hours * pyo.quicksum(model.loss.values())
-    terms = {name: term for name, term in terms.items() if term is not None}
-    for name in system.term_weights.keys() - terms.keys():
-        raise DataError(f"the objective has {name}, and {system.name} has only {', '.join(terms)}")
-    model.term = pyo.Expression(list(terms), initialize=terms)
+    model.term = pyo.Expression(system.terms, rule=_term)
     declare_param(model, "term_weight", system.term_weights)
     weighted = (weight * model.term[name] for name, weight in model.term_weight.items())
     model.objective = pyo.Objective(expr=sum(weighted))
+
+
+def _term(m: Model, name: str) -> Any:
+    if name in ("cost", "emission"):
+        return m.component(name)
+    if hasattr(m, "network"):
+        return m.network.component(name)
+    return m.period_hours * pyo.quicksum(m.loss.values())
 
 
 def _declare_objective(model: Model, system: System, lean: bool) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eldmodel.equipment.areas.data import AREAS, TIES, Area, Tie, direction
+from eldmodel.equipment.areas.data import AREAS, TIES, Area, direction
 from eldmodel.equipment.findings import Findings
 from eldmodel.equipment.kind import Host
 from eldmodel.equipment.variables import Series, Variables
@@ -15,14 +15,24 @@ def audit(system: Host, outputs: Series, values: Variables, found: Findings) -> 
     """Each area must export what it gives beyond its demand and loss.
 
     A flow that is not given costs nothing, so it is taken to be whatever suits the areas best.
+    So is the load that an area sheds, as the price is the same in each.
     """
     areas, ties = AREAS.of(system), TIES.of(system)
     stated = [values.stated("tie", tie.from_area, tie.to_area) for tie in ties]
     exports = np.array([[direction(tie, area.name) for tie in ties] for area in areas])
+    limits = [[(-tie.limit, tie.limit)] * system.periods for tie in ties]
+    if system.shed_cost is not None:
+        stated += [values.stated("area_shed", area.name) for area in areas]
+        limits += [[(0, max(mw, 0)) for mw in area.demand] for area in areas]
+        exports = np.hstack([exports, -np.eye(len(areas))])
     table = np.column_stack(list(outputs.values()))
     for t, spare in enumerate(np.transpose([_surplus(system, a, table, found) for a in areas])):
-        flows = _completed(ties, [flow[t] for flow in stated], exports, spare)
-        for tie, flow in zip(ties, flows.tolist(), strict=True):
+        flows = _completed([x[t] for x in limits], [x[t] for x in stated], exports, spare)
+        found.shed.append(float(flows[len(ties) :].sum()))
+        for area, mw in zip(areas, flows[len(ties) :].tolist(), strict=False):
+            what = f"the load that {area.label} sheds"
+            found.check("shed", area.name, t + 1, what, mw, 0, max(area.demand[t], 0))
+        for tie, flow in zip(ties, flows.tolist(), strict=False):
             name = f"{tie.from_area}-{tie.to_area}"
             found.check("tie", name, t + 1, f"the flow on {tie.label}", flow, -tie.limit, tie.limit)
         for area, left in zip(areas, (spare - exports @ flows).tolist(), strict=True):
@@ -48,16 +58,17 @@ def _surplus(system: Host, area: Area, outputs: np.ndarray, found: Findings) -> 
 
 
 def _completed(
-    ties: Sequence[Tie], flows: Sequence[float | None], exports: np.ndarray, spare: np.ndarray
+    ranges: Sequence[tuple[float, float]],
+    flows: Sequence[float | None],
+    exports: np.ndarray,
+    spare: np.ndarray,
 ) -> np.ndarray:
     """Choose the missing flows, within their limits, so that the worst imbalance is least."""
     if None not in flows:
         return np.array(flows, dtype=float)
     from scipy.optimize import linprog
 
-    limits = [
-        (-t.limit, t.limit) if x is None else (x, x) for t, x in zip(ties, flows, strict=True)
-    ]
+    limits = [own if x is None else (x, x) for own, x in zip(ranges, flows, strict=True)]
     rows = np.hstack([np.vstack([exports, -exports]), -np.ones((2 * len(spare), 1))])
-    worst = np.append(np.zeros(len(ties)), 1.0)
+    worst = np.append(np.zeros(len(flows)), 1.0)
     return linprog(worst, rows, np.append(spare, -spare), bounds=[*limits, (0, None)]).x[:-1]

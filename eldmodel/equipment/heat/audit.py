@@ -18,12 +18,13 @@ def audit(system: Host, outputs: Series, values: Variables, found: Findings) -> 
     heat = heat_given(system, values)
     for unit in system.units:
         name, what = unit.name, f"the heat of unit {unit.name}"
-        if unit.cogeneration and unit.online:
-            found.violations += region_violations(
-                name, unit.cogeneration, outputs[name], heat[name]
-            )
-        elif unit.cogeneration:
-            for t, h in enumerate(values.stated("heat", name), 1):
+        if not unit.cogeneration:
+            continue
+        if unit.online:
+            outside = region_violations(name, unit.cogeneration, outputs[name], heat[name])
+            found.violations += (each for each in outside if (name, each.period) not in found.off)
+        for t, h in enumerate(values.stated("heat", name), 1):
+            if (name, t) in found.off:
                 found.check("heat", name, t, what, h or 0.0, 0, 0)
     for boiler in BOILERS.of(system):
         name, what = boiler.name, f"the heat of unit {boiler.name}"
