@@ -90,7 +90,7 @@ def audit(
             violations += _balance(system, outputs, losses, values, found, tolerance + _NOISE)
     else:
         grid = _load_flow(system, schedule, values, found, tolerance, grid)
-        losses, found.shed = [state.loss_mw for state in grid], [state.shed_mw for state in grid]
+        losses = [state.loss_mw for state in grid]
     values.refuse_others()
     cap = system.emission_cap
     if cap is not None and emission - cap > max(tolerance + _NOISE, 2 * ROUNDING * abs(cap)):
@@ -104,7 +104,7 @@ def audit(
     cost = math.fsum(np.concatenate(list(parts.values())))
     terms = {"cost": cost, "emission": emission, "loss": hours * math.fsum(losses)}
     for name in set(system.terms) - set(terms):
-        terms[name] = hours * math.fsum(getattr(state, name) for state in grid or ())
+        terms[name] = hours * math.fsum(getattr(state, name, 0.0) for state in grid or ())
     return Audit(
         objective=_objective(system, terms, emissions),
         cost=cost,
@@ -126,11 +126,12 @@ def audit(
 
 
 def audit_equipment(
-    system: System, dispatch: ArrayLike, values: Variables, online: ArrayLike
+    system: System, dispatch: ArrayLike, values: Variables, online: ArrayLike | None = None
 ) -> Findings:
     """Return what the equipment gives, costs and breaks."""
     names = system.unit_names
-    found = Findings(off={(names[i], t + 1) for t, i in np.argwhere(np.equal(online, 0)).tolist()})
+    off = [] if online is None else np.argwhere(np.equal(online, 0)).tolist()
+    found = Findings(off={(names[i], t + 1) for t, i in off})
     outputs = dict(zip(names, np.transpose(dispatch).tolist(), strict=True))
     for kind in sorted(kinds_in(system), key=lambda kind: kind.is_balance):
         kind.module("audit").audit(system, outputs, values, found)
@@ -267,6 +268,8 @@ def _load_flow(
     tolerance: float,
     grid: tuple[GridState, ...] | None,
 ) -> tuple[GridState, ...]:
+    if not (system.is_operational or system.storage):
+        return network_backend().check_dispatch(system, schedule.p, tolerance, grid)
     stored = np.reshape([mw for _, mw in found.supplies], (-1, system.periods)).T
     if system.shed_cost is None:
         return network_backend().check_dispatch(
@@ -287,4 +290,5 @@ def _load_flow(
     )
     for t, (state, stated) in enumerate(zip(grid, values.stated("shed"), strict=True), 1):
         found.check("shed", None, t, "the load shed", state.shed_mw, -math.inf, math.inf, stated)
+        found.shed.append(state.shed_mw)
     return grid

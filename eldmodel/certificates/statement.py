@@ -9,7 +9,7 @@ from eldmodel.auditing import unit_cost, unit_emission
 from eldmodel.certificates import checker
 from eldmodel.errors import DataError
 from eldmodel.system import Losses, System
-from eldmodel.unit import Fuel, Unit
+from eldmodel.unit import COMMITMENT_FIELDS, Fuel, Unit
 
 # These are named here, and not taken from `unit`, so that a new term is refused and never dropped.
 _COST = ("cost_const", "cost_lin", "cost_quad", "cost_cubic", "valve_amp", "valve_freq")
@@ -21,8 +21,9 @@ _STATED = {
     Fuel: ("p_from", "p_to", *_COST),
     Losses: ("b", "b0", "b00"),
 }
-# A bus means nothing without a network.
-_LABELS = ("name", "source", "emission_unit", "times", "bus")
+# A bus and its Mvar mean nothing without a network, nor minimum times without commitment.
+_LABELS = ("name", "source", "emission_unit", "times", "category", "window")
+_IDLE = ("bus", "q_min", "q_max", "commit", *COMMITMENT_FIELDS)
 
 
 def decimal(value: float) -> str:
@@ -33,10 +34,12 @@ def decimal(value: float) -> str:
 def uncovered(system: System) -> list[str]:
     """Name each field that is set, and that the format does not state."""
     found = dict.fromkeys(_unknown_fields(system, System), "")
+    if len(set(system.reserve_mw)) > 1:
+        found["reserve by period"] = ""
     if system.losses is not None:
         found |= dict.fromkeys(_unknown_fields(system.losses, Losses), " of the losses")
     for unit in system.units:
-        names = [*_unknown_fields(unit, Unit)]
+        names = ["commitment"] * unit.is_committed + [*_unknown_fields(unit, Unit)]
         names += [name for fuel in unit.fuels for name in _unknown_fields(fuel, Fuel)]
         ends = [end for fuel in unit.fuels for end in (fuel.p_from, fuel.p_to)]
         if unit.online and not all(map(math.isfinite, (unit.p_min, unit.p_max, *ends))):
@@ -58,7 +61,8 @@ def data_of(system: System) -> dict[str, object]:
     return {
         "demand": list(map(decimal, system.demand)),
         "period_hours": decimal(system.period_hours),
-        **_decimals(system, ("reserve", "weight")),
+        "reserve": decimal(system.reserve_mw[0]),
+        "weight": decimal(system.weight),
         "units": [_unit_data(system, unit) for unit in system.units],
         "losses": losses,
     }
@@ -94,7 +98,7 @@ def _shown(value: object) -> str:
 
 def _unknown_fields(record: System | Unit | Fuel | Losses, kind: type) -> Iterator[str]:
     for field in dataclasses.fields(record):
-        if field.name not in (*_STATED[kind], *_LABELS):
+        if field.name not in (*_STATED[kind], *_LABELS, *_IDLE):
             factory = field.default_factory
             default = field.default if factory is dataclasses.MISSING else factory()
             if getattr(record, field.name) != default:

@@ -22,6 +22,7 @@ class Host:
     demand: tuple[float, ...]
     heat_demand: tuple[float, ...] | None
     period_hours: float
+    shed_cost: float | None
     losses: Any
     network: Network | None
 

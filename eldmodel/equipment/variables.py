@@ -13,7 +13,8 @@ from eldmodel.errors import DataError
 _NAME = re.compile(r"\s*(\w+)\[(?:(.+),)?\s*(\d{1,9})\s*\]\s*", re.DOTALL)
 _LABEL = re.compile(r"""\s*('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")\s*|([^,]+)""")
 # What a model has beside the quantities of its equipment, and the audit works out for itself.
-AUXILIARY = re.compile(r"(fuel_cost|start|stop|hot)\[|network\.|.*indicator_var$", re.DOTALL)
+AUXILIARIES = ("fuel_cost", "start", "stop", "hot")
+_AUXILIARY = re.compile(rf"({'|'.join(AUXILIARIES)})\[|network\.|.*indicator_var$", re.DOTALL)
 
 Key = tuple[str, ...]  # the family of a variable, and its labels but the period
 Series = Mapping[str, Sequence[float]]  # a value for each period, by name
@@ -33,7 +34,7 @@ class Variables:
         self._series: dict[Key, dict[int, float]] = defaultdict(dict)
         self._asked: set[Key] = set()
         for name, value in values.items():
-            if value is None or AUXILIARY.match(name):
+            if value is None or _AUXILIARY.match(name):
                 continue
             key, period = _parse(name)
             if not 1 <= period <= periods:

@@ -35,7 +35,7 @@ from eldmodel.network import network_backend
 from eldmodel.system import SCHEMAS, System, kinds_in
 from eldmodel.unit import COST_FIELDS, VALVE_FIELDS, Unit
 
-_JOINED = 1e-10  # of their cost: how nearly the steps of an offer must meet
+_JOINED = 1e-9  # of their cost: how nearly the steps of an offer must meet
 
 
 @no_collection()

@@ -164,6 +164,14 @@ class System(Host):
         return any(unit.is_committed for unit in self.units)
 
     @property
+    def is_operational(self) -> bool:
+        """Whether it has commitment, reserve offers, shedding, or tables by period for them."""
+        offers = any(unit.reserve_cost or unit.reserve_max is not None for unit in self.units)
+        tables = self.bus_demand or any(unit.status or unit.cost_factor for unit in self.units)
+        prices = self.shed_cost, self.network and self.network.overload_cost
+        return bool(self.has_commitment or offers or tables or prices != (None, None))
+
+    @property
     def reserve_mw(self) -> tuple[float, ...]:
         """The reserve that each period needs."""
         if isinstance(self.reserve, str):

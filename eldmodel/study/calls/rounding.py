@@ -36,6 +36,7 @@ def range_before_rounding(
         return getattr(found, quantity), getattr(found, quantity)
     variables = Variables(dispatch.variables, system.periods)
     heat, equipment = heat_given(system, variables), audit_equipment(system, dispatch.mw, variables)
+    online, parts = found.online or (), found.cost_parts or {}
 
     def curve(unit: Unit, t: int, p: float) -> float:
         return running_cost(unit, t, p, heat) if quantity == "cost" else unit_emission(unit, p)
@@ -43,14 +44,16 @@ def range_before_rounding(
     low = high = 0.0
     if quantity == "cost":
         further, doubt = sum(map(sum, equipment.costs)), _of_heat(system, dispatch, heat)
+        further += sum(parts[name] for name in parts if name != "running") / system.period_hours
         low, high = further - doubt, further + doubt
     for t, (outputs, places) in enumerate(zip(dispatch.mw, dispatch.rounding, strict=True)):
-        steps = [min(place, _COARSEST) for place in places]
+        steps = [min(place, _COARSEST) * on for place, on in zip(places, online[t], strict=True)]
         units = list(zip(system.units, outputs, steps, strict=True))
         points = np.array([_corners(unit, p, step) for unit, p, step in units])
         values = np.array(
             [[curve(u, t, x) for x in row] for u, row in zip(system.units, points, strict=True)]
         )
+        values *= np.array(online[t])[:, None]
         shifts = points - np.array(outputs)[:, None]
         # How far the sum of the outputs may move, either way. A network's load is its own,
         # and what stores and hydro plants give is rounded too.
@@ -59,8 +62,12 @@ def range_before_rounding(
             lossy = _INCREMENTAL_LOSS * room * (system.losses is not None)
             surplus = math.fsum(outputs) - system.demand[t] - found.loss_mw[t]
             room = min(room, abs(surplus) + _OPEN_BALANCE + lossy)
-        low += _least(values, shifts, room)
-        high -= _least(-values, shifts, room)
+        # What a unit gives more or less, another holds in reserve, or is shed.
+        price = max(unit.reserve_cost for unit in system.units)
+        price += (system.shed_cost or 0) * bool(found.shed_mw and found.shed_mw[t])
+        doubt = price * sum(steps) * (quantity == "cost")
+        low += _least(values, shifts, room) - doubt
+        high -= _least(-values, shifts, room) - doubt
     return system.period_hours * low, system.period_hours * high
 
 

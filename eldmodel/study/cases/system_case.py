@@ -7,6 +7,7 @@ from typing import Any
 
 import eldmodel
 from eldmodel.auditing import Audit, audit
+from eldmodel.equipment.variables import AUXILIARIES
 from eldmodel.files.dispatches.dispatch import Dispatch
 from eldmodel.files.dispatches.reader import dispatches_in
 from eldmodel.files.sheets.sheet import Sheet
@@ -32,7 +33,7 @@ def as_case(given: System | Case) -> Case:
         system=given,
         period_hours=given.period_hours,
         emission_unit=given.emission_unit if given.has_emission else None,
-        has_variables=given.has_equipment,
+        has_variables=given.has_equipment or given.is_operational,
     )
 
 
@@ -90,8 +91,10 @@ class _SystemCase(Case):
         return given, audit(self.system, given.mw, tolerance, given.grid, given.variables)
 
     def audit_answer(self, model: Model, answer: Results) -> tuple[Dispatch, Audit]:
-        from eldmodel.study.models.values import dispatch_of, values_of  # which imports Pyomo
+        from eldmodel.study.models.values import dispatch_of, values_of  # which import Pyomo
 
         answer.solution_loader.load_vars()
-        values = values_of(model) if self.has_variables else {}
+        # Naming every variable of a year would take longer than solving it.
+        implied = ("p", *AUXILIARIES) if self.system.is_operational else None
+        values = values_of(model, implied) if self.has_variables else {}
         return self.audit(Dispatch(dispatch_of(model) or (), (), answer.extra_info.grid, values))

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from difflib import get_close_matches
 
 import pyomo.environ as pyo
@@ -30,12 +30,17 @@ def decisions_of(model: Model) -> list[str]:
     return [name for name, x in found if not (x.fixed or isinstance(x, AutoLinkedBinaryVar))]
 
 
-def values_of(model: Model) -> dict[str, float | None]:
-    """Return each variable's value, with 1 and 0 for true and false."""
-    return {
-        name: None if variable.value is None else float(variable.value)
-        for name, variable in variables_of(model).items()
-    }
+def values_of(model: Model, without: Collection[str] | None = None) -> dict[str, float | None]:
+    """Return each variable's value, with 1 and 0 for true and false.
+
+    `without` names families to leave out, and with them go all the variables of inner blocks.
+    """
+    if without is None:
+        found = variables_of(model)
+    else:
+        families = model.component_objects(pyo.Var, descend_into=False)
+        found = {x.name: x for own in families if own.name not in without for x in own.values()}
+    return {name: None if x.value is None else float(x.value) for name, x in found.items()}
 
 
 def has_only_outputs(model: Model) -> bool:
