@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from eldmodel.network_settings import FLOWS as FLOWS
 from eldmodel.network_settings import SUSCEPTANCES as SUSCEPTANCES
@@ -12,9 +12,12 @@ from eldmodel.network_settings import load_backend
 from eldmodel.violation import Violation
 
 if TYPE_CHECKING:
+    from collections.abc import Callable, Mapping, Sequence
+
     import numpy as np
     from pyomo.environ import ConcreteModel
 
+    from eldmodel.equipment.grid.data import Shunt, Tap
     from eldmodel.network_settings import HeldFile, Net
     from eldmodel.system import System
 
@@ -24,7 +27,8 @@ class BusState:
     """A bus in a solved flow. The DC flow has no voltage, and only a solver gives a price.
 
     The price is the sum of three parts: that at the slack bus, the cost of the further loss in
-    supplying this bus from there, and the rest, which is due to limits.
+    supplying this bus from there, and the rest, which is due to limits. `load_mw` leaves out what
+    is shed, and the generation includes that of storage.
     """
 
     name: str
@@ -36,6 +40,9 @@ class BusState:
     price_energy: float | None = None
     price_loss: float | None = None
     price_congestion: float | None = None
+    v_min: float | None = None
+    v_max: float | None = None
+    generation_mvar: float | None = None
 
 
 @dataclass(frozen=True)
@@ -51,11 +58,28 @@ class LineState:
 
 
 @dataclass(frozen=True)
+class TapState:
+    """The ratio that a branch is set to."""
+
+    branch: str
+    ratio: float
+
+
+@dataclass(frozen=True)
+class ShuntState:
+    """The Mvar at 1 per unit that a shunt adds to its bus."""
+
+    bus: str
+    mvar: float
+
+
+@dataclass(frozen=True)
 class GridState:
     """The network in one period, as a load flow finds it.
 
     `violations` are what the chosen flow model forbids, the balance included. `notices` are limits
     that are broken but which that model does not impose, such as overloads under `losses`.
+    `overload_mw` is the priced excess over the emergency ratings, summed over lines and outages.
     """
 
     buses: tuple[BusState, ...]
@@ -63,6 +87,21 @@ class GridState:
     loss_mw: float
     violations: tuple[Violation, ...] = ()
     notices: tuple[Violation, ...] = ()
+    taps: tuple[TapState, ...] = ()
+    shunts: tuple[ShuntState, ...] = ()
+    voltage_deviation: float | None = None
+    l_index: float | None = None
+    shed_mw: float = 0.0
+    overload_mw: float = 0.0
+
+
+class ControlPlaces(NamedTuple):
+    """Each tap's branch with its two buses, the bus of each shunt and unit, and the slack unit."""
+
+    taps: list[tuple[str, str, str]]
+    shunts: list[str]
+    units: list[str]
+    slack_unit: str
 
 
 class NetworkBackend(Protocol):
@@ -76,6 +115,15 @@ class NetworkBackend(Protocol):
 
     def total_load(self, source: str) -> float:
         """Return the load, in MW, that the network has as it is stored."""
+
+    def own_taps(self, source: str, span: Sequence[float | None] | None = None) -> tuple[Tap, ...]:
+        """Return a tap for each transformer, with this min, max and step, or its own positions."""
+
+    def own_shunts(self, source: str) -> tuple[Shunt, ...]:
+        """Return what the steps of the network's shunts can add to their present Mvar."""
+
+    def check_sites(self, system: System) -> None:
+        """Refuse a bus or a branch that the network lacks, starting with the row's label."""
 
     def attach_system(self, model: ConcreteModel, system: System) -> None:
         """Put the system's network in place of the model's balance rows."""
@@ -92,8 +140,32 @@ class NetworkBackend(Protocol):
         dispatch: np.ndarray,
         tolerance: float,
         grid: tuple[GridState, ...] | None,
+        stored: np.ndarray | None = None,
+        shed: Callable[[str], Sequence[float | None]] | None = None,
+        online: np.ndarray | None = None,
     ) -> tuple[GridState, ...]:
-        """Run an independent load flow for each period, with the voltages of `grid` if given."""
+        """Run an independent load flow for each period, with the settings of `grid` if given.
+
+        `stored` is what each store gives, and `online` whether each unit is on, in a row for each
+        period. `shed` gives by period the MW that the bus of a name sheds.
+        """
+
+    def control_places(self, system: System) -> ControlPlaces:
+        """Return where the controls are, by the names that a `GridState` uses."""
+
+    def run_controls(
+        self,
+        system: System,
+        outputs: Sequence[float],
+        voltages: Mapping[str, float],
+        ratios: Sequence[float],
+        mvars: Sequence[float],
+        period: int = 1,
+    ) -> tuple[np.ndarray, GridState]:
+        """Return the outputs, with the slack's as the load flow finds it, and that flow.
+
+        `voltages` are set-points by bus. The ratios and Mvar are in the order of their tables.
+        """
 
 
 def network_backend() -> NetworkBackend:

@@ -2,19 +2,20 @@
 
 import dataclasses
 import re
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from eldmodel.equipment.grid.data import Shunt, Tap
 from eldmodel.errors import DataError
 from eldmodel.files.notices import warn
-from eldmodel.network import GridState, Network
+from eldmodel.network import ControlPlaces, GridState, Network
 from eldmodel.network_settings import HeldFile
 from eldmodel.system import System
-from eldnetworks.block.layout import system_layout
+from eldnetworks.block.layout import Layout, system_layout
 from eldnetworks.formats.opening import open_network
 from eldnetworks.grid.arrays import Grid
-from eldnetworks.grid.conditions import stored_conditions
 from eldnetworks.grid.siting import AmbiguousBusesError, site_units
 from eldnetworks.untyped import Model, Net
 
@@ -49,6 +50,26 @@ def total_load(source: str) -> float:
     return open_network(source).serving("dc", ()).grid.total_load
 
 
+def own_taps(source: str, span: Sequence[float | None] | None = None) -> tuple[Tap, ...]:
+    """Return a tap for each transformer, with this min, max and step, or its own positions."""
+    opened = open_network(source)
+    if span is None:
+        return opened.own_taps()
+    if not (names := opened.transformers()):
+        raise DataError(f"{opened.name} has no transformer; name the branches in a table of taps")
+    return tuple(Tap(name.removeprefix("branch "), *span) for name in names)  # type: ignore[arg-type]
+
+
+def own_shunts(source: str) -> tuple[Shunt, ...]:
+    """Return what the steps of the network's shunts can add to their present Mvar."""
+    return open_network(source).own_shunts()
+
+
+def check_sites(system: System) -> None:
+    """Refuse a bus or a branch that the network lacks. The message starts with the row's label."""
+    system_layout(system)
+
+
 def attach_system(model: Model, system: System) -> None:
     """Put the system's network in place of the model's balance rows."""
     from eldnetworks.block.attaching import declare_block
@@ -70,9 +91,15 @@ def complete_model(model: Model, tolerance: float, stale: bool) -> None:
 
 
 def check_dispatch(
-    system: System, dispatch: np.ndarray, tolerance: float, grid: tuple[GridState, ...] | None
+    system: System,
+    dispatch: np.ndarray,
+    tolerance: float,
+    grid: tuple[GridState, ...] | None,
+    stored: np.ndarray | None = None,
+    shed: Callable[[str], Sequence[float | None]] | None = None,
+    online: np.ndarray | None = None,
 ) -> tuple[GridState, ...]:
-    """Run pandapower's load flow for each period. Under `ac`, `grid` may give the voltages."""
+    """Run the load flow of each period. Under `ac`, `grid` may give voltages, taps and shunts."""
     from eldnetworks.checking import FlowCheck
 
     layout = system_layout(system)
@@ -86,11 +113,98 @@ def check_dispatch(
             "no voltages are known that suit the dispatch, so it is judged at the network's own "
             "set-points"
         )
-    periods = (stored_conditions(layout.siting, layout.flow, demand) for demand in system.demand)
-    return tuple(
-        FlowCheck(layout, conditions, t + 1, dispatch[t], tolerance, voltages[t]).state()
-        for t, conditions in enumerate(periods)
+    names, none = [layout.grid.buses.name[i] for i in layout.shedding], [None] * system.periods
+    by_bus = np.nan_to_num(np.array([shed(bus) if shed else none for bus in names], float))
+    stored = np.zeros((system.periods, len(layout.stores))) if stored is None else stored
+    injected = np.hstack([dispatch, stored, by_bus.reshape(-1, system.periods).T])
+    on = _on(system, online) if layout.flow != "dc" else none
+    states = []
+    for t, (outputs, voltage) in enumerate(zip(injected, voltages, strict=True)):
+        period = layout.conditions(t, system.demand[t], on[t])
+        settings = _settings(layout, grid[t] if grid and layout.flow == "ac" else None)
+        check = FlowCheck(layout, period, t + 1, outputs, tolerance, voltage, settings=settings)
+        states.append(check.audited())
+    return tuple(states)
+
+
+def control_places(system: System) -> ControlPlaces:
+    """Return where the controls are, by the names that a `GridState` uses."""
+    layout = system_layout(system)
+    lines, names, controls = layout.grid.branches, layout.grid.buses.name, layout.controls
+    return ControlPlaces(
+        [
+            (lines.name[k], names[lines.from_bus[k]], names[lines.to_bus[k]])
+            for k in controls.branch
+        ],
+        [names[i] for i in controls.bus],
+        [names[i] for i in layout.siting.bus[: len(layout.units)]],
+        layout.units[_slack_units(system, layout)[0]],
     )
+
+
+def run_controls(
+    system: System,
+    outputs: Sequence[float],
+    voltages: Mapping[str, float],
+    ratios: Sequence[float],
+    mvars: Sequence[float],
+    period: int = 1,
+) -> tuple[np.ndarray, GridState]:
+    """Return the outputs, with the slack's as the load flow finds it, and that flow."""
+    from eldnetworks.checking import FlowCheck
+
+    layout = system_layout(system)
+    grid, slacks, count = layout.grid, _slack_units(system, layout), len(layout.units)
+    if layout.flow != "ac":
+        raise DataError(f"voltages, taps and shunts need flow ac, not {layout.flow}")
+    if (len(ratios), len(mvars)) != (len(system.taps), len(system.shunts)):
+        raise DataError(f"the case has {len(system.taps)} taps and {len(system.shunts)} shunts")
+    set_points = grid.buses.v_set.copy()
+    for bus, voltage in voltages.items():
+        if str(bus) not in grid.buses.name or np.isnan(set_points[grid.buses.name.index(str(bus))]):
+            raise DataError(f"{grid.name} has no generator that holds the voltage of bus {bus}")
+        set_points[grid.buses.name.index(str(bus))] = voltage
+    if np.any(set_points <= 0) or min(ratios, default=1) <= 0:
+        raise DataError("voltages and ratios must be positive")
+    given = np.append(outputs, np.zeros(len(layout.siting.bus) - count))
+    given[slacks] = 0.0
+    conditions = layout.conditions(period - 1, system.demand[period - 1], _on(system)[period - 1])
+    check = FlowCheck(layout, conditions, period, given, 1e-6, settings=np.append(ratios, mvars))
+    flows = check.run(check.setting._replace(voltage=set_points))
+    lack = (flows.injection + conditions.withdrawal).real - grid.by_bus(layout.siting.bus, given)
+    given[slacks] = np.bincount(grid.island, lack)
+    voltage = flows.magnitude * np.exp(1j * flows.angle)
+    return given[:count], dataclasses.replace(check, voltage=voltage).audited()
+
+
+def _slack_units(system: System, layout: Layout) -> list[int]:
+    """Return the first unit that is online at the slack bus of each island."""
+    online = np.flatnonzero([unit.online for unit in system.units])
+    found = [online[layout.siting.bus[online] == slack] for slack in layout.grid.slacks]
+    for slack, units in zip(layout.grid.slacks, found, strict=True):
+        if not len(units):
+            raise DataError(f"no unit stands at the slack, bus {layout.grid.buses.name[slack]}")
+    return [int(units[0]) for units in found]
+
+
+def _on(system: System, online: np.ndarray | None = None) -> np.ndarray:
+    """Return which units give Mvar. The generator of one that is never online still does."""
+    if online is None:
+        online = np.array([unit.states(system.periods) for unit in system.units]).T != 0
+    return np.array(online, bool) | [not unit.online for unit in system.units]
+
+
+def _settings(layout: Layout, state: GridState | None) -> np.ndarray:
+    """Where a dispatch sets no tap or shunt, they are as the network has them."""
+    if state is None or not (state.taps or state.shunts):
+        return layout.controls.own
+    given = {tap.branch: tap.ratio for tap in state.taps} | {s.bus: s.mvar for s in state.shunts}
+    for name in sorted(given.keys() ^ set(layout.controls.name)):
+        who = "dispatch" if name in given else "case"
+        raise DataError(f"only the {who} has a tap or a shunt at {name}; give both the same tables")
+    for tap in (tap for tap in state.taps if not tap.ratio > 0):
+        raise DataError(f"the ratio of {tap.branch} must be positive, not {tap.ratio:g}")
+    return np.array([given[name] for name in layout.controls.name], float)
 
 
 def _voltages(grid: Grid, state: GridState) -> np.ndarray | None:

@@ -35,6 +35,8 @@ def kron_losses(system: System) -> KronFit:
     """
     if not isinstance(system, System):
         raise DataError(f"kron_losses takes a System with a network, not a {type(system).__name__}")
+    if system.bus_demand or system.storage:
+        raise DataError(f"{system.name}: Kron's formula does not cover storage or loads by bus")
     layout = system_layout(system, "losses")
     if len(layout.grid.slacks) > 1 or layout.siting.dc_lines:
         raise DataError(f"{layout.grid.name}: Kron's formula does not cover islands or DC lines")

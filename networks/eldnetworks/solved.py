@@ -23,7 +23,7 @@ def priced_state(model: Model, prices: np.ndarray) -> tuple[GridState, ...]:
 
 
 def to_net(model: Model, period: int = 1) -> Net:
-    """Return a copy of the model's network, with the loads, outputs and voltages of `period`.
+    """Return a copy of the model's network, with the loads, outputs and settings of `period`.
 
     It is a pandapower net, or for a MATPOWER file a PYPOWER case: a dictionary of its matrices.
     """
@@ -76,11 +76,12 @@ def _checks(model: Model, tolerance: float) -> list[FlowCheck]:
     layout, tolerance = block.layout, non_negative(tolerance, "the tolerance")
     ratings = OutageRatings(block) if layout.network.security else None
     for k, (t, period) in enumerate(zip(model.periods, block_conditions(block), strict=True)):
-        outputs, voltage = _values([model.p[u, t] for u in layout.units]), None
+        outputs, voltage = _values(block.injected[t]), None
         if layout.flow == "ac":
             voltage = _values(block.v_re[:, t]) + 1j * _values(block.v_im[:, t])
         rating = ratings.of(k) if ratings else None
-        checks.append(FlowCheck(layout, period, k + 1, outputs, tolerance, voltage, rating))
+        given = voltage, rating, _values(block.controls[t])
+        checks.append(FlowCheck(layout, period, k + 1, outputs, tolerance, *given))
     return checks
 
 

@@ -7,9 +7,10 @@ import pyomo.environ as pyo
 
 from eldmodel.errors import DataError
 from eldmodel.files.notices import warn
+from eldnetworks.block.controls import declare_terms
 from eldnetworks.block.layout import Layout
 from eldnetworks.grid.arrays import listing
-from eldnetworks.grid.conditions import HIGHEST_VOLTAGE, Conditions, stored_conditions
+from eldnetworks.grid.conditions import HIGHEST_VOLTAGE, Conditions
 from eldnetworks.untyped import Block, Expression, Index, Model
 
 ENDS = ("from", "to")
@@ -17,7 +18,7 @@ ENDS = ("from", "to")
 
 def declare_ac(block: Block, model: Model, layout: Layout) -> None:
     """Declare the load flow, with set-points for `losses` and with limits for `ac`."""
-    unloaded = stored_conditions(layout.siting, layout.flow, 0.0)
+    unloaded = layout.conditions(0, 0.0)
     _declare_voltages(block, model, layout)
     _declare_branch_flows(block, model, layout)
     if layout.flow == "losses":
@@ -25,7 +26,9 @@ def declare_ac(block: Block, model: Model, layout: Layout) -> None:
     else:
         _declare_bus_limits(block, model, layout, unloaded)
         _declare_branch_limits(block, model, layout)
+    _limit_idle_units(block, model, layout, unloaded)
     _declare_balances(block, model, layout, unloaded)
+    declare_terms(block, model, layout)
 
 
 def _declare_voltages(block: Block, model: Model, layout: Layout) -> None:
@@ -51,8 +54,12 @@ def _product(block: Block, i: str, j: str, t: Index) -> tuple[Expression, Expres
 
 
 def _declare_branch_flows(block: Block, model: Model, layout: Layout) -> None:
-    """S = conj(y_near)·|V_i|² + conj(y_far)·V_i·conj(V_j) enters a branch at bus i."""
+    """S = conj(y_near)·|V_i|² + conj(y_far)·V_i·conj(V_j) enters a branch at bus i.
+
+    A tap divides the voltage of the first end by its ratio.
+    """
     grid = layout.grid
+    tapped = {grid.branches.name[k]: float(grid.branches.tap[k]) for k in layout.controls.branch}
     lines, names = grid.branches, grid.buses.name
     block.p_flow = pyo.Expression(block.lines, ENDS, model.periods)
     block.q_flow = pyo.Expression(block.lines, ENDS, model.periods)
@@ -65,6 +72,9 @@ def _declare_branch_flows(block: Block, model: Model, layout: Layout) -> None:
             near, far = complex(y_near * grid.base_mva), complex(y_far * grid.base_mva)
             for t in model.periods:
                 own, (re, im) = block.v_squared[names[i], t], _product(block, names[i], names[j], t)
+                if line in tapped:
+                    k = tapped[line] / block.tap[line, t]
+                    own, re, im = own * k**2 if end == "from" else own, re * k, im * k
                 block.p_flow[line, end, t] = near.real * own + far.real * re + far.imag * im
                 block.q_flow[line, end, t] = -near.imag * own + far.real * im - far.imag * re
 
@@ -94,7 +104,8 @@ def _declare_bus_limits(block: Block, model: Model, layout: Layout, limits: Cond
             f"{grid.name} has no voltage limit at bus {listing([names[i] for i in unlimited])}, so "
             f"the generators there may go up to {HIGHEST_VOLTAGE:g} per unit"
         )
-    block.generating = pyo.Set(initialize=[names[i] for i in np.unique(grid.generators.bus)])
+    generating = np.union1d(grid.generators.bus, layout.siting.bus[list(layout.siting.reactive)])
+    block.generating = pyo.Set(initialize=[names[i] for i in generating])
     for field in ("v_min", "v_max", "q_min", "q_max"):
         index = block.buses if field.startswith("v") else block.generating
         values = dict(zip(names, getattr(limits, field).tolist(), strict=True))
@@ -108,6 +119,43 @@ def _declare_bus_limits(block: Block, model: Model, layout: Layout, limits: Cond
         model.periods,
         rule=lambda b, i, t: (b.v_min[i] ** 2, b.v_squared[i, t], b.v_max[i] ** 2),
     )
+
+
+def _limit_idle_units(block: Block, model: Model, layout: Layout, full: Conditions) -> None:
+    """A unit gives no Mvar while it is off. One that is never online still supports the voltage."""
+    siting, online = layout.siting, getattr(model, "online", layout.units)
+    mvar = siting.unit_mvar[:, : len(layout.units)]
+    for period, t in enumerate(model.periods):
+        states = [
+            getattr(model, "on_states", {}).get((u, t), 1) if u in online else 1
+            for u in layout.units
+        ]
+        decided = np.array([not pyo.is_constant(state) for state in states])
+        on = np.array([pyo.is_constant(state) and bool(state) for state in states])
+        if on.all():
+            continue
+        layout.conditions(period, 0.0, on)  # which refuses a flow that cannot honour it
+        for k in np.flatnonzero(decided & np.isinf(mvar).any(axis=0)):
+            raise DataError(
+                f"unit {layout.units[k]} is committed, so it needs finite reactive limits"
+            )
+        widest = layout.conditions(period, 0.0, on | decided & (mvar * [[-1], [1]] > 0))
+        if block.component("reactive_limit") is None:
+            block.reactive_limit = pyo.Constraint(block.generating, ("min", "max"), model.periods)
+        for i in np.unique(siting.bus[np.flatnonzero(~on & mvar.any(axis=0))]):
+            bus, here = layout.grid.buses.name[i], np.flatnonzero(siting.bus[: len(on)] == i)
+            q, bounds = block.q[bus, t], []
+            for side, own in zip(("min", "max"), mvar, strict=True):
+                whole, left = (float(getattr(each, f"q_{side}")[i]) for each in (full, widest))
+                param = block.component(f"q_{side}")[bus]
+                bounds.append(left if math.isinf(whole) else param - (whole - left))
+                if decided[here].any() and math.isfinite(left):
+                    counted = on | decided & (own * (1 if side == "max" else -1) > 0)
+                    limit = bounds[-1] + sum(
+                        float(own[k]) * (states[k] - int(counted[k])) for k in here[decided[here]]
+                    )
+                    block.reactive_limit[bus, side, t] = q >= limit if side == "min" else q <= limit
+            q.bounds = bounds
 
 
 def _declare_branch_limits(block: Block, model: Model, layout: Layout) -> None:
@@ -137,28 +185,27 @@ def _declare_branch_limits(block: Block, model: Model, layout: Layout) -> None:
 def _declare_balances(block: Block, model: Model, layout: Layout, unloaded: Conditions) -> None:
     """What is generated at a bus goes to its load, its shunt and its branches, in MW and Mvar."""
     grid, lines = layout.grid, layout.grid.branches
-    units: list[list[Index]] = [[] for _ in block.buses]
-    for unit, i in zip(layout.units, layout.siting.bus, strict=True):
-        units[i].append(unit)
     meeting: list[list[tuple[str, str]]] = [[] for _ in block.buses]
     for line, *pair in zip(lines.name, lines.from_bus, lines.to_bus, strict=True):
         for end, i in zip(ENDS, pair, strict=True):
             meeting[i].append((line, end))
 
-    shares = grid.load_shares
-    q_per_mw = dict(zip(layout.units, layout.q_per_mw.tolist(), strict=True))
+    q_per_mw, switched = layout.q_per_mw.tolist(), set(layout.controls.bus.tolist())
+    shares = [layout.shares(period) for period in range(len(model.periods))]
     block.active_balance = pyo.Constraint(block.buses, model.periods)
     block.reactive_balance = pyo.Constraint(block.buses, model.periods)
     for i, bus in enumerate(block.buses):
         free = bus in block.generating
         rest = complex((unloaded.withdrawal if free else unloaded.net_withdrawal)[i])
-        share = complex(shares[i])
+        units = np.flatnonzero(layout.siting.bus == i).tolist()
         shunt = complex(grid.buses.shunt[i] * grid.base_mva)
-        for t in model.periods:
-            own, demand = block.v_squared[bus, t], model.demand[t]
+        for t, by_bus in zip(model.periods, shares, strict=True):
+            own, demand, share = block.v_squared[bus, t], model.demand[t], complex(by_bus[i])
             p_out = shunt.real * own + sum(block.p_flow[*end, t] for end in meeting[i])
             q_out = -shunt.imag * own + sum(block.q_flow[*end, t] for end in meeting[i])
-            p, q = sum(model.p[u, t] for u in units[i]), block.q[bus, t] if free else 0
-            q = q + sum(q_per_mw[u] * model.p[u, t] for u in units[i] if q_per_mw[u])
+            q_out = q_out - block.shunt[bus, t] * own if i in switched else q_out
+            given = block.injected[t]
+            p, q = sum(given[k] for k in units), block.q[bus, t] if free else 0
+            q = q + sum(q_per_mw[k] * given[k] for k in units if q_per_mw[k])
             block.active_balance[bus, t] = p - p_out == share.real * demand + rest.real
             block.reactive_balance[bus, t] = q - q_out == share.imag * demand + rest.imag

@@ -1,23 +1,29 @@
 """Put a network in place of a model's balance rows, as the block `model.network`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core.expr import identify_variables
 
+from eldmodel.equipment.grid.data import BusDemand, Contingency, Shunt, Tap
 from eldmodel.errors import DataError
 from eldmodel.network import Network
 from eldnetworks.block.ac import declare_ac
+from eldnetworks.block.controls import declare_controls
 from eldnetworks.block.dc import declare_dc
-from eldnetworks.block.layout import Layout, lay_out
+from eldnetworks.block.injections import declare_injections
+from eldnetworks.block.layout import Additions, Layout, lay_out
 from eldnetworks.formats.opening import open_network
-from eldnetworks.grid.conditions import stored_conditions
 from eldnetworks.grid.siting import BusLabels
-from eldnetworks.untyped import Block, Component, Model, Net
+from eldnetworks.untyped import Block, Component, Index, Model, Net
 
 _NEEDED = ("units", "periods", "p", "demand")
-_AT_NO_BUS = ("areas", "stores", "reservoirs")  # of a model from build_model
+_AT_NO_BUS = ("areas", "reservoirs")  # of a model from build_model
+# A solver reads these rows as it does a user's, so they may be edited freely.
+_ORDINARY = ("tap_step", "shunt_step", "storage_output", "total_shed", "reactive_limit")
 
 
 def attach(
@@ -28,6 +34,13 @@ def attach(
     susceptance: str = "matpower",
     security: bool = False,
     buses: str | BusLabels | None = None,
+    taps: Sequence[Tap] = (),
+    shunts: Sequence[Shunt] = (),
+    v_limits: tuple[float, float] | None = None,
+    bus_demand: Sequence[BusDemand] = (),
+    contingencies: Sequence[Contingency] = (),
+    emergency_rating: float = 1.0,
+    overload_cost: float | None = None,
 ) -> Block:
     """Put `net` in place of `model.balance`, and of any earlier network. Return the block.
 
@@ -35,7 +48,8 @@ def attach(
     changed. `flow` is "losses", "dc" or "ac". The loads' P and Q scale with `model.demand[t]`.
 
     Units stand at `model.bus[unit]`. `buses` says how those are numbered, as "index", "name" or
-    "one-based", or else maps units to the indices of their buses.
+    "one-based", or else maps units to the indices of their buses. The further settings are those
+    of a `System` and its `Network`.
     """
     for name in _NEEDED:
         if getattr(model, name, None) is None:
@@ -47,25 +61,50 @@ def attach(
     if not isinstance(buses, str | Mapping | None):
         raise DataError(f"buses must name a numbering or map units to buses, not be {buses!r}")
     source = open_network(net)
-    network = Network(source.name, flow=flow, susceptance=susceptance, security=security)
+    network = Network(
+        source.name,
+        flow=flow,
+        susceptance=susceptance,
+        security=security,
+        v_limits=v_limits,
+        emergency_rating=emergency_rating,
+        overload_cost=overload_cost,
+    )
+    tables = {Tap: taps, Shunt: shunts, BusDemand: bus_demand, Contingency: contingencies}
+    for kind, rows in tables.items():
+        if not isinstance(rows, Sequence) or not all(isinstance(row, kind) for row in rows):
+            raise DataError(f"attach takes a list of eldmodel.{kind.__name__}, not {rows!r}")
+    for load in (load for load in bus_demand if len(load.demand) != len(model.periods)):
+        raise DataError(f"{load.label}: the demand needs {len(model.periods)} period(s)")
+    built = model if hasattr(model, "period_hours") else None  # others may mean other things
+    stores, q_min, q_max = (_stated(built, name) for name in ("store_bus", "q_min", "q_max"))
+    more = Additions(
+        *(taps, shunts, bus_demand, contingencies),
+        stores={store: stores.get(store) for store in getattr(built, "stores", ())},
+        reactive={unit: (q_min.get(unit), q_max.get(unit)) for unit in model.units},
+        sheds=hasattr(built, "shed"),
+    )
     labels = unit_buses(model)
     if isinstance(buses, Mapping):
         labels = _with_indices(labels, buses)
     offline = set(model.units) - set(getattr(model, "online", model.units))
     numbering = buses if isinstance(buses, str) else None
-    return declare_block(model, lay_out(source, network, labels, offline, numbering))
+    return declare_block(model, lay_out(source, network, labels, offline, more, numbering))
 
 
 def declare_block(model: Model, layout: Layout) -> Block:
     """Build the block apart, so that a failure leaves the model as it was."""
-    for t in model.periods:
+    for t in model.periods if layout.bus_shares is None else ():
         layout.grid.load_scale(pyo.value(model.demand[t]))
+    _refuse_old_variables(model)
     block = pyo.Block(concrete=True)
     block.layout, block.declared = layout, {}
     block.buses = pyo.Set(initialize=layout.grid.buses.name)
     block.lines = pyo.Set(initialize=layout.grid.branches.name)
     block.slacks = pyo.Set(initialize=[layout.grid.buses.name[bus] for bus in layout.grid.slacks])
     with PauseGC():
+        shed = declare_injections(block, model, layout)
+        declare_controls(block, model, layout)
         if layout.flow != "losses":
             _declare_line_data(block, layout)
         (declare_dc if layout.flow == "dc" else declare_ac)(block, model, layout)
@@ -74,7 +113,7 @@ def declare_block(model: Model, layout: Layout) -> Block:
     block.declared |= {
         component.local_name: {index: data.expr for index, data in component.items()}
         for component in block.component_objects((pyo.Constraint, pyo.Expression))
-        if component.local_name not in block.declared
+        if component.local_name not in (*block.declared, *_ORDINARY)
     }
     block.declared_parts = [
         (part, members(part))
@@ -84,6 +123,9 @@ def declare_block(model: Model, layout: Layout) -> Block:
     block.declared_buses = unit_buses(model)
     model.del_component("network")
     model.network = block
+    if shed is not None:
+        model.del_component("bus_shed")
+        model.bus_shed = shed
     if hasattr(model, "balance"):
         model.balance.deactivate()
     return block
@@ -96,8 +138,23 @@ def members(part: Component) -> object:
 
 def unit_buses(model: Model) -> BusLabels:
     """Return the bus that the model gives each unit, or None."""
-    known = model.bus.extract_values() if hasattr(model, "bus") else {}
+    known = _stated(model, "bus")
     return {unit: known.get(unit) for unit in model.units}
+
+
+def _stated(model: Model, name: str) -> dict[Index, Any]:
+    return getattr(model, name).extract_values() if hasattr(model, name) else {}
+
+
+def _refuse_old_variables(model: Model) -> None:
+    """Those of a block that is replaced would be free of the network."""
+    old = model.component("network")
+    for goal in model.component_data_objects(pyo.Objective, active=True) if old else ():
+        for each in identify_variables(goal.expr):
+            if each.parent_block() is old:
+                raise DataError(
+                    f"{goal.name} names {each.name}, so that network cannot be replaced"
+                )
 
 
 def _with_indices(labels: BusLabels, buses: BusLabels) -> BusLabels:
@@ -119,7 +176,7 @@ def _declare_dc_lines(block: Block, model: Model, layout: Layout) -> None:
 
 
 def _declare_line_data(block: Block, layout: Layout) -> None:
-    names, stored = layout.grid.branches.name, stored_conditions(layout.siting, layout.flow, 0.0)
+    names, stored = layout.grid.branches.name, layout.conditions(0, 0.0)
     ratings = dict(zip(names, stored.rating[0].tolist(), strict=True))
     block.rating = pyo.Param(
         block.lines, initialize=ratings, mutable=True, validate=lambda _, mw, line: mw >= 0

@@ -10,7 +10,6 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from eldnetworks.block.layout import Layout
 from eldnetworks.block.outages import OutageLimits
-from eldnetworks.grid.conditions import stored_conditions
 from eldnetworks.untyped import Block, Component, Expression, Index, Model
 
 # The rows for outages grow with the square of the lines, so only a small grid has them written out.
@@ -37,7 +36,8 @@ def declare_dc(block: Block, model: Model, layout: Layout) -> None:
 def outage_limit(block: Block, line: str, lost: str, period: Index, share: float) -> Expression:
     """Return the limit on `line` after the loss of `lost`, a `share` of whose flow it takes."""
     flows = block.flow[line, period], block.flow[lost, period]
-    return _rated(flows[0], block.rating[line], (share, flows[1]))
+    factor, rating = block.layout.network.emergency_rating, block.rating[line]
+    return _rated(flows[0], rating if factor == 1 else factor * rating, (share, flows[1]))
 
 
 def linear(terms: Iterable[tuple[float, Component]], *constants: float) -> Expression:
@@ -77,14 +77,15 @@ def _declare_flows(block: Block, model: Model, layout: Layout) -> None:
 def _declare_balances(block: Block, model: Model, layout: Layout) -> None:
     """The whole grid, each further island and each bus but a slack balance. So the slacks do."""
     grid, lines = layout.grid, layout.grid.branches
-    taken = stored_conditions(layout.siting, "dc", 0.0).withdrawal.real + layout.dc.shunt_load
-    shares, unit_bus = grid.load_shares.real, layout.siting.bus
+    taken = layout.conditions(0, 0.0).withdrawal.real + layout.dc.shunt_load
+    shares = {t: layout.shares(period).real for period, t in enumerate(model.periods)}
+    unit_bus = layout.siting.bus
 
     def supply(buses: np.ndarray, t: Index) -> Expression:
-        units = [layout.units[k] for k in np.flatnonzero(buses[unit_bus])]
+        given = block.injected[t]
         # Some solvers fail on a row without a variable.
-        terms = [(1.0, model.p[u, t]) for u in units] or [(0.0, model.p[layout.units[0], t])]
-        share = 1.0 if buses.all() else math.fsum(shares[buses])
+        terms = [(1.0, given[k]) for k in np.flatnonzero(buses[unit_bus])] or [(0.0, given[0])]
+        share = 1.0 if buses.all() else math.fsum(shares[t][buses])
         return linear(terms) == share * model.demand[t] + math.fsum(taken[buses])
 
     block.balance = pyo.Constraint(model.periods, rule=lambda _, t: supply(grid.island >= 0, t))
@@ -102,10 +103,10 @@ def _declare_balances(block: Block, model: Model, layout: Layout) -> None:
         angles = [block.angle[bus, t] for bus in block.buses]
         entries = [(slope, angles[j]) for slope, j in zip(slopes, columns, strict=True)]
         terms = [entries[first:last] for first, last in pairwise(start)]
-        for unit, i in zip(layout.units, unit_bus.tolist(), strict=True):
-            terms[i].append((1.0, model.p[unit, t]))
+        for given, i in zip(block.injected[t], unit_bus.tolist(), strict=True):
+            terms[i].append((1.0, given))
         for bus, row, share, rest in zip(
-            block.buses, terms, shares.tolist(), taken.tolist(), strict=True
+            block.buses, terms, shares[t].tolist(), taken.tolist(), strict=True
         ):
             if bus not in block.slacks:
                 load = share * model.demand[t] + rest if share else rest
@@ -117,5 +118,5 @@ def _declare_outage_limits(block: Block, model: Model, layout: Layout) -> None:
     block.bridges = pyo.Set(initialize=[names[k] for k in np.flatnonzero(layout.dc.bridges)])
     block.outage_limit = rows = OutageLimits(block.lines, model.periods, outage_limit)
     block.declared["outage_limit"] = {}
-    if rows.possible * len(layout.units) <= MOST_OUTAGE_TERMS:
+    if rows.possible * len(layout.siting.bus) <= MOST_OUTAGE_TERMS:
         rows.write(...)

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from eldmodel.errors import DataError
 from eldnetworks.block.ac import ENDS
-from eldnetworks.grid.conditions import HIGHEST_VOLTAGE, Conditions, stored_conditions
+from eldnetworks.grid.conditions import HIGHEST_VOLTAGE, Conditions
 from eldnetworks.untyped import Block, Component, Index, Model
 
 
@@ -24,8 +24,8 @@ def block_conditions(block: Block) -> tuple[Conditions, ...]:
     layout, model = block.layout, block.parent_block()
     edit = {"dc": _dc_limits, "losses": _set_points, "ac": _ac_limits}[layout.flow]
     return tuple(
-        edit(block, t, stored_conditions(layout.siting, layout.flow, pyo.value(model.demand[t])))
-        for t in model.periods
+        edit(block, t, layout.conditions(period, pyo.value(model.demand[t])))
+        for period, t in enumerate(model.periods)
     )
 
 
@@ -35,6 +35,7 @@ class OutageRatings:
     def __init__(self, block: Block) -> None:
         lines, periods = block.lines, list(block.parent_block().periods)
         self.stated = np.array([block.rating[line].value for line in lines], dtype=float)
+        self.stated *= block.layout.network.emergency_rating
         self._dc = block.layout.dc
         self._usually_hold = getattr(block.component("outage_limit"), "unwritten_hold", False)
         exceptions = [

@@ -18,11 +18,12 @@ class DcGrid:
     """A grid's flows as a linear function of its injections. Power is in MW.
 
     Beside a user's choices, `susceptance` may be "admittance". That is |y|, which keeps the angle
-    across a resistive branch small, and so gives an AC flow its start.
+    across a resistive branch small, and so gives an AC flow its start. `outages` marks the
+    branches whose loss is to be survived.
     """
 
-    def __init__(self, grid: Grid, susceptance: str) -> None:
-        self.grid = grid
+    def __init__(self, grid: Grid, susceptance: str, outages: np.ndarray | bool = True) -> None:
+        self.grid, self._outages = grid, outages
         lines = grid.branches
         if susceptance == "pglib":
             # A trace of susceptance keeps a purely resistive branch joined.
@@ -80,25 +81,29 @@ class DcGrid:
 
     @cached_property
     def bridges(self) -> np.ndarray:
-        """Whether the loss of each branch would split the grid."""
+        """Whether each branch is an outage that would split the grid."""
         import networkx as nx
 
         lines = self.grid.branches
         ends = list(zip(lines.from_bus.tolist(), lines.to_bus.tolist(), strict=True))
         found = set(map(frozenset, nx.bridges(nx.MultiGraph(ends))))
-        return np.array([frozenset(pair) in found for pair in ends])
+        return np.array([frozenset(pair) in found for pair in ends]) & self._outages
 
     @cached_property
     def lodf(self) -> np.ndarray:
-        """The share of a lost column's flow that moves to each other row; none from a bridge."""
+        """The share of an outage's (column's) flow that moves to each row; none from a bridge."""
         across = self.transfer(self._incidence.T.toarray())
-        shares = across / np.where(self.bridges, np.inf, 1 - across.diagonal())
+        shares = across / np.where(self._outages & ~self.bridges, 1 - across.diagonal(), np.inf)
         np.fill_diagonal(shares, 0.0)
         return shares
 
+    def excess(self, flow: np.ndarray, ratings: np.ndarray) -> np.ndarray:
+        """Return the MW by which each line (row) passes its limit after each outage (column)."""
+        return (abs(flow[:, None] + self.lodf * flow) - ratings).clip(0.0)
+
     def worst_outages(self, flow: np.ndarray, ratings: np.ndarray, tolerance: float) -> np.ndarray:
         """Return each line that some outage overloads, beside the outage that does so most."""
-        excess = abs(flow[:, None] + self.lodf * flow) - ratings
+        excess = self.excess(flow, ratings)
         lines = np.flatnonzero(excess.max(axis=1) > tolerance)
         return np.column_stack([lines, excess[lines].argmax(axis=1)])
 

@@ -79,22 +79,29 @@ class MatpowerSource(Source):
         """Return the file's own matrices at `setting`."""
         base, bus, gen, branch = self._case
         bus, gen = bus.copy(), gen.copy()
-        bus[:, [col.PD, col.QD]] *= setting.load_scale
+        bus[:, [col.PD, col.QD]] *= setting.load_scale[:, None]
         gen[:, col.PG], gen[:, col.QG] = setting.output.real, setting.output.imag
         voltage = setting.voltage[gen[:, col.GEN_BUS].astype(int)]
         gen[:, col.VG] = np.where(np.isnan(voltage), gen[:, col.VG], voltage)
-        return Matrices(base, bus, gen, branch)
+        return Matrices(base, bus, gen, branch).adjusted(setting)
 
     def written(self, setting: Setting) -> Net:
         """Return the case as PYPOWER's dictionary, with the file's own numbering."""
         case: Net = {field: table.copy() for field, table in self._tables.items()}
         columns = np.array([col.PG, col.QG, col.VG])
-        gen, terminals = np.split(self.matrices(setting).gen, [len(self._gen_rows)])
+        _, bus, gen, branch = self.matrices(setting)
+        gen, terminals = np.split(gen, [len(self._gen_rows)])
         case["gen"][np.ix_(self._gen_rows, columns)] = gen[:, columns]
         if len(terminals):
             hvdc.write_terminals(case["dcline"], self._dc_rows, terminals)
-        case["bus"][:, [col.PD, col.QD]] *= setting.load_scale
+        live = np.isin(case["bus"][:, col.BUS_I], np.array(self._bus_names, float))
+        case["bus"][live, col.PD : col.BS + 1] = bus[:, col.PD : col.BS + 1]
+        case["branch"][self._branch_rows, col.TAP] = branch[:, col.TAP]
         return case | {"version": "2", "baseMVA": self._case.base_mva}
+
+    def transformers(self) -> list[str]:
+        """Return the branches that have a ratio."""
+        return [self.grid.branches.name[k] for k in np.flatnonzero(self._case.branch[:, col.TAP])]
 
     def _check_numbers(self) -> None:
         name, tables = self.name, self._tables | {"dcline": self._dc_lines}

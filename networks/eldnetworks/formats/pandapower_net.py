@@ -7,11 +7,14 @@ from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
+from pandapower import create_load
 from pandapower.toolbox import clear_result_tables
 
+from eldmodel.equipment.grid.data import Shunt, Tap
 from eldmodel.errors import DataError, DataWarning
 from eldmodel.files.notices import warn
 from eldmodel.unit import Unit
+from eldnetworks.formats import pandapower_controls as controls
 from eldnetworks.formats import tables as col
 from eldnetworks.formats.pandapower_elements import (
     CONSUMERS,
@@ -85,22 +88,49 @@ class PandapowerSource(Source):
 
         As in its optimal power flow, an external grid that is not the slack acts as a generator.
         """
-        case = converted(self.written(setting._replace(solution=None))).case
+        case = converted(self._dispatched(setting)).case
         kind, external = case.bus[:, col.BUS_TYPE], self._are("ext_grid")
         kind[kind == col.REF] = col.PV
         kind[self.grid.slacks] = col.REF
         buses = self.grid.generators.bus[external]
         np.subtract.at(case.bus[:, col.PD], buses, setting.output.real[external])
-        return case
+        return case.adjusted(setting)
 
     def written(self, setting: Setting) -> Net:
-        """Return a copy of the net with its loads scaled and its generators set."""
-        bus, net = self.grid.generators.bus, copy.deepcopy(self._net)
-        clear_result_tables(net)
-        net.load[["p_mw", "q_mvar"]] *= setting.load_scale
-        write_elements(net, self._elements, setting.output, setting.voltage[bus])
+        """Return a copy of the net at `setting`. What it has no element for is a load."""
+        grid, net = self.grid, self._dispatched(setting)
         if setting.solution is not None:
-            self._write_angles(net, np.angle(setting.solution, deg=True)[bus])
+            self._write_angles(net, np.angle(setting.solution, deg=True)[grid.generators.bus])
+        for i in np.flatnonzero(setting.added):
+            taken = -setting.added[i]
+            create_load(net, int(grid.buses.name[i]), taken.real, taken.imag, name="dispatch")
+        for k, ratio in setting.ratios.items():
+            controls.write_ratio(net, grid.branches.name[k], ratio / grid.branches.tap[k])
+        for i, mvar in setting.shunts.items():
+            controls.write_shunt(net, int(grid.buses.name[i]), mvar)
+        return net
+
+    def transformers(self) -> list[str]:
+        """Return those with two windings."""
+        if any(name.startswith("trafo3w") for name in self.grid.branches.name):
+            warn(f"{self.name}: its three-winding transformers keep their ratios")
+        return [name for name in self.grid.branches.name if name.startswith("trafo ")]
+
+    def own_taps(self) -> tuple[Tap, ...]:
+        """Return the taps that the net states."""
+        return tuple(controls.stated_taps(self._given, self.grid)) or super().own_taps()
+
+    def own_shunts(self) -> tuple[Shunt, ...]:
+        """Return what the steps of the net's shunts can add to their present Mvar."""
+        return tuple(controls.stated_shunts(self._given, self.grid)) or super().own_shunts()
+
+    def _dispatched(self, setting: Setting) -> Net:
+        """Return a copy of the net with its loads scaled and its generators set."""
+        grid, net = self.grid, copy.deepcopy(self._net)
+        clear_result_tables(net)
+        places = (grid.numberings["index"].get(str(bus), grid.slacks) for bus in net.load.bus)
+        net.load[["p_mw", "q_mvar"]] *= setting.load_scale[list(map(min, places)), None]
+        write_elements(net, self._elements, setting.output, setting.voltage[grid.generators.bus])
         return net
 
     def _write_angles(self, net: Net, angle: np.ndarray) -> None:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from eldmodel.equipment.grid.data import Shunt, Tap
 from eldmodel.errors import DataError
 from eldmodel.files.notices import warn
 from eldmodel.unit import Fuel, Unit
+from eldnetworks.formats import tables as col
 from eldnetworks.grid.arrays import Grid
 from eldnetworks.grid.siting import Setting
 from eldnetworks.untyped import Index, Net
@@ -25,6 +28,15 @@ class Matrices(NamedTuple):
     gen: np.ndarray
     branch: np.ndarray
 
+    def adjusted(self, setting: Setting) -> Matrices:
+        """Return the case with the taps, the shunts and the added power of `setting`."""
+        bus, branch = self.bus.copy(), self.branch.copy()
+        bus[:, col.PD] -= setting.added.real
+        bus[:, col.QD] -= setting.added.imag
+        bus[list(setting.shunts), col.BS] += list(setting.shunts.values())
+        branch[list(setting.ratios), col.TAP] = list(setting.ratios.values())
+        return self._replace(bus=bus, branch=branch)
+
 
 class Flows(NamedTuple):
     """A solved load flow. Powers are in MVA, and enter the network or the branch."""
@@ -34,6 +46,7 @@ class Flows(NamedTuple):
     injection: np.ndarray
     at_from: np.ndarray
     at_to: np.ndarray
+    admittance: sparse.csr_array | None = None
 
 
 class Source(ABC):
@@ -62,6 +75,18 @@ class Source(ABC):
     @abstractmethod
     def written(self, setting: Setting) -> Net:
         """Return a copy of the network that holds `setting`."""
+
+    @abstractmethod
+    def transformers(self) -> Sequence[str]:
+        """Return the names of the branches that are transformers."""
+
+    def own_taps(self) -> tuple[Tap, ...]:
+        """Return the taps that the network states."""
+        raise DataError(f"{self.name} states no tap positions; give --taps MIN:MAX or a table")
+
+    def own_shunts(self) -> tuple[Shunt, ...]:
+        """Return what the steps of the network's shunts can add to their present Mvar."""
+        raise DataError(f"{self.name} states no steps of shunts; give --shunts a table")
 
     def __deepcopy__(self, memo: dict[int, object]) -> Source:
         return self

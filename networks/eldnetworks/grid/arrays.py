@@ -1,7 +1,9 @@
 """A network as arrays, whatever it was read from. Only what is in service is here."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -120,6 +122,21 @@ class Grid:
         """The slack bus of a grid that is known to be one island."""
         (slack,) = self.slacks
         return int(slack)
+
+    @cached_property
+    def load_buses(self) -> np.ndarray:
+        """The buses with no generator that holds a voltage or can vary its Mvar."""
+        each = self.generators
+        varying = np.isin(
+            np.arange(self.size), each.bus[(each.q_min < each.q_max) & ~each.reserved]
+        )
+        return np.flatnonzero(np.isnan(self.buses.v_set) & ~varying)
+
+    def with_load_voltages(self, low: float, high: float) -> Grid:
+        """Return the grid with other voltage limits at its load buses."""
+        v_min, v_max = self.buses.v_min.copy(), self.buses.v_max.copy()
+        v_min[self.load_buses], v_max[self.load_buses] = low, high
+        return replace(self, buses=self.buses._replace(v_min=v_min, v_max=v_max))
 
     @property
     def total_load(self) -> float:

@@ -31,7 +31,7 @@ class FlowVariable(NamedTuple):
     A user's constraints and costs on the network are ordinary rows and curves in these variables.
     `kind` is one of QUANTITIES, and has the meaning and the unit of that component of the block.
     `period` counts from 0. `place` is the bus, or for a flow the branch, plus the number of
-    branches at its second end.
+    branches at its second end. The kind "l_index" is that of a whole period, and has the place 0.
     """
 
     variable: Component
@@ -55,17 +55,18 @@ class GridProblem:
     """The network of a `Problem`.
 
     `claimed` has the id of each constraint and variable that this stands for. `outputs` has each
-    period's Pyomo variables, in the order of `unit_bus`. `in_outputs` gives what to read in the
-    place of a part of the block, and None for anything else: under `dc` a sum over the outputs, and
-    under `ac` the variable of one of `variables`. For that of a `v_re`, `circle` gives those of the
-    same bus's `v_im` and `v_squared`. `base` may give outputs and complex voltages that
-    are known to be feasible, each with a row for each period.
+    period's Pyomo variables, in the order of `unit_bus`, and `controls` its taps and shunts.
+    `in_outputs` gives what to read in the place of a part of the block, and None for anything else:
+    under `dc` a sum over the outputs, and under `ac` the variable of one of `variables`. For that
+    of a `v_re`, `circle` gives those of the same bus's `v_im` and `v_squared`. `base` may give
+    feasible outputs and complex voltages, each with a row for each period.
     """
 
     block: Component
     layout: Layout
     periods: tuple[Conditions, ...]
     outputs: tuple[tuple[Component, ...], ...]
+    controls: tuple[tuple[Component, ...], ...]
     claimed: set[int]
     in_outputs: Callable[[Component], Component | None] | None = None
     variables: Sequence[FlowVariable] = ()
@@ -102,10 +103,18 @@ class GridProblem:
         """The MW that the units must supply in each period, before losses."""
         return tuple(float(period.withdrawal.real.sum()) for period in self.periods)
 
+    @property
+    def inputs(self) -> list[Component]:
+        """The variables that the flow depends on, which must stay columns unless they are fixed."""
+        return [each for period in (*self.outputs, *self.controls) for each in period]
+
     def columns(self, problem: Columns) -> np.ndarray:
         """Return the problem's column of each output p[t, unit], or -1 if it is fixed."""
-        found = [[problem.column(var) for var in period] for period in self.outputs]
-        return np.array([[-1 if k is None else k for k in row] for row in found], dtype=np.int64)
+        return _columns(self.outputs, problem)
+
+    def control_columns(self, problem: Columns) -> np.ndarray:
+        """Return the problem's column of each period's taps and shunts, or -1 if one is fixed."""
+        return _columns(self.controls, problem)
 
     def variables_in(self, problem: Columns) -> dict[int, FlowVariable]:
         """Return the flow variables that the problem uses, by their columns."""
@@ -114,11 +123,11 @@ class GridProblem:
 
     def dispatch(self, problem: Columns, x: np.ndarray) -> np.ndarray:
         """Return the outputs p[t, unit] at the point `x`, the fixed ones too."""
-        columns = self.columns(problem)
-        outputs = np.append(x, 0.0)[columns]
-        for t, unit in np.argwhere(columns < 0):
-            outputs[t, unit] = self.outputs[t][unit].value
-        return outputs
+        return _values(self.outputs, problem, x)
+
+    def settings(self, problem: Columns, x: np.ndarray) -> np.ndarray:
+        """Return each period's ratios and Mvar at the point `x`, the fixed ones too."""
+        return _values(self.controls, problem, x)
 
     def injections(self, problem: Columns, x: np.ndarray) -> np.ndarray:
         """Return the MW that enter the network at each bus in each period, at the point `x`."""
@@ -138,8 +147,23 @@ class GridProblem:
 
     def select(self, numbers: Sequence[int]) -> GridProblem:
         """Return the network of some of the periods."""
-        periods = tuple(self.periods[t] for t in numbers)
-        return replace(self, periods=periods, outputs=tuple(self.outputs[t] for t in numbers))
+        periods, outputs, controls = (
+            tuple(each[t] for t in numbers) for each in (self.periods, self.outputs, self.controls)
+        )
+        return replace(self, periods=periods, outputs=outputs, controls=controls)
+
+
+def _columns(table: Sequence[Sequence[Component]], problem: Columns) -> np.ndarray:
+    found = [[problem.column(var) for var in period] for period in table]
+    return np.array([[-1 if k is None else k for k in row] for row in found], dtype=np.int64)
+
+
+def _values(table: Sequence[Sequence[Component]], problem: Columns, x: np.ndarray) -> np.ndarray:
+    columns = _columns(table, problem)
+    values = np.append(x, 0.0)[columns]
+    for t, k in np.argwhere(columns < 0):
+        values[t, k] = table[t][k].value
+    return values
 
 
 def remainders(total: np.ndarray, outputs: np.ndarray) -> np.ndarray:

@@ -59,7 +59,7 @@ def draft_of(model: Component, network: GridProblem | None, origin: Mapping[int,
     """Read the model, less the constraints that `network` stands for. The draft minimises."""
     gatherer = _Gatherer(network, origin)
     reader = gatherer.reader
-    outputs = [p for period in network.outputs for p in period if not p.fixed] if network else []
+    outputs = [each for each in network.inputs if not each.fixed] if network else []
     kept = {reader.number(p) for p in outputs}
     objective = active_objective(model)
     cost = Form().add(gatherer.read(objective, objective.expr), int(objective.sense))

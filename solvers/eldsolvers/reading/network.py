@@ -31,16 +31,32 @@ def read_block(block: Component) -> GridProblem:
     model, layout = block.parent_block(), block.layout
     _refuse_changed_model(block, model)
     claimed, periods = _claim_constraints(block) | _claim_variables(block), block_conditions(block)
-    outputs = tuple(tuple(model.p[u, t] for u in layout.units) for t in model.periods)
-    network = partial(GridProblem, block, layout, periods, outputs, claimed)
+    outputs, controls = (
+        tuple(map(tuple, each.values())) for each in (block.injected, block.controls)
+    )
+    network = partial(GridProblem, block, layout, periods, outputs, controls, claimed)
     if layout.flow == "ac":
-        variables = FlowVariables(block, periods, claimed)
+        variables = FlowVariables(
+            block, periods, claimed, [_reach(block, t) for t in model.periods]
+        )
         in_outputs = partial(_unless_the_loss, model, variables.variable_for)
         return network(in_outputs, variables.made, variables.circle)
     if layout.flow == "dc":
         by_period = dict(zip(model.periods, zip(periods, outputs, strict=True), strict=True))
         return network(partial(_in_outputs, block, by_period))
     return network(partial(_unless_the_loss, model, lambda _: None))
+
+
+def _reach(block: Component, t: Component) -> np.ndarray:
+    """Return the least ratios and the largest Mvar, at which the admittances are greatest."""
+    found = []
+    for each in block.controls[t]:
+        low, high = (each.value, each.value) if each.fixed else each.bounds
+        is_tap = each.parent_component() is block.component("tap")
+        if low is None or high is None or (is_tap and low <= 0):
+            raise UnsupportedModelError(f"{each.name} needs finite bounds{', above 0' * is_tap}")
+        found.append(low if is_tap else max(-low, high))
+    return np.array(found, float)
 
 
 def _unless_the_loss(
@@ -50,8 +66,7 @@ def _unless_the_loss(
     whole = part.parent_component() if hasattr(part, "expr") else None
     if whole is not None and whole is model.component("loss") and pyo.is_constant(part.expr):
         raise UnsupportedModelError(
-            f"{part.name} is Kron's formula, and not the loss of the network; that is the sum of "
-            "the outputs less the demand"
+            f"{part.name} is Kron's formula, and not the loss of the network; that is network.loss"
         )
     return meaning(part)
 

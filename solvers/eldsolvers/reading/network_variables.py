@@ -1,6 +1,7 @@
 """Variables that stand for the voltages, reactive powers and flows that a user's rows name."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -11,15 +12,25 @@ from eldsolvers.reading.terms.auxiliaries import auxiliary_variable
 
 # A range is this much wider than the network allows, so that it takes no part of a price.
 _MARGIN = 1e-3
+# The voltages collapse at an L-index of about 1.
+_HIGHEST_L_INDEX = 10.0
 
 
 class FlowVariables:
     """Makes a `FlowVariable` for each quantity of an `ac` block that the reader meets."""
 
-    def __init__(self, block: Component, periods: Sequence[Conditions], claimed: set[int]) -> None:
+    def __init__(
+        self,
+        block: Component,
+        periods: Sequence[Conditions],
+        claimed: set[int],
+        reach: Sequence[np.ndarray],
+    ) -> None:
+        self._strongest = cache(lambda period: block.layout.grid_at(reach[period]))
         self.made: list[FlowVariable] = []
         self._block, self._periods, self._claimed = block, periods, claimed
         self._kinds = {id(block.component(kind)): kind for kind in QUANTITIES}
+        self._kinds[id(block.period_l_index)] = "l_index"
         self._variables: dict[int, Component] = {}
         self._real_parts: dict[int, Component] = {}
 
@@ -29,11 +40,14 @@ class FlowVariables:
         if (kind := self._kinds.get(id(whole))) is None or (kind == "q" and part.fixed):
             return None
         if id(part) not in self._variables:
-            block, (name, *end, t) = self._block, part.index()
+            block = self._block
+            name, *end, t = (
+                (block.buses.first(), part.index()) if kind == "l_index" else part.index()
+            )
             period = list(block.parent_block().periods).index(t)
             place = (block.lines if end else block.buses).ord(name) - 1
             place += ENDS.index(end[0]) * len(block.lines) if end else 0
-            low, high = self._range(kind, self._periods[period], place)
+            low, high = self._range(kind, period, place)
             variable = self._variables[id(part)] = auxiliary_variable(part.name)
             variable.bounds = (
                 float(low - _MARGIN * abs(low)),
@@ -52,20 +66,30 @@ class FlowVariables:
         block, index = self._block, part.index()
         return self.variable_for(block.v_im[index]), self.variable_for(block.v_squared[index])
 
-    def _range(self, kind: str, period: Conditions, place: int) -> tuple[float, float]:
+    def _range(self, kind: str, number: int, place: int) -> tuple[float, float]:
         """No more enters a branch or a bus than |V_i|·Σ|y_ij|·|V_j|."""
-        grid, top = self._block.layout.grid, period.v_max
+        layout, period, grid = self._block.layout, self._periods[number], self._strongest(number)
+        lines, top = grid.branches, period.v_max
+        if kind == "l_index":
+            return 0.0, _HIGHEST_L_INDEX
         if kind == "v_squared":
             return period.v_min[place] ** 2, top[place] ** 2
         if kind in ("v_re", "v_im"):
             return -top[place], top[place]
         if kind == "q":
             reach = grid.base_mva * top[place] * (abs(grid.admittance[[place]]) @ top)[0]
-            if self._block.layout.q_per_mw[self._block.layout.siting.bus == place].any():
+            if layout.controls.name:
+                # The terms of the bus's own admittance may cancel at one setting and not another.
+                own = abs(lines.y_ff) @ (lines.from_bus == place) + abs(lines.y_tt) @ (
+                    lines.to_bus == place
+                )
+                shunts = abs(grid.buses.shunt[place]) + 2 * abs(layout.grid.buses.shunt[place])
+                reach += grid.base_mva * top[place] ** 2 * (own + shunts)
+            if layout.q_per_mw[layout.siting.bus == place].any():
                 reach = np.inf
             taken = period.withdrawal.imag[place]
             return max(period.q_min[place], taken - reach), min(period.q_max[place], taken + reach)
-        lines, (end, k) = grid.branches, divmod(place, len(grid.branches.name))
+        end, k = divmod(place, len(lines.name))
         near, far = top[[lines.from_bus[k], lines.to_bus[k]]][:: -1 if end else 1]
         own, mutual = (lines.y_tt, lines.y_tf) if end else (lines.y_ff, lines.y_ft)
         reach = grid.base_mva * near * (abs(own[k]) * near + abs(mutual[k]) * far)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,7 +11,7 @@ from pyomo.core.expr import identify_variables
 
 from eldmodel.errors import UnsupportedModelError
 from eldmodel.feasibility import TOLERANCE
-from eldmodel.network import BusState, GridState
+from eldmodel.network import GridState
 from eldnetworks.checking import FlowCheck
 from eldnetworks.flows.loadflow_setup import DivergenceError
 from eldnetworks.solved import grid_state, priced_state
@@ -24,6 +24,7 @@ from eldsolvers.problem.network import TRY_SCIP, GridProblem
 from eldsolvers.problem.presolve.open_outputs import with_closed_ranges
 from eldsolvers.strategy.lazy_rows import solve_dc
 
+_PRICES = ("price", "price_energy", "price_loss", "price_congestion")
 _NONE_FOUND = (
     "No point was found that the load flow carries within every limit. eld.exact can tell which "
     "limits are at fault."
@@ -34,6 +35,7 @@ def on_network(method: Method, problem: Problem, control: Control, solve: Solve)
     """Return the outcome of `method`, with the network's variables, state and prices."""
     network = problem.grid
     _refuse_unsupported(method, problem, network)
+    _refuse_controls(method, problem, network)
     limits = None
     if network.nonlinear or not method.certifies:
         problem = with_closed_ranges(problem, method.certifies)
@@ -80,7 +82,7 @@ def with_dc_prices(
         table.append(energy + own)
         parts = np.column_stack([energy + own, energy, np.zeros(len(own)), own]).tolist()
         buses = (
-            BusState(*astuple(bus)[:-4], *(part if duals else ()))
+            replace(bus, **dict(zip(_PRICES, part if duals else [None] * 4, strict=True)))
             for bus, part in zip(state.buses, parts, strict=True)
         )
         states.append(replace(state, buses=tuple(buses)))
@@ -118,6 +120,15 @@ def _refuse_unsupported(method: Method, problem: Problem, network: GridProblem) 
         )
 
 
+def _refuse_controls(method: Method, problem: Problem, network: GridProblem) -> None:
+    named = [v.variable for v in network.variables_in(problem).values() if v.kind == "l_index"]
+    for each in (*network.controls[0], *named):
+        if method.certifies:
+            raise UnsupportedModelError(f"{method.name} cannot honour {each.name}.")
+        else:  # noqa: RET506
+            raise UnsupportedModelError(f"{method.name} cannot search {each.name}.")
+
+
 def _user_of(network: GridProblem) -> Component:
     model = network.block.model()
     for component in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
@@ -145,6 +156,7 @@ def _confirmed(
 ) -> tuple[GridState, ...]:
     assert outcome.x is not None
     network, states = problem.grid, []
+    settings = network.settings(problem, outcome.x)
     for t, outputs in enumerate(network.dispatch(problem, outcome.x)):
         check = FlowCheck(
             network.layout,
@@ -154,6 +166,7 @@ def _confirmed(
             TOLERANCE,
             voltage=None if outcome.voltages is None else outcome.voltages[t],
             outage_rating=limits.outage_ratings.of(t) if limits and limits.secure else None,
+            settings=settings[t],
         )
         states.append(check.state(None if outcome.bus_prices is None else outcome.bus_prices[t]))
         for broken in states[-1].violations:
@@ -184,9 +197,10 @@ def _ac_values(problem: Problem, outcome: GridOutcome) -> Iterator[tuple[Compone
     assert outcome.voltages is not None
     network, block = problem.grid, problem.grid.block
     rows = network.periods, outcome.voltages, network.dispatch(problem, outcome.x)
-    for t, period, voltage, p in zip(block.model().periods, *rows, strict=True):
+    grids = map(network.layout.grid_at, network.settings(problem, outcome.x))
+    for t, grid, period, voltage, p in zip(block.model().periods, grids, *rows, strict=True):
         tied = network.layout.tied_reactive(p)
-        q = (network.grid.injections(voltage) + period.withdrawal).imag - tied
+        q = (grid.injections(voltage) + period.withdrawal).imag - tied
         q = np.clip(q, period.q_min, period.q_max).tolist()
         for bus, v, mvar in zip(block.buses, voltage.tolist(), q, strict=True):
             yield from ((block.v_re[bus, t], v.real), (block.v_im[bus, t], v.imag))
@@ -198,11 +212,10 @@ def _demand_prices(network: GridProblem, outcome: GridOutcome) -> tuple[float, .
     """More demand scales every load, so its price is the mean of the buses' prices by load."""
     if outcome.bus_prices is None:
         return None
-    if not network.grid.total_load:
-        return tuple(outcome.bus_prices[:, network.grid.slacks[0]].tolist())
-    share = network.grid.load_shares
-    reactive = 0.0 if outcome.reactive_prices is None else outcome.reactive_prices @ share.imag
-    return tuple((outcome.bus_prices @ share.real + reactive).tolist())
+    shares = np.array([network.layout.shares(t) for t in range(len(network.periods))])
+    shares[~shares.any(axis=1), network.grid.slacks[0]] = 1.0
+    reactive = 0.0 if outcome.reactive_prices is None else outcome.reactive_prices * shares.imag
+    return tuple((outcome.bus_prices * shares.real + reactive).sum(axis=1).tolist())
 
 
 def _search_ac(solve: Solve, problem: Problem, control: Control) -> GridOutcome:

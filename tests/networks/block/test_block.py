@@ -188,11 +188,10 @@ def test_two_numberings_that_fit_differently_need_a_choice():
     [
         (99, "bus 99, which is unknown"),
         (40, "out of service"),
-        (20, "no generator"),
         (None, "no bus"),
     ],
 )
-def test_a_unit_at_no_generator_is_named(bus, message):
+def test_a_unit_at_no_bus_of_the_grid_is_named(bus, message):
     *units, last = awkward_units()
     with pytest.raises(DataError, match=f"unit d .*{message}"):
         model_on(awkward_net(), [*units, dataclasses.replace(last, bus=bus)], 100, "dc")

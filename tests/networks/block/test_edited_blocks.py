@@ -53,6 +53,7 @@ def unusual_edits(component):
     return {
         pyo.Expression: [remove, drop_first, lambda e: first(e).set_value(0)],
         pyo.Param: [remove, drop_first],
+        pyo.ExternalFunction: [],
         pyo.Set: [remove, lambda s: s.add("more")],
     }[component.ctype]
 
@@ -217,7 +218,7 @@ def test_what_would_be_lost_is_refused(secure, tmp_path):
     eldnetworks.attach(model, five_buses(tmp_path), "dc")
     with pytest.raises(UnsupportedModelError, match=r"demand\[1\] is a variable"):
         solve(model)
-    with pytest.raises(DataError, match="stores, which are at no bus"):
+    with pytest.raises(DataError, match="has no bus"):
         eldnetworks.attach(eldmodel.build_model(equipped(1, ["storage"])), five_buses(tmp_path))
 
 

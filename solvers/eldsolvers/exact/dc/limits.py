@@ -98,7 +98,7 @@ class LineLimits:
     def can_bind(self, keys: np.ndarray) -> np.ndarray:
         """Return the keys of those limits that some balanced dispatch breaks."""
         kept = []
-        for part in np.array_split(keys, 1 + len(keys) * len(self.layout.units) // _BATCH):
+        for part in np.array_split(keys, 1 + len(keys) * len(self.network.unit_bus) // _BATCH):
             factors, lower, upper = self._dense(part)
             least, greatest = self._extremes(factors, part[:, 0])
             kept.append(part[~((least >= lower - FEASIBILITY) & (greatest <= upper + FEASIBILITY))])
@@ -159,7 +159,7 @@ class LineLimits:
         period, island, _ = keys[~on_line].T
         load, members = self._island_load[period, island], self.network.grid.island
         balances = np.equal.outer(island, members[self.network.unit_bus]), load, load
-        rows = Dense(np.empty((len(keys), len(self.layout.units))), *np.empty((2, len(keys))))
+        rows = Dense(np.empty((len(keys), len(self.network.unit_bus))), *np.empty((2, len(keys))))
         for field, limit, balance in zip(rows, self._flows(keys[on_line]), balances, strict=True):
             field[on_line], field[~on_line] = limit, balance
         return rows

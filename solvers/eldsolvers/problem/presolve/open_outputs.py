@@ -3,7 +3,7 @@
 import numpy as np
 
 from eldsolvers.problem.arrays import Problem
-from eldsolvers.problem.network import GridProblem, remainders
+from eldsolvers.problem.network import remainders
 from eldsolvers.problem.presolve.ranges import within
 
 
@@ -17,7 +17,7 @@ def with_closed_ranges(problem: Problem, proving: bool) -> Problem:
     lower, upper = (network.dispatch(problem, end) for end in (problem.lower, problem.upper))
     if np.isfinite(upper - lower).all():
         return problem
-    least, most = _by_bus(network, lower, upper) if network.nonlinear else (lower, upper)
+    least, most = _by_bus(problem, lower, upper) if network.nonlinear else (lower, upper)
     if network.grid.is_passive:
         least = np.maximum(least, remainders(np.array(network.demand), upper))
     if not proving:
@@ -34,9 +34,12 @@ def with_closed_ranges(problem: Problem, proving: bool) -> Problem:
     return within(problem, *box) or problem
 
 
-def _by_bus(network: GridProblem, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+def _by_bus(problem: Problem, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """No more enters a branch than its rating, nor than |V_i|·(g_ii·|V_i| + |y_ij|·|V_j|)."""
-    grid, lines, unit_bus = network.grid, network.grid.branches, network.unit_bus
+    network = problem.grid
+    # The admittances are greatest at the least ratios.
+    grid = network.layout.grid_at(network.settings(problem, problem.lower).min(axis=0))
+    lines, unit_bus = grid.branches, network.unit_bus
     near, far = np.append(lines.from_bus, lines.to_bus), np.append(lines.to_bus, lines.from_bus)
     own, mutual = np.append(lines.y_ff, lines.y_tt), np.append(lines.y_ft, lines.y_tf)
     carried = []
