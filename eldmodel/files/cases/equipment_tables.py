@@ -107,14 +107,16 @@ def read_series(
 ) -> dict[str, Profile]:
     """Read a table with a row for each period, and a column for each `owner` with a series.
 
-    With no `names`, the headings give them.
+    Any heading may be a bus. Their `names` only show whether "Bus" is a part of each.
     """
     sheet = only_sheet(read_sheets(source, BY_PERIOD), part)
     finder = UnitFinder(names)
+    prefixes = tuple(name[:4] for name in names if name.lower().startswith(("bus ", "bus_")))
 
     def find(heading: str) -> str | None:
         bare = re.sub(rf"(?i)^{owner}[ _]", "", heading, count=1)
-        if not names:
+        if owner == "bus":
+            bare = heading if heading.startswith(prefixes) and bare[:1] != "'" else bare
             return label_in(re.sub(r"(?i)[ _]*(?:[(\[][kmg]wh?[)\]]|[ _][kmg]wh?)$", "", bare))
         for name in (name_in(bare), name_in(heading)):
             if name in names:
@@ -184,7 +186,14 @@ def _table(source: PathLike, part: str) -> Table:
     known, index = best_header(sheet, lambda text: _field_of(text, layout))
     if known < min(2, len(layout.fields)):
         raise DataError(f"{sheet.label} needs a header, with {_headings(layout, layout.required)}")
-    return headed_table(sheet, index)
+    if len(header := sheet.rows[index].filled) > 1:
+        return headed_table(sheet, index)
+    # A lone column holds names such as "line 3", whose spaces separate nothing.
+    rows = [row for row in sheet.rows[index + 1 :] if not row.cells[0].startswith("#")]
+    column = Column(1, tuple(header), "", [" ".join(row.filled) for row in rows])
+    if not rows:
+        raise DataError(f"{sheet.label} has no rows after its header")
+    return Table(sheet.label, [column], [row.place for row in rows], [], sheet.separator)
 
 
 def _field_of(heading: str, layout: Layout) -> str | None:

@@ -163,7 +163,9 @@ def _name(name: str) -> str:
 
 def _heading(owner: str, name: str) -> str:
     """A name that heads a series must not be taken for the periods, or for a number."""
-    if isinstance(_name(name), Verbatim):
+    if owner == "bus" and name.isdecimal():
+        return name
+    if owner == "bus" or isinstance(_name(name), Verbatim):
         return f"{owner}_'{name}'"
     is_plain = owner == "unit" and name.isalpha() and not (word_of(name) or "minut" in name.lower())
     return name if is_plain else f"{owner}_{name}"

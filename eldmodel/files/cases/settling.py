@@ -39,7 +39,8 @@ def settle_periods(fields: Settings, given: Settings, parts: Mapping[str, str]) 
     new = {("", "", field): each for field, each in _demands(fields, given, parts, hints).items()}
     for part, (owner, records, field) in PROFILES.items():
         if part in parts:
-            names = [] if owner == "bus" else list(dict.fromkeys(r.name for r in fields[records]))
+            known = [u.bus or "" for u in fields["units"]] if owner == "bus" else None
+            names = list(dict.fromkeys(known or (record.name for record in fields[records])))
             found = read_series(parts[part], part, owner, names, hints)
             if owner == "bus":
                 fields[records] = [BusDemand(bus, ()) for bus in found]
@@ -48,19 +49,27 @@ def settle_periods(fields: Settings, given: Settings, parts: Mapping[str, str]) 
                 fields[records] = [
                     replace(u, **none) if getattr(u, field) else u for u in fields[records]
                 ]
-            for name in (name for name in names if name not in found and owner != "unit"):
+            for name in (
+                name for name in names if name not in found and owner not in ("unit", "bus")
+            ):
                 raise DataError(f"{parts[part]} has no column {owner}_{name}")
             new |= {(records, name, field): each for name, each in found.items()}
     for name, field, each in read_timed_areas(parts["areas"], hints) if "areas" in parts else ():
         new["areas", name, field] = each
     if "reserve" in parts:
         new["", "", "reserve"] = read_reserve(parts["reserve"], hints)
-    if "bus_demand" in parts and "demand" not in given:  # so their sum is the demand
-        fields.pop("demand", None)
-        if new.pop(("", "", "demand"), None):
-            tell(f"{parts['bus_demand']} takes the place of the demand in {parts['demand']}")
     if new or given.keys() & {"start", "end"}:
-        _fit(fields, given, _held(fields) | new, hints)
+        profiles = _held(fields) | new
+        loads = [each.timeline for key, each in new.items() if key[0] == "bus_demand"]
+        if is_sum := bool(loads) and "demand" not in given and ("", "", "demand") in profiles:
+            tell(f"{parts['bus_demand']} takes the place of the case's demand")
+            if loads[0].starts or len(loads[0].rows) != len(
+                profiles["", "", "demand"].timeline.rows
+            ):
+                del profiles["", "", "demand"]  # which otherwise lends its times
+        _fit(fields, given, profiles, hints)
+        if is_sum:
+            fields.pop("demand", None)
     _spread_demands(fields, given)
 
 

@@ -39,12 +39,11 @@ def _frames(label: str, frame: Any, name: str, part: str) -> Frames:
     """
     is_counted = frame.index.dtype.kind in "iu" and frame.index.name is None
     has_periods = not {"period", "time"}.isdisjoint(map(str.lower, map(str, frame.columns)))
-    if part in ("online", "bus_demand") and is_counted and not has_periods:
+    if part == "online" and is_counted and not has_periods:
         frame = frame.set_axis(range(1, len(frame) + 1)).rename_axis("period").reset_index()
     source, places = Frames(label), [f"row {each}" for each in frame.index]
-    levels = (
-        range(frame.columns.nlevels) if list(frame.columns) != list(range(frame.shape[1])) else ()
-    )
+    is_headed = part == "bus_demand" or list(frame.columns) != list(range(frame.shape[1]))
+    levels = range(frame.columns.nlevels) if is_headed else ()
     if frame.index.dtype.kind not in "iu" or frame.index.name is not None:
         frame = frame.reset_index(names=[n or "" for n in frame.index.names], allow_duplicates=True)
     lines = [("its header", frame.columns.get_level_values(level)) for level in levels]

@@ -11,7 +11,10 @@ import pytest
 
 from commands import eld_json
 from eldmodel import DataError, DataWarning, Storage, System, Tap, Unit, export, load
+from eldmodel.files.cases.equipment_tables import read_rows, read_series
+from eldmodel.files.cases.exporting import _heading
 from eldmodel.files.cases.loading import BUILT_IN
+from eldmodel.files.tables.periods import Hints
 from eldmodel.study.cases.fingerprints import system_digest
 from eldmodel.unit.commitment import Commitment
 
@@ -98,6 +101,15 @@ def test_security_is_exported_and_lapses_with_the_flow(folder, tmp_path):
         assert load(copy, flow="ac").network.emergency_rating == 1
     with pytest.raises(DataError, match="need --security"):
         load("opf30", emergency_rating=1.2)
+
+
+@pytest.mark.parametrize("names", [["line 3", "trafo 0"], ["Bus 1", "x_mw"], ["0", "Total"]])
+def test_the_names_of_branches_and_buses_are_kept(saved, names):
+    table = saved("\n".join(["branch", *names]))
+    assert [row["branch"] for _, row in read_rows(table, "contingencies")] == names
+    headings = ",".join(_heading("bus", name) for name in names)
+    table = saved(f"period,{headings}\n1,5,6\n")
+    assert list(read_series(table, "bus_demand", "bus", names, Hints())) == names
 
 
 def test_a_part_of_the_horizon_cuts_every_table(folder):
