@@ -82,12 +82,20 @@ def complete_model(model: Model, tolerance: float, stale: bool) -> None:
     from eldnetworks.solved import add_violated_outages, follow_outputs
 
     block = model.network
+    for (store, t), net in getattr(block, "stored", {}).items():
+        sides = model.discharge[store, t].value, model.charge[store, t].value
+        if (stale or net.value is None) and None not in sides:
+            net.set_value(sides[0] - sides[1], skip_validation=True)
+    if block.layout.network.security:
+        stale |= bool(add_violated_outages(model, tolerance)) and hasattr(block, "overload")
     if block.layout.flow != "ac":
         angles = block.angle if block.layout.flow == "dc" else block.v_im
         if stale or not any(angle.value for angle in angles.values()):
             follow_outputs(model)
-    if block.layout.network.security:
-        add_violated_outages(model, tolerance)
+    for t, overload in getattr(block, "overload", {}).items():
+        if (stale or overload.value is None) and not overload.fixed:
+            overload.value = 0.0
+            overload.value = block.overload_total[t].body()
 
 
 def check_dispatch(

@@ -7,7 +7,7 @@ import numpy as np
 from eldmodel.checks import non_negative
 from eldmodel.errors import DataError
 from eldmodel.network import GridState
-from eldnetworks.block.limits import OutageRatings, attached_block, block_conditions
+from eldnetworks.block.limits import OutageRatings, attached_block, block_conditions, dc_values
 from eldnetworks.checking import FlowCheck
 from eldnetworks.untyped import Component, Model, Net
 
@@ -35,18 +35,18 @@ def to_net(model: Model, period: int = 1) -> Net:
 
 
 def add_violated_outages(model: Model, tolerance: float = 1e-6) -> int:
-    """Add to `network.outage_limit` each overloaded line's worst outage. Return how many.
+    """Add to `network.outage_limit` each overloaded line's worst outage, or all that are priced.
 
-    eldmodel's solvers need none of this. With any other, solve again until it returns 0.
+    eldmodel's solvers need none of this. With any other, solve again until it adds 0 rows.
     """
     block = attached_block(model)
     if not block.layout.network.security:
         raise DataError("the network has no outages; attach it with flow='dc', security=True")
     layout, ratings, added = block.layout, OutageRatings(block), 0
-    names, dc = layout.grid.branches.name, layout.dc
-    for number, (t, check) in enumerate(zip(model.periods, _checks(model, tolerance), strict=True)):
-        power = layout.grid.by_bus(layout.siting.bus, check.outputs) - check.conditions.withdrawal
-        for line, lost in dc.worst_outages(dc.flows(power.real), ratings.of(number), tolerance):
+    names, dc, is_priced = layout.grid.branches.name, layout.dc, hasattr(block, "overload")
+    for number, (t, power) in enumerate(zip(model.periods, _injections(model), strict=True)):
+        excess = dc.excess(dc.flows(power), ratings.of(number))
+        for line, lost in dc.overloads(excess, non_negative(tolerance, "the tolerance"), is_priced):
             added += block.outage_limit.write((names[line], names[lost], t))
     return added
 
@@ -55,20 +55,23 @@ def follow_outputs(model: Model) -> None:
     """Set the variables of a `dc` or `losses` flow, which the units' outputs decide."""
     block = attached_block(model)
     layout, values = block.layout, list[tuple[Component, float]]()
-    for t, check in zip(model.periods, _checks(model, 0.0), strict=True):
-        withdrawal = check.conditions.withdrawal
-        if layout.flow == "dc":
-            power = layout.grid.by_bus(layout.siting.bus, check.outputs) - withdrawal
-            values += zip(block.angle[:, t], np.degrees(layout.dc.angles(power.real)), strict=True)
-            continue
+    if layout.flow == "dc":
+        values += dc_values(block, _injections(model))
+    for t, check in zip(model.periods, _checks(model, 0.0), strict=True) if not values else ():
         voltage = np.asarray(check.solved_setting().solution)
-        reactive = (layout.grid.injections(voltage) + withdrawal).imag
+        reactive = (layout.grid.injections(voltage) + check.conditions.withdrawal).imag
         for bus, v, mvar in zip(block.buses, voltage, reactive, strict=True):
             values += [(block.v_re[bus, t], v.real), (block.v_im[bus, t], v.imag)]
             values += [(block.q[bus, t], mvar)] if bus in block.generating else []
     for variable, value in values:
         if not variable.fixed:
             variable.set_value(float(value), skip_validation=True)
+
+
+def _injections(model: Model) -> np.ndarray:
+    layout, checks = model.network.layout, _checks(model, 0.0)
+    given = [layout.grid.by_bus(layout.siting.bus, check.outputs) for check in checks]
+    return np.array(given) - [check.conditions.withdrawal.real for check in checks]
 
 
 def _checks(model: Model, tolerance: float) -> list[FlowCheck]:

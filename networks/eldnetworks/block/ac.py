@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 
+from eldmodel.equipment.params import is_on
 from eldmodel.errors import DataError
 from eldmodel.files.notices import warn
 from eldnetworks.block.controls import declare_terms
@@ -126,10 +127,7 @@ def _limit_idle_units(block: Block, model: Model, layout: Layout, full: Conditio
     siting, online = layout.siting, getattr(model, "online", layout.units)
     mvar = siting.unit_mvar[:, : len(layout.units)]
     for period, t in enumerate(model.periods):
-        states = [
-            getattr(model, "on_states", {}).get((u, t), 1) if u in online else 1
-            for u in layout.units
-        ]
+        states = [is_on(model, u, t) if u in online else 1 for u in layout.units]
         decided = np.array([not pyo.is_constant(state) for state in states])
         on = np.array([pyo.is_constant(state) and bool(state) for state in states])
         if on.all():

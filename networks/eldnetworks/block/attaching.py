@@ -77,6 +77,8 @@ def attach(
     for load in (load for load in bus_demand if len(load.demand) != len(model.periods)):
         raise DataError(f"{load.label}: the demand needs {len(model.periods)} period(s)")
     built = model if hasattr(model, "period_hours") else None  # others may mean other things
+    if overload_cost is not None and not hasattr(built, "cost"):
+        raise DataError("overload_cost needs a model from build_model, whose cost it joins")
     stores, q_min, q_max = (_stated(built, name) for name in ("store_bus", "q_min", "q_max"))
     more = Additions(
         *(taps, shunts, bus_demand, contingencies),
@@ -118,7 +120,7 @@ def declare_block(model: Model, layout: Layout) -> Block:
     block.declared_parts = [
         (part, members(part))
         for part in (model.p, model.demand, *block.component_objects((pyo.Set, pyo.Param, pyo.Var)))
-        if hasattr(part, "ctype")
+        if hasattr(part, "ctype") and part is not block.component("excess")
     ]
     block.declared_buses = unit_buses(model)
     model.del_component("network")
@@ -126,6 +128,8 @@ def declare_block(model: Model, layout: Layout) -> Block:
     if shed is not None:
         model.del_component("bus_shed")
         model.bus_shed = shed
+    if layout.network.overload_cost is not None:
+        _pay_for_overloads(model, layout.network.overload_cost)
     if hasattr(model, "balance"):
         model.balance.deactivate()
     return block
@@ -144,6 +148,14 @@ def unit_buses(model: Model) -> BusLabels:
 
 def _stated(model: Model, name: str) -> dict[Index, Any]:
     return getattr(model, name).extract_values() if hasattr(model, name) else {}
+
+
+def _pay_for_overloads(model: Model, price: float) -> None:
+    model.overload_cost = pyo.Param(initialize=price, mutable=True)
+    cost = model.period_hours * model.overload_cost * pyo.quicksum(model.network.overload.values())
+    if hasattr(model, "cost_part"):
+        model.cost_part["overload"] = cost
+    model.cost.set_value(model.cost.expr + cost)
 
 
 def _refuse_old_variables(model: Model) -> None:

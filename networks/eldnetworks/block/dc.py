@@ -33,11 +33,22 @@ def declare_dc(block: Block, model: Model, layout: Layout) -> None:
         _declare_outage_limits(block, model, layout)
 
 
-def outage_limit(block: Block, line: str, lost: str, period: Index, share: float) -> Expression:
+def outage_limit(
+    block: Block, line: str, lost: str, period: Index, share: float, *more: tuple[float, Component]
+) -> Expression:
     """Return the limit on `line` after the loss of `lost`, a `share` of whose flow it takes."""
-    flows = block.flow[line, period], block.flow[lost, period]
     factor, rating = block.layout.network.emergency_rating, block.rating[line]
-    return _rated(flows[0], rating if factor == 1 else factor * rating, (share, flows[1]))
+    after = share, block.flow[lost, period]
+    return _rated(block.flow[line, period], rating if factor == 1 else factor * rating, after, more)
+
+
+def _priced_limit(block: Block, line: str, lost: str, t: Index, share: float) -> Expression:
+    """The flow may pass either limit, by an `excess` that counts in the period's `overload`."""
+    below, above = (block.excess[line, lost, t, side] for side in ("min", "max"))
+    total = block.overload_total[t]
+    total.set_value(total.body + below + above <= 0)
+    block.declared["overload_total"][t] = total.expr
+    return outage_limit(block, line, lost, t, share, (1.0, below), (-1.0, above))
 
 
 def linear(terms: Iterable[tuple[float, Component]], *constants: float) -> Expression:
@@ -45,14 +56,19 @@ def linear(terms: Iterable[tuple[float, Component]], *constants: float) -> Expre
     return LinearExpression([*map(MonomialTermExpression, terms), *constants])
 
 
-def _rated(flow: Expression, rating: Component, *others: tuple[float, Expression]) -> Expression:
+def _rated(
+    flow: Expression,
+    rating: Component,
+    other: tuple[float, Expression] | None = None,
+    more: Iterable[tuple[float, Component]] = (),
+) -> Expression:
     """Limit a sum of flows. Pyomo's SCIP interface misreads a constant between two limits."""
-    terms, given = [], 0.0
-    for share, each in ((1.0, flow), *others):
+    terms, given = list(more), 0.0
+    for share, each in filter(None, ((1.0, flow), other)):
         near, far, *shifted = each.expr.args
         terms += [(share * term.args[0], term.args[1]) for term in (near, far)]
         given += share * sum(shifted)
-    if not (given or others):
+    if not (given or other):
         return -rating, flow, rating
     return -rating - given, linear(terms), rating - given
 
@@ -116,7 +132,13 @@ def _declare_balances(block: Block, model: Model, layout: Layout) -> None:
 def _declare_outage_limits(block: Block, model: Model, layout: Layout) -> None:
     names = layout.grid.branches.name
     block.bridges = pyo.Set(initialize=[names[k] for k in np.flatnonzero(layout.dc.bridges)])
-    block.outage_limit = rows = OutageLimits(block.lines, model.periods, outage_limit)
+    if is_priced := layout.network.overload_cost is not None:
+        block.overload = pyo.Var(model.periods, bounds=(0, None))
+        block.excess = pyo.Var(pyo.Any, dense=False, bounds=(0, None), initialize=0.0)
+        block.overload_total = pyo.Constraint(model.periods, rule=lambda b, t: -b.overload[t] <= 0)
+        block.declared["overload_total"] = {t: row.expr for t, row in block.overload_total.items()}
+    rule = _priced_limit if is_priced else outage_limit
+    block.outage_limit = rows = OutageLimits(block.lines, model.periods, rule)
     block.declared["outage_limit"] = {}
     if rows.possible * len(layout.siting.bus) <= MOST_OUTAGE_TERMS:
         rows.write(...)

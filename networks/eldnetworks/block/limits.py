@@ -1,5 +1,6 @@
 """The conditions that a block now states, with the user's edits."""
 
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -51,6 +52,27 @@ class OutageRatings:
         _, line, lost = self._exceptions[self._exceptions[:, 0] == period].T
         holds[line, lost] = not self._usually_hold
         return np.where(holds, self.stated[:, None], np.inf)
+
+
+def dc_values(block: Block, power: np.ndarray) -> Iterator[tuple[Component, float]]:
+    """Yield the angles, and any excess after an outage, at each period's injections in MW."""
+    dc, periods, lines = block.layout.dc, block.parent_block().periods, block.lines
+    for t, row in zip(periods, power, strict=True):
+        degrees = np.degrees(dc.angles(row)).tolist()
+        yield from zip((block.angle[bus, t] for bus in block.buses), degrees, strict=True)
+    if block.layout.network.overload_cost is None:
+        return
+    flows, limits = (
+        dict(zip(periods, map(dc.flows, power), strict=True)),
+        OutageRatings(block).stated,
+    )
+    for (line, lost, t, side), excess in block.excess.items():
+        i, j = lines.ord(line) - 1, lines.ord(lost) - 1
+        after = (flows[t][i] + dc.lodf[i, j] * flows[t][j]) * (1 if side == "max" else -1)
+        yield (
+            excess,
+            max(float(after - limits[i]), 0.0) * in_force(block, "outage_limit", (line, lost, t)),
+        )
 
 
 def in_force(block: Block, name: str, index: Index) -> bool:

@@ -44,8 +44,11 @@ class OutageLimits(IndexedConstraint):
         """Return what does not hold, where the active rows alone would not show it."""
         if not self.is_partial:
             return [...] * self._has_unwritten
-        written = self.parent_block().declared["outage_limit"]
-        return sorted(key for key in written if key not in self or not self[key].active)
+        block = self.parent_block()
+        layout, written = block.layout, block.declared["outage_limit"]
+        eased = layout.network.emergency_rating, *np.flatnonzero(~layout.outages).tolist()
+        lifted = sorted(key for key in written if key not in self or not self[key].active)
+        return lifted + [eased] * (eased != (1,))
 
     def write(self, index: Index) -> int:
         """Write the rows that an index or a slice names, if they never were. Return how many."""

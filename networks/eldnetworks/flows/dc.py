@@ -101,9 +101,10 @@ class DcGrid:
         """Return the MW by which each line (row) passes its limit after each outage (column)."""
         return (abs(flow[:, None] + self.lodf * flow) - ratings).clip(0.0)
 
-    def worst_outages(self, flow: np.ndarray, ratings: np.ndarray, tolerance: float) -> np.ndarray:
-        """Return each line that some outage overloads, beside the outage that does so most."""
-        excess = self.excess(flow, ratings)
+    def overloads(self, excess: np.ndarray, tolerance: float, every: bool) -> np.ndarray:
+        """Return each overloaded line, beside its worst outage or with `every` beside each."""
+        if every:
+            return np.argwhere(excess > tolerance)
         lines = np.flatnonzero(excess.max(axis=1) > tolerance)
         return np.column_stack([lines, excess[lines].argmax(axis=1)])
 

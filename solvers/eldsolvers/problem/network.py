@@ -105,8 +105,9 @@ class GridProblem:
 
     @property
     def inputs(self) -> list[Component]:
-        """The variables that the flow depends on, which must stay columns unless they are fixed."""
-        return [each for period in (*self.outputs, *self.controls) for each in period]
+        """The variables that the network's rows name, which stay columns unless they are fixed."""
+        overloads = getattr(self.block, "overload", {}).values()
+        return [each for period in (*self.outputs, *self.controls, overloads) for each in period]
 
     def columns(self, problem: Columns) -> np.ndarray:
         """Return the problem's column of each output p[t, unit], or -1 if it is fixed."""

@@ -147,6 +147,7 @@ def _claim_variables(block: Component) -> set[int]:
     if flow == "dc":
         free = None, None
         expected += [(var, (0, 0) if i in slacks else free) for (i, _), var in block.angle.items()]
+        expected += [(var, (0, None)) for var in getattr(block, "excess", {}).values()]
     else:
         expected += [(v, (0 if i in slacks else -top, top)) for (i, _), v in block.v_re.items()]
         expected += [(var, (-top, top)) for var in block.v_im.values()]

@@ -40,14 +40,16 @@ def solve_dc(method: Method, solve: Solve, limits: LineLimits, control: Control)
         broken = keys[:0] if x is None else limits.broken(x)
         # The cost of a point that breaks a limit is no incumbent, though its bound stands.
         control.objective = found.objective
-        found.take(Outcome(None if len(broken) else x, outcome.bound))
-        if x is not None and found.x is x:
+        point = None if x is None else limits.settled(x)
+        unmet = broken if point is None or point is x else limits.broken(point)
+        found.take(Outcome(None if len(unmet) else point, outcome.bound))
+        if point is not None and found.x is point:
             best = imposed, outcome, keys
         if found.finished():
             break
-        more = np.unique(np.concatenate([keys, broken[:_ROWS_A_ROUND]]), axis=0)
-        if len(more) > len(keys):
-            keys = more
+        known = set(map(tuple, keys.tolist()))
+        if new := [key for key in broken.tolist() if tuple(key) not in known]:
+            keys = np.unique([*keys, *new[: max(_ROWS_A_ROUND, len(keys))]], axis=0)
         elif rough:
             rough = False
         else:
@@ -63,15 +65,17 @@ def solve_dc(method: Method, solve: Solve, limits: LineLimits, control: Control)
     outcome = replace(outcome, bound=found.bound, prices=None)
     if not method.certifies:
         return GridOutcome.of(outcome)
-    return priced(imposed, outcome, limits, keys)
+    return replace(priced(imposed, outcome, limits, keys), x=found.x)
 
 
 def _first_rows(method: Method, limits: LineLimits) -> tuple[np.ndarray, bool]:
     """Return the limits to start with, and whether rough solves should look for more."""
+    if limits.overloads and not method.certifies:
+        raise UnsupportedModelError(f"{method.name} cannot price network.overload. eld.exact can.")
     is_cheap = method.certifies and first_nonconvex(limits.problem) is None
     intact, islands = limits.intact(), limits.islands()
     # Without its limits, a trade between two unlimited units would have no end.
-    may_wait = limits.is_bounded and len(intact) * len(limits.layout.units) > _FEW_ENTRIES
+    may_wait = limits.is_bounded and len(intact) * len(limits.network.unit_bus) > _FEW_ENTRIES
     if is_cheap and may_wait:
         return islands, False
     intact = limits.can_bind(intact)
@@ -91,7 +95,7 @@ def _rough(control: Control) -> Control:
 
 def _first_outages(method: Method, limits: LineLimits) -> np.ndarray | None:
     """Return every outage row that can bind, or None. A heuristic's one run needs them all."""
-    keys = limits.outages(_MOST_ENTRIES // len(limits.layout.units))
+    keys = limits.outages(_MOST_ENTRIES // len(limits.network.unit_bus))
     if method.certifies:
         return keys if keys is not None and len(keys) <= _FEW_ROWS else None
     if keys is None:

@@ -12,6 +12,7 @@ from pyomo.core.expr import identify_variables
 from eldmodel.errors import UnsupportedModelError
 from eldmodel.feasibility import TOLERANCE
 from eldmodel.network import GridState
+from eldnetworks.block.limits import dc_values
 from eldnetworks.checking import FlowCheck
 from eldnetworks.flows.loadflow_setup import DivergenceError
 from eldnetworks.solved import grid_state, priced_state
@@ -186,10 +187,7 @@ def _caveat(network: GridProblem, states: tuple[GridState, ...]) -> str:
 
 def _dc_values(problem: Problem, outcome: GridOutcome) -> Iterator[tuple[Component, float]]:
     assert outcome.x is not None
-    network, block = problem.grid, problem.grid.block
-    for t, power in zip(block.model().periods, network.injections(problem, outcome.x), strict=True):
-        degrees = np.degrees(network.layout.dc.angles(power)).tolist()
-        yield from zip((block.angle[bus, t] for bus in block.buses), degrees, strict=True)
+    return dc_values(problem.grid.block, problem.grid.injections(problem, outcome.x))
 
 
 def _ac_values(problem: Problem, outcome: GridOutcome) -> Iterator[tuple[Component, float]]:

@@ -20,12 +20,12 @@ def priced(imposed: Problem, outcome: Outcome, limits: LineLimits, keys: np.ndar
     """
     assert outcome.x is not None
     problem, network = limits.problem, limits.network
-    added = len(problem.rows.lower) + np.arange(len(keys))
+    added = len(problem.rows.lower) + np.arange(len(keys) + len(limits.overloads))
     duals = row_duals(imposed, outcome.x) if outcome.duals is None else outcome.duals
     outcome = replace(outcome, implicit=limits.unwritten(keys))
     if duals is None:
         return GridOutcome.of(outcome)
-    of_limits, duals = duals[added], np.delete(duals, added)
+    of_limits, duals = duals[added[: len(keys)]], np.delete(duals, added)
     outcome = replace(outcome, duals=duals)
     dual_of = dict(zip(map(id, problem.constraints), duals.tolist(), strict=True))
     energy = [dual_of.get(id(row)) for row in network.block.balance.values()]

@@ -1,5 +1,6 @@
 """The limits of the DC flow as rows on the outputs, each worked out only when it is needed."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +29,8 @@ class Dense(NamedTuple):
 class LineLimits:
     """Each limit is known by a key: its period, its line, and the line that is lost or `INTACT`.
 
-    The balance of each island but the first has its period, its number and `ISLAND`.
+    The balance of each island but the first has its period, its number and `ISLAND`. If overloads
+    are priced, a limit after an outage has two slack variables, which count in the period's total.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -53,6 +55,7 @@ class LineLimits:
         self.secure = self.layout.network.security
         self._labels = list(network.block.parent_block().periods)
         self.outage_ratings = OutageRatings(network.block)
+        self.overloads = list(getattr(network.block, "overload", {}).values())
 
     def islands(self) -> np.ndarray:
         """Return the keys of the islands' balances."""
@@ -82,7 +85,7 @@ class LineLimits:
     def broken(self, x: np.ndarray) -> np.ndarray:
         """Return the keys of the limits that `x` breaks, the worst first.
 
-        Of the limits after an outage, only each line's worst is among them.
+        Of the limits after an outage, only each line's worst is among them, unless they are priced.
         """
         dc = self.layout.dc
         flows = np.array([dc.flows(row) for row in self.network.injections(self.problem, x)])
@@ -91,9 +94,22 @@ class LineLimits:
         shares = excess[*pairs.T] / (1 + abs(flows[*pairs.T]))
         keys = [np.insert(pairs[np.argsort(-shares)], 2, INTACT, axis=1)]
         for t, flow in enumerate(flows if self.secure else ()):
-            pairs = dc.worst_outages(flow, self.outage_ratings.of(t), 2 * FEASIBILITY)
-            keys.append(np.insert(pairs, 0, t, axis=1))
+            excess = dc.excess(flow, self.outage_ratings.of(t))
+            if not (self.overloads and excess.sum() <= self._paid(t, x) + 2 * FEASIBILITY):
+                pairs = dc.overloads(excess, 2 * FEASIBILITY, bool(self.overloads))
+                keys.append(np.insert(pairs, 0, t, axis=1))
         return np.concatenate(keys)
+
+    def settled(self, x: np.ndarray) -> np.ndarray:
+        """Return the problem's own part of `x`, with the true overloads if it allows them."""
+        if not self.overloads:
+            return x
+        dc, own = self.layout.dc, x[: len(self.problem.variables)]
+        true = own.copy()
+        for t, power in enumerate(self.network.injections(self.problem, own)):
+            if (column := self.problem.column(self.overloads[t])) is not None:
+                true[column] = dc.excess(dc.flows(power), self.outage_ratings.of(t)).sum()
+        return true if self.problem.violation(true) <= FEASIBILITY else own
 
     def can_bind(self, keys: np.ndarray) -> np.ndarray:
         """Return the keys of those limits that some balanced dispatch breaks."""
@@ -109,6 +125,7 @@ class LineLimits:
         outside = np.maximum(self._lower.sum(1) - self._supply, self._supply - self._upper.sum(1))
         if outside.max() > TOLERANCE:
             return ""
+        keys = keys[keys[:, 2] < 0] if self.overloads else keys
         factors, lower, upper = self._dense(keys)
         least, greatest = self._extremes(factors, keys[:, 0])
         excess = np.nan_to_num(np.fmax(least - upper, lower - greatest))
@@ -124,8 +141,34 @@ class LineLimits:
         fixed = (factors * np.where(columns < 0, self._lower[keys[:, 0]], 0.0)).sum(axis=1)
         row, unit = np.nonzero((columns >= 0) & (factors != 0))
         entries = row, columns[row, unit], factors[row, unit]
-        rows = rows_from([entries], lower - fixed, upper - fixed)
-        return with_rows(self.problem, rows, [self._component(*key) for key in keys.tolist()])
+        problem, names = self.problem, [self._component(*key) for key in keys.tolist()]
+        if not self.overloads:
+            return with_rows(problem, rows_from([entries], lower - fixed, upper - fixed), names)
+        soft, width = np.flatnonzero(keys[:, 2] >= 0).repeat(2), len(problem.variables)
+        slack, one = width + np.arange(len(soft)), np.ones(len(soft))
+        paid = [(len(keys) + t, problem.column(each)) for t, each in enumerate(self.overloads)]
+        free = np.array([pair for pair in paid if pair[1] is not None], np.int64).reshape(-1, 2)
+        most = [self._paid(t, np.zeros(width)) for t in range(len(paid))]
+        rows = rows_from(
+            [
+                entries,
+                (soft, slack, (-1.0) ** slack),
+                (len(keys) + keys[soft, 0], slack, one),
+                (free[:, 0], free[:, 1], -np.ones(len(free))),
+            ],
+            np.append(lower - fixed, np.full(len(most), -np.inf)),
+            np.append(upper - fixed, most),
+        )
+        wider = replace(
+            problem,
+            curves=problem.curves.with_free(0 * one, np.inf * one),
+            integer=np.append(problem.integer, one < 0),
+            variables=(
+                *problem.variables,
+                *(Named(f"the excess over {names[k].name}") for k in soft),
+            ),
+        )
+        return with_rows(wider, rows, [*names, *self.network.block.overload_total.values()])
 
     def bus_values(self, keys: np.ndarray, duals: np.ndarray) -> np.ndarray:
         """Return what the limits add to each price, given their duals."""
@@ -147,6 +190,10 @@ class LineLimits:
                 relation = outage_limit(block, *index, float(self.layout.dc.lodf[line, lost]))
                 found.append((self._component(t, line, lost), relation))
         return tuple(found)
+
+    def _paid(self, period: int, x: np.ndarray) -> float:
+        column = self.problem.column(overload := self.overloads[period])
+        return overload.value if column is None else x[column]
 
     def _shares(self, keys: np.ndarray) -> np.ndarray:
         shares, after = np.zeros(len(keys)), keys[:, 2] >= 0
