@@ -205,7 +205,7 @@ def _cost_parts(
         "reserve": schedule.reserve_cost.sum(axis=1),
         "shedding": hours * (system.shed_cost or 0) * np.array(found.shed or nothing),
         "overload": hours * (overload_cost or 0) * np.array(overload),
-    }
+    } | {name: hours * np.array(rates) for name, rates in found.other_costs.items()}
 
 
 def _rows(table: np.ndarray) -> tuple[tuple[Any, ...], ...]:

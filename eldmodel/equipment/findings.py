@@ -10,12 +10,14 @@ from eldmodel.violation import Violation
 class Findings:
     """What is broken, and for each period the MW given in an area and the costs in $/h.
 
-    `off` has the units' periods, from 1, in which they do not run. `shed` is the MW of each period.
+    `costs` are running costs, and `other_costs` are by part. `shed` is in MW. `off` has each unit
+    with each period, from 1, in which it does not run.
     """
 
     violations: list[Violation] = field(default_factory=list)
     supplies: list[tuple[str | None, Sequence[float]]] = field(default_factory=list)
     costs: list[Sequence[float]] = field(default_factory=list)
+    other_costs: dict[str, list[float]] = field(default_factory=dict)
     shed: list[float] = field(default_factory=list)
     off: set[tuple[str, int]] = field(default_factory=set)
 

@@ -80,7 +80,7 @@ class Kind:
     def module(self, stage: str) -> ModuleType | SimpleNamespace:
         """Import a module of its folder, only now, so that the data and the audit need no Pyomo.
 
-        equations.declare(model, system) adds its components, and returns any costs in $.
+        equations.declare(model, system) adds its components, and returns any costs in $, by part.
         audit.audit(system, outputs, values, found) adds to the `Findings`.
         report.report(system, values, prices) yields each `Section`, and each row of `Panel`s.
         A folder leaves out those in which it has nothing to do.

@@ -17,7 +17,6 @@ from eldmodel.equipment.heat.equations import heat_cost
 from eldmodel.equipment.params import (
     OFF,
     ON,
-    Expression,
     Model,
     capacity,
     declare_fields,
@@ -47,18 +46,17 @@ def build_model(system: System) -> Model:
     # Such a case may run to a year, so it gets no term or row that is idle.
     lean = system.is_operational
     _declare_outputs(model, system, lean)
-    further_costs = _declare_equipment(model, system)
+    costs = _declare_equipment(model, system)
     _declare_fuels(model, system, lean)
     _declare_unit_costs(model, system, lean)
     _declare_zones(model, system)
-    starts = declare_commitment(model, system)
-    _declare_ramps(model)
+    costs["starts"] = declare_commitment(model, system)
+    _declare_ramps(model, system, lean)
     declare_losses(model, system)
-    shedding = declare_demand(model, system)
+    costs["shedding"] = declare_demand(model, system)
     declare_balance(model, system)
-    reserve = declare_reserve(model, system, lean)
-    parts = {"starts": starts, "reserve": reserve, "shedding": shedding}
-    _declare_cost(model, further_costs, parts if lean else {})
+    costs["reserve"] = declare_reserve(model, system, lean)
+    _declare_cost(model, costs, lean)
     _declare_emission(model, system, lean)
     if system.network is not None:
         network_backend().attach_system(model, system)
@@ -72,7 +70,7 @@ def _declare_outputs(model: Model, system: System, lean: bool) -> None:
     model.periods = pyo.RangeSet(system.periods)
     # It is not mutable, as the delays of water depend on it.
     model.period_hours = pyo.Param(initialize=system.period_hours)
-    declare_fields(model, system.units, ["p_min"])
+    declare_param(model, "p_min", {u.name: u.p_min for u in system.units}, _restore_ramps)
     declare_param(model, "p_max", {u.name: u.p_max for u in system.units}, _follow_capacity)
     buses = {unit.name: unit.bus for unit in system.units if unit.bus is not None}
     model.bus = pyo.Param(model.units, initialize=buses, within=pyo.Any, mutable=True)
@@ -89,10 +87,10 @@ def _declare_outputs(model: Model, system: System, lean: bool) -> None:
     curtailed = [unit for unit in varying if unit.curtailment_cost or not lean]
     declare_fields(model, curtailed, ["curtailment_cost"])
     for field in ("p_prev", "ramp_up", "ramp_down"):
-        units = [unit for unit in _online(system) if getattr(unit, field) is not None]
         # A unit that was off had no output to ramp from.
-        units = [unit for unit in units if field != "p_prev" or not _was_off(unit)]
-        declare_fields(model, units, [field])
+        units = [unit for unit in _online(system) if field != "p_prev" or not _was_off(unit)]
+        given = {unit.name: x for unit in units if (x := getattr(unit, field)) is not None}
+        declare_param(model, field, given, _restore_ramps)
     for field in ("q_min", "q_max"):
         if units := [unit for unit in system.units if getattr(unit, field) is not None]:
             declare_fields(model, units, [field])
@@ -119,8 +117,8 @@ def _available(m: Model, u: str, t: int) -> Any:
     return m.p[u, t] <= m.availability[u, t]
 
 
-def _declare_equipment(model: Model, system: System) -> list[Expression]:
-    """Declare the kinds of equipment that the system has, and return their costs."""
+def _declare_equipment(model: Model, system: System) -> dict[str, Any]:
+    """Declare the kinds of equipment that the system has, and return their costs by part."""
     if system.areas:
         placed = [schema for schema in SCHEMAS if "area" in schema.columns()]
         records = [each for schema in placed if not schema.prefix for each in schema.of(system)]
@@ -128,7 +126,7 @@ def _declare_equipment(model: Model, system: System) -> list[Expression]:
         for schema in (schema for schema in placed if schema.prefix):  # whose names may be units'
             _declare_places(model, f"area_of_{schema.record.noun}", schema.of(system))
     declared = [kind.module("equations").declare(model, system) for kind in kinds_in(system)]
-    return [cost for costs in declared for cost in costs or ()]
+    return {part: terms for costs in declared for part, terms in (costs or {}).items()}
 
 
 def _declare_places(model: Model, name: str, records: Sequence[Any]) -> None:
@@ -262,8 +260,8 @@ def _add_term(field: str, m: Model, factor: float, u: str, k: int) -> bool:
 
 def _declare_unit_costs(model: Model, system: System, lean: bool) -> None:
     single_fuel = [unit for unit in system.units if not unit.fuels]
-    declare_fields(model, single_fuel, ["cost_const", "cost_lin"])
-    declare_fields(model, [u for u in single_fuel if u.cost_quad or not lean], ["cost_quad"])
+    declare_fields(model, single_fuel, ["cost_lin"])
+    _declare_factors(model, single_fuel, lean, ["cost_const"], ["cost_quad"])
     declare_fields(model, [unit for unit in single_fuel if unit.cost_cubic], ["cost_cubic"])
     valves = [unit for unit in single_fuel if unit.has_valve_points]
     declare_fields(model, valves, VALVE_FIELDS)
@@ -271,6 +269,12 @@ def _declare_unit_costs(model: Model, system: System, lean: bool) -> None:
         declare_series(model, "cost_factor", factors)
     units = {unit.name: unit for unit in system.units}
     model.unit_cost = pyo.Expression(model.units, model.periods, rule=partial(_unit_cost, units))
+
+
+def _declare_factors(model: Model, units: Sequence[Unit], lean: bool, *terms: list[str]) -> None:
+    """Declare the fields of each term, of which the first is its factor."""
+    for fields in terms:
+        declare_fields(model, [u for u in units if getattr(u, fields[0]) or not lean], fields)
 
 
 def _unit_cost(units: Mapping[str, Unit], m: Model, u: str, t: int) -> Any:
@@ -286,11 +290,13 @@ def _unit_cost(units: Mapping[str, Unit], m: Model, u: str, t: int) -> Any:
         cost = cost + m.curtailment_cost[u] * (m.availability[u, t] * on - p)
     if unit.cogeneration:
         cost = cost + (m.cost_factor[u, t] if unit.cost_factor else 1) * heat_cost(m, u, t)
-    return m.period_hours * cost
+    return m.period_hours.value * cost
 
 
 def _single_fuel_cost(m: Model, u: str, p: Any, on: Any = ON) -> Any:
-    cost = m.cost_const[u] * on + m.cost_lin[u] * p
+    cost = m.cost_lin[u] * p
+    if u in m.cost_const:
+        cost = m.cost_const[u] * on + cost
     if u in m.cost_quad:
         cost += m.cost_quad[u] * p**2
     if u in m.cost_cubic:
@@ -307,9 +313,9 @@ def _while_on(term: Callable[..., Any], m: Model, u: str, p: Any, on: Any) -> An
     return term(m, u, p) if on is ON else term(m, u, p) - term(m, u, 0) * (1 - on)
 
 
-def _declare_cost(model: Model, further: list[Expression], parts: dict[str, Expression]) -> None:
-    cost = pyo.quicksum([*model.unit_cost.values(), *further])
-    if parts:
+def _declare_cost(model: Model, parts: dict[str, Any], lean: bool) -> None:
+    cost = pyo.quicksum([*model.unit_cost.values(), *parts.pop("running", ())])
+    if lean or "uncertainty" in parts:
         model.cost_part = pyo.Expression(pyo.Any)  # to which a network may add
         for name, part in ({"running": cost} | parts).items():
             model.cost_part[name] = part
@@ -350,23 +356,43 @@ def _either_side(m: Model, u: str, k: int, t: int) -> list[Disjunct]:
     return [m.below_zone[u, k, t], m.above_zone[u, k, t]]
 
 
-def _declare_ramps(model: Model) -> None:
+def _declare_ramps(model: Model, system: System, lean: bool) -> None:
     """Outputs change slowly while a unit stays on, and from the previous output if it is known."""
-    for name, ramps in (("ramp_up_limit", model.ramp_up), ("ramp_down_limit", model.ramp_down)):
-        rule = partial(_ramp, ramps is model.ramp_up)
-        model.add_component(name, pyo.Constraint(model.online, model.periods, rule=rule))
+    model.idle_ramps = {  # which a unit's limits imply
+        unit.name
+        for unit in system.units
+        if lean
+        and unit.p_prev is None
+        and all(
+            ramp is None or system.period_hours * ramp >= unit.p_max - unit.p_min
+            for ramp in (unit.ramp_up, unit.ramp_down)
+        )
+    }
+    every = model.online, model.periods
+    model.ramp_up_limit = pyo.Constraint(*every, rule=partial(_ramp, True))
+    model.ramp_down_limit = pyo.Constraint(*every, rule=partial(_ramp, False))
+
+
+def _restore_ramps(m: Model, _: float, u: str) -> bool:
+    """Write a unit's idle ramps, as a new limit may make them bind."""
+    if u in getattr(m, "idle_ramps", ()) and u in m.online:
+        m.idle_ramps.remove(u)
+        for t in m.periods:
+            m.ramp_up_limit[u, t] = _ramp(True, m, u, t)
+            m.ramp_down_limit[u, t] = _ramp(False, m, u, t)
+    return True
 
 
 def _ramp(rising: bool, m: Model, u: str, t: int) -> Any:
     ramps = m.ramp_up if rising else m.ramp_down
-    if u not in ramps or (on := is_on(m, u, t)) is OFF:
+    if u in m.idle_ramps or u not in ramps or (on := is_on(m, u, t)) is OFF:
         return pyo.Constraint.Skip
     if u not in m.p_prev if t == 1 else is_on(m, u, t - 1) is OFF:
         return pyo.Constraint.Skip
     if on is not ON:
         return ramp_of_committed(m, u, t, rising)
     now, before = m.p[u, t], m.p[u, t - 1] if t > 1 else m.p_prev[u]
-    return (now - before if rising else before - now) <= m.period_hours * ramps[u]
+    return (now - before if rising else before - now) <= m.period_hours.value * ramps[u]
 
 
 def _follow_capacity(m: Model, mw: float, u: str, *periods: int) -> bool:
@@ -379,7 +405,7 @@ def _follow_capacity(m: Model, mw: float, u: str, *periods: int) -> bool:
             m.usable_mw[u, t] = min(m.availability[u, t].value, m.p_max[u].value)
         if math.isinf(mw) and t in rows and _holds(rows[t].body, capacity(m, u, t)):
             rows[t].set_value(spinning_reserve(m, t))
-    return True
+    return bool(periods) or _restore_ramps(m, mw, u)
 
 
 def _holds(expression: Any, param: Any) -> bool:
@@ -389,11 +415,9 @@ def _holds(expression: Any, param: Any) -> bool:
 def _declare_emission(model: Model, system: System, lean: bool) -> None:
     if not system.has_emission:
         return
-    declare_fields(model, system.units, ["em_const", "em_lin"])
-    for fields in (["em_quad"], ["em_exp_amp", "em_exp_rate"]):
-        declare_fields(
-            model, [u for u in system.units if getattr(u, fields[0]) or not lean], fields
-        )
+    declare_fields(model, system.units, ["em_lin"])
+    terms = ["em_const"], ["em_quad"], ["em_exp_amp", "em_exp_rate"]
+    _declare_factors(model, system.units, lean, *terms)
     model.unit_emission = pyo.Expression(model.units, model.periods, rule=_unit_emission)
     model.emission = pyo.Expression(expr=pyo.quicksum(model.unit_emission.values()))
     if system.emission_cap is not None:
@@ -403,11 +427,13 @@ def _declare_emission(model: Model, system: System, lean: bool) -> None:
 
 def _unit_emission(m: Model, u: str, t: int) -> Any:
     on = is_on(m, u, t)
-    return 0.0 if on is OFF else m.period_hours * _emission(m, u, m.p[u, t], on)
+    return 0.0 if on is OFF else m.period_hours.value * _emission(m, u, m.p[u, t], on)
 
 
 def _emission(m: Model, u: str, p: Any, on: Any = ON) -> Any:
-    emission = m.em_const[u] * on + m.em_lin[u] * p
+    emission = m.em_lin[u] * p
+    if u in m.em_const:
+        emission = m.em_const[u] * on + emission
     if u in m.em_quad:
         emission += m.em_quad[u] * p**2
     return emission + _while_on(_growth, m, u, p, on) if u in m.em_exp_amp else emission

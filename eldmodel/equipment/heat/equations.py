@@ -25,7 +25,7 @@ from eldmodel.unit.cogeneration import HEAT_COST_FIELDS
 from eldmodel.unit.polygons import Polygon, convex_hull, convex_pieces, edges
 
 
-def declare(model: Model, system: Host) -> list[Expression]:
+def declare(model: Model, system: Host) -> dict[str, Expression]:
     """Declare `heat[source, t]` and its balances, and return the boilers' costs."""
     cogeneration = {u.name: u.cogeneration for u in system.units if u.cogeneration and u.online}
     boilers = BOILERS.of(system)
@@ -50,7 +50,7 @@ def declare(model: Model, system: Host) -> list[Expression]:
     else:
         declare_param(model, "heat_demand", dict(enumerate(system.heat_demand or (), 1)))
         model.heat_balance = pyo.Constraint(model.periods, rule=_heat_balance)
-    return list(model.boiler_cost.values())
+    return {"running": list(model.boiler_cost.values())}
 
 
 def _heat_limits(m: Model, u: str, t: int) -> Expression:

@@ -20,9 +20,9 @@ def audit(system: Host, outputs: Series, values: Variables, found: Findings) -> 
     """Find the cost of each unit's expected shortfall and surplus."""
     units = {unit.name: unit for unit in system.units}
     records: list[Wind | Solar] = [*WIND.of(system), *SOLAR.of(system)]
+    costs = found.other_costs["uncertainty"] = [0.0] * system.periods
     for each in records:
-        if not (unit := units[each.unit]).online:
-            continue
+        unit = units[each.unit]
         if isinstance(each, Wind):
             law = stats.weibull_min(each.weibull_shape, scale=each.weibull_scale)
             power, needed, corners = _turbine(each, unit.p_max)
@@ -32,15 +32,15 @@ def audit(system: Host, outputs: Series, values: Variables, found: Findings) -> 
         # In logarithms the density is smooth. These cells reach far into both of its tails.
         odds = np.exp(-np.geomspace(math.log(2), 690, 200))
         cells = [*law.ppf(odds[odds > 1e-20]), *law.isf(odds), *corners]
-        costs = []
-        for p in outputs[unit.name]:
+        for t, p in enumerate(outputs[unit.name]):
+            if (unit.name, t + 1) in found.off:
+                continue
             knots = np.log([end for end in sorted([*cells, needed(max(p, 0))]) if end > 0])
             half = np.diff(knots)[:, None] / 2
             weather = np.exp(knots[:-1, None] + half * (1 + _POINTS))
             chance, lack = half * _WEIGHTS * weather * law.pdf(weather), p - power(weather)
             paid = np.where(lack > 0, each.shortfall_cost * lack, -each.surplus_cost * lack)
-            costs.append(float(np.sum(chance * paid)))
-        found.costs.append(costs)
+            costs[t] += float(np.sum(chance * paid))
 
 
 def _turbine(wind: Wind, rated: float) -> _Curve:

@@ -5,17 +5,17 @@ import math
 import pyomo.environ as pyo
 
 from eldmodel.equipment.kind import Host
-from eldmodel.equipment.params import Expression, Model, declare_param
+from eldmodel.equipment.params import Expression, Model, declare_param, is_on, not_out
 from eldmodel.equipment.uncertain.data import SOLAR, WIND, Solar, Wind
 from eldmodel.equipment.uncertain.shortfalls import Shortfall
 
 
-def declare(model: Model, system: Host) -> list[Expression]:
+def declare(model: Model, system: Host) -> dict[str, Expression]:
     """Declare the expected `shortfall` and `surplus` in MW, and return their cost."""
     records: list[Wind | Solar] = [*WIND.of(system), *SOLAR.of(system)]
     for field in ("shortfall_cost", "surplus_cost"):
         declare_param(model, field, {each.unit: getattr(each, field) for each in records})
-    keys = [(each, t) for each in records if each.unit in model.online for t in model.periods]
+    keys = [(each, t) for each in records for _, t in not_out(model, [each.unit])]
     model.shortfall = pyo.Expression([(each.unit, t) for each, t in keys])
     model.surplus = pyo.Expression(list(model.shortfall.index_set()))
     costs = []
@@ -24,10 +24,10 @@ def declare(model: Model, system: Host) -> list[Expression]:
         expected = _wind(each, rated, p) if isinstance(each, Wind) else _solar(each, rated, p)
         model.shortfall[u, t], mean = expected
         # The surplus less the shortfall is the true power less the schedule.
-        model.surplus[u, t] = model.shortfall[u, t] + mean - p
+        model.surplus[u, t] = model.shortfall[u, t] + mean * is_on(model, u, t) - p
         costs.append(model.shortfall_cost[u] * model.shortfall[u, t])
         costs.append(model.surplus_cost[u] * model.surplus[u, t])
-    return [model.period_hours * pyo.quicksum(costs)]
+    return {"uncertainty": model.period_hours * pyo.quicksum(costs)}
 
 
 def _wind(wind: Wind, rated: Expression, p: Expression) -> tuple[Expression, Expression]:
