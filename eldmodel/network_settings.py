@@ -8,7 +8,7 @@ from functools import cache
 from os import PathLike, fspath
 from typing import Any, TypeAlias
 
-from eldmodel.checks import non_negative, numbers_in, positive, store
+from eldmodel.checks import finite, non_negative, numbers_in, store
 from eldmodel.errors import DataError, EldError
 
 Net: TypeAlias = Any  # pandapower's, which is slow to import
@@ -86,7 +86,9 @@ class Network:
             raise DataError(f"security must be true or false, not {self.security!r}")
         if self.security and self.flow != "dc":
             raise DataError(f"N-1 security needs the dc flow, not {self.flow}")
-        store(self, emergency_rating=positive(self.emergency_rating, "the emergency rating"))
+        store(self, emergency_rating=finite(self.emergency_rating, "the emergency rating"))
+        if self.emergency_rating < 1:
+            raise DataError("--emergency-rating multiplies a line's rating, so it is at least 1")
         if self.overload_cost is not None:
             store(self, overload_cost=non_negative(self.overload_cost, "the cost of overload"))
         if not self.security and (self.emergency_rating, self.overload_cost) != (1, None):

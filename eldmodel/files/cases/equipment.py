@@ -61,7 +61,10 @@ def naming_rows(places: Places) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        series, label = re.split(" has | of period ", str(error))[0], str(error).partition(": ")[0]
+        series, label = (
+            re.split(" has | of period | is at bus | is the same ", str(error))[0],
+            str(error).partition(": ")[0],
+        )
         place = places.get(series, places.get(label))
         raise (error if place is None else DataError(f"{place}: {error}")) from None
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from eldmodel.checks import is_single, numbers_in, sequence
 from eldmodel.equipment.columns import Record
-from eldmodel.equipment.grid.data import Contingency
+from eldmodel.equipment.grid.data import GRID, Contingency
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
 from eldmodel.files.cases.case_folder import (
@@ -255,6 +255,12 @@ def _with_tables(
         if given.get("commit"):
             fields["units"] = list(map(_committed, fields["units"]))
         system = _assemble(fields, given, parts)
+        has_sites = system.is_operational or system.storage or GRID.is_in(system)
+        if has_sites and network and network.flow != "losses":  # which `without` may yet drop
+            places |= {
+                b.label: parts["bus_demand"] for b in system.bus_demand if "bus_demand" in parts
+            }
+            network_backend().check_sites(system)
     stated = [f for f in COMMITMENT_FIELDS if any(getattr(u, f) for u in system.units)]
     if stated and "units" in parts and not system.has_commitment:
         tell(f"not used without --commit, or a column commit: {', '.join(stated)}")

@@ -65,7 +65,7 @@ def operating_numbers(
 def _suits(field: str, column: Column) -> bool:
     cells = {cell for cell in column.cells if not is_blank(cell)}
     if not OPERATION[field][1]:
-        return field == "commit" or not column.is_numeric
+        return field == "commit" or (bool(cells) and not column.is_numeric)
     is_switch = field == "initial_hours" and cells <= {"0", "1"}
     is_unclear = re.fullmatch(r"(?i)(up|down).*[ _]min", column.heading)  # a minimum, or minutes
     return all(map(is_number, cells)) and not (is_switch or is_unclear)

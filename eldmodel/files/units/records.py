@@ -132,7 +132,9 @@ def _refuse_gaps(
 def fuel_ranges(layout: Layout) -> dict[str, list[tuple[Fuel, _Fields]]]:
     """Return each unit's fuels, with what else their rows give. A blank name repeats the last."""
     ranges: dict[str, list[tuple[Fuel, _Fields]]] = {}
-    unit = ""
+    unit, kind = "", layout.operating.get("category")
+    if kind and kind.heading != "category":  # it may be of the fuel, and not of the unit
+        warn(f"{layout.table.label}: not used: {layout.operating.pop('category').label}")
     for row, name in enumerate(unit_names(layout)):
         unit = name or unit
         own = ranges.setdefault(unit, [])

@@ -140,6 +140,12 @@ def test_a_new_demand_is_shared_among_the_buses_and_a_new_table_replaces_the_old
         ("taps", "0.0125", "0.03", "line 2: .* step 0.03 does not fit"),
         ("taps", "12,", "11,", "line 3: .* repeated"),
         ("taps", "11,0.9", "11,0", "line 2: .* min must be positive"),
+        ("taps", "12,", "99,", "line 3: tap on branch 99: .* no such branch"),
+        ("taps", "12,", "6-9,", "line 3: tap on branch 6-9 is the same as"),
+        ("shunts", "10,", "77,", "line 2: shunt at bus 77.* unknown"),
+        ("storage", "s,4", "s,44", "line 2: storage s is at bus 44, which is unknown"),
+        ("units", "gas,2", "gas,44", "line 3: unit gas is at bus 44, which is unknown"),
+        ("bus_demand", "time,3", "time,33", "bus 33.* unknown"),
         ("shunts", "-2,5", "5,-2", "line 2: shunt at bus 10: min_mvar 5 is above"),
         ("wind", "9,2", "9,-2", "line 2: .* weibull_shape must be positive"),
         ("wind", "3,16", "16,16", "line 2: .* v_rated must be above"),
@@ -179,6 +185,7 @@ def test_a_fault_is_named_with_its_place(folder, table, old, new, cause):
         ("opf30", {"v_limits": "1.1:0.9"}, "must rise"),
         ("opf30", {"v_limits": 1.1}, "MIN:MAX"),
         ("opf30", {"taps": "0.9:"}, "MIN:MAX"),
+        ("opf30", {"taps": "1.1:0.9"}, "min 1.1 is above max 0.9"),
         ("ws3", {"taps": "0.9:1.1"}, "needs a network"),
         ("ws3", {"window": "0"}, "must be positive"),
         ("ws3", {"reserve": "-5%"}, "reserve"),
@@ -188,6 +195,12 @@ def test_a_fault_is_named_with_its_place(folder, table, old, new, cause):
 def test_a_setting_that_cannot_hold_is_refused(case, changes, cause):
     with pytest.raises(DataError, match=cause):
         load(case, **changes)
+
+
+def test_a_range_is_given_to_every_transformer():
+    taps = load("opf57", taps="0.95:1.05:0.01").taps
+    assert {(tap.min, tap.max, tap.step) for tap in taps} == {(0.95, 1.05, 0.01)}
+    assert {tap.branch for tap in taps} == {tap.branch for tap in load("opf57").taps}
 
 
 def test_an_objective_may_be_written_in_several_ways():
@@ -221,6 +234,12 @@ def test_headings_are_read_as_people_write_them_and_change_nothing_without_commi
     assert [unit.commit for unit in committed.units] == [True, None]
     assert committed.units[0].commitment(0.5) == (3, 4, False, 3, 0, 1500, 1500, 2)
     assert system_digest(committed) != system_digest(system)
+
+
+def test_the_type_of_a_fuel_range_is_no_category(saved):
+    table = saved("unit,fuel,Type,p_from,p_to,cost_lin\na,1,coal,0,5,9\na,2,oil,5,8,20\n")
+    with pytest.warns(DataWarning, match="not used: column 'Type'"):
+        assert load(table, demand=6).units[0].category is None
 
 
 def test_pypsa_counts_its_minimum_times_in_periods(saved):
