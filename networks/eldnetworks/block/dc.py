@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr import LinearExpression, MonomialTermExpression, RangedExpression
 
 from eldnetworks.block.layout import Layout
 from eldnetworks.block.outages import OutageLimits
@@ -18,17 +18,19 @@ MOST_OUTAGE_TERMS = 200_000
 
 def declare_dc(block: Block, model: Model, layout: Layout) -> None:
     """Declare the angles in degrees, the flows, the balances and the limits."""
-    block.angle = pyo.Var(
-        block.buses,
-        model.periods,
-        initialize=0.0,
-        bounds=lambda b, bus, t: (0, 0) if bus in b.slacks else (None, None),
-    )
+    block.angle = pyo.Var(block.buses, model.periods, initialize=0.0)
+    for index in block.slacks * model.periods:
+        block.angle[index].bounds = 0, 0
     _declare_flows(block, model, layout)
     _declare_balances(block, model, layout)
-    block.line_limit = pyo.Constraint(
-        block.lines, model.periods, rule=lambda b, line, t: _rated(b.flow[line, t], b.rating[line])
-    )
+    block.line_limit = pyo.Constraint(block.lines, model.periods)
+    for line, rating in block.rating.items():
+        least = -rating
+        for t in model.periods:
+            flow = block.flow[line, t]
+            is_shifted = flow.expr.nargs() > 2
+            within = RangedExpression((least, flow, rating), (False, False))
+            block.line_limit[line, t] = _rated(flow, rating) if is_shifted else within
     if layout.network.security:
         _declare_outage_limits(block, model, layout)
 
@@ -68,8 +70,6 @@ def _rated(
         near, far, *shifted = each.expr.args
         terms += [(share * term.args[0], term.args[1]) for term in (near, far)]
         given += share * sum(shifted)
-    if not (given or other):
-        return -rating, flow, rating
     return -rating - given, linear(terms), rating - given
 
 
@@ -77,7 +77,7 @@ def _declare_flows(block: Block, model: Model, layout: Layout) -> None:
     lines, names = layout.grid.branches, layout.grid.buses.name
     per_degree = np.radians(layout.dc.susceptance).tolist()
     shifted = (-layout.dc.susceptance * lines.shift).tolist()
-    block.flow = pyo.Expression(block.lines, model.periods)
+    block.flow, angled = pyo.Expression(block.lines, model.periods), set(block.angled)
     block.angle_limit = pyo.Constraint(block.angled, model.periods)
     for t in model.periods:
         angles = [block.angle[bus, t] for bus in names]
@@ -85,7 +85,7 @@ def _declare_flows(block: Block, model: Model, layout: Layout) -> None:
         for line, i, j, slope, given in zip(*rows, strict=True):
             terms = (slope, angles[i]), (-slope, angles[j])
             block.flow[line, t] = linear(terms, given) if given else linear(terms)
-            if line in block.angled:
+            if line in angled:
                 across = linear([(1.0, angles[i]), (-1.0, angles[j])])
                 block.angle_limit[line, t] = block.angle_min[line], across, block.angle_max[line]
 
@@ -113,10 +113,10 @@ def _declare_balances(block: Block, model: Model, layout: Layout) -> None:
     block.bus_balance = pyo.Constraint(block.buses, model.periods)
     shifted = layout.dc.susceptance * lines.shift
     taken = taken - grid.by_bus(lines.from_bus, shifted) + grid.by_bus(lines.to_bus, shifted)
-    matrix = layout.dc.matrix * -math.radians(1)
+    matrix, slacks = layout.dc.matrix * -math.radians(1), set(block.slacks)
     start, columns, slopes = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
     for t in model.periods:
-        angles = [block.angle[bus, t] for bus in block.buses]
+        angles, demand = [block.angle[bus, t] for bus in block.buses], model.demand[t]
         entries = [(slope, angles[j]) for slope, j in zip(slopes, columns, strict=True)]
         terms = [entries[first:last] for first, last in pairwise(start)]
         for given, i in zip(block.injected[t], unit_bus.tolist(), strict=True):
@@ -124,8 +124,8 @@ def _declare_balances(block: Block, model: Model, layout: Layout) -> None:
         for bus, row, share, rest in zip(
             block.buses, terms, shares[t].tolist(), taken.tolist(), strict=True
         ):
-            if bus not in block.slacks:
-                load = share * model.demand[t] + rest if share else rest
+            if bus not in slacks:
+                load = share * demand + rest if share else rest
                 block.bus_balance[bus, t] = linear(row) == load
 
 

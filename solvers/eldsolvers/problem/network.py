@@ -71,6 +71,7 @@ class GridProblem:
     in_outputs: Callable[[Component], Component | None] | None = None
     variables: Sequence[FlowVariable] = ()
     circle: Circle | None = None
+    named: Sequence[Component] = ()  # the DC flows and angles that the user's rows or costs name
     base: tuple[np.ndarray, np.ndarray] | None = None
 
     @property

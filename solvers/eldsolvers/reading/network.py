@@ -43,7 +43,8 @@ def read_block(block: Component) -> GridProblem:
         return network(in_outputs, variables.made, variables.circle)
     if layout.flow == "dc":
         by_period = dict(zip(model.periods, zip(periods, outputs, strict=True), strict=True))
-        return network(partial(_in_outputs, block, by_period))
+        named: list[Component] = []
+        return network(partial(_in_outputs, block, by_period, named), named=named)
     return network(partial(_unless_the_loss, model, lambda _: None))
 
 
@@ -72,12 +73,16 @@ def _unless_the_loss(
 
 
 def _in_outputs(
-    block: Component, by_period: dict[Any, tuple[Conditions, tuple[Any, ...]]], part: Component
+    block: Component,
+    by_period: dict[Any, tuple[Conditions, tuple[Any, ...]]],
+    named: list[Component],
+    part: Component,
 ) -> Component | None:
-    """The solvers know only the outputs, which settle every flow and angle."""
+    """The solvers know only the outputs, which settle every flow and angle that is `named`."""
     kind = part.parent_component() if hasattr(part, "parent_component") else None
     if kind is not block.flow and kind is not block.angle:
         return None
+    named.append(part)
     name, t = part.index()
     dc, unit_bus, (period, outputs) = block.layout.dc, block.layout.siting.bus, by_period[t]
     if kind is block.flow:
@@ -123,21 +128,22 @@ def _claim_constraints(block: Component) -> set[int]:
     for name, declared in block.declared.items():
         component = block.component(name)
         is_constraint = component is None or component.ctype is pyo.Constraint
+        rows = in_force(block, name) if is_constraint else dict(component.items())
         for index, expression in declared.items():
-            if is_constraint and not in_force(block, name, index):
+            if (row := rows.get(index)) is None and is_constraint:
                 if name in _LIMITS:
                     continue
                 raise UnsupportedModelError(
                     f"{block.name}.{name}[{index}] is switched off, and eldmodel's solvers need "
                     f"every equation of the flow. {TRY_SCIP}"
                 )
-            if index not in component or component[index].expr is not expression:
+            if row is None or row.expr is not expression:
                 raise UnsupportedModelError(
                     f"{component.name}[{index}] was replaced. Change the network's Params instead, "
                     f"or deactivate a limit and add your own. {TRY_SCIP}"
                 )
             if name not in ("balance", "dc_line"):
-                claimed.add(id(component[index]))
+                claimed.add(id(row))
     return claimed
 
 

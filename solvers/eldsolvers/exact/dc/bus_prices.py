@@ -3,14 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.core.expr.visitor import identify_variables
 
 from eldsolvers.exact.dc.limits import LineLimits
 from eldsolvers.exact.duals import row_duals
 from eldsolvers.method.interface import GridOutcome, Outcome
 from eldsolvers.problem.arrays import Problem
-from eldsolvers.problem.network import GridProblem
 
 
 def priced(imposed: Problem, outcome: Outcome, limits: LineLimits, keys: np.ndarray) -> GridOutcome:
@@ -29,19 +26,8 @@ def priced(imposed: Problem, outcome: Outcome, limits: LineLimits, keys: np.ndar
     outcome = replace(outcome, duals=duals)
     dual_of = dict(zip(map(id, problem.constraints), duals.tolist(), strict=True))
     energy = [dual_of.get(id(row)) for row in network.block.balance.values()]
-    # A period with at most one free unit has no balance row.
-    if None in energy or _names_flows(network):
+    # A period with at most one free unit has no balance row. A load moves the user's flows too.
+    if None in energy or network.named:
         return GridOutcome.of(outcome)
     congestion = limits.bus_values(keys, of_limits)
     return GridOutcome.of(outcome, bus_prices=np.array(energy)[:, None] + congestion)
-
-
-def _names_flows(network: GridProblem) -> bool:
-    """Whether the user's rows or costs depend on an angle, which a load moves too."""
-    block, kinds = network.block, (pyo.Constraint, pyo.Objective)
-    return any(
-        each.parent_component() is block.angle
-        for component in block.model().component_data_objects(kinds, active=True)
-        if id(component) not in network.claimed
-        for each in identify_variables(component.expr)
-    )
