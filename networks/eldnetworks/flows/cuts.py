@@ -1,5 +1,6 @@
 """Linear cuts that the products W = V·Vᴴ satisfy: of any voltages, and of those in a region."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,13 @@ _BROKEN = 1e-8
 class Region(NamedTuple):
     """The least and the greatest magnitude of each node's voltage, and angle of each pair's W_ij.
 
-    Angles are in radians, and a range of 2π says nothing.
+    Angles are in radians, and a range of 2π says nothing. `quotient` has the ranges of
+    `Products.quotients`, which may be infinite.
     """
 
     magnitude: np.ndarray
     angle: np.ndarray
+    quotient: np.ndarray
 
 
 def product_limits(products: Products, region: Region) -> np.ndarray:
@@ -29,10 +32,11 @@ def product_limits(products: Products, region: Region) -> np.ndarray:
     # A squared distance is convex in the two magnitudes, and so is greatest at a corner.
     apart = abs(one[:, None] - other * np.exp(1j * np.minimum(widest, np.pi))).max(axis=(0, 1))
     turn = products.stiffness * one[1] * other[1] * np.sin(np.minimum(widest, np.pi / 2))
-    least, most = region.magnitude**2
-    return np.array(
-        [np.r_[least, 0 * apart, -turn], np.r_[most, (products.stiffness * apart) ** 2, turn]]
-    )
+    squares, bus = region.magnitude**2, products.free.bus
+    given = region.quotient[:, None, len(products.inner) :][:, :, : len(bus)] * squares[:, bus]
+    least = np.r_[squares[0], 0 * apart, -turn, given.min(axis=(0, 1))]
+    most = np.r_[squares[1], (products.stiffness * apart) ** 2, turn, given.max(axis=(0, 1))]
+    return np.array([least, most])
 
 
 def region_cuts(products: Products, region: Region) -> tuple[sparse.csr_array, np.ndarray]:
@@ -53,6 +57,32 @@ def region_cuts(products: Products, region: Region) -> tuple[sparse.csr_array, n
     row = np.arange(limit.size).reshape(limit.shape)
     first, second = np.array([[i, i, j], [j, i, j]])[:, :, None]
     return products.sums(limit.size, row, first, second, [mutual, *own]).real, limit.ravel()
+
+
+def envelope(terms: Sequence[sparse.csr_array], a: np.ndarray, b: np.ndarray) -> sparse.csr_array:
+    """Return McCormick's rows for α·β, which are at least 0 if α and β are in the ranges a and b.
+
+    `terms` give u, α·u, β·u and α·β·u, for some positive u. An infinite limit has no row.
+    """
+    one, alpha, beta, both = terms
+    rows = []
+    for i, j in np.ndindex(2, 2):
+        (k,) = np.nonzero(np.isfinite(a[i] + b[j]))
+        x, y = sparse.diags_array(a[i, k]), sparse.diags_array(b[j, k])
+        rows.append((-1) ** (i + j) * (both[k] - x @ beta[k] - y @ (alpha[k] - x @ one[k])))
+    return sparse.vstack(rows, "csr")
+
+
+def tap_cuts(products: Products, region: Region) -> sparse.csr_array:
+    """Return A with A·w ≥ 0 in `region`: the envelopes of each ratio times its tap's quotients.
+
+    That of the ratio with itself is (low + high)·W_iu ≥ W_ii + low·high·W_uu.
+    """
+    (own, node, raised), taps = products.quotients, np.arange(len(products.inner))
+    tap, other = np.tile(taps, 3), np.r_[taps, products.free.limits.shape[1] : len(node)]
+    squares = sparse.eye_array(products.size, format="csr")[node[tap]]
+    terms = squares, own[tap], own[other], raised
+    return envelope(terms, region.quotient[:, tap], region.quotient[:, other])
 
 
 def current_cuts(

@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,25 +13,46 @@ from eldnetworks.grid.arrays import Grid
 
 # For each node, its neighbours j, and the (s, τ) of the link to each.
 _Links = list[dict[int, tuple[float, complex]]]
+# The voltages on the two sides of a tap differ about as much as across a weak line.
+_TAP_STIFFNESS = 3.0
+
+
+class FreeControls(NamedTuple):
+    """Each tap's branch and each shunt's bus, counted through all periods.
+
+    `limits` has their least and greatest settings, taps first: ratios, and susceptances per unit.
+    """
+
+    branch: np.ndarray = np.zeros(0, np.int64)
+    bus: np.ndarray = np.zeros(0, np.int64)
+    limits: np.ndarray = np.zeros((2, 0))
 
 
 class Products:
     """The entries of W on a chordal extension of the grid, as a real vector w.
 
-    The nodes are each period's buses in turn. The nodes that are `phased` are also paired with a
-    last one whose voltage is 1, so that their own voltages are entries of W.
+    The nodes are each period's buses in turn. Then each `free` tap t has an `inner` node, whose
+    voltage is that of its `outer` bus over t, and where its branch begins. So `grids`, one for
+    each period, have those ratios at 1 and no free shunt. The nodes that are `phased` are also
+    paired with a last one, the `ground`, whose voltage is 1, so that their own voltages are in W.
 
     The two ends of a short line have nearly the same voltage, and its flow would be lost in the
     rounding of W. So a pair i < j, where V_i is near τ·V_j across an admittance of about s², is
     held by its difference: w has each |V_i|², then s²·|V_i − τ·V_j|² for each pair, and then
-    s·Im(V_i·conj(τ·V_j)). `ratio` is τ, and `stiffness` is s.
+    s·Im(V_i·conj(τ·V_j)). `ratio` is τ, and `stiffness` is s. Last is each free shunt's b·|V|².
     """
 
-    def __init__(self, grid: Grid, periods: int = 1, phased: Sequence[int] = ()) -> None:
+    def __init__(self, grids: Sequence[Grid], free: FreeControls, phased: Sequence[int]) -> None:
+        self._grids, self.free, grid, periods = grids, free, grids[0], len(grids)
         self.grid, self.periods, self.buses = grid, periods, periods * grid.size
-        self.nodes = self.buses + bool(len(phased))
+        self.ground = self.buses + len(free.branch)
+        self.nodes = self.ground + bool(len(phased))
         shift, lines = grid.size * np.arange(periods)[:, None], grid.branches
-        self.ends = np.array([lines.from_bus + shift, lines.to_bus + shift]).reshape(2, -1)
+        self.bus_ends = np.array([lines.from_bus + shift, lines.to_bus + shift]).reshape(2, -1)
+        self.outer, self.inner = self.bus_ends[0, free.branch], np.arange(self.buses, self.ground)
+        self.ends = self.bus_ends.copy()
+        self.ends[0, free.branch] = self.inner
+        self.shunts = np.concatenate([each.buses.shunt for each in grids])
         self.slacks = (grid.slacks + shift).ravel()
         links = self._links(phased)
         self._joined = [(i, j) for i, others in enumerate(links) for j in others if i < j]
@@ -42,7 +64,7 @@ class Products:
         held = [links[i][j] for i, j in pairs]
         self.stiffness = np.array([s for s, _ in held], float)
         self.ratio = np.array([ratio for _, ratio in held], complex)
-        self.size = self.nodes + 2 * len(self._keys)
+        self.size = self.nodes + 2 * len(self._keys) + len(free.bus)
 
     def pair(self, i: ArrayLike, j: ArrayLike) -> np.ndarray:
         """Return the number of each pair of distinct nodes, which must share a clique."""
@@ -62,12 +84,13 @@ class Products:
         sizes = sorted(set(map(len, found)))
         return [np.array([each for each in found if len(each) == size]) for size in sizes]
 
-    def at(self, voltages: np.ndarray) -> np.ndarray:
-        """Return w for the given complex voltages."""
-        voltage = np.append(voltages, 1.0)[: self.nodes]
+    def at(self, voltages: np.ndarray, settings: np.ndarray) -> np.ndarray:
+        """Return w for the buses' complex voltages, and the settings of the free controls."""
+        taps, shunts = np.split(settings, [len(self.inner)])
+        voltage = np.r_[voltages, voltages[self.outer] / taps, 1.0][: self.nodes]
         one, other, s = voltage[self.first], self.ratio * voltage[self.second], self.stiffness
-        turn = s * (one * np.conj(other)).imag
-        return np.concatenate([abs(voltage) ** 2, abs(s * (one - other)) ** 2, turn])
+        turn, squares = s * (one * np.conj(other)).imag, abs(voltage) ** 2
+        return np.r_[squares, abs(s * (one - other)) ** 2, turn, shunts * squares[self.free.bus]]
 
     def sums(
         self, count: int, row: ArrayLike, i: ArrayLike, j: ArrayLike, factor: ArrayLike
@@ -76,23 +99,25 @@ class Products:
         row, i, j, factor = (part.ravel() for part in np.broadcast_arrays(row, i, j, factor))
         entry = self.nodes + self.pair(i, j) + len(self._keys) * (i > j)
         place = row, np.where(i == j, i, entry)
-        return sparse.csr_array((factor, place), (count, self.size)) @ self._entries
+        return sparse.csr_array((factor, place), (count, self._entries.shape[0])) @ self._entries
 
     def injections(self) -> sparse.csr_array:
-        """Return the matrix that gives the complex power into the network at each node."""
-        y = sparse.block_diag([self.grid.admittance] * self.periods, format="coo")
-        return self.sums(self.buses, y.row, y.row, y.col, np.conj(y.data))
+        """Return the matrix that gives the complex power into the network at each bus."""
+        every, ends = np.arange(self.buses), (self.ends.ravel(), self.ends[::-1].ravel())
+        lines = self.sums(self.buses, self.bus_ends.ravel(), ends[0], ends, self.admittances.conj())
+        given = sparse.eye_array(self.buses, format="csr")[self.free.bus].T @ self._shunt_outputs
+        return lines + self.sums(self.buses, every, every, every, self.shunts.conj()) - 1j * given
 
     def flows(self) -> sparse.csr_array:
         """Return the matrix that gives the power into each branch: first ends, then second."""
         near, far = self.ends.ravel(), self.ends[::-1].ravel()
-        factors = np.conj(self._admittances)
+        factors = np.conj(self.admittances)
         return self.sums(len(near), np.arange(len(near)), near, [near, far], factors)
 
     def currents(self) -> sparse.csr_array:
         """Return the matrix that gives the squared currents, in the order of `flows`."""
         nodes = np.column_stack([self.ends.ravel(), self.ends[::-1].ravel()])
-        return self._inner_products(nodes[:, None], self._admittances.T[:, None]).real
+        return self._inner_products(nodes[:, None], self.admittances.T[:, None]).real
 
     def grams(self, cliques: np.ndarray) -> sparse.csr_array:
         """Return the matrix that gives T·W·Tᴴ on each clique, row by row.
@@ -114,6 +139,29 @@ class Products:
             factors[:, k] = (self.stiffness[link] * [np.ones(count), -self.ratio[link]]).T
         return self._inner_products(nodes, factors)
 
+    @cached_property
+    def quotients(self) -> tuple[sparse.csr_array, np.ndarray, sparse.csr_array]:
+        """A, nodes d and B, for some quotients A·w / |V_d|² that are worth keeping in a range.
+
+        They are the settings of the free controls, then the active power into each tap's branch
+        over its inner node's |V|², and then the reactive. B·w is the ratio times A·w, for the taps'
+        quotients: to multiply by the ratio is to put the outer voltage in the place of the inner.
+        """
+        count, inner, branch = len(self.inner), self.inner, self.free.branch
+        row, ends, factors = np.arange(count), self.ends[:, branch], self.admittances[:, branch]
+        tables = []
+        for node in (inner, self.outer):
+            power = self.sums(count, row, node, ends, factors.conj())
+            tables.append([self.sums(count, row, node, self.outer, 1).real, power.real, power.imag])
+        tables[0].insert(1, self._shunt_outputs)
+        own, raised = (sparse.vstack(table, "csr") for table in tables)
+        return own, np.r_[inner, self.free.bus, inner, inner], raised
+
+    @property
+    def _shunt_outputs(self) -> sparse.csr_array:
+        count = len(self.free.bus)
+        return sparse.eye_array(self.size, format="csr")[self.size - count :]
+
     def _inner_products(self, nodes: np.ndarray, factors: np.ndarray) -> sparse.csr_array:
         """Return U_k·conj(U_l) for each group's sums U_k = Σ factors[k]·V[nodes[k]]."""
         count, size, _ = nodes.shape
@@ -123,11 +171,12 @@ class Products:
         return self.sums(row.size, row, nodes[left], nodes[right], products)
 
     @cached_property
-    def _admittances(self) -> np.ndarray:
+    def admittances(self) -> np.ndarray:
         """The factors on the near and the far voltage, in the current at each end of a branch."""
-        lines = self.grid.branches
-        table = np.array([[lines.y_ff, lines.y_tt], [lines.y_ft, lines.y_tf]])
-        return np.tile(table, self.periods).reshape(2, -1)
+        return np.array([*map(self._by_branch, ("y_ff", "y_tt", "y_ft", "y_tf"))]).reshape(2, -1)
+
+    def _by_branch(self, field: str) -> np.ndarray:
+        return np.concatenate([getattr(each.branches, field) for each in self._grids])
 
     @cached_property
     def _entries(self) -> sparse.csr_array:
@@ -141,14 +190,19 @@ class Products:
         return sparse.vstack([sparse.eye_array(self.nodes, self.size), above, above.conj()], "csr")
 
     def _links(self, phased: Sequence[int]) -> _Links:
-        lines, links = self.grid.branches, _Links({} for _ in range(self.nodes))
-        stiffness = np.tile(np.sqrt(np.maximum(abs(lines.y_ft), 1.0)), self.periods)
-        ratio = np.tile(lines.tap * np.exp(1j * lines.shift), self.periods)
+        links = _Links({} for _ in range(self.nodes))
+        stiffness = np.sqrt(np.maximum(abs(self._by_branch("y_ft")), 1.0))
+        ratio = self._by_branch("tap") * np.exp(1j * self._by_branch("shift"))
         # Of parallel branches, the stiffest is the last to be written.
         order = np.argsort(stiffness, kind="stable")
         rows = (each[order].tolist() for each in (*self.ends, stiffness, ratio))
-        grounded = ((node, self.buses, 1.0, 1.0) for node in phased)
-        for i, j, s, tau in (*zip(*rows, strict=True), *grounded):
+        grounded = ((node, self.ground, 1.0, 1.0) for node in phased)
+        # A tap's two buses and its inner node share a clique.
+        taps, middle = [], self.free.limits.mean(axis=0)
+        for k, (i, j) in enumerate(self.bus_ends[:, self.free.branch].T.tolist()):
+            taps += [(i, self.buses + k, _TAP_STIFFNESS, middle[k])]
+            taps += [(i, j, _TAP_STIFFNESS, middle[k] * ratio[self.free.branch[k]])]
+        for i, j, s, tau in (*taps, *zip(*rows, strict=True), *grounded):
             if i != j:
                 links[i][j], links[j][i] = (s, tau), (s, 1 / tau)
         return links

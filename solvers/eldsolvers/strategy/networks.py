@@ -124,9 +124,7 @@ def _refuse_unsupported(method: Method, problem: Problem, network: GridProblem) 
 def _refuse_controls(method: Method, problem: Problem, network: GridProblem) -> None:
     named = [v.variable for v in network.variables_in(problem).values() if v.kind == "l_index"]
     for each in (*network.controls[0], *named):
-        if method.certifies:
-            raise UnsupportedModelError(f"{method.name} cannot honour {each.name}.")
-        else:  # noqa: RET506
+        if not method.certifies:
             raise UnsupportedModelError(f"{method.name} cannot search {each.name}.")
 
 

@@ -9,7 +9,7 @@ from eldnetworks.flows.cuts import (
     product_limits,
     region_cuts,
 )
-from eldnetworks.flows.products import Products
+from eldnetworks.flows.products import FreeControls, Products
 from eldnetworks.formats.opening import open_network
 from grids import awkward_net
 
@@ -19,7 +19,7 @@ PERIODS = 2
 @pytest.fixture(scope="module", params=["ieee30", "awkward"])
 def products(request):
     net = awkward_net() if request.param == "awkward" else eldmodel.load("ieee30").network.source
-    return Products(open_network(net).grid, PERIODS, phased=[0, 2])
+    return Products([open_network(net).grid] * PERIODS, FreeControls(), phased=[0, 2])
 
 
 def random_voltages(products, rng, spread):

@@ -1,123 +1,148 @@
-"""Spatial branch and bound on the voltages, for a small grid whose relaxation leaves a gap.
+"""Spatial branch and bound, for a grid on which the relaxation is quick and leaves a gap.
 
-In each region, every magnitude and angle is first narrowed to the range that the relaxation allows
-to a dispatch that beats the best one. A region that this does not shrink is halved.
+Where the convex hull of one variable's cost makes much of the gap, that variable's range is split.
+Otherwise a region is narrowed to what a dispatch that beats the best one could have: first its
+taps and shunts, and then every magnitude and angle. A region that this does not shrink is halved.
 """
 
 import heapq
 import itertools
 import math
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from eldnetworks.flows.cuts import Region
-from eldsolvers.exact.ac.conic import Conic, capped, solve_conic
+from eldsolvers.exact.ac.conic import capped, solve_conic
 from eldsolvers.exact.ac.outer_approximation import AcSearch
+from eldsolvers.exact.ac.relaxation import hull_of
+from eldsolvers.exact.ac.tightening import NARROWEST, Tightening
+from eldsolvers.exact.highs.cells import Cells, split_at
+from eldsolvers.exact.highs.local import into_domain
+from eldsolvers.exact.highs.relaxation import Relaxation
 
-# Per unit, and radians: a range this narrow is left alone.
-_NARROWEST = 1e-6
-# A region is halved if narrowing leaves more than this share of its gap.
+# Narrowing is slow if it leaves more than this share of a region's gap.
 _SLOW = 0.8
 _RANK_ONE = 1e-8
+# A range is split if its variable underpays this share of the gap, or, once narrowing is slow, if
+# all together underpay that.
+_BY_ONE, _BY_ALL = 0.25, 0.5
+_LEAST_PART = 0.01
+
+
+class _Narrowed(Enum):
+    NOTHING, CONTROLS, VOLTAGES = auto(), auto(), auto()
+
+
+class _Node(NamedTuple):
+    """`box` has the least and the greatest x. `last` is what was narrowed to make this node."""
+
+    region: Region
+    box: np.ndarray
+    last: _Narrowed = _Narrowed.NOTHING
 
 
 class VoltageTree:
-    """Raises the bound of `search`, on its present relaxation and cells."""
+    """Raises the bound of `search`, on its present relaxation. It may leave `voltages` alone."""
 
-    def __init__(self, search: AcSearch) -> None:
+    def __init__(self, search: AcSearch, voltages: bool) -> None:
         self._search, self._control, self._relaxation = search, search.control, search.relaxation
-        self._program = search.relaxation.program(search.lifted, search.cells)
-        self._products = search.equations.products
+        self._equations, self._voltages = search.equations, voltages
 
     def run(self) -> None:
-        """Take the region of least bound, until none is left or the time is up."""
-        order, settled = itertools.count(), math.inf
-        waiting = [(-math.inf, next(order), self._relaxation.equations.region)]
-        while waiting and not self._search.finished():
-            before, _, region = heapq.heappop(waiting)
-            solution = solve_conic(self._relaxation.within(self._program, region), self._control)
-            bound, point = max(before, solution.bound), solution.point
-            if bound < self._search.cutoff():
-                self._search.round_off(point)
-            if bound < (cutoff := self._search.cutoff()):
-                # With no dispatch yet there is no gap to judge by, and every region is halved.
-                slow = before > -math.inf and not cutoff - bound < _SLOW * (cutoff - before)
-                regions = self._children(region, point, bound, slow)
-                settled = settled if regions is not None else min(settled, bound)
-                for child in regions or ():
-                    heapq.heappush(waiting, (bound, next(order), child))
-            least = waiting[0][0] if waiting else math.inf
-            self._search.raise_bound(min(least, settled, self._search.cutoff()))
+        """Take the node of least bound, until none is left or the time is up."""
+        search, order, settled = self._search, itertools.count(), math.inf
+        root = _Node(self._equations.region, np.array(search.dispatch.curves.box))
+        waiting = [(-math.inf, next(order), root)]
+        while waiting and not search.finished():
+            before, _, node = heapq.heappop(waiting)
+            bound, children = self._explore(node, before)
+            settled = settled if children is not None else min(settled, bound)
+            for child in children or ():
+                heapq.heappush(waiting, (bound, next(order), child))
+            search.raise_bound(
+                min(waiting[0][0] if waiting else math.inf, settled, search.cutoff())
+            )
+            if bound < search.cutoff() and children is None and not self._voltages:
+                return
 
-    def _children(
-        self, region: Region, point: np.ndarray, bound: float, slow: bool
-    ) -> list[Region] | None:
-        """Return regions that hold all that is of interest, or None if voltages leave no gap."""
-        errors = self._relaxation.rank_errors(point)
-        if max(each.max() for each in errors) < _RANK_ONE:
+    def _explore(self, node: _Node, before: float) -> tuple[float, list[_Node] | None]:
+        """Return a bound, and nodes that hold all that is of interest, or None if none help."""
+        search, relaxation, clock = self._search, self._relaxation, self._control.part()
+        if (cells := self._cells(node)) is None:
+            return math.inf, []
+        hull = hull_of(search.lifted, cells)
+        program = relaxation.program(hull)
+        program.columns.lower[: search.size], program.columns.upper[: search.size] = node.box
+        solution = solve_conic(relaxation.within(program, node.region), clock)
+        bound, point = max(before, solution.bound), solution.point
+        if bound < search.cutoff():
+            search.round_off(point)
+        if not (gap := search.cutoff() - bound) > 0:
+            return bound, []
+        # With no dispatch yet there is no gap to judge by, and every region is halved.
+        slow = node.last is not _Narrowed.NOTHING and not gap < _SLOW * (search.cutoff() - before)
+        errors = *relaxation.rank_errors(point), relaxation.control_errors(point)
+        exact = max(each.max(initial=0.0) for each in errors) < _RANK_ONE
+        underpaid = self._underpaid(node, point, hull)
+        by_all = (slow or exact) and underpaid.sum() >= _BY_ALL * gap
+        if by_all or underpaid.max(initial=0.0) >= _BY_ONE * gap:
+            return bound, self._split(node, point, underpaid)
+        if exact:
+            return bound, None
+        may_stall = len(self._equations.controls) and node.last is not _Narrowed.VOLTAGES
+        voltages = slow or not may_stall
+        if voltages and not self._voltages:
+            return bound, None
+        # Time is kept back for the solve that makes a bound of the narrow region.
+        clock = self._control.part(most=max(self._control.remaining() - 3 * clock.elapsed(), 0.0))
+        tightening = Tightening(relaxation, capped(program, bound + gap, point, gap), point, clock)
+        if (region := tightening.narrowed(node.region, voltages)) is None:
+            return bound, []
+        narrow = _Node(region, node.box, _Narrowed.VOLTAGES if voltages else _Narrowed.CONTROLS)
+        return bound, self._halved(narrow, errors) if slow and not may_stall else [narrow]
+
+    def _cells(self, node: _Node) -> Cells | None:
+        """Return the parts of the search's cells in `node`, or None if a variable has none."""
+        cells, size = self._search.cells, self._search.size
+        box = np.array(self._search.lifted.curves.box)
+        box[:, :size] = node.box
+        column, bus = self._equations.squares
+        low, high = node.region.magnitude[:, bus] ** 2
+        box[:, column] = np.maximum(box[0, column], low), np.minimum(box[1, column], high)
+        low, high = box[:, cells.owner]
+        cut = cells._replace(low=np.maximum(cells.low, low), high=np.minimum(cells.high, high))
+        kept = Cells(*(field[cut.low <= cut.high] for field in cut))
+        return kept if np.isin(cells.owner, kept.owner).all() else None
+
+    def _underpaid(self, node: _Node, point: np.ndarray, hull: Relaxation) -> np.ndarray:
+        """Return what each variable pays too little: infinitely much, if its value is forbidden."""
+        search, problem = self._search, self._search.dispatch
+        x = point[: search.size]
+        allowed = into_domain(problem.curves, search.decisions, x)
+        lack = problem.curves.costs(allowed) - hull.paid(point)[: search.size]
+        lack[~np.isin(np.arange(len(x)), hull.owner) | (np.ptp(node.box, axis=0) < NARROWEST)] = 0
+        return np.where(abs(allowed - x) > NARROWEST, np.inf, np.maximum(lack, 0.0))
+
+    def _split(self, node: _Node, x: np.ndarray, underpaid: np.ndarray) -> list[_Node]:
+        """Split the range that is most at fault. All get a knot, which mends a convex cost."""
+        search, k, wrong = self._search, underpaid.argmax(), np.flatnonzero(underpaid)
+        search.cells = split_at(search.lifted.curves, search.cells, wrong, x[wrong])
+        at, (low, high) = x[k], node.box[:, k]
+        if underpaid[k] < np.inf:
+            at = np.clip(at, low + _LEAST_PART * (high - low), high - _LEAST_PART * (high - low))
+        left, right = node.box.copy(), node.box.copy()
+        left[1, k], right[0, k] = (at // 1, at // 1 + 1) if search.decisions[k] else (at, at)
+        return [_Node(node.region, box) for box in (left, right) if box[0, k] <= box[1, k]]
+
+    def _halved(self, node: _Node, errors: tuple[np.ndarray, ...]) -> list[_Node] | None:
+        widths = (np.ptp(ends, axis=0) for ends in node.region)
+        slack = [each * width[: len(each)] ** 2 for each, width in zip(errors, widths, strict=True)]
+        field = int(np.argmax([each.max(initial=0.0) for each in slack]))
+        ends = node.region[field][:, k := slack[field].argmax()]
+        if np.ptp(ends) < NARROWEST:
             return None
-        if (narrow := self._narrowed(region, point, bound)) is None:
-            return []
-        if not slow:
-            return [narrow]
-        slack = [
-            error * np.ptp(ends, axis=0) ** 2 for error, ends in zip(errors, narrow, strict=True)
-        ]
-        field = int(slack[1].max() > slack[0].max())
-        k = slack[field].argmax()
-        if np.ptp(narrow[field][:, k]) < _NARROWEST:
-            return None
-        halves = [Region(*map(np.copy, narrow)) for _ in range(2)]
-        halves[0][field][1, k] = halves[1][field][0, k] = narrow[field][:, k].mean()
-        return halves
-
-    def _narrowed(self, region: Region, point: np.ndarray, bound: float) -> Region | None:
-        """Return the part of `region` that may beat the cutoff, or None if there is none."""
-        program = capped(self._program, self._search.cutoff(), point, self._search.cutoff() - bound)
-        region = Region(*map(np.copy, region))
-        for narrow, ranges in zip((self._magnitude, self._angle), region, strict=True):
-            for k in np.flatnonzero(np.ptp(ranges, axis=0) > _NARROWEST).tolist():
-                if self._control.expired():
-                    return region
-                low, high = narrow(self._relaxation.within(program, region), region, k, point)
-                if low > high:
-                    return None
-                ranges[:, k] = low, high
-        return region
-
-    def _magnitude(
-        self, program: Conic, region: Region, node: int, _: np.ndarray
-    ) -> tuple[float, float]:
-        square = self._products.sums(1, 0, node, node, 1.0).real
-        low, high = region.magnitude[:, node]
-        least, most = self._least(program, square), -self._least(program, -square)
-        return max(low, math.sqrt(max(least, 0))), min(high, math.sqrt(most) if most >= 0 else -1)
-
-    def _angle(
-        self, program: Conic, region: Region, pair: int, point: np.ndarray
-    ) -> tuple[float, float]:
-        (low, high), products = region.angle[:, pair], self._products
-        i, j = products.first[pair], products.second[pair]
-        shortest, longest = np.maximum(region.magnitude[:, i] * region.magnitude[:, j], 1e-300)
-        product = products.sums(1, 0, i, j, 1.0)
-        if high - low > np.pi:
-            middle = float(np.angle((product @ point[self._relaxation.w])[0]))
-            cosine = self._least(program, (product * np.exp(-1j * middle)).real) / longest
-            reach = math.acos(min(cosine, 1)) if cosine > 0 else None
-            return (low, high) if reach is None else (middle - reach, middle + reach)
-        # Im(W·exp(−j·middle)) = |W|·sin(θ − middle), which rises with θ throughout the range.
-        middle, turns = (low + high) / 2, []
-        for sign in (1, -1):
-            least = self._least(program, sign * (product * np.exp(-1j * middle)).imag)
-            sine = least / longest if least > 0 else max(least, -shortest) / shortest
-            turns.append(sign * math.asin(min(sine, 1)))
-        return max(low, middle + turns[0]), min(high, middle + turns[1])
-
-    def _least(self, program: Conic, row: sparse.csr_array) -> float:
-        """Return a number below row·w throughout `program`."""
-        cost = np.zeros(len(program.quad))
-        cost[self._relaxation.w] = row.toarray().ravel()
-        columns = program.columns._replace(cost=cost)
-        aimed = program._replace(columns=columns, quad=0 * cost, offset=0.0)
-        return solve_conic(aimed, self._control).bound
+        halves = [Region(*map(np.copy, node.region)) for _ in range(2)]
+        halves[0][field][1, k] = halves[1][field][0, k] = ends.mean()
+        return [node._replace(region=half) for half in halves if self._equations.onto_steps(half)]

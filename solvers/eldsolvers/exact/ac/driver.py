@@ -1,6 +1,8 @@
 """The steps of a solve on an AC network, each taken only while a gap is left."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -26,12 +28,16 @@ _SCOPE = (
     "The bound holds for every solution of the AC load flow within the model's limits, with "
     f"voltages up to {HIGHEST_VOLTAGE:g} per unit."
 )
+_NO_BOUND = "No useful bound on the L-index is known, so this is a local optimum."
+_LEFT_OUT = " The bound is valid, but takes no account of the L-index."
 # The shares of the time left that a step may take.
 _WITHOUT_NETWORK, _CONES, _ALL_CLIQUES, _SOME_CLIQUES, _PIECEWISE = 0.3, 0.3, 0.85, 0.5, 0.5
 # The same, for steps that repeat: finding the cuts at a dispatch, and narrowing a region.
-_SUPPORT, _REGION = 0.05, 0.3
+_SUPPORT, _REGION, _STEPS = 0.05, 0.3, 0.3
 # Seconds for each branch, in which Pyomo checks the equations that the reader never had to read.
 _CHECKING = 1e-3
+# The tree comes before HiGHS if so few costs are not convex, and there is time for so many nodes.
+_FEW_CHOICES, _NODES = 10, 100
 _LARGEST_CLIQUE = 40
 # Clarabel needs about 2 GB for this much.
 _MOST_WORK = 1e7
@@ -121,14 +127,40 @@ class _Steps:
                 search.salvage(solution.cuts)
             if not search.finished() and control.remaining() > 3 * local_seconds:
                 search.round_off(solution.point)
-        small = self._branching and self._can_branch()
-        piecewise = not search.finished() and self._costs_leave_a_gap(solution)
-        if piecewise:
-            self._on_highs(solution, _PIECEWISE if small else 1.0)
-        if small and not search.finished():
-            VoltageTree(search).run()
+        search.shift_steps(control.part(_STEPS))
+        self._close_gap(solution)
+
+    def _close_gap(self, solution: Solution) -> None:
+        """HiGHS is the quicker way through many choices, and the tree through a few."""
+        search, control = self._search, self._control
+        if search.finished():
+            return
+        useful = self._branching and not (search.operation and search.operation.by_l_index)
+        small, piecewise = useful and self._can_branch(), self._costs_leave_a_gap(solution)
+        quick = useful and self._seconds <= _SUPPORT * control.remaining()
+        branching = small or (quick and not piecewise and len(search.equations.controls) > 0)
+        if piecewise and useful and self._has_few_choices():
+            with self._for_a_share(_PIECEWISE):
+                VoltageTree(search, voltages=False).run()
+        if piecewise and not search.finished():
+            self._on_highs(solution, _PIECEWISE if branching else 1.0)
+        if branching and not search.finished():
+            VoltageTree(search, small).run()
             if piecewise:
                 search.run()
+
+    @contextmanager
+    def _for_a_share(self, share: float) -> Iterator[None]:
+        search, control = self._search, self._control
+        search.control = control.lane()
+        search.control.time_limit = share * control.remaining()
+        yield
+        search.control = control
+
+    def _has_few_choices(self) -> bool:
+        search = self._search
+        choices = np.count_nonzero(~parabolas(search.lifted)[: search.size] | search.decisions)
+        return choices <= _FEW_CHOICES and _NODES * self._seconds <= self._control.remaining()
 
     def _relax(self, clock: Control) -> Solution:
         solution = self._search.relax(clock)
@@ -140,11 +172,11 @@ class _Steps:
         starts = [solution.point[: search.size], *(() if start is None else (start,))]
         if solution.bound <= search.bound - 1e-3 * abs(search.bound):
             starts.reverse()
-        search.adopt(search.local.operate(starts[0], clock))
+        search.adopt(search.local.dive(starts[0], clock))
         if search.operation is None:
             search.adopt(search.local.restore(starts[0], clock))
         if len(starts) > 1 and (search.operation is None or not parabolas(search.lifted).all()):
-            search.adopt(search.local.operate(starts[1], clock))
+            search.adopt(search.local.dive(starts[1], clock))
 
     def _next_size(self) -> int:
         """The largest cliques close most of the gap, so the whole set is worth more time."""
@@ -165,19 +197,19 @@ class _Steps:
 
     def _can_branch(self) -> bool:
         """Narrowing a region once takes a conic program for each end of each range."""
-        solves = sum(ranges.size for ranges in self._search.equations.region)
+        solves = sum(ranges.size for ranges in self._search.equations.region[:2])
         return self._seconds * solves <= _REGION * self._control.remaining()
 
     def _costs_leave_a_gap(self, solution: Solution) -> bool:
         """Whether the relaxation's dispatch is not allowed, or really costs much more."""
         search, problem = self._search, self._search.dispatch
         bounded = np.isfinite(problem.upper - problem.lower).all()
-        if parabolas(search.lifted).all() and bounded and not problem.integer.any():
+        if parabolas(search.lifted).all() and bounded and not search.decisions.any():
             return False
         x = solution.point[: search.size]
-        moved = abs(into_domain(problem.curves, problem.integer, x) - x).max()
+        moved = abs(into_domain(problem.curves, search.decisions, x) - x).max()
         underpaid = problem.objective(x) - solution.bound
-        return max(moved, problem.violation(x)) > 1e-6 or (
+        return max(moved, problem.row_violations(x).max(initial=0.0)) > 1e-6 or (
             underpaid > 0.1 * (search.objective - search.bound) or search.operation is None
         )
 
@@ -185,19 +217,22 @@ class _Steps:
         search, control = self._search, self._control
         if self._seconds > _SUPPORT * control.remaining():
             self._use_cliques(self._affordable(_SUPPORT))
-        search.control = control.lane()
-        search.control.time_limit = share * control.remaining()
-        search.run_from(solution)
-        search.control = control
+        with self._for_a_share(share):
+            search.run_from(solution)
 
 
 def _outcome(search: AcSearch) -> GridOutcome:
     if search.operation is None:
         return GridOutcome(bound=search.bound, message=search.local.shortfall(), scope=_SCOPE)
-    (x, voltages, duals), equations = search.operation, search.equations
+    (x, voltages, duals, by_l_index), equations = search.operation, search.equations
+    bound, shape = search.bound, (len(equations.periods), -1)
     message = "" if search.finished() else "The convex relaxation of the flow is no tighter."
-    shape = len(equations.periods), -1
-    found = GridOutcome(x, search.bound, message=message, scope=_SCOPE)
+    if by_l_index and not search.proved():
+        curves = search.dispatch.curves
+        paying = curves.owner[curves.bent | (curves.lin != 0)]
+        alone = np.isin(paying, list(equations.l_index)).all()
+        bound, message = (-math.inf, _NO_BOUND) if alone else (bound, _NO_BOUND + _LEFT_OUT)
+    found = GridOutcome(x, bound, message=message, scope=_SCOPE)
     found = replace(found, voltages=voltages.reshape(shape))
     if duals is None:
         return found

@@ -1,5 +1,7 @@
 """The network's constraints over all periods, in the variables x and the voltage products w."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
@@ -7,8 +9,9 @@ from scipy.sparse.linalg import lsqr
 from eldnetworks.flows.cuts import Region
 from eldnetworks.flows.dc import DcGrid
 from eldnetworks.flows.loadflow_setup import balanced_outputs
-from eldnetworks.flows.products import Products
+from eldnetworks.flows.products import FreeControls, Products
 from eldnetworks.grid.conditions import Conditions
+from eldsolvers.exact.ac.steps import Steps
 from eldsolvers.problem.arrays import Problem, Rows
 
 
@@ -18,7 +21,9 @@ class Equations:
     The rows are the active balance of each node, the reactive, and then one for each flow variable.
     `by_withdrawal` gives what their limits lose to more load on each balance. `rated` has the
     numbers of `flows` among all ends of branches. `angles` are the stated limits on angles, as A
-    with A·w ≥ 0, and `angled` has the branch of each.
+    with A·w ≥ 0, and `angled` has the branch of each. `controls` are the columns of the free taps
+    and shunts, and `control_unit` is what one per unit is in each. `l_index` has the period of each
+    column that is an L-index, which is in none of these rows.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -27,7 +32,9 @@ class Equations:
         self.periods: tuple[Conditions, ...] = network.periods
         self.base = network.grid.base_mva
         self.flow_vars = network.variables_in(problem)
-        self.products = products = Products(network.grid, len(self.periods), self._phased())
+        self.l_index = {k: v.period for k, v in self.flow_vars.items() if v.kind == "l_index"}
+        self.flow_vars = {k: v for k, v in self.flow_vars.items() if k not in self.l_index}
+        self.products = products = self._products()
         flows, (by_x, by_w, rest) = products.flows(), self._balances()
         reactive, on_x, on_w = self._variable_rows(flows)
         spread = sparse.vstack([sparse.eye_array(2 * products.buses), reactive], "csr")
@@ -44,12 +51,12 @@ class Equations:
         turn, count = (1 - 2 * side) * np.exp(-1j * angles[side, self.angled]), len(side)
         i, j = products.ends[:, self.angled]
         self.angles = products.sums(count, np.arange(count), i, j, turn).imag
-        self.region = self._region(angles)
+        self.region, self.steps = self._region(angles), Steps(problem, self.controls)
 
     def contradiction(self) -> str:
         """Name a pair of limits that cross, if there is one."""
         products, buses = self.products, self.products.buses
-        for k in np.flatnonzero(np.diff(self.region.magnitude, axis=0) < 0).tolist():
+        for k in np.flatnonzero(np.diff(self.region.magnitude[:, :buses], axis=0) < 0).tolist():
             return f"The voltage limits of {self.bus(k)} cross."
         for k in np.flatnonzero(self.lower > self.upper).tolist():
             return f"The reactive limits of {self.bus(k - buses)} cross."
@@ -60,11 +67,31 @@ class Equations:
 
     def bus(self, node: int) -> str:
         """Return the name of a node."""
-        return "bus " + self._named(self.products.grid.buses.name, node)
+        bus = np.r_[: self.products.buses, self.products.outer][node]
+        return "bus " + self._named(self.products.grid.buses.name, bus)
 
     def branch(self, end: int) -> str:
         """Return the name of a branch, given the number of one of its ends."""
         return self._named(self.products.grid.branches.name, end)
+
+    def settings(self, x: np.ndarray) -> np.ndarray:
+        """Return the settings of the free controls at `x`, per unit."""
+        return x[..., self.controls] / self.control_unit
+
+    def onto_steps(self, region: Region) -> bool:
+        """Move the controls' limits in `region` to their steps. Return whether each has one."""
+        settings = region.quotient[:, : len(self.controls)]
+        limits = np.zeros((2, len(self._problem.integer)))
+        limits[:, self.controls] = settings * self.control_unit
+        settings[:] = self.settings(self.steps.inward(limits))
+        return bool((settings[0] <= settings[1]).all())
+
+    @cached_property
+    def squares(self) -> np.ndarray:
+        """The columns that are squared voltages, and their nodes, as two rows."""
+        own = ((k, each) for k, each in self.flow_vars.items() if each.kind == "v_squared")
+        places = [(k, each.period * self.products.grid.size + each.place) for k, each in own]
+        return np.array(places, np.int64).reshape(-1, 2).T
 
     def guess(self, x: np.ndarray, w: np.ndarray | None = None) -> np.ndarray:
         """Return magnitudes and angles to start from: near `w`, or else a DC flow's near `x`.
@@ -92,10 +119,10 @@ class Equations:
 
     def _fitted(self, angle: np.ndarray, w: np.ndarray) -> np.ndarray:
         """Return the magnitudes of w, and `angle` turned to fit its branches by least squares."""
-        products, (i, j) = self.products, self.products.ends
-        line = np.arange(len(i))
+        products = self.products
+        line, (i, j) = np.arange(len(products.ends[0])), products.bus_ends
         weight = np.tile(abs(products.grid.branches.y_ft), products.periods)
-        mutual = products.sums(len(i), line, i, j, np.exp(1j * (angle[j] - angle[i]))) @ w
+        mutual = products.sums(len(i), line, *products.ends, np.exp(1j * (angle[j] - angle[i]))) @ w
         slopes = np.r_[weight, -weight], (np.r_[line, line], np.r_[i, j])
         turn = lsqr(sparse.csr_array(slopes, (len(i), len(angle))), weight * np.angle(mutual))[0]
         turn = turn.reshape(products.periods, -1)
@@ -108,6 +135,20 @@ class Equations:
 
     def _joined(self, field: str) -> np.ndarray:
         return np.hstack([getattr(period, field) for period in self.periods])
+
+    def _products(self) -> Products:
+        problem, network = self._problem, self._problem.grid
+        grid, controls = network.grid, network.layout.controls
+        low, high = (network.settings(problem, end) for end in (problem.lower, problem.upper))
+        is_tap = np.arange(low.shape[1]) < len(controls.branch)
+        grids = [network.layout.grid_at(held) for held in np.where(low < high, is_tap, low)]
+        k, t = np.nonzero((low < high).T)
+        place, tap = np.r_[controls.branch, controls.bus][k], is_tap[k]
+        self.controls = network.control_columns(problem)[t, k]
+        self.control_unit = np.where(tap, 1.0, self.base)
+        places = (t * len(grid.branches.name) + place)[tap], (t * grid.size + place)[~tap]
+        limits = np.array([low[t, k], high[t, k]]) / self.control_unit
+        return Products(grids, FreeControls(*places, limits), self._phased())
 
     def _phased(self) -> list[int]:
         """Return the nodes whose voltage is a variable, and the slacks that their angles need."""
@@ -154,7 +195,7 @@ class Equations:
         reactive = picking(("q",), node + products.buses, 2 * products.buses)
         powers = picking(("p_flow", "q_flow"), branch, flows.shape[0]) @ flows
         (own,) = np.nonzero(np.char.startswith(kind, "v"))
-        partner = np.where(kind == "v_squared", node, products.buses)
+        partner = np.where(kind == "v_squared", node, products.ground)
         quantities = powers + products.sums(count, own, node[own], partner[own], 1.0)
         part = sparse.diags_array(np.where(np.isin(kind, ("q_flow", "v_im")), -1j, 1))
         unit = np.where(np.char.startswith(kind, "v"), 1.0, 1 / self.base)
@@ -165,7 +206,10 @@ class Equations:
 
     def _region(self, angles: np.ndarray) -> Region:
         products = self.products
-        magnitude = np.array([np.append(self._joined(name), 1.0) for name in ("v_min", "v_max")])
+        magnitude = np.array([self._joined("v_min"), self._joined("v_max")])
+        taps, limits = len(products.inner), products.free.limits
+        inner = magnitude[:, products.outer] / limits[::-1, :taps]
+        magnitude = np.hstack([magnitude, inner, np.ones((2, 1))])
         angle = np.array([[-np.pi], [np.pi]]).repeat(len(products.first), axis=1)
         i, j = products.ends
         # One half-plane alone leaves a range that is not within ±π, and that stays out of this.
@@ -173,8 +217,12 @@ class Equations:
         low, high = np.where(i < j, angles, -angles[::-1])[:, both]
         np.maximum.at(angle[0], products.pair(i[both], j[both]), low)
         np.minimum.at(angle[1], products.pair(i[both], j[both]), high)
-        angle[:, np.isin(products.first, products.slacks) & (products.second == products.buses)] = 0
-        return Region(magnitude[:, : products.nodes], angle)
+        angle[
+            :, np.isin(products.first, products.slacks) & (products.second == products.ground)
+        ] = 0
+        angle[:, products.pair(products.outer, products.inner)] = 0
+        quotient = np.hstack([limits, np.tile([[-np.inf], [np.inf]], 2 * taps)])
+        return Region(magnitude[:, : products.nodes], angle, quotient)
 
 
 def as_rows(matrix: sparse.csr_array, lower: np.ndarray, upper: np.ndarray, shift: int = 0) -> Rows:

@@ -18,6 +18,10 @@ from eldsolvers.problem.arrays import Problem
 _FEASIBLE = 1e-8
 # The weight of the cost, while the slack variables are minimised.
 _WHILE_ELASTIC = 1e-8
+# The least size of an objective, as a share of what one per unit of a typical variable costs.
+_LEAST_SIZE = 1e-3
+# An L-index that is this far above those of all its buses is not pressed down.
+_IDLE = 3e-8
 
 
 class Rowwise(NamedTuple):
@@ -34,7 +38,7 @@ class Iterate(NamedTuple):
 
     `duals` and `voltage_duals` are d objective / d limit, over the base power: a balance's is a
     price for each MW. `balanced` says whether the network's rows are met closely enough to pass a
-    load flow.
+    load flow. `by_l_index` says whether an L-index was pressed down.
     """
 
     x: np.ndarray
@@ -44,10 +48,12 @@ class Iterate(NamedTuple):
     voltage_duals: np.ndarray
     balanced: bool
     converged: bool
+    by_l_index: bool
 
 
 class FlowProgram:
-    """The unknowns are the moves of x per unit, the voltages, slack variables, and any abs().
+    """The unknowns are the moves of x per unit, the voltages, slack variables, what the
+    L-indices need, and any abs().
 
     It is built once. Each solve brings its own moves and their costs.
     """
@@ -69,6 +75,8 @@ class FlowProgram:
         """Start from the magnitudes and angles `polar`, and minimise the cost or else the slack."""
         equations, buses = self._equations, self._equations.products.buses
         unit, money = np.tile(self._unit, KINDS), moves.typical_slope * equations.base
+        # Ipopt's tolerance is absolute, and a loss or a deviation is small beside its slopes.
+        money = np.clip(abs(self._problem.objective(moves.origin)), _LEAST_SIZE * money, money)
         angles = np.array([[-np.inf], [np.inf]]).repeat(buses, axis=1)
         angles[:, equations.products.slacks] = 0.0
         slack = np.array([[0.0], [np.inf if elastic else 0.0]]).repeat(4 * buses, axis=1)
@@ -80,6 +88,10 @@ class FlowProgram:
         start = np.append(start, np.zeros(self._solver.columns - len(start)))
         p = np.r_[weight, moves.origin, moves.slope.ravel(), moves.curvature.ravel()]
         z, g, on_z, on_g, converged, _ = self._solver.solve(start, bounds, limits, control, p)
+        idle = [rows[g[rows].argmin()] for rows in self._index_rows if g[rows].min() > _IDLE]
+        if idle and not elastic:
+            limits[1, idle] = 0.0  # which ties it to the greatest of them
+            z, g, on_z, on_g, converged, _ = self._solver.solve(z, bounds, limits, control, p)
         steps, polar, lack, _ = np.split(z, np.cumsum([len(unit), 2 * buses, 4 * buses]))
         groups = equations.lower, equations.rating, equations.angled, self._problem.constraints
         ends = np.cumsum(list(map(len, groups)))
@@ -95,6 +107,7 @@ class FlowProgram:
             worth * on_z[len(unit) :][:buses],
             bool(max(missed.max(), surplus) <= 30 * self._aim),
             converged,
+            len(idle) < len(self._index_rows),
         )
 
     def _row_limits(self, moves: Moves) -> np.ndarray:
@@ -106,7 +119,8 @@ class FlowProgram:
         own = np.where(moved, problem.row_limits, [[-np.inf], [np.inf]]) / equations.base
         ratings = [equations.rating - np.inf, equations.rating / 2]
         angles = np.array([[0.0], [np.inf]]).repeat(len(equations.angled), axis=1)
-        return np.hstack([[equations.lower, equations.upper], ratings, angles, own])
+        unloaded = np.zeros((2, 2 * self._index_rows.size))
+        return np.hstack([[equations.lower, equations.upper], ratings, angles, own, unloaded])
 
     def _program(self) -> dict[str, MX]:
         problem, equations = self._problem, self._equations
@@ -116,7 +130,8 @@ class FlowProgram:
         slope, curvature = (MX.sym(name, KINDS * width) for name in ("slope", "curvature"))
         move = steps * np.tile(self._unit, KINDS)
         x = origin + times(sparse.hstack([sparse.eye_array(width)] * KINDS), move)
-        w = self._products(magnitude, angle)
+        settings = x[equations.controls.tolist(), 0] / equations.control_unit
+        w = self._products(magnitude, angle, settings)
         lacking = sparse.eye_array(len(equations.lower), 2 * buses)
         terms = Translator(x)
         balances = times(equations.by_x, x) + times(equations.by_w, w)
@@ -130,25 +145,53 @@ class FlowProgram:
             (flows[0] ** 2 + flows[1] ** 2) / (2 * np.maximum(equations.rating, 1e-9)),
             times(equations.angles, w),
             casadi.vertcat(*own) / equations.base,
-            *terms.margins,
         )
+        drops, unloaded, excess = self._l_indices(x, magnitude, angle, settings)
+        first, shape = (
+            rows.numel() + unloaded.numel(),
+            (len(equations.l_index), -1 if excess.numel() else 0),
+        )
+        self._index_rows = first + np.arange(excess.numel()).reshape(shape)
+        rows = casadi.vertcat(rows, unloaded, excess, *terms.margins)
         return {
-            "x": casadi.vertcat(steps, magnitude, angle, slack, *terms.magnitudes),
+            "x": casadi.vertcat(steps, magnitude, angle, slack, drops, *terms.magnitudes),
             "p": casadi.vertcat(weight, origin, slope, curvature),
             "f": weight * cost + casadi.sum1(slack),
             "g": casadi.densify(rows),
         }
 
-    def _products(self, magnitude: MX, angle: MX) -> MX:
+    def _l_indices(self, x: MX, magnitude: MX, angle: MX, settings: MX) -> tuple[MX, MX, MX]:
+        """Return further unknowns, rows that must be 0, and a row for each load bus, at least 0.
+
+        F·V_G is the voltage E that a load bus has if none draws any power. With the unknowns a and
+        b in E = V·(1 + a)·exp(jb), the last rows say that L ≥ |1 − E/V|² / L.
+        """
+        equations, products = self._equations, self._equations.products
+        if not equations.l_index:
+            return MX(0, 1), MX(0, 1), MX(0, 1)
+        load, periods = self._problem.grid.layout.load_buses, list(equations.l_index.values())
+        node = np.add.outer(products.grid.size * np.array(periods), load).ravel()
+        a, b = MX.sym("a", len(node)), MX.sym("b", len(node))
+        spread = sparse.eye_array(products.buses, format="csr")[node].T
+        w = self._products(magnitude * (1 + times(spread, a)), angle + times(spread, b), settings)
+        power = products.injections()[node]
+        index = x[np.repeat(list(equations.l_index), len(load)).tolist()]
+        excess = index - (a**2 + 4 * (1 + a) * casadi.sin(b / 2) ** 2) / index
+        return casadi.vertcat(a, b), times(sparse.vstack([power.real, power.imag]), w), excess
+
+    def _products(self, magnitude: MX, angle: MX, settings: MX) -> MX:
         """Return w, as `Products.at` does."""
         products = self._equations.products
-        magnitude, angle = casadi.vertcat(magnitude, 1), casadi.vertcat(angle, 0)
+        outer, taps = products.outer.tolist(), len(products.outer)
+        magnitude = casadi.vertcat(magnitude, magnitude[outer, 0] / settings[:taps, 0], 1)
+        angle = casadi.vertcat(angle, angle[outer, 0], 0)
         i, j, s = products.first.tolist(), products.second.tolist(), products.stiffness
         one, other = magnitude[i], magnitude[j] * abs(products.ratio)
         across, both = angle[i] - angle[j] - np.angle(products.ratio), one * other
         apart = (one - other) ** 2 + 4 * both * casadi.sin(across / 2) ** 2
         squares = magnitude[: products.nodes] ** 2
-        return casadi.vertcat(squares, apart * s**2, both * casadi.sin(across) * s)
+        given = settings[taps:, 0] * squares[products.free.bus.tolist(), 0]
+        return casadi.vertcat(squares, apart * s**2, both * casadi.sin(across) * s, given)
 
 
 def _padded(limits: np.ndarray, size: int, lower: float) -> np.ndarray:

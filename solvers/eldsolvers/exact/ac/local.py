@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from eldmodel.errors import UnsupportedModelError
+from eldnetworks.grid.controls import l_index
 from eldsolvers.exact.ac.equations import Equations
 from eldsolvers.exact.ac.moves import Moves, moves_about, smooth_costs
 from eldsolvers.exact.highs.local import into_domain
@@ -22,17 +26,27 @@ _LENT = 1e-6
 _MOST_NAMED = 5
 # Easing a voltage or an angle by this much is set against easing a power by one per unit.
 _STEP = 0.02
+# A dive rounds at once all positions this near a whole number, and more if it would otherwise take
+# longer than this share of the time left.
+_ROUND, _DIVE = 1e-3, 0.2
 
 
 class Operation(NamedTuple):
     """A feasible point, and the voltage of each node.
 
-    `duals` are None if the point is not stationary.
+    `duals` are None if the point is not stationary. `by_l_index` says whether an L-index, as a cost
+    or a limit, has a part in where the point lies.
     """
 
     x: np.ndarray
     voltages: np.ndarray
     duals: Rowwise | None
+    by_l_index: bool
+
+    @property
+    def polar(self) -> np.ndarray:
+        """The magnitudes and the angles."""
+        return np.array([abs(self.voltages), np.angle(self.voltages)])
 
 
 class LocalSolver:
@@ -45,42 +59,67 @@ class LocalSolver:
         self._nearest: Iterate | None = None
 
     def operate(
-        self, x: np.ndarray, control: Control, polar: np.ndarray | None = None
+        self,
+        x: np.ndarray,
+        control: Control,
+        polar: np.ndarray | None = None,
+        loose: Sequence[int] = (),
     ) -> Operation | None:
         """Return a local optimum near `x`, with its integers held and no zone crossed, or None.
 
         Each pass solves the exact network, with a model of the costs about the last point.
-        `polar` has magnitudes and angles to start from.
+        `polar` has magnitudes and angles to start from. The `loose` steps, by their numbers, are
+        taken as continuous.
         """
         if self._program is None:
             return None
-        problem, best, least = self._problem, None, np.inf
+        problem, best, least = self._loosened(loose), None, np.inf
         for _ in range(1 if self._exact else _PASSES):
-            moves = self._moves(x)
+            moves = self._moves(problem, x)
             polar = self._equations.guess(moves.origin) if polar is None else polar
             found = self._program.solve(moves, polar, control)
             x, polar = into_domain(problem.curves, problem.integer, found.x), found.polar
-            if not (found.balanced and problem.violation(x) <= FEASIBILITY):
+            voltages = polar[0] * np.exp(1j * polar[1])
+            if not found.balanced or problem.violation(self._indexed(x, voltages)) > FEASIBILITY:
                 break
             objective = problem.objective(x)
             if objective <= least + 1e-9 * abs(objective):
                 duals = found.duals if found.converged else None
-                best = Operation(x, polar[0] * np.exp(1j * polar[1]), duals)
+                best = Operation(x, voltages, duals, found.by_l_index)
             if least - objective <= 1e-9 * abs(objective) or control.expired():
                 break
             least = objective
         return best
 
+    def dive(
+        self, x: np.ndarray, control: Control, polar: np.ndarray | None = None
+    ) -> Operation | None:
+        """Do as `operate`, but choose the steps: round the nearest, solve again, and so on."""
+        position, started = self._equations.steps.position, control.elapsed()
+        loose = np.arange(len(position))
+        found = self.operate(x, control, polar, loose.tolist())
+        seconds = control.elapsed() - started
+        while found is not None and len(loose):
+            x, polar = found.x, found.polar
+            off = x[position[loose]] - np.round(x[position[loose]])
+            order, hurry = np.argsort(abs(off)), seconds / (_DIVE * control.remaining() + seconds)
+            count = max(np.count_nonzero(abs(off) < _ROUND), math.ceil(hurry * len(loose)), 1)
+            last, loose = position[loose[order[count - 1]]], loose[order[count:]]
+            if (found := self.operate(x, control, polar, loose.tolist())) is None:
+                x[last] += np.sign(off[order[count - 1]])
+                found = self.operate(x, control, polar, loose.tolist())
+        return found
+
     def restore(self, x: np.ndarray, control: Control) -> Operation | None:
         """Lend the balances as little power as will do. If that is none, go on from there."""
         if self._program is None:
             return None
-        moves = self._moves(x)
+        moves = self._moves(self._loosened(range(len(self._equations.steps.position))), x)
         found = self._program.solve(moves, self._equations.guess(moves.origin), control, True)
         if not found.converged:
             return None
         if abs(found.lack).max() <= _LENT:
-            return self.operate(found.x, control, found.polar)
+            return self.dive(found.x, control, found.polar)
         if self._nearest is None or abs(found.lack).sum() < abs(self._nearest.lack).sum():
             self._nearest = found
         return None
@@ -123,9 +162,26 @@ class LocalSolver:
         )
         return list(dict.fromkeys(name for _, name in named))
 
-    def _moves(self, x: np.ndarray) -> Moves:
-        curves, integer = self._problem.curves, self._problem.integer
-        return moves_about(curves, integer, into_domain(curves, integer, x))
+    def _loosened(self, loose: Sequence[int]) -> Problem:
+        integer = self._problem.integer.copy()
+        integer[self._equations.steps.position[list(loose)]] = False
+        return replace(self._problem, integer=integer)
+
+    def _moves(self, problem: Problem, x: np.ndarray) -> Moves:
+        """A control is held with its position, as on a limit it would leave Ipopt no interior."""
+        steps, held = self._equations.steps, problem.integer.copy()
+        held[steps.column] |= held[steps.position]
+        x = steps.settled(into_domain(problem.curves, problem.integer, x))
+        return moves_about(problem.curves, held, np.clip(x, problem.lower, problem.upper))
+
+    def _indexed(self, x: np.ndarray, voltages: np.ndarray) -> np.ndarray:
+        """Put the exact L-indices into `x`."""
+        layout = (network := self._problem.grid).layout
+        for column, t in self._equations.l_index.items():
+            grid = layout.grid_at(network.settings(self._problem, x)[t])
+            own = voltages.reshape(-1, grid.size)[t]
+            x[column] = l_index(grid.admittance, own, layout.load_buses)
+        return x
 
 
 def _flow_program(problem: Problem, equations: Equations) -> FlowProgram | None:

@@ -1,5 +1,6 @@
 """The piecewise search on HiGHS, with the voltage products as further variables, tied by cuts."""
 
+import itertools
 import math
 
 import numpy as np
@@ -8,7 +9,7 @@ from eldnetworks.flows.cuts import eigenvector_cuts
 from eldsolvers.exact.ac.conic import Conic, Solution, solve_conic
 from eldsolvers.exact.ac.equations import Equations, as_matrix, at_least
 from eldsolvers.exact.ac.local import LocalSolver, Operation
-from eldsolvers.exact.ac.relaxation import NetworkRelaxation, with_products
+from eldsolvers.exact.ac.relaxation import NetworkRelaxation, hull_of, with_products
 from eldsolvers.exact.highs.adaptive import Search
 from eldsolvers.exact.highs.cells import split_at
 from eldsolvers.exact.highs.identical_units import sort_identical
@@ -29,14 +30,21 @@ class AcSearch(Search):
         self.local = LocalSolver(problem, self.equations)
         self.operation: Operation | None = None
         self.relaxation = NetworkRelaxation(self.equations, 2)
+        # The integers other than steps, which a local solve cannot choose.
+        self.decisions = problem.integer.copy()
+        self.decisions[self.equations.steps.position] = False
         self._supports = NO_ROWS
         super().__init__(with_products(problem, self.equations), control)
+        # No row shows what these columns do, so two of them may only seem alike.
+        hidden = [*self.equations.controls, *self.equations.l_index]
+        self.identical = [chain for chain in self.identical if not np.isin(chain, hidden).any()]
 
     def adopt(self, found: Operation | None) -> None:
         """Keep an operation if it is the best so far, and make the cells exact there."""
         if found is not None and self.dispatch.objective(found.x) < self.objective:
             self.operation = found._replace(x=sort_identical(self.identical, found.x))
-            x = np.append(self.operation.x, self.equations.products.at(found.voltages))
+            x, equations = self.operation.x, self.equations
+            x = np.append(x, equations.products.at(found.voltages, equations.settings(x)))
             self.keep(x)
             x = self.lifted.lift(x)
             self.cells = split_at(self.lifted.curves, self.cells, np.arange(len(x)), x)
@@ -45,11 +53,24 @@ class AcSearch(Search):
         """Seek an operation from a solution of the relaxation, its voltages included."""
         x = point[: self.size]
         polar = self.equations.guess(x, point[self.relaxation.w])
-        self.adopt(self.local.operate(x, self.control, polar))
+        self.adopt(self.local.dive(x, self.control, polar))
+
+    def shift_steps(self, control: Control) -> None:
+        """Move one control by one step, for as long as that improves the best operation."""
+        moves = list(itertools.product(self.equations.steps.position, (-1, 1)))
+        untried = len(moves)
+        for column, step in itertools.cycle(moves):
+            if self.operation is None or not untried or control.expired() or self.proved():
+                return
+            x, before = self.operation.x.copy(), self.objective
+            x[column] += step
+            if self.dispatch.lower[column] <= x[column] <= self.dispatch.upper[column]:
+                self.adopt(self.local.operate(x, control, self.operation.polar))
+            untried = len(moves) if self.objective < before else untried - 1
 
     def conic(self) -> Conic:
         """Return the relaxation on the present cells, for the whole region."""
-        program = self.relaxation.program(self.lifted, self.cells)
+        program = self.relaxation.program(hull_of(self.lifted, self.cells))
         return self.relaxation.within(program, self.equations.region)
 
     def relax(self, control: Control) -> Solution:
@@ -61,7 +82,9 @@ class AcSearch(Search):
     def salvage(self, cuts: Rows) -> None:
         """Price the cuts of a solve that was cut short anew, beside the cones of the branches."""
         cones = NetworkRelaxation(self.equations, 2)
-        program = cones.within(cones.program(self.lifted, self.cells), self.equations.region)
+        program = cones.within(
+            cones.program(hull_of(self.lifted, self.cells)), self.equations.region
+        )
         rows, implied = stack_rows(program.rows, cuts), np.zeros_like(program.implied)
         solution = solve_conic(program._replace(rows=rows, implied=implied), self.control)
         self.raise_bound(solution.bound)

@@ -6,7 +6,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from eldnetworks.flows.cuts import Region, current_cuts, product_limits, region_cuts
+from eldnetworks.flows.cuts import (
+    Region,
+    current_cuts,
+    envelope,
+    product_limits,
+    region_cuts,
+    tap_cuts,
+)
 from eldsolvers.exact.ac.conic import Cones, Conic, semidefinite
 from eldsolvers.exact.ac.equations import Equations, as_rows, at_least
 from eldsolvers.exact.highs.cells import Cells
@@ -40,6 +47,11 @@ def parabolas(lifted: Separable) -> np.ndarray:
     return plain & (curves.quad[piece] >= 0)
 
 
+def hull_of(lifted: Separable, cells: Cells) -> Relaxation:
+    """Return the convex hulls of the curves other than parabolas."""
+    return Relaxation(lifted, Cells(*(field[~parabolas(lifted)[cells.owner]] for field in cells)))
+
+
 def work_of(cliques: list[np.ndarray]) -> float:
     """Return the entries of the cones' Hessians, to which a solve's time is about proportional."""
     return sum(count * (size * (2 * size - 1)) ** 2 for count, size in map(np.shape, cliques)) + 1
@@ -55,11 +67,10 @@ class NetworkRelaxation:
         self.grams = [(products.grams(table), table.shape[1]) for table in self.cliques]
         self.w = slice(equations.by_x.shape[1], equations.by_x.shape[1] + products.size)
 
-    def program(self, lifted: Separable, cells: Cells) -> Conic:
-        """Return the program, but for its region. Curves other than parabolas are their hulls."""
-        plain, w = parabolas(lifted), self.w
-        hull = Relaxation(lifted, Cells(*(field[~plain[cells.owner]] for field in cells)))
-        width = len(hull.columns.lower)
+    def program(self, hull: Relaxation) -> Conic:
+        """Return the program for a `hull_of` the problem, but for its region."""
+        lifted, w, width = hull.problem, self.w, len(hull.columns.lower)
+        plain = parabolas(lifted)
         quad, unit, implied = np.zeros(width), np.ones(width), np.zeros(width, bool)
         quad[: len(plain)] = np.where(plain, lifted.curves.quad[lifted.curves.start[:-1]], 0.0)
         reach = np.maximum(-hull.columns.lower, hull.columns.upper)
@@ -74,6 +85,8 @@ class NetworkRelaxation:
         """Return `program` for the voltages in `region`."""
         cost, lower, upper = map(np.copy, program.columns)
         lower[self.w], upper[self.w] = product_limits(self.equations.products, region)
+        controls, unit = self.equations.controls, self.equations.control_unit
+        lower[controls], upper[controls] = region.quotient[:, : len(controls)] * unit
         rows = stack_rows(program.rows, self.cuts(region))
         return program._replace(columns=Columns(cost, lower, upper), rows=rows)
 
@@ -84,7 +97,20 @@ class NetworkRelaxation:
         return stack_rows(
             at_least(*region_cuts(products, region), self.w.start),
             at_least(*current_cuts(self._currents, node, equations.rating, region), self.w.start),
+            *(self._control_cuts(region) if len(equations.controls) else ()),
         )
+
+    def _control_cuts(self, region: Region) -> tuple[Rows, Rows]:
+        """Those of the taps, and the envelope of setting·|V_d|² that ties each control's column."""
+        equations, products, w = self.equations, self.equations.products, self.w
+        (own, node, _), count = products.quotients, len(equations.controls)
+        # A last column stands for the constant 1.
+        every = sparse.eye_array(w.stop + 1, format="csr")
+        setting = sparse.diags_array(1 / equations.control_unit) @ every[equations.controls]
+        terms = every[[w.stop] * count], setting, every[w][node[:count]], own[:count] @ every[w]
+        ties = envelope(terms, region.quotient[:, :count], region.magnitude[:, node[:count]] ** 2)
+        taps = at_least(tap_cuts(products, region), 0.0, w.start)
+        return taps, at_least(ties[:, :-1], -ties[:, [-1]].toarray().ravel())
 
     def rank_errors(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return how far from rank one W is, on the cliques of each node and of each pair."""
@@ -96,6 +122,18 @@ class NetworkRelaxation:
             np.maximum.at(by_node, cliques, second)
             np.maximum.at(by_pair, products.pair(cliques[:, i], cliques[:, j]), second)
         return by_node, by_pair
+
+    def control_errors(self, point: np.ndarray) -> np.ndarray:
+        """Return how far each free control is, per unit, from being one setting that it allows."""
+        equations, w, products = self.equations, point[self.w], self.equations.products
+        (own, node, raised), taps = products.quotients, len(products.inner)
+        squares, count = np.maximum(w[node], 1e-12), len(equations.controls)
+        setting = (own @ w / squares)[:count]
+        stepped = equations.steps.inward(np.array([point, point]))
+        errors = abs(equations.settings(stepped) - setting).min(axis=0)
+        # This is the variance of a ratio, were W a mean over several operations.
+        errors[:taps] += abs((raised @ w)[:taps] / squares[:taps] - setting[:taps] ** 2)
+        return errors
 
     @cached_property
     def _currents(self) -> sparse.csr_array:
