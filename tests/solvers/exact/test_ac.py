@@ -10,9 +10,10 @@ import eldmodel
 import eldnetworks
 from eldmodel import study
 from eldmodel.errors import UnsupportedModelError
-from eldsolvers.exact.ac.branching import VoltageTree
+from eldsolvers.exact.ac.conic import capped
 from eldsolvers.exact.ac.outer_approximation import AcSearch
 from eldsolvers.exact.ac.relaxation import NetworkRelaxation
+from eldsolvers.exact.ac.tightening import Tightening
 from eldsolvers.method.control import Control
 from eldsolvers.reading.model import read_problem
 from grids import model_on, stored_net
@@ -340,14 +341,14 @@ def test_narrowing_keeps_each_dispatch_below_the_cutoff(triangle, angles):
     search = AcSearch(read_problem(model), Control())
     found = search.local.operate(search.dispatch.lower, Control())
     cost, products = search.dispatch.objective(found.x), search.equations.products
-    search.objective, point = cost + 0.01, search.relax(Control()).point
+    point = search.relax(Control()).point
     search.relaxation = NetworkRelaxation(search.equations, 3)
-    tree = VoltageTree(search)
+    program = capped(search.conic(), cost + 0.01, point, 1.0)
     region, v = search.equations.region, found.voltages
     for _ in range(5):
-        region = tree._narrowed(region, point, cost - 1)
+        region = Tightening(search.relaxation, program, point, Control()).narrowed(region, True)
     values = abs(v), np.angle(v[products.first] / v[products.second])
-    for (low, high), value in zip(region, values, strict=True):
+    for (low, high), value in zip(region[:2], values, strict=True):
         assert np.clip(value, low, high) == pytest.approx(value, abs=1e-9)
     assert np.ptp(region.angle, axis=0).max() < 0.1
 

@@ -1,8 +1,6 @@
 """The steps of a solve on an AC network, each taken only while a gap is left."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -140,25 +138,22 @@ class _Steps:
         quick = useful and self._seconds <= _SUPPORT * control.remaining()
         branching = small or (quick and not piecewise and len(search.equations.controls) > 0)
         if piecewise and useful and self._has_few_choices():
-            with self._for_a_share(_PIECEWISE):
-                VoltageTree(search, voltages=False).run()
-        if piecewise and not search.finished():
+            branching, piecewise = True, False
+        if piecewise:
             self._on_highs(solution, _PIECEWISE if branching else 1.0)
         if branching and not search.finished():
             VoltageTree(search, small).run()
             if piecewise:
                 search.run()
 
-    @contextmanager
-    def _for_a_share(self, share: float) -> Iterator[None]:
-        search, control = self._search, self._control
-        search.control = control.lane()
-        search.control.time_limit = share * control.remaining()
-        yield
-        search.control = control
-
     def _has_few_choices(self) -> bool:
+        """The tree splits no range for the sake of a row, so a nonlinear one needs HiGHS."""
         search = self._search
+        if (
+            search.dispatch.nonlinear
+            or not np.isfinite(np.ptp(search.dispatch.curves.box, 0)).all()
+        ):
+            return False
         choices = np.count_nonzero(~parabolas(search.lifted)[: search.size] | search.decisions)
         return choices <= _FEW_CHOICES and _NODES * self._seconds <= self._control.remaining()
 
@@ -217,8 +212,10 @@ class _Steps:
         search, control = self._search, self._control
         if self._seconds > _SUPPORT * control.remaining():
             self._use_cliques(self._affordable(_SUPPORT))
-        with self._for_a_share(share):
-            search.run_from(solution)
+        search.control = control.lane()
+        search.control.time_limit = share * control.remaining()
+        search.run_from(solution)
+        search.control = control
 
 
 def _outcome(search: AcSearch) -> GridOutcome:
