@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -104,7 +105,7 @@ def audit(
     cost = math.fsum(np.concatenate(list(parts.values())))
     terms = {"cost": cost, "emission": emission, "loss": hours * math.fsum(losses)}
     for name in set(system.terms) - set(terms):
-        terms[name] = hours * math.fsum(getattr(state, name, 0.0) for state in grid or ())
+        terms[name] = hours * math.fsum(getattr(state, name) for state in grid or ())
     return Audit(
         objective=_objective(system, terms, emissions),
         cost=cost,
@@ -268,27 +269,18 @@ def _load_flow(
     tolerance: float,
     grid: tuple[GridState, ...] | None,
 ) -> tuple[GridState, ...]:
-    if not (system.is_operational or system.storage):
-        return network_backend().check_dispatch(system, schedule.p, tolerance, grid)
     stored = np.reshape([mw for _, mw in found.supplies], (-1, system.periods)).T
+    check = partial(network_backend().check_dispatch, system, schedule.p, tolerance, grid, stored)
     if system.shed_cost is None:
-        return network_backend().check_dispatch(
-            system, schedule.p, tolerance, grid, stored, None, schedule.on
-        )
+        return check(None, schedule.on)
     short = system.demand - schedule.p.sum(axis=1) - stored.sum(axis=1)
-    for t in () if values.has("bus_shed") else np.flatnonzero(short > tolerance + _NOISE):
+    for t in [] if values.has("bus_shed") else np.flatnonzero(short > tolerance + _NOISE).tolist():
         raise DataError(
             f"period {t + 1} is {short[t]:g} MW short of its load, and the flows depend on where "
             f"that is shed: give bus_shed[BUS,{t + 1}] among the variables"
         )
-
-    def shed(bus: str) -> list[float]:
-        return [mw or 0.0 for mw in values.stated("bus_shed", bus)]
-
-    grid = network_backend().check_dispatch(
-        system, schedule.p, tolerance, grid, stored, shed, schedule.on
-    )
-    for t, (state, stated) in enumerate(zip(grid, values.stated("shed"), strict=True), 1):
-        found.check("shed", None, t, "the load shed", state.shed_mw, -math.inf, math.inf, stated)
-        found.shed.append(state.shed_mw)
+    grid = check(lambda bus: [mw or 0.0 for mw in values.stated("bus_shed", bus)], schedule.on)
+    found.shed = [state.shed_mw for state in grid]
+    for t, (mw, stated) in enumerate(zip(found.shed, values.stated("shed"), strict=True), 1):
+        found.check("shed", None, t, "the load shed", mw, -math.inf, math.inf, stated)
     return grid

@@ -10,7 +10,8 @@ from functools import lru_cache
 from eldmodel.checks import finite
 from eldmodel.errors import DataError
 
-_NAME = re.compile(r"\s*(\w+)\[(?:(.+),)?\s*(\d{1,9})\s*\]\s*", re.DOTALL)
+_HEAD = re.compile(r"\s*(\w+)\[(?:(.+),)?\s*", re.DOTALL)  # of a name, before its period
+_TAIL = re.compile(r"(\d{1,9})\s*\]\s*")
 _LABEL = re.compile(r"""\s*('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")\s*|([^,]+)""")
 # What a model has beside the quantities of its equipment, and the audit works out for itself.
 AUXILIARIES = ("fuel_cost", "start", "stop", "hot")
@@ -30,19 +31,22 @@ class Variables:
     """Series over the periods. It remembers which were asked for, so that none is overlooked."""
 
     def __init__(self, values: Mapping[str, float | None], periods: int) -> None:
-        self.periods, self.largest = periods, 0.0
+        self.periods = periods
         self._series: dict[Key, dict[int, float]] = defaultdict(dict)
         self._asked: set[Key] = set()
         for name, value in values.items():
-            if value is None or _AUXILIARY.match(name):
+            head = name.rstrip("] \t\r\n").rstrip("0123456789")
+            if value is None or (key := _key(head)) is None:
                 continue
-            key, period = _parse(name)
-            if not 1 <= period <= periods:
+            if not key or not (tail := _TAIL.fullmatch(name, len(head))):
+                raise DataError(f"there is no variable {name!r}; a name is like p[unit,period]")
+            if not 1 <= (period := int(tail[1])) <= periods:
                 raise DataError(f"there is no variable {name}: the periods are 1 to {periods}")
-            if period in self._series[key]:
+            if period in (series := self._series[key]):
                 raise DataError(f"the variable {name} is given twice")
-            self._series[key][period] = finite(value, f"the value of {name}")
-            self.largest = max(self.largest, abs(value))
+            series[period] = finite(value, f"the value of {name}")
+        sizes = (max(map(abs, series.values())) for series in self._series.values())
+        self.largest = max(sizes, default=0.0)
 
     def __bool__(self) -> bool:
         return bool(self._series)
@@ -73,15 +77,17 @@ class Variables:
             raise DataError(f"there is no variable {variable_name(key, min(self._series[key]))}")
 
 
-def _parse(name: str) -> tuple[Key, int]:
-    """Pyomo quotes a label, as Python would, if it looks like a number or has special signs."""
-    if match := _NAME.fullmatch(name):
+@lru_cache(maxsize=4096)
+def _key(head: str) -> Key | None:
+    """Return None for an auxiliary variable, and nothing for what is no name.
+
+    Pyomo quotes a label, as Python would, if it looks like a number or has special signs.
+    """
+    if _AUXILIARY.match(head):
+        return None
+    if match := _HEAD.fullmatch(head):
         with suppress(SyntaxError, ValueError):
-            return (match[1], *_labels(match[2] or "")), int(match[3])
-    raise DataError(f"there is no variable {name!r}; a name is like p[unit,period]")
-
-
-@lru_cache(maxsize=1024)
-def _labels(text: str) -> Key:
-    found = _LABEL.findall(text)
-    return tuple((ast.literal_eval(quoted) if quoted else bare).strip() for quoted, bare in found)
+            found = _LABEL.findall(match[2] or "")
+            labels = [ast.literal_eval(quoted) if quoted else bare for quoted, bare in found]
+            return (match[1], *(label.strip() for label in labels))
+    return ()
