@@ -105,6 +105,6 @@ def answer_blocks(answer: study.Result | study.Front) -> Iterator[Block]:
 
     yield answer.case.title
     if isinstance(answer, study.Result):
-        yield from (*result_tables.dispatch_tables(answer), result_tables.summary(answer))
+        yield from (*result_tables.screen_tables(answer), result_tables.summary(answer))
     else:
         yield from result_tables.front_blocks(answer)

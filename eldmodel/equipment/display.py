@@ -7,6 +7,7 @@ from typing import NamedTuple
 from eldmodel.equipment.kind import Host, Schema
 from eldmodel.equipment.variables import Series, Variables
 
+Layers = Sequence[tuple[str, Sequence[float]]]  # whose names may repeat
 _NONE: Series = MappingProxyType({})
 
 
@@ -29,6 +30,8 @@ class Panel(NamedTuple):
     steps: Series = _NONE
     bars: Series = _NONE
     lost: Series = _NONE  # behind the bars, so that only its excess shows
+    stack: Layers = ()  # upward, or downward where negative
+    shares: Series = _NONE  # from 0 to 1, as a map with a row for each
 
 
 Report = Iterator[Section | tuple[Panel, ...]]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 from eldmodel.errors import DataError
@@ -14,9 +15,11 @@ from eldmodel.study.destinations import writing_to
 from eldmodel.study.documents import Document
 from eldmodel.study.records.result import STATUSES, ResultRecord
 from eldmodel.study.report.page import fragment
+from eldmodel.study.report.periods import period_tables
 from eldmodel.study.report.result_tables import summary
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -32,6 +35,24 @@ class Result(ResultRecord):
         from eldmodel.study.report.dispatch import draw_dispatch
 
         return draw_dispatch(self)
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        """Return the tables by name: those by period, and the totals of "units" and "categories".
+
+        A table by period is indexed by time, or by the period's number if the case has no times.
+        Times with an offset from UTC are given in UTC.
+        """
+        import pandas as pd
+
+        index: pd.Index = pd.RangeIndex(1, len(self.dispatch or ()) + 1, name="period")
+        if times := self.times:
+            index = pd.Index(times, name="time")
+            if times[0][2] != ":":  # A clock's times, with no date, stay text.
+                starts = list(map(datetime.fromisoformat, times))
+                index = pd.to_datetime(starts, utc=bool(starts[0].tzinfo)).rename("time")
+        frames = {name: pd.DataFrame(own, index) for name, own in period_tables(self).items()}
+        totals = vars(self.summary).items() if self.summary else ()
+        return frames | {name: pd.DataFrame(rows).set_index("name") for name, rows in totals}
 
     def save(self, folder: PathLike) -> None:
         """Write a page, figures, CSV and JSON to a new folder, or over an earlier result."""
@@ -54,8 +75,8 @@ def stored_result(case: Case, content: Document) -> Result:
     own = (None, None) if outline is None else (list(outline.unit_names), list(outline.demand))
     if stated != (case.name, *own):
         raise DataError(f"it is not a result of the stored case {case.name}")
-    case.require_fit(result.dispatch, result.unit_cost)
-    for series in (result.loss_mw, result.grid):
+    case.require_fit(result.dispatch, result.unit_cost, result.online)
+    for series in (result.loss_mw, result.grid, result.shed_mw, result.period_cost):
         if series and outline is not None and len(series) != outline.periods:
-            raise DataError("its losses or flows are not one for each period")
+            raise DataError("its losses, flows or costs are not one for each period")
     return result

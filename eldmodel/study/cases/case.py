@@ -92,6 +92,19 @@ class Case:
         return f"${rate}", f"{self.emission_unit or ''}{rate}"
 
     @property
+    def term_units(self) -> dict[str, str]:
+        """The unit of each term that has one. A term is summed over the hours."""
+        money, mass = self.measures
+        loss, volts = ("MW", "pu") if money.endswith("/h") else ("MWh", "pu·h")
+        units = {"cost": money, "emission": mass, "loss": loss, "voltage_deviation": volts}
+        return units if money else {}
+
+    @property
+    def price_unit(self) -> str:
+        """The unit of a price, which is money only if the objective is."""
+        return "$/MWh" if self.is_of_cost else "of the objective a MW"
+
+    @property
     def is_of_cost(self) -> bool:
         """Whether the objective is known to be the cost, and so in dollars."""
         return self.period_hours is not None and self.objective.name == "cost"
@@ -100,7 +113,7 @@ class Case:
     def objective_label(self) -> str:
         """What is optimised, with its unit."""
         name, sense, _ = self.objective
-        unit = dict(zip(("cost", "emission"), self.measures, strict=True)).get(name)
+        unit = self.term_units.get(name)
         return f"{name} ({unit})" if unit else name + " (maximised)" * (sense < 0)
 
     def conditions(self) -> list[tuple[str, str | None]]:

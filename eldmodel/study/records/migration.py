@@ -20,7 +20,8 @@ def migrate(kind: str, content: Document, **context: Any) -> Document:
 
 def _result(content: Document) -> Document:
     mass = None if content.get("emission") is None else "lb"
-    later = dict.fromkeys(("times", "variables", "balances", "other_prices"))
+    later = dict.fromkeys(("times", "variables", "balances", "other_prices", "terms", "summary"))
+    later |= dict.fromkeys(("online", "shed_mw", "reserve_prices", "period_cost", "cost_parts"))
     return later | {"period_hours": 1.0, "sense": "minimise", "emission_unit": mass} | content
 
 

@@ -32,6 +32,27 @@ class Balance:
     demand: float
 
 
+@dataclass(frozen=True)
+class Totals:
+    """What a unit or a category does over all periods. The capacity factor is against `p_max`."""
+
+    name: str
+    energy_mwh: float
+    cost: float
+    emission: float | None
+    capacity_factor: float | None
+    starts: int
+    curtailed_mwh: float
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The totals of each unit, and of each category."""
+
+    units: tuple[Totals, ...]
+    categories: tuple[Totals, ...]
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
 class ResultRecord:
     """What a solver found, with every figure recomputed by the audit. Unknown is None.
@@ -39,7 +60,8 @@ class ResultRecord:
     `status` is "optimal", "feasible", "infeasible" or "no_solution". `bound` is on the objective,
     and `scope` says what it covers. Tables have a row for each period. `history` lists the
     evaluations used and the objective at each improvement. A dispatch that fails the audit is
-    withheld, and `violations` says why.
+    withheld, and `violations` says why. `cost_parts` and `period_cost` each sum to `cost`, and
+    `terms` has the value of all that an objective could weigh.
 
     For a user's own model, `cost` repeats the objective, and `variables` is the answer. A system's
     heat, flows, charging and water are in `variables` too, and the prices of heat and of each area
@@ -71,6 +93,13 @@ class ResultRecord:
     variables: Values | None = None
     balances: tuple[Balance, ...] | None = None
     other_prices: Mapping[str, tuple[float, ...]] | None = None
+    online: tuple[tuple[int, ...], ...] | None = None
+    shed_mw: tuple[float, ...] | None = None
+    reserve_prices: tuple[float, ...] | None = None
+    period_cost: tuple[float, ...] | None = None
+    cost_parts: Mapping[str, float] | None = None
+    terms: Mapping[str, float] | None = None
+    summary: Summary | None = None
 
     @property
     def case(self) -> Case:

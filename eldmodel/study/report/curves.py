@@ -24,6 +24,7 @@ from eldmodel.study.report.drawing import (
     INK,
     PALE,
     RED,
+    ZONE,
     literal,
     new_figure,
     unit_label,
@@ -34,7 +35,6 @@ from eldmodel.unit import Fuel, Unit
 
 UNITS_A_SHEET = 48
 
-ZONE = "#f4c7b8"
 # The part of a cell that the curve fills, as shares of its width and height.
 _LEFT, _RIGHT, _BOTTOM, _TOP = 0.24, 0.95, 0.17, 0.80
 _INSET = 0.04  # keeps a marker at a limit clear of the frame and its labels
@@ -118,7 +118,8 @@ def _add_unit(
     for label, values in outputs.items():
         # Of a long schedule's outputs, only those that can be told apart.
         apart = {round(_SAMPLES * (p - unit.p_min) / (size[0] or 1)): p for p in values}.values()
-        sheet.marks.setdefault(label, []).extend(place([(p, unit_cost(unit, p)) for p in apart]))
+        marks = [place((p, unit_cost(unit, p))) for p in apart if p or unit.p_min <= 0]  # if on
+        sheet.marks.setdefault(label, []).extend(marks)
     reach = ramp_window(unit, sheet.hours) if len(first) == 1 else (-math.inf, math.inf)
     beyond = [(unit.p_min, reach[0]), (reach[1], unit.p_max)]
     for colour, spans in ((PALE, beyond), (ZONE, unit.zones)):
@@ -171,5 +172,5 @@ def _draw(sheet: _Sheet, periods: int) -> list[Artist]:
         {"color": RED, "markersize": size + 2, "markerfacecolor": "none", "markeredgewidth": 0.8},
     ]
     for (label, points), style in zip(sheet.marks.items(), styles, strict=False):
-        handles += axes.plot(*np.transpose(points), "o", label=literal(label), **style)
+        handles += axes.plot(*np.reshape(points, (-1, 2)).T, "o", label=literal(label), **style)
     return handles

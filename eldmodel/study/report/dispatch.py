@@ -5,42 +5,28 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
-from eldmodel.equipment.variables import Variables
+from eldmodel.equipment.display import Layers, Panel
 from eldmodel.errors import EldError
 from eldmodel.files.dispatches.dispatch import Table
 from eldmodel.study.cases.case import Case, families
 from eldmodel.study.records.front import Point
 from eldmodel.study.records.result import ResultRecord
 from eldmodel.study.records.runs import Run
-from eldmodel.study.report.curves import UNITS_A_SHEET, ZONE, draw_curves
-from eldmodel.study.report.drawing import (
-    BLUE,
-    COLOURS,
-    GREY,
-    INK,
-    RANGE,
-    Plate,
-    label_periods,
-    literal,
-    new_figure,
-    unit_label,
-)
-from eldmodel.study.report.equipment import Series, equipment_plates, further_supply
+from eldmodel.study.report.curves import UNITS_A_SHEET, draw_curves
+from eldmodel.study.report.drawing import COLOURS, Plate, draw_ranges
+from eldmodel.study.report.equipment import equipment_plates, further_supply
+from eldmodel.study.report.panels import MOST_STEPS, draw_durations, draw_panels
+from eldmodel.study.report.periods import categories, equipment_values, is_large, price_series
 from eldmodel.study.report.result_tables import busiest
 from eldmodel.study.report.variables import MOST_PANELS, draw_balances, draw_variables
 from eldmodel.system import System
+from eldmodel.unit import COST_FIELDS
 
 # Whatever has a dispatch, variables or both.
 Solution = ResultRecord | Run | Point
 
-_MOST_SHEETS = 25
-_MOST_STEPS = 400
-_DAY = 24
 _WITHIN = ", within the limits"
 
 
@@ -59,9 +45,21 @@ def dispatch_plates(case: Case, solutions: dict[str, Solution]) -> Iterator[Plat
             yield from _model_plates(case, label, solution)
     elif dispatches := {label: each.dispatch for label, each in solutions.items() if each.dispatch}:
         label, first = next(iter(solutions.items()))
-        values = Variables((system.has_equipment and first.variables) or {}, system.periods)
-        yield from equipment_plates(system, label, first.dispatch or (), values)
-        yield from _system_plates(system, dispatches, further_supply(system, values))
+        system = _with_drawable_limits(system, dispatches)
+        dispatch, values = first.dispatch or (), equipment_values(system, first.variables)
+        # A run or a point does not say who is on, or what is shed.
+        online, shed = getattr(first, "online", None), getattr(first, "shed_mw", None) or ()
+        has_costs = any(u.fuels or any(getattr(u, f) for f in COST_FIELDS) for u in system.units)
+        if system.periods > 1 or len(system.units) > UNITS_A_SHEET or not has_costs:
+            further = further_supply(system, values) + [("shed load", shed)] * any(shed)
+            yield _overview(system, label, dispatch, further)
+        states = zip(system.units, np.transpose(online or ()), strict=False)
+        if system.periods > 1 and (on := {u.name: on for u, on in states if u.commit or u.status}):
+            caption = f"Who is on in the {label}, of the units that may be off: dark is on."
+            yield "online", caption, draw_panels(system, [(Panel("", "unit", shares=on),)])
+        yield from equipment_plates(system, label, dispatch, online, values)
+        if has_costs and (len(system.units) <= UNITS_A_SHEET or not is_large(system)):
+            yield from _curve_plates(system, dispatches)
 
 
 def _model_plates(case: Case, label: str, solution: Solution) -> Iterator[Plate]:
@@ -72,7 +70,7 @@ def _model_plates(case: Case, label: str, solution: Solution) -> Iterator[Plate]
         name, caption, figure = _overview(drawn, label, dispatch)
         yield name, caption if case.has_limits else caption.replace(_WITHIN, ""), figure
     balances = solution.balances if isinstance(solution, ResultRecord) else None
-    if balances and solution.variables and 1 < len(balances) <= _MOST_STEPS:
+    if balances and solution.variables and 1 < len(balances) <= MOST_STEPS:
         # Where only the units' outputs are balanced, the overview has shown all.
         others = {variable.name for variable in case.others}
         if any(others.intersection(balance.terms) for balance in balances):
@@ -86,21 +84,30 @@ def _model_plates(case: Case, label: str, solution: Solution) -> Iterator[Plate]
         yield "variables", caption + ".", draw_variables(case.others, solution.variables, periods)
 
 
-def _overview(system: System, label: str, dispatch: Table, further: Series | None = None) -> Plate:
-    if system.periods > 1:
-        figure = _draw_schedule(system, dispatch, further or {})
-        return "schedule", f"The {label} over the periods.", figure
-    return "outputs", f"The {label}{_WITHIN}.", _draw_outputs(system, dispatch[0])
+def _overview(system: System, label: str, dispatch: Table, further: Layers = ()) -> Plate:
+    """One period has its outputs drawn, and several a stack by category, or else by unit."""
+    if system.periods == 1:
+        return "outputs", f"The {label}{_WITHIN}.", _draw_outputs(system, dispatch[0])
+    outputs, rows = np.transpose(dispatch), []
+    stack = list(zip(system.unit_names, outputs, strict=True))
+    if any(unit.category for unit in system.units):
+        stack = [(name, outputs[own].sum(axis=0)) for name, own in categories(system).items()]
+        stack.sort(key=lambda layer: layer[1].std() / (abs(layer[1]).mean() or 1))  # steady first
+    elif len(stack) > len(COLOURS):
+        shares = {name: abs(mw) / (abs(mw).max() or 1) for name, mw in stack}
+        rows = [(Panel("output, as a share of the unit's greatest", "unit", shares=shares),)]
+        stack = [("output", outputs.sum(axis=0))]
+    if len(stack) > len(COLOURS):
+        stack.sort(key=lambda layer: -abs(layer[1]).sum())
+        rest = [mw for _, mw in stack[len(COLOURS) - 1 :]]
+        stack[-len(rest) :] = [(f"{len(rest)} more", sum(rest))]
+    panel = Panel("", "output (MW)", steps={"demand": system.demand}, stack=[*stack, *further])
+    return "schedule", f"The {label} over the periods.", draw_panels(system, [(panel,), *rows])
 
 
-def _system_plates(
-    system: System, dispatches: dict[str, Table], further: Series
-) -> Iterator[Plate]:
-    """Yield an overview of the first dispatch where one is needed, and then the cost curves."""
-    units, system = len(system.units), _with_drawable_limits(system, dispatches)
-    if system.periods > 1 or units > UNITS_A_SHEET:
-        yield _overview(system, *next(iter(dispatches.items())), further)
-    for sheet, first in enumerate(range(0, units, UNITS_A_SHEET)[:_MOST_SHEETS], 1):
+def _curve_plates(system: System, dispatches: dict[str, Table]) -> Iterator[Plate]:
+    units = len(system.units)
+    for sheet, first in enumerate(range(0, units, UNITS_A_SHEET), 1):
         name, caption = "curves", "Each unit's cost curve, with its output"
         if units > UNITS_A_SHEET:
             name += f"-{sheet}"
@@ -108,14 +115,20 @@ def _system_plates(
         yield name, caption + ".", draw_curves(system, dispatches, first)
 
 
-def network_plates(result: ResultRecord) -> Iterator[Plate]:
-    """Yield the network in its busiest period, if there is one."""
+def result_plates(result: ResultRecord) -> Iterator[Plate]:
+    """Yield what only a result has: its prices over the periods, and its network in the busiest."""
+    system, unit = result.case.outline, result.case.price_unit
+    if system is not None and system.periods > 1 and (prices := price_series(result)):
+        caption = "The price duration curve: how long each price is at least as high as shown."
+        yield "prices", caption, draw_durations(prices, system.period_hours, unit)
     if result.grid:
-        from eldmodel.study.report.network import draw_network
+        from eldmodel.study.report.network import draw_network, draw_voltages
 
         state, when = busiest(result.grid)
+        if result.case.network and result.case.network.flow == "ac":
+            yield "voltages", f"The voltage profile{when}.", draw_voltages(state)
         caption = f"The network{when}. The layout is not geographic."
-        yield "network", caption, draw_network(state)
+        yield "network", caption, draw_network(state, unit)
 
 
 def _with_drawable_limits(system: System, dispatches: dict[str, Table]) -> System:
@@ -134,95 +147,6 @@ def _with_drawable_limits(system: System, dispatches: dict[str, Table]) -> Syste
 def _draw_outputs(system: System, outputs: tuple[float, ...]) -> Figure:
     online = [(k, unit) for k, unit in enumerate(system.units) if unit.online]
     limits = [(k, u.p_min, u.p_max) for k, u in online if math.isfinite(u.p_max)]
-    zones = [
-        (k, *np.clip(zone, unit.p_min, unit.p_max)) for k, unit in online for zone in unit.zones
-    ]
-    width = max(350 / len(outputs), 0.3)
-    with new_figure(3.2) as figure:
-        axes = figure.add_subplot(xlabel="unit", ylabel="output (MW)")
-        for spans, colour, label in (
-            (limits, RANGE, "limits"),
-            (zones, ZONE, "prohibited zone"),
-        ):
-            if spans:
-                places, lows, highs = np.transpose(spans)
-                axes.vlines(places, lows, highs, colors=colour, linewidths=width, label=label)
-        axes.plot(
-            outputs,
-            "o",
-            color=INK,
-            markersize=min(max(width, 1.2), 3),
-            markeredgewidth=0,
-            label="output",
-        )
-        axes.margins(x=0.01)
-        _name_units(axes.xaxis, system, 12)
-        figure.legend(loc="outside upper center", ncols=3)
-    return figure
-
-
-def _draw_schedule(system: System, dispatch: Table, further: Series) -> Figure:
-    # More steps than can be seen become means over whole days, in which the daily cycle cancels.
-    span = 1
-    if system.periods > _MOST_STEPS:
-        day = max(round(_DAY / system.period_hours), 1)
-        span = math.ceil(system.periods / _MOST_STEPS)
-        span = day * math.ceil(span / day) if system.periods > 10 * day else span
-    starts = np.arange(0, system.periods, span)
-    edges = np.append(starts, system.periods) + 0.5
-    outputs = np.add.reduceat(np.transpose(dispatch), starts, axis=1) / np.diff(edges)
-    demand = np.add.reduceat(system.demand, starts) / np.diff(edges)
-    few = len(outputs) <= len(COLOURS)
-    with new_figure(3.4 if few else 5.5) as figure:
-        panels = figure.subplots(
-            2 - few, sharex=True, squeeze=False, height_ratios=[1, 3][: 2 - few]
-        )
-        top, bottom = panels[0, 0], panels[-1, 0]
-        layers = zip(system.unit_names, outputs, COLOURS, strict=False)
-        base, handles, labels = np.zeros(len(starts)), [], []
-        for name, output, colour in layers if few else [("output", outputs.sum(axis=0), BLUE)]:
-            handles.append(
-                top.stairs(base + output, edges, baseline=base, fill=True, color=colour, alpha=0.8)
-            )
-            labels.append(unit_label(name, 16))
-            base = base + output
-        for (name, mw), colour in zip(further.items(), (RANGE, ZONE, GREY), strict=False):
-            output = np.add.reduceat(mw, starts) / np.diff(edges)
-            floor = base if output.max() > 0 else 0 * base
-            handles.append(
-                top.stairs(floor + output, edges, baseline=floor, fill=True, color=colour)
-            )
-            labels.append(name)
-            base = base + output.clip(0)
-        handles.append(top.stairs(demand, edges, baseline=None, color=INK, linewidth=1.2))
-        top.legend(
-            handles[::-1], ["demand", *labels[::-1]], loc="upper left", bbox_to_anchor=(1, 1)
-        )
-        top.set_ylabel("output (MW)")
-        if not few:
-            _draw_shares(figure, bottom, system, outputs)
-        label_periods(bottom, system, f" (each step is the mean of {span})" * (span > 1))
-    return figure
-
-
-def _draw_shares(figure: Figure, axes: Axes, system: System, outputs: np.ndarray) -> None:
-    low, high = np.array([(unit.p_min, unit.p_max) for unit in system.units]).T[:, :, None]
-    label = "output, from minimum to maximum"
-    if np.isinf(high).any():
-        low, high = outputs.min(axis=1, keepdims=True), outputs.max(axis=1, keepdims=True)
-        label = "output, from its least to its most"
-    shares = np.divide(outputs - low, high - low, out=np.ones(outputs.shape), where=high > low)
-    shares[[not unit.online for unit in system.units]] = np.nan
-    extent = (0.5, system.periods + 0.5, len(outputs) - 0.5, -0.5)
-    image = axes.imshow(
-        shares, aspect="auto", extent=extent, vmin=0, vmax=1, interpolation="nearest"
-    )
-    bar = axes.inset_axes((1.03, 0, 0.025, 1))
-    figure.colorbar(image, bar, label=label, format=PercentFormatter(1))
-    axes.set_ylabel("unit")
-    _name_units(axes.yaxis, system, 24)
-
-
-def _name_units(axis: Axis, system: System, most: int) -> None:
-    ticks = range(0, len(system.units), math.ceil(len(system.units) / most))
-    axis.set_ticks(ticks, [literal(system.units[k].name, 8) for k in ticks])
+    zones = [(k, *np.clip(zone, u.p_min, u.p_max)) for k, u in online for zone in u.zones]
+    points = {"output": list(enumerate(outputs))}
+    return draw_ranges(("unit", "output (MW)"), system.unit_names, points, limits, zones)

@@ -1,9 +1,11 @@
 """What all figures share: one look, text that stays text, and saving."""
 
 import io
+import math
 import re
 import warnings
-from collections.abc import Iterator
+from base64 import b64encode
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, timedelta
 from pathlib import Path
@@ -23,26 +25,18 @@ from eldmodel.system import System
 
 WIDTH = 7.0  # inches: the text width of a two-column page
 INK, GREY, PALE = "#222222", "#707070", "#e8e8e8"
-RANGE = "#b9d5e8"  # between two limits
+RANGE, ZONE = "#b9d5e8", "#f4c7b8"  # between two limits, and where it may not be
 # Okabe and Ito's colours, which stay distinct to colour-blind readers, and three of Tol's.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
-COLOURS = (
-    BLUE,
-    ORANGE,
-    GREEN,
-    RED,
-    "#cc79a7",
-    "#56b4e9",
-    "#332288",
-    "#999933",
-    "#882255",
-    "#555555",
-)
+_FURTHER = ("#cc79a7", "#56b4e9", "#332288", "#999933", "#882255", "#555555")
+COLOURS = (BLUE, ORANGE, GREEN, RED, *_FURTHER)
 
 # A name for the file, a caption, and the figure.
 Plate = tuple[str, str, Figure]
+Marks = Sequence[Sequence[float | None]]
 
 _LONGEST_LABEL = 32
+_LONGEST_SVG = 500_000
 _NO_GLYPH = "the figures' font lacks some letters of a name; set font.family in your matplotlibrc"
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -103,7 +97,31 @@ def unit_label(name: str, longest: int) -> str:
     return "unit " * name.isdecimal() + literal(name, longest)
 
 
-def label_periods(axes: Axes, system: System, note: str = "") -> None:
+def draw_ranges(
+    labels: tuple[str, str],
+    names: Sequence[str],
+    points: dict[str, Marks],
+    limits: Marks,
+    zones: Marks = (),
+) -> Figure:
+    """Draw points (place, value) over spans (place, low, high). The names are at 0, 1, 2…"""
+    width = min(max(350 / len(names), 0.3), 12)
+    with new_figure(3.2) as figure:
+        axes = figure.add_subplot(xlabel=labels[0], ylabel=labels[1], xmargin=0.015)
+        for spans, colour, label in ((limits, RANGE, "limits"), (zones, ZONE, "prohibited zone")):
+            if spans:
+                axes.vlines(*np.transpose(spans), colors=colour, linewidths=width, label=label)
+        for (label, own), colour in zip(points.items(), (INK, RED), strict=False):
+            size = min(max(width, 1.2), 4)
+            axes.plot(*np.reshape(own, (-1, 2)).T, "o", color=colour, ms=size, mew=0, label=label)
+        words = [literal(name, 8) for name in names]
+        ticks = range(0, len(names), math.ceil(len(names) * (max(map(len, words)) + 2) / 100))
+        axes.set_xticks(ticks, words[:: ticks.step])
+        figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+def label_periods(axes: Axes, system: System, note: str) -> None:
     """Mark an axis on which period t is centred on t: with times, or else with the numbers."""
     axes.set(xlabel="period" + note, xlim=(0.5, system.periods + 0.5))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -131,6 +149,9 @@ def inline_svg(figure: Figure) -> str:
     """Return an <svg> element. Matplotlib has escaped the text within it."""
     metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
     svg = _render(figure, format="svg", metadata=metadata).decode()
+    if len(svg) > _LONGEST_SVG:  # With thousands of marks, an image keeps the page small.
+        png = b64encode(_render(figure, format="png", dpi=130)).decode()
+        return f'<img alt="" src="data:image/png;base64,{png}">'
     # In HTML the element needs no namespaces, and then the page names no address at all.
     return re.sub(r' xmlns(:\w+)?="[^"]*"', "", svg[svg.index("<svg") :], count=2)
 

@@ -2,12 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
-from itertools import cycle
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -15,33 +12,31 @@ from eldmodel.equipment.areas.data import Tie
 from eldmodel.equipment.display import Panel, Section
 from eldmodel.equipment.variables import Variables
 from eldmodel.files.dispatches.dispatch import Table
-from eldmodel.study.report.curves import ZONE
 from eldmodel.study.report.drawing import (
     BLUE,
-    COLOURS,
     GREY,
     INK,
-    PALE,
     RANGE,
     RED,
     Plate,
-    label_periods,
     literal,
     new_figure,
     unit_label,
 )
+from eldmodel.study.report.panels import draw_panels
+from eldmodel.study.report.periods import available
 from eldmodel.system import SCHEMAS, System, kinds_in
 from eldmodel.unit.polygons import Polygon
 
 Series = dict[str, np.ndarray]  # MW in each period, by what gives or takes it
-_Rows = list[tuple[Panel, ...]]
+_Charts = dict[str, dict[str, list[tuple[Panel, ...]]]]
 
 _MOST_PANELS = 12
 _AT = 1e-5  # MW
 
 
 def equipment_plates(
-    system: System, label: str, dispatch: Table, values: Variables
+    system: System, label: str, dispatch: Table, online: Table | None, values: Variables
 ) -> Iterator[Plate]:
     """Yield a figure for each kind of equipment that the system has."""
     outputs = dict(zip(system.unit_names, np.transpose(dispatch), strict=True))
@@ -58,35 +53,35 @@ def equipment_plates(
     if regions:
         caption = f"The operating regions, with the points of the {label}{_some(len(regions))}."
         yield "regions", caption, _draw_regions(regions, outputs, values)
-    for name, subjects in _charts(system, outputs, values).items():
+    for name, subjects in _charts(system, dispatch, online, values).items():
         rows = [row for own in subjects.values() for row in own]
         caption = f"The {' and '.join(subjects)} of the {label}{_some(sum(map(len, rows)))}."
-        yield name, caption, _draw_panels(system, rows[: _MOST_PANELS // len(rows[0])])
+        yield name, caption, draw_panels(system, rows[: _MOST_PANELS // len(rows[0])])
 
 
-def further_supply(system: System, values: Variables) -> Series:
+def further_supply(system: System, values: Variables) -> list[tuple[str, Sequence[float]]]:
     """Return the MW that each kind of equipment gives, and what it takes as negative MW."""
-    return {
-        family: sign * np.sum([values.required(family, each.name) for each in records], axis=0)
+    return [
+        (family, sign * np.sum([values.required(family, each.name) for each in records], axis=0))
         for schema in reversed(SCHEMAS)
         if (records := schema.of(system))
         for family, sign in schema.supply.items()
-    }
+    ]
 
 
-def _charts(system: System, outputs: Series, values: Variables) -> dict[str, dict[str, _Rows]]:
+def _charts(system: System, dispatch: Table, online: Table | None, values: Variables) -> _Charts:
     """Return the rows of panels, by their figure and by what they show."""
-    charts: dict[str, dict[str, _Rows]] = defaultdict(lambda: defaultdict(list))
+    charts: _Charts = defaultdict(lambda: defaultdict(list))
     for kind in kinds_in(system):
         for row in kind.module("report").report(system, values, {}):
             if not isinstance(row, Section):
                 charts[kind.figure][kind.name].append(row)
-    for unit in system.units:
-        if unit.availability and unit.online:
-            bars = {"used": outputs[unit.name].tolist()}
-            title = "unit " * unit.name.isdecimal() + unit.name
-            panel = Panel(title, "available (MW)", lost={"curtailed": unit.availability}, bars=bars)
-            charts["storage"]["curtailment"].append((panel,))
+    sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros((2, system.periods)))
+    for unit, *mw in available(system, dispatch, online):
+        sums[unit.category or "unit " * unit.name.isdecimal() + unit.name] += mw
+    for title, (most, used) in sums.items():
+        panel = Panel(title, "available (MW)", lost={"curtailed": most}, bars={"used": used})
+        charts["storage"]["curtailment"].append((panel,))
     return charts
 
 
@@ -148,38 +143,3 @@ def _draw_regions(regions: dict[Polygon, list[str]], outputs: Series, values: Va
             listed = f"units {literal(', '.join(names), 22)}"
             axes.set_title(listed if names[1:] else unit_label(names[0], 24))
     return figure
-
-
-def _draw_panels(system: System, rows: _Rows) -> Figure:
-    """Panels in one column have their own legends, and those side by side share one."""
-    is_narrow = len(rows[0]) > 1
-    with new_figure(0.7 + 1.5 * len(rows) if is_narrow else 0.4 + 2.0 * len(rows)) as figure:
-        grid = figure.subplots(len(rows), len(rows[0]), sharex=True, squeeze=False)
-        keys: dict[str, Artist] = {}
-        for axes, panel in zip(grid.flat, (panel for row in rows for panel in row), strict=True):
-            _draw_panel(axes, panel, np.arange(system.periods + 1) + 0.5)
-            handles, labels = axes.get_legend_handles_labels()
-            keys |= dict(zip(labels, handles, strict=True))
-            if not is_narrow:
-                axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-        if is_narrow:
-            figure.legend(keys.values(), keys, loc="outside upper center", ncols=4)
-        for axes in grid[-1]:
-            label_periods(axes, system)
-    return figure
-
-
-def _draw_panel(axes: Axes, panel: Panel, edges: np.ndarray) -> None:
-    if panel.limits:
-        axes.axhspan(*panel.limits, color=PALE, label="limits")
-    for zone in panel.zones:
-        axes.axhspan(*zone, color=ZONE, label="prohibited zone")
-    for label, levels in panel.levels.items():
-        axes.plot(edges, levels, color=INK, label=label, zorder=3)
-    for label, series in panel.steps.items():
-        axes.stairs(series, edges, baseline=None, color=BLUE, linewidth=1.2, label=label)
-    for label, series in panel.lost.items():
-        axes.stairs(series, edges, fill=True, color=ZONE, label=label)
-    for (label, series), colour in zip(panel.bars.items(), cycle(COLOURS)):
-        axes.stairs(series, edges, fill=True, color=colour, label=label)
-    axes.set(title=literal(panel.title, 44), ylabel=panel.axis)

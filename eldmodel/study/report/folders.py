@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import astuple, fields, replace
-from itertools import chain
+from itertools import chain, count
 from pathlib import Path
 
 from eldmodel.files.atomic import IN_USE, PathLike, write_bytes, write_text
@@ -21,11 +21,12 @@ from eldmodel.study.records.migration import SUMMARY
 from eldmodel.study.records.result import ResultRecord
 from eldmodel.study.report import comparison_tables, result_tables
 from eldmodel.study.report.convergence import run_plates
-from eldmodel.study.report.dispatch import Solution, dispatch_plates, network_plates
+from eldmodel.study.report.dispatch import Solution, dispatch_plates, result_plates
 from eldmodel.study.report.drawing import Plate, inline_svg, save_figure
 from eldmodel.study.report.front import draw_front
 from eldmodel.study.report.latex import latex_file
 from eldmodel.study.report.page import Picture, Section, render
+from eldmodel.study.report.periods import TABLES, period_tables
 from eldmodel.study.report.tables import Block
 from eldmodel.system import KINDS
 
@@ -33,14 +34,14 @@ PAGE = "report.html"
 FIRST_PAGE = "first-report.html"
 
 _PLATES = (
-    r"(schedule|outputs|balances|variables|network|curves(-\d+)?|front"
+    r"(schedule|peak|online|prices|voltages|outputs|balances|variables|network|curves(-\d+)?|front"
     rf"|{'|'.join(kind.figure for kind in KINDS)}|convergence|gaps)\.(pdf|png)"
 )
 # The files that one result has, and that the next in its folder may not.
 _PASSING = re.compile(
     rf"figures/{_PLATES}|(buses|lines|variables|costs|dispatch|dispatches)\.csv|{FIRST_PAGE}"
+    rf"|tables/({'|'.join(TABLES)}|units|categories)\.csv"
 )
-_VARIABLES_SHOWN = 5000
 
 
 def save_result(result: ResultRecord, folder: PathLike) -> None:
@@ -62,11 +63,24 @@ def save_result(result: ResultRecord, folder: PathLike) -> None:
         rows = [(t, *astuple(each)) for t, state in states for each in getattr(state, name)]
         table = [("period", *(each.name for each in fields(kind))), *rows]
         write_csv(folder / f"{name}.csv", with_times(table, result.times))
+    _write_tables(result, folder / "tables")
     dispatches: dict[str, Solution] = {"dispatch": result} if result.feasible else {}
-    plates = chain(dispatch_plates(result.case, dispatches), network_plates(result))
-    tables = result_tables.dispatch_tables(result, _VARIABLES_SHOWN)
-    section = Section("", [result_tables.summary(result), *_pictures(plates, folder), *tables])
-    write_text(folder / PAGE, render(result.case.title, [section]))
+    plates = chain(dispatch_plates(result.case, dispatches), result_plates(result))
+    first, last = result_tables.page_tables(result)
+    blocks = [result_tables.summary(result), *first, *_pictures(plates, folder), *last]
+    if result.dispatch:
+        blocks.append("Every table by period is a CSV file in the folder tables, beside this page.")
+    write_text(folder / PAGE, render(result.case.title, [Section("", blocks)]))
+
+
+def _write_tables(result: ResultRecord, folder: Path) -> None:
+    """Write the tables of `Result.frames`."""
+    for name, columns in period_tables(result).items():
+        index = {"period": count(1)} | ({"time": result.times} if result.times else {})
+        rows = zip(*index.values(), *columns.values(), strict=False)
+        write_csv(folder / f"{name}.csv", [(*index, *columns), *rows])
+    for name, totals in vars(result.summary).items() if result.summary else ():
+        write_csv(folder / f"{name}.csv", [tuple(vars(totals[0])), *map(astuple, totals)])
 
 
 def save_front(front: FrontRecord, folder: PathLike) -> None:
@@ -136,7 +150,7 @@ def _case_section(comparison: ComparisonRecord, case: str, folder: Path, prefix:
     blocks += comparison_tables.dominance_tables(comparison, case)
     blocks += comparison_tables.pair_tables(comparison, case)
     plates = dispatch_plates(reference.case, _best_dispatches(comparison, case))
-    blocks += _pictures(chain(plates, network_plates(reference)), folder, prefix)
+    blocks += _pictures(chain(plates, result_plates(reference)), folder, prefix)
     return Section(reference.case.title, blocks)
 
 
@@ -175,7 +189,7 @@ def _keeps_first_report(folder: Path, cases: Iterable[Case]) -> bool:
 
 
 def _clear(folder: Path, names: re.Pattern[str]) -> None:
-    for entry in (*folder.glob("*"), *folder.glob("figures/*")):
+    for entry in (*folder.glob("*"), *folder.glob("figures/*"), *folder.glob("tables/*")):
         if names.fullmatch(entry.relative_to(folder).as_posix()):
             try:
                 entry.unlink()

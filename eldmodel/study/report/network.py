@@ -12,24 +12,36 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from eldmodel.network import GridState
-from eldmodel.study.report.drawing import GREY, INK, literal, new_figure
+from eldmodel.study.report.drawing import GREY, INK, draw_ranges, literal, new_figure
 
 Places = dict[str, np.ndarray]
 
 _AT_LIMIT = "#c1001f"
 _LOADING = LinearSegmentedColormap.from_list("loading", ["#d0d0d0", "#e8b04a", "#b35300"])
+_AT = 1e-5  # per unit
 _NAMED_BUSES = 60
 _EXACT_LAYOUT_BUSES = 400
 
 
-def draw_network(state: GridState) -> Figure:
+def draw_voltages(state: GridState) -> Figure:
+    """Draw each bus's voltage between its limits."""
+    limits = [(k, bus.v_min, bus.v_max) for k, bus in enumerate(state.buses)]
+    volts = [(k, bus.voltage_pu) for k, bus in enumerate(state.buses)]
+    ends = np.array(limits, dtype=float)[:, 1:]
+    held = [(k, pu) for k, pu in volts if pu and (abs(pu - ends[k]) < _AT).any()]
+    points, names = {"voltage": volts, "at a limit": held}, [bus.name for bus in state.buses]
+    known = [each for each in limits if None not in each]
+    return draw_ranges(("bus", "voltage (per unit)"), names, points, known)
+
+
+def draw_network(state: GridState, unit: str) -> Figure:
     """Draw one period's flow."""
     places = _layout(state)
     with new_figure(5.6) as figure:
         axes = figure.add_subplot()
         axes.set_axis_off()
         handles = _draw_lines(figure, axes, state, places)
-        handles += _draw_buses(figure, axes, state, places)
+        handles += _draw_buses(figure, axes, state, places, unit)
         axes.autoscale_view()
         figure.legend(handles=handles, loc="outside lower center", ncols=4)
     return figure
@@ -75,8 +87,10 @@ def _draw_lines(figure: Figure, axes: Axes, state: GridState, places: Places) ->
     return handles
 
 
-def _draw_buses(figure: Figure, axes: Axes, state: GridState, places: Places) -> list[Line2D]:
-    label, values = _bus_values(state)
+def _draw_buses(
+    figure: Figure, axes: Axes, state: GridState, places: Places, unit: str
+) -> list[Line2D]:
+    label, values = _bus_values(state, unit)
     low, high = np.nanmin(values), np.nanmax(values)
     # Equal prices must look equal, and not spread their rounding over the whole scale.
     margin = max(0.01 * max(abs(high), 1e-3) - (high - low), 0) / 2
@@ -97,8 +111,11 @@ def _draw_buses(figure: Figure, axes: Axes, state: GridState, places: Places) ->
     return handles
 
 
-def _bus_values(state: GridState) -> tuple[str, np.ndarray]:
-    for quantity, label in (("price", "price ($/MWh)"), ("voltage_pu", "voltage (per unit)")):
+def _bus_values(state: GridState, unit: str) -> tuple[str, np.ndarray]:
+    for quantity, label in (
+        ("price", f"price ({unit})"),
+        ("voltage_pu", "voltage (per unit)"),
+    ):
         values = np.array([getattr(bus, quantity) for bus in state.buses], dtype=float)
         if np.isfinite(values).any():
             return label, values

@@ -13,6 +13,7 @@ from eldmodel.files.dispatches.dispatch import Values
 from eldmodel.study.cases.case import Variable, families
 from eldmodel.study.records.result import Balance
 from eldmodel.study.report.drawing import BLUE, COLOURS, INK, RANGE, literal, new_figure
+from eldmodel.study.report.panels import draw_stack
 
 MOST_PANELS = 12
 
@@ -97,16 +98,10 @@ def draw_balances(
     ]
     choices = (_layers(balances, values, groups) for groups in groupings if groups)
     layers = next(each for each in choices if len(each) <= len(COLOURS))
-    edges, ends = np.arange(len(balances) + 1) - 0.5, np.zeros((2, len(balances)))
+    edges = np.arange(len(balances) + 1) - 0.5
     with new_figure(3.4) as figure:
-        axes, handles = figure.add_subplot(ylabel="supplied (+) and drawn (−)"), []
-        for layer, colour in zip(layers.values(), COLOURS, strict=False):
-            for base, part in zip(ends, layer, strict=True):
-                patch = axes.stairs(
-                    base + part, edges, baseline=base.copy(), fill=True, color=colour, alpha=0.8
-                )
-                base += part
-            handles.append(patch)
+        axes = figure.add_subplot(ylabel="supplied (+) and drawn (−)")
+        handles = draw_stack(axes, layers.values(), edges)
         demand = [balance.demand for balance in balances]
         handles.append(axes.stairs(demand, edges, baseline=None, color=INK, linewidth=1.2))
         labels = [*(literal(label, 16) for label in layers), "demand"]
@@ -114,7 +109,6 @@ def draw_balances(
         ticks = range(0, len(balances), math.ceil(len(balances) / _MOST_TICKS))
         axes.set_xticks(ticks, [literal(balances[k].constraint, 12) for k in ticks], fontsize=7)
         axes.set_xlim(edges[0], edges[-1])
-        axes.use_sticky_edges = False
     return figure
 
 

@@ -1,5 +1,6 @@
-"""Turn the multipliers of a system's balances into prices a MWh."""
+"""Turn the multipliers of a system's balances and reserve into prices a MWh."""
 
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -20,28 +21,33 @@ def with_prices_of_energy(result: Result, system: System, model: Model, answer: 
         result = replace(result, grid=tuple(states))
     own = result.prices and tuple(price / hours for price in result.prices)
     # A balance with one free unit is only a limit to a solver, but still has its multiplier.
-    if not system.has_equipment and (own or system.network is not None):
+    goods = {"reserve": model.spinning_reserve} if any(system.reserve_mw) else {}
+    if system.has_equipment or not (own or system.network is not None):
+        goods |= {"power": model.balance, "heat": getattr(model, "heat_balance", {})}
+    elif not goods:
         return replace(result, prices=own)
-    series = _multipliers(model, answer)
+    series = _multipliers(goods, answer, system.periods)
     prices = {name: tuple(x / hours for x in each) for name, each in series.items()}
-    if system.network is not None and own and len(own) == system.periods:
+    if own and ("power" not in goods or (system.network and len(own) == system.periods)):
         prices["power"] = own
-    return replace(result, prices=prices.pop("power", None), other_prices=prices or None)
+    power, reserve = prices.pop("power", None), prices.pop("reserve", None)
+    return replace(result, prices=power, reserve_prices=reserve, other_prices=prices or None)
 
 
-def _multipliers(model: Model, answer: Results) -> dict[str, list[float]]:
+def _multipliers(goods: dict[str, Any], answer: Results, periods: int) -> dict[str, list[float]]:
     """Return those of "power", "heat", "power in area 1" and so on, for each period."""
     from pyomo.contrib.solver.common.util import NoDualsError  # Pyomo is slow to import
 
-    duals, goods = {}, {"power": model.balance, "heat": getattr(model, "heat_balance", {})}
+    duals = {}
     with suppress(NoDualsError):
         active = [row for rows in goods.values() for row in rows.values() if row.active]
         duals = answer.solution_loader.get_duals(active)
-    series: dict[str, list[float | None]] = {}
+    # A period that has no row, as one with no need of reserve, has a price of 0.
+    series: dict[str, list[float | None]] = defaultdict(lambda: [0.0] * periods)
     for good, rows in goods.items():
         for index, row in rows.items():
-            name = f"{good} in area {index[0]}" if isinstance(index, tuple) else good
-            series.setdefault(name, []).append(duals.get(row))
+            *area, t = index if isinstance(index, tuple) else (index,)
+            series[" in area ".join([good, *area])][t - 1] = duals.get(row)
     return {n: [x or 0.0 for x in each] for n, each in series.items() if None not in each}
 
 

@@ -12,6 +12,7 @@ from eldmodel.study.cases.case import Case
 from eldmodel.study.records.result import Balance, relative_gap
 from eldmodel.study.registry import PREFIX, Model, Results, find_solver
 from eldmodel.study.running.prices import with_prices_of_energy
+from eldmodel.study.running.summing import with_totals
 
 Progress = Callable[[float, float | None, float | None], None]
 
@@ -56,6 +57,7 @@ def solve_model(
         return _withheld(result, found)
     result = _accepted(result, dispatch, found, answer)
     if case.system is not None:
+        result = with_totals(result, case.system, found)
         return with_prices_of_energy(result, case.system, model, answer)
     structure = getattr(info, "structure", None)
     balances = tuple(Balance(**each) for each in structure["balances"]) if structure else None
