@@ -24,6 +24,8 @@ def as_case(given: System | Case) -> Case:
         return given
     is_emission = (given.weight, given.emission_price) == (0, 1)
     goal = "cost" if given.weight == 1 else "emission" if is_emission else "objective"
+    if weights := given.term_weights:
+        goal = next(iter(weights)) if list(weights.values()) == [1] else "objective"
     return _SystemCase(
         name=given.name,
         objectives=(Objective(goal, MINIMISE),),
@@ -56,9 +58,16 @@ class _SystemCase(Case):
         if network is not None:
             details = [f"flow {network.flow}", "N-1 secure" * network.security]
             details.append(f"susceptance {network.susceptance}" * (network.flow == "dc"))
+            if network.emergency_rating != 1:
+                details.append(f"emergency rating {network.emergency_rating:g}")
+            if network.overload_cost is not None:
+                details.append(f"overload at {network.overload_cost:g} $/MWh")
+            if network.v_limits:
+                details.append("load buses at {:g} to {:g} pu".format(*network.v_limits))
             flow = ", ".join(filter(None, [PurePath(network.source).name, *details]))
+        weighted = f"{weight:g} cost + {1 - weight:g} h emission, h = {h}" * (weight < 1)
         return [
-            ("minimised", f"{weight:g} cost + {1 - weight:g} h emission, h = {h}" * (weight < 1)),
+            ("minimised", system.objective or weighted),
             ("emission cap", None if cap is None else f"{cap:.10g} {self.measures[1]}"),
             ("reserve", reserve * bool(system.reserve)),
             ("network", flow),

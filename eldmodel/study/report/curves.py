@@ -76,12 +76,14 @@ def draw_curves(system: System, dispatches: dict[str, Table], first: int = 0) ->
         sheet.axes.set(xlim=(0, max(columns, 3)), ylim=(0, rows))
         sheet.axes.set_axis_off()
         handles = _draw(sheet, system.periods)
-        partly = any(
-            u.cogeneration or u.curtailment_cost for u in system.units[first : indices.stop]
-        )
-        heading = (
-            literal("Cost ($/h) against output (MW)") + ", but for heat and curtailment" * partly
-        )
+        units, heading = system.units[first : indices.stop], "Cost ($/h) against output (MW)"
+        apart = {
+            "heat and curtailment": any(u.cogeneration or u.curtailment_cost for u in units),
+            "factors by period": any(u.cost_factor for u in units),
+            "shortfall and surplus": system.wind or system.solar,
+        }
+        left = ", ".join(name for name in apart if apart[name])
+        heading = literal(heading) + f", but for {left}" * bool(left)
         figure.legend(handles=handles, loc="outside lower center", ncols=6, title=heading)
     return figure
 

@@ -95,6 +95,7 @@ def summary(result: ResultRecord) -> TextTable:
     split = ", ".join(f"{name} {fixed(cost, 2)}" for name, cost in parts.items())
     at_buses = [x for name, own in others.items() if name.endswith("at a bus") for x in own]
     is_long = _is_large(result)
+    loss = result.loss_mw if any(result.loss_mw or ()) or not is_long else None
     effort = "" if result.evaluations is None else f", {counted(result.evaluations, 'evaluation')}"
     seed = f", seed {result.options['seed']}" if "seed" in result.options else ""
     return facts(
@@ -108,10 +109,7 @@ def summary(result: ResultRecord) -> TextTable:
             ("gap", percent(result.gap)),
             ("scope", result.scope),
             ("emission", fixed(result.emission, 4, mass)),
-            (
-                "loss",
-                total_loss(result.loss_mw) if any(result.loss_mw or ()) or not is_long else "",
-            ),
+            ("loss", total_loss(loss)),
             *other_terms(case, result.terms),
             ("shed load", _shed_load(result)),
             ("price", price and f"{price}. {result.price_meaning}".strip()),
