@@ -49,7 +49,7 @@ def solve(
         order.for_result(result, progress)
     from eldmodel.study.models.values import has_only_outputs, values_of  # which imports Pyomo
 
-    if result.feasible and result.variables is None and not has_only_outputs(model):
+    if result.feasible and not (opened.has_variables or has_only_outputs(model)):
         return replace(result, variables=values_of(model))
     return result
 

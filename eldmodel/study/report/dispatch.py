@@ -58,7 +58,7 @@ def dispatch_plates(case: Case, solutions: dict[str, Solution]) -> Iterator[Plat
             caption = f"Who is on in the {label}, of the units that may be off: dark is on."
             yield "online", caption, draw_panels(system, [(Panel("", "unit", shares=on),)])
         yield from equipment_plates(system, label, dispatch, online, values)
-        if has_costs and (len(system.units) <= UNITS_A_SHEET or not is_large(system)):
+        if has_costs and not is_large(system):
             yield from _curve_plates(system, dispatches)
 
 

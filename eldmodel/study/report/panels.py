@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import PercentFormatter, SymmetricalLogLocator
 from numpy.typing import ArrayLike
 
 from eldmodel.equipment.display import Panel
@@ -75,7 +75,10 @@ def draw_durations(prices: Series, hours: float, unit: str) -> Figure:
             axes.stairs(levels, edges, baseline=None, color=colour, lw=1.2, label=literal(name))
         sizes = np.abs(list(prices.values()))
         if sizes.any() and sizes.max() > _SPIKE * (usual := np.median(sizes[sizes > 0])):
-            axes.set_yscale("symlog", linthresh=10 ** math.ceil(math.log10(usual)), linscale=2)
+            axes.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(usual)))
+            axes.yaxis.set_major_locator(
+                SymmetricalLogLocator(axes.yaxis.get_transform(), (1, 2, 5))
+            )
             axes.yaxis.set_major_formatter("{x:g}")
         axes.grid()
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))

@@ -93,10 +93,8 @@ def price_series(result: ResultRecord) -> dict[str, Sequence[float]]:
 
 
 def equipment_values(system: System, variables: Mapping[str, float | None] | None) -> Variables:
-    """Return the variables of the equipment. The many others would be slow to read."""
-    others = ("p[", "on[", "start[", "stop[", "reserve_held[")
-    named = (variables or {}).items() if system.has_equipment else ()
-    return Variables({k: x for k, x in named if not k.startswith(others)}, system.periods)
+    """Return the variables of a system that has equipment. Those of any other are not needed."""
+    return Variables((system.has_equipment and variables) or {}, system.periods)
 
 
 def equipment_sections(system: System, result: ResultRecord) -> list[Section]:

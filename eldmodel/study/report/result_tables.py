@@ -276,9 +276,9 @@ def _shed_load(result: ResultRecord) -> str | None:
     if not (short := [t for t, mw in enumerate(result.shed_mw) if mw > _AT]):
         return "none"
     energy, first = system.period_hours * math.fsum(result.shed_mw), short[0]
-    when = system.times[first] if system.times else f"period {first + 1}"
+    when = f"at {system.times[first]}" if system.times else f"in period {first + 1}"
     most = f"at most {fixed(max(result.shed_mw), 3)} MW"
-    return f"{fixed(energy, 3)} MWh in {counted(len(short), 'period')}, {most}, first in {when}"
+    return f"{fixed(energy, 3)} MWh in {counted(len(short), 'period')}, {most}, first {when}"
 
 
 def _totals(result: ResultRecord, member: str) -> list[TextTable]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from eldmodel.auditing import Audit
 from eldmodel.errors import UnsupportedModelError
 from eldmodel.files.dispatches.dispatch import Dispatch
+from eldmodel.garbage import no_collection
 from eldmodel.study.answers.result import Result
 from eldmodel.study.cases.case import Case
 from eldmodel.study.records.result import Balance, relative_gap
@@ -52,7 +53,8 @@ def solve_model(
     )
     if info.status not in ("optimal", "feasible"):
         return result
-    dispatch, found = case.audit_answer(model, answer)
+    with no_collection():
+        dispatch, found = case.audit_answer(model, answer)
     if not found.feasible:
         return _withheld(result, found)
     result = _accepted(result, dispatch, found, answer)

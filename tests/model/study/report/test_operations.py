@@ -1,6 +1,5 @@
 """The answer to a long or large case: its keys, its screen, its tables and its page."""
 
-import json
 import subprocess
 import sys
 
@@ -70,7 +69,7 @@ def test_the_tables_are_indexed_by_time_and_saved_as_they_are(result, tmp_path):
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "<b>" not in page and "2025-03-02 01:00" not in page
     figures = {path.stem for path in tmp_path.glob("figures/*.png")}
-    assert figures == {"schedule", "online", "storage", "curves", "prices"}
+    assert figures == {"schedule", "online", "storage", "prices"}
     assert study.open(tmp_path) == result
     for name in ("dispatch.csv", "result.json"):
         verdict = study.verify(result.system, tmp_path / name, time_limit=0.01)
@@ -120,9 +119,11 @@ def test_a_large_case_fits_on_a_screen(units, periods, tmp_path):
 
 def test_an_earlier_document_opens_without_the_later_keys(result):
     later = ("online", "shed_mw", "reserve_prices", "period_cost", "cost_parts", "terms", "summary")
-    stored = {key: x for key, x in json.loads(json.dumps(result.to_dict())).items()}
+    stored = result.to_dict()
     opened = study.Result.from_dict(result.system, {k: stored[k] for k in stored.keys() - later})
-    assert opened.summary is None and opened.frames()["dispatch"].equals(result.frames()["dispatch"])
+    assert opened.summary is None and opened.frames()["dispatch"].equals(
+        result.frames()["dispatch"]
+    )
     assert "--out" in screen_tables(opened)[-1]
 
 
