@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from eldmodel.errors import DataError
 from eldmodel.files.dispatches.dispatch import Table, Values
+from eldmodel.network import ShuntState, TapState
 from eldmodel.study.arguments import one_of
 from eldmodel.study.cases.case import Case
 from eldmodel.study.documents import Document
@@ -12,6 +13,7 @@ from eldmodel.study.records.decoding import record
 from eldmodel.study.records.result import STATUSES
 
 Voltages = tuple[tuple[tuple[str, float | None, float], ...], ...]
+Controls = tuple[tuple[tuple[TapState, ...], tuple[ShuntState, ...]], ...]
 
 # The fields of a run that fit in a row of a table.
 FIGURES = (
@@ -39,6 +41,7 @@ class Run:
     it does not take the case; `message` says more. Only a feasible run has an objective,
     and only one on a user's own model, or on a system with equipment, has `variables`. Under the
     flow ac, `voltages` has each period's buses: name, magnitude per unit, and angle in degrees.
+    `controls` has its taps and its shunts.
 
     `version` of eldmodel made the run. An imported one has none. It is "infeasible" if
     its dispatch fails the audit, and its `seed` is only its place among the others.
@@ -60,6 +63,7 @@ class Run:
     variables: Values | None = field(default=None, repr=False)
     voltages: Voltages | None = field(default=None, repr=False)
     version: str | None = None
+    controls: Controls | None = field(default=None, repr=False)
 
 
 def stored_run(case: Case, content: Document) -> Run:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import Any
 
 import eldmodel
@@ -58,6 +59,7 @@ class Task:
                 tuple((bus.name, bus.voltage_pu, bus.angle_deg) for bus in state.buses)
                 for state in result.grid
             )
+            figures["controls"] = tuple((state.taps, state.shunts) for state in result.grid)
         return self.ended(result.status, result.message, history=_thin(result.history), **figures)
 
     def judge(self, run: Run, reference: Result) -> Run:
@@ -85,7 +87,10 @@ class Task:
 
 def _dispatch_of(run: Run) -> Dispatch:
     buses = (tuple(BusState(*bus, 0.0, 0.0) for bus in each) for each in run.voltages or ())
-    grid = tuple(GridState(each, (), 0.0) for each in buses)
+    states = zip(buses, run.controls or repeat(((), ())), strict=False)
+    grid = tuple(
+        GridState(own, (), 0.0, taps=taps, shunts=shunts) for own, (taps, shunts) in states
+    )
     return Dispatch(run.dispatch or (), (), grid or None, run.variables or {})
 
 
