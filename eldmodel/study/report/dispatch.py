@@ -117,7 +117,7 @@ def _curve_plates(system: System, dispatches: dict[str, Table]) -> Iterator[Plat
 
 def result_plates(result: ResultRecord) -> Iterator[Plate]:
     """Yield what only a result has: its prices over the periods, and its network in the busiest."""
-    system, unit = result.case.outline, result.case.price_unit
+    system, unit = result.case.system, result.case.price_unit
     if system is not None and system.periods > 1 and (prices := price_series(result)):
         caption = "The price duration curve: how long each price is at least as high as shown."
         yield "prices", caption, draw_durations(prices, system.period_hours, unit)

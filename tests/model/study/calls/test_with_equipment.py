@@ -31,7 +31,7 @@ def test_each_file_of_a_result_confirms_its_cost(saved, file):
 def test_a_result_has_a_figure_of_each_kind_and_opens_again(saved):
     result, folder = saved
     figures = {path.stem for path in folder.glob("figures/*.png")}
-    assert figures == {"areas", "regions", "storage", "reservoirs", "schedule", "curves"}
+    assert figures == {"areas", "regions", "storage", "reservoirs", "schedule", "curves", "prices"}
     page = (folder / "report.html").read_text("utf-8")
     assert "<b>" not in page and re.search(r"\d kg", page)
     stored = json.loads((folder / "result.json").read_text())
