@@ -51,7 +51,7 @@ def is_blank(text: str) -> bool:
 
 def is_number(text: str) -> bool:
     """Whether a cell holds a number in any notation. NaN counts, so that it is refused as one."""
-    if len(text) <= _LONGEST and _PLAIN.fullmatch(text.replace(",", ".", 1)):
+    if len(text) <= _LONGEST and (text.isdecimal() or _PLAIN.fullmatch(text.replace(",", ".", 1))):
         return True
     return bool(text) and bool(_readings(text) or _NOT_FINITE.fullmatch(text))
 

@@ -55,6 +55,8 @@ def period_number(cell: str) -> int | None:
 
 def counted_clocks(table: Table, columns: Sequence[Column], dated: bool) -> list[timedelta]:
     """Return the time of each row, if the columns give parts of an hour."""
+    if {"hour", "time", "minute"}.isdisjoint(map(kind_of, columns)):
+        return []
     found = {kind_of(c): c for c in reversed(columns) if all(map(is_number, set(c.cells)))}
     numbers = {kind: table.with_notation([c]).floats(c) for kind, c in found.items()}
     if not (unit := next((kind for kind in ("hour", "time") if kind in found), None)):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from itertools import chain, islice
+from itertools import chain, filterfalse, islice
 from typing import Self, TypeVar
 
 from eldmodel.errors import DataError
@@ -70,7 +70,7 @@ class Column:
     @property
     def is_numeric(self) -> bool:
         """Whether any cell holds a number."""
-        return any(map(is_number, self.cells))
+        return any(map(is_number, filter(None, self.cells)))
 
     @property
     def is_running(self) -> bool:
@@ -91,7 +91,7 @@ class Table:
 
     def with_notation(self, columns: Iterable[Column], typical: float | None = None) -> Self:
         """Return the table with the decimal mark that the given columns of numbers show."""
-        marked = [(c for c in each.cells if not c.isdecimal()) for each in columns]
+        marked = [filterfalse(str.isdecimal, filter(None, each.cells)) for each in columns]
         # Beyond this sample, a number with the other mark is refused where it is read.
         cells = chain(*(islice(each, _SAMPLE // len(marked) + 10) for each in marked))
         return replace(self, mark=decimal_mark(cells, self.separator, self.label, typical))
