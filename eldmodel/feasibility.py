@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.gdp import Disjunct, Disjunction
 
-from eldmodel.pyomo_private import apply_operation
+from eldmodel.pyomo_private import apply_operation, by_domain, quick_value
 
 Component = Any  # a variable, constraint or block of Pyomo's, which has no types
 Values = list[tuple[Component, float]]
@@ -85,13 +85,17 @@ def breaches(model: Component, variables: Iterable[Component]) -> Iterator[Breac
 
 def domain_breaches(variables: Iterable[Component], tolerance: float) -> Iterator[Breach]:
     """Yield the variables that are beyond their bounds, or otherwise outside their domains."""
-    for variable in variables:
-        value, (lower, upper) = variable.value, variable.bounds
+    variables = list(variables)
+    domains = by_domain(lambda each: (*each.bounds, each.is_continuous()), variables)
+    for variable, (lower, upper, continuous) in zip(variables, domains, strict=True):
+        value = variable.value
         if amount := _breach(variable, value, lower, upper, tolerance):
             yield Breach(variable, amount)
+        elif continuous:
+            continue
         elif variable.is_integer() and abs(value - round(value)) > INTEGRALITY:
             yield Breach(variable, abs(value - round(value)))
-        elif not (variable.is_continuous() or variable.is_integer()):
+        elif not variable.is_integer():
             domain = variable.domain
             members = (
                 domain if domain.isfinite() else [x for x in (value, round(value)) if x in domain]
@@ -113,7 +117,8 @@ def size_of(expression: Any) -> float:
 def evaluate(expression: Any) -> float:
     """Return an expression's value, and NaN where it has none, as the root of a negative number."""
     try:
-        return float(pyo.value(expression, exception=False))
+        value = quick_value(expression)
+        return float(pyo.value(expression, exception=False) if value is None else value)
     except (ArithmeticError, TypeError, ValueError):
         return math.nan
 
@@ -148,6 +153,8 @@ def _breach(
 ) -> float:
     if not math.isfinite(value):
         return math.inf
+    if (lower is None or lower <= value) and (upper is None or value <= upper):
+        return 0.0
     below = 0.0 if lower is None else lower - value
     above = 0.0 if upper is None else value - upper
     amount = max(below, above, 0.0)

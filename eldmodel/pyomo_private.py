@@ -1,8 +1,13 @@
 """Every use of Pyomo's private names, but for those that its solver interface has us override."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import cache
 from typing import Any
+
+_NUMBERS = {float, int}
+# The classes of indexed variables and Params, once met. This module must not import Pyomo.
+_HOLDERS: set[type] = set()
 
 
 def apply_operation(node: Any, arguments: Sequence[Any]) -> Any:
@@ -13,6 +18,53 @@ def apply_operation(node: Any, arguments: Sequence[Any]) -> Any:
 def function_in(node: Any) -> Any:
     """Return what evaluates a node that is a function of one argument, and None for any other."""
     return getattr(node, "_fcn", None)
+
+
+def quick_value(node: Any) -> Any:
+    """Return a number as `value` would, by Pyomo's operations but without its slow walker.
+
+    Where there is no such number, or the expression is too deep, return None.
+    """
+    try:
+        value = node._value if node.__class__ in _HOLDERS else _value(node)
+    except (ArithmeticError, AttributeError, RecursionError, TypeError, ValueError):
+        return None
+    return value if isinstance(value, (float, int)) else None
+
+
+def _value(node: Any) -> Any:
+    if node.__class__ in _NUMBERS:
+        return node
+    if node.is_expression_type():
+        values = [each._value if each.__class__ in _HOLDERS else _value(each) for each in node.args]
+        return node._apply_operation(values)
+    if node.__class__.__name__ in ("VarData", "ParamData"):
+        _HOLDERS.add(node.__class__)
+    return node(exception=False)
+
+
+def by_domain(ask: Callable[[Any], Any], variables: Iterable[Any]) -> Iterator[Any]:
+    """Yield `ask` of each variable, but ask once for all that share a domain and both bounds."""
+    answers: dict[tuple[int, int, int], Any] = {}
+    for each in variables:
+        if (key := (id(each._domain), id(each._lb), id(each._ub))) not in answers:
+            answers[key] = ask(each)
+        yield answers[key]
+
+
+def names_of(components: Iterable[Any]) -> Iterator[str]:
+    """Yield each one's `name`, with the parts that names share worked out once."""
+    from pyomo.core.base.component_namer import name_repr
+
+    label, families = cache(name_repr), dict[int, str]()
+    for each in components:
+        whole, index = each.parent_component(), each.index()
+        parts = index if index.__class__ is tuple and len(index) > 1 else (index,)
+        if whole is each or whole is None or not {str, int}.issuperset(map(type, parts)):
+            yield each.name
+        else:
+            family = families.get(id(whole)) or families.setdefault(id(whole), whole.name)
+            yield f"{family}[{','.join(map(label, parts))}]"
 
 
 def members(whole: Any) -> Iterable[Any]:

@@ -12,6 +12,7 @@ from pyomo.gdp.disjunct import AutoLinkedBinaryVar, AutoLinkedBooleanVar
 from eldmodel.errors import DataError
 from eldmodel.feasibility import Component
 from eldmodel.files.dispatches.dispatch import Table, Values
+from eldmodel.pyomo_private import names_of
 from eldmodel.study.registry import Model
 
 EVERYWHERE = (pyo.Block, Disjunct)
@@ -39,7 +40,8 @@ def values_of(model: Model, without: Collection[str] | None = None) -> dict[str,
         found = variables_of(model)
     else:
         families = model.component_objects(pyo.Var, descend_into=False)
-        found = {x.name: x for own in families if own.name not in without for x in own.values()}
+        kept = [x for own in families if own.name not in without for x in own.values()]
+        found = dict(zip(names_of(kept), kept, strict=True))
     return {name: None if x.value is None else float(x.value) for name, x in found.items()}
 
 

@@ -23,7 +23,8 @@ _NOTHING = Form()
 def settle_loose_variables(draft: Draft) -> None:
     """Set each variable that is in no row and has a linear cost to its cheapest value."""
     tied = draft.kept | draft.removed | draft.objective.nonlinear_variables()
-    tied.update(*(row.form.variables() for row in draft.rows))
+    forms = (row.form for row in draft.rows)
+    tied.update(*(form.variables() if form.quad or form.atoms else form.lin for form in forms))
     for i in range(len(draft.variables)):
         if i in tied or (draft.integer[i] and i in draft.pieces):
             continue
@@ -47,9 +48,12 @@ def curves_of(draft: Draft, columns: list[int]) -> Curves:
     for atom in objective.atoms:
         atoms[atom.variable].append(atom)
     table: list[_Terms] = []
-    ends, start = [], [0]
+    ends, start, shaped = [], [0], objective.nonlinear_variables() | draft.pieces.keys()
     for i in columns:
-        for low, high, extra, _ in pieces_of(draft, i):
+        if i not in shaped:
+            table.append({"lin": objective.lin.get(i, 0.0)})
+            ends.append((draft.lower[i], draft.upper[i]))
+        for low, high, extra, _ in pieces_of(draft, i) if i in shaped else ():
             extra = extra or _NOTHING
             lin = objective.lin.get(i, 0.0) + extra.lin.get(i, 0.0)
             quad = objective.quad.get((i, i), 0.0) + extra.quad.get((i, i), 0.0)
@@ -60,7 +64,7 @@ def curves_of(draft: Draft, columns: list[int]) -> Curves:
             table.append(terms)
             ends.append((low, high))
         start.append(len(table))
-    lows, highs = np.array(ends, float).reshape(-1, 2).T.copy()
+    lows, highs = np.fromiter(chain.from_iterable(ends), float).reshape(-1, 2).T.copy()
     return Curves(np.array(start, np.int64), lows, highs, **_arrays(table))
 
 

@@ -11,6 +11,7 @@ from pyomo.gdp import Disjunct, Disjunction
 
 from eldmodel.errors import UnsupportedModelError
 from eldmodel.feasibility import INTEGRALITY, allowance, usual_size
+from eldmodel.pyomo_private import by_domain
 from eldsolvers.problem.arrays import Component
 from eldsolvers.problem.network import GridProblem
 from eldsolvers.reading.draft import (
@@ -69,7 +70,7 @@ def draft_of(model: Component, network: GridProblem | None, origin: Mapping[int,
     kept |= {i for i, variable in enumerate(variables) if id(variable) in gatherer.claimed}
     kept.update(*(term.inputs() | {term.variable} for term in reader.auxiliaries))
     kept.update(*(member.lin for each in gatherer.ordered_sets for member in each.members))
-    domains = [_domain(variable) for variable in variables]
+    domains = list(by_domain(_domain, variables))
     stated = [(low, high) for low, high, _ in domains]
     if origin:
         pairs = zip(domains, (origin.get(id(each), 0.0) for each in variables), strict=True)
@@ -121,8 +122,10 @@ class _Gatherer:
             raise refusal(component, "its expression is nested too deeply") from None
         except (ArithmeticError, TypeError, ValueError) as error:
             raise UnsupportedModelError(f"{component.name} has no value: {error}") from None
-        sizes = sum(atom.size + atom.rate + atom.phase for atom in form.atoms)
-        if not math.isfinite(form.const + sum(form.lin.values()) + sum(form.quad.values()) + sizes):
+        total = sum(form.lin.values(), form.const)
+        if form.quad or form.atoms:
+            total += sum(form.quad.values()) + sum(a.size + a.rate + a.phase for a in form.atoms)
+        if not math.isfinite(total):
             raise UnsupportedModelError(f"{component.name} has a coefficient that is not finite.")
         return form
 
@@ -226,11 +229,11 @@ class _Gatherer:
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         except ValueError as error:
             raise UnsupportedModelError(f"{constraint.name} has no value: {error}") from None
-        if isinstance(body, AbsExpression) and lower is None and upper is not None and upper >= 0:
+        if lower is None and isinstance(body, AbsExpression) and upper is not None and upper >= 0:
             lower, body = -upper, body.arg(0)
         low, high = as_range(lower, upper)
         form = self.read(constraint, body)
-        if form.rounding > SWAMPED * min(abs(low), abs(high)) > 0:
+        if form.rounding and form.rounding > SWAMPED * min(abs(low), abs(high)) > 0:
             with self.reader.keeping_whole():
                 form = self.read(constraint, body)
         return Row(constraint, form, low, high)

@@ -1,10 +1,13 @@
 """What was recognised in a model, in its own names, for the log and for reports."""
 
 import math
+from collections.abc import Iterator
+from itertools import islice
 from typing import TypedDict
 
 import numpy as np
 
+from eldmodel.pyomo_private import names_of
 from eldsolvers.problem.arrays import AuxiliaryVariable, Component, Problem
 from eldsolvers.problem.parts import components
 from eldsolvers.problem.schedule.neighbours import ramps_of
@@ -41,7 +44,9 @@ def outline_of(problem: Problem) -> Outline:
     constraints = [problem.constraints[balance.row] for balance in problem.balances]
     ramp_rows, ends = ramps_of(problem, [period.columns for period in periods])
     times = _times(problem, periods, constraints, ends) if constraints else range(len(periods))
-    names = [constraint.name for constraint in constraints] or ["network"] * len(periods)
+    variables = [problem.variables[k] for period in periods for k in period.columns.tolist()]
+    terms = names_of(variables)
+    names = list(names_of(constraints)) or ["network"] * len(periods)
     members: dict[int, set[int]] = {t: set() for t in times}
     for t, period in zip(times, periods, strict=True):
         members[t].update(period.columns.tolist())
@@ -53,7 +58,7 @@ def outline_of(problem: Problem) -> Outline:
         ramps=len(np.unique(ends @ [len(problem.variables), 1])),
         further_variables=sum(real and k not in balanced for k, real in enumerate(own)),
         further_rows=len(problem.constraints) - len(constraints) - len(ramp_rows),
-        balances=[_balance(problem, *each) for each in zip(names, times, periods, strict=True)],
+        balances=[_balance(terms, *each) for each in zip(names, times, periods, strict=True)],
     )
 
 
@@ -79,9 +84,9 @@ def _counted(count: int, noun: str) -> str:
     return f"{count or 'no'} {noun}{'' if count == 1 else 's'}"
 
 
-def _balance(problem: Problem, name: str, t: int, period: Period) -> BalanceOutline:
-    variables = (problem.variables[column].name for column in period.columns.tolist())
-    terms = dict(zip(variables, period.weight.tolist(), strict=True))
+def _balance(variables: Iterator[str], name: str, t: int, period: Period) -> BalanceOutline:
+    """Take the period's own from the names of all the balances' variables."""
+    terms = dict(zip(islice(variables, len(period.weight)), period.weight.tolist(), strict=True))
     demand = period.low if math.isfinite(period.low) else period.high
     return BalanceOutline(constraint=name, period=t, terms=terms, demand=float(demand))
 

@@ -14,7 +14,7 @@ from pyomo.core.expr.visitor import identify_variables
 
 from eldmodel.equipment.uncertain.shortfalls import shortfall_in
 from eldmodel.feasibility import usual_size
-from eldmodel.pyomo_private import apply_operation
+from eldmodel.pyomo_private import apply_operation, quick_value
 from eldsolvers.problem.arrays import Component
 from eldsolvers.problem.network import Circle
 from eldsolvers.reading.terms import algebra
@@ -68,6 +68,7 @@ class ExpressionReader:
         self._switched: dict[tuple[int, bool, int], int] = {}
         self._combined: dict[Direction, int] = {}
         self._handlers: dict[type, Handler] = {}
+        self._data_kinds: set[type] = set()
 
     def number(self, variable: Component) -> int:
         """Return the number of a free variable."""
@@ -118,6 +119,7 @@ class ExpressionReader:
 
     def _handler_for(self, node: Node) -> Handler:
         if _is_data(node):
+            self._data_kinds.add(node.__class__)
             return self._add_data
         if node.is_variable_type():
             return self._or_its_meaning(self._add_variable)
@@ -158,24 +160,32 @@ class ExpressionReader:
             form.add_const(scale * float(node.value))
             # A value that another solver returned is off by a share of its range, at 0 too.
             form.size += abs(scale) * min(usual_size(node), 1.0)
+            return
+        if (number := self._numbers.get(id(node)) or self.number(node)) in form.lin:
+            form.add_term(form.lin, number, scale)
         else:
-            form.add_term(form.lin, self.number(node), scale)
-            if self.origin:
-                form.add_const(scale * self.origin.get(id(node), 0.0))
+            form.lin[number] = scale
+        if self.origin:
+            form.add_const(scale * self.origin.get(id(node), 0.0))
 
     def _add_sum(self, node: Node, scale: float, form: Form) -> None:
+        handler, add = self._handlers.get, self._add
         for term in node.args:
-            self._add(term, scale, form)
+            handler(term.__class__, add)(term, scale, form)
 
     def _add_negation(self, node: Node, scale: float, form: Form) -> None:
         self._add(node.args[0], -scale, form)
 
     def _add_product(self, node: Node, scale: float, form: Form) -> None:
         left, right = node.args
-        if _is_data(left):
-            self._add_scaled(right, scale * _data(left), form)
-        else:
+        if left.__class__ not in self._handlers:
+            self._handlers[left.__class__] = self._handler_for(left)
+        if left.__class__ not in self._data_kinds:
             self._add_term(self._multiplied, node, scale, form)
+        elif scale := scale * _data(left):
+            self._handlers.get(right.__class__, self._add)(right, scale, form)
+        else:
+            self._add_scaled(right, 0.0, form)
 
     def _add_term(self, read: Callable[[Node], Form], node: Node, scale: float, form: Form) -> None:
         """Multiply a term out, which every method can use, unless that loses its digits."""
@@ -424,4 +434,5 @@ def _is_data(node: Node) -> bool:
 
 
 def _data(node: Node) -> float:
-    return float(node if node.__class__ in native_numeric_types else value(node))
+    number = node if node.__class__ in native_numeric_types else quick_value(node)
+    return float(value(node) if number is None else number)
