@@ -54,14 +54,14 @@ on, factor = by_period("online", 1.0), by_period("cost_factor", 1.0)
 if len(fuels):
     first, later = fuels[fuels.fuel == 1], fuels[fuels.fuel > 1]
     units.update(first.rename(columns={"p_to": "p_nom"}))
-    names = later.index + "." + later.fuel.astype(str)
+    names = list(later.index + "." + later.fuel.astype(str))
     n.add(
         "Generator",
-        list(names),
+        names,
         bus=units.bus[later.index].to_numpy(),
         p_nom=(later.p_to - later.p_from).to_numpy(),
-        p_max_pu=on[later.index].set_axis(list(names), axis=1),
-        marginal_cost=(factor[later.index] * later.cost_lin.to_numpy()).set_axis(list(names), axis=1),
+        p_max_pu=on[later.index].set_axis(names, axis=1),
+        marginal_cost=(factor[later.index] * later.cost_lin.to_numpy()).set_axis(names, axis=1),
     )
 running = on.where(on * on.shift() > 0)
 n.add(

@@ -1,11 +1,11 @@
 """Every use of Pyomo's private names, but for those that its solver interface has us override."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from typing import Any
 
-_NUMBERS = {float, int}
+_NUMBERS, _PLAIN_LABELS = (float, int), {str, int}
 # The classes of indexed variables and Params, once met. This module must not import Pyomo.
 _HOLDERS: set[type] = set()
 
@@ -29,11 +29,11 @@ def quick_value(node: Any) -> Any:
         value = node._value if node.__class__ in _HOLDERS else _value(node)
     except (ArithmeticError, AttributeError, RecursionError, TypeError, ValueError):
         return None
-    return value if isinstance(value, (float, int)) else None
+    return value if isinstance(value, _NUMBERS) else None
 
 
 def _value(node: Any) -> Any:
-    if node.__class__ in _NUMBERS:
+    if isinstance(node, _NUMBERS):
         return node
     if node.is_expression_type():
         values = [each._value if each.__class__ in _HOLDERS else _value(each) for each in node.args]
@@ -58,13 +58,23 @@ def names_of(components: Iterable[Any]) -> Iterator[str]:
 
     label, families = cache(name_repr), dict[int, str]()
     for each in components:
-        whole, index = each.parent_component(), each.index()
+        index = each._index
         parts = index if index.__class__ is tuple and len(index) > 1 else (index,)
-        if whole is each or whole is None or not {str, int}.issuperset(map(type, parts)):
-            yield each.name
-        else:
+        if each._component and _PLAIN_LABELS.issuperset(map(type, parts)):
+            whole = each._component()
             family = families.get(id(whole)) or families.setdefault(id(whole), whole.name)
             yield f"{family}[{','.join(map(label, parts))}]"
+        else:
+            yield each.name
+
+
+def fill_param(param: Any, values: Mapping[Any, float]) -> None:
+    """Give an empty, mutable Param values that are checked already, in a third of the time."""
+    from pyomo.core.base.param import ParamData
+
+    for index, value in values.items():
+        member = param._data[index] = ParamData(param)
+        member._index, member._value = index, value
 
 
 def members(whole: Any) -> Iterable[Any]:

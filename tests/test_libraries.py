@@ -120,6 +120,26 @@ def test_pyomo_keeps_members_and_values_where_it_did(model):
     assert pyomo_private.param_values(model.price) == {id(model.price[1]): 3, id(model.price[2]): 4}
 
 
+def test_the_quick_ways_give_what_pyomo_does(model):
+    labels = ["a b", "1", 1, 1.5, ("x,y", 2), (3,), "|"]
+    model.block = pyo.Block([2])
+    model.block[2].odd, model.one = pyo.Var(pyo.Any, dense=False), pyo.Var(within=pyo.Binary)
+    model.late = pyo.Param(["a", "b"], mutable=True)
+    pyomo_private.fill_param(model.late, {"a": 2.0, "b": 5.0})
+    x, y = (model.block[2].odd[label] for label in labels[:2])
+    x.value, y.value, x.lower, y.lower = 3, 0.5, model.late["a"], model.late["b"]
+    every = [*(model.block[2].odd[label] for label in labels), model.one, *model.x.values()]
+    named = [*every, model.late["b"]]
+    assert list(pyomo_private.names_of(named)) == [each.name for each in named]
+    bounds = pyomo_private.by_domain(lambda each: each.bounds, every)
+    assert list(bounds) == [each.bounds for each in every]
+    model.part = pyo.Expression(expr=abs(model.late["a"] * pyo.sin(x - y)) / y**2)
+    for expression in (x, -model.late["b"], 2 * model.part + pyo.Expr_if(x <= y, x, -y) - 1):
+        assert pyomo_private.quick_value(expression) == pyo.value(expression)
+    for undefined in (model.one, x + model.one, pyo.sqrt(-x), (-x) ** y, y / (x - 3)):
+        assert pyomo_private.quick_value(undefined) is None
+
+
 @pytest.mark.parametrize("name", ["_map_results", "_solution_handler"])
 def test_pyomo_calls_the_methods_that_we_override(name):
     assert name in vars(LegacySolverWrapper) and name in LegacySolverWrapper.solve.__code__.co_names

@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 
+from eldmodel.pyomo_private import fill_param
+
 Model: TypeAlias = pyo.ConcreteModel
 Expression: TypeAlias = Any  # a number, an expression or a relation, which Pyomo leaves untyped
 
@@ -31,10 +33,9 @@ def declare_param(
     model: Model, name: str, values: Mapping[Any, float], watch: Callable[..., bool] | None = None
 ) -> None:
     """Declare a Param on just the indices that have a value. `watch` is told of each new value."""
-    param = pyo.Param(
-        list(values), initialize=values, within=pyo.Reals, mutable=True, validate=watch
-    )
+    param = pyo.Param(list(values), within=pyo.Reals, mutable=True, validate=watch)
     model.add_component(name, param)
+    fill_param(param, values)
 
 
 def declare_fields(

@@ -37,11 +37,21 @@ from eldmodel.unit import COST_FIELDS, VALVE_FIELDS, Unit
 _JOINED = 1e-9  # of their cost: how nearly the steps of an offer must meet
 
 
-@no_collection()
 def build_model(system: System) -> Model:
     """Return the Pyomo model of `system`, with the output `model.p[unit, period]` in MW."""
     if not isinstance(system, System):
         raise DataError(f"build_model takes a System, as eldmodel.load gives, not {system!r}")
+    return _built(system, with_emission=True)
+
+
+def build_for_solving(system: System) -> Model:
+    """Return a model that nobody edits, which can do without an emission that nothing uses."""
+    used = system.weight < 1 or system.emission_cap is not None or system.objective is not None
+    return _built(system, with_emission=used or not system.is_operational)
+
+
+@no_collection()
+def _built(system: System, with_emission: bool) -> Model:
     model = pyo.ConcreteModel(name=system.name)
     # Such a case may run to a year, so it gets no term or row that is idle.
     lean = system.is_operational
@@ -57,7 +67,8 @@ def build_model(system: System) -> Model:
     declare_balance(model, system)
     costs["reserve"] = declare_reserve(model, system, lean)
     _declare_cost(model, costs, lean)
-    _declare_emission(model, system, lean)
+    if with_emission and system.has_emission:
+        _declare_emission(model, system, lean)
     if system.network is not None:
         network_backend().attach_system(model, system)
     _declare_objective(model, system, lean)
@@ -368,14 +379,14 @@ def _declare_ramps(model: Model, system: System, lean: bool) -> None:
             for ramp in (unit.ramp_up, unit.ramp_down)
         )
     }
-    every = model.online, model.periods
+    every = [u for u in model.online if u in model.ramp_up or u in model.ramp_down], model.periods
     model.ramp_up_limit = pyo.Constraint(*every, rule=partial(_ramp, True))
     model.ramp_down_limit = pyo.Constraint(*every, rule=partial(_ramp, False))
 
 
 def _restore_ramps(m: Model, _: float, u: str) -> bool:
     """Write a unit's idle ramps, as a new limit may make them bind."""
-    if u in getattr(m, "idle_ramps", ()) and u in m.online:
+    if u in getattr(m, "idle_ramps", ()) and (u in m.ramp_up or u in m.ramp_down):
         m.idle_ramps.remove(u)
         for t in m.periods:
             m.ramp_up_limit[u, t] = _ramp(True, m, u, t)
@@ -413,8 +424,6 @@ def _holds(expression: Any, param: Any) -> bool:
 
 
 def _declare_emission(model: Model, system: System, lean: bool) -> None:
-    if not system.has_emission:
-        return
     declare_fields(model, system.units, ["em_lin"])
     terms = ["em_const"], ["em_quad"], ["em_exp_amp", "em_exp_rate"]
     _declare_factors(model, system.units, lean, *terms)

@@ -114,10 +114,10 @@ def _area_balance(suppliers: _Suppliers, m: Model, a: str, t: int) -> Expression
 
 def _supply(suppliers: _Suppliers, m: Model, t: int, area: str | None = None) -> Expression:
     """What the units, the equipment and shedding give: all of them, or those of one area."""
-    total = pyo.quicksum(m.p[u, t] for u in m.units if area is None or m.area_of[u] == area)
+    terms = [m.p[u, t] for u in m.units if area is None or m.area_of[u] == area]
     for signs, areas in suppliers:
         there = (name for name in areas if areas[name] == area)
-        total = total + sum(sum(signs[f] * m.component(f)[n, t] for f in signs) for n in there)
-    if m.component("shed") is not None:
-        total = total + (m.shed[t] if area is None else m.area_shed[area, t])
-    return total
+        terms += [signs[f] * getattr(m, f)[name, t] for name in there for f in signs]
+    if "shed" in vars(m):
+        terms.append(m.shed[t] if area is None else m.area_shed[area, t])
+    return pyo.quicksum(terms)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.gdp import Disjunct, Disjunction
 
@@ -37,7 +38,7 @@ class Snapshot:
             self.data = Snapshot(model.model(), [], {}).data
         self._take(model, self.rows)
         self.data.update((id(variable), value) for variable, value in values)
-        self.variables = [v for v, _ in values if v.ctype is pyo.Var and v.is_continuous()]
+        self.variables = [v for v, _ in values if isinstance(v, VarData) and v.is_continuous()]
         self.bounds = [bounds.get(id(each)) or each.bounds for each in self.variables]
 
     def _take(self, block: Component, rows: Written) -> None:

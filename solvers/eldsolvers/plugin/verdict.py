@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
 
 from eldmodel.feasibility import TOLERANCE, Breach, Values, breaches, evaluate, holding, size_of
 from eldsolvers.method.control import Control
@@ -104,10 +104,12 @@ def _evaluated(
     model: Component, goal: Component | None, reading: Reading, x: np.ndarray, outcome: Outcome
 ) -> tuple[Values, float, Breach | None]:
     """Return the variables' values, the objective there, and what they break, all by Pyomo."""
-    pairs = (*reading.values(reading.exact(x)), *outcome.values)
-    values = list({id(variable): (variable, value) for variable, value in pairs}.values())
+    values = reading.values(reading.exact(x))
+    if outcome.values:
+        values = list({id(pair[0]): pair for pair in (*values, *outcome.values)}.values())
     with holding(values):
-        breach = next(breaches(model, (each for each, _ in values if each.ctype is pyo.Var)), None)
+        variables = (each for each, _ in values if isinstance(each, VarData))
+        breach = next(breaches(model, variables), None)
         objective = 0.0 if goal is None else int(goal.sense) * evaluate(goal)
     undefined = None if math.isfinite(objective) else Breach(goal, math.inf)
     return values, objective, breach or undefined

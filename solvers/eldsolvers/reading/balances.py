@@ -84,12 +84,14 @@ def _costs(draft: Draft) -> list[_Cost]:
 def _candidate(draft: Draft, costs: list[_Cost], number: int, row: Row) -> _Candidate | None:
     """A balance asks for at least so much of a sum in which most of its units count upward."""
     form, lin = row.form, row.form.lin
-    if form.atoms or isinstance(row.component, AuxiliaryVariable) or not lin or is_ramp(row):
+    if is_ramp(row) or form.atoms or isinstance(row.component, AuxiliaryVariable) or not lin:
         return None
-    if len(form.variables()) > len(lin) or all(draft.integer[i] for i in lin):
+    if (form.quad and len(form.variables()) > len(lin)) or all(draft.integer[i] for i in lin):
         return None
-    cost = max(costs[i] for i in lin)
-    units = frozenset(i for i in lin if costs[i] == cost)
+    cost = max(map(costs.__getitem__, lin))
+    if not cost and min(lin.values()) < 0 < max(lin.values()):  # such as a store's level
+        return None
+    units = frozenset([i for i in lin if costs[i] == cost])
     demands = {1.0: row.lower - form.const, -1.0: form.const - row.upper}
     majority = sum(math.copysign(1.0, lin[i]) for i in units)
     way = math.copysign(1.0, majority or demands[1.0] - demands[-1.0])

@@ -68,9 +68,9 @@ class Reading:
         return sum(form.rounding for form in forms) + 4 * EPSILON * terms
 
     def _numbered(self, x: np.ndarray) -> list[float]:
-        values = [math.nan] * len(self.draft.variables)
-        for variable, value in zip(self.columns, x.tolist(), strict=True):
-            values[variable] = float(round(value)) if self.draft.integer[variable] else value
+        every = np.full(len(self.draft.variables), math.nan)
+        every[self.columns] = np.where(self.problem.integer, np.round(x) + 0.0, x)
+        values: list[float] = every.tolist()
         for term in self.draft.auxiliaries:
             values[term.variable] = term.at(values)
         return values

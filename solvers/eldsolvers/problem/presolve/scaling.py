@@ -161,7 +161,7 @@ def _row_factors(
     factors = _factors(np.where(sizes > 0, sizes, counted), *_ROWS)
     for row, scale in problem.balances:
         at, slopes = _supplies(problem, row, scale)
-        factors[row] = 2.0 ** -round(math.log2(abs(balance_scale(slopes * columns[at]))))
+        factors[row] = 2.0 ** -round(math.log2(abs(balance_scale((slopes * columns[at]).tolist()))))
     return factors
 
 
