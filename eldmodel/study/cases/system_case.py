@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any
 
-import eldmodel
 from eldmodel.auditing import Audit, audit
 from eldmodel.equipment.variables import AUXILIARIES
 from eldmodel.files.dispatches.dispatch import Dispatch
@@ -91,7 +90,9 @@ class _SystemCase(Case):
         return self
 
     def build(self) -> Model:
-        return eldmodel.build_model(self.system)
+        from eldmodel.formulation import build_for_solving  # which imports Pyomo
+
+        return build_for_solving(self.system)
 
     def runs_in(self, sheet: Sheet) -> list[Dispatch]:
         return dispatches_in(sheet, self.name, self.system)
