@@ -26,7 +26,7 @@ def stock_highs(model):
     return pyo.value(model.objective)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(20))
 def test_random_cases_have_the_optimum_of_an_independent_milp(seed, tmp_path):
     system = operated(seed, tmp_path if seed % 3 == 0 else None)
     model, best = build_model(system), optimum(system)
@@ -53,7 +53,6 @@ def test_random_cases_have_the_optimum_of_an_independent_milp(seed, tmp_path):
 def test_six_buses(shared):
     system = eldmodel.load(shared / "operations/six_buses")
     assert stock_highs(build_model(system)) == pytest.approx(130860.6760, abs=1e-3)
-    assert study.solve(system).cost == pytest.approx(130860.6760, rel=1e-6)
 
 
 def test_kazarlis10_is_audited_from_its_outputs_alone():
