@@ -13,7 +13,8 @@ import click
 from eldmodel import study
 from eldmodel.cli import flags
 from eldmodel.cli.progress import count_progress, solve_progress
-from eldmodel.cli.terminal import NO, Output
+from eldmodel.cli.terminal import NO, Output, tell
+from eldmodel.study.destinations import require_own
 from eldmodel.study.report.tables import Block, TextTable, facts, fixed, percent
 from eldmodel.study.wording import counted
 
@@ -22,38 +23,46 @@ from eldmodel.study.wording import counted
 @click.argument("case")
 @click.argument("dispatch", required=False)
 @click.option("--claimed-cost", metavar="X", help="The cost as it is printed, with all its digits.")
+@click.option("--claimed", metavar="TERM=X", multiple=True, callback=flags.settings, help="A term such as loss, or the objective, as it is printed; may be repeated.")
 @flags.number("--tolerance", "MW", "How far a constraint may be broken.  [default: 0.001]")
 @flags.time_limit("The seconds for proving the bound.", 60)
 @flags.certificate
+@flags.out("Write a page, and the verdicts as CSV and LaTeX.")
 @flags.as_json
 def verify(
     load: flags.Loader,
     case: str,
     dispatch: str | None,
     certificate: Path | None,
+    out: Path | None,
     as_json: bool,
     **settings: Any,
 ) -> None:
-    """Judge a dispatch, a claimed cost, or both.
+    """Judge a dispatch, a claimed cost, or a paper's table of results.
 
     DISPATCH is a table period,unit,p_mw, a table with a column for each unit, or the JSON of
-    `eld solve`. For a model it is that JSON or a table variable,value; without it, the values that
-    the model holds are judged.
+    `eld solve`. It may be a control vector, or a table with a column or a row for each method.
+    For a model it is that JSON or a table variable,value; without it, the values that the model
+    holds are judged.
     """
-    from eldmodel.study.calls.claims import Claim
     from eldmodel.study.calls.solve import order_of
 
     output = Output(as_json)
     given = {name: value for name, value in settings.items() if value is not None}
     (system,) = load([case])
     order = order_of(system, certificate, case, dispatch)
+    if out:
+        require_own(out, "verdicts")
     with solve_progress(system) as progress:
         verdict = study.verify(system, dispatch, progress=progress, **given)
-    output.show(verdict.to_dict, _verdict_blocks(verdict))
+    table = verdict if isinstance(verdict, study.Verdicts) else study.Verdicts((verdict,))
+    output.show(verdict.to_dict, table.blocks() if table is verdict else _verdict_blocks(*table.claims))
+    if out:
+        table.save(out)
+        tell(f"wrote {out / 'report.html'}")
     if order:
-        wanted = Claim.of(given["claimed_cost"]).refuting_bound if verdict.claim else None
         with solve_progress(system) as progress:
-            order.for_verdict(verdict, wanted, given["time_limit"], progress)
+            order.for_verdict(verdict, given["time_limit"], progress)
     if verdict.refuted:
         click.get_current_context().exit(NO)
 

@@ -5,6 +5,7 @@ from .answers.front import Front as Front
 from .answers.result import Result as Result
 from .answers.review import Review as Review
 from .answers.verdict import Verdict as Verdict
+from .answers.verdict import Verdicts as Verdicts
 from .calls.certify import certify as certify
 from .calls.certify import check as check
 from .calls.compare import compare as compare

@@ -17,6 +17,10 @@ Table = tuple[tuple[float, ...], ...]
 # The value of each variable of a model, by its name. One that nothing uses may have none.
 Values = Mapping[str, float | None]
 Grid = tuple[GridState, ...] | None
+# What is set: "p" and a unit, "v" and a bus, "tap" or "shunt" and its position, or a variable.
+Field = tuple[str, str]
+# A control vector: each setting as it was printed, with its field and its period's index.
+Controls = tuple[tuple[tuple[Field, int], Decimal], ...]
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,8 @@ class Dispatch:
     """Outputs in MW, with a unit in the last printed place of each, and any other `variables`.
 
     A Pyomo model may have only variables, and a run that broke down has neither. One among many
-    has its `place` in the table, and any cost that the table states as its `claim`.
+    has its `place` in the table, and any cost that the table states as its `claim`. A paper's
+    has `claims` by term, and may give `controls`, from which a load flow finds the outputs.
     """
 
     mw: Table = ()
@@ -33,6 +38,8 @@ class Dispatch:
     variables: Values = field(default_factory=dict)
     place: str = ""
     claim: Decimal | None = None
+    claims: Mapping[str, Decimal] = field(default_factory=dict)
+    controls: Controls = ()
 
     @classmethod
     def of(

@@ -49,6 +49,16 @@ def sheet_of(rows: DispatchLike, label: str) -> Sheet:
     return Sheet(label, header + [Row(f"row {k}", row) for k, row in enumerate(cells, 1)])
 
 
+def labelled_sheet(given: DispatchLike) -> Sheet | None:
+    """Return a data frame with its index, or a series or a dictionary, as a sheet."""
+    if hasattr(given, "columns"):
+        has_labels = given.index.name or not all(isinstance(x, int) for x in given.index)
+        return sheet_of(given.reset_index() if has_labels else given, "the table") if given.size else None
+    entries = given.items() if hasattr(given, "items") else ()
+    rows = [Row(f"entry {key}", [str(key), str(x)]) for key, x in entries if np.isscalar(x)]
+    return Sheet("the dispatch", rows)
+
+
 def as_table(system: System, dispatch: DispatchLike) -> np.ndarray:
     """Return a dispatch as an array with a row for each period, or refuse it.
 

@@ -13,7 +13,9 @@ from eldmodel.errors import DataError
 from eldmodel.files.dispatches.dispatch import Dispatch
 from eldmodel.files.dispatches.documents import from_json
 from eldmodel.files.dispatches.equipment_rows import members
-from eldmodel.files.dispatches.frames import DispatchLike, from_python, sheet_of
+from eldmodel.files.dispatches.frames import DispatchLike, from_python, labelled_sheet, sheet_of
+from eldmodel.files.dispatches.labels import has_controls
+from eldmodel.files.dispatches.results import results_in
 from eldmodel.files.dispatches.outputs import dispatch_in, lists_variables, rejoined
 from eldmodel.files.dispatches.run_columns import dispatches_by_row, is_lost, names_run
 from eldmodel.files.notices import at, warn
@@ -33,18 +35,27 @@ _STATISTIC = re.compile(r"(?i)(best|worst|median|avg|min|max|std|sd|standard dev
 
 def read_dispatch(source: DispatchLike, system: System | None, size: int = 0) -> Dispatch:
     """Read one dispatch, in the order of the system's periods and units, or of `size` variables."""
+    return read_results(source, system, size, several=False)[0]
+
+
+def read_results(
+    source: DispatchLike, system: System | None, size: int = 0, several: bool = True
+) -> list[Dispatch]:
+    """Read a paper's table of results, or else one dispatch."""
     if not isinstance(source, str | os.PathLike):
-        return from_python(source, system)
+        frame = labelled_sheet(source) if several else None
+        return (frame and system and results_in(frame, system)) or [from_python(source, system)]
     path, _ = file_and_sheet(source)
     if path.suffix.lower() not in (".xlsx", ".xlsm", ".xls", ".ods") and path.is_file():
         text = read_text(path).lstrip()
         if path.suffix.lower() == ".json" or re.match(r'\{\s*"', text):
             with at(str(path)):
-                return from_json(text, system)
+                return [from_json(text, system)]
     if system is not None:
         size = system.periods * (len(system.units) + 4 * len(members(system)) + len(system.ties))
     sheets = read_sheets(source, Limit(4 * size + 10_000, "rows", 20 * size + 300_000), word_of)
-    return dispatch_in(only_sheet(sheets, "dispatch"), system)
+    sheet = only_sheet(sheets, "dispatch")
+    return (several and system and results_in(sheet, system)) or [dispatch_in(sheet, system)]
 
 
 def sheets_of(source: DispatchLike, label: str) -> list[Sheet]:
@@ -60,6 +71,11 @@ def dispatches_in(
 
     A new layout of many dispatches need only be cut into `_blocks`, each a table of one.
     """
+    top = (cell for k, row in enumerate(sheet.rows) for cell in row.cells[: None if k < _TOP else 2])
+    if system and not variables and has_controls(top, system):
+        runs = results_in(sheet, system)
+        claims = ([run.claims.get(term) for term in ("objective", *system.term_weights, "cost")] for run in runs)
+        return [replace(r, claim=next(filter(None, c), None)) for r, c in zip(runs, claims, strict=True)]
     table, found = _table(sheet, system), []
     for block in _blocks(table, system):
         with at(block.name):

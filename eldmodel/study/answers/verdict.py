@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, field, fields, replace
+from pathlib import Path
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,14 @@ from eldmodel.auditing import Audit, Violation
 from eldmodel.notebooks import without_formulas
 from eldmodel.study.cases.case import SENSES, Case
 from eldmodel.study.cases.system_case import as_case
-from eldmodel.study.documents import Document, document
+from eldmodel.study.documents import Document, document, dumps
+from eldmodel.study.destinations import MARK, writing_to
+from eldmodel.files.atomic import PathLike, write_text
+from eldmodel.files.writing import write_csv
+from eldmodel.study.report.latex import latex_file
+from eldmodel.study.report.page import Section, fragment, render
+from eldmodel.study.report.result_tables import violation_table
+from eldmodel.study.report.tables import UNKNOWN, Block, TextTable, facts, fixed, proved_bound
 from eldmodel.system import System
 
 if TYPE_CHECKING:
@@ -26,6 +34,7 @@ class Verdict:
     unless no cost is claimed and the weight is below 1: `bound_on` is then "objective". `gap` is
     that of a feasible dispatch, or without a dispatch that of a claim which is not impossible.
 
+    `claimed` has each figure as it was printed, and `bound_on` may be any term among them.
     For a user's own model, the cost is its objective, whether that is minimised or maximised.
     """
 
@@ -39,6 +48,8 @@ class Verdict:
     gap: float | None
     scope: str
     tolerance: float
+    label: str = ""
+    claimed: dict[str, str] = field(default_factory=dict, hash=False)
 
     @property
     def case(self) -> Case:
@@ -61,6 +72,16 @@ class Verdict:
         return self.audit.emission if self.audit else None
 
     @property
+    def terms(self) -> dict[str, float] | None:
+        """The dispatch's value of each term that the case defines."""
+        return self.audit.terms if self.audit else None
+
+    @property
+    def word(self) -> str:
+        """The verdict on the claim or, without one, on the dispatch."""
+        return self.claim or ("feasible" if self.feasible else "infeasible")
+
+    @property
     def violations(self) -> tuple[Violation, ...]:
         """What the dispatch breaks."""
         return self.audit.violations if self.audit else ()
@@ -79,7 +100,8 @@ class Verdict:
     def to_dict(self) -> Document:
         """Return the document that `eld verify --json` prints."""
         own = "feasible cost emission bound bound_on gap violations notices claimed_cost claim"
-        keys = {key: getattr(self, key) for key in (*own.split(), "reason", "scope", "tolerance")}
+        own += " reason scope tolerance terms claimed"
+        keys = {key: getattr(self, key) for key in own.split()}
         return document(
             case=self.system.name,
             **keys,
@@ -93,13 +115,77 @@ class Verdict:
         """Return a table with a row for each violation."""
         import pandas as pd
 
-        columns = [field.name for field in fields(Violation)]
+        columns = [each.name for each in fields(Violation)]
         return pd.DataFrame(map(astuple, self.violations), columns=columns)
 
     def __repr__(self) -> str:
-        word = self.claim or ("feasible" if self.feasible else "infeasible")
-        return f"<Verdict on {self.system.name}: {word}. {self.reason}>"
+        return f"<Verdict on {self.system.name}: {self.word}. {self.reason}>"
 
     def _repr_html_(self) -> str:
         table = self.to_pandas().to_html(index=False, max_rows=40) if self.violations else ""
         return without_formulas(f"<p>{escape(repr(self)[1:-1])}</p>{table}")
+
+
+@dataclass(frozen=True, repr=False)
+class Verdicts:
+    """What `verify` found in a table: a `Verdict` for each method, with its `label`."""
+
+    claims: tuple[Verdict, ...]
+
+    @property
+    def refuted(self) -> bool:
+        """Whether any method is."""
+        return any(verdict.refuted for verdict in self.claims)
+
+    def to_dict(self) -> Document:
+        """Return the document that `eld verify --json` prints."""
+        claims = [{"label": verdict.label} | verdict.to_dict() for verdict in self.claims]
+        return document(case=self.claims[0].system.name, claims=claims)
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Return a table with a row for each method."""
+        import pandas as pd
+
+        return pd.DataFrame(self._records())
+
+    def blocks(self) -> tuple[TextTable, TextTable]:
+        """Return the table of verdicts, and their reasons."""
+        rows = [
+            (r["method"], r["quantity"], r["claimed"] or UNKNOWN, fixed(r["recomputed"]), proved_bound(r["bound"]), r["verdict"].replace("_", " "))
+            for r in self._records()
+        ]
+        header = ("method", "quantity", "claimed", "recomputed", "bound", "verdict")
+        table = TextTable(f"Verdicts on {self.claims[0].case.title}", header, rows, words=(0, 1, 5))
+        return table, facts([(r["method"], r["reason"]) for r in self._records()], "Reasons")
+
+    def save(self, folder: PathLike) -> None:
+        """Write a page, CSV, LaTeX and JSON to a new folder, or over earlier verdicts."""
+        folder, records, (table, reasons) = Path(folder), self._records(), self.blocks()
+        broken = [violation_table(f"What {v.label or 'it'} breaks", v.violations) for v in self.claims if v.violations]
+        blocks: list[Block] = [facts(self.claims[0].case.conditions()), replace(table, title=""), reasons, *broken]
+        with writing_to(folder, "verdicts"):
+            write_text(folder / "verdicts.json", dumps(self.to_dict() | {MARK: "verdicts"}))
+            write_csv(folder / "verdicts.csv", [[*records[0]], *([*r.values()] for r in records)])
+            write_text(folder / "tables.tex", latex_file([table], notes=map(": ".join, reasons.rows)))
+            write_text(folder / "report.html", render(table.title, [Section("", blocks)]))
+
+    def _records(self) -> list[Document]:
+        return [
+            {
+                "method": v.label or "the result",
+                "quantity": v.bound_on,
+                "claimed": v.claimed.get(v.bound_on),
+                "recomputed": v.audit and (v.terms or {}).get(v.bound_on, v.audit.objective),
+                "bound": v.bound,
+                "verdict": v.word,
+                "reason": v.reason,
+            }
+            for v in self.claims
+        ]
+
+    def __repr__(self) -> str:
+        words = ", ".join(f"{verdict.label} {verdict.word}" for verdict in self.claims)
+        return f"<Verdicts on {self.claims[0].system.name}: {words}>"
+
+    def _repr_html_(self) -> str:
+        return fragment("", self.blocks())

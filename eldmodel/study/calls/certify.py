@@ -22,7 +22,8 @@ from eldmodel.system import System
 
 if TYPE_CHECKING:
     from eldmodel.study.answers.result import Result
-    from eldmodel.study.answers.verdict import Verdict
+    from eldmodel.study.answers.verdict import Verdict, Verdicts
+from eldmodel.study.calls.claims import Claim
 
 GAP, SECONDS = 1e-6, 60.0
 
@@ -90,18 +91,17 @@ class Order:
         self._save(_certified(self._draft, gap, seconds, result.objective, None, progress))
 
     def for_verdict(
-        self,
-        verdict: Verdict,
-        wanted: float | None,
-        seconds: float | None,
-        progress: Progress | None,
+        self, answer: Verdict | Verdicts, seconds: float | None, progress: Progress | None
     ) -> None:
-        """Write the certificate of a verdict. A bound of `wanted` refutes its claim."""
+        """Write a certificate whose bound, where it can, refutes each impossible claim."""
+        verdicts = answer.claims if isinstance(answer, Verdicts) else (answer,)
+        verdict = verdicts[0]
+        claims = (Claim.of(x) for v in verdicts if (x := v.claimed.get(verdict.bound_on)))
+        wanted = max((c.refuting_bound for c in claims if c.beats(verdict.bound)), default=None)
         draft = self._draft
         if verdict.bound_on == "cost" and self._system.weight != 1:
             draft = Draft(self._system.replace(weight=1))
             tell("the certificate is on the cost alone; check it against the case with weight 1")
-        wanted = wanted if verdict.claim == "impossible" else None
         self._save(certificate := _certified(draft, None, seconds, None, wanted, progress))
         if wanted is not None and certificate.bound < Decimal(wanted):
             warn("the certified bound is too weak to refute the claim", UserWarning)

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
@@ -16,13 +15,15 @@ from eldmodel.files.notices import at
 from eldmodel.files.sheets.numbers import last_place, lone_number
 from eldmodel.files.writing import number_text
 from eldmodel.study.answers.result import Result
-from eldmodel.study.calls.rounding import range_before_rounding, rounding_of_balance
+from eldmodel.study.calls.rounding import range_before_rounding, rounding_of_balance, value_of
+from eldmodel.system import System
 from eldmodel.study.calls.solve import solve
 from eldmodel.study.cases.case import MINIMISE, Case
 from eldmodel.study.cases.model_case import ModelCase
 from eldmodel.study.running.solving import Progress
 
 _ARITHMETIC = 1e-9  # the relative error of sums, and of a bound, in floating point
+_OF_A_UNIT = ("limit", "zone", "ramp", "region", "status", "min_up", "min_down")
 _SIDES = {1: "above", -1: "below"}
 # A value that passes its bound by more than this share does not just match it.
 _FAR_BEYOND = 1e-3
@@ -30,7 +31,7 @@ _FAR_BEYOND = 1e-3
 
 @dataclass(frozen=True)
 class Claim:
-    """A figure as it was printed, and its `quantity`: "cost", "emission" or "objective"."""
+    """A figure as it was printed, and its `quantity`: a term, "objective" or "total"."""
 
     figure: Decimal
     quantity: str = "cost"
@@ -49,6 +50,11 @@ class Claim:
             return cls(lone_number(text), quantity, sense)
 
     @property
+    def name(self) -> str:
+        """The quantity in words."""
+        return {"total": "total output", "l_index": "L-index"}.get(self.quantity, self.quantity.replace("_", " "))
+
+    @property
     def slack(self) -> float:
         """How far off the true value may be, as printed figures are rounded or cut."""
         return last_place(self.figure) + _ARITHMETIC * abs(float(self.figure))
@@ -63,6 +69,14 @@ class Claim:
         return value is not None and self.sense * self.refuting_bound <= self.sense * value
 
 
+def minimising(case: Case, quantity: str) -> Case:
+    """Return the case with a term as its objective."""
+    if quantity == "objective":
+        return case
+    objective = None if quantity in ("cost", "emission") else quantity
+    return case.replace(objective=objective, weight=float(quantity != "emission"), emission_price=1.0)
+
+
 def prove(
     case: Case,
     quantity: str,
@@ -71,9 +85,8 @@ def prove(
     progress: Progress | None = None,
     attempt: Callable[..., Result] = solve,
 ) -> Result:
-    """Bound the "cost", the "emission" or the case's own "objective", closely enough to judge."""
-    if quantity != "objective":
-        case = case.replace(weight=float(quantity == "cost"), emission_price=1.0)
+    """Bound a term, or the case's own "objective", closely enough to judge."""
+    case = minimising(case, quantity)
     start = time.monotonic()
     first = attempt(case, time_limit=time_limit, progress=progress)
     left = None if time_limit is None else time_limit - (time.monotonic() - start)
@@ -87,28 +100,34 @@ def prove(
 
 
 def judge(
-    claim: Claim, proof: Result, dispatch: Dispatch | None, found: Audit | None
+    claims: Sequence[Claim], proofs: Mapping[str, Result], dispatch: Dispatch | None, found: Audit | None
 ) -> tuple[str, str]:
-    """Return the verdict on a claim and its reason. `found` is the audit of its dispatch."""
-    faults = list(_faults(claim, proof.case, dispatch, found)) if found else []
+    """Return the verdict on one method's claims, and its reason. `found` audits its dispatch."""
+    first, proof = claims[0], proofs.get(claims[0].quantity) or next(iter(proofs.values()))
+    data = f"That holds for the data of {proof.case.title}."
     if proof.status == "infeasible":
-        return "impossible", f"The case has no feasible dispatch: {proof.message.rstrip('.')}."
-    if proof.bound is not None and claim.beats(proof.bound):
-        beyond = (
-            f"{claim.figure} is {abs(proof.bound - float(claim.figure)):.6g} "
-            f"{_SIDES[-claim.sense]} the proved bound on the {claim.quantity}, {proof.bound:.4f}."
-        )
-        return "impossible", " ".join([beyond, *faults])
+        return "impossible", f"The case has no feasible dispatch: {proof.message.rstrip('.')}. {data}"
+    faults = [describe_violations(found, dispatch)] if found and not found.feasible else []
+    faults += misstated(claims, proof.case.outline, dispatch, found) if found else ()
+    bounds = ((c, proofs[c.quantity].bound) for c in claims if c.quantity in proofs)
+    beyond = [
+        f"{c.figure} is {abs(bound - float(c.figure)):.6g} {_SIDES[-c.sense]} "
+        f"the proved bound on the {c.name}, {bound:.4f}."
+        for c, bound in bounds
+        if bound is not None and c.beats(bound)
+    ]
+    if beyond:
+        return "impossible", " ".join([*beyond, data, *faults])
     if faults:
         return "unsupported", " ".join(faults)
-    standing = describe_standing(float(claim.figure), proof, claim.quantity)
+    standing = describe_standing(float(first.figure), proof, first.name) * (first.quantity in proofs)
     if found is not None:
-        value = getattr(found, claim.quantity)
-        agrees = f"The dispatch is feasible and has that {claim.quantity}"
-        if abs(value - float(claim.figure)) >= claim.slack:
+        value = value_of(first.quantity, dispatch, found)
+        agrees = f"The dispatch is feasible and has that {first.name}"
+        if abs(value - float(first.figure)) >= first.slack:
             agrees += f" within the rounding of its outputs, which as printed give {value:.4f}"
-        return "confirmed", f"{agrees}. {standing}"
-    return "not_refuted", f"No dispatch is given. {standing}"
+        return "confirmed", f"{agrees}. {standing}".strip()
+    return "not_refuted", f"No dispatch is given. {standing}".strip()
 
 
 def describe_standing(value: float, proof: Result, quantity: str) -> str:
@@ -139,7 +158,8 @@ def describe_violations(found: Audit, dispatch: Dispatch | None) -> str:
     worst = max(found.violations, key=lambda violation: violation.amount_mw)
     if dispatch is None or worst.constraint:
         return f"The dispatch is infeasible ({kinds}); {worst.constraint}: {worst.detail}."
-    where = [f"unit {worst.unit}"] if worst.kind in ("limit", "zone", "ramp", "region") else []
+    where = [f"unit {worst.unit}"] if worst.kind in _OF_A_UNIT else []
+    where += [str(worst.unit)] if worst.kind in ("voltage", "reactive", "tap", "shunt") else []
     where += [f"period {worst.period}"] if worst.period and len(dispatch.mw) > 1 else []
     place = f"{', '.join(where)}: " if where else ""
     text = f"The dispatch is infeasible ({kinds}); {place}{worst.detail}."
@@ -148,10 +168,13 @@ def describe_violations(found: Audit, dispatch: Dispatch | None) -> str:
     return text
 
 
-def _faults(claim: Claim, case: Case, dispatch: Dispatch | None, found: Audit) -> Iterable[str]:
-    if not found.feasible:
-        yield describe_violations(found, dispatch)
-    value = getattr(found, claim.quantity)
-    low, high = range_before_rounding(claim.quantity, case.outline, dispatch, found)
-    if not math.isnan(value) and not low - claim.slack < float(claim.figure) < high + claim.slack:
-        yield f"The {claim.quantity} of the dispatch is {value:.4f}, not {claim.figure}."
+def misstated(
+    claims: Iterable[Claim], system: System | None, dispatch: Dispatch | None, found: Audit
+) -> Iterator[str]:
+    """Name each claim that a dispatch does not bear out, however it was rounded."""
+    for claim in claims:
+        value, figure = value_of(claim.quantity, dispatch, found), float(claim.figure)
+        if abs(value - figure) >= claim.slack:
+            low, high = range_before_rounding(claim.quantity, system, dispatch, found)
+            if not low - claim.slack < figure < high + claim.slack:
+                yield f"The {claim.name} of the dispatch is {value:.4f}, not {claim.figure}."

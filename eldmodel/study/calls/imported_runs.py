@@ -17,7 +17,7 @@ from eldmodel.files.sheets.numbers import last_place
 from eldmodel.files.sheets.sheet import Sheet, only_sheet
 from eldmodel.study.calls.claims import describe_violations
 from eldmodel.study.calls.rounding import range_before_rounding
-from eldmodel.study.calls.verify import audit_given
+from eldmodel.study.calls.entries import audit_given
 from eldmodel.study.cases.case import Case
 from eldmodel.study.records.design import Batch
 from eldmodel.study.records.runs import MISSTATED, Run
@@ -98,7 +98,7 @@ def _matched(
 
 
 def _audited(run: Run, listed: Dispatch, case: Case, tolerance: float, time_limit: float) -> Run:
-    if not (listed.mw or listed.variables):
+    if not (listed.mw or listed.variables or listed.controls):
         return replace(run, message="its row holds no finite dispatch")
     whole, found = audit_given(case, listed, tolerance, time_limit)
     run = replace(run, dispatch=whole.mw or None, variables=whole.variables or None)
@@ -118,5 +118,5 @@ def _bears_out(printed: Decimal, case: Case, dispatch: Dispatch, found: Audit) -
     slack = last_place(printed) + _AGREEMENT * abs(claim)
     if min(abs(claim - found.cost), abs(claim - found.objective)) <= slack:
         return True
-    low, high = range_before_rounding("cost", case.outline, dispatch, found)
-    return low - slack <= claim <= high + slack
+    ranges = (range_before_rounding(x, case.outline, dispatch, found) for x in ("cost", "objective"))
+    return any(low - slack <= claim <= high + slack for low, high in ranges)

@@ -131,7 +131,7 @@ def _finding(
     if dispatch is not None:
         # Nobody can print a dispatch that balances more closely than its own rounding.
         _, found = proof.case.audit(dispatch, max(TOLERANCE, rounding_of_balance(dispatch)))
-    verdict, reason = judge(claim, proof, dispatch, found)
+    verdict, reason = judge([claim], {claim.quantity: proof}, dispatch, found)
     sentences = [reason, *_remarks(printed, proof, found), paper.get("assumption")]
     return Finding(
         paper=paper["name"],

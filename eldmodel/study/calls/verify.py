@@ -1,7 +1,6 @@
 """Judge a dispatch, a claimed cost, or both, against a proved bound."""
 
-import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
 from os import PathLike
@@ -11,17 +10,19 @@ from numpy.typing import ArrayLike
 from eldmodel.auditing import Audit
 from eldmodel.errors import DataError
 from eldmodel.files.dispatches.dispatch import Dispatch
-from eldmodel.files.dispatches.reader import read_dispatch
+from eldmodel.files.dispatches.reader import read_dispatch, read_results
 from eldmodel.files.notices import tell
 from eldmodel.study.answers.result import Result
-from eldmodel.study.answers.verdict import Verdict
+from eldmodel.study.answers.verdict import Verdict, Verdicts
+from eldmodel.study.calls.entries import Entry, entries_of
+from eldmodel.study.calls.rounding import value_of
 from eldmodel.study.calls.claims import Claim, describe_standing, describe_violations, judge, prove
-from eldmodel.study.calls.solve import order_of, reference_of, solve
+from eldmodel.study.calls.solve import merged, order_of, reference_of, solve
 from eldmodel.study.cases.case import Case
 from eldmodel.study.cases.model_case import ModelCase
 from eldmodel.study.cases.opening import CaseLike, keeping_stale_flags, with_one_objective
 from eldmodel.study.records.result import relative_gap
-from eldmodel.study.running.solving import Progress, solve_model
+from eldmodel.study.running.solving import Progress
 
 # A data frame counts as an array.
 Outputs = str | PathLike[str] | Result | ArrayLike | Mapping[str, ArrayLike | None]
@@ -35,15 +36,18 @@ def verify(
     dispatch: Outputs | None = None,
     *,
     claimed_cost: float | str | Decimal | None = None,
+    claimed: Mapping[str, float | str | Decimal] | None = None,
     tolerance: float = TOLERANCE,
     time_limit: float | None = 60.0,
     progress: Progress | None = None,
     certificate: str | PathLike[str] | None = None,
-) -> Verdict:
+) -> Verdict | Verdicts:
     """Audit a dispatch, and judge a claimed cost against it and against a proved bound.
 
     `dispatch` is a file, a Result, rows of MW, or a data frame or dictionary by unit. With
-    equipment it is a file, a Result, or a mapping like a Result's `variables`.
+    equipment it is a file, a Result, or a mapping like a Result's `variables`. It may be a
+    control vector, or a paper's table of several methods, which gets `Verdicts`. `claimed` has
+    figures for terms such as "loss", or for the "objective".
 
     A claim may be off by a unit in its last printed place, so give it as text: "8234.070" claims
     more than 8234.07. `tolerance` is in MW. `time_limit` and `progress` are for proving the bound.
@@ -55,47 +59,77 @@ def verify(
     """
     opened = with_one_objective(case)
     order = order_of(opened, certificate, case, dispatch)
-    sense, given, found = opened.objective.sense, None, None
+    figures = merged(claimed or {}, {"cost": claimed_cost})
     if isinstance(dispatch, Result) and not dispatch.feasible:
         raise DataError(f"the result holds no dispatch: its status is {dispatch.status}")
-    attempt: Callable[..., Result] = solve
-    if isinstance(opened, ModelCase):  # Its values can be judged even if it gets no bound.
-        bound_on, attempt = "objective", reference_of
-        claim = None if claimed_cost is None else Claim.of(claimed_cost, bound_on, sense)
-        found = _audit_values(opened, dispatch, tolerance, needed=claim is None)
-    elif dispatch is None and claimed_cost is None:
+    if isinstance(opened, ModelCase):
+        if len(figures) > 1 or figures.keys() - {"cost", "objective"}:
+            raise DataError(f"only the objective of {opened.name} can be claimed, and only once")
+        claims = [Claim.of(x, "objective", opened.objective.sense) for x in figures.values()]
+        entries = [Entry("", claims, None, _audit_values(opened, dispatch, tolerance, not claims), tolerance)]
+    elif dispatch is None and not figures:
         raise DataError("there is nothing to verify; give a dispatch, a claimed cost, or both")
     else:
-        claim = None if claimed_cost is None else Claim.of(claimed_cost)
-        if dispatch is not None:
-            given, found = audit_given(opened, _read(dispatch, opened), tolerance, time_limit)
-        bound_on = "cost" if claim or opened.is_of_cost else "objective"
-    proof = prove(opened, bound_on, [claim] if claim else [], time_limit, progress, attempt)
+        listed = [Dispatch()] if dispatch is None else _read(dispatch, opened)
+        if listed[1:] and figures:
+            raise DataError("a table of several methods makes its own claims; omit the claimed figure")
+        entries = entries_of(opened, listed, figures, tolerance, time_limit)
+    proofs = _proofs(opened, entries, time_limit, progress)
+    verdicts = [_verdict(opened, entry, proofs) for entry in entries]
+    answer = Verdicts(tuple(verdicts)) if verdicts[1:] else verdicts[0]
+    if order:
+        order.for_verdict(answer, time_limit, progress)
+    return answer
 
-    word, reason, value = None, "", None
-    if claim:
-        word, reason = judge(claim, proof, given, found)
-        value = float(claim.figure) if word == "not_refuted" else None
+
+def _proofs(
+    case: Case, entries: list[Entry], time_limit: float | None, progress: Progress | None
+) -> dict[str, Result]:
+    """Bound the chief quantity, and any other of which a bound could refute a claim."""
+    wanted = [entry.claims[0].quantity for entry in entries if entry.claims][:1]
+    for entry in entries:
+        is_doubted = entry.audit and not entry.stands(case)
+        for quantity in (claim.quantity for claim in entry.claims):
+            if quantity in ("cost", "emission") if is_doubted else not entry.audit:
+                wanted.append(quantity)
+    terms = ("objective", *(case.system.terms if case.system else ()))
+    wanted = [x for x in wanted if x in terms] or ["cost" if case.is_of_cost and case.system else "objective"]
+    claims = [claim for entry in entries for claim in entry.claims]
+    # A model's values, or a term such as the loss, can be judged even if they get no bound.
+    return {
+        x: prove(case, x, [c for c in claims if c.quantity == x], time_limit, progress,
+                 solve if case.system and x in ("cost", "objective") else reference_of)
+        for x in dict.fromkeys(wanted)
+    }
+
+
+def _verdict(case: Case, entry: Entry, proofs: dict[str, Result]) -> Verdict:
+    label, claims, given, found, tolerance = entry
+    figures = {claim.quantity: claim.figure for claim in claims}
+    bound_on = next(quantity for quantity in (*figures, *proofs) if quantity in proofs)
+    proof = proofs[bound_on]
+    word, reason = judge(claims, proofs, given, found) if claims else (None, "")
+    value = float(figures[bound_on]) if word == "not_refuted" and bound_on in figures else None
     if found and found.feasible:
-        value = getattr(found, bound_on)
+        value = value_of(bound_on, given, found)
         reason = reason or f"The dispatch is feasible. {describe_standing(value, proof, bound_on)}"
     elif found:
         reason = reason or describe_violations(found, given)
-    verdict = Verdict(
-        system=opened.public,
+    cost = figures.get("cost" if case.system else "objective")
+    return Verdict(
+        system=case.public,
         audit=found,
-        claimed_cost=float(claim.figure) if claim else None,
+        claimed_cost=None if cost is None else float(cost),
         claim=word,
         reason=reason,
         bound=proof.bound,
         bound_on=bound_on,
-        gap=relative_gap(value, proof.bound, sense),
+        gap=relative_gap(value, proof.bound, case.objective.sense),
         scope=proof.scope,
         tolerance=tolerance,
+        label=label,
+        claimed={quantity: f"{figure:f}" for quantity, figure in figures.items()},
     )
-    if order:
-        order.for_verdict(verdict, claim.refuting_bound if claim else None, time_limit, progress)
-    return verdict
 
 
 def _audit_values(
@@ -118,32 +152,10 @@ def _audit_values(
     return found
 
 
-def _read(source: Outputs, case: Case) -> Dispatch:
+def _read(source: Outputs, case: Case) -> list[Dispatch]:
     if not isinstance(source, Result):
-        return read_dispatch(source, case.system)
+        return read_results(source, case.system)
     is_ordered = case.outline and source.units == case.outline.unit_names
     given = read_dispatch(source.dispatch if is_ordered else source.to_pandas(), case.system)
     variables = source.variables if case.has_variables else None
-    return replace(given, grid=source.grid, variables=variables or {})
-
-
-def audit_given(
-    case: Case, given: Dispatch, tolerance: float, time_limit: float | None
-) -> tuple[Dispatch, Audit]:
-    """Audit a dispatch from outside, which may come without its voltages.
-
-    Where those are free, they are taken from the nearest dispatch that the network can carry.
-    """
-    if given.grid is None and case.network is not None and case.network.flow == "ac":
-        import pyomo.environ as pyo
-
-        model = case.build()
-        model.moved, model.distance = pyo.Var(model.p.index_set()), pyo.ConstraintList()
-        for t, outputs in enumerate(given.mw, 1):
-            for unit, mw in zip(model.units, outputs, strict=True):
-                for way in (1, -1):
-                    model.distance.add(model.moved[unit, t] >= way * (model.p[unit, t] - mw))
-        model.objective.expr = sum(model.moved.values())
-        first_point = {"abs_gap": sys.float_info.max, "time_limit": time_limit}
-        given = replace(given, grid=solve_model(case, model, "exact", first_point).grid)
-    return case.audit(given, tolerance)
+    return [replace(given, grid=source.grid, variables=variables or {})]

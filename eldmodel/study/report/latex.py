@@ -45,12 +45,14 @@ _COLUMN = 58  # characters
 _WAITING = 18  # tables that LaTeX can hold back while it looks for a page to put them on
 
 
-def latex_file(tables: Sequence[TextTable], warnings: Iterable[str] = ()) -> str:
-    """Return the text of a file that a paper can input."""
+def latex_file(tables: Sequence[TextTable], warnings: Iterable[str] = (), notes: Iterable[str] = ()) -> str:
+    """Return the text of a file that a paper can input. `notes` are paragraphs after the tables."""
     parts = [
         "\\clearpage\n" * (number > 0 and number % _WAITING == 0) + _table(table)
         for number, table in enumerate(tables)
     ]
+    paragraphs = [f"\\noindent {_escaped(note)}\n" for note in notes]
+    parts += [_FALLBACK] * any(map(_FOREIGN.search, paragraphs)) + paragraphs
     comments = [f"% Warning: {_one_line(warning)}." for warning in warnings]
     return "\n".join(["% Needs \\usepackage{booktabs}", *comments, *parts])
 

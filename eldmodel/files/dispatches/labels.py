@@ -1,0 +1,95 @@
+"""What a label in a paper's table names: an output, a control, or a figure that is claimed."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from eldmodel.errors import DataError
+from eldmodel.files.dispatches.dispatch import Field
+from eldmodel.files.notices import shown
+from eldmodel.files.tables.headings import spelled
+from eldmodel.files.tables.unit_labels import UnitFinder, unit_number
+from eldmodel.network import network_backend
+from eldmodel.system import System
+
+_CONTROL = re.compile(r"(?=([pvtq]))(?:[pv]g?|t(?:ap|c)?|q(?:c|sh))(?:\d*\()?(\d+)(?:[-,](\d+))?")
+_KINDS = {"p": "unit at bus", "v": "unit at bus", "t": "tap on branch", "q": "shunt at bus"}
+# The first that matches decides. Statistics and the parts of a total claim nothing.
+_TERMS = {
+    "l_index": r"\bl[ -]?(index|max)|stability",
+    "": r"mean|\bav[eg]|worst|\bmax|\bstd|\bs\.? ?d\b|standard|median|time|eval|saving|reduc|%"
+    r"|start|wind|solar|thermal|reserve|penalty|reactive|\bq|demand|load|heat",
+    "voltage_deviation": r"\bt?vd\b|voltage dev",
+    "loss": r"loss|^p ?l\b",
+    "cost": r"cost|^t?fc\b",
+    "emission": r"emission|\bnox\b",
+    "objective": r"objective|fitness|^(best|min|minimum|reported|claimed)\b",
+    "total": r"^(total|sum|sigma)",
+}
+
+
+def term_of(label: str) -> str | None:
+    """Return what a label such as "Ploss (MW)" claims. "total" is of the outputs."""
+    words = re.sub(r"[_{}\s]+", " ", spelled(label[:200])).strip()
+    return next((term for term, form in _TERMS.items() if re.search(form, words)), None) or None
+
+
+def control_of(label: str) -> tuple[str, str] | None:
+    """Return the letter and the place of a label such as VG1, "T11 (6-9)" or QC10."""
+    match = _CONTROL.match(re.sub(r"[_{}$\s]", "", spelled(label[:200])))
+    return match and (match[1], "-".join(filter(None, match.groups()[1:])))
+
+
+def has_controls(labels: Iterable[str], system: System) -> bool:
+    """Whether labels are those of a control vector, in which P2 is the unit at bus 2."""
+    if system.network is None or system.network.flow != "ac":
+        return False
+    controls = (control_of(label) for label in labels if label not in system.unit_names)
+    return any(control[0] in "vq" for control in controls if control)
+
+
+def fields_of(labels: Sequence[str], system: System) -> list[list[Field]]:
+    """Return what each label may set: several, where units share a bus or branches are parallel."""
+    finder, is_vector = UnitFinder(system.unit_names), has_controls(labels, system)
+    places: dict[object, list[Field]] = defaultdict(list)
+    controls = list(map(control_of, labels))
+    outputs = [label for label, c in zip(labels, controls, strict=True) if c and c[0] == "p"]
+    if is_vector or (system.network and None in map(finder.find, outputs)):
+        taps, shunts, buses, _ = network_backend().control_places(system)
+        for name, bus in zip(system.unit_names, buses, strict=True):
+            places["p", bus].append(("p", name))
+            places["v", bus] = [("v", bus)] * is_vector
+        for k, (branch, one, other) in enumerate(taps if is_vector else ()):
+            for place in (branch.split()[-1], f"{one}-{other}", f"{other}-{one}"):
+                places["t", place].append(("tap", str(k)))
+        for k, bus in enumerate(shunts if is_vector else ()):
+            places["q", bus].append(("shunt", str(k)))
+
+    def fields(label: str, control: tuple[str, str] | None) -> list[Field]:
+        if places and control and label not in finder.all and (is_vector or control[0] == "p"):
+            if not places[control]:
+                cause = f"has no {_KINDS[control[0]]} {control[1]}"
+                raise DataError(f"{system.name} {cause}, which {shown(label)} would set")
+            return places[control]
+        if (unit := finder.find(label)) is not None:
+            return [("p", finder.all[unit])]
+        if unit_number(label) is not None:
+            raise DataError(f"{system.name} has no unit {shown(label)}")
+        other = system.has_equipment and re.match(r"([HQ])[_{ ]*([^\W_]+)}?(?: ?\(|$)", label)
+        return [("heat" if other[1] == "H" else "release", other[2])] if other else []
+
+    return list(map(fields, labels, controls))
+
+
+def needed(system: System, is_vector: bool) -> dict[Field, str]:
+    """Return what a dispatch or a control vector must set, each with its usual label."""
+    if not is_vector:
+        return {("p", name): f"unit {name}" for name in system.unit_names}
+    taps, shunts, buses, slack = network_backend().control_places(system)
+    sited = zip(system.units, buses, strict=True)
+    return {
+        **{("p", u.name): f"P{bus}" for u, bus in sited if u.name != slack and u.p_min < u.p_max},
+        **{("v", bus): f"V{bus}" for bus in buses},
+        **{("tap", str(k)): f"T{one}-{other}" for k, (_, one, other) in enumerate(taps)},
+        **{("shunt", str(k)): f"QC{bus}" for k, bus in enumerate(shunts)},
+    }

@@ -1,0 +1,61 @@
+"""Audit a control vector by a load flow, and find what the rounding of its digits can explain."""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import replace
+from decimal import Decimal
+from functools import lru_cache
+
+from eldmodel.auditing import Audit, Violation, audit
+from eldmodel.errors import DataError
+from eldmodel.files.dispatches.dispatch import Controls, Dispatch
+from eldmodel.files.sheets.numbers import last_places
+from eldmodel.network import network_backend
+from eldmodel.system import System
+
+# A setting that is printed less finely than this, in MW, Mvar or per unit, is taken to be exact.
+_COARSEST = {"p": 0.01, "shunt": 0.01, "v": 0.001, "tap": 0.001}
+
+
+def audit_controls(system: System, controls: Controls, tolerance: float) -> tuple[Dispatch, Audit]:
+    """Return the dispatch, in which the slack gives what the load flow needs, and its audit."""
+    periods = []
+    for t in range(system.periods):
+        own: dict[str, dict[str, float]] = defaultdict(dict)
+        for ((kind, name), _), value in (each for each in controls if each[0][1] == t):
+            own[kind][name] = float(value)
+        outputs = [own["p"].get(unit.name, unit.p_min) for unit in system.units]
+        ratios, mvars = ([own[x][k] for k in sorted(own[x], key=int)] for x in ("tap", "shunt"))
+        try:
+            periods.append(network_backend().run_controls(system, outputs, own["v"], ratios, mvars, t + 1))
+        except DataError as error:
+            failed = Violation("balance", None, t + 1, math.inf, str(error))
+            return Dispatch(), Audit(math.nan, math.nan, None, (), (), (failed,))
+    mw, grid = tuple(tuple(map(float, row)) for row, _ in periods), tuple(s for _, s in periods)
+    return Dispatch(mw, grid=grid, controls=controls), audit(system, mw, tolerance, grid)
+
+
+def without_rounding(system: System, controls: Controls, found: Audit) -> Audit:
+    """Return an audit without the violations that the rounding of the controls can explain."""
+    kept = (v for v in found.violations if v.amount_mw > sway(system, controls)[v.kind, v.unit, v.period])
+    return replace(found, violations=tuple(kept))
+
+
+@lru_cache(maxsize=8)
+def sway(system: System, controls: Controls) -> Counter[object]:
+    """Return how far each term and each violation moves, as each control moves by its last place."""
+
+    def figures(vector: Controls) -> Counter[object]:
+        dispatch, found = audit_controls(system, vector, 0.0)
+        amounts = {(v.kind, v.unit, v.period): v.amount_mw for v in found.violations}
+        totals = {"objective": found.objective, "total": sum(map(sum, dispatch.mw))}
+        return Counter({**amounts, **(found.terms or {}), **totals})
+
+    printed, moves = figures(controls), Counter[object]()
+    for kind, coarsest in _COARSEST.items():
+        own = {k: value for k, (((each, _), _), value) in enumerate(controls) if each == kind}
+        for k, place in zip(own, last_places([*own.values()]) if own else (), strict=True):
+            moved = controls[k][0], own[k] + Decimal(min(place, coarsest))
+            now = figures((*controls[:k], moved, *controls[k + 1 :]))
+            moves.update({key: abs(now[key] - value) for key, value in printed.items()})
+    return moves

@@ -1,0 +1,103 @@
+"""What each method puts forward, ready to be judged: its claims, and the audit of its dispatch."""
+
+import sys
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from eldmodel.auditing import Audit
+from eldmodel.errors import DataError
+from eldmodel.files.dispatches.dispatch import Dispatch
+from eldmodel.files.notices import shown, warn
+from eldmodel.study.calls.claims import Claim, misstated
+from eldmodel.study.calls.controls import audit_controls, without_rounding
+from eldmodel.study.calls.rounding import rounding_of_balance
+from eldmodel.study.cases.case import Case
+from eldmodel.study.running.solving import solve_model
+
+
+class Entry(NamedTuple):
+    """One method's result. Its chief claim comes first."""
+
+    label: str
+    claims: list[Claim]
+    dispatch: Dispatch | None
+    audit: Audit | None
+    tolerance: float
+
+    def stands(self, case: Case) -> bool:
+        """Whether it has a feasible dispatch that bears out all its claims."""
+        found = self.audit
+        return bool(found and found.feasible and not any(misstated(self.claims, case.outline, self.dispatch, found)))
+
+
+def entries_of(
+    case: Case, listed: list[Dispatch], figures: Mapping[str, object], tolerance: float, time_limit: float | None
+) -> list[Entry]:
+    """Audit each result on a system. `figures` are claimed apart from the table."""
+    entries = []
+    for given in listed:
+        entry = Entry(given.place, _claims(case, given, figures), None, None, tolerance)
+        if given.mw or given.controls:
+            # Nobody can print a dispatch that balances more closely than its own rounding.
+            allowed = max(tolerance, rounding_of_balance(given) * bool(given.place))
+            entry = audited(entry._replace(dispatch=given, tolerance=allowed), case, time_limit)
+        if entry.claims or entry.audit:
+            entries.append(entry)
+        else:
+            warn(f"{shown(given.place)} has neither a dispatch nor a claim, and is left out")
+    if not entries:
+        raise DataError("the table holds nothing that can be judged")
+    return entries
+
+
+def audited(entry: Entry, case: Case, time_limit: float | None) -> Entry:
+    """Return an entry with the audit of its dispatch under this case."""
+    whole, found = audit_given(case, entry.dispatch or Dispatch(), entry.tolerance, time_limit)
+    if whole.controls and case.system:
+        found = without_rounding(case.system, whole.controls, found)
+    return entry._replace(dispatch=whole, audit=found)
+
+
+def _claims(case: Case, given: Dispatch, figures: Mapping[str, object]) -> list[Claim]:
+    assert (system := case.system) is not None
+    weights = system.term_weights or {case.objective.name: 1.0}
+    goal = next(iter(weights)) if [*weights.values()] == [1] else "objective"
+    # Outputs alone leave the voltages open.
+    terms = (x for x in system.terms if x == "emission" or given.controls or given.grid or not given.mw)
+    known = [*dict.fromkeys([goal, "cost", *terms, "objective", "loss", "total"])]
+    claims: dict[str, Claim] = {}
+    for term, figure in {**given.claims, **figures}.items():
+        cause = f"{shown(term)} cannot be judged on {case.name} from what is given"
+        if term in known:
+            quantity = goal if term == "objective" else term
+            claims.setdefault(quantity, Claim.of(figure, quantity))
+        elif term in figures:
+            raise DataError(f"{cause}; claim any of {', '.join(known)}")
+        else:
+            warn(cause)
+    return [claims[quantity] for quantity in known if quantity in claims]
+
+
+def audit_given(
+    case: Case, given: Dispatch, tolerance: float, time_limit: float | None
+) -> tuple[Dispatch, Audit]:
+    """Audit a dispatch from outside, which may come without its voltages.
+
+    Where those are free, they are taken from the nearest dispatch that the network can carry.
+    """
+    if given.controls and case.system:
+        return audit_controls(case.system, given.controls, tolerance)
+    if given.grid is None and case.network is not None and case.network.flow == "ac":
+        import pyomo.environ as pyo
+
+        model = case.build()
+        model.moved, model.distance = pyo.Var(model.p.index_set()), pyo.ConstraintList()
+        for t, outputs in enumerate(given.mw, 1):
+            for unit, mw in zip(model.units, outputs, strict=True):
+                for way in (1, -1):
+                    model.distance.add(model.moved[unit, t] >= way * (model.p[unit, t] - mw))
+        model.objective.expr = sum(model.moved.values())
+        first_point = {"abs_gap": sys.float_info.max, "time_limit": time_limit}
+        given = replace(given, grid=solve_model(case, model, "exact", first_point).grid)
+    return case.audit(given, tolerance)
