@@ -23,7 +23,7 @@ from eldmodel.study.wording import counted
 @click.argument("case")
 @click.argument("dispatch", required=False)
 @click.option("--claimed-cost", metavar="X", help="The cost as it is printed, with all its digits.")
-@click.option("--claimed", metavar="TERM=X", multiple=True, callback=flags.settings, help="A term such as loss, or the objective, as it is printed; may be repeated.")
+@click.option("--claimed", metavar="TERM=X", multiple=True, callback=flags.by_name, help="A term such as loss, or the objective, as it is printed; may be repeated.")
 @flags.number("--tolerance", "MW", "How far a constraint may be broken.  [default: 0.001]")
 @flags.time_limit("The seconds for proving the bound.", 60)
 @flags.certificate

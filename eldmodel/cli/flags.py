@@ -154,7 +154,8 @@ def _load(cases: Sequence[str], data: str | None = None, **changes: Any) -> list
     ]
 
 
-def _settings(_: click.Context, __: click.Parameter, given: Iterable[str]) -> dict[str, str]:
+def by_name(_: click.Context, __: click.Parameter, given: Iterable[str]) -> dict[str, str]:
+    """Read the values of a flag that is repeated as NAME=VALUE."""
     settings: dict[str, str] = {}
     for setting in given:
         name, equals, value = (part.strip() for part in setting.partition("="))
@@ -198,7 +199,7 @@ options = click.option(
     "options",
     metavar="K=V",
     multiple=True,
-    callback=_settings,
+    callback=by_name,
     help="A solver's option; may be repeated.",
 )
 plugins = click.option(

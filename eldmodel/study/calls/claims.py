@@ -15,7 +15,7 @@ from eldmodel.files.notices import at
 from eldmodel.files.sheets.numbers import last_place, lone_number
 from eldmodel.files.writing import number_text
 from eldmodel.study.answers.result import Result
-from eldmodel.study.calls.rounding import range_before_rounding, rounding_of_balance, value_of
+from eldmodel.study.calls.rounding import range_of, rounding_of_balance, value_of
 from eldmodel.system import System
 from eldmodel.study.calls.solve import solve
 from eldmodel.study.cases.case import MINIMISE, Case
@@ -174,7 +174,7 @@ def misstated(
     """Name each claim that a dispatch does not bear out, however it was rounded."""
     for claim in claims:
         value, figure = value_of(claim.quantity, dispatch, found), float(claim.figure)
-        if abs(value - figure) >= claim.slack:
-            low, high = range_before_rounding(claim.quantity, system, dispatch, found)
+        if abs(value - figure) >= claim.slack:  # which NaN is not
+            low, high = range_of(claim.quantity, system, dispatch, found)
             if not low - claim.slack < figure < high + claim.slack:
                 yield f"The {claim.name} of the dispatch is {value:.4f}, not {claim.figure}."

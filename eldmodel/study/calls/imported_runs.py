@@ -16,7 +16,7 @@ from eldmodel.files.notices import at, held_back, tell
 from eldmodel.files.sheets.numbers import last_place
 from eldmodel.files.sheets.sheet import Sheet, only_sheet
 from eldmodel.study.calls.claims import describe_violations
-from eldmodel.study.calls.rounding import range_before_rounding
+from eldmodel.study.calls.rounding import range_of
 from eldmodel.study.calls.entries import audit_given
 from eldmodel.study.cases.case import Case
 from eldmodel.study.records.design import Batch
@@ -118,5 +118,5 @@ def _bears_out(printed: Decimal, case: Case, dispatch: Dispatch, found: Audit) -
     slack = last_place(printed) + _AGREEMENT * abs(claim)
     if min(abs(claim - found.cost), abs(claim - found.objective)) <= slack:
         return True
-    ranges = (range_before_rounding(x, case.outline, dispatch, found) for x in ("cost", "objective"))
+    ranges = (range_of(x, case.outline, dispatch, found) for x in ("cost", "objective"))
     return any(low - slack <= claim <= high + slack for low, high in ranges)

@@ -10,6 +10,7 @@ from eldmodel.equipment.heat.audit import boiler_cost, cogeneration_cost, heat_g
 from eldmodel.equipment.variables import Series, Variables
 from eldmodel.files.dispatches.dispatch import Dispatch
 from eldmodel.files.sheets.numbers import last_places
+from eldmodel.study.calls.controls import sway
 from eldmodel.system import System
 from eldmodel.unit import Unit
 
@@ -22,7 +23,7 @@ _PRICES = 33  # that are tried for each period
 
 def rounding_of_balance(dispatch: Dispatch) -> float:
     """Return by how many MW rounding its outputs may have put a dispatch out of balance."""
-    return max(sum(min(step, _COARSEST) for step in row) for row in dispatch.rounding)
+    return max(sum(min(step, _COARSEST) for step in row) for row in dispatch.rounding or [()])
 
 
 def range_before_rounding(
@@ -107,3 +108,27 @@ def _least(values: np.ndarray, shifts: np.ndarray, room: float) -> float:
     slopes = np.append(slopes[np.isfinite(slopes)], 0.0)
     prices = [0.0, *np.quantile(slopes, np.linspace(0, 1, _PRICES))]
     return max(float((values - x * shifts).min(axis=1).sum() - abs(x) * room) for x in prices)
+
+
+def value_of(quantity: str, dispatch: Dispatch | None, found: Audit) -> float:
+    """Return a term of a dispatch, its "objective", or the "total" of its outputs."""
+    total = math.fsum(map(math.fsum, dispatch.mw)) if dispatch else math.nan
+    own = {"total": total, "loss": math.fsum(found.loss_mw), "objective": found.objective}
+    return (own | (found.terms or {})).get(quantity, math.nan)
+
+
+def range_of(quantity: str, system: System | None, dispatch: Dispatch | None, found: Audit) -> tuple[float, float]:
+    """Return the least and the most of any quantity, for a dispatch that prints like this."""
+    value = value_of(quantity, dispatch, found)
+    if system is None or dispatch is None or not (dispatch.rounding or dispatch.controls):
+        doubt = 0.0
+    elif dispatch.controls:
+        doubt = sway(system, dispatch.controls)[quantity]
+    elif quantity in ("cost", "emission"):
+        return range_before_rounding(quantity, system, dispatch, found)
+    elif quantity == "objective":  # a weighted sum is as sure as the least sure of its terms
+        ends = [(range_of(x, system, dispatch, found), value_of(x, dispatch, found)) for x in system.terms[:2]]
+        doubt = abs(value) * max(((high - low) / abs(x) for (low, high), x in ends if x), default=0)
+    else:  # A printed loss may be the total less the demand.
+        doubt = system.periods * max(rounding_of_balance(dispatch), _OPEN_BALANCE)
+    return value - doubt, value + doubt

@@ -17,7 +17,7 @@ from eldmodel.study.answers.verdict import Verdict, Verdicts
 from eldmodel.study.calls.entries import Entry, entries_of
 from eldmodel.study.calls.rounding import value_of
 from eldmodel.study.calls.claims import Claim, describe_standing, describe_violations, judge, prove
-from eldmodel.study.calls.solve import merged, order_of, reference_of, solve
+from eldmodel.study.calls.solve import merged, order_of, reference_of
 from eldmodel.study.cases.case import Case
 from eldmodel.study.cases.model_case import ModelCase
 from eldmodel.study.cases.opening import CaseLike, keeping_stale_flags, with_one_objective
@@ -95,10 +95,9 @@ def _proofs(
     terms = ("objective", *(case.system.terms if case.system else ()))
     wanted = [x for x in wanted if x in terms] or ["cost" if case.is_of_cost and case.system else "objective"]
     claims = [claim for entry in entries for claim in entry.claims]
-    # A model's values, or a term such as the loss, can be judged even if they get no bound.
+    # A dispatch can be judged even if its case gets no bound.
     return {
-        x: prove(case, x, [c for c in claims if c.quantity == x], time_limit, progress,
-                 solve if case.system and x in ("cost", "objective") else reference_of)
+        x: prove(case, x, [c for c in claims if c.quantity == x], time_limit, progress, reference_of)
         for x in dict.fromkeys(wanted)
     }
 
