@@ -15,6 +15,7 @@ from eldmodel.cli.progress import compile_progress
 from eldmodel.cli.terminal import Output
 from eldmodel.errors import DataError, EldError
 from eldmodel.files.atomic import contents
+from eldmodel.files.cases.variants import variants_of
 from eldmodel.study.documents import Document, document
 from eldmodel.study.report.tables import Block, TextTable, facts
 
@@ -48,6 +49,11 @@ def cases(names: tuple[str, ...], as_json: bool) -> None:
     sources = [facts((system.name, system.source) for system in systems)] if names else []
     keys = ("name", "periods", "demand", "features", "source")
     listed = [{key: getattr(s, key) for key in keys} | {"units": len(s.units)} for s in systems]
+    for system, entry in zip(systems, listed, strict=True) if names else ():
+        known = variants_of(system.name)
+        entry["variants"] = [{k: getattr(v, k) for k in ("name", "text", "demand", "optimum")} for v in known]
+        rows = [(v.name, f"{v.optimum:.4f}" + f" at {v.demand} MW" * bool(v.demand), v.text) for v in known]
+        sources += [TextTable(f"Variants of {system.name}", ("--variant", "least cost known", "change"), rows, words=(0, 2))] * bool(rows)
     output.show(lambda: document(cases=listed), [table, *sources])
 
 

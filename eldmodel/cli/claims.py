@@ -137,6 +137,7 @@ def _verdict_blocks(verdict: study.Verdict) -> Iterator[Block]:
             ("scope", verdict.scope),
             ("claim", verdict.claim and verdict.claim.replace("_", " ")),
             ("reason", verdict.reason),
+            *(("explanation", each.text) for each in verdict.explanations),
         ]
     )
 

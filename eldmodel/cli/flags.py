@@ -49,6 +49,7 @@ class _CaseFlag(NamedTuple):
 # But for `data`, each is the argument of `eldmodel.load` of the same name.
 _CASE_FLAGS = {
     "demand": _CaseFlag("MW|FILE", "The demand, or a file with one for each period."),
+    "variant": _CaseFlag("NAME", "Another copy of a built-in case: see `eld cases CASE`."),
     "demand_columns": _CaseFlag("LIST", "The columns of that file which are summed."),
     "heat_demand": _CaseFlag("MWTH|FILE", "The demand for heat, likewise."),
     "period_hours": _CaseFlag("H", "The length of a period; 1 by default.", float),

@@ -44,4 +44,5 @@ def _arrivals(releases: Sequence[float], delay: float, hours: float) -> np.ndarr
 
 def _power(own: Reservoir, v: float, q: float) -> float:
     of_volume = (own.power_vv * v + own.power_vq * q + own.power_v) * v
-    return of_volume + (own.power_qq * q + own.power_q) * q + own.power_const
+    power = of_volume + (own.power_qq * q + own.power_q) * q + own.power_const
+    return power if own.power_floor is None else max(power, own.power_floor)

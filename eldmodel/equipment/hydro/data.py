@@ -23,7 +23,8 @@ class Reservoir(Record):
     Nothing is spilled, and nothing is on its way at the start.
 
     power = power_vv·V² + power_qq·Q² + power_vq·V·Q + power_v·V + power_q·Q + power_const,
-    with V at the end of the period. Q stays out of the inside of the `discharge_zones`.
+    with V at the end of the period, or `power_floor` if that is more.
+    Q stays out of the inside of the `discharge_zones`.
     """
 
     noun = "reservoir"
@@ -47,6 +48,7 @@ class Reservoir(Record):
     power_v: PowerTerm = 0.0
     power_q: PowerTerm = 0.0
     power_const: PowerTerm = 0.0
+    power_floor: Annotated[float | None, ColumnType(power=1)] = None
     discharge_zones: Annotated[tuple[tuple[float, float], ...], ColumnType("zones")] = ()
     area: AreaName = None
 

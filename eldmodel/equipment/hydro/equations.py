@@ -20,7 +20,9 @@ def declare(model: Model, system: Host) -> None:
     reservoirs = RESERVOIRS.of(system)
     model.reservoirs = pyo.Set(initialize=[each.name for each in reservoirs])
     own = [field for field in RESERVOIRS.columns() if field.startswith(("volume", "power"))]
-    declare_fields(model, reservoirs, own)
+    declare_fields(model, reservoirs, [field for field in own if field != "power_floor"])
+    floors = {r.name: r.power_floor for r in reservoirs if r.power_floor is not None}
+    declare_param(model, "power_floor", floors)
     declare_fields(
         model, reservoirs, ("discharge_min", "discharge_max", "p_min", "p_max"), "hydro_"
     )
@@ -64,7 +66,10 @@ def _final_volume(m: Model, r: str) -> Expression:
 def _hydro_power(m: Model, r: str, t: int) -> Expression:
     v, q = m.volume[r, t], m.release[r, t]
     quadratic = m.power_vv[r] * v**2 + m.power_qq[r] * q**2 + m.power_vq[r] * v * q
-    return m.hydro[r, t] == quadratic + m.power_v[r] * v + m.power_q[r] * q + m.power_const[r]
+    power = quadratic + m.power_v[r] * v + m.power_q[r] * q + m.power_const[r]
+    if r in getattr(m, "power_floor", ()):  # the greater of the two
+        power = (power + m.power_floor[r] + abs(power - m.power_floor[r])) / 2
+    return m.hydro[r, t] == power
 
 
 def _either_side(m: Model, r: str, k: int, t: int) -> list[Expression]:

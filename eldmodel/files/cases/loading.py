@@ -35,6 +35,7 @@ from eldmodel.files.cases.equipment_tables import has_header
 from eldmodel.files.cases.loss_formula import read_losses, warn_of_doubtful_losses
 from eldmodel.files.cases.loss_shapes import TRIANGLES
 from eldmodel.files.cases.settling import settle_periods
+from eldmodel.files.cases.variants import varied
 from eldmodel.files.curves.segments import STEPS
 from eldmodel.files.notices import tell, warn
 from eldmodel.files.sheets.decoding import read_bytes
@@ -49,7 +50,7 @@ from eldmodel.unit import COMMITMENT_FIELDS, Unit
 BUILT_IN = Path(__file__).resolve().parents[2] / "data" / "systems"
 _Table = PathLike | Iterable[Record] | None
 _OF_SECURITY = ("security", "emergency_rating", "overload_cost")
-_NO_SETTINGS = ("case", "without", "copies")
+_NO_SETTINGS = ("case", "without", "copies", "variant")
 # The stored settings that speak of a table, and so lapse when another takes its place.
 _DESCRIBED_BY = {"demand": "demand_columns", "curves": "steps", "loss_b": "loss_triangle"}
 _NETWORK_SUFFIXES = (".m", ".mat", ".json", ".raw", ".rawx")
@@ -92,6 +93,7 @@ def load(
     start: str | date | None = None,
     end: str | date | None = None,
     dates: str | None = None,
+    variant: str | None = None,
     objective: str | None = None,
     taps: _Table = None,
     shunts: _Table = None,
@@ -121,7 +123,7 @@ def load(
     coefficients are numbers or files, in MW unless `base_mva` says that they are per unit.
 
     `heat_demand` is like `demand`, in MWth. `copies` repeats the system, with all the other changes
-    made, and multiplies its demand.
+    made, and multiplies its demand. `variant` names another copy of a built-in case.
 
     `curves` is a table of the units' offers or heat rates, and `steps` says what the MW of offers
     are: "cumulative", "widths", "above-min", "starts" or "sloped". `demand_columns` names the
@@ -145,6 +147,8 @@ def load(
         raise DataError("--objective has its own weights; omit --weight")
     if isinstance(case, str | os.PathLike):
         _refuse_foreign(os.fspath(case))
+    if variant is not None:
+        case = varied(load(case), variant)
     if isinstance(case, System):
         system = _changed(case, given)
     elif is_net(case) or (isinstance(case, str | os.PathLike) and _is_network(os.fspath(case))):

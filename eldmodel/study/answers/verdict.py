@@ -26,6 +26,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@dataclass(frozen=True)
+class Explanation:
+    """A known variant of the data, or a usual slip, under which a refuted result would stand."""
+
+    variant: str
+    text: str
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Verdict:
     """What `verify` found. Whatever needs a dispatch, or a claimed cost, is None without one.
@@ -49,6 +57,7 @@ class Verdict:
     scope: str
     tolerance: float
     label: str = ""
+    explanations: tuple[Explanation, ...] = ()
     claimed: dict[str, str] = field(default_factory=dict, hash=False)
 
     @property
@@ -100,7 +109,7 @@ class Verdict:
     def to_dict(self) -> Document:
         """Return the document that `eld verify --json` prints."""
         own = "feasible cost emission bound bound_on gap violations notices claimed_cost claim"
-        own += " reason scope tolerance terms claimed"
+        own += " reason scope tolerance terms claimed explanations"
         keys = {key: getattr(self, key) for key in own.split()}
         return document(
             case=self.system.name,
@@ -178,7 +187,7 @@ class Verdicts:
                 "recomputed": v.audit and (v.terms or {}).get(v.bound_on, v.audit.objective),
                 "bound": v.bound,
                 "verdict": v.word,
-                "reason": v.reason,
+                "reason": " ".join([v.reason, *(each.text for each in v.explanations)]),
             }
             for v in self.claims
         ]

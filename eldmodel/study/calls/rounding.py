@@ -114,6 +114,7 @@ def value_of(quantity: str, dispatch: Dispatch | None, found: Audit) -> float:
     """Return a term of a dispatch, its "objective", or the "total" of its outputs."""
     total = math.fsum(map(math.fsum, dispatch.mw)) if dispatch else math.nan
     own = {"total": total, "loss": math.fsum(found.loss_mw), "objective": found.objective}
+    own |= {"cost": found.cost, "emission": found.emission or 0.0}
     return (own | (found.terms or {})).get(quantity, math.nan)
 
 

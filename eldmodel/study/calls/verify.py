@@ -15,6 +15,7 @@ from eldmodel.files.notices import tell
 from eldmodel.study.answers.result import Result
 from eldmodel.study.answers.verdict import Verdict, Verdicts
 from eldmodel.study.calls.entries import Entry, entries_of
+from eldmodel.study.calls.explanations import Explainer
 from eldmodel.study.calls.rounding import value_of
 from eldmodel.study.calls.claims import Claim, describe_standing, describe_violations, judge, prove
 from eldmodel.study.calls.solve import merged, order_of, reference_of
@@ -76,6 +77,10 @@ def verify(
         entries = entries_of(opened, listed, figures, tolerance, time_limit)
     proofs = _proofs(opened, entries, time_limit, progress)
     verdicts = [_verdict(opened, entry, proofs) for entry in entries]
+    if opened.system and not any(proof.interrupted for proof in proofs.values()):
+        explain = Explainer(opened.system, proofs, time_limit).explain
+        pairs = zip(verdicts, entries, strict=True)
+        verdicts = [replace(v, explanations=explain(entry)) if v.refuted else v for v, entry in pairs]
     answer = Verdicts(tuple(verdicts)) if verdicts[1:] else verdicts[0]
     if order:
         order.for_verdict(answer, time_limit, progress)
