@@ -51,9 +51,21 @@ def cases(names: tuple[str, ...], as_json: bool) -> None:
     listed = [{key: getattr(s, key) for key in keys} | {"units": len(s.units)} for s in systems]
     for system, entry in zip(systems, listed, strict=True) if names else ():
         known = variants_of(system.name)
-        entry["variants"] = [{k: getattr(v, k) for k in ("name", "text", "demand", "optimum")} for v in known]
-        rows = [(v.name, f"{v.optimum:.4f}" + f" at {v.demand} MW" * bool(v.demand), v.text) for v in known]
-        sources += [TextTable(f"Variants of {system.name}", ("--variant", "least cost known", "change"), rows, words=(0, 2))] * bool(rows)
+        entry["variants"] = [
+            {k: getattr(v, k) for k in ("name", "text", "demand", "optimum")} for v in known
+        ]
+        rows = [
+            (v.name, f"{v.optimum:.4f}" + f" at {v.demand} MW" * bool(v.demand), v.text)
+            for v in known
+        ]
+        sources += [
+            TextTable(
+                f"Variants of {system.name}",
+                ("--variant", "least cost known", "change"),
+                rows,
+                words=(0, 2),
+            )
+        ] * bool(rows)
     output.show(lambda: document(cases=listed), [table, *sources])
 
 

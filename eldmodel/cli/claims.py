@@ -23,7 +23,13 @@ from eldmodel.study.wording import counted
 @click.argument("case")
 @click.argument("dispatch", required=False)
 @click.option("--claimed-cost", metavar="X", help="The cost as it is printed, with all its digits.")
-@click.option("--claimed", metavar="TERM=X", multiple=True, callback=flags.by_name, help="A term such as loss, or the objective, as it is printed; may be repeated.")
+@click.option(
+    "--claimed",
+    metavar="TERM=X",
+    multiple=True,
+    callback=flags.by_name,
+    help="A term such as loss, or the objective, as it is printed; may be repeated.",
+)
 @flags.number("--tolerance", "MW", "How far a constraint may be broken.  [default: 0.001]")
 @flags.time_limit("The seconds for proving the bound.", 60)
 @flags.certificate
@@ -56,7 +62,9 @@ def verify(
     with solve_progress(system) as progress:
         verdict = study.verify(system, dispatch, progress=progress, **given)
     table = verdict if isinstance(verdict, study.Verdicts) else study.Verdicts((verdict,))
-    output.show(verdict.to_dict, table.blocks() if table is verdict else _verdict_blocks(*table.claims))
+    output.show(
+        verdict.to_dict, table.blocks() if table is verdict else _verdict_blocks(*table.claims)
+    )
     if out:
         table.save(out)
         tell(f"wrote {out / 'report.html'}")

@@ -15,8 +15,8 @@ from eldmodel.files.dispatches.documents import from_json
 from eldmodel.files.dispatches.equipment_rows import members
 from eldmodel.files.dispatches.frames import DispatchLike, from_python, labelled_sheet, sheet_of
 from eldmodel.files.dispatches.labels import has_controls
-from eldmodel.files.dispatches.results import results_in
 from eldmodel.files.dispatches.outputs import dispatch_in, lists_variables, rejoined
+from eldmodel.files.dispatches.results import results_in
 from eldmodel.files.dispatches.run_columns import dispatches_by_row, is_lost, names_run
 from eldmodel.files.notices import at, warn
 from eldmodel.files.sheets.decoding import read_text
@@ -71,11 +71,18 @@ def dispatches_in(
 
     A new layout of many dispatches need only be cut into `_blocks`, each a table of one.
     """
-    top = (cell for k, row in enumerate(sheet.rows) for cell in row.cells[: None if k < _TOP else 2])
+    top = (
+        cell for k, row in enumerate(sheet.rows) for cell in row.cells[: None if k < _TOP else 2]
+    )
     if system and not variables and has_controls(top, system):
         runs = results_in(sheet, system)
-        claims = ([run.claims.get(term) for term in ("objective", *system.term_weights, "cost")] for run in runs)
-        return [replace(r, claim=next(filter(None, c), None)) for r, c in zip(runs, claims, strict=True)]
+        claims = (
+            [run.claims.get(term) for term in ("objective", *system.term_weights, "cost")]
+            for run in runs
+        )
+        return [
+            replace(r, claim=next(filter(None, c), None)) for r, c in zip(runs, claims, strict=True)
+        ]
     table, found = _table(sheet, system), []
     for block in _blocks(table, system):
         with at(block.name):

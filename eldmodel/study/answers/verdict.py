@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import astuple, dataclass, field, fields, replace
-from pathlib import Path
 from html import escape
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eldmodel.auditing import Audit, Violation
+from eldmodel.files.atomic import PathLike, write_text
+from eldmodel.files.writing import write_csv
 from eldmodel.notebooks import without_formulas
 from eldmodel.study.cases.case import SENSES, Case
 from eldmodel.study.cases.system_case import as_case
-from eldmodel.study.documents import Document, document, dumps
 from eldmodel.study.destinations import MARK, writing_to
-from eldmodel.files.atomic import PathLike, write_text
-from eldmodel.files.writing import write_csv
+from eldmodel.study.documents import Document, document, dumps
 from eldmodel.study.report.latex import latex_file
 from eldmodel.study.report.page import Section, fragment, render
 from eldmodel.study.report.result_tables import violation_table
@@ -160,7 +160,14 @@ class Verdicts:
     def blocks(self) -> tuple[TextTable, TextTable]:
         """Return the table of verdicts, and their reasons."""
         rows = [
-            (r["method"], r["quantity"], r["claimed"] or UNKNOWN, fixed(r["recomputed"]), proved_bound(r["bound"]), r["verdict"].replace("_", " "))
+            (
+                r["method"],
+                r["quantity"],
+                r["claimed"] or UNKNOWN,
+                fixed(r["recomputed"]),
+                proved_bound(r["bound"]),
+                r["verdict"].replace("_", " "),
+            )
             for r in self._records()
         ]
         header = ("method", "quantity", "claimed", "recomputed", "bound", "verdict")
@@ -170,12 +177,23 @@ class Verdicts:
     def save(self, folder: PathLike) -> None:
         """Write a page, CSV, LaTeX and JSON to a new folder, or over earlier verdicts."""
         folder, records, (table, reasons) = Path(folder), self._records(), self.blocks()
-        broken = [violation_table(f"What {v.label or 'it'} breaks", v.violations) for v in self.claims if v.violations]
-        blocks: list[Block] = [facts(self.claims[0].case.conditions()), replace(table, title=""), reasons, *broken]
+        broken = [
+            violation_table(f"What {v.label or 'it'} breaks", v.violations)
+            for v in self.claims
+            if v.violations
+        ]
+        blocks: list[Block] = [
+            facts(self.claims[0].case.conditions()),
+            replace(table, title=""),
+            reasons,
+            *broken,
+        ]
         with writing_to(folder, "verdicts"):
             write_text(folder / "verdicts.json", dumps(self.to_dict() | {MARK: "verdicts"}))
             write_csv(folder / "verdicts.csv", [[*records[0]], *([*r.values()] for r in records)])
-            write_text(folder / "tables.tex", latex_file([table], notes=map(": ".join, reasons.rows)))
+            write_text(
+                folder / "tables.tex", latex_file([table], notes=map(": ".join, reasons.rows))
+            )
             write_text(folder / "report.html", render(table.title, [Section("", blocks)]))
 
     def _records(self) -> list[Document]:

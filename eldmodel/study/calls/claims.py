@@ -16,11 +16,11 @@ from eldmodel.files.sheets.numbers import last_place, lone_number
 from eldmodel.files.writing import number_text
 from eldmodel.study.answers.result import Result
 from eldmodel.study.calls.rounding import range_of, rounding_of_balance, value_of
-from eldmodel.system import System
 from eldmodel.study.calls.solve import solve
 from eldmodel.study.cases.case import MINIMISE, Case
 from eldmodel.study.cases.model_case import ModelCase
 from eldmodel.study.running.solving import Progress
+from eldmodel.system import System
 
 _ARITHMETIC = 1e-9  # the relative error of sums, and of a bound, in floating point
 _OF_A_UNIT = ("limit", "zone", "ramp", "region", "status", "min_up", "min_down")
@@ -52,7 +52,9 @@ class Claim:
     @property
     def name(self) -> str:
         """The quantity in words."""
-        return {"total": "total output", "l_index": "L-index"}.get(self.quantity, self.quantity.replace("_", " "))
+        return {"total": "total output", "l_index": "L-index"}.get(
+            self.quantity, self.quantity.replace("_", " ")
+        )
 
     @property
     def slack(self) -> float:
@@ -74,7 +76,9 @@ def minimising(case: Case, quantity: str) -> Case:
     if quantity == "objective":
         return case
     objective = None if quantity in ("cost", "emission") else quantity
-    return case.replace(objective=objective, weight=float(quantity != "emission"), emission_price=1.0)
+    return case.replace(
+        objective=objective, weight=float(quantity != "emission"), emission_price=1.0
+    )
 
 
 def prove(
@@ -100,13 +104,19 @@ def prove(
 
 
 def judge(
-    claims: Sequence[Claim], proofs: Mapping[str, Result], dispatch: Dispatch | None, found: Audit | None
+    claims: Sequence[Claim],
+    proofs: Mapping[str, Result],
+    dispatch: Dispatch | None,
+    found: Audit | None,
 ) -> tuple[str, str]:
     """Return the verdict on one method's claims, and its reason. `found` audits its dispatch."""
     first, proof = claims[0], proofs.get(claims[0].quantity) or next(iter(proofs.values()))
     data = f"That holds for the data of {proof.case.title}."
     if proof.status == "infeasible":
-        return "impossible", f"The case has no feasible dispatch: {proof.message.rstrip('.')}. {data}"
+        return (
+            "impossible",
+            f"The case has no feasible dispatch: {proof.message.rstrip('.')}. {data}",
+        )
     faults = [describe_violations(found, dispatch)] if found and not found.feasible else []
     faults += misstated(claims, proof.case.outline, dispatch, found) if found else ()
     bounds = ((c, proofs[c.quantity].bound) for c in claims if c.quantity in proofs)
@@ -120,7 +130,9 @@ def judge(
         return "impossible", " ".join([*beyond, data, *faults])
     if faults:
         return "unsupported", " ".join(faults)
-    standing = describe_standing(float(first.figure), proof, first.name) * (first.quantity in proofs)
+    standing = describe_standing(float(first.figure), proof, first.name) * (
+        first.quantity in proofs
+    )
     if found is not None:
         value = value_of(first.quantity, dispatch, found)
         agrees = f"The dispatch is feasible and has that {first.name}"

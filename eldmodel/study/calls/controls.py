@@ -27,7 +27,9 @@ def audit_controls(system: System, controls: Controls, tolerance: float) -> tupl
         outputs = [own["p"].get(unit.name, unit.p_min) for unit in system.units]
         ratios, mvars = ([own[x][k] for k in sorted(own[x], key=int)] for x in ("tap", "shunt"))
         try:
-            periods.append(network_backend().run_controls(system, outputs, own["v"], ratios, mvars, t + 1))
+            periods.append(
+                network_backend().run_controls(system, outputs, own["v"], ratios, mvars, t + 1)
+            )
         except DataError as error:
             failed = Violation("balance", None, t + 1, math.inf, str(error))
             return Dispatch(), Audit(math.nan, math.nan, None, (), (), (failed,))
@@ -37,7 +39,11 @@ def audit_controls(system: System, controls: Controls, tolerance: float) -> tupl
 
 def without_rounding(system: System, controls: Controls, found: Audit) -> Audit:
     """Return an audit without the violations that the rounding of the controls can explain."""
-    kept = (v for v in found.violations if v.amount_mw > sway(system, controls)[v.kind, v.unit, v.period])
+    kept = (
+        v
+        for v in found.violations
+        if v.amount_mw > sway(system, controls)[v.kind, v.unit, v.period]
+    )
     return replace(found, violations=tuple(kept))
 
 

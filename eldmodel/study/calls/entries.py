@@ -28,11 +28,19 @@ class Entry(NamedTuple):
     def stands(self, case: Case) -> bool:
         """Whether it has a feasible dispatch that bears out all its claims."""
         found = self.audit
-        return bool(found and found.feasible and not any(misstated(self.claims, case.outline, self.dispatch, found)))
+        return bool(
+            found
+            and found.feasible
+            and not any(misstated(self.claims, case.outline, self.dispatch, found))
+        )
 
 
 def entries_of(
-    case: Case, listed: list[Dispatch], figures: Mapping[str, object], tolerance: float, time_limit: float | None
+    case: Case,
+    listed: list[Dispatch],
+    figures: Mapping[str, object],
+    tolerance: float,
+    time_limit: float | None,
 ) -> list[Entry]:
     """Audit each result on a system. `figures` are claimed apart from the table."""
     entries = []
@@ -64,7 +72,9 @@ def _claims(case: Case, given: Dispatch, figures: Mapping[str, object]) -> list[
     weights = system.term_weights or {case.objective.name: 1.0}
     goal = next(iter(weights)) if [*weights.values()] == [1] else "objective"
     # Outputs alone leave the voltages open.
-    terms = (x for x in system.terms if x == "emission" or given.controls or given.grid or not given.mw)
+    terms = (
+        x for x in system.terms if x == "emission" or given.controls or given.grid or not given.mw
+    )
     known = [*dict.fromkeys([goal, "cost", *terms, "objective", "loss", "total"])]
     claims: dict[str, Claim] = {}
     for term, figure in {**given.claims, **figures}.items():

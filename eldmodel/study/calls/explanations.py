@@ -26,7 +26,9 @@ _SHORT = 0.05  # the most of the demand that is taken to have been missed by a s
 class Explainer:
     """Explains the refuted results on one system, and solves each of its variants at most once."""
 
-    def __init__(self, system: System, proofs: Mapping[str, Result], time_limit: float | None) -> None:
+    def __init__(
+        self, system: System, proofs: Mapping[str, Result], time_limit: float | None
+    ) -> None:
         self._system, self._proofs = system, proofs
         self._seconds = _SECONDS if time_limit is None else min(_SECONDS, time_limit)
         self._optima: dict[tuple[System, str], float | None] = {}
@@ -53,38 +55,62 @@ class Explainer:
         explained, violations = False, entry.audit.violations
         for system, variant in self._variants.items():
             is_comparable = system.network or not entry.dispatch.controls
-            if is_comparable and audited(entry, case := as_case(system), self._seconds).stands(case):
+            if is_comparable and audited(entry, case := as_case(system), self._seconds).stands(
+                case
+            ):
                 explained = True
                 yield Explanation(variant.name, f"{stands} {variant.text}.")
         kinds = sorted({violation.kind for violation in violations})
         lenient = entry._replace(audit=replace(entry.audit, violations=()))
-        if not explained and 0 < len(kinds) <= 2 and entry.dispatch.mw and lenient.stands(as_case(self._system)):
+        if (
+            not explained
+            and 0 < len(kinds) <= 2
+            and entry.dispatch.mw
+            and lenient.stands(as_case(self._system))
+        ):
             worst = {k: max(v.amount_mw for v in violations if v.kind == k) for k in kinds}
             slips = (
-                f"the balance may be missed by {amount:.4g} MW" if kind == "balance" else f"the {kind} constraints are left out"
+                f"the balance may be missed by {amount:.4g} MW"
+                if kind == "balance"
+                else f"the {kind} constraints are left out"
                 for kind, amount in worst.items()
             )
             yield Explanation("-".join(kinds), f"{stands} {' and '.join(slips)}.")
 
     def _of_figure(self, claims: list[Claim]) -> Iterator[tuple[bool, Explanation]]:
         """A variant allows a figure if a dispatch that is no dearer is known under it."""
-        bounds = {quantity: math.inf if p.status == "infeasible" else p.bound for quantity, p in self._proofs.items()}
+        bounds = {
+            quantity: math.inf if p.status == "infeasible" else p.bound
+            for quantity, p in self._proofs.items()
+        }
         first, *others = (claim for claim in claims if claim.beats(bounds.get(claim.quantity)))
         for system, variant in (self._variants | self._short_of_demand(first)).items():
             least = self._optimum(system, variant, first.quantity)
-            if least is None or first.beats(least) or any(c.beats(self._optimum(system, variant, c.quantity) or math.inf) for c in others):
+            if (
+                least is None
+                or first.beats(least)
+                or any(
+                    c.beats(self._optimum(system, variant, c.quantity) or math.inf) for c in others
+                )
+            ):
                 continue
             # The optimum may have been rounded or cut. A shortfall was chosen to suit the figure.
             fits = least - float(first.figure) >= -first.slack / 2 and variant.name != "balance"
             fits &= len(first.figure.as_tuple().digits) >= _DIGITS
-            start = "Its digits fit the best value known" if fits else "This merely allows the figure"
+            start = (
+                "Its digits fit the best value known" if fits else "This merely allows the figure"
+            )
             text = f"{start}: the {first.name} can be {least:.4f} if {variant.text}."
             yield fits, Explanation(variant.name, text)
 
     def _short_of_demand(self, claim: Claim) -> dict[System, Variant]:
         """Lower the demand by a little more than the price says that the figure needs."""
         proof, demand = self._proofs[claim.quantity], self._system.demand
-        if proof.bound and proof.prices and (price := sum(proof.prices) * self._system.period_hours) > 0:
+        if (
+            proof.bound
+            and proof.prices
+            and (price := sum(proof.prices) * self._system.period_hours) > 0
+        ):
             mw = float(f"{1.1 * (proof.bound - float(claim.figure)) / price:.2g}")
             if mw < _SHORT * min(demand) and not (self._system.areas or self._system.bus_demand):
                 lower = self._system.replace(demand=[each - mw for each in demand])

@@ -16,8 +16,8 @@ from eldmodel.files.notices import at, held_back, tell
 from eldmodel.files.sheets.numbers import last_place
 from eldmodel.files.sheets.sheet import Sheet, only_sheet
 from eldmodel.study.calls.claims import describe_violations
-from eldmodel.study.calls.rounding import range_of
 from eldmodel.study.calls.entries import audit_given
+from eldmodel.study.calls.rounding import range_of
 from eldmodel.study.cases.case import Case
 from eldmodel.study.records.design import Batch
 from eldmodel.study.records.runs import MISSTATED, Run

@@ -118,7 +118,9 @@ def value_of(quantity: str, dispatch: Dispatch | None, found: Audit) -> float:
     return (own | (found.terms or {})).get(quantity, math.nan)
 
 
-def range_of(quantity: str, system: System | None, dispatch: Dispatch | None, found: Audit) -> tuple[float, float]:
+def range_of(
+    quantity: str, system: System | None, dispatch: Dispatch | None, found: Audit
+) -> tuple[float, float]:
     """Return the least and the most of any quantity, for a dispatch that prints like this."""
     value = value_of(quantity, dispatch, found)
     if system is None or dispatch is None or not (dispatch.rounding or dispatch.controls):
@@ -128,7 +130,10 @@ def range_of(quantity: str, system: System | None, dispatch: Dispatch | None, fo
     elif quantity in ("cost", "emission"):
         return range_before_rounding(quantity, system, dispatch, found)
     elif quantity == "objective":  # a weighted sum is as sure as the least sure of its terms
-        ends = [(range_of(x, system, dispatch, found), value_of(x, dispatch, found)) for x in system.terms[:2]]
+        ends = [
+            (range_of(x, system, dispatch, found), value_of(x, dispatch, found))
+            for x in system.terms[:2]
+        ]
         doubt = abs(value) * max(((high - low) / abs(x) for (low, high), x in ends if x), default=0)
     else:  # A printed loss may be the total less the demand.
         doubt = system.periods * max(rounding_of_balance(dispatch), _OPEN_BALANCE)

@@ -14,10 +14,10 @@ from eldmodel.files.dispatches.reader import read_dispatch, read_results
 from eldmodel.files.notices import tell
 from eldmodel.study.answers.result import Result
 from eldmodel.study.answers.verdict import Verdict, Verdicts
+from eldmodel.study.calls.claims import Claim, describe_standing, describe_violations, judge, prove
 from eldmodel.study.calls.entries import Entry, entries_of
 from eldmodel.study.calls.explanations import Explainer
 from eldmodel.study.calls.rounding import value_of
-from eldmodel.study.calls.claims import Claim, describe_standing, describe_violations, judge, prove
 from eldmodel.study.calls.solve import merged, order_of, reference_of
 from eldmodel.study.cases.case import Case
 from eldmodel.study.cases.model_case import ModelCase
@@ -67,20 +67,28 @@ def verify(
         if len(figures) > 1 or figures.keys() - {"cost", "objective"}:
             raise DataError(f"only the objective of {opened.name} can be claimed, and only once")
         claims = [Claim.of(x, "objective", opened.objective.sense) for x in figures.values()]
-        entries = [Entry("", claims, None, _audit_values(opened, dispatch, tolerance, not claims), tolerance)]
+        entries = [
+            Entry(
+                "", claims, None, _audit_values(opened, dispatch, tolerance, not claims), tolerance
+            )
+        ]
     elif dispatch is None and not figures:
         raise DataError("there is nothing to verify; give a dispatch, a claimed cost, or both")
     else:
         listed = [Dispatch()] if dispatch is None else _read(dispatch, opened)
         if listed[1:] and figures:
-            raise DataError("a table of several methods makes its own claims; omit the claimed figure")
+            raise DataError(
+                "a table of several methods makes its own claims; omit the claimed figure"
+            )
         entries = entries_of(opened, listed, figures, tolerance, time_limit)
     proofs = _proofs(opened, entries, time_limit, progress)
     verdicts = [_verdict(opened, entry, proofs) for entry in entries]
     if opened.system and not any(proof.interrupted for proof in proofs.values()):
         explain = Explainer(opened.system, proofs, time_limit).explain
         pairs = zip(verdicts, entries, strict=True)
-        verdicts = [replace(v, explanations=explain(entry)) if v.refuted else v for v, entry in pairs]
+        verdicts = [
+            replace(v, explanations=explain(entry)) if v.refuted else v for v, entry in pairs
+        ]
     answer = Verdicts(tuple(verdicts)) if verdicts[1:] else verdicts[0]
     if order:
         order.for_verdict(answer, time_limit, progress)
@@ -98,11 +106,15 @@ def _proofs(
             if quantity in ("cost", "emission") if is_doubted else not entry.audit:
                 wanted.append(quantity)
     terms = ("objective", *(case.system.terms if case.system else ()))
-    wanted = [x for x in wanted if x in terms] or ["cost" if case.is_of_cost and case.system else "objective"]
+    wanted = [x for x in wanted if x in terms] or [
+        "cost" if case.is_of_cost and case.system else "objective"
+    ]
     claims = [claim for entry in entries for claim in entry.claims]
     # A dispatch can be judged even if its case gets no bound.
     return {
-        x: prove(case, x, [c for c in claims if c.quantity == x], time_limit, progress, reference_of)
+        x: prove(
+            case, x, [c for c in claims if c.quantity == x], time_limit, progress, reference_of
+        )
         for x in dict.fromkeys(wanted)
     }
 

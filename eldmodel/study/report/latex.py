@@ -45,7 +45,9 @@ _COLUMN = 58  # characters
 _WAITING = 18  # tables that LaTeX can hold back while it looks for a page to put them on
 
 
-def latex_file(tables: Sequence[TextTable], warnings: Iterable[str] = (), notes: Iterable[str] = ()) -> str:
+def latex_file(
+    tables: Sequence[TextTable], warnings: Iterable[str] = (), notes: Iterable[str] = ()
+) -> str:
     """Return the text of a file that a paper can input. `notes` are paragraphs after the tables."""
     parts = [
         "\\clearpage\n" * (number > 0 and number % _WAITING == 0) + _table(table)
