@@ -1,9 +1,9 @@
 """Other copies of the built-in cases, and the usual slips with any case."""
 
 import tomllib
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from eldmodel.system import System
 _FILE = Path(__file__).resolve().parents[2] / "data" / "variants.toml"
 
 
-class Variant(NamedTuple):
+@dataclass(frozen=True)
+class Variant:
     """A change of the data. variants.toml says what each field means."""
 
     name: str
@@ -21,11 +22,11 @@ class Variant(NamedTuple):
     optimum: float | None = None
     demand: float | None = None
     without: tuple[str, ...] = ()
-    units: dict[str, dict[str, Any]] = {}
-    losses: dict[str, float] = {}
+    units: dict[str, dict[str, Any]] = field(default_factory=dict)
+    losses: dict[str, float] = field(default_factory=dict)
     b: tuple[tuple[int, int, float], ...] = ()
-    reservoirs: dict[str, Any] = {}
-    network: dict[str, Any] = {}
+    reservoirs: dict[str, Any] = field(default_factory=dict)
+    network: dict[str, Any] = field(default_factory=dict)
 
     def of(self, system: System) -> System:
         """Return the system with this change, as far as it applies."""

@@ -84,15 +84,14 @@ def _labelling_row(sheet: Sheet, system: System) -> tuple[tuple[int, int], int, 
     """Find the row with the most known labels. Numbers are labels only if they name all units."""
     finder = UnitFinder(system.unit_names)
 
-    def is_known(word: str) -> bool:
-        return finder.find(word) is not None or bool(term_of(word) or control_of(word))
-
     def known(row: Row) -> tuple[int, int]:
         numbers = set(filter(is_number, {*row.cells}))
         if numbers and {*map(finder.find, numbers)} != {*range(len(finder.all))}:
             return 0, 0
-        words = sum(map(is_known, {*row.filled} - numbers))
-        return words + len(numbers), words + (word_of(row.cells[0]) == "unit")
+        words = {*row.filled} - numbers
+        settings = sum(finder.find(x) is not None or bool(control_of(x)) for x in words)
+        count = settings * (settings > 1) + sum(bool(term_of(x)) for x in words)
+        return count + len(numbers), count + (word_of(row.cells[0]) == "unit")
 
     counts = [known(row) for row in sheet.rows[:_TOP]] or [(0, 0)]
     return max(counts), counts.index(max(counts)), sheet

@@ -1,6 +1,7 @@
 """A paper's table of results: for each method a dispatch or a control vector, and its claims."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from dataclasses import replace
 from decimal import Decimal
@@ -17,17 +18,18 @@ from eldmodel.files.sheets.numbers import count_numbers, counts_up
 from eldmodel.files.sheets.sheet import Sheet
 from eldmodel.files.tables.counters import period_number
 from eldmodel.files.tables.table import Column, Table
-from eldmodel.files.tables.vocabulary import is_summary, word_of
+from eldmodel.files.tables.vocabulary import word_of
 from eldmodel.system import System
 
 _NO_METHOD = ("p_min", "p_max", "limits", "bus", "price", "emission", "demand", "heat")
+_RESULT = re.compile(r"(?i)(total|sum|mean|average|p?_?loss(es)?|time|balance)\b")
 
 _Cells = list[tuple[int, Column, str]]  # each with its row, its column and its period's label
 _Values = dict[tuple[Field, int], Decimal]  # by what is set, and the index of its period
 
 
 def results_in(sheet: Sheet, system: System) -> list[Dispatch]:
-    """Return each method's result, or none if the sheet has just one, and that has no controls."""
+    """Return each method's result, or none if there is just one, and it has no controls."""
     top = {word_of(cell) or cell.lower() for row in sheet.rows[:1] for cell in row.cells}
     is_long = {"unit", "output"} <= top and not any(x == "method" or names_run(x) for x in top)
     if is_long and not has_controls((row.cells[0] for row in sheet.rows), system):
@@ -108,14 +110,16 @@ def _methods(table: Table, used: list[Column], above: list[list[str]], periods: 
         for column in used if count_numbers(column.cells[row] for column in used) else ():
             tags = [line[row] for line in beside] + [line[column.number - 1] for line in over]
             period = tags.pop(clocks[-1]) if clocks else "1"
-            if not any(word_of(tag) in _NO_METHOD or is_summary(tag) for tag in tags[-1:]):
+            if not any(word_of(tag) in _NO_METHOD or _RESULT.match(tag) for tag in tags[-1:]):
                 groups[place * (periods == 1), *tags].append((row, column, period))
-    # A method is named by as few of its labels as tell it from the others.
-    for size in range(1, len(beside) + len(over) + 2):
-        names = [" ".join(filter(None, key[-size:])) for key in groups]
-        if len({*names} - {""}) == len(names):
-            break
-    return dict(zip(names, groups.values(), strict=True))
+    # A method is named by as few of its labels as tell it from the others, or else by its place.
+    ways = ([" ".join(key[1:][-n:]).strip() for key in groups] for n in (1, 2, 3))
+    names = max(ways, key=lambda way: len(set(way)))
+    repeats = Counter([*names, ""])
+    return {
+        name if repeats[name] == 1 else f"{name} {key[0]}".strip(): cells
+        for name, (key, cells) in zip(names, groups.items(), strict=True)
+    }
 
 
 def _numbers(

@@ -49,7 +49,7 @@ def without_rounding(system: System, controls: Controls, found: Audit) -> Audit:
 
 @lru_cache(maxsize=8)
 def sway(system: System, controls: Controls) -> Counter[object]:
-    """Return how far each term and each violation moves, as each control moves by its last place."""
+    """Return how far each term and each violation moves, for a last place of each control."""
 
     def figures(vector: Controls) -> Counter[object]:
         dispatch, found = audit_controls(system, vector, 0.0)

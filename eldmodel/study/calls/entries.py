@@ -68,7 +68,8 @@ def audited(entry: Entry, case: Case, time_limit: float | None) -> Entry:
 
 
 def _claims(case: Case, given: Dispatch, figures: Mapping[str, object]) -> list[Claim]:
-    assert (system := case.system) is not None
+    system = case.system
+    assert system is not None
     weights = system.term_weights or {case.objective.name: 1.0}
     goal = next(iter(weights)) if [*weights.values()] == [1] else "objective"
     # Outputs alone leave the voltages open.
