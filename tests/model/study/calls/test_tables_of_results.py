@@ -1,0 +1,164 @@
+import csv
+import io
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from commands import eld, eld_json
+from eldmodel import DataError, DataWarning, load
+from eldmodel.files.dispatches.reader import read_results
+from eldmodel.study import check, literature, solve, verify
+
+PAPERS = Path(__file__).resolve().parents[5] / "shared" / "papers"
+TABLE = """\
+"Table 4. Best solutions, 6 units"
+Unit,Method A,Method B,Method C,Method D,Method E,Method F
+P1 (MW),447.5038,447.50,446.3793,447.3992,422.504,NR
+P2 (MW),173.3182,173.32,185.8969,173.2409,173.318,NR
+P3 (MW),263.4628,263.46,253.3069,263.3816,263.463,NR
+P4 (MW),139.0653,139.07,120.0000,138.9797,139.065,NR
+P5 (MW),165.4734,165.47,157.0847,165.3918,165.473,-
+P6 (MW),87.1347,87.13,113.5679,87.0516,87.135,-
+Total power (MW),1275.9582,1275.96,1276.2356,1275.4449,1250.958,NR
+Ploss (MW),12.9582,12.96,13.2356,12.4449,12.958,NR
+Cost ($/h),"15,449.8995","15,449.90","15,456.57","15,443.075","15,122.65","15,461"
+"""
+ROWS = [*csv.reader(io.StringIO(TABLE))][1:]
+WORDS = ["confirmed", "confirmed", "unsupported", "impossible", "impossible", "not_refuted"]
+
+
+def joined(rows, separator="\t"):
+    return "\n".join(map(separator.join, rows))
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text):
+        (tmp_path / "table.txt").write_text(text, "utf-8")
+        return tmp_path / "table.txt"
+
+    return save
+
+
+def test_each_method_gets_a_verdict_and_the_folder_keeps_its_name_as_text(saved, tmp_path):
+    table = saved(TABLE.replace("Method A", "=<b>A_1</b>"))
+    out, proof = tmp_path / "out", tmp_path / "proof.json"
+    found = eld_json("verify", "gaing6", table, "--out", out, "--certificate", proof, status=1)
+    assert [each["claim"] for each in found["claims"]] == WORDS
+    assert found["claims"][3]["explanations"][0]["variant"] == "b00-tenth"
+    assert "for the data of gaing6" in found["claims"][3]["reason"]
+    assert float(check(proof).bound) > 15443.076
+    assert "=&lt;b&gt;A_1" in (out / "report.html").read_text("utf-8")
+    assert "\n'=<b>A_1" in (out / "verdicts.csv").read_text("utf-8")
+    assert (out / "tables.tex").read_text("utf-8").count(r"\textless{}b\textgreater{}A\_1") == 2
+    assert "not refuted" in eld("verify", "gaing6", saved(joined(r[::6] + r[1:2] for r in ROWS))).stdout
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        joined(zip(*ROWS, strict=True)),
+        joined(ROWS, " "),
+        joined(zip(*ROWS, strict=True), " "),
+        joined(ROWS, ";").translate(str.maketrans(".,", ",.")),
+        joined(ROWS, " & ").replace("\n", " \\\\\n"),
+        re.sub(r"P(\d) \(MW\)", r"\1", joined(ROWS)),
+        joined([row[0], "50", "500", *row[1:]] if k else [row[0], "Min", "Max", *row[1:]] for k, row in enumerate(ROWS)),
+        joined([ROWS[0] * 2, *(ROWS[k] + ROWS[k + 3] for k in (1, 2, 3)), *ROWS[7:]]),
+    ],
+    ids=["turned", "pasted", "both", "german", "latex", "numbered", "limits", "halves"],
+)
+def test_other_layouts_read_the_same(saved, text):
+    system = load("gaing6")
+    assert read_results(saved(text), system) == read_results(saved(TABLE), system)
+
+
+def test_a_data_frame_is_a_table_too():
+    frame = pd.DataFrame(ROWS[1:], columns=ROWS[0]).set_index("Unit")
+    assert verify("gaing6", frame.T).to_pandas()["verdict"].tolist() == WORDS
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "reason"),
+    [("12.9582", "12.5", "loss of the dispatch"), ("1275.9582", "1263.0", "total output")],
+)
+def test_a_total_or_a_loss_is_a_claim(saved, right, wrong, reason):
+    first = verify("gaing6", saved(TABLE.replace(right, wrong))).claims[0]
+    assert first.claim == "unsupported" and reason in first.reason
+
+
+def test_an_emission_meets_its_own_bound(saved):
+    least = solve(load("abido6", weight=0)).emission
+    table = f"Method,Cost,Emission\nA,700.0,{least + 0.001:.5f}\nB,700.0,{least - 0.001:.5f}"
+    assert [v.claim for v in verify("abido6", saved(table)).claims] == ["not_refuted", "impossible"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("x,1,2,3\n1,300,400,150\n2,400,300,150\n3,150,150,550", "read in two ways"),
+        ("Method,Fuel cost,Total cost\nA,8240.1,9000.5\nB,8241.1,9001.5", "keep one of them"),
+        ('Method,Cost\nA,"8,240"\nB,"8,241"', "may be 8240 or 8.240"),
+        ("Method,Cost\nA,8,240.5\nB,8,241.5", "quotation marks"),
+        ("Unit A B C\nP1 300.0 300.0 300.0\nP2 400.0 400.0\nP3 150.0 150.0 150.0", "line 3: 3 cells"),
+        ("Unit,A,B\nP1,300,300\nP2,400,400\nCost,8240.1,8240.1", "no value is given for unit 3"),
+        ("Unit,A,B\nP1,300,300\nP2,400,400\nP3,1,1\nP4,1,1", "has no unit 'P4'"),
+        ("Unit,A,B\nP1,300,300\nP2,400,400\nP3,1,1\nP3,1,1", "given twice"),
+        ("Unit,A,B\nP1,300,300\nP2,400,4OO\nP3,150,150", "'4OO' is not a number"),
+    ],
+)
+def test_a_doubtful_table_is_refused_with_the_cause(saved, text, cause):
+    with pytest.raises(DataError, match=cause):
+        verify("ws3", saved(text))
+
+
+def test_a_method_that_lacks_an_output_is_judged_by_its_claim(saved):
+    with pytest.warns(DataWarning, match="'Method A' has no value for unit 6"):
+        first = verify("gaing6", saved(TABLE.replace("87.1347", "-"))).claims[0]
+    assert (first.claim, first.feasible) == ("not_refuted", None)
+
+
+@pytest.mark.parametrize("layout", ["blocks", "beside", "long"])
+def test_a_table_of_days(saved, layout):
+    system = load("ws3", demand=[700, 850])
+    result = solve(system)
+    day = [[f"{p:.4f}" for p in row] for row in result.dispatch]
+    costs, units = {"A": f"{result.cost:.2f}", "B": f"{result.cost + 9:.2f}"}, ["P1", "P2", "P3"]
+    rows = {
+        "blocks": [["Method", "Hour", *units, "Cost"]]
+        + [r for m in costs for r in ([m, "1", *day[0], "1"], ["", "2", *day[1], "2"], ["", "Total", "", "", "", costs[m]])],
+        "beside": [["", "A", "", "", "B", "", ""], ["Hour", *units * 2]]
+        + [[str(t), *row * 2] for t, row in enumerate(day, 1)]
+        + [["Cost", costs["A"], "", "", costs["B"], "", ""]],
+        "long": [["Hour", "Unit", "A", "B"]]
+        + [[str(t), u, p, p] for t, row in enumerate(day, 1) for u, p in zip(units, row, strict=True)]
+        + [["Cost", "", *costs.values()]],
+    }[layout]
+    verdicts = verify(system, saved(joined(rows, ","))).claims
+    assert [(v.label, v.claim) for v in verdicts] == [("A", "confirmed"), ("B", "unsupported")]
+
+
+def test_a_table_with_heat(saved):
+    rows = "Unit,A,B\nP1,0,0\nP2,160,160\nP3,40,40\nH2,40,40\nH3,75,70\nH4,0,0\nCost,9257.07,9257.07"
+    assert [v.feasible for v in verify("chp4", saved(rows)).claims] == [True, False]
+
+
+@pytest.mark.skipif(not PAPERS.exists(), reason="the papers are not in ../shared")
+@pytest.mark.parametrize(
+    ("paper", "table", "lines", "case", "demand"),
+    [
+        ("chemo_ga", "6.1", (250, 261), "ws3", None),
+        ("chemo_ga", "6.2", (262, 275), "ws3", None),
+        ("chemo_ga", "6.3", (276, 294), "sinha13", 2520),
+        ("chemo_ga", "6.11", (434, 456), "gaing15", None),
+        ("yare", "I", (274, 291), "gaing6", None),
+        ("yare", "II", (298, 312), "gaing6", None),
+    ],
+)
+def test_a_papers_own_table_agrees_with_literature(saved, paper, table, lines, case, demand):
+    text = (PAPERS / f"{paper}.txt").read_text("utf-8").split("\n")[lines[0] - 1 : lines[1]]
+    verdicts = verify(load(case, demand=demand), saved("\n".join(text))).claims
+    findings = [each for each in literature(cases=[case]).findings if each.table == table]
+    assert [(v.claimed["cost"], v.claim) for v in verdicts] == [(f.claimed, f.claim) for f in findings]
