@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import dropwhile
 from statistics import mode
 
 from eldmodel.files.dispatches.labels import control_of, term_of
@@ -31,7 +32,11 @@ def upright(sheet: Sheet, system: System) -> tuple[Sheet, int | None, list[str]]
     if not numeric:
         return sheet, None, []
     width = mode(len(row.cells) for row in numeric)
-    if not is_pasted:
+    # The words of a name such as "Method A" may have been taken for cells.
+    narrow = mode(len([*dropwhile(lambda x: not _is_value(x), r.cells[1:])]) + 1 for r in numeric)
+    if is_pasted and any(len(_HEADING.findall(" ".join(r.cells))) == narrow for r in rows[:2] if r not in numeric):
+        width = narrow
+    elif not is_pasted:
         width = max((len(row.cells) for row in rows[: rows.index(numeric[0])]), default=width)
     rows = [Row(row.place, _recut(row.cells, width)) for row in rows] if is_pasted else rows
     doubts = [

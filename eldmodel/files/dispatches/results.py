@@ -10,18 +10,18 @@ from itertools import accumulate, zip_longest
 from eldmodel.equipment.variables import variable_name
 from eldmodel.errors import DataError
 from eldmodel.files.dispatches.dispatch import Dispatch, Field
-from eldmodel.files.dispatches.labels import fields_of, has_controls, needed, term_of
+from eldmodel.files.dispatches.labels import control_of, fields_of, has_controls, needed, term_of
 from eldmodel.files.dispatches.paper_layouts import is_missing, upright
 from eldmodel.files.dispatches.run_columns import names_run
 from eldmodel.files.notices import at, first_of, shown, tell, warn
 from eldmodel.files.sheets.numbers import count_numbers, counts_up
-from eldmodel.files.sheets.sheet import Sheet
+from eldmodel.files.sheets.sheet import Row, Sheet
 from eldmodel.files.tables.counters import period_number
 from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.vocabulary import word_of
 from eldmodel.system import System
 
-_NO_METHOD = ("p_min", "p_max", "limits", "bus", "price", "emission", "demand", "heat")
+_NO_METHOD = ("p_min", "p_max", "limits", "bus", "fuel", "price", "emission", "demand", "heat")
 _RESULT = re.compile(r"(?i)(total|sum|mean|average|p?_?loss(es)?|time|balance)\b")
 
 _Cells = list[tuple[int, Column, str]]  # each with its row, its column and its period's label
@@ -30,9 +30,7 @@ _Values = dict[tuple[Field, int], Decimal]  # by what is set, and the index of i
 
 def results_in(sheet: Sheet, system: System) -> list[Dispatch]:
     """Return each method's result, or none if there is just one, and it has no controls."""
-    top = {word_of(cell) or cell.lower() for row in sheet.rows[:1] for cell in row.cells}
-    is_long = {"unit", "output"} <= top and not any(x == "method" or names_run(x) for x in top)
-    if is_long and not has_controls((row.cells[0] for row in sheet.rows), system):
+    if any(map(_heads_one_dispatch, sheet.rows[:3])) and not has_controls((row.cells[0] for row in sheet.rows), system):
         return []
     sheet, index, doubts = upright(sheet, system)
     if index is None:
@@ -69,6 +67,12 @@ def results_in(sheet: Sheet, system: System) -> list[Dispatch]:
         dispatch = _dispatch(values, wanted, system, is_vector, f"{sheet.label}, {shown(label)}")
         results.append(replace(dispatch, place=label, claims=claims))
     return results
+
+
+def _heads_one_dispatch(row: Row) -> bool:
+    words = Counter(map(word_of, row.cells[:50]))
+    others = (x.lower() == "method" or names_run(x) or control_of(x) for x in row.cells)
+    return bool(words["unit"]) and words["output"] == 1 and not any(others)
 
 
 def _filled_on(cells: list[str]) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from eldmodel.auditing import Audit
+from eldmodel.checks import non_negative
 from eldmodel.errors import DataError
 from eldmodel.files.dispatches.dispatch import Dispatch
 from eldmodel.files.notices import shown, warn
@@ -43,12 +44,12 @@ def entries_of(
     time_limit: float | None,
 ) -> list[Entry]:
     """Audit each result on a system. `figures` are claimed apart from the table."""
-    entries = []
+    entries, tolerance = [], non_negative(tolerance, "the tolerance")
     for given in listed:
         entry = Entry(given.place, _claims(case, given, figures), None, None, tolerance)
         if given.mw or given.controls:
             # Nobody can print a dispatch that balances more closely than its own rounding.
-            allowed = max(tolerance, rounding_of_balance(given) * bool(given.place))
+            allowed = max(tolerance, rounding_of_balance(given) if given.place else tolerance)
             entry = audited(entry._replace(dispatch=given, tolerance=allowed), case, time_limit)
         if entry.claims or entry.audit:
             entries.append(entry)

@@ -51,7 +51,6 @@ class Explainer:
 
     def _of_dispatch(self, entry: Entry) -> Iterator[Explanation]:
         assert entry.audit is not None and entry.dispatch is not None
-        stands = "It stands as printed if"
         explained, violations = False, entry.audit.violations
         for system, variant in self._variants.items():
             is_comparable = system.network or not entry.dispatch.controls
@@ -59,9 +58,9 @@ class Explainer:
                 case
             ):
                 explained = True
-                yield Explanation(variant.name, f"{stands} {variant.text}.")
+                yield Explanation(variant.name, f"It stands as printed if {variant.text}.")
         kinds = sorted({violation.kind for violation in violations})
-        lenient = entry._replace(audit=replace(entry.audit, violations=()))
+        lenient = entry._replace(claims=entry.claims[:1], audit=replace(entry.audit, violations=()))
         if (
             not explained
             and 0 < len(kinds) <= 2
@@ -75,7 +74,7 @@ class Explainer:
                 else f"the {kind} constraints are left out"
                 for kind, amount in worst.items()
             )
-            yield Explanation("-".join(kinds), f"{stands} {' and '.join(slips)}.")
+            yield Explanation("-".join(kinds), f"The dispatch stands only if {' and '.join(slips)}.")
 
     def _of_figure(self, claims: list[Claim]) -> Iterator[tuple[bool, Explanation]]:
         """A variant allows a figure if a dispatch that is no dearer is known under it."""

@@ -1,7 +1,6 @@
 import csv
 import io
 import re
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -11,7 +10,6 @@ from eldmodel import DataError, DataWarning, load
 from eldmodel.files.dispatches.reader import read_results
 from eldmodel.study import check, literature, solve, verify
 
-PAPERS = Path(__file__).resolve().parents[5] / "shared" / "papers"
 TABLE = """\
 "Table 4. Best solutions, 6 units"
 Unit,Method A,Method B,Method C,Method D,Method E,Method F
@@ -145,7 +143,6 @@ def test_a_table_with_heat(saved):
     assert [v.feasible for v in verify("chp4", saved(rows)).claims] == [True, False]
 
 
-@pytest.mark.skipif(not PAPERS.exists(), reason="the papers are not in ../shared")
 @pytest.mark.parametrize(
     ("paper", "table", "lines", "case", "demand"),
     [
@@ -157,8 +154,8 @@ def test_a_table_with_heat(saved):
         ("yare", "II", (298, 312), "gaing6", None),
     ],
 )
-def test_a_papers_own_table_agrees_with_literature(saved, paper, table, lines, case, demand):
-    text = (PAPERS / f"{paper}.txt").read_text("utf-8").split("\n")[lines[0] - 1 : lines[1]]
+def test_a_papers_own_table_agrees_with_literature(shared, saved, paper, table, lines, case, demand):
+    text = (shared / "papers" / f"{paper}.txt").read_text("utf-8").split("\n")[lines[0] - 1 : lines[1]]
     verdicts = verify(load(case, demand=demand), saved("\n".join(text))).claims
     findings = [each for each in literature(cases=[case]).findings if each.table == table]
     assert [(v.claimed["cost"], v.claim) for v in verdicts] == [(f.claimed, f.claim) for f in findings]

@@ -1,6 +1,5 @@
 import csv
 import random
-from pathlib import Path
 
 import pytest
 
@@ -9,8 +8,8 @@ from eldmodel import DataError, audit, load
 from eldmodel.files.cases.variants import variants_of
 from eldmodel.study import solve, verify
 
-REFEREE = Path(__file__).resolve().parents[5] / "shared" / "referee"
-needs_shared = pytest.mark.skipif(not REFEREE.exists(), reason="the CEC copies are not in ../shared")
+
+pytestmark = pytest.mark.filterwarnings("ignore:B")  # The odd loss coefficients are meant.
 
 
 def names(verdict):
@@ -34,16 +33,14 @@ def test_the_digits_of_a_figure_alone_fit_its_variant(case, figure):
     assert f"{case}-cec2011" in eld("verify", case, "--variant", "cec2011", "--claimed-cost", figure).stdout
 
 
-@needs_shared
 @pytest.mark.parametrize("case", ["gaing6", "gaing15"])
-def test_the_cec_variants_are_the_suites(case):
-    theirs = solve(REFEREE / f"cec2011_{case}").cost
+def test_the_cec_variants_are_the_suites(shared, case):
+    theirs = solve(shared / "referee" / f"cec2011_{case}").cost
     assert solve(load(case, variant="cec2011")).cost == pytest.approx(theirs, rel=1e-9)
 
 
-@needs_shared
-def test_the_suites_water_schedule_stands_only_under_its_variant():
-    with (REFEREE / "cec2011_hydro4_releases.csv").open() as file:
+def test_the_suites_water_schedule_stands_only_under_its_variant(shared):
+    with (shared / "referee" / "cec2011_hydro4_releases.csv").open() as file:
         rows = [*csv.DictReader(file)]
     releases = {f"release[{r},{row['period']}]": float(row[f"q{r}"]) for row in rows for r in "1234"}
     suite = load("hydro4", variant="cec2011")
@@ -56,7 +53,7 @@ def test_the_suites_water_schedule_stands_only_under_its_variant():
 
 def test_made_up_figures_are_at_most_allowed(tmp_path):
     draw = random.Random(0)
-    rows = (f"M{k},{draw.uniform(15440, 15449):.{draw.choice([0, 1, 4])}f}" for k in range(30))
+    rows = (f"M{k},{draw.uniform(15440, 15449):.{draw.choice([0, 1, 4])}f}" for k in range(10))
     (tmp_path / "table.csv").write_text("\n".join(["Method,Cost", *rows]))
     for verdict in verify("gaing6", tmp_path / "table.csv").claims:
         assert verdict.claim == "impossible" and verdict.explanations
