@@ -102,6 +102,7 @@ class ControlPlaces(NamedTuple):
     shunts: list[str]
     units: list[str]
     slack_unit: str
+    held: list[str]  # the buses whose voltage a generator sets
 
 
 class NetworkBackend(Protocol):

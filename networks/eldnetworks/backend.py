@@ -147,6 +147,7 @@ def control_places(system: System) -> ControlPlaces:
         [names[i] for i in controls.bus],
         [names[i] for i in layout.siting.bus[: len(layout.units)]],
         layout.units[_slack_units(system, layout)[0]],
+        [names[i] for i in np.flatnonzero(~np.isnan(layout.grid.buses.v_set))],
     )
 
 

@@ -8,7 +8,7 @@ from eldmodel.errors import DataError
 from eldmodel.files.dispatches.dispatch import Dispatch, Grid, as_values
 from eldmodel.files.sheets.numbers import whole_number
 from eldmodel.files.tables.unit_labels import UnitFinder
-from eldmodel.network import BusState, GridState
+from eldmodel.network import BusState, GridState, ShuntState, TapState
 from eldmodel.system import System
 
 _NEWEST_DOCUMENT = 1
@@ -45,9 +45,8 @@ def from_json(text: str, system: System | None) -> Dispatch:
         for name, k in zip(system.unit_names, order, strict=True):
             _number(row[k], f"the output of unit {name} in period {period}")
     outputs = [[row[k] for k in order] for row in rows]
-    return Dispatch.of(
-        outputs, _grid_in(document.get("grid"), system), variables if system.has_equipment else None
-    )
+    is_needed = system.has_equipment or system.is_operational
+    return Dispatch.of(outputs, _grid_in(document.get("grid"), system), variables if is_needed else None)
 
 
 def _number(value: object, what: str) -> float:
@@ -74,10 +73,19 @@ def _grid_in(states: object, system: System) -> Grid:
     if not isinstance(states, list) or len(states) != system.periods:
         raise DataError("`grid` must have an entry for each period")
     try:
-        return tuple(GridState(tuple(map(_bus_in, state["buses"])), (), 0.0) for state in states)
+        return tuple(map(_state_in, states))
     except (KeyError, TypeError):
         cause = "`grid` must list each period's buses, as `eld solve` writes them"
         raise DataError(cause) from None
+
+
+def _state_in(state: dict[str, list[dict[str, object]]]) -> GridState:
+    buses, taps, shunts = tuple(map(_bus_in, state["buses"])), state.get("taps", ()), state.get("shunts", ())
+    return GridState(
+        buses, (), 0.0,
+        taps=tuple(TapState(str(x["branch"]), _number(x["ratio"], "a ratio")) for x in taps),
+        shunts=tuple(ShuntState(str(x["bus"]), _number(x["mvar"], "a shunt")) for x in shunts),
+    )
 
 
 def _bus_in(bus: dict[str, object]) -> BusState:

@@ -13,7 +13,7 @@ from eldmodel.network import network_backend
 from eldmodel.system import System
 
 _CONTROL = re.compile(r"(?=([pvtq]))(?:[pv]g?|t(?:ap|c)?|q(?:c|sh))(?:\d*\()?(\d+)(?:[-,](\d+))?")
-_KINDS = {"p": "unit at bus", "v": "unit at bus", "t": "tap on branch", "q": "shunt at bus"}
+_KINDS = {"p": "unit at bus", "v": "generator at bus", "t": "tap on branch", "q": "shunt at bus"}
 # The first that matches decides. Statistics and the parts of a total claim nothing.
 _TERMS = {
     "l_index": r"\bl[ -]?(index|max)|stability",
@@ -55,14 +55,14 @@ def fields_of(labels: Sequence[str], system: System) -> list[list[Field]]:
     controls = list(map(control_of, labels))
     outputs = [label for label, c in zip(labels, controls, strict=True) if c and c[0] == "p"]
     if is_vector or (system.network and None in map(finder.find, outputs)):
-        taps, shunts, buses, _ = network_backend().control_places(system)
+        taps, shunts, buses, _, held = network_backend().control_places(system)
         for name, bus in zip(system.unit_names, buses, strict=True):
             places["p", bus].append(("p", name))
-            places["v", bus] = [("v", bus)] * is_vector
-        for k, (branch, one, other) in enumerate(taps if is_vector else ()):
+        places |= {("v", bus): [("v", bus)] for bus in held}
+        for k, (branch, one, other) in enumerate(taps):
             for place in (branch.split()[-1], f"{one}-{other}", f"{other}-{one}"):
                 places["t", place].append(("tap", str(k)))
-        for k, bus in enumerate(shunts if is_vector else ()):
+        for k, bus in enumerate(shunts):
             places["q", bus].append(("shunt", str(k)))
 
     def fields(label: str, control: tuple[str, str] | None) -> list[Field]:
@@ -85,11 +85,11 @@ def needed(system: System, is_vector: bool) -> dict[Field, str]:
     """Return what a dispatch or a control vector must set, each with its usual label."""
     if not is_vector:
         return {("p", name): f"unit {name}" for name in system.unit_names}
-    taps, shunts, buses, slack = network_backend().control_places(system)
+    taps, shunts, buses, slack, held = network_backend().control_places(system)
     sited = zip(system.units, buses, strict=True)
     return {
         **{("p", u.name): f"P{bus}" for u, bus in sited if u.name != slack and u.p_min < u.p_max},
-        **{("v", bus): f"V{bus}" for bus in buses},
+        **{("v", bus): f"V{bus}" for bus in held},
         **{("tap", str(k)): f"T{one}-{other}" for k, (_, one, other) in enumerate(taps)},
         **{("shunt", str(k)): f"QC{bus}" for k, bus in enumerate(shunts)},
     }

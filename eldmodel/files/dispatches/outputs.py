@@ -5,12 +5,13 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from decimal import Decimal
 
 from eldmodel.errors import DataError
 from eldmodel.files.dispatches.dispatch import Dispatch, Values
 from eldmodel.files.dispatches.equipment_rows import family_of, member_named, members, values_in_row
 from eldmodel.files.notices import at, shown, tell, warn
-from eldmodel.files.sheets.numbers import counts_up, decimal_mark, is_number, printed
+from eldmodel.files.sheets.numbers import counts_up, decimal_mark, is_number, printed, tidy
 from eldmodel.files.sheets.sheet import HEADER_DEPTH, Row, Sheet
 from eldmodel.files.tables.counters import period_number
 from eldmodel.files.tables.cutting import bare_table, headed_table
@@ -19,6 +20,7 @@ from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.unit_labels import UnitFinder, unit_number
 from eldmodel.files.tables.vocabulary import is_summary, word_of
 from eldmodel.system import System
+from eldmodel.unit import Unit
 
 _RESULT = re.compile(r"(?i)total|loss|cost|emission|demand|^p_?[ld]\b|^load|time|balance")
 _SQUARE = "its rows may be units or periods, and are taken as periods"
@@ -43,9 +45,13 @@ def dispatch_in(sheet: Sheet, system: System | None) -> Dispatch:
         table.report_stated_scales()
     # Each size is a power of ten, which moves the printed places and adds none.
     shifts = {column: round(math.log10(table.megawatts(column))) for column in columns}
-    return Dispatch.of(
-        [[table.number(k, c).scaleb(shifts[c]) for k, c in row] for row in cells], None, variables
-    )
+
+    def output(unit: Unit, k: int, column: Column) -> Decimal:
+        is_off = unit.is_committed and tidy(column.cells[k]) == "-"
+        return Decimal(0) if is_off else table.number(k, column).scaleb(shifts[column])
+
+    rows = [[output(u, *cell) for u, cell in zip(system.units, row, strict=True)] for row in cells]
+    return Dispatch.of(rows, None, variables)
 
 
 def lists_variables(sheet: Sheet) -> bool:

@@ -105,17 +105,19 @@ def _methods(table: Table, used: list[Column], above: list[list[str]], periods: 
     """Sort the cells by the labels to their left and, in a table of days, above them."""
     left = table.columns[: used[0].number - 1]
     named = [c for c in left if names_run(c.heading) or 2 * count_numbers(c.cells) < len(c.cells)]
-    beside = [_filled_on(c.cells) for c in (left if periods > 1 else named or left[:1])]
+    beside = [_filled_on(c.cells) for c in ([c for c in left if c.word != "demand"] if periods > 1 else named or left[:1])]
     over = [_filled_on(line) for line in above if periods > 1]
     counts = [sorted({*map(period_number, line)} - {None}) for line in (*beside, *over)]
     clocks = [k for k, numbers in enumerate(counts) if periods > 1 and counts_up(numbers, periods)]
     groups: dict[tuple[str, ...], _Cells] = defaultdict(list)
-    for row, place in enumerate(table.places if clocks or periods == 1 else ()):
+    for row, place in enumerate(table.places):
         for column in used if count_numbers(column.cells[row] for column in used) else ():
             tags = [line[row] for line in beside] + [line[column.number - 1] for line in over]
             period = tags.pop(clocks[-1]) if clocks else "1"
             if not any(word_of(tag) in _NO_METHOD or _RESULT.match(tag) for tag in tags[-1:]):
                 groups[place * (periods == 1), *tags].append((row, column, period))
+    if not any(len({period for *_, period in cells}) >= periods for cells in groups.values()):
+        return {}
     # A method is named by as few of its labels as tell it from the others, or else by its place.
     ways = ([" ".join(key[1:][-n:]).strip() for key in groups] for n in (1, 2, 3))
     names = max(ways, key=lambda way: len(set(way)))
@@ -133,9 +135,12 @@ def _numbers(
     values, claims, seen = _Values(), dict[str, Decimal](), Counter[object]()
     hours = [(column, t) for _, column, period in cells if (t := period_number(period)) is not None]
     first, hourly = min((t for _, t in hours), default=1), Counter(column for column, _ in hours)
+    goals = [c for c in table.columns if c.heading.lower() == "objective" and c not in terms]
     for row, column, period in cells:
         t, own, is_given = period_number(period), fields[column], not is_missing(column.cells[row])
         term = term_of(period) if t is None and term_of(period) != "total" else terms.get(column)
+        if term == "objective" and goals:  # A column may say what each row minimised.
+            term = term_of(goals[0].cells[row]) or term
         if own and t is not None:
             # The second label T4-18 is the second transformer between those buses.
             if (turn := seen[own[0], t]) >= len(own):

@@ -6,7 +6,6 @@ import math
 import os
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from eldmodel.certificates import checker
 from eldmodel.certificates.statement import difference_from
@@ -20,9 +19,8 @@ from eldmodel.study.cases.opening import CaseLike, open_case
 from eldmodel.study.destinations import require_writable
 from eldmodel.system import System
 
-if TYPE_CHECKING:
-    from eldmodel.study.answers.result import Result
-    from eldmodel.study.answers.verdict import Verdict, Verdicts
+from eldmodel.study.answers.result import Result
+from eldmodel.study.answers.verdict import Verdict, Verdicts
 from eldmodel.study.calls.claims import Claim
 
 GAP, SECONDS = 1e-6, 60.0

@@ -16,6 +16,8 @@ from eldmodel.study.calls.rounding import rounding_of_balance
 from eldmodel.study.cases.case import Case
 from eldmodel.study.running.solving import solve_model
 
+_SLACK = 0.1  # MW by which the slack's printed output may be off without remark
+
 
 class Entry(NamedTuple):
     """One method's result. Its chief claim comes first."""
@@ -51,6 +53,7 @@ def entries_of(
             # Nobody can print a dispatch that balances more closely than its own rounding.
             allowed = max(tolerance, rounding_of_balance(given) if given.place else tolerance)
             entry = audited(entry._replace(dispatch=given, tolerance=allowed), case, time_limit)
+            _compare_slack(case, given, entry)
         if entry.claims or entry.audit:
             entries.append(entry)
         else:
@@ -58,6 +61,14 @@ def entries_of(
     if not entries:
         raise DataError("the table holds nothing that can be judged")
     return entries
+
+
+def _compare_slack(case: Case, given: Dispatch, entry: Entry) -> None:
+    printed, names = dict(given.controls), case.outline.unit_names if case.outline else ()
+    for t, row in enumerate(entry.dispatch.mw if entry.dispatch and printed else ()):
+        for name, mw in zip(names, row, strict=True):
+            if abs(mw - float(p := printed.get((("p", name), t), mw))) > _SLACK:
+                warn(f"{given.place}: the load flow needs {mw:.4f} MW of unit {name}, not {p}")
 
 
 def audited(entry: Entry, case: Case, time_limit: float | None) -> Entry:
@@ -109,6 +120,9 @@ def audit_given(
             for unit, mw in zip(model.units, outputs, strict=True):
                 for way in (1, -1):
                     model.distance.add(model.moved[unit, t] >= way * (model.p[unit, t] - mw))
+        for name, value in given.variables.items():  # such as what a store gives at its bus
+            if value is not None and (variable := model.find_component(name)) is not None:
+                variable.fix(value)
         model.objective.expr = sum(model.moved.values())
         first_point = {"abs_gap": sys.float_info.max, "time_limit": time_limit}
         given = replace(given, grid=solve_model(case, model, "exact", first_point).grid)

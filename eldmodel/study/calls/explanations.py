@@ -3,16 +3,17 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 
+from eldmodel.auditing import Audit
+from eldmodel.files.dispatches.dispatch import Dispatch
 from eldmodel.errors import DataError
 from eldmodel.files.cases import load
 from eldmodel.files.cases.variants import Variant, variants_of
 from eldmodel.files.notices import held_back
 from eldmodel.study.answers.result import Result
 from eldmodel.study.answers.verdict import Explanation
-from eldmodel.study.calls.claims import Claim, minimising
+from eldmodel.study.calls.claims import Claim, minimising, misstated
 from eldmodel.study.calls.entries import Entry, audited
 from eldmodel.study.calls.solve import reference_of
 from eldmodel.study.cases.system_case import as_case
@@ -36,8 +37,8 @@ class Explainer:
     def explain(self, entry: Entry) -> tuple[Explanation, ...]:
         """Return what fits the printed digits or, failing that, what merely allows the figure."""
         with held_back():
-            if entry.audit:
-                return tuple(self._of_dispatch(entry))
+            if (given := entry.dispatch) and entry.audit:
+                return tuple(self._of_dispatch(entry, given, entry.audit)) if given.mw else ()
             found = list(self._of_figure(entry.claims))
         return tuple(each for fits, each in found if fits) or tuple(each for _, each in found)
 
@@ -49,32 +50,20 @@ class Explainer:
                 changed.setdefault(variant.of(self._system), variant)
         return {system: variant for system, variant in changed.items() if system != self._system}
 
-    def _of_dispatch(self, entry: Entry) -> Iterator[Explanation]:
-        assert entry.audit is not None and entry.dispatch is not None
-        explained, violations = False, entry.audit.violations
+    def _of_dispatch(self, entry: Entry, given: Dispatch, found: Audit) -> Iterator[Explanation]:
+        is_explained = False
         for system, variant in self._variants.items():
-            is_comparable = system.network or not entry.dispatch.controls
-            if is_comparable and audited(entry, case := as_case(system), self._seconds).stands(
-                case
-            ):
-                explained = True
+            case = as_case(system)
+            if (system.network or not given.controls) and audited(entry, case, _SECONDS).stands(case):
+                is_explained = True
                 yield Explanation(variant.name, f"It stands as printed if {variant.text}.")
-        kinds = sorted({violation.kind for violation in violations})
-        lenient = entry._replace(claims=entry.claims[:1], audit=replace(entry.audit, violations=()))
-        if (
-            not explained
-            and 0 < len(kinds) <= 2
-            and entry.dispatch.mw
-            and lenient.stands(as_case(self._system))
-        ):
-            worst = {k: max(v.amount_mw for v in violations if v.kind == k) for k in kinds}
-            slips = (
-                f"the balance may be missed by {amount:.4g} MW"
-                if kind == "balance"
-                else f"the {kind} constraints are left out"
-                for kind, amount in worst.items()
-            )
-            yield Explanation("-".join(kinds), f"The dispatch stands only if {' and '.join(slips)}.")
+        worst = {v.kind: v.amount_mw for v in sorted(found.violations, key=lambda v: v.amount_mw)}
+        is_costed = not any(misstated(entry.claims[:1], self._system, given, found))
+        if is_costed and not is_explained and 0 < len(worst) <= 2:
+            slips = {kind: f"the {kind} constraints are left out" for kind in worst}
+            slips["balance"] = f"the balance may be missed by {worst.get('balance', 0):.4g} MW"
+            text = " and ".join(slips[kind] for kind in sorted(worst))
+            yield Explanation("-".join(sorted(worst)), f"The dispatch stands only if {text}.")
 
     def _of_figure(self, claims: list[Claim]) -> Iterator[tuple[bool, Explanation]]:
         """A variant allows a figure if a dispatch that is no dearer is known under it."""
