@@ -137,7 +137,8 @@ def judge(
         value = value_of(first.quantity, dispatch, found)
         agrees = f"The dispatch is feasible and has that {first.name}"
         if abs(value - float(first.figure)) >= first.slack:
-            agrees += f" within the rounding of its outputs, which as printed give {value:.4f}"
+            what = "controls" if dispatch and dispatch.controls else "outputs"
+            agrees += f" within the rounding of its {what}, which as printed give {value:.4f}"
         return "confirmed", f"{agrees}. {standing}".strip()
     return "not_refuted", f"No dispatch is given. {standing}".strip()
 

@@ -1,0 +1,107 @@
+import json
+import runpy
+from pathlib import Path
+
+import pytest
+
+from commands import eld_json
+from eldmodel import DataError, DataWarning, load
+from eldmodel.files.dispatches.reader import read_results
+from eldmodel.study import solve, verify
+from eldmodel.study.calls.entries import entries_of
+from eldmodel.study.calls.imported_runs import audited_runs
+from eldmodel.study.cases.system_case import as_case
+
+TABLE = runpy.run_path(str(Path(__file__).resolve().parents[4] / "examples/opf_table.py"))["TABLE"]
+OPTIMUM, TOO_HIGH = ({x[0]: x[k] for x in map(str.split, TABLE.splitlines()[1:-2])} for k in (1, 2))
+
+
+def entries(case, source, **figures):
+    opened = as_case(load(case))
+    found = entries_of(opened, read_results(source, opened.system), figures, 0.001, 5)
+    return [(entry, entry.stands(opened)) for entry in found]
+
+
+def test_a_vector_is_judged_by_its_load_flow_and_wider_limits_explain_it():
+    verdict = verify("opf30", TOO_HIGH, claimed={"cost": "798.9152", "loss": "8.5851"}, time_limit=0.5)
+    assert verdict.refuted and {each.kind for each in verdict.violations} == {"voltage"}
+    assert "bus 12: 1.097" in verdict.reason
+    assert verdict.terms.keys() == {"cost", "emission", "loss", "voltage_deviation", "l_index"}
+    assert [each.variant for each in verdict.explanations] == ["wider-voltages"]
+
+
+@pytest.mark.parametrize(("cost", "stands"), [("800.4111", True), ("800.30", False)])
+def test_rounding_excuses_a_limit_and_the_last_digits_of_a_cost(cost, stands):
+    ((entry, found),) = entries("opf30", OPTIMUM, cost=cost)
+    assert entry.audit.feasible and found == stands
+
+
+def test_the_labels_have_several_spellings_and_the_slack_follows():
+    other = {"T6-9": "T11", "T6-10": "T2 (6–10)", "T28-27": "T_{27-28}", "PG2": "P2 (MW)", "VG1": "V1"}
+    renamed = {other.get(label, label): x for label, x in OPTIMUM.items()} | {"PG1": "170"}
+    with pytest.warns(DataWarning, match="needs 177.169. MW of unit G1, not 170"):
+        ((entry, _),) = entries("opf30", renamed)
+    assert entry.audit.cost == entries("opf30", OPTIMUM)[0][0].audit.cost
+
+
+@pytest.mark.parametrize(
+    ("vector", "claimed", "cause"),
+    [
+        (OPTIMUM | {"T13": 1}, {}, "no tap on branch 13"),
+        (OPTIMUM | {"P3": 1}, {}, "no unit at bus 3"),
+        (OPTIMUM | {"T11": 1}, {}, "given twice"),
+        ({k: x for k, x in OPTIMUM.items() if k != "QC29"}, {}, "no value is given for QC29"),
+        (OPTIMUM, {"losses": 9}, "'losses' cannot be judged"),
+    ],
+)
+def test_a_vector_that_does_not_fit_is_refused(vector, claimed, cause):
+    with pytest.raises(DataError, match=cause):
+        verify("opf30", vector, claimed=claimed)
+
+
+def test_a_vector_with_no_load_flow_is_infeasible():
+    ((entry, _),) = entries("opf30", OPTIMUM | {"VG1": 0.1, "VG2": 0.1})
+    assert "diverges" in entry.audit.violations[0].detail
+
+
+def test_parallel_transformers_come_in_their_order(shared, tmp_path):
+    header, row = (shared / "opf/orpd57_runs.csv").read_text().splitlines()[:2]
+    (tmp_path / "one.csv").write_text(f"{header.replace('T19,T20', 'T4-18,T4-18')}\n{row}")
+    (given,) = read_results(tmp_path / "one.csv", system := load("orpd57"))
+    assert given.controls == read_results(shared / "opf/orpd57_runs.csv", system)[0].controls
+
+
+@pytest.mark.parametrize("case", ["orpd30", "orpd57", "orpd30steps", "orpd57steps"])
+def test_the_authors_runs_stand(shared, case):
+    found = entries(case, shared / f"opf/{case}_runs.csv")
+    assert [(len(entry.claims), stands) for entry, stands in found] == [(1, True)] * 10
+
+
+def test_of_the_public_vectors_two_are_feasible_runs(shared):
+    (runs,) = audited_runs({"x": shared / "opf/opf30_vectors.csv"}, [as_case(load("opf30"))], 0.001, 5).values()
+    assert [run.seed for run in runs if run.status == "feasible"] == [2, 3]
+    assert (runs[1].cost, runs[1].message) == (pytest.approx(800.69258), "")
+
+
+def test_a_results_document_keeps_its_taps_and_shunts(tmp_path):
+    result = solve("opf30", "ipopt")
+    (tmp_path / "result.json").write_text(json.dumps(result.to_dict()))
+    ((_, stands),) = entries("opf30", tmp_path / "result.json", cost=result.cost)
+    assert stands
+
+
+def test_a_published_schedule_is_off_at_nothing_or_a_dash(tmp_path):
+    system = load("kazarlis10")
+    result = solve(system)
+    rows = [[t, *(f"{p:.0f}" if p else "-0"[t % 2] for p in row)] for t, row in enumerate(result.dispatch, 1)]
+    rows.insert(0, ["Hour", *(f"U{k}" for k in range(1, 11))])
+    (path := tmp_path / "schedule.csv").write_text("\n".join(",".join(map(str, r)) for r in rows))
+    found = eld_json("verify", "kazarlis10", path, "--claimed", "cost=563937.69")
+    assert found["claim"] == "confirmed"
+
+
+def test_a_result_with_shedding_reserve_and_a_store_at_a_bus(shared, tmp_path):
+    result = solve(case := shared / "operations/six_buses")
+    (tmp_path / "result.json").write_text(json.dumps(result.to_dict()))
+    ((_, stands),) = entries(case, tmp_path / "result.json", cost="130860.68")
+    assert stands
