@@ -137,7 +137,10 @@ def _verdict_blocks(verdict: study.Verdict) -> Iterator[Block]:
             *result_tables.totals(verdict.case, objective, verdict.cost),
             ("emission", fixed(verdict.emission, 4, mass)),
             ("loss", result_tables.total_loss(verdict.audit.loss_mw if verdict.audit else None)),
-            *((x.replace("_", " "), fixed(terms.get(x), 5)) for x in ("voltage_deviation", "l_index")),
+            *(
+                (x.replace("_", " "), fixed(terms.get(x), 5))
+                for x in ("voltage_deviation", "l_index")
+            ),
             (
                 "bound",
                 result_tables.bound_text(verdict.case, verdict.bound, verdict.bound_on == "cost"),

@@ -46,7 +46,9 @@ def from_json(text: str, system: System | None) -> Dispatch:
             _number(row[k], f"the output of unit {name} in period {period}")
     outputs = [[row[k] for k in order] for row in rows]
     is_needed = system.has_equipment or system.is_operational
-    return Dispatch.of(outputs, _grid_in(document.get("grid"), system), variables if is_needed else None)
+    return Dispatch.of(
+        outputs, _grid_in(document.get("grid"), system), variables if is_needed else None
+    )
 
 
 def _number(value: object, what: str) -> float:
@@ -80,9 +82,15 @@ def _grid_in(states: object, system: System) -> Grid:
 
 
 def _state_in(state: dict[str, list[dict[str, object]]]) -> GridState:
-    buses, taps, shunts = tuple(map(_bus_in, state["buses"])), state.get("taps", ()), state.get("shunts", ())
+    buses, taps, shunts = (
+        tuple(map(_bus_in, state["buses"])),
+        state.get("taps", ()),
+        state.get("shunts", ()),
+    )
     return GridState(
-        buses, (), 0.0,
+        buses,
+        (),
+        0.0,
         taps=tuple(TapState(str(x["branch"]), _number(x["ratio"], "a ratio")) for x in taps),
         shunts=tuple(ShuntState(str(x["bus"]), _number(x["mvar"], "a shunt")) for x in shunts),
     )

@@ -34,7 +34,9 @@ def upright(sheet: Sheet, system: System) -> tuple[Sheet, int | None, list[str]]
     width = mode(len(row.cells) for row in numeric)
     # The words of a name such as "Method A" may have been taken for cells.
     narrow = mode(len([*dropwhile(lambda x: not _is_value(x), r.cells[1:])]) + 1 for r in numeric)
-    if is_pasted and any(len(_HEADING.findall(" ".join(r.cells))) == narrow for r in rows[:2] if r not in numeric):
+    if is_pasted and any(
+        len(_HEADING.findall(" ".join(r.cells))) == narrow for r in rows[:2] if r not in numeric
+    ):
         width = narrow
     elif not is_pasted:
         width = max((len(row.cells) for row in rows[: rows.index(numeric[0])]), default=width)
@@ -43,7 +45,8 @@ def upright(sheet: Sheet, system: System) -> tuple[Sheet, int | None, list[str]]
         f"{sheet.wrong_width(row, width)}, so its values may belong to other columns; "
         "write NR for a missing value, and put a number with a comma in quotation marks"
         for row in rows
-        if sheet.separator and count_numbers(row.cells[width:])
+        if sheet.separator
+        and count_numbers(row.cells[width:])
         or (is_pasted and len(row.cells) < width and _is_value(row.cells[-1]))
     ]
     rows = [row for row in rows if not is_pasted or len(row.cells) == width] or rows

@@ -15,8 +15,9 @@ from eldmodel.files.dispatches.paper_layouts import is_missing, upright
 from eldmodel.files.dispatches.run_columns import names_run
 from eldmodel.files.notices import at, first_of, shown, tell, warn
 from eldmodel.files.sheets.numbers import count_numbers, counts_up
-from eldmodel.files.sheets.sheet import Row, Sheet
+from eldmodel.files.sheets.sheet import Sheet
 from eldmodel.files.tables.counters import period_number
+from eldmodel.files.tables.headings import heading_of
 from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.vocabulary import word_of
 from eldmodel.system import System
@@ -30,7 +31,7 @@ _Values = dict[tuple[Field, int], Decimal]  # by what is set, and the index of i
 
 def results_in(sheet: Sheet, system: System) -> list[Dispatch]:
     """Return each method's result, or none if there is just one, and it has no controls."""
-    if any(map(_heads_one_dispatch, sheet.rows[:3])) and not has_controls((row.cells[0] for row in sheet.rows), system):
+    if _is_one_dispatch(sheet, system):
         return []
     sheet, index, doubts = upright(sheet, system)
     if index is None:
@@ -42,7 +43,7 @@ def results_in(sheet: Sheet, system: System) -> list[Dispatch]:
     except DataError as error:  # If there is one dispatch, its own reader gives the cause.
         doubts.append(f"{sheet.label}: {error}")
     given = {field for each in fields.values() for field in each}
-    terms = {c: _term(c) for c in table.columns if c.is_numeric and not fields.get(c)}
+    terms = {c: _term(c, system) for c in table.columns if c.is_numeric and not fields.get(c)}
     used = [column for column in table.columns if fields.get(column) or terms.get(column)]
     methods = _methods(table, used, above, system.periods if given else 1) if used else {}
     if len(methods) < 2 and not is_vector:
@@ -69,10 +70,14 @@ def results_in(sheet: Sheet, system: System) -> list[Dispatch]:
     return results
 
 
-def _heads_one_dispatch(row: Row) -> bool:
-    words = Counter(map(word_of, row.cells[:50]))
-    others = (x.lower() == "method" or names_run(x) or control_of(x) for x in row.cells)
-    return bool(words["unit"]) and words["output"] == 1 and not any(others)
+def _is_one_dispatch(sheet: Sheet, system: System) -> bool:
+    """Whether the sheet has one column of units and one of outputs."""
+    header = max((row.filled for row in sheet.rows[:3]), key=len, default=[])
+    words = Counter(map(word_of, header[:50]))
+    is_long = words["unit"] and words["output"] == 1
+    if not is_long or any(x.lower() == "method" or names_run(x) or control_of(x) for x in header):
+        return False
+    return not has_controls((row.cells[0] for row in sheet.rows), system)
 
 
 def _filled_on(cells: list[str]) -> list[str]:
@@ -83,7 +88,11 @@ def _filled_on(cells: list[str]) -> list[str]:
 def _table(sheet: Sheet, index: int) -> tuple[Table, list[str], list[list[str]]]:
     """Return the table under the row `index`, its labels, and the other rows of its header."""
     rows = sheet.rows
-    body = (k for k in range(index + 1, len(rows)) if count_numbers(rows[k].cells) or any(map(is_missing, rows[k].filled[1:])))
+    body = (
+        k
+        for k in range(index + 1, len(rows))
+        if count_numbers(rows[k].cells) or any(map(is_missing, rows[k].filled[1:]))
+    )
     end = next(body, len(rows))
     lines = list(zip_longest(*(row.cells for row in rows), fillvalue=""))
     head = [[line[k] for line in lines] for k in range(end)]
@@ -95,17 +104,26 @@ def _table(sheet: Sheet, index: int) -> tuple[Table, list[str], list[list[str]]]
     return table, head.pop(index), head
 
 
-def _term(column: Column) -> str | None:
+def _term(column: Column, system: System) -> str | None:
     """A heading such as "Best" takes its meaning from the one that spans it."""
-    term = term_of(column.heading)
-    return term_of(f"{column.heading} {column.group}") if term == "objective" else term
+    text = column.heading + f" {column.group}" * (term_of(column.heading) == "objective")
+    masses = (heading_of(x).measure("mass", "tons") for x in (text, f"({system.emission_unit})"))
+    if term_of(text) == "emission" and len({mass.name[0] for mass in masses if mass}) > 1:
+        warn(f"{shown(text)} is not in {system.emission_unit}, as the emission of {system.name} is")
+        return None
+    return term_of(text)
 
 
-def _methods(table: Table, used: list[Column], above: list[list[str]], periods: int) -> dict[str, _Cells]:
+def _methods(
+    table: Table, used: list[Column], above: list[list[str]], periods: int
+) -> dict[str, _Cells]:
     """Sort the cells by the labels to their left and, in a table of days, above them."""
     left = table.columns[: used[0].number - 1]
     named = [c for c in left if names_run(c.heading) or 2 * count_numbers(c.cells) < len(c.cells)]
-    beside = [_filled_on(c.cells) for c in ([c for c in left if c.word != "demand"] if periods > 1 else named or left[:1])]
+    beside = [
+        _filled_on(c.cells)
+        for c in ([c for c in left if c.word != "demand"] if periods > 1 else named or left[:1])
+    ]
     over = [_filled_on(line) for line in above if periods > 1]
     counts = [sorted({*map(period_number, line)} - {None}) for line in (*beside, *over)]
     clocks = [k for k, numbers in enumerate(counts) if periods > 1 and counts_up(numbers, periods)]
@@ -165,7 +183,9 @@ def _scaled(table: Table, row: int, column: Column, kind: str) -> Decimal:
     return table.number(row, column).scaleb(round(math.log10(size)))
 
 
-def _dispatch(values: _Values, wanted: dict[Field, str], system: System, is_vector: bool, place: str) -> Dispatch:
+def _dispatch(
+    values: _Values, wanted: dict[Field, str], system: System, is_vector: bool, place: str
+) -> Dispatch:
     """A unit that may be off is so where a schedule has a dash."""
     periods, free = range(system.periods), [("p", u.name) for u in system.units if u.is_committed]
     values = values and {(field, t): Decimal(0) for field in free for t in periods} | values

@@ -15,13 +15,12 @@ from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
 from eldmodel.files.notices import tell, trying_to, warn
 from eldmodel.study.answers.certificate import Certificate, Check
-from eldmodel.study.cases.opening import CaseLike, open_case
-from eldmodel.study.destinations import require_writable
-from eldmodel.system import System
-
 from eldmodel.study.answers.result import Result
 from eldmodel.study.answers.verdict import Verdict, Verdicts
 from eldmodel.study.calls.claims import Claim
+from eldmodel.study.cases.opening import CaseLike, open_case
+from eldmodel.study.destinations import require_writable
+from eldmodel.system import System
 
 GAP, SECONDS = 1e-6, 60.0
 

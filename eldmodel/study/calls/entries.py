@@ -88,7 +88,8 @@ def _claims(case: Case, given: Dispatch, figures: Mapping[str, object]) -> list[
     terms = (
         x for x in system.terms if x == "emission" or given.controls or given.grid or not given.mw
     )
-    known = [*dict.fromkeys([goal, "cost", *terms, "objective", "loss", "total"])]
+    known = [*dict.fromkeys([goal, "cost", *terms, "objective", "loss"])]
+    known += [] if system.storage or system.reservoirs else ["total"]
     claims: dict[str, Claim] = {}
     for term, figure in {**given.claims, **figures}.items():
         cause = f"{shown(term)} cannot be judged on {case.name} from what is given"

@@ -6,10 +6,10 @@ from contextlib import suppress
 from functools import cached_property
 
 from eldmodel.auditing import Audit
-from eldmodel.files.dispatches.dispatch import Dispatch
 from eldmodel.errors import DataError
 from eldmodel.files.cases import load
 from eldmodel.files.cases.variants import Variant, variants_of
+from eldmodel.files.dispatches.dispatch import Dispatch
 from eldmodel.files.notices import held_back
 from eldmodel.study.answers.result import Result
 from eldmodel.study.answers.verdict import Explanation
@@ -54,7 +54,9 @@ class Explainer:
         is_explained = False
         for system, variant in self._variants.items():
             case = as_case(system)
-            if (system.network or not given.controls) and audited(entry, case, _SECONDS).stands(case):
+            if (system.network or not given.controls) and audited(entry, case, _SECONDS).stands(
+                case
+            ):
                 is_explained = True
                 yield Explanation(variant.name, f"It stands as printed if {variant.text}.")
         worst = {v.kind: v.amount_mw for v in sorted(found.violations, key=lambda v: v.amount_mw)}

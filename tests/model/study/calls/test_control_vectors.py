@@ -4,7 +4,6 @@ from pathlib import Path
 
 import pytest
 
-from commands import eld_json
 from eldmodel import DataError, DataWarning, load
 from eldmodel.files.dispatches.reader import read_results
 from eldmodel.study import solve, verify
@@ -23,7 +22,9 @@ def entries(case, source, **figures):
 
 
 def test_a_vector_is_judged_by_its_load_flow_and_wider_limits_explain_it():
-    verdict = verify("opf30", TOO_HIGH, claimed={"cost": "798.9152", "loss": "8.5851"}, time_limit=0.5)
+    verdict = verify(
+        "opf30", TOO_HIGH, claimed={"cost": "798.9152", "loss": "8.5851"}, time_limit=0.5
+    )
     assert verdict.refuted and {each.kind for each in verdict.violations} == {"voltage"}
     assert "bus 12: 1.097" in verdict.reason
     assert verdict.terms.keys() == {"cost", "emission", "loss", "voltage_deviation", "l_index"}
@@ -37,7 +38,13 @@ def test_rounding_excuses_a_limit_and_the_last_digits_of_a_cost(cost, stands):
 
 
 def test_the_labels_have_several_spellings_and_the_slack_follows():
-    other = {"T6-9": "T11", "T6-10": "T2 (6–10)", "T28-27": "T_{27-28}", "PG2": "P2 (MW)", "VG1": "V1"}
+    other = {
+        "T6-9": "T11",
+        "T6-10": "T2 (6–10)",
+        "T28-27": "T_{27-28}",
+        "PG2": "P2 (MW)",
+        "VG1": "V1",
+    }
     renamed = {other.get(label, label): x for label, x in OPTIMUM.items()} | {"PG1": "170"}
     with pytest.warns(DataWarning, match="needs 177.169. MW of unit G1, not 170"):
         ((entry, _),) = entries("opf30", renamed)
@@ -78,7 +85,9 @@ def test_the_authors_runs_stand(shared, case):
 
 
 def test_of_the_public_vectors_two_are_feasible_runs(shared):
-    (runs,) = audited_runs({"x": shared / "opf/opf30_vectors.csv"}, [as_case(load("opf30"))], 0.001, 5).values()
+    (runs,) = audited_runs(
+        {"x": shared / "opf/opf30_vectors.csv"}, [as_case(load("opf30"))], 0.001, 5
+    ).values()
     assert [run.seed for run in runs if run.status == "feasible"] == [2, 3]
     assert (runs[1].cost, runs[1].message) == (pytest.approx(800.69258), "")
 
@@ -91,13 +100,14 @@ def test_a_results_document_keeps_its_taps_and_shunts(tmp_path):
 
 
 def test_a_published_schedule_is_off_at_nothing_or_a_dash(tmp_path):
-    system = load("kazarlis10")
-    result = solve(system)
-    rows = [[t, *(f"{p:.0f}" if p else "-0"[t % 2] for p in row)] for t, row in enumerate(result.dispatch, 1)]
-    rows.insert(0, ["Hour", *(f"U{k}" for k in range(1, 11))])
-    (path := tmp_path / "schedule.csv").write_text("\n".join(",".join(map(str, r)) for r in rows))
-    found = eld_json("verify", "kazarlis10", path, "--claimed", "cost=563937.69")
-    assert found["claim"] == "confirmed"
+    # The first four hours of the known optimum, with unit 5's hot start in the third.
+    rows = ["1,455,245,0,0,0", "2,455,295,0,0,0", "3,455,370,-,-,25", "4,455,455,-,-,40"]
+    lines = ["Hour," + ",".join(f"U{k}" for k in range(1, 11)), *(x + ",0" * 5 for x in rows)]
+    (path := tmp_path / "schedule.csv").write_text("\n".join(lines))
+    system = load("kazarlis10", demand=[700, 750, 850, 950])
+    running = 13683.13 + 14554.50 + 16809.45 + 18597.67
+    assert verify(system, path, claimed_cost=f"{running + 900:.1f}").claim == "confirmed"
+    assert not entries(system, path, cost=f"{running:.1f}")[0][1]
 
 
 def test_a_result_with_shedding_reserve_and_a_store_at_a_bus(shared, tmp_path):

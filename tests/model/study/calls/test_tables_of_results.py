@@ -51,7 +51,10 @@ def test_each_method_gets_a_verdict_and_the_folder_keeps_its_name_as_text(saved,
     assert "=&lt;b&gt;A_1" in (out / "report.html").read_text("utf-8")
     assert "\n'=<b>A_1" in (out / "verdicts.csv").read_text("utf-8")
     assert (out / "tables.tex").read_text("utf-8").count(r"\textless{}b\textgreater{}A\_1") == 2
-    assert "not refuted" in eld("verify", "gaing6", saved(joined(r[::6] + r[1:2] for r in ROWS))).stdout
+    assert (
+        "not refuted"
+        in eld("verify", "gaing6", saved(joined(r[::6] + r[1:2] for r in ROWS))).stdout
+    )
 
 
 @pytest.mark.parametrize(
@@ -63,7 +66,10 @@ def test_each_method_gets_a_verdict_and_the_folder_keeps_its_name_as_text(saved,
         joined(ROWS, ";").translate(str.maketrans(".,", ",.")),
         joined(ROWS, " & ").replace("\n", " \\\\\n"),
         re.sub(r"P(\d) \(MW\)", r"\1", joined(ROWS)),
-        joined([row[0], "50", "500", *row[1:]] if k else [row[0], "Min", "Max", *row[1:]] for k, row in enumerate(ROWS)),
+        joined(
+            [row[0], "50", "500", *row[1:]] if k else [row[0], "Min", "Max", *row[1:]]
+            for k, row in enumerate(ROWS)
+        ),
         joined([ROWS[0] * 2, *(ROWS[k] + ROWS[k + 3] for k in (1, 2, 3)), *ROWS[7:]]),
     ],
     ids=["turned", "pasted", "both", "german", "latex", "numbered", "limits", "halves"],
@@ -91,6 +97,8 @@ def test_an_emission_meets_its_own_bound(saved):
     least = solve(load("abido6", weight=0)).emission
     table = f"Method,Cost,Emission\nA,700.0,{least + 0.001:.5f}\nB,700.0,{least - 0.001:.5f}"
     assert [v.claim for v in verify("abido6", saved(table)).claims] == ["not_refuted", "impossible"]
+    with pytest.warns(DataWarning, match="is not in ton"):
+        assert not verify("abido6", saved(table.replace("Emission", "Emission (kg/h)"))).refuted
 
 
 @pytest.mark.parametrize(
@@ -100,7 +108,10 @@ def test_an_emission_meets_its_own_bound(saved):
         ("Method,Fuel cost,Total cost\nA,8240.1,9000.5\nB,8241.1,9001.5", "keep one of them"),
         ('Method,Cost\nA,"8,240"\nB,"8,241"', "may be 8240 or 8.240"),
         ("Method,Cost\nA,8,240.5\nB,8,241.5", "quotation marks"),
-        ("Unit A B C\nP1 300.0 300.0 300.0\nP2 400.0 400.0\nP3 150.0 150.0 150.0", "line 3: 3 cells"),
+        (
+            "Unit A B C\nP1 300.0 300.0 300.0\nP2 400.0 400.0\nP3 150.0 150.0 150.0",
+            "line 3: 3 cells",
+        ),
         ("Unit,A,B\nP1,300,300\nP2,400,400\nCost,8240.1,8240.1", "no value is given for unit 3"),
         ("Unit,A,B\nP1,300,300\nP2,400,400\nP3,1,1\nP4,1,1", "has no unit 'P4'"),
         ("Unit,A,B\nP1,300,300\nP2,400,400\nP3,1,1\nP3,1,1", "given twice"),
@@ -126,12 +137,24 @@ def test_a_table_of_days(saved, layout):
     costs, units = {"A": f"{result.cost:.2f}", "B": f"{result.cost + 9:.2f}"}, ["P1", "P2", "P3"]
     rows = {
         "blocks": [["Method", "Hour", *units, "Cost"]]
-        + [r for m in costs for r in ([m, "1", *day[0], "1"], ["", "2", *day[1], "2"], ["", "Total", "", "", "", costs[m]])],
+        + [
+            r
+            for m in costs
+            for r in (
+                [m, "1", *day[0], "1"],
+                ["", "2", *day[1], "2"],
+                ["", "Total", "", "", "", costs[m]],
+            )
+        ],
         "beside": [["", "A", "", "", "B", "", ""], ["Hour", *units * 2]]
         + [[str(t), *row * 2] for t, row in enumerate(day, 1)]
         + [["Cost", costs["A"], "", "", costs["B"], "", ""]],
         "long": [["Hour", "Unit", "A", "B"]]
-        + [[str(t), u, p, p] for t, row in enumerate(day, 1) for u, p in zip(units, row, strict=True)]
+        + [
+            [str(t), u, p, p]
+            for t, row in enumerate(day, 1)
+            for u, p in zip(units, row, strict=True)
+        ]
         + [["Cost", "", *costs.values()]],
     }[layout]
     verdicts = verify(system, saved(joined(rows, ","))).claims
@@ -139,7 +162,9 @@ def test_a_table_of_days(saved, layout):
 
 
 def test_a_table_with_heat(saved):
-    rows = "Unit,A,B\nP1,0,0\nP2,160,160\nP3,40,40\nH2,40,40\nH3,75,70\nH4,0,0\nCost,9257.07,9257.07"
+    rows = (
+        "Unit,A,B\nP1,0,0\nP2,160,160\nP3,40,40\nH2,40,40\nH3,75,70\nH4,0,0\nCost,9257.07,9257.07"
+    )
     assert [v.feasible for v in verify("chp4", saved(rows)).claims] == [True, False]
 
 
@@ -154,8 +179,14 @@ def test_a_table_with_heat(saved):
         ("yare", "II", (298, 312), "gaing6", None),
     ],
 )
-def test_a_papers_own_table_agrees_with_literature(shared, saved, paper, table, lines, case, demand):
-    text = (shared / "papers" / f"{paper}.txt").read_text("utf-8").split("\n")[lines[0] - 1 : lines[1]]
+def test_a_papers_own_table_agrees_with_literature(
+    shared, saved, paper, table, lines, case, demand
+):
+    text = (
+        (shared / "papers" / f"{paper}.txt").read_text("utf-8").split("\n")[lines[0] - 1 : lines[1]]
+    )
     verdicts = verify(load(case, demand=demand), saved("\n".join(text))).claims
     findings = [each for each in literature(cases=[case]).findings if each.table == table]
-    assert [(v.claimed["cost"], v.claim) for v in verdicts] == [(f.claimed, f.claim) for f in findings]
+    assert [(v.claimed["cost"], v.claim) for v in verdicts] == [
+        (f.claimed, f.claim) for f in findings
+    ]

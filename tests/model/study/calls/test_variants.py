@@ -8,7 +8,6 @@ from eldmodel import DataError, audit, load
 from eldmodel.files.cases.variants import variants_of
 from eldmodel.study import solve, verify
 
-
 pytestmark = pytest.mark.filterwarnings("ignore:B")  # The odd loss coefficients are meant.
 
 
@@ -30,7 +29,10 @@ def test_each_variant_has_its_optimum_which_it_explains(case):
 def test_the_digits_of_a_figure_alone_fit_its_variant(case, figure):
     (only,) = eld_json("verify", case, "--claimed-cost", figure, status=1)["explanations"]
     assert only["variant"] == "cec2011" and "digits fit" in only["text"]
-    assert f"{case}-cec2011" in eld("verify", case, "--variant", "cec2011", "--claimed-cost", figure).stdout
+    assert (
+        f"{case}-cec2011"
+        in eld("verify", case, "--variant", "cec2011", "--claimed-cost", figure).stdout
+    )
 
 
 @pytest.mark.parametrize("case", ["gaing6", "gaing15"])
@@ -42,13 +44,17 @@ def test_the_cec_variants_are_the_suites(shared, case):
 def test_the_suites_water_schedule_stands_only_under_its_variant(shared):
     with (shared / "referee" / "cec2011_hydro4_releases.csv").open() as file:
         rows = [*csv.DictReader(file)]
-    releases = {f"release[{r},{row['period']}]": float(row[f"q{r}"]) for row in rows for r in "1234"}
+    releases = {
+        f"release[{r},{row['period']}]": float(row[f"q{r}"]) for row in rows for r in "1234"
+    }
     suite = load("hydro4", variant="cec2011")
     short = audit(suite, [[0.0]] * 24, variables=releases).violations
     thermal = [[each.amount_mw] for each in short if each.kind == "balance"]
     found = audit(suite, thermal, variables=releases)
     assert found.feasible and found.cost == pytest.approx(922319.742, abs=1e-3)
-    assert not audit(load("hydro4", without="valve-points,zones"), thermal, variables=releases).feasible
+    assert not audit(
+        load("hydro4", without="valve-points,zones"), thermal, variables=releases
+    ).feasible
 
 
 def test_made_up_figures_are_at_most_allowed(tmp_path):
@@ -62,7 +68,11 @@ def test_made_up_figures_are_at_most_allowed(tmp_path):
 
 def test_the_usual_slips_explain_a_case_of_ones_own():
     own = load("gaing6", demand=1000).replace(name="own")
-    slips = {"no-zones": own.without("zones"), "b00-hundredth": load(own, loss_b00=0.0056), "balance": own.replace(demand=990)}
+    slips = {
+        "no-zones": own.without("zones"),
+        "b00-hundredth": load(own, loss_b00=0.0056),
+        "balance": own.replace(demand=990),
+    }
     for name, slipped in slips.items():
         result = solve(slipped)
         assert name in names(verify(own, result.dispatch, claimed_cost=f"{result.cost:.4f}"))
