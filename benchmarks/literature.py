@@ -1,53 +1,32 @@
 """The tables of docs/literature.md: the verdicts, and the optima of the data's known variants."""
 
-import warnings
 from collections import Counter
-from dataclasses import replace
-from itertools import starmap
 
-from eldmodel import DataWarning, load
-from eldmodel.study import literature, solve
+from eldmodel import case_names, load
+from eldmodel.files.cases.variants import variants_of
+from eldmodel.study import literature
+from eldmodel.study.calls.solve import reference_of
+from eldmodel.study.cases.system_case import as_case
 from report import publish
 
 PAGE = "literature.md"
 
 
-def edited(case, units, demand=None, **fields):
-    system = load(case, demand=demand)
-    changed = [replace(unit, **fields) if unit.name in units else unit for unit in system.units]
-    return system.replace(units=changed)
-
-
 def variants():
-    yield "none", load("sinha13", demand=2520)
-    yield "unit 3's `valve_amp` 150 for 200", edited("sinha13", ["3"], 2520, valve_amp=150)
-    yield "none", load("sinha40")
-    yield "unit 7's `cost_lin` 8.05 for 8.03", edited("sinha40", ["7"], cost_lin=8.05)
-    fourteenth = {"cost_const": 1760.4, "cost_lin": 8.84, "cost_quad": 0.00752}
-    yield "units 15 and 16 with unit 14's costs", edited("sinha40", ["15", "16"], **fourteenth)
-    yield "none", load("hota40")
-    yield "unit 7's `cost_lin` 8.03 for 8.05", edited("hota40", ["7"], cost_lin=8.03)
-    for case, misreadings in (("gaing6", (0.056, 0.0056)), ("gaing15", (0.055, 0.0055))):
-        system = load(case)
-        yield "none", system
-        for b00 in misreadings:
-            yield f"B00 {b00} MW for {system.losses.b00}", load(case, loss_b00=b00)
-    yield "unit 5's `p_prev` 190 for 90", edited("gaing15", ["5"], p_prev=190)
-    yield "no ramp limits", load("gaing15", without="ramps")
-    yield "none", load("ieee30")
-    yield "no losses", load("ieee30", without="losses")
-    yield "none", load("deed5")
-    yield "no zones", load("deed5", without="zones")
-    yield "no zones or ramp limits", load("deed5", without="zones,ramps")
-    yield "none", load("deed5", weight=0)
-    yield "no zones", load("deed5", weight=0, without="zones")
-
-
-def optimum(change, system):
-    result = solve(system, time_limit=60)
-    demand = f"{system.demand[0]:g} MW" if system.periods == 1 else f"{system.periods} hours"
-    quantity = "cost" if system.weight else "emission"
-    return [system.name, demand, change, quantity, figure(result.objective), figure(result.bound)]
+    """Solve each variant, and check the optimum that is stored with it."""
+    for case in case_names():
+        for variant in variants_of(case):
+            system = load(case, variant=variant.name, demand=variant.demand)
+            result = reference_of(as_case(system), 60, None)
+            assert result.bound is None or result.bound <= variant.optimum + 1e-3, system.name
+            assert result.cost is None or result.cost >= variant.optimum * (1 - 1e-6), system.name
+            at = f" at {variant.demand} MW" * bool(variant.demand)
+            yield [
+                case + at,
+                f"`{variant.name}`",
+                variant.text,
+                *map(figure, (variant.optimum, result.bound)),
+            ]
 
 
 def figure(value):
@@ -74,9 +53,8 @@ def main():
     ]
     publish("literature", [*header, "Verdict"], rows, PAGE)
 
-    warnings.simplefilter("ignore", DataWarning)  # the misread B00 are meant here
-    header = ["Case", "Demand", "Change", "Least", "Found", "Bound"]
-    publish("variants", header, starmap(optimum, variants()), PAGE)
+    header = ["Case", "Variant", "Change", "Least cost known", "Bound"]
+    publish("variants", header, variants(), PAGE)
 
 
 if __name__ == "__main__":

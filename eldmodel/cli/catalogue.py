@@ -17,7 +17,7 @@ from eldmodel.errors import DataError, EldError
 from eldmodel.files.atomic import contents
 from eldmodel.files.cases.variants import variants_of
 from eldmodel.study.documents import Document, document
-from eldmodel.study.report.tables import Block, TextTable, facts
+from eldmodel.study.report.tables import Block, TextTable, facts, fixed
 
 if TYPE_CHECKING:
     from eldmodel.study.registry import Method
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 def cases(names: tuple[str, ...], as_json: bool) -> None:
     """List the built-in cases.
 
-    Name a case to see its source, and which of its numbers are unconfirmed.
+    Name a case to see its source, its variants, and which of its numbers are unconfirmed.
     """
     output = Output(as_json)
     systems = [eldmodel.load(name) for name in names or eldmodel.case_names()]
@@ -50,22 +50,14 @@ def cases(names: tuple[str, ...], as_json: bool) -> None:
     keys = ("name", "periods", "demand", "features", "source")
     listed = [{key: getattr(s, key) for key in keys} | {"units": len(s.units)} for s in systems]
     for system, entry in zip(systems, listed, strict=True) if names else ():
-        known = variants_of(system.name)
-        entry["variants"] = [
-            {k: getattr(v, k) for k in ("name", "text", "demand", "optimum")} for v in known
-        ]
-        rows = [
-            (v.name, f"{v.optimum:.4f}" + f" at {v.demand} MW" * bool(v.demand), v.text)
+        known, keys_of = variants_of(system.name), ("name", "text", "demand", "optimum")
+        entry["variants"] = [{key: getattr(v, key) for key in keys_of} for v in known]
+        lines = [
+            (v.name, fixed(v.optimum), v.text + f" (at {v.demand} MW)" * bool(v.demand))
             for v in known
         ]
-        sources += [
-            TextTable(
-                f"Variants of {system.name}",
-                ("--variant", "least cost known", "change"),
-                rows,
-                words=(0, 2),
-            )
-        ] * bool(rows)
+        titles = f"Variants of {system.name}", ("--variant", "least cost known", "change")
+        sources += [TextTable(*titles, lines, words=(0, 2))] if known else []
     output.show(lambda: document(cases=listed), [table, *sources])
 
 

@@ -52,6 +52,7 @@ def verify(
     holds are judged.
     """
     from eldmodel.study.calls.solve import order_of
+    from eldmodel.study.calls.verify import refuting_bound
 
     output = Output(as_json)
     given = {name: value for name, value in settings.items() if value is not None}
@@ -70,7 +71,9 @@ def verify(
         tell(f"wrote {out / 'report.html'}")
     if order:
         with solve_progress(system) as progress:
-            order.for_verdict(verdict, given["time_limit"], progress)
+            order.for_verdict(
+                table.claims[0], refuting_bound(table.claims), given["time_limit"], progress
+            )
     if verdict.refuted:
         click.get_current_context().exit(NO)
 

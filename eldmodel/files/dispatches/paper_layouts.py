@@ -45,8 +45,7 @@ def upright(sheet: Sheet, system: System) -> tuple[Sheet, int | None, list[str]]
         f"{sheet.wrong_width(row, width)}, so its values may belong to other columns; "
         "write NR for a missing value, and put a number with a comma in quotation marks"
         for row in rows
-        if sheet.separator
-        and count_numbers(row.cells[width:])
+        if (sheet.separator and count_numbers(row.cells[width:]))
         or (is_pasted and len(row.cells) < width and _is_value(row.cells[-1]))
     ]
     rows = [row for row in rows if not is_pasted or len(row.cells) == width] or rows

@@ -5,7 +5,7 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import replace
 from decimal import Decimal
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 
 from eldmodel.equipment.variables import variable_name
 from eldmodel.errors import DataError
@@ -82,7 +82,8 @@ def _is_one_dispatch(sheet: Sheet, system: System) -> bool:
 
 def _filled_on(cells: list[str]) -> list[str]:
     """Let each label span the empty cells after it."""
-    return list(accumulate(cells, lambda last, cell: cell or last))
+    last = ""
+    return [last := cell or last for cell in cells]
 
 
 def _table(sheet: Sheet, index: int) -> tuple[Table, list[str], list[list[str]]]:
@@ -125,7 +126,9 @@ def _methods(
         for c in ([c for c in left if c.word != "demand"] if periods > 1 else named or left[:1])
     ]
     over = [_filled_on(line) for line in above if periods > 1]
-    counts = [sorted({*map(period_number, line)} - {None}) for line in (*beside, *over)]
+    counts = [
+        sorted({t for t in map(period_number, line) if t is not None}) for line in (*beside, *over)
+    ]
     clocks = [k for k, numbers in enumerate(counts) if periods > 1 and counts_up(numbers, periods)]
     groups: dict[tuple[str, ...], _Cells] = defaultdict(list)
     for row, place in enumerate(table.places):
@@ -167,7 +170,8 @@ def _numbers(
             if is_given:
                 values[own[turn], t - first] = _scaled(table, row, column, own[0][0])
         elif term and is_given and (t is None or hourly[column] == 1):
-            if claims.setdefault(term, figure := _scaled(table, row, column, term)) != figure:
+            figure = _scaled(table, row, column, term)
+            if claims.setdefault(term, figure) != figure:
                 cause = f"the {term} may be {claims[term]} or {figure}; keep one of them"
                 raise DataError(f"{table.place(row, column)}: {cause}")
     return values, claims

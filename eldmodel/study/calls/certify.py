@@ -6,6 +6,7 @@ import math
 import os
 from decimal import Decimal
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from eldmodel.certificates import checker
 from eldmodel.certificates.statement import difference_from
@@ -15,12 +16,13 @@ from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
 from eldmodel.files.notices import tell, trying_to, warn
 from eldmodel.study.answers.certificate import Certificate, Check
-from eldmodel.study.answers.result import Result
-from eldmodel.study.answers.verdict import Verdict, Verdicts
-from eldmodel.study.calls.claims import Claim
 from eldmodel.study.cases.opening import CaseLike, open_case
 from eldmodel.study.destinations import require_writable
 from eldmodel.system import System
+
+if TYPE_CHECKING:
+    from eldmodel.study.answers.result import Result
+    from eldmodel.study.answers.verdict import Verdict
 
 GAP, SECONDS = 1e-6, 60.0
 
@@ -88,13 +90,13 @@ class Order:
         self._save(_certified(self._draft, gap, seconds, result.objective, None, progress))
 
     def for_verdict(
-        self, answer: Verdict | Verdicts, seconds: float | None, progress: Progress | None
+        self,
+        verdict: Verdict,
+        wanted: float | None,
+        seconds: float | None,
+        progress: Progress | None,
     ) -> None:
-        """Write a certificate whose bound, where it can, refutes each impossible claim."""
-        verdicts = answer.claims if isinstance(answer, Verdicts) else (answer,)
-        verdict = verdicts[0]
-        claims = (Claim.of(x) for v in verdicts if (x := v.claimed.get(verdict.bound_on)))
-        wanted = max((c.refuting_bound for c in claims if c.beats(verdict.bound)), default=None)
+        """Write the certificate of a verdict. A bound of `wanted` refutes each impossible claim."""
         draft = self._draft
         if verdict.bound_on == "cost" and self._system.weight != 1:
             draft = Draft(self._system.replace(weight=1))

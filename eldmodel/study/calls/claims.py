@@ -38,9 +38,7 @@ class Claim:
     sense: int = MINIMISE
 
     @classmethod
-    def of(
-        cls, figure: float | str | Decimal, quantity: str = "cost", sense: int = MINIMISE
-    ) -> Claim:
+    def of(cls, figure: object, quantity: str = "cost", sense: int = MINIMISE) -> Claim:
         """Take a figure. Only a text keeps its trailing zeros, and so its last printed place."""
         what = f"the claimed {quantity}"
         text = (

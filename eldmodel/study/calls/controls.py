@@ -1,7 +1,7 @@
 """Audit a control vector by a load flow, and find what the rounding of its digits can explain."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import replace
 from decimal import Decimal
 from functools import lru_cache
@@ -48,20 +48,21 @@ def without_rounding(system: System, controls: Controls, found: Audit) -> Audit:
 
 
 @lru_cache(maxsize=8)
-def sway(system: System, controls: Controls) -> Counter[object]:
+def sway(system: System, controls: Controls) -> dict[object, float]:
     """Return how far each term and each violation moves, for a last place of each control."""
 
-    def figures(vector: Controls) -> Counter[object]:
+    def figures(vector: Controls) -> dict[object, float]:
         dispatch, found = audit_controls(system, vector, 0.0)
-        amounts = {(v.kind, v.unit, v.period): v.amount_mw for v in found.violations}
         totals = {"objective": found.objective, "total": sum(map(sum, dispatch.mw))}
-        return Counter({**amounts, **(found.terms or {}), **totals})
+        amounts = [((v.kind, v.unit, v.period), v.amount_mw) for v in found.violations]
+        return dict([*amounts, *(totals | (found.terms or {})).items()])
 
-    printed, moves = figures(controls), Counter[object]()
+    printed, moves = figures(controls), defaultdict[object, float](float)
     for kind, coarsest in _COARSEST.items():
         own = {k: value for k, (((each, _), _), value) in enumerate(controls) if each == kind}
         for k, place in zip(own, last_places([*own.values()]) if own else (), strict=True):
             moved = controls[k][0], own[k] + Decimal(min(place, coarsest))
             now = figures((*controls[:k], moved, *controls[k + 1 :]))
-            moves.update({key: abs(now[key] - value) for key, value in printed.items()})
+            for key, value in printed.items():
+                moves[key] += abs(now.get(key, 0.0) - value)
     return moves

@@ -1,6 +1,6 @@
 """Judge a dispatch, a claimed cost, or both, against a proved bound."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from os import PathLike
@@ -91,8 +91,15 @@ def verify(
         ]
     answer = Verdicts(tuple(verdicts)) if verdicts[1:] else verdicts[0]
     if order:
-        order.for_verdict(answer, time_limit, progress)
+        order.for_verdict(verdicts[0], refuting_bound(verdicts), time_limit, progress)
     return answer
+
+
+def refuting_bound(verdicts: Sequence[Verdict]) -> float | None:
+    """Return the weakest bound that refutes each impossible claim on the chief quantity."""
+    chief = verdicts[0]
+    claims = (Claim.of(x) for each in verdicts if (x := each.claimed.get(chief.bound_on)))
+    return max((each.refuting_bound for each in claims if each.beats(chief.bound)), default=None)
 
 
 def _proofs(
