@@ -22,7 +22,6 @@ from eldmodel.study.report.periods import categories, equipment_values, is_large
 from eldmodel.study.report.result_tables import busiest
 from eldmodel.study.report.variables import MOST_PANELS, draw_balances, draw_variables
 from eldmodel.system import System
-from eldmodel.unit import COST_FIELDS
 
 # Whatever has a dispatch, variables or both.
 Solution = ResultRecord | Run | Point
@@ -49,13 +48,14 @@ def dispatch_plates(case: Case, solutions: dict[str, Solution]) -> Iterator[Plat
         dispatch, values = first.dispatch or (), equipment_values(system, first.variables)
         # A run or a point does not say who is on, or what is shed.
         online, shed = getattr(first, "online", None), getattr(first, "shed_mw", None) or ()
-        has_costs = any(u.fuels or any(getattr(u, f) for f in COST_FIELDS) for u in system.units)
+        has_costs = system.objective is None or "cost" in system.term_weights
         if system.periods > 1 or len(system.units) > UNITS_A_SHEET or not has_costs:
             further = further_supply(system, values) + [("shed load", shed)] * any(shed)
             yield _overview(system, label, dispatch, further)
         states = zip(system.units, np.transpose(online or ()), strict=False)
-        if system.periods > 1 and (on := {u.name: on for u, on in states if u.commit or u.status}):
-            caption = f"Who is on in the {label}, of the units that may be off: dark is on."
+        runs = [(u.name, on) for u, on in states if (u.commit or u.status) and on.any()]
+        if system.periods > 1 and (on := dict(sorted(runs, key=lambda run: -run[1].sum()))):
+            caption = f"Who is on (dark) in the {label}, of the units that run and may be off."
             yield "online", caption, draw_panels(system, [(Panel("", "unit", shares=on),)])
         yield from equipment_plates(system, label, dispatch, online, values)
         if has_costs and not is_large(system):

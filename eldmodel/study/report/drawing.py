@@ -105,12 +105,12 @@ def draw_ranges(
     zones: Marks = (),
 ) -> Figure:
     """Draw points (place, value) over spans (place, low, high). The names are at 0, 1, 2…"""
-    width = min(max(350 / len(names), 0.3), 12)
+    width = min(max(300 / len(names), 0.3), 12)
     with new_figure(3.2) as figure:
         axes = figure.add_subplot(xlabel=labels[0], ylabel=labels[1], xmargin=0.015)
         for spans, colour, label in ((limits, RANGE, "limits"), (zones, ZONE, "prohibited zone")):
             if spans:
-                axes.vlines(*np.transpose(spans), colors=colour, linewidths=width, label=label)
+                axes.vlines(*np.transpose(spans), colour, lw=width, capstyle="butt", label=label)
         for (label, own), colour in zip(points.items(), (INK, RED), strict=False):
             size = min(max(width, 1.2), 4)
             axes.plot(*np.reshape(own, (-1, 2)).T, "o", color=colour, ms=size, mew=0, label=label)

@@ -69,10 +69,10 @@ def draw_durations(prices: Series, hours: float, unit: str) -> Figure:
     """Draw each series of prices in falling order."""
     with new_figure(2.8) as figure:
         axes = figure.add_subplot(xlabel="hours", ylabel=literal(f"price ({unit})"))
-        for (name, own), colour in zip(prices.items(), COLOURS, strict=False):
+        for (name, own), colour, dashes in zip(prices.items(), COLOURS, cycle(("-", "--", ":"))):
             levels, counts = np.unique(np.round(own, 6), return_counts=True)
             edges = hours * (len(own) - np.append(0, counts.cumsum()))
-            axes.stairs(levels, edges, baseline=None, color=colour, lw=1.2, label=literal(name))
+            axes.stairs(levels, edges, baseline=None, ec=colour, ls=dashes, label=literal(name))
         sizes = np.abs(list(prices.values()))
         if sizes.any() and sizes.max() > _SPIKE * (usual := np.median(sizes[sizes > 0])):
             axes.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(usual)))

@@ -10,22 +10,29 @@ from eldmodel.study.answers.result import Result
 from eldmodel.study.registry import Model, Results
 from eldmodel.system import System
 
-_OF_A_BUS = ("price", "price_energy", "price_loss", "price_congestion")
+# Each part of a bus's price, and whether it counts the MW itself.
+_OF_A_BUS = {"price": 1, "price_energy": 1, "price_loss": 0, "price_congestion": 0}
 
 
 def with_prices_of_energy(result: Result, system: System, model: Model, answer: Results) -> Result:
     """A solver prices whatever it takes for a balance, and a MW through one whole period."""
     hours = system.period_hours
-    if result.grid and hours != 1:
-        states = (replace(s, buses=tuple(_hourly(b, hours) for b in s.buses)) for s in result.grid)
+    # A network's loss is generation less load, so a MW of load that is delivered is no loss.
+    delivered = system.term_weights.get("loss", 0.0) if system.network else 0.0
+
+    def priced(bus: BusState) -> BusState:
+        given = {name: x / hours for name in _OF_A_BUS if (x := getattr(bus, name)) is not None}
+        shifted: dict[str, Any] = {k: x - delivered * _OF_A_BUS[k] for k, x in given.items()}
+        return replace(bus, **shifted)
+
+    if result.grid and (hours != 1 or delivered):
+        states = (replace(s, buses=tuple(map(priced, s.buses))) for s in result.grid)
         result = replace(result, grid=tuple(states))
-    own = result.prices and tuple(price / hours for price in result.prices)
-    # A balance with one free unit is only a limit to a solver, but still has its multiplier.
+    own = result.prices and tuple(price / hours - delivered for price in result.prices)
     goods = {"reserve": model.spinning_reserve} if any(system.reserve_mw) else {}
+    # A balance with one free unit is only a limit to a solver, but still has its multiplier.
     if system.has_equipment or not (own or system.network is not None):
         goods |= {"power": model.balance, "heat": getattr(model, "heat_balance", {})}
-    elif not goods:
-        return replace(result, prices=own)
     series = _multipliers(goods, answer, system.periods)
     prices = {name: tuple(x / hours for x in each) for name, each in series.items()}
     if own and ("power" not in goods or (system.network and len(own) == system.periods)):
@@ -38,19 +45,13 @@ def _multipliers(goods: dict[str, Any], answer: Results, periods: int) -> dict[s
     """Return those of "power", "heat", "power in area 1" and so on, for each period."""
     from pyomo.contrib.solver.common.util import NoDualsError  # Pyomo is slow to import
 
-    duals = {}
-    with suppress(NoDualsError):
-        active = [row for rows in goods.values() for row in rows.values() if row.active]
-        duals = answer.solution_loader.get_duals(active)
     # A period that has no row, as one with no need of reserve, has a price of 0.
     series: dict[str, list[float | None]] = defaultdict(lambda: [0.0] * periods)
     for good, rows in goods.items():
+        duals = {}
+        with suppress(NoDualsError):
+            duals = answer.solution_loader.get_duals([row for row in rows.values() if row.active])
         for index, row in rows.items():
             *area, t = index if isinstance(index, tuple) else (index,)
             series[" in area ".join([good, *area])][t - 1] = duals.get(row)
     return {n: [x or 0.0 for x in each] for n, each in series.items() if None not in each}
-
-
-def _hourly(bus: BusState, hours: float) -> BusState:
-    prices: dict[str, Any] = {name: getattr(bus, name) for name in _OF_A_BUS}
-    return replace(bus, **{name: x and x / hours for name, x in prices.items()})

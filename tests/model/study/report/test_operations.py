@@ -135,6 +135,16 @@ def test_loss_is_not_shown_as_money():
     assert result.case.objective_label == "loss (MW)"
 
 
+def test_the_price_of_loss_is_what_one_more_mw_loses_and_the_controls_are_listed():
+    result, more = (study.solve(load("orpd30", demand=mw), gap=0.5) for mw in (283.4, 283.5))
+    slope = (more.objective - result.objective) / 0.1
+    assert result.prices[0] == pytest.approx(slope, rel=0.02)
+    assert result.grid[0].buses[0].price == pytest.approx(0, abs=1e-6)  # the slack's
+    *_, buses, controls = screen_tables(result)
+    assert "$" not in "".join(buses.header) and len(controls.rows) == 6 + 4 + 9
+    assert result.frames()["taps"].loc[1].tolist() == [tap.ratio for tap in result.grid[0].taps]
+
+
 def test_a_plain_solve_draws_nothing():
     code = (
         "import sys; from eldmodel.cli import main; main(['solve', 'su20'], standalone_mode=False);"
