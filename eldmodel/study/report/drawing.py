@@ -133,9 +133,8 @@ def label_periods(axes: Axes, system: System, note: str) -> None:
     locator = AutoDateLocator(UTC, minticks=2, maxticks=round(6 * axes.get_position().width) + 4)
     days = np.maximum.accumulate(date2num(edges))
     ticks = [day for day in locator.tick_values(edges[0], edges[-1]) if days[0] <= day <= days[-1]]
-    writer = (
-        ConciseDateFormatter(locator, UTC) if timeline.is_dated else DateFormatter("%H:%M", UTC)
-    )
+    dated = ConciseDateFormatter(locator, UTC, ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S.%f"])
+    writer = dated if timeline.is_dated else DateFormatter("%H:%M", UTC)
     axes.set_xticks(np.interp(ticks, days, np.arange(len(days)) + 0.5), writer.format_ticks(ticks))
     axes.set_xlabel(f"time, from {system.times[0]}{note}")
 
