@@ -107,7 +107,7 @@ def summary(result: ResultRecord) -> TextTable:
             ("of which", split * bool(parts.keys() - {"running"})),
             ("bound", bound_text(case, result.bound, case.is_of_cost)),
             ("gap", percent(result.gap)),
-            ("scope", result.scope),
+            ("scope", result.scope * (result.bound is not None or not result.feasible)),
             ("emission", fixed(result.emission, 4, mass)),
             ("loss", total_loss(loss)),
             *other_terms(case, result.terms),

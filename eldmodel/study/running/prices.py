@@ -12,6 +12,7 @@ from eldmodel.system import System
 
 # Each part of a bus's price, and whether it counts the MW itself.
 _OF_A_BUS = {"price": 1, "price_energy": 1, "price_loss": 0, "price_congestion": 0}
+_NOT_MONEY = "It is what one more MW adds to the objective here, with any commitment or steps held."
 
 
 def with_prices_of_energy(result: Result, system: System, model: Model, answer: Results) -> Result:
@@ -37,6 +38,8 @@ def with_prices_of_energy(result: Result, system: System, model: Model, answer: 
     prices = {name: tuple(x / hours for x in each) for name, each in series.items()}
     if own and ("power" not in goods or (system.network and len(own) == system.periods)):
         prices["power"] = own
+    if result.price_meaning and system.objective and not result.case.is_of_cost:
+        result = replace(result, price_meaning=_NOT_MONEY)
     power, reserve = prices.pop("power", None), prices.pop("reserve", None)
     return replace(result, prices=power, reserve_prices=reserve, other_prices=prices or None)
 

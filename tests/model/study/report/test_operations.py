@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,11 @@ import pytest
 
 from commands import eld
 from eldmodel import Storage, System, Unit, export, load, study
+from eldmodel.study.documents import plain
+from eldmodel.study.records.runs import stored_run
 from eldmodel.study.report.dispatch import result_plates
 from eldmodel.study.report.result_tables import screen_tables, summary
+from eldmodel.study.running.tasks import Task
 
 CATEGORY = "=<b>$x$"
 # Each three hours: the sun is curtailed, the peaker starts, and then 10 MW are shed.
@@ -143,6 +147,12 @@ def test_the_price_of_loss_is_what_one_more_mw_loses_and_the_controls_are_listed
     *_, buses, controls = screen_tables(result)
     assert "$" not in "".join(buses.header) and len(controls.rows) == 6 + 4 + 9
     assert result.frames()["taps"].loc[1].tolist() == [tap.ratio for tap in result.grid[0].taps]
+    # A plug-in's run is audited again from what it stored, which must have the controls.
+    entrant = SimpleNamespace(label="own", code_digest="abc")
+    limits = dict.fromkeys(("evaluations", "time_limit", "timeout", "network"))
+    task = Task(case=result.case, entrant=entrant, seed=1, **limits)
+    run = stored_run(result.case, plain(task.record(result)))
+    assert task.judge(run, result).objective == pytest.approx(result.objective)
 
 
 def test_a_plain_solve_draws_nothing():
