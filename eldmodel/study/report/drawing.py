@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from base64 import b64encode
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, timedelta
 from pathlib import Path
@@ -100,7 +100,7 @@ def unit_label(name: str, longest: int) -> str:
 def draw_ranges(
     labels: tuple[str, str],
     names: Sequence[str],
-    points: dict[str, Marks],
+    points: Mapping[str, Marks],
     limits: Marks,
     zones: Marks = (),
 ) -> Figure:
@@ -110,10 +110,13 @@ def draw_ranges(
         axes = figure.add_subplot(xlabel=labels[0], ylabel=labels[1], xmargin=0.015)
         for spans, colour, label in ((limits, RANGE, "limits"), (zones, ZONE, "prohibited zone")):
             if spans:
-                axes.vlines(*np.transpose(spans), colour, lw=width, capstyle="butt", label=label)
+                x, low, high = np.array(spans).T
+                axes.vlines(x, low, high, colour, lw=width, capstyle="butt", label=label)
         for (label, own), colour in zip(points.items(), (INK, RED), strict=False):
             size = min(max(width, 1.2), 4)
-            axes.plot(*np.reshape(own, (-1, 2)).T, "o", color=colour, ms=size, mew=0, label=label)
+            axes.plot(
+                *np.array(own).reshape(-1, 2).T, "o", color=colour, ms=size, mew=0, label=label
+            )
         words = [literal(name, 8) for name in names]
         ticks = range(0, len(names), math.ceil(len(names) * (max(map(len, words)) + 2) / 100))
         axes.set_xticks(ticks, words[:: ticks.step])

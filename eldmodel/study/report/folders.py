@@ -67,7 +67,8 @@ def save_result(result: ResultRecord, folder: PathLike) -> None:
     dispatches: dict[str, Solution] = {"dispatch": result} if result.feasible else {}
     plates = chain(dispatch_plates(result.case, dispatches), result_plates(result))
     first, last = result_tables.page_tables(result)
-    blocks = [result_tables.summary(result), *first, *_pictures(plates, folder), *last]
+    blocks: list[Block | Picture] = [result_tables.summary(result), *first]
+    blocks += [*_pictures(plates, folder), *last]
     if result.dispatch:
         blocks.append("Every table by period is a CSV file in the folder tables, beside this page.")
     write_text(folder / PAGE, render(result.case.title, [Section("", blocks)]))

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from eldmodel.network import GridState
-from eldmodel.study.report.drawing import GREY, INK, draw_ranges, literal, new_figure
+from eldmodel.study.report.drawing import GREY, INK, Marks, draw_ranges, literal, new_figure
 
 Places = dict[str, np.ndarray]
 
@@ -29,7 +29,8 @@ def draw_voltages(state: GridState) -> Figure:
     volts = [(k, bus.voltage_pu) for k, bus in enumerate(state.buses)]
     ends = np.array(limits, dtype=float)[:, 1:]
     held = [(k, pu) for k, pu in volts if pu and (abs(pu - ends[k]) < _AT).any()]
-    points, names = {"voltage": volts, "at a limit": held}, [bus.name for bus in state.buses]
+    names = [bus.name for bus in state.buses]
+    points: dict[str, Marks] = {"voltage": volts, "at a limit": held}
     known = [each for each in limits if None not in each]
     return draw_ranges(("bus", "voltage (per unit)"), names, points, known)
 
