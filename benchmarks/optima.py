@@ -11,6 +11,7 @@ from decimal import ROUND_FLOOR, Decimal
 
 from eldmodel import study
 from eldmodel.files.dispatches.equipment_rows import dispatch_rows
+from eldmodel.files.dispatches.labels import needed
 from eldmodel.files.writing import write_csv
 from measuring import SECONDS, fresh_processes, peak_megabytes, scip
 from report import publish
@@ -29,22 +30,35 @@ def solved(case, seconds):
 
 def keep(case, result):
     system = result.system
-    if system.has_equipment:
+    if system.network and system.network.flow == "ac":
+        rows = list(zip(*control_vector(result), strict=True))
+    elif system.has_equipment:
         rows = dispatch_rows(system, result.dispatch, result.variables)
     elif system.periods == 1:
         rows = [("unit", "p_mw"), *zip(system.unit_names, result.dispatch[0], strict=True)]
     else:
         rows = [("period", *(f"P{name}" for name in system.unit_names))]
         rows += [(t, *outputs) for t, outputs in enumerate(result.dispatch, 1)]
-    short = [[round(x, PLACES) + 0.0 if isinstance(x, float) else x for x in row] for row in rows]
+    short = [
+        [round(x, 10 if result.grid else PLACES) + 0.0 if isinstance(x, float) else x for x in row]
+        for row in rows
+    ]
     write_csv(dispatch_file(case), short)
+
+
+def control_vector(result):
+    (state,), (outputs,) = result.grid, result.dispatch
+    values = {("p", name): mw for name, mw in zip(result.units, outputs, strict=True)}
+    values |= {("v", bus.name): bus.voltage_pu for bus in state.buses}
+    values |= {("tap", str(k)): tap.ratio for k, tap in enumerate(state.taps)}
+    values |= {("shunt", str(k)): shunt.mvar for k, shunt in enumerate(state.shunts)}
+    return [(label, values[field]) for field, label in needed(result.system, True).items()]
 
 
 def for_referees(case, result):
     place = Decimal("1e-4" if result.objective > 1 else "1e-6")
     bound = "none" if result.bound is None else Decimal(result.bound).quantize(place, ROUND_FLOOR)
-    unit = "$" if result.system.weight == 1 else result.emission_unit
-    unit += "/h" * (result.system.periods == 1)
+    unit = result.case.term_units[result.case.objective.name]
     best = f"[{Decimal(result.objective).quantize(place)}](optima/{dispatch_file(case).name})"
     return f"`{case}`", best, bound, unit, share(result.gap), f"{result.seconds:.2f}"
 

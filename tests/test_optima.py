@@ -8,8 +8,10 @@ import pytest
 import eldmodel
 from commands import eld_json
 from eldmodel import study
-from eldmodel.files.dispatches.reader import read_dispatch
+from eldmodel.files.dispatches.reader import sheets_of
 from eldmodel.study.calls.claims import Claim, judge
+from eldmodel.study.calls.entries import audit_given
+from eldmodel.study.cases.system_case import as_case
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 ROW = r"^\| `(.*)` \| \[(.*)\]\((.*)\) \| (\S+) \|"
@@ -31,11 +33,12 @@ def test_a_dispatch_confirms_its_row(case):
     flags = zip(words[::2], words[1::2], strict=True)
     changes = {flag[2:].replace("-", "_"): int(x) if x.isdigit() else x for flag, x in flags}
     system = eldmodel.load(name, **changes)
-    dispatch = read_dispatch(DOCS / file, system)
-    found = eldmodel.audit(system, dispatch.mw, 1e-3, variables=dispatch.variables)
+    case = as_case(system)
+    (given,) = case.runs_in(*sheets_of(DOCS / file, file))
+    dispatch, found = audit_given(case, given, 1e-3, None)
     proof = study.Result(system=system, solver="exact", status="feasible", bound=float(bound))
-    claim = Claim.of(best, "cost" if system.weight else "emission")
-    assert judge(claim, proof, dispatch, found)[0] == "confirmed"
+    claim = Claim.of(best, case.objective.name)
+    assert judge([claim], {claim.quantity: proof}, dispatch, found)[0] == "confirmed"
 
 
 @pytest.mark.parametrize("case", ["sinha40 --copies 2", "chp7", "soroudi4"])

@@ -84,7 +84,9 @@ def solvers(names: tuple[str, ...], plugins: tuple[str, ...], as_json: bool) -> 
     described = [_described(*entry) for entry in methods.items()]
     explained = (block for entry in methods.items() for block in _explained(*entry))
     blocks = explained if names and not libraries else _listed(methods)
-    output.show(lambda: document(solvers=described), blocks)
+    two = [each for name in libraries for each in library_names(name, 2)]
+    fronts = [f"For two objectives: {', '.join(two)}."] * bool(two)
+    output.show(lambda: document(solvers=described, for_two_objectives=two), [*blocks, *fronts])
 
 
 @click.command(cls=flags.CaseCommand)

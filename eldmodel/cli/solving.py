@@ -41,6 +41,7 @@ def solve(**given: Any) -> None:
 
 @click.command(cls=flags.CaseCommand)
 @click.argument("case")
+@click.option("--objectives", metavar="A,B", help="Any two terms, such as cost,loss.")
 @flags.number("--points", "N", "How many points to seek, with the two ends.", 11)
 @flags.time_limit("The seconds for each point.", 10)
 @_solver_flags

@@ -49,6 +49,15 @@ def _labelled(_: click.Context, __: click.Parameter, given: Iterable[str]) -> li
     callback=_labelled,
     help="Imported runs, a dispatch in each row; LABEL@CASE says whose. May be repeated.",
 )
+@click.option("--objectives", metavar="A,B", help="Compare fronts, as of cost,emission.")
+@flags.number("--points", "N", "How many points of the front are proved.", 50)
+@click.option(
+    "--fronts-of",
+    metavar="LABEL=FILE",
+    multiple=True,
+    callback=_labelled,
+    help="Imported fronts: a dispatch in each row, and a column run. May be repeated.",
+)
 @flags.number("--tolerance", "MW", "How far such a run may break a constraint.", 0.001)
 @flags.number("--jobs", "N", "How many runs go at once.  [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")

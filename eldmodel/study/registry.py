@@ -35,6 +35,7 @@ class Method(Protocol):
 
     summary: str
     certifies: bool
+    takes_two: bool
     local: bool
     options: Mapping[str, Option]
 
@@ -47,6 +48,7 @@ class Solver(Protocol):
     compile_all: Callable[[], tuple[int, int]]
     steps_taken: Callable[[], int]
     solve: Callable[..., Results]
+    search_front: Callable[..., Results]
 
 
 def solver_names() -> list[str]:
@@ -61,11 +63,11 @@ def library_of(name: str) -> str | None:
     return library if dot and library in LIBRARIES else None
 
 
-def library_names(library: str) -> list[str]:
+def library_names(library: str, objectives: int = 1) -> list[str]:
     """Register the algorithms of a library, and return their names without the prefix."""
     factory()
     solvers = entry_points(group=_GROUP)["builtin"].load()
-    return [name.removeprefix(PREFIX) for name in solvers.use_library(library)]
+    return [name.removeprefix(PREFIX) for name in solvers.use_library(library, objectives)]
 
 
 def parse_solver(text: str) -> tuple[str, dict[str, str]]:
@@ -87,7 +89,7 @@ def find_solver(name: str) -> Solver:
     if PREFIX + short not in factory():
         library = library_of(f"{short.lower()}.")
         names = solver_names() if library is None else library_names(library)
-        if short not in names:
+        if short not in names and PREFIX + short not in factory():
             raise DataError(_unknown(short, names, library))
     return factory()(PREFIX + short)
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from eldmodel.files.atomic import PathLike
+from eldmodel.study.answers.front import Front
 from eldmodel.study.answers.result import Result
 from eldmodel.study.answers.store import Store
 from eldmodel.study.arguments import one_of
@@ -24,11 +25,13 @@ class Comparison(ComparisonRecord):
     __doc__ = ComparisonRecord.__doc__
 
     references: Mapping[str, Result]
+    fronts: Mapping[str, Front] = field(default_factory=dict)
 
-    def plot(self, kind: str = "convergence", case: str | None = None) -> Figure:
-        """Draw the "convergence" or the final "gaps" of the runs on a case, or on the first."""
+    def plot(self, kind: str | None = None, case: str | None = None) -> Figure:
+        """Draw the "convergence", "fronts" or final "gaps" of the runs on a case, or the first."""
         from eldmodel.study.report.convergence import draw_runs
 
+        kind = kind or ("fronts" if self.fronts else "convergence")
         cases = [each.name for each in self.design.cases]
         return draw_runs(self, one_of(cases[0] if case is None else case, "the case", cases), kind)
 
@@ -41,7 +44,9 @@ class Comparison(ComparisonRecord):
             store.require_same(run for run in self.runs if run.solver not in store.manifest.solvers)
             refusals = {**store.manifest.refusals, **self.refusals}
             store.begin(self.success_gap, refusals, self.software)
-            for reference in self.references.values():
+            for name, front in self.fronts.items():
+                store.add_front(name, front)
+            for reference in () if self.fronts else self.references.values():
                 store.add_reference(reference)
             for run in self.runs:
                 store.add_run(run)
@@ -64,6 +69,7 @@ def comparison_in(store: Store, interrupted: bool | None = None) -> Comparison:
         refusals=store.manifest.refusals,
         success_gap=store.manifest.success_gap,
         software=store.manifest.software,
+        fronts=store.fronts,
     )
     if interrupted is None:
         interrupted = bool(comparison.missing) or len(comparison.references) < len(names)

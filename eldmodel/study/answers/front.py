@@ -11,7 +11,7 @@ from eldmodel.files.atomic import PathLike
 from eldmodel.study.cases.case import Case
 from eldmodel.study.destinations import writing_to
 from eldmodel.study.documents import Document
-from eldmodel.study.records.decoding import record
+from eldmodel.study.records.decoding import entry, record
 from eldmodel.study.records.front import FrontRecord
 from eldmodel.study.report.page import fragment
 from eldmodel.study.report.result_tables import front_blocks
@@ -43,7 +43,10 @@ class Front(FrontRecord):
 
 def stored_front(case: Case, content: Document) -> Front:
     """Return the front of a case that a folder holds as `content`."""
-    front: Front = record(Front, content, system=case.public)
+    first, second = (
+        entry(each, "name", str) for each in entry(content, "objectives", tuple[dict, dict])
+    )
+    front: Front = record(Front, content, system=case.public, terms=(first, second))
     if content["case"] != case.name:
         raise DataError(f"it is not a front of the stored case {case.name}")
     case.require_fit(*(point.dispatch for point in front.points))

@@ -4,15 +4,17 @@ import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from operator import attrgetter
 from pathlib import Path
 
 import eldmodel
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike, write_text
 from eldmodel.files.notices import warn
+from eldmodel.study.answers.front import Front, stored_front
 from eldmodel.study.answers.manifest import MANIFEST, Manifest
 from eldmodel.study.answers.result import Result, stored_result
-from eldmodel.study.cases.case import Case
+from eldmodel.study.cases.case import MAXIMISE, Case
 from eldmodel.study.cases.system_case import as_case
 from eldmodel.study.destinations import require_own
 from eldmodel.study.documents import Document, document, plain
@@ -20,7 +22,9 @@ from eldmodel.study.records.case_file import read_case_file, write_case_file
 from eldmodel.study.records.comparison import Software
 from eldmodel.study.records.decoding import DamagedError, reading
 from eldmodel.study.records.design import Design, RunKey, conflicts, grown
+from eldmodel.study.records.indicators import by_hypervolume, hypervolume, pairs_of
 from eldmodel.study.records.migration import migrate
+from eldmodel.study.records.result import relative_gap
 from eldmodel.study.records.runs import Run, stored_run
 from eldmodel.study.records.unstored import case_of_result
 
@@ -34,6 +38,7 @@ class Store:
 
     def __init__(self, asked: Design | None, folder: PathLike | None) -> None:
         self.references: dict[str, Result] = {}
+        self.fronts: dict[str, Front] = {}
         self.runs: dict[RunKey, Run] = {}
         self._folder = None if folder is None else Path(folder)
         self._mends = asked is not None
@@ -51,7 +56,7 @@ class Store:
         """Refuse imported runs that differ from those stored under their numbers."""
         for run in runs:
             earlier = self.runs.get((run.case, run.solver, run.seed), run)
-            if (earlier.dispatch, earlier.variables) != (run.dispatch, run.variables):
+            if _points(earlier) != _points(run):
                 raise self._refusal([f"another run {run.seed} of {run.solver} on {run.case}"])
 
     def begin(
@@ -79,6 +84,29 @@ class Store:
             self._write(self.manifest.bound_file(case.name), result.to_dict())
             self.references[case.name] = result
 
+    def add_front(self, name: str, front: Front) -> None:
+        """Keep the proved front of a case."""
+        if name not in self.fronts:
+            self._write(self.manifest.bound_file(name), front.to_dict())
+            self._measure_by(name, front)
+
+    def _measure_by(self, name: str, front: Front) -> None:
+        reached = hypervolume(front, pairs_of(front.points))
+        bound = hypervolume(front, front.staircase) if front.staircase else None
+        self.fronts[name], self.references[name] = (
+            front,
+            Result(
+                system=by_hypervolume(front.case),
+                solver="exact",
+                status="feasible",
+                objective=reached,
+                bound=bound,
+                gap=relative_gap(reached, bound, MAXIMISE),
+                message=front.message,
+                scope=front.scope,
+            ),
+        )
+
     def add_run(self, run: Run) -> None:
         """Keep a run."""
         if self.runs.get(key := (run.case, run.solver, run.seed)) != run:
@@ -102,7 +130,10 @@ class Store:
         for name, case in named.items():
             if (path := folder / self.manifest.bound_file(name)).exists():
                 with self._unless_damaged(), reading(path) as content:
-                    self.references[name] = stored_result(case, content)
+                    if design.objectives:
+                        self._measure_by(name, stored_front(case, content))
+                    else:
+                        self.references[name] = stored_result(case, content)
         for key in design.planned():
             if (path := folder / self.manifest.run_file(*key)).exists():
                 with self._unless_damaged(), reading(path) as content:
@@ -142,6 +173,9 @@ class Store:
             f"{self._folder} holds a different study: {'; '.join(reasons)}. A study may grow by "
             "cases, solvers and runs; for any other change, name a new folder"
         )
+
+
+_points = attrgetter("dispatch", "variables", "front")
 
 
 def _as_built_in(case: Case) -> Case:

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, product
 from pathlib import Path
@@ -15,7 +15,9 @@ from eldmodel.study.answers.comparison import Comparison, comparison_in
 from eldmodel.study.answers.store import Store
 from eldmodel.study.arguments import MAX_RUNS, SUCCESS_GAP, count, positive
 from eldmodel.study.calls.entrants import SolverChoice, entrants_of
+from eldmodel.study.calls.fronts import judged, proved_front, scored
 from eldmodel.study.calls.imported_runs import RunsOf, audited_runs
+from eldmodel.study.calls.pareto import MAX_POINTS
 from eldmodel.study.calls.solve import Steps, reference_of, ticking
 from eldmodel.study.calls.verify import TOLERANCE
 from eldmodel.study.cases.case import Case
@@ -24,8 +26,10 @@ from eldmodel.study.cases.opening import (
     CaseLike,
     is_one_case,
     keeping_stale_flags,
+    open_case,
     with_one_objective,
 )
+from eldmodel.study.cases.system_case import as_case
 from eldmodel.study.destinations import require_own, writing_to
 from eldmodel.study.plugins import Plugin
 from eldmodel.study.records.comparison import present_software
@@ -35,8 +39,10 @@ from eldmodel.study.registry import factory, find_solver
 from eldmodel.study.running.forecast import forecast, trial_of
 from eldmodel.study.running.pools import Pool, dask_pool, local_pool
 from eldmodel.study.running.tasks import Task
+from eldmodel.study.running.tradeoffs import names_of, tradeoff_of
 
 DEFAULT_EVALUATIONS = 100_000
+_FOR_FRONTS = "pymoo.nsga2,pymoo.smsemoa,pymoo.gde3"
 MAX_JOBS = 1024
 MAX_EVALUATIONS = 10**15
 
@@ -63,6 +69,9 @@ def compare(
     progress: Steps | None = None,
     runs_of: RunsOf = (),
     tolerance: float = TOLERANCE,
+    objectives: str | Sequence[str] | None = None,
+    points: int = 50,
+    fronts_of: RunsOf = (),
 ) -> Comparison:
     """Run each solver `runs` times on each case, and set the runs against a proved bound.
 
@@ -79,6 +88,10 @@ def compare(
 
     `runs_of` maps a label, or "LABEL@CASE", to imported runs: a file, an array or a data
     frame with a dispatch in each row. Each is audited to within `tolerance`, in MW.
+
+    With two `objectives`, such as "cost,emission", each run gives a front. It is ranked by its
+    hypervolume, beside a front of so many proved `points`. `fronts_of` is then as `runs_of`, with
+    a column `run` that says which front each row is of.
     """
     if evaluations is None and time_limit is None:
         evaluations = DEFAULT_EVALUATIONS
@@ -86,8 +99,19 @@ def compare(
         evaluations = count(evaluations, "the budget", 1, MAX_EVALUATIONS)
     if jobs is not None and scheduler is not None:
         raise DataError("a scheduler's workers decide how many runs go at once; leave out the jobs")
+    listed: list[CaseLike] = [cases] if is_one_case(cases) else list(cases)  # type: ignore[arg-type]
+    names = names_of(objectives)
+    if not listed and out is not None and require_own(Path(out), "study"):
+        stored = Store(None, out).design
+        listed = list(stored.cases)
+        names, points = (names, points) if names else (stored.objectives, stored.points)
+    given, misplaced = (fronts_of, runs_of) if names else (runs_of, fronts_of)
+    if misplaced:
+        raise DataError("runs_of goes with one objective, and fronts_of with two (--objectives)")
     design = Design(
-        cases=_cases_of(cases, out),
+        cases=_cases_of(listed, names),
+        objectives=names,
+        points=count(points, "the number of points", 2, MAX_POINTS),
         entrants=(),
         runs=count(runs, "the number of runs", 1, MAX_RUNS),
         seed=count(seed, "the seed", 0, 10**15),
@@ -101,14 +125,19 @@ def compare(
     paths = [plugins] if isinstance(plugins, str | os.PathLike) else plugins
     files = [Plugin.read(path) for path in paths]
     tolerance = non_negative(tolerance, "the tolerance")
-    batches = audited_runs(runs_of, design.cases, tolerance, design.bound_time_limit)
+    batches = audited_runs(given, design.cases, tolerance, design.bound_time_limit, names)
     imported = [run for batch in batches.values() for run in batch]
 
     with writing_to(out, "study"):
         with local_pool(jobs) if scheduler is None else dask_pool(scheduler) as pool:
             installed = pool.installed_solvers()
             factory()  # The imports take as long here as in the worker, so let them overlap.
-            entrants = entrants_of(solvers, files, options or {}, installed())
+            entrants = entrants_of(
+                _FOR_FRONTS if names and solvers is None else solvers,
+                files,
+                options or {},
+                installed(),
+            )
             design = replace(design, entrants=entrants, imported=tuple(batches))
             _check_labels(design)
             store = Store(design, out)
@@ -134,15 +163,13 @@ def _check_labels(design: Design) -> None:
             raise DataError(f"{batch.solver} is a solver here; give its other runs another label")
 
 
-def _cases_of(cases: CaseLike | Iterable[CaseLike], out: PathLike | None) -> tuple[Case, ...]:
-    """Load the cases, or else those of the stored study, and number those that share a name."""
-    listed = [cases] if is_one_case(cases) else list(cases)  # type: ignore[arg-type]
-    if not listed and out is not None and require_own(Path(out), "study"):
-        listed.extend(Store(None, out).design.cases)
+def _cases_of(listed: list[CaseLike], objectives: tuple[str, ...]) -> tuple[Case, ...]:
+    """Load the cases, and number those that share a name."""
     if not listed:
         raise DataError("a comparison needs at least one case")
     named: dict[str, Case] = {}
-    for case in map(with_one_objective, listed):
+    for case in map(open_case if objectives else with_one_objective, listed):
+        case = as_case(tradeoff_of(case, objectives).case) if objectives else case
         name, number = case.name, 1
         while name in named:
             number += 1
@@ -180,10 +207,12 @@ class _Study:
             earlier = {k: why for k, why in self.store.manifest.refusals.items() if k not in pairs}
             adds = self.done < self._total() or not self.store.manifest.software
             self.store.begin(success_gap, earlier | self.refusals, [present_software()] * adds)
-            for run in imported:
+            for run in () if self.design.objectives else imported:
                 self.store.add_run(run)
             for case in self.design.cases:
                 self._prove_bound(case)
+            for run in imported if self.design.objectives else ():
+                self.store.add_run(scored(run, self.store.fronts[run.case]))
             for case in self.design.cases:
                 self._run(case)
         except KeyboardInterrupt:
@@ -216,6 +245,12 @@ class _Study:
     def _prove_bound(self, case: Case) -> None:
         if case.name in self.store.references:
             return
+        if self.design.objectives:
+            front = proved_front(case, self.design, lambda *at: self.show(f"{case.name}: {at[2]}"))
+            if front.interrupted:
+                raise KeyboardInterrupt
+            self.store.add_front(case.name, front)
+            return
         watch = ticking(self.progress, self.done, self._total(), f"{case.name}: proving the bound")
         reference = reference_of(case, self.design.bound_time_limit, watch)
         if reference.interrupted:
@@ -229,7 +264,10 @@ class _Study:
         self.show(case.name)
         failing = set()
         for task, answer in self.pool.perform(self._missing(case)):
-            self.store.add_run(run := task.judge(answer, reference))
+            run = task.judge(answer, reference)
+            if self.design.objectives:
+                run = scored(judged(run, case, self.design), self.store.fronts[case.name])
+            self.store.add_run(run)
             self.done += 1
             # Said at once, as a long study of a broken plug-in is better stopped.
             if run.status == "failed" and run.solver not in failing:
@@ -273,4 +311,5 @@ class _Study:
             timeout=self.timeout or 60 + patience,
             network=network,
             renewed=self.timeout is None,
+            objectives=self.design.objectives,
         )

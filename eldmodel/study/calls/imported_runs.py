@@ -1,8 +1,9 @@
 """Import another program's runs into a comparison: find their case, and audit each."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 from pathlib import PurePath
 
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ from eldmodel.files.sheets.numbers import last_place
 from eldmodel.files.sheets.sheet import Sheet, only_sheet
 from eldmodel.study.calls.claims import describe_violations
 from eldmodel.study.calls.entries import audit_given
+from eldmodel.study.calls.fronts import audited_front, fronts_in
 from eldmodel.study.calls.rounding import range_of
 from eldmodel.study.cases.case import Case
 from eldmodel.study.records.design import Batch
@@ -30,23 +32,37 @@ _AGREEMENT = 1e-6  # of a claimed cost with the audit's, as a share
 
 
 def audited_runs(
-    runs_of: RunsOf, cases: Sequence[Case], tolerance: float, time_limit: float
+    runs_of: RunsOf,
+    cases: Sequence[Case],
+    tolerance: float,
+    time_limit: float,
+    objectives: Sequence[str] = (),
 ) -> dict[Batch, list[Run]]:
-    """Return each batch with its runs. `time_limit` is for finding a dispatch's AC voltages."""
+    """Return each batch with its runs, which for two `objectives` are fronts.
+
+    `time_limit` is for finding a dispatch's AC voltages.
+    """
     found: dict[Batch, list[Run]] = {}
+    read, audit = (
+        (fronts_in, partial(audited_front, objectives)) if objectives else (_runs_in, _audited)
+    )
     for name, source in _pairs(runs_of):
         label, candidates = _label_and_cases(name, cases)
         sheets = sheets_of(source, f"the runs of {label}")
-        for case, sheet in _matched(label, sheets, candidates):
+        for case, sheet in _matched(label, sheets, candidates, read):
             if any((batch.case, batch.solver) == (case.name, label) for batch in found):
                 raise DataError(f"the runs of {label} on {case.name} are given twice; join them")
             runs = []
-            for number, listed in enumerate(case.runs_in(sheet), 1):
+            for number, listed in enumerate(read(case, sheet), 1):
                 blank = Run(case=case.name, solver=label, seed=number, status="no_solution")
-                with at(f"{sheet.label}, {listed.place}"):
-                    runs.append(_audited(blank, listed, case, tolerance, time_limit))
+                with at(f"{sheet.label}, {listed[0].place}"):
+                    runs.append(audit(blank, listed, case, tolerance, time_limit))
             found[Batch(case.name, label, PurePath(sheet.label).name, len(runs), tolerance)] = runs
     return found
+
+
+def _runs_in(case: Case, sheet: Sheet) -> list[list[Dispatch]]:
+    return [[dispatch] for dispatch in case.runs_in(sheet)]
 
 
 def _pairs(runs_of: RunsOf) -> list[tuple[str, Source]]:
@@ -67,7 +83,7 @@ def _label_and_cases(name: str, cases: Sequence[Case]) -> tuple[str, Sequence[Ca
 
 
 def _matched(
-    label: str, sheets: list[Sheet], cases: Sequence[Case]
+    label: str, sheets: list[Sheet], cases: Sequence[Case], read: Callable[[Case, Sheet], object]
 ) -> Iterator[tuple[Case, Sheet]]:
     """A workbook's sheet is of the case that it is named for. Any other must fit just one case."""
     named = [(case, sheet) for case in cases for sheet in sheets if sheet.name == case.name]
@@ -81,7 +97,7 @@ def _matched(
     for case in cases if len(cases) > 1 else ():
         try:
             with held_back():
-                case.runs_in(sheet)
+                read(case, sheet)
         except DataError as error:
             fitting.remove(case)
             faults.append(f"As runs of {case.name}: {error}")
@@ -97,7 +113,10 @@ def _matched(
     yield fitting[0], sheet
 
 
-def _audited(run: Run, listed: Dispatch, case: Case, tolerance: float, time_limit: float) -> Run:
+def _audited(
+    run: Run, given: Sequence[Dispatch], case: Case, tolerance: float, time_limit: float
+) -> Run:
+    (listed,) = given
     if not (listed.mw or listed.variables or listed.controls):
         return replace(run, message="its row holds no finite dispatch")
     whole, found = audit_given(case, listed, tolerance, time_limit)

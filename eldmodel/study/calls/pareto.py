@@ -1,16 +1,17 @@
 """Trace the front by ε-constraint. Weights would miss its non-convex parts."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 from eldmodel.study.answers.front import Front
 from eldmodel.study.arguments import count
 from eldmodel.study.calls.solve import Steps, solver_settings, ticking
-from eldmodel.study.calls.tradeoffs import Aim, Solved, Tradeoff, tradeoff_of
 from eldmodel.study.cases.opening import CaseLike, keeping_stale_flags, open_case
 from eldmodel.study.records.front import Point
 from eldmodel.study.records.result import relative_gap
+from eldmodel.study.running.tradeoffs import Aim, Solved, Tradeoff, names_of, tradeoff_of
 
 MAX_POINTS = 10_000
 # Costs or emissions closer than this share are the same, to a solver's tolerance.
@@ -27,14 +28,16 @@ def pareto(
     solver: str = "exact",
     options: Mapping[str, object] | None = None,
     progress: Steps | None = None,
+    objectives: str | Sequence[str] | None = None,
 ) -> Front:
     """Find the least cost under evenly spaced caps on emission, between the front's two ends.
 
-    A Pyomo model needs two objectives. Its first, or the active one, takes the place of cost.
+    Any two `objectives`, such as "cost,loss", may take their places. A Pyomo model needs two of its
+    own, of which the first or the active one is by default in the place of cost.
     `time_limit` is for each point. A system's own emission cap cuts the front short. `progress`
     gets the points done, their total and a label. Ctrl-C gives the front so far.
     """
-    tradeoff = tradeoff_of(open_case(case))
+    tradeoff = tradeoff_of(open_case(case), names_of(objectives))
     points = count(points, "the number of points", 2, MAX_POINTS)
     name, settings = solver_settings(solver, options, gap, time_limit)
     solved: list[Solved] = []
@@ -119,7 +122,7 @@ def _undominated(tradeoff: Tradeoff, solved: list[Solved]) -> list[Point]:
 def _front(tradeoff: Tradeoff, solved: list[Solved]) -> Front:
     points, results = _undominated(tradeoff, solved), [each.result for each in solved]
     if not points:
-        return Front(tradeoff.case, (), results[0].message if results else "")
+        return Front(tradeoff.case, (), results[0].message if results else "", terms=tradeoff.names)
     cleanest = len(points) > 1 and any(
         each.aim == Aim("emission") and each.point for each in solved
     )
@@ -127,9 +130,28 @@ def _front(tradeoff: Tradeoff, solved: list[Solved]) -> Front:
     missed = sum(result.status == "no_solution" for result in results)
     message = f"{missed} of {len(solved)} solves found no dispatch" if missed else ""
     scope = next((result.scope for result in results if result.scope), "")
-    front = Front(tradeoff.case, (), message, scope)
-    senses = [objective.sense for objective in front.objectives]
-    return replace(front, points=tuple(_signed(p, *senses) for p in _with_compromise(bounded)))
+    front = Front(tradeoff.case, (), message, scope, terms=tradeoff.names)
+    first, second = (objective.sense for objective in front.objectives)
+    return replace(
+        front,
+        points=tuple(_signed(point, first, second) for point in _with_compromise(bounded)),
+        staircase=tuple((first * cost, second * emission) for cost, emission in _corners(solved)),
+    )
+
+
+def _corners(solved: list[Solved]) -> list[tuple[float, float]]:
+    """Return points of which one dominates any dispatch, or none if an end has no bound.
+
+    A dispatch between two caps costs at least the bound under the looser, and emits more than the
+    tighter. So a bound goes with the next cap, and the last one with the bound on emission.
+    """
+    known = [(aim, result.bound) for aim, result, _ in solved if result.bound is not None]
+    steps = sorted((aim.cap, bound) for aim, bound in known if aim.minimised == "cost")[::-1]
+    floors = [bound for aim, bound in known if aim == Aim("emission")]
+    if not (floors and steps and steps[0][0] == solved[0].aim.cap):
+        return []
+    caps, bounds = zip(*steps, strict=True)
+    return list(zip(accumulate(bounds, max), (*caps[1:], floors[0]), strict=True))
 
 
 def _signed(point: Point, first: int, second: int) -> Point:

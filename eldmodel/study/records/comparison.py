@@ -19,6 +19,7 @@ from eldmodel.study.cases.case import SENSES
 from eldmodel.study.documents import Document, document
 from eldmodel.study.records import statistics
 from eldmodel.study.records.design import Batch, Design
+from eldmodel.study.records.front import FrontRecord
 from eldmodel.study.records.result import ResultRecord
 from eldmodel.study.records.runs import FIGURES, MISSTATED, Run
 from eldmodel.study.records.statistics import Frequencies, Friedman, PairTest, Row, Samples
@@ -49,6 +50,7 @@ class ComparisonRecord:
 
     `references` has the exact solver's result for each case, and so its bound. `refusals` says why
     a solver was left out of a case. `software` has each installation that added to the study.
+    With two objectives, `fronts` has the proved ones, and a reference is of their hypervolume.
     """
 
     design: Design
@@ -58,6 +60,7 @@ class ComparisonRecord:
     success_gap: float
     interrupted: bool = False
     software: tuple[Software, ...] = field(default_factory=lambda: (present_software(),))
+    fronts: Mapping[str, FrontRecord] = field(default_factory=dict)
 
     @cached_property
     def rows(self) -> tuple[Row, ...]:
@@ -65,7 +68,7 @@ class ComparisonRecord:
         imported = {batch.solver for batch in self.design.imported}
         return tuple(
             replace(
-                statistics.summarise(runs, reference, self.success_gap),
+                statistics.summarise(runs, reference, self.success_gap, bool(self.fronts)),
                 budget_known=solver not in imported,
             )
             for case, reference in self.references.items()
@@ -168,7 +171,7 @@ class ComparisonRecord:
             frequencies=self.frequencies,
             tests=self.tests,
             friedman=self.friedman,
-            runs=[_pick(run, FIGURES) for run in self.runs],
+            runs=[_pick(run, self._figures) for run in self.runs],
             study=self.design.identity(),
             success_gap=self.success_gap,
             versions=self.versions,
@@ -194,7 +197,7 @@ class ComparisonRecord:
         ]
         return {
             "rows": [_names(Row), *map(astuple, self.rows)],
-            "runs": [FIGURES, *map(attrgetter(*FIGURES), self.runs)],
+            "runs": [self._figures, *map(attrgetter(*self._figures), self.runs)],
             "frequencies": [("case", "solver", "from", "to", "runs"), *counts],
             "tests": [_names(PairTest), *map(astuple, self.tests)],
         }
@@ -202,6 +205,10 @@ class ComparisonRecord:
     def __repr__(self) -> str:
         solvers, cases = counted(len(self.design.labels), "solver"), ", ".join(self.references)
         return f"<Comparison of {solvers} on {cases}: {counted(len(self.runs), 'run')}>"
+
+    @property
+    def _figures(self) -> tuple[str, ...]:
+        return (*FIGURES, "igd") if self.design.objectives else FIGURES
 
     def _scores(self, case: str) -> Samples:
         reference = self.references[case]
@@ -237,6 +244,7 @@ def _batch_notes(batch: Batch, runs: list[Run], reference: ResultRecord | None) 
     kinds = {
         "is infeasible": [run for run in runs if run.status == "infeasible"],
         "has no dispatch": [run for run in runs if run.status == "no_solution"],
+        "loses points": [run for run in runs if run.front and run.message],
         "misstates its cost": [run for run in runs if run.message.startswith(MISSTATED)],
     }
     for words, found in kinds.items():

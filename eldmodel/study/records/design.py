@@ -49,6 +49,7 @@ class Design:
     """Everything that decides the runs. Run k of each solver has the seed `seed` + k.
 
     The `imported` runs are numbered from 1 instead. `version` of eldmodel began the study.
+    With two `objectives` each run gives a front, which is measured by one of proved `points`.
     """
 
     cases: tuple[Case, ...]
@@ -59,6 +60,8 @@ class Design:
     time_limit: float | None
     bound_time_limit: float
     imported: tuple[Batch, ...] = ()
+    objectives: tuple[str, ...] = ()
+    points: int = 50
     version: str = field(default_factory=lambda: eldmodel.__version__)
 
     @property
@@ -117,6 +120,7 @@ class Design:
                 "eldmodel": self.version,
                 "elsewhere": self.imported,
             }
+            | ({"objectives": self.objectives, "points": self.points} if self.objectives else {})
         )
 
 
@@ -125,6 +129,11 @@ def conflicts(stored: Design, asked: Design) -> Iterator[str]:
     for term in _TERMS if stored.entrants and asked.entrants else ():
         if (before := getattr(stored, term)) != (now := getattr(asked, term)):
             yield f"{term} {before}, not {now}".replace("None", "unlimited")
+    if stored.objectives != asked.objectives:
+        before, now = (",".join(each.objectives) or "one objective" for each in (stored, asked))
+        yield f"{before}, not {now}"
+    elif stored.objectives and stored.points != asked.points:
+        yield f"{stored.points} proved points, not {asked.points}"
     cases = {case.name: case for case in stored.cases}
     for case in asked.cases:
         if case.name in cases and case.digest() != cases[case.name].digest():

@@ -1,4 +1,4 @@
-"""A front of cost against emission, or of a model's first objective against its second."""
+"""A front of cost against emission, or of any first objective against a second."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from operator import attrgetter
 from typing import TYPE_CHECKING
 
 from eldmodel.files.dispatches.dispatch import Table, Values
+from eldmodel.network import GridState
 from eldmodel.study.cases.case import MINIMISE, SENSES, Case, Objective
 from eldmodel.study.cases.system_case import as_case
 from eldmodel.study.documents import Document, document
@@ -15,6 +16,7 @@ from eldmodel.system import System
 if TYPE_CHECKING:
     import pandas as pd
 
+USUAL = ("cost", "emission")
 # The fields of a point that fit in a row of a table.
 COLUMNS = ("cost", "emission", "minimised", "bound", "gap", "membership", "compromise")
 
@@ -26,8 +28,8 @@ class Point:
     `bound` and `gap` are of the quantity that is `minimised`. For "cost", no dispatch that emits
     as little costs less than the bound. For "emission", at the front's end, none emits less.
 
-    For a user's own model, cost stands for its first objective and emission for its second, each
-    in its own sense.
+    With other objectives, cost stands for the first and emission for the second, each in its own
+    sense. `grid` has the state of any network, and so its voltages, taps and shunts.
     """
 
     cost: float
@@ -39,17 +41,24 @@ class Point:
     membership: float = 1.0
     compromise: bool = False
     variables: Values | None = None
+    grid: tuple[GridState, ...] | None = None
 
 
 @dataclass(frozen=True, repr=False)
 class FrontRecord:
-    """Points from the least cost to the least emission, none of which dominates another."""
+    """Points from the least cost to the least emission, none of which dominates another.
+
+    `terms` are a system's two objectives. Every feasible dispatch is proved to be no better, in
+    both, than some corner of the `staircase`, if there is one.
+    """
 
     system: System | Case
     points: tuple[Point, ...]
     message: str = ""
     scope: str = ""
     interrupted: bool = False
+    terms: tuple[str, str] = USUAL
+    staircase: tuple[tuple[float, float], ...] = ()
 
     @property
     def case(self) -> Case:
@@ -61,7 +70,7 @@ class FrontRecord:
         """What the points' `cost` and `emission` stand for."""
         if len(own := self.case.objectives) > 1:
             return own
-        return Objective("cost", MINIMISE), Objective("emission", MINIMISE)
+        return tuple(Objective(term, MINIMISE) for term in self.terms)
 
     @property
     def compromise(self) -> Point | None:
@@ -77,6 +86,7 @@ class FrontRecord:
             objectives=[{"name": o.name, "sense": SENSES[o.sense]} for o in self.objectives],
             emission_unit=self.case.emission_unit,
             points=self.points,
+            staircase=self.staircase,
             message=self.message,
             scope=self.scope,
             interrupted=self.interrupted,
@@ -86,7 +96,9 @@ class FrontRecord:
         """Return a row for each point, without its dispatch."""
         import pandas as pd
 
-        return pd.DataFrame(list(map(attrgetter(*COLUMNS), self.points)), columns=COLUMNS)
+        return pd.DataFrame(
+            list(map(attrgetter(*COLUMNS), self.points)), columns=(*self.terms, *COLUMNS[2:])
+        )
 
     def __repr__(self) -> str:
         return f"<Front of {self.system.name}: {len(self.points)} points>"

@@ -10,6 +10,7 @@ from eldmodel.study.arguments import one_of
 from eldmodel.study.cases.case import Case
 from eldmodel.study.documents import Document
 from eldmodel.study.records.decoding import record
+from eldmodel.study.records.front import Point
 from eldmodel.study.records.result import STATUSES
 
 Voltages = tuple[tuple[tuple[str, float | None, float], ...], ...]
@@ -40,8 +41,9 @@ class Run:
     `status` is a solver's status, or "failed" if it raised, died, hung or cheated, or "refused" if
     it does not take the case; `message` says more. Only a feasible run has an objective,
     and only one on a user's own model, or on a system with equipment, has `variables`. Under the
-    flow ac, `voltages` has each period's buses: name, magnitude per unit, and angle in degrees.
-    `controls` has its taps and its shunts.
+    flow ac, `voltages` has each period's buses: name, magnitude per unit, and angle in degrees, and
+    `controls` its taps and shunts. With two objectives a run has a `front` and no dispatch, and
+    its objective is the hypervolume.
 
     `version` of eldmodel made the run. An imported one has none. It is "infeasible" if
     its dispatch fails the audit, and its `seed` is only its place among the others.
@@ -64,6 +66,8 @@ class Run:
     voltages: Voltages | None = field(default=None, repr=False)
     version: str | None = None
     controls: Controls | None = field(default=None, repr=False)
+    front: tuple[Point, ...] | None = field(default=None, repr=False)
+    igd: float | None = None
 
 
 def stored_run(case: Case, content: Document) -> Run:
@@ -73,5 +77,5 @@ def stored_run(case: Case, content: Document) -> Run:
     if (run.objective is not None) != (run.status in ("optimal", "feasible")):
         raise DataError(f"its objective does not suit the status {run.status}")
     if run.objective is not None:
-        case.require_fit(run.dispatch)
+        case.require_fit(run.dispatch, *(point.dispatch for point in run.front or ()))
     return run

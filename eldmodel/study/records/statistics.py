@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import combinations
 from statistics import fmean, median, stdev
@@ -29,7 +29,8 @@ class Row:
     """One solver on one case. Statistics are of the objective, over the feasible runs.
 
     `std` is the sample standard deviation. `gap`, `evaluations` and `seconds` are means of a run.
-    The budget is not known of imported runs.
+    The budget is not known of imported runs. Of fronts, the objective is the `hypervolume`, which
+    like `igd` is a mean.
     """
 
     case: str
@@ -49,6 +50,9 @@ class Row:
     evaluations: float | None
     seconds: float | None
     budget_known: bool = True
+    hypervolume: float | None = None
+    hypervolume_bound: float | None = None
+    igd: float | None = None
 
 
 @dataclass(frozen=True)
@@ -90,7 +94,9 @@ class Friedman:
     ranks: Mapping[str, float]
 
 
-def summarise(runs: Sequence[Run], reference: ResultRecord, success_gap: float) -> Row:
+def summarise(
+    runs: Sequence[Run], reference: ResultRecord, success_gap: float, of_fronts: bool = False
+) -> Row:
     """Return the row of the runs of one solver on one case."""
     found = [run.objective for run in runs if run.objective is not None]
     # A proved optimum may lie a whole gap above its bound, and reaching it is a success.
@@ -99,7 +105,7 @@ def summarise(runs: Sequence[Run], reference: ResultRecord, success_gap: float) 
     ranked = sorted(found, key=lambda objective: sense * objective)
     best, worst = (ranked[0], ranked[-1]) if ranked else (None, None)
     misses = [relative_gap(objective, target, sense) for objective in found]
-    return Row(
+    row = Row(
         case=runs[0].case,
         solver=runs[0].solver,
         runs=len(runs),
@@ -117,6 +123,10 @@ def summarise(runs: Sequence[Run], reference: ResultRecord, success_gap: float) 
         evaluations=_mean([run.evaluations for run in runs]),
         seconds=_mean([run.seconds for run in runs]),
     )
+    if not of_fronts:
+        return row
+    distance = _mean([run.igd for run in runs])
+    return replace(row, hypervolume=row.mean, hypervolume_bound=row.bound, igd=distance)
 
 
 def frequencies(case: str, samples: Samples) -> Frequencies | None:

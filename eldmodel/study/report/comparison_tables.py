@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from eldmodel.study.records.comparison import ComparisonRecord, score
+from eldmodel.study.records.indicators import REFERENCE_POINT
 from eldmodel.study.records.result import ResultRecord
 from eldmodel.study.records.statistics import Row
 from eldmodel.study.report.tables import Block, TextTable, facts, fixed, percent, proved_bound
@@ -18,13 +19,15 @@ def warning_blocks(comparison: ComparisonRecord) -> list[Block]:
 def outcome_blocks(comparison: ComparisonRecord, case: str) -> list[Block]:
     """Return a case's proof, each solver's statistics, and what went wrong."""
     tables = [statistics_table(comparison, case)] if comparison.runs_of(case) else []
-    return [_reference_facts(comparison.references[case]), *tables, *comparison.notes(case)]
+    proof = _reference_facts(comparison.references[case], bool(comparison.fronts))
+    return [proof, *tables, *comparison.notes(case)]
 
 
-def _reference_facts(reference: ResultRecord) -> TextTable:
+def _reference_facts(reference: ResultRecord, of_fronts: bool) -> TextTable:
     """Return what the exact solver proved about a case."""
     found = "proved optimum" if reference.status == "optimal" else "exact solver's best"
     bound = proved_bound(reference.bound, sense=reference.sense)
+    found = "hypervolume of the proved front" if of_fronts else found
     return facts(
         [
             *reference.case.conditions(),
@@ -61,14 +64,15 @@ def statistics_table(comparison: ComparisonRecord, case: str) -> TextTable:
             row.solver,
             *(fixed(value) for value in (row.best, row.mean, row.worst, row.std)),
             percent(row.gap),
-            f"{row.successes}/{row.runs}",
+            fixed(row.igd) if comparison.fronts else f"{row.successes}/{row.runs}",
             f"{row.feasible}/{row.runs}",
             fixed(row.evaluations, 0) if row.budget_known else "unknown",
             fixed(row.seconds, 3),
         )
         for row in ranked
     ]
-    header = ("solver", "best", "mean", "worst", "std", "gap", "success", "feasible", "evals", "s")
+    measure = "IGD" if comparison.fronts else "success"
+    header = ("solver", "best", "mean", "worst", "std", "gap", measure, "feasible", "evals", "s")
     target = "proved optimum" if reference.status == "optimal" else "bound"
     note = "No bound is known, so there are no gaps and no successes."
     if reference.bound is not None:
@@ -76,6 +80,13 @@ def statistics_table(comparison: ComparisonRecord, case: str) -> TextTable:
         note = (
             f"The gap is the mean distance from the proved bound, {bound}. "
             f"A success is within {100 * comparison.success_gap:g}% of the {target}."
+        )
+    if comparison.fronts:
+        first, second = comparison.design.objectives
+        note = (
+            f"The proved ends scale {first} and {second} from 0 to 1, and the reference point is "
+            f"{REFERENCE_POINT}. The gap is to the most that any front could reach. IGD is the "
+            "mean distance from a proved point to the nearest of a run."
         )
     budget = f" after {comparison.design.budget}" * any(row.budget_known for row in ranked)
     heading = f"{case}: {reference.case.objective_label}{budget}"

@@ -12,9 +12,12 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullForma
 from eldmodel.errors import EldError
 from eldmodel.study.arguments import one_of
 from eldmodel.study.records.comparison import ComparisonRecord
+from eldmodel.study.records.front import FrontRecord
+from eldmodel.study.records.indicators import pairs_of
 from eldmodel.study.records.runs import Run
 from eldmodel.study.report.comparison_tables import ranked_rows
 from eldmodel.study.report.drawing import COLOURS, GREY, INK, Plate, literal, new_figure
+from eldmodel.study.report.front import front_axes
 from eldmodel.study.report.tables import percent
 
 # A logarithmic axis has no zero, so smaller gaps are drawn here.
@@ -57,7 +60,7 @@ class _Scale:
 
 def draw_runs(comparison: ComparisonRecord, case: str, kind: str) -> Figure:
     """Return one of the figures of a case's runs."""
-    one_of(kind, "the kind of figure", ("convergence", "gaps"))
+    one_of(kind, "the kind of figure", ("convergence", "fronts", "gaps"))
     plates = run_plates(comparison, case) if case in comparison.references else ()
     for name, _, figure in plates:
         if name == kind:
@@ -82,6 +85,9 @@ def run_plates(comparison: ComparisonRecord, case: str) -> Iterator[Plate]:
     # A solver keeps its colour from case to case.
     order = {label: k for k, label in enumerate(comparison.design.labels)}
     dashed = " The dotted line is the exact solver's best." if scale.exact_gap else ""
+    if proved := comparison.fronts.get(case):
+        caption = "The front of each solver's median run. No dispatch lies beyond the staircase."
+        yield "fronts", caption, _draw_fronts(proved, groups, order)
     if traced := {name: runs for name, runs in groups.items() if any(r.history for r in runs)}:
         caption = (
             "The best feasible dispatch so far: the median of the runs, and their middle half."
@@ -124,6 +130,23 @@ def _draw_convergence(groups: Groups, order: Mapping[str, int], scale: _Scale) -
             figure.legend(handles, labels, loc="outside right upper")
         else:
             figure.legend(handles, labels, loc="outside lower center", ncols=3)
+    return figure
+
+
+def _draw_fronts(proved: FrontRecord, groups: Groups, order: Mapping[str, int]) -> Figure:
+    with new_figure(4.4) as figure:
+        axes = front_axes(figure, proved)
+        handles = axes.plot(*np.transpose(pairs_of(proved.points))[::-1], "+", color=INK, zorder=3)
+        if proved.staircase:
+            steps = np.transpose(proved.staircase)[::-1]
+            handles += axes.step(*steps, where="post", color=GREY, linewidth=0.7)
+        labels = ["proved front", "proved bound"][: len(handles)]
+        for solver, runs in groups.items():
+            ranked = sorted((run for run in runs if run.front), key=lambda run: run.objective or 0)
+            points = np.transpose(pairs_of(ranked[len(ranked) // 2].front or ()))[::-1]
+            handles += axes.plot(*points, "o", color=_style(order[solver])[0], markersize=2)
+            labels.append(literal(solver))
+        figure.legend(handles, labels, loc="outside lower center", ncols=3)
     return figure
 
 

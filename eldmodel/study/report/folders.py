@@ -35,7 +35,7 @@ FIRST_PAGE = "first-report.html"
 
 _PLATES = (
     r"(schedule|peak|online|prices|voltages|outputs|balances|variables|network|curves(-\d+)?|front"
-    rf"|{'|'.join(kind.figure for kind in KINDS)}|convergence|gaps)\.(pdf|png)"
+    rf"|{'|'.join(kind.figure for kind in KINDS)}|convergence|fronts|gaps)\.(pdf|png)"
 )
 # The files that one result has, and that the next in its folder may not.
 _PASSING = re.compile(
@@ -89,7 +89,7 @@ def save_front(front: FrontRecord, folder: PathLike) -> None:
     folder = _begin(folder, "front", front.case, front.to_dict())
     points = list(enumerate(front.points, 1))
     rows = [(number, *(getattr(point, name) for name in COLUMNS)) for number, point in points]
-    write_csv(folder / "front.csv", [("point", *COLUMNS), *rows])
+    write_csv(folder / "front.csv", [("point", *front.terms, *COLUMNS[2:]), *rows])
     if (outline := front.case.outline) is not None:
         outputs = [(n, t, *row) for n, p in points for t, row in enumerate(p.dispatch or (), 1)]
         write_csv(folder / "dispatches.csv", [("point", "period", *outline.unit_names), *outputs])
@@ -164,7 +164,9 @@ def _best_dispatches(comparison: ComparisonRecord, case: str) -> dict[str, Solut
     if not dispatches and (outline := reference.case.outline) and outline.has_equipment:
         # Its figures need the flows and levels, which an imported run may leave to the audit.
         feasible = [run for run in feasible if run.version is not None]
-    if best := min(feasible, key=lambda run: reference.sense * (run.objective or 0), default=None):
+    if not comparison.fronts and (
+        best := min(feasible, key=lambda run: reference.sense * (run.objective or 0), default=None)
+    ):
         dispatches[f"best run ({best.solver})"] = best
     return dispatches
 

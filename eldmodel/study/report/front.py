@@ -1,5 +1,6 @@
 """The figure of a front."""
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from eldmodel.errors import EldError
@@ -8,15 +9,21 @@ from eldmodel.study.report.drawing import BLUE, GREY, RED, literal, new_figure
 from eldmodel.study.report.result_tables import axis_names
 
 
+def front_axes(figure: Figure, front: FrontRecord) -> Axes:
+    """Return axes with the first objective upward, and the second across."""
+    first, second = (
+        literal(f"{name} ({unit})" if unit else name) for name, unit in axis_names(front)
+    )
+    (axes := figure.add_subplot(xlabel=second, ylabel=first)).grid()
+    return axes
+
+
 def draw_front(front: FrontRecord) -> Figure:
     """Draw the points unjoined, since nothing is known of the front between them."""
     if front.compromise is None:
         raise EldError("there is no front to draw: no dispatch was found")
-    first, second = (
-        literal(f"{name} ({unit})" if unit else name) for name, unit in axis_names(front)
-    )
     with new_figure(3.6, 5.2) as figure:
-        axes = figure.add_subplot(xlabel=second, ylabel=first)
+        axes = front_axes(figure, front)
         emissions = [point.emission for point in front.points]
         costs = [point.cost for point in front.points]
         axes.plot(emissions, costs, "o", color=BLUE, markersize=4, label="dispatch")
@@ -32,6 +39,5 @@ def draw_front(front: FrontRecord) -> Figure:
                 label = None
         best = front.compromise.emission, front.compromise.cost
         axes.plot(*best, "o", color=RED, markersize=10, fillstyle="none", label="best compromise")
-        axes.grid()
         figure.legend(loc="outside upper center", ncols=3)
     return figure

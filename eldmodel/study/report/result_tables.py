@@ -12,8 +12,7 @@ from eldmodel.auditing import Violation
 from eldmodel.files.dispatches.dispatch import Values
 from eldmodel.network import GridState
 from eldmodel.study.cases.case import Case, Variable, families
-from eldmodel.study.cases.model_case import ModelCase
-from eldmodel.study.records.front import FrontRecord
+from eldmodel.study.records.front import USUAL, FrontRecord
 from eldmodel.study.records.result import ResultRecord, Summary
 from eldmodel.study.report.periods import (
     balance_series,
@@ -184,8 +183,7 @@ def front_blocks(front: FrontRecord) -> list[Block]:
 
 def axis_names(front: FrontRecord) -> list[tuple[str, str]]:
     """Return the name and the unit of each of the two objectives."""
-    names = [objective.name for objective in front.objectives]
-    return list(zip(names, front.case.measures, strict=True))
+    return [(each.name, front.case.term_units.get(each.name, "")) for each in front.objectives]
 
 
 def front_table(front: FrontRecord) -> TextTable:
@@ -206,7 +204,7 @@ def front_table(front: FrontRecord) -> TextTable:
     ]
     header = ("point", *(" ".join(name).strip() for name in names), "gap", "of", "membership", "")
     note = "A gap of cost is to the least cost of any dispatch that emits no more."
-    if isinstance(front.case, ModelCase):
+    if (first, second) != USUAL:
         note = f"A gap of {first} is to the best of any point whose {second} is no worse."
     if all(point.gap is None for point in front.points):
         note = "No bound is known, so there are no gaps."

@@ -35,6 +35,7 @@ class Task:
     timeout: float
     network: bytes | None
     renewed: bool = False
+    objectives: tuple[str, ...] = ()
 
     @property
     def pair(self) -> tuple[str, str]:

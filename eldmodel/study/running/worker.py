@@ -3,6 +3,7 @@
 import ctypes
 import faulthandler
 import io
+import math
 import os
 import pickle
 import random
@@ -26,10 +27,12 @@ from eldmodel.study.cases.case import Case
 from eldmodel.study.cases.fingerprints import network_file
 from eldmodel.study.plugins import describe
 from eldmodel.study.records.design import Entrant
+from eldmodel.study.records.front import Point
 from eldmodel.study.records.runs import Run
 from eldmodel.study.registry import Model, find_solver, solver_names
 from eldmodel.study.running.solving import solve_model
 from eldmodel.study.running.tasks import Task
+from eldmodel.study.running.tradeoffs import tradeoff_of
 
 Variable: TypeAlias = Any  # Pyomo's
 Starts = list[tuple[Variable, float | None]]
@@ -84,12 +87,31 @@ def perform(task: Task) -> Run:
             _watchdog(task.timeout, steps if task.renewed else int),
         ):
             _register(task.entrant, task.seed)
+            if task.objectives:
+                return _front(task, case)
             result = solve_model(case, model, task.entrant.solver, _options(task))
     except UnsupportedModelError as error:
         return task.ended("refused", str(error))
     except BaseException as error:
         return task.ended("failed", str(error) if isinstance(error, EldError) else describe(error))
     return task.record(result)
+
+
+def _front(task: Task, case: Case) -> Run:
+    """Return a run with the points of its front, whose figures are left to the client's audit."""
+    from eldmodel.study.models.values import dispatch_of, values_of
+
+    (model, goals), points = tradeoff_of(case, task.objectives).goals(), []
+    found = find_solver(task.entrant.solver).search_front(model, goals, _options(task))
+    for each in found.points:
+        for variable, value in each.values:
+            variable.set_value(value, skip_validation=True)
+        outputs = dispatch_of(model) if case.outline else None
+        values = values_of(model) if case.has_variables else None
+        points.append(Point(math.nan, math.nan, outputs, variables=values, grid=each.grid))
+    used = {"evaluations": found.outcome.evaluations, "seconds": found.seconds}
+    status = "feasible" if points else "no_solution"
+    return task.ended(status, found.outcome.message, front=tuple(points), **used)
 
 
 def _options(task: Task) -> dict[str, object]:

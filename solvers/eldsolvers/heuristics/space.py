@@ -5,6 +5,7 @@ import random
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from eldmodel.errors import EldError
 from eldsolvers.evaluation.points import AS_GIVEN
 from eldsolvers.evaluation.run import Run
+from eldsolvers.heuristics.fronts import Archive
 
 _UNLIMITED = 10**15
 
@@ -31,8 +33,9 @@ class SearchSpace:
     or a table with a point in each row. Once the budget or the time is spent, either ends the run.
     """
 
-    def __init__(self, name: str, run: Run, seed: int) -> None:
+    def __init__(self, name: str, run: Run, seed: int, archive: Archive | None = None) -> None:
         self._name, self._run, self._lock = name, run, threading.Lock()
+        self._archive, self.objectives = archive, 2 if archive else 1
         ends = run.lower * run.unit + 0.0, run.upper * run.unit + 0.0
         self.lower: np.ndarray = np.minimum(*ends)
         self.upper: np.ndarray = np.maximum(*ends)
@@ -63,15 +66,19 @@ class SearchSpace:
         return table * self._run.unit
 
     def evaluate(self, points: Any) -> Any:
-        """Return the objective of each point, plus a penalty if it is not feasible."""
+        """Return the objective of each point, or both, plus a penalty if it is not feasible."""
         table = self._table(points, "passed to evaluate")
         with self._lock:
             room = self.remaining
-            fitness = self._run.evaluate(np.atleast_2d(table), AS_GIVEN)
-            fitness *= self._run.problem.scale.objective
+            fitness = self._run.evaluate(rows := np.atleast_2d(table), AS_GIVEN)
+            if self._archive is None:
+                fitness *= self._run.problem.scale.objective
+            else:
+                pairs = map(partial(self._archive.both, self._run), rows, fitness)
+                fitness = np.reshape(list(pairs), (-1, 2))
         if len(fitness) > room:
             raise RunOver
-        return fitness if table.ndim == 2 else float(fitness[0])
+        return fitness if table.ndim == 2 else fitness[0] if self._archive else float(fitness[0])
 
     def __deepcopy__(self, _: Any) -> "SearchSpace":
         """pygmo and pymoo copy their problem, and the copy must draw on the same budget."""

@@ -96,6 +96,7 @@ class Method:
     threaded: bool = True
     general: bool = False
     local: bool = False
+    takes_two: bool = False  # objectives, if its options hold an `archive`
 
 
 def only_point(problem: Problem) -> Outcome:

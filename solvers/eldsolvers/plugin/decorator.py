@@ -49,7 +49,8 @@ def heuristic(name: Any = None) -> Any:
         options = _parameters(solver, function)
         summary = (inspect.getdoc(function) or "A user's heuristic").splitlines()[0]
         run = _Own(solver, function, tuple(options))
-        register(Method(solver, summary, run, False, _OPTIONS | options, threaded=False))
+        options = _OPTIONS | options
+        register(Method(solver, summary, run, False, options, threaded=False, takes_two=True))
         return function
 
     return decorate
@@ -135,13 +136,13 @@ class _Own:
         return replace(run.outcome(message), options={"evaluations": evaluations})
 
     def _search(self, run: Run, options: Mapping[str, Any]) -> None:
-        space = SearchSpace(self.name, run, options["seed"])
+        space = SearchSpace(self.name, run, options["seed"], options.get("archive"))
         try:
             with global_seed(options["seed"]):
                 claim = self.function(space, **{name: options[name] for name in self.parameters})
         except RunOver:
             return
-        if claim is not None:
+        if claim is not None and space.objectives == 1:
             self._check(run, claim)
 
     def _check(self, run: Run, claim: Any) -> None:

@@ -105,6 +105,12 @@ class _Solver(SolverBase):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**self._with_options_apart(settings, {}))
 
+    def search_front(self, model: Component, goals: Sequence[Component], options: Any) -> Any:
+        """Return the front that this method finds of two expressions. The model is changed."""
+        from eldsolvers.plugin.fronts import search_front  # which imports the heuristics
+
+        return search_front(self.method, model, goals, options)
+
     def available(self) -> Availability:
         return Availability.FullLicense
 

@@ -17,10 +17,10 @@ class MissingLibraryError(DataError, UnsupportedModelError):
     """A library is not installed. From a study's worker, that is a refusal and ends the study."""
 
 
-def use_library(library: str) -> list[str]:
-    """Make a solver of each single-objective algorithm of mealpy, pygmo, pymoo or scipy.
+def use_library(library: str, objectives: int = 1) -> list[str]:
+    """Make a solver of each algorithm of mealpy, pygmo, pymoo or scipy.
 
-    Return their names for `SolverFactory`, such as "eld.pygmo.gwo".
+    Return the names of those for so many `objectives`, such as "eld.pygmo.gwo".
     """
     if library not in _INSTALLS:
         raise DataError(f"there is no adapter for {library!r}; choose from {', '.join(_INSTALLS)}")
@@ -33,4 +33,4 @@ def use_library(library: str) -> list[str]:
     for method in methods:
         if registered(method.name) is None:
             register(method)
-    return [method.name for method in methods]
+    return [method.name for method in methods if method.takes_two == (objectives == 2)]

@@ -1,10 +1,12 @@
 """A search space that belongs to no run, for a user's own loop."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from eldmodel.feasibility import holding, intended_values
 from eldsolvers.evaluation.run import Run
@@ -15,7 +17,7 @@ from eldsolvers.method.interface import Method, Outcome
 from eldsolvers.problem.arrays import Component, Problem
 from eldsolvers.problem.presolve.scaling import scaled
 from eldsolvers.reading.draft import InfeasibleModelError
-from eldsolvers.reading.model import read_model, require_concrete
+from eldsolvers.reading.model import Reading, read_model, require_concrete
 from eldsolvers.strategy.methods import run
 
 _NAME = "search_space"
@@ -64,19 +66,24 @@ class FreeSpace(SearchSpace):
         if x.ndim != 1:
             raise HeuristicError(f"{_NAME}: load takes one point, not a table")
         with self._lock:
-            feasible, outcome = self._run.is_feasible(x), self._run.outcome_at(x)
-        if feasible:
-            given = outcome
-            outcome = run(Method(_NAME, "", lambda *_: given, False), self._problem, {}, Control())
-        assert outcome.x is not None
-        own = self._reading.values(outcome.x * self._problem.scale.columns)
-        for variable, value in (*own, *outcome.values):
+            outcome = completed(self._reading, self._problem, self._run, x)
+        for variable, value in outcome.values:
             variable.set_value(value, skip_validation=True)
 
     def __reduce__(self) -> Any:
         if not self._pickled:
             raise HeuristicError(f"{_NAME}: its model cannot be pickled, so neither can it")
         return _restored, (self._pickled, self.seed)
+
+
+def completed(reading: Reading, problem: Problem, found: Run, point: np.ndarray) -> Outcome:
+    """Return a point of a run with the value of each variable, and its flow if it is feasible."""
+    outcome = given = found.outcome_at(point)
+    if found.is_feasible(point):
+        outcome = run(Method(_NAME, "", lambda *_: given, False), problem, {}, Control())
+    assert outcome.x is not None
+    own = reading.values(outcome.x * problem.scale.columns)
+    return replace(outcome, values=(*own, *outcome.values))
 
 
 @lru_cache(maxsize=4)  # A pool sends the space anew with each task.

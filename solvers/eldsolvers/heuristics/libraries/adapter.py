@@ -43,17 +43,23 @@ class Adapted:
     summary: str
     start: Start
     options: Mapping[str, Option]
+    objectives: int = 1
 
     def method(self) -> Method:
         """Return the solving method."""
         options = RUN_OPTIONS | {"multistart": _MULTISTART} | dict(self.options)
-        return Method(f"eld.{self._label}", self.summary, self._solve, False, options)
+        name, two = f"eld.{self._label}", self.objectives == 2
+        return Method(name, self.summary, self._solve, False, options, takes_two=two)
 
     @property
     def _label(self) -> str:
         return f"{self.library}.{self.name}"
 
     def _solve(self, problem: Problem, options: Mapping[str, Any], control: Control) -> Outcome:
+        if self.objectives == 2 and "archive" not in options:
+            raise RejectedError(
+                f"{self._label} takes two objectives, as compare --objectives gives"
+            )
         seed, evaluations = options["seed"], budget_for(options["evaluations"], control)
         run = Run(self._label, problem, control, seed, evaluations, penalty().default)
         message = ""
@@ -68,7 +74,7 @@ class Adapted:
         """Start the algorithm until the budget is spent, and return an account of that."""
         given = {name: options[name] for name in self.options if options[name] is not None}
         rng = np.random.default_rng(options["seed"])
-        objective, starts = RepairedCost(run, rng), 0
+        objective, starts = RepairedCost(run, rng, options.get("archive")), 0
         causes: list[str] = []
         with suppress(RunOver):
             while options["multistart"] or not starts:
@@ -107,7 +113,8 @@ class Adapted:
     def _rehearse(self, size: int, given: dict[str, Any]) -> None:
         """Raise if the algorithm fails on a bowl too, since that is no accident of one start."""
         with suppress(RunOver):
-            if cause := self._failure(Objective(size, _REHEARSED_EVALUATIONS), 1, given):
+            bowl = Objective(size, _REHEARSED_EVALUATIONS, self.objectives)
+            if cause := self._failure(bowl, 1, given):
                 settings = ", ".join(f"{name}={value}" for name, value in given.items())
                 raise RejectedError(
                     f"{self._label} does not take {settings or f'{size} variables'}: {cause}"

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from typing import NoReturn, Self
+from typing import Any, NoReturn, Self, TypeAlias
 
 import numpy as np
 
 from eldsolvers.evaluation.run import Run
+from eldsolvers.heuristics.fronts import Archive
 from eldsolvers.heuristics.space import RunOver
+
+Value: TypeAlias = Any  # a number, or a pair of them if there are two objectives
 
 _SLOPE_STEP = 1e-7
 _CURVATURE_STEP = 1e-4
@@ -22,10 +25,10 @@ class Objective:
     This one is a plain bowl, on which an algorithm is rehearsed at no cost to a run's budget.
     """
 
-    def __init__(self, size: int, limit: float) -> None:
-        self.size, self.limit, self.used = size, limit, 0
+    def __init__(self, size: int, limit: float, count: int = 1) -> None:
+        self.size, self.limit, self.count, self.used = size, limit, count, 0
 
-    def __call__(self, x: np.ndarray) -> float:
+    def __call__(self, x: np.ndarray) -> Value:
         """Not every algorithm keeps to the bounds, so a point beyond them counts as on them."""
         self.go_on()
         self.used += 1
@@ -51,8 +54,9 @@ class Objective:
         rows = np.array([(self.gradient(x + step) - here) / step.sum() for step in steps])
         return (rows + rows.T) / 2
 
-    def _cost(self, x: np.ndarray) -> float:
-        return float(np.sum((x - 0.3) ** 2))
+    def _cost(self, x: np.ndarray) -> Value:
+        bowl = float(np.sum((x - 0.3) ** 2))
+        return bowl if self.count == 1 else (bowl, float(np.sum((x - 0.7) ** 2)))
 
     def __deepcopy__(self, _: object) -> Self:
         """pygmo copies its problem, and each copy must draw on the same budget."""
@@ -65,12 +69,12 @@ class Objective:
 class RepairedCost(Objective):
     """The objective of a run, in the model's own money. Outputs without a range are left out."""
 
-    def __init__(self, run: Run, rng: np.random.Generator) -> None:
-        self._run, self._rng = run, rng
+    def __init__(self, run: Run, rng: np.random.Generator, archive: Archive | None = None) -> None:
+        self._run, self._rng, self._archive = run, rng, archive
         self._free = np.flatnonzero(run.lower < run.upper)
         self._range = (run.upper - run.lower)[self._free]
         # Some algorithms need two variables, so a smaller problem gets idle ones.
-        super().__init__(max(len(self._free), 2), run.evaluations or math.inf)
+        super().__init__(max(len(self._free), 2), run.evaluations or math.inf, 2 if archive else 1)
         self._began = run.control.elapsed()
         self.redraw()
 
@@ -102,7 +106,7 @@ class RepairedCost(Objective):
         pace = self.used / max(control.elapsed() - self._began, 1e-6)
         return math.ceil(min(pace * control.remaining() + 1, _MOST_PLANNED))
 
-    def _cost(self, x: np.ndarray) -> float:
+    def _cost(self, x: np.ndarray) -> Value:
         run = self._run
         point = run.lower.copy()
         point[self._free] += self._range * x[: len(self._free)]
@@ -111,6 +115,8 @@ class RepairedCost(Objective):
         (fitness,) = run.evaluate(point[np.newaxis])
         if math.isinf(fitness):  # the clock stopped it
             self.go_on()
+        if self._archive is not None:
+            return self._archive.both(run, point, fitness)
         return float(fitness * run.problem.scale.objective)
 
 

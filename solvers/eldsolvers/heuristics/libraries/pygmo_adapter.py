@@ -1,4 +1,4 @@
-"""The algorithms of pygmo that take one objective and no constraints."""
+"""The algorithms of pygmo that take one objective or two, and no constraints."""
 
 import inspect
 import math
@@ -30,7 +30,10 @@ class _Problem:
     objective: Objective
 
     def fitness(self, x: np.ndarray) -> list[float]:
-        return [self.objective(x)]
+        return np.atleast_1d(self.objective(x)).tolist()
+
+    def get_nobj(self) -> int:
+        return self.objective.count
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         return self.objective.gradient(x)
@@ -45,22 +48,27 @@ def algorithms() -> Iterator[Adapted]:
         # Every algorithm keeps a log, but for the bridge to SciPy, which has an adapter of its own.
         if not hasattr(kind, "get_log"):
             continue
-        bowl = Objective(2, math.inf)
-        population = pygmo.population(_Problem(bowl), _TRIAL_POPULATION, seed=1)
-        try:
-            (algorithm := _algorithm(kind, 1, {})).evolve(population)
-        except ValueError:
-            continue
-        start = partial(_start, kind, bowl.used - _TRIAL_POPULATION)
-        summary = algorithm.get_name().partition(": ")[2] or "The local solvers of NLopt"
-        yield Adapted("pygmo", pygmo.__version__, name, summary, start, _options(kind))
+        for count in (1, 2):
+            bowl = Objective(2, math.inf, count)
+            population = pygmo.population(_Problem(bowl), _TRIAL_POPULATION, seed=1)
+            try:
+                (algorithm := _algorithm(kind, 1, {})).evolve(population)
+            except ValueError:
+                continue
+            start = partial(_start, kind, bowl.used - _TRIAL_POPULATION)
+            summary = algorithm.get_name().partition(": ")[2]
+            summary = summary or (
+                "The local solvers of NLopt" if count == 1 else algorithm.get_name()
+            )
+            yield Adapted("pygmo", pygmo.__version__, name, summary, start, _options(kind), count)
+            break
 
 
 def _options(kind: Kind) -> dict[str, Option]:
     """Compiled classes have no signature, so their parameters are read from their manual."""
     manual = (kind.__init__ if inspect.isfunction(kind.__init__) else kind).__doc__ or ""
     parameters = re.findall(r"^ +(\w+) \((?::class:`)?([\w-]+).*?\): ", manual, re.MULTILINE)
-    meaning = f"the size of the population ({_POPULATION}, or gaco's ker)"
+    meaning = f"the size of the population ({_POPULATION} for each objective, or gaco's ker)"
     return {"population": Option(None, whole(1, 10_000), meaning)} | {
         name: option(_SAMPLES[held], meaning_in(manual, name))
         for name, held in parameters
@@ -72,7 +80,7 @@ def _start(kind: Kind, tried: int, objective: Objective, seed: int, given: dict[
     """`tried` is the evaluations that one generation took in the trial."""
     known = _options(kind)
     least = given.get("ker", _KERNEL) if "ker" in known else 0
-    size = given.pop("population", max(_POPULATION, least))
+    size = given.pop("population", max(_POPULATION * objective.count, least))
     left = max(objective.affordable() - size, 1)
     # Some parameters fall over the generations, so there must be just as many as the budget buys.
     a_generation = tried * size // _TRIAL_POPULATION or 1

@@ -1,10 +1,11 @@
-"""The algorithms of pymoo for one objective of many real variables."""
+"""The algorithms of pymoo for one objective, or two, of many real variables."""
 
 import inspect
 import math
 import pkgutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from functools import partial
 from importlib import import_module
 from types import SimpleNamespace
@@ -12,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pymoo.util
+from pymoo.algorithms import moo
 from pymoo.algorithms.base.local import LocalSearch
 from pymoo.algorithms.soo import nonconvex
 from pymoo.algorithms.soo.nonconvex.de import DE, Variant
@@ -19,13 +21,14 @@ from pymoo.config import Config
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 from pymoo.core.termination import NoTermination
+from pymoo.termination import get_termination
 
 from eldsolvers.heuristics.libraries.adapter import Adapted, first_sentence, options_in
 from eldsolvers.heuristics.libraries.objective import Objective
 from eldsolvers.method.interface import Option
 
-# One searches over bits, and one is a bridge to another library.
-_UNFIT = ("bga", "optuna")
+# These search over bits, call another library, ask for preferences, or follow a changing problem.
+_UNFIT = ("bga", "optuna", "pinsga2", "rnsga2", "rnsga3", "dnsga2", "kgb")
 # Of the parameters that default to None, these take a number and the others an object.
 _COUNTS = ("pop_size", "n_offsprings")
 # These print, write files, are internal, or are overruled by DE's `variant`.
@@ -38,7 +41,7 @@ _IDLE_STEPS = 100
 
 class _Problem(Problem):
     def __init__(self, objective: Objective) -> None:
-        super().__init__(n_var=objective.size, xl=0.0, xu=1.0)
+        super().__init__(n_var=objective.size, n_obj=objective.count, xl=0.0, xu=1.0)
         self._objective = objective
 
     def _evaluate(self, points: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
@@ -46,20 +49,19 @@ class _Problem(Problem):
 
 
 def algorithms() -> Iterator[Adapted]:
-    """Yield each algorithm of pymoo's package for nonconvex problems."""
-    Config.warnings["not_compiled"] = False  # which is printed, and concerns several objectives
-    for found in pkgutil.iter_modules(nonconvex.__path__):
-        if found.name in _UNFIT:
-            continue
-        module = import_module(f"{nonconvex.__name__}.{found.name}")
-        for title, kind in inspect.getmembers(module, inspect.isclass):
-            name, is_own = title.lower(), kind.__module__ == module.__name__
-            if is_own and issubclass(kind, Algorithm) and name not in _UNFIT:
-                summary = (
-                    first_sentence(kind.__doc__ or kind.__init__.__doc__) or f"pymoo's {title}"
-                )
-                start = partial(_start, kind)
-                yield Adapted("pymoo", pymoo.__version__, name, summary, start, _options(kind))
+    """Yield each algorithm of pymoo's packages for nonconvex problems, and for fronts."""
+    Config.warnings["not_compiled"] = False  # which is printed
+    for count, package in enumerate((nonconvex, moo), 1):
+        for found in pkgutil.iter_modules(package.__path__):
+            if found.name in _UNFIT:
+                continue
+            module = import_module(f"{package.__name__}.{found.name}")
+            for title, kind in inspect.getmembers(module, inspect.isclass):
+                name, is_own = title.lower(), kind.__module__ == module.__name__
+                if is_own and issubclass(kind, Algorithm) and name not in _UNFIT:
+                    summary = first_sentence(kind.__doc__ or kind.__init__.__doc__)
+                    rest = summary or f"pymoo's {title}", partial(_start, kind), _options(kind)
+                    yield Adapted("pymoo", pymoo.__version__, name, *rest, count)
 
 
 def _options(kind: type[Algorithm]) -> dict[str, Option]:
@@ -84,9 +86,14 @@ def _start(kind: type[Algorithm], objective: Objective, seed: int, given: dict[s
         planned["max_iteration"] = math.ceil(objective.affordable() / size)
     if "opts" in parameters:
         planned["opts"] = {"verbose": -9}
-    algorithm = kind(**planned | given)
+    if "ref_dirs" in parameters:
+        shares = np.linspace(0, 1, given.get("pop_size", 100))
+        planned["ref_dirs"] = np.column_stack([shares, 1 - shares])
+    algorithm = deepcopy(kind(**planned | given))  # or its default operators would keep a state
     # A population's default is to give up after 30 generations without a gain.
-    if not (isinstance(algorithm, LocalSearch) or "max_iteration" in parameters):
+    if objective.count == 2:
+        algorithm.termination = get_termination("n_eval", objective.affordable())
+    elif not (isinstance(algorithm, LocalSearch) or "max_iteration" in parameters):
         algorithm.termination = NoTermination()
     with _seeded_fallback(seed + 1):
         algorithm.setup(_Problem(objective), seed=seed)
