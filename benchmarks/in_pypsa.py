@@ -1,4 +1,4 @@
-"""Solve a case folder in PyPSA on HiGHS, and print its cost: python in_pypsa.py FOLDER [PERIODS].
+"""Print the cost of a case in PyPSA on HiGHS: python in_pypsa.py FOLDER PERIODS lp|direct.
 
 It takes linear costs, convex offers, a given commitment, ramps, storage, shedding and a DC network.
 It imports nothing of ours, so that it can run in an environment of its own.
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-folder, periods = Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else None
+folder, periods, io_api = Path(sys.argv[1]), int(sys.argv[2]), sys.argv[3]
 
 
 def table(name, rows=None):
@@ -90,5 +90,5 @@ n.add(
     state_of_charge_initial=stores.energy_start,
     state_of_charge_set=pd.DataFrame([stores.energy_end], loads.index[-1:]).reindex(loads.index),
 )
-n.optimize(solver_name="highs", io_api="direct", log_to_console=False)
+n.optimize(solver_name="highs", io_api=io_api, log_to_console=False)
 print(n.objective + (on * factor * units.cost_const.fillna(0)).sum().sum())

@@ -1,0 +1,71 @@
+"""Whole commands on the cases of operations, from the files to the answer, beside PyPSA on HiGHS.
+
+PYPSA_PYTHON may name the Python of another environment, which has PyPSA.
+"""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from report import publish
+
+CASES = Path(__file__).resolve().parents[2] / "shared" / "operations"
+OURS = sys.executable, "-m", "eldmodel.cli", "solve"
+PYPSA = os.environ.get("PYPSA_PYTHON", sys.executable), Path(__file__).with_name("in_pypsa.py")
+# The case, its flags, and its optimum by an independent MILP.
+COMMITMENT = (
+    (CASES / "six_buses", "", 130860.6760),
+    ("kazarlis10", "", 563937.69),
+    ("kazarlis10", "--copies 2", 1123297.43),
+    ("kazarlis10", "--copies 4", 2242575.50),
+    ("kazarlis10", "--copies 10", 5597770.34),
+)
+# The case, its flags, and the same number of periods for PyPSA.
+DISPATCH = (
+    (CASES / "rts_week", "", 168),
+    (CASES / "island_year", "--to 2025-02-06T12:00", 876),
+    (CASES / "island_year", "", 8760),
+)
+REPEATS = 3
+
+
+def run(*command):
+    """Return the seconds, the peak megabytes and the output of a command."""
+    started = time.perf_counter()
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(list(map(str, command)), text=True, **pipes) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    assert not status, f"{command} failed"
+    megabytes = usage.ru_maxrss >> (20 if sys.platform == "darwin" else 10)
+    return time.perf_counter() - started, megabytes, output
+
+
+def row(case, flags, optimum, repeats=1):
+    seconds, megabytes, output = min(run(*OURS, case, *flags.split()) for _ in range(repeats))
+    status, cost = (re.search(rf"^{key} +(\S+)", output, re.M)[1] for key in ("status", "cost"))
+    assert status != "optimal" or abs(float(cost) / optimum - 1) < 1e-6, (case, cost, optimum)
+    name = f"{Path(case).name} {flags}".strip()
+    return f"`{name}`", f"{float(cost):.2f}", status, megabytes, f"{seconds:.1f}"
+
+
+def rows():
+    for case, flags, periods in DISPATCH:
+        theirs = [
+            min(run(*PYPSA, case, periods, way) for _ in range(REPEATS)) for way in ("lp", "direct")
+        ]
+        cost = float(theirs[0][2].split()[-1])
+        yield *row(case, flags, cost, REPEATS), *(f"{each[0]:.1f}" for each in theirs)
+    for each in COMMITMENT:
+        yield *row(*each), "", ""
+
+
+if __name__ == "__main__":
+    if CASES.exists():
+        header = "Case", "Cost", "Status", "MB", "`eld`, s", "PyPSA, s", "PyPSA direct, s"
+        publish("operations", header, rows())
+    else:
+        print(f"skipped: there is no folder {CASES}")
