@@ -6,13 +6,14 @@ Nothing here is shared with the solvers' reader, so that a misreading cannot pas
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.gdp import Disjunct, Disjunction
 
-from eldmodel.pyomo_private import apply_operation, by_domain, quick_value
+from eldmodel.pyomo_private import apply_operation, bounded_body, by_domain, quick_value
 
 Component = Any  # a variable, constraint or block of Pyomo's, which has no types
 Values = list[tuple[Component, float]]
@@ -126,7 +127,7 @@ def evaluate(expression: Any) -> float:
 def block_breaches(block: Component, tolerance: float) -> Iterator[Breach]:
     """Yield what is broken in a block or a disjunct, and in the disjuncts that are chosen in it."""
     for constraint in block.component_data_objects(pyo.Constraint, active=True):
-        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        lower, body, upper = bounded_body(constraint)
         if amount := _breach(body, evaluate(body), lower, upper, tolerance):
             yield Breach(constraint, amount)
     for sos in block.component_data_objects(pyo.SOSConstraint, active=True):
@@ -162,7 +163,9 @@ def _breach(
         return 0.0
     if amount <= tolerance:
         # Terms may all be near zero here, and are then judged by how large they could be.
-        return amount if amount > allowance(_greatest_size(expression), tolerance) else 0.0
+        terms = expression.args if isinstance(expression, nodes.SumExpression) else [expression]
+        sizes = accumulate(map(_greatest_size, terms))
+        return 0.0 if any(amount <= allowance(size, tolerance) for size in sizes) else amount
     return amount if amount > allowance(abs(value) + size_of(expression), tolerance) else 0.0
 
 

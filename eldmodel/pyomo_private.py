@@ -1,11 +1,11 @@
 """Every use of Pyomo's private names, but for those that its solver interface has us override."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import cache
 from typing import Any
 
-_NUMBERS, _PLAIN_LABELS = (float, int), {str, int}
+_NUMBERS = float, int
 # The classes of indexed variables and Params, once met. This module must not import Pyomo.
 _HOLDERS: set[type] = set()
 
@@ -43,6 +43,16 @@ def _value(node: Any) -> Any:
     return node(exception=False)
 
 
+def bounded_body(row: Any) -> tuple[float | None, Any, float | None]:
+    """Return a constraint's `to_bounded_expression`, with its limits as numbers or None."""
+    lower, body, upper = row.to_bounded_expression()
+    low = 0.0 if lower is None else quick_value(lower)
+    high = 0.0 if upper is None else quick_value(upper)
+    if low is None or high is None or not math.isfinite(low + high):
+        return row.to_bounded_expression(evaluate_bounds=True)
+    return None if lower is None else low, body, None if upper is None else high
+
+
 def by_domain(ask: Callable[[Any], Any], variables: Iterable[Any]) -> Iterator[Any]:
     """Yield `ask` of each variable, but ask once for all that share a domain and both bounds."""
     answers: dict[tuple[int, int, int], Any] = {}
@@ -53,19 +63,17 @@ def by_domain(ask: Callable[[Any], Any], variables: Iterable[Any]) -> Iterator[A
 
 
 def names_of(components: Iterable[Any]) -> Iterator[str]:
-    """Yield each one's `name`, with the parts that names share worked out once."""
-    from pyomo.core.base.component_namer import name_repr
-
-    label, families = cache(name_repr), dict[int, str]()
+    """Yield each one's `name`. Those that differ only in a last whole number share the work."""
+    heads: dict[Any, str] = {}
     for each in components:
         index = each._index
-        parts = index if index.__class__ is tuple and len(index) > 1 else (index,)
-        if each._component and _PLAIN_LABELS.issuperset(map(type, parts)):
-            whole = each._component()
-            family = families.get(id(whole)) or families.setdefault(id(whole), whole.name)
-            yield f"{family}[{','.join(map(label, parts))}]"
-        else:
+        *first, last = index if index.__class__ is tuple and len(index) > 1 else (index,)
+        if last.__class__ is not int or each._component is None:
             yield each.name
+            continue
+        if (key := (id(each._component), *first)) not in heads:
+            heads[key] = each.name.removesuffix(f"{last}]")
+        yield f"{heads[key]}{last}]"
 
 
 def fill_param(param: Any, values: Mapping[Any, float]) -> None:

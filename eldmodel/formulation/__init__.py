@@ -34,6 +34,7 @@ from eldmodel.network import network_backend
 from eldmodel.system import SCHEMAS, System, kinds_in
 from eldmodel.unit import COST_FIELDS, VALVE_FIELDS, Unit
 
+_RAMPS = "ramp_limit", "ramp_up_limit", "ramp_down_limit"
 _JOINED = 1e-9  # of their cost: how nearly the steps of an offer must meet
 
 
@@ -279,7 +280,8 @@ def _declare_unit_costs(model: Model, system: System, lean: bool) -> None:
     if factors := {unit.name: unit.cost_factor for unit in system.units if unit.cost_factor}:
         declare_series(model, "cost_factor", factors)
     units = {unit.name: unit for unit in system.units}
-    model.unit_cost = pyo.Expression(model.units, model.periods, rule=partial(_unit_cost, units))
+    rule = partial(_unit_cost, units, system.period_hours)
+    model.unit_cost = pyo.Expression(model.units, model.periods, rule=rule)
 
 
 def _declare_factors(model: Model, units: Sequence[Unit], lean: bool, *terms: list[str]) -> None:
@@ -288,7 +290,7 @@ def _declare_factors(model: Model, units: Sequence[Unit], lean: bool, *terms: li
         declare_fields(model, [u for u in units if getattr(u, fields[0]) or not lean], fields)
 
 
-def _unit_cost(units: Mapping[str, Unit], m: Model, u: str, t: int) -> Any:
+def _unit_cost(units: Mapping[str, Unit], hours: float, m: Model, u: str, t: int) -> Any:
     if (on := is_on(m, u, t)) is OFF:
         return 0.0
     unit, p = units[u], m.p[u, t]
@@ -301,13 +303,13 @@ def _unit_cost(units: Mapping[str, Unit], m: Model, u: str, t: int) -> Any:
         cost = cost + m.curtailment_cost[u] * (m.availability[u, t] * on - p)
     if unit.cogeneration:
         cost = cost + (m.cost_factor[u, t] if unit.cost_factor else 1) * heat_cost(m, u, t)
-    return m.period_hours.value * cost
+    return cost if hours == 1 else hours * cost
 
 
 def _single_fuel_cost(m: Model, u: str, p: Any, on: Any = ON) -> Any:
     cost = m.cost_lin[u] * p
     if u in m.cost_const:
-        cost = m.cost_const[u] * on + cost
+        cost = (m.cost_const[u] if on is ON else m.cost_const[u] * on) + cost
     if u in m.cost_quad:
         cost += m.cost_quad[u] * p**2
     if u in m.cost_cubic:
@@ -380,6 +382,9 @@ def _declare_ramps(model: Model, system: System, lean: bool) -> None:
         )
     }
     every = [u for u in model.online if u in model.ramp_up or u in model.ramp_down], model.periods
+    if lean and not system.has_commitment:
+        model.ramp_limit = pyo.Constraint(*every, rule=partial(_ramp, None))
+        return
     model.ramp_up_limit = pyo.Constraint(*every, rule=partial(_ramp, True))
     model.ramp_down_limit = pyo.Constraint(*every, rule=partial(_ramp, False))
 
@@ -388,22 +393,26 @@ def _restore_ramps(m: Model, _: float, u: str) -> bool:
     """Write a unit's idle ramps, as a new limit may make them bind."""
     if u in getattr(m, "idle_ramps", ()) and (u in m.ramp_up or u in m.ramp_down):
         m.idle_ramps.remove(u)
-        for t in m.periods:
-            m.ramp_up_limit[u, t] = _ramp(True, m, u, t)
-            m.ramp_down_limit[u, t] = _ramp(False, m, u, t)
+        for rows in (m.component(name) for name in _RAMPS if hasattr(m, name)):
+            for t in m.periods:
+                rows[u, t] = rows.rule(m, (u, t))
     return True
 
 
-def _ramp(rising: bool, m: Model, u: str, t: int) -> Any:
-    ramps = m.ramp_up if rising else m.ramp_down
-    if u in m.idle_ramps or u not in ramps or (on := is_on(m, u, t)) is OFF:
+def _ramp(rising: bool | None, m: Model, u: str, t: int) -> Any:
+    """Return the limit on a rise, or on a fall, or with None a range for both."""
+    up = m.ramp_up[u] if rising is not False and u in m.ramp_up else None
+    down = m.ramp_down[u] if not rising and u in m.ramp_down else None
+    if u in m.idle_ramps or up is down or (on := is_on(m, u, t)) is OFF:
         return pyo.Constraint.Skip
     if u not in m.p_prev if t == 1 else is_on(m, u, t - 1) is OFF:
         return pyo.Constraint.Skip
     if on is not ON:
-        return ramp_of_committed(m, u, t, rising)
-    now, before = m.p[u, t], m.p[u, t - 1] if t > 1 else m.p_prev[u]
-    return (now - before if rising else before - now) <= m.period_hours.value * ramps[u]
+        return ramp_of_committed(m, u, t, bool(rising))
+    now, before, hours = m.p[u, t], m.p[u, t - 1] if t > 1 else m.p_prev[u], m.period_hours.value
+    if up is None:
+        return before - now <= hours * down
+    return now - before <= hours * up if down is None else (-hours * down, now - before, hours * up)
 
 
 def _follow_capacity(m: Model, mw: float, u: str, *periods: int) -> bool:

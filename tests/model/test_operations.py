@@ -229,12 +229,12 @@ def test_a_ramp_that_could_not_bind_returns_with_a_new_limit(param, mw):
     unit = Unit("a", 20, 60, cost_lin=1, ramp_up=40)
     system = System([unit], [20 if param != "p_min" else 0, 100], shed_cost=9)
     model = pickle.loads(pickle.dumps(build_model(system))).clone()
-    assert not len(model.ramp_up_limit)
+    assert not len(model.ramp_limit)
     model.component(param)["a"] = mw
     assert stock_highs(model) == stock_highs(
         build_model(system.replace(units=[replace(unit, **{param: mw})]))
     )
-    assert model.ramp_up_limit["a", 2].uslack() == pytest.approx(0)
+    assert model.ramp_limit["a", 2].uslack() == pytest.approx(0)
 
 
 @pytest.mark.parametrize(

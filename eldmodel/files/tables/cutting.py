@@ -94,7 +94,7 @@ def _sort_rows(
         if row.cells in header:
             continue
         filled = row.filled
-        if _NUMBER_OR_TIME.match(filled[0]) and any(map(is_number, filled)):
+        if _NUMBER_OR_TIME.match(filled[0]) and any(map(is_number, reversed(filled))):
             body.append(row)
         elif is_summary(filled[0]) or is_aside(row) or _is_note(filled, numbered):
             tell(f"{sheet.label}, {row.place}: skipped {shown(' '.join(filled))}")

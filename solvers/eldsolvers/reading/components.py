@@ -11,7 +11,7 @@ from pyomo.gdp import Disjunct, Disjunction
 
 from eldmodel.errors import UnsupportedModelError
 from eldmodel.feasibility import INTEGRALITY, allowance, usual_size
-from eldmodel.pyomo_private import by_domain
+from eldmodel.pyomo_private import bounded_body, by_domain
 from eldsolvers.problem.arrays import Component
 from eldsolvers.problem.network import GridProblem
 from eldsolvers.reading.draft import (
@@ -110,8 +110,7 @@ class _Gatherer:
         self._outer: dict[int, tuple[int, ...]] = {}
         self._states: dict[int, int | None] = {}
 
-    def read(self, component: Component, expression: Any) -> Form:
-        logical = component.ctype is pyo.LogicalConstraint
+    def read(self, component: Component, expression: Any, logical: bool = False) -> Form:
         try:
             form = (
                 self.logic.truth(expression, component) if logical else self.reader.read(expression)
@@ -221,12 +220,13 @@ class _Gatherer:
         constraints = _active(block, pyo.Constraint)
         rows = [self._row(each) for each in constraints if id(each) not in self.claimed]
         for each in _active(block, pyo.LogicalConstraint) if pyo.LogicalConstraint in kinds else ():
-            rows.append(Row(each, Form().add(self.read(each, each.expr)), 1.0, math.inf))
+            truth = self.read(each, each.expr, logical=True)
+            rows.append(Row(each, Form().add(truth), 1.0, math.inf))
         return rows
 
     def _row(self, constraint: Component) -> Row:
         try:
-            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+            lower, body, upper = bounded_body(constraint)
         except ValueError as error:
             raise UnsupportedModelError(f"{constraint.name} has no value: {error}") from None
         if lower is None and isinstance(body, AbsExpression) and upper is not None and upper >= 0:

@@ -73,6 +73,52 @@ def resolve_parabolas(draft: Draft) -> None:
     draft.rows = remaining
 
 
+def resolve_epigraphs(draft: Draft) -> None:
+    """Make pieces of each cost that is the greatest of some straight lines in one variable."""
+    held = draft.kept | draft.objective.nonlinear_variables() | draft.pieces.keys()
+    held.update(*(choice.variables() for choice in draft.choices))
+    paid = (y for y, price in draft.objective.lin.items() if price > 0 and y not in held)
+    rows = {y: list[Row]() for y in paid if draft.upper[y] == math.inf and not draft.integer[y]}
+    for row in draft.rows if rows else ():
+        for y in rows.keys() & row.form.variables():
+            rows[y].append(row)
+    gone = {id(row) for y, own in rows.items() if _as_envelope(draft, y, own) for row in own}
+    draft.rows = [row for row in draft.rows if id(row) not in gone]
+
+
+def _as_envelope(draft: Draft, y: int, rows: list[Row]) -> bool:
+    subjects = {i for row in rows for i in row.form.variables()} - {y}
+    if len(subjects) != 1 or not all(row.form.is_affine for row in rows):
+        return False
+    x, price = subjects.pop(), draft.objective.lin[y]
+    if draft.integer[x] or math.isinf(draft.upper[x] - draft.lower[x]) or len(rows) < 2:
+        return False
+    if any(math.isfinite(row.upper if row.form.lin[y] > 0 else row.lower) for row in rows):
+        return False
+    lines = [line for row in rows if (line := _payoff(row, y, price))]
+    lines += [Form(draft.lower[y])] * math.isfinite(draft.lower[y])
+    offered, low = [], draft.lower[x]
+    line = max(lines, key=lambda each: each.at({x: low}))
+    while True:
+        slope = line.lin.get(x, 0.0)
+        steeper = [each for each in lines if each.lin.get(x, 0.0) > slope]
+        meets = [(line.const - each.const) / (each.lin.get(x, 0.0) - slope) for each in steeper]
+        high = min(max(min(meets, default=math.inf), low), draft.upper[x])
+        offered += [Piece(low, high, Form().add(line, price))] * (high > low or not offered)
+        if high == draft.upper[x]:
+            break
+        line, low = steeper[meets.index(min(meets))], high
+    draft.pieces[x] = _pieces_left(draft, x, offered, rows[0].component)
+
+    def recover(values: list[float]) -> None:
+        values[y] = max(each.at(values) for each in lines)
+
+    draft.removed.add(y)
+    draft.recoveries.append(recover)
+    del draft.objective.lin[y]
+    return True
+
+
 def _zone_of(row: Row) -> tuple[int, float, float, float] | None:
     """Return the variable, the two roots, and how far rounding may have moved them."""
     form = row.form

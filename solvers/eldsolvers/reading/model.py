@@ -19,7 +19,12 @@ from eldsolvers.reading.balances import find_balances
 from eldsolvers.reading.bounding import drop_slack_rows, tighten_bounds
 from eldsolvers.reading.components import draft_of
 from eldsolvers.reading.definitions import substitute_definitions
-from eldsolvers.reading.disjunctions import choices_as_pieces, choices_as_rows, resolve_parabolas
+from eldsolvers.reading.disjunctions import (
+    choices_as_pieces,
+    choices_as_rows,
+    resolve_epigraphs,
+    resolve_parabolas,
+)
 from eldsolvers.reading.domains import confine_to_domains, general_terms
 from eldsolvers.reading.draft import Draft
 from eldsolvers.reading.linking import lift_products, link_auxiliaries
@@ -101,6 +106,7 @@ def read_model(
             tighten_bounds(draft)
             link_auxiliaries(draft)
         resolve_parabolas(draft)
+        resolve_epigraphs(draft)
         choices_as_pieces(draft)
         tighten_bounds(draft)
         choices_as_rows(draft)

@@ -9,6 +9,8 @@ from pyomo.gdp import Disjunction
 import eldsolvers  # noqa: F401
 from eldsolvers.exact import highs
 from eldsolvers.exact.highs import counts
+from eldsolvers.method.control import Control
+from eldsolvers.reading.model import read_model
 
 QUIET = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
 
@@ -130,3 +132,20 @@ def test_convex_offers_are_one_linear_program(seed, monkeypatch):
     found = assert_proved(offers(seed, as_lines=False), stock.incumbent_objective)
     duals = stock.solution_loader.get_duals()
     assert found.extra_info.prices == pytest.approx([duals[row] for row in lines.balance.values()])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_epigraph_is_read_as_pieces_of_its_variable(seed):
+    model, random = offers(seed, as_lines=True), np.random.default_rng(seed)
+    for key, paid in model.paid.items():
+        paid.lower = random.uniform(0, 600)
+        for const, slope in random.uniform([-900, -20], [600, 50], (3, 2)):
+            model.rows.add(const + slope * model.p[key] - paid <= 0)
+    reading = read_model(model)
+    assert {each.parent_component().name for each in reading.problem.variables} == {"p"}
+    found = highs.solve(reading.problem, Control())
+    assert found.bound == pytest.approx(judged(model, "highs"), rel=1e-9)
+    for variable, value in reading.values(found.x):
+        variable.value = value
+    assert min(row.slack() for row in model.rows.values()) > -1e-7
+    assert pyo.value(model.cost) == pytest.approx(found.bound, rel=1e-9)

@@ -168,7 +168,7 @@ def _row_factors(
 def _supplies(problem: Problem, row: int, scale: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the columns that count upward in a balance, and their slopes."""
     columns, slopes = _slopes(problem, row)
-    return columns[scale * slopes > 0], slopes[scale * slopes > 0]
+    return columns[upward := scale * slopes > 0], slopes[upward]
 
 
 def _slopes(problem: Problem, row: int) -> tuple[np.ndarray, np.ndarray]:

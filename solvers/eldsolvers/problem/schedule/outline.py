@@ -51,12 +51,12 @@ def outline_of(problem: Problem) -> Outline:
     for t, period in zip(times, periods, strict=True):
         members[t].update(period.columns.tolist())
     balanced = set[int]().union(*members.values())
-    own = (not isinstance(variable, AuxiliaryVariable) for variable in problem.variables)
+    others = (each for k, each in enumerate(problem.variables) if k not in balanced)
     return Outline(
         periods=len(members),
         units=max(map(len, members.values()), default=0),
         ramps=len(np.unique(ends @ [len(problem.variables), 1])),
-        further_variables=sum(real and k not in balanced for k, real in enumerate(own)),
+        further_variables=sum(not isinstance(each, AuxiliaryVariable) for each in others),
         further_rows=len(problem.constraints) - len(constraints) - len(ramp_rows),
         balances=[_balance(terms, *each) for each in zip(names, times, periods, strict=True)],
     )

@@ -39,7 +39,8 @@ def row_period(problem: Problem, balance: Balance) -> Period:
     """Return a row that has no exponential, times a factor."""
     number, scale = balance
     rows = problem.rows
-    low, high = sorted(scale * limits[number] for limits in problem.row_limits)
+    lower, upper = problem.row_limits
+    low, high = sorted((scale * lower.item(number), scale * upper.item(number)))
     if number < len(rows.lower):
         entries = slice(rows.start[number], rows.start[number + 1])
         return Period(rows.column[entries], scale * rows.value[entries], None, low, high)

@@ -124,7 +124,7 @@ class ExpressionReader:
         if node.is_variable_type():
             return self._or_its_meaning(self._add_variable)
         if node.is_named_expression_type():
-            return self._or_its_meaning(lambda named, *rest: self._add(named.expr, *rest))
+            return self._or_its_meaning(self._add_sum)  # of its one argument
         for kind, handler in (
             (nodes.SumExpression, self._add_sum),
             (nodes.ProductExpression, self._add_product),
