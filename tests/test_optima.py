@@ -8,7 +8,7 @@ import pytest
 import eldmodel
 from commands import eld_json
 from eldmodel import study
-from eldmodel.files.dispatches.reader import sheets_of
+from eldmodel.files.dispatches.reader import read_dispatch, sheets_of
 from eldmodel.study.calls.claims import Claim, judge
 from eldmodel.study.calls.entries import audit_given
 from eldmodel.study.cases.system_case import as_case
@@ -34,7 +34,10 @@ def test_a_dispatch_confirms_its_row(case):
     changes = {flag[2:].replace("-", "_"): int(x) if x.isdigit() else x for flag, x in flags}
     system = eldmodel.load(name, **changes)
     case = as_case(system)
-    (given,) = case.runs_in(*sheets_of(DOCS / file, file))
+    if system.network and system.network.flow == "ac":  # a control vector
+        (given,) = case.runs_in(*sheets_of(DOCS / file, file))
+    else:
+        given = read_dispatch(DOCS / file, system)
     dispatch, found = audit_given(case, given, 1e-3, None)
     proof = study.Result(system=system, solver="exact", status="feasible", bound=float(bound))
     claim = Claim.of(best, case.objective.name)
