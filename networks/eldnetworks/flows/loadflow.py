@@ -95,7 +95,7 @@ def solve_flow(
         work.wanted[flow.unit_bus[unit]] += p[unit] / flow.base_mva
     if slack_unit >= 0:
         work.islands[0].taking = flow.unit_bus[slack_unit]
-    solved = converge(flow, work, flow.factors[period])
+    solved = converge(flow, work, flow.factors[period], flow.tolerance)
     return work.islands[0].added * flow.base_mva if solved else math.nan
 
 
@@ -109,12 +109,12 @@ def begin_flow(flow: LoadFlow, work: FlowWork, period: int, voltage: np.ndarray)
 
 
 @compiled(allocates=False)
-def converge(flow: LoadFlow, work: FlowWork, factors: np.ndarray) -> bool:
+def converge(flow: LoadFlow, work: FlowWork, factors: np.ndarray, tolerance: float) -> bool:
     """Find the voltages that give what is wanted, keeping the magnitudes that are held."""
     pattern, previous, newton = flow.pattern, math.inf, False
     for count in range(_MAX_STEPS):
         error = _mismatch(flow, work)
-        if error <= flow.tolerance:
+        if error <= tolerance:
             return True
         if not error < math.inf:
             break
@@ -173,7 +173,33 @@ def shortfalls(flow: LoadFlow, work: FlowWork, period: int, p: np.ndarray, out: 
 def factorise(pattern: Pattern, held: np.ndarray, voltage: np.ndarray, blocks: np.ndarray) -> None:
     """Put in `blocks` the LU factors of the Jacobian at `voltage`, with the pivots inverted."""
     _jacobian(pattern, held, voltage, blocks)
-    size, filled = len(voltage), 0
+    _decompose(pattern, blocks)
+
+
+@compiled(allocates=False)
+def voltage_drops(pattern: Pattern, loaded: np.ndarray, work: FlowWork) -> None:
+    """Put in `work.step` how far the `loaded` buses' currents move their voltages: Y_LL⁻¹·I_L.
+
+    A complex number is a 2×2 block, which is stored transposed, for `pull_back`.
+    """
+    blocks, size = work.factors, len(loaded)
+    for block in range(len(blocks)):
+        _store(blocks, block, (1.0 * (block < size), 0.0, 0.0, 1.0 * (block < size)))
+    for i in range(size):
+        work.step[i] = 0.0
+        for entry in range(pattern.start[i], pattern.start[i + 1] if loaded[i] else 0):
+            j, y, block = pattern.column[entry], pattern.admittance[entry], pattern.block[entry]
+            work.step[i] += y * work.voltage[j]
+            if loaded[j]:
+                mirror = block if block < size else size + ((block - size) ^ 1)
+                _store(blocks, mirror, (y.real, y.imag, -y.imag, y.real))
+    _decompose(pattern, blocks)
+    pull_back(pattern, blocks, work.step)
+
+
+@compiled(allocates=False)
+def _decompose(pattern: Pattern, blocks: np.ndarray) -> None:
+    size, filled = len(pattern.island), 0
     for k in range(len(pattern.order)):
         i = pattern.order[k]
         a, b, c, d = blocks[i, 0], blocks[i, 1], blocks[i, 2], blocks[i, 3]

@@ -158,7 +158,9 @@ class Run:
         if self._on_flow is None:
             return Outcome(x)
         voltages = voltages_at(self._on_flow.flows, x)
-        return GridOutcome(np.delete(x, self.set_points), voltages=voltages)
+        return GridOutcome(
+            np.delete(x * self.problem.scale.columns, self.set_points), voltages=voltages
+        )
 
     def _feasible_near(self, x: np.ndarray) -> bool:
         points = np.array([x])

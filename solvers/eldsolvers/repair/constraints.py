@@ -59,6 +59,8 @@ def general_constraints(problem: Problem, plain: Schedule, flows: FlowRows | Non
     else:
         flow_vars = flows.rows["column"]
         tableau.cells["stiffness"][flow_vars[flow_vars >= 0]] = _FOLLOWER_STIFFNESS
+        terms = tableau.terms
+        tableau.uses[:] = np.lexsort((np.isin(terms["row"], flows.rows["cell"]), terms["variable"]))
     return Constraints(region_of(plain), side_rows_of(plain), None, tableau, flows)
 
 

@@ -160,7 +160,7 @@ def test_the_rows_are_tangents_of_the_flow(five):
     *_, tableau, flows = run.task.constraints
 
     def values(at):
-        assert run_flow(flows, 0, at, False)
+        assert run_flow(flows, 0, at, False, 0.0)
         return flows.quantities.each["value"][flows.rows["quantity"]]
 
     steps = 0.01 * np.eye(len(x))[flows.controls["column"]]

@@ -99,6 +99,8 @@ def shift(tableau: Tableau, j: int, step: float) -> None:
     for k in range(cell.first, cell.stop):
         term = tableau.terms[tableau.uses[k]]
         row = tableau.cells[term.row]
+        if row.first == row.stop:  # the spare rows of a load flow, which come last
+            break
         if not row.stale:
             note_change(tableau, term.row)
             row.stale, tableau.lists[state.stale].stale = True, term.row

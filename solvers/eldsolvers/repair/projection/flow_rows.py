@@ -1,7 +1,8 @@
 """A load flow in a projection: linear rows, which are tangents to its balances and limits.
 
 A grid has far more limits than a point can break or rest on. So each period has a few spare rows,
-and a limit gets one when it breaks.
+and a limit gets one when it breaks. Most of a projection's time would go to load flows and slopes.
+So a flow is solved only as closely as its worst limit needs, and slopes serve until they fail.
 """
 
 import math
@@ -10,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eldmodel.compiling import compiled
+from eldnetworks.flows.adjusting import adjust
 from eldnetworks.flows.loadflow import FlowWork, LoadFlow, begin_flow, converge, factorise
-from eldnetworks.flows.quantities import Quantities, Quantity, differentiate, gauge
+from eldnetworks.flows.quantities import Quantities, Quantity, differentiate, gauge, gauge_l_index
 from eldsolvers.repair.projection.cells import Cell, allowed
 from eldsolvers.repair.projection.tableau import ROW_PLAY, Tableau, record
 from eldsolvers.repair.randomness import below
@@ -22,35 +24,45 @@ Row = Any  # one record of `FlowRows.rows`
 
 # A tangent aims within a broken limit by this share of the excess, to make up for its own error.
 _MARGIN = 0.05
+# A limit that holds keeps this share of the worst excess as room, so that it is not the next to break.
+_ROOM = 0.02
+# The error of a flow may be this share of the worst excess, which is first taken as so many MW.
+_ROUGH, _FIRST_EXCESS = 0.03, 1.0
+_STEPS_ON_OLD_SLOPES = 2
 _INSIDE = 1e-6
 _DIVERGED = 1e12
 
 # A control is a variable that enters the flow at a bus: 1 of it is so much `power`, or else so much
-# `voltage`, per unit. The `dependent` unit of an island is its slack unit in the papers.
+# `voltage`, per unit. Or else it is so much `setting` of the tap or shunt `device`. The `dependent`
+# unit of an island is its slack unit in the papers.
 CONTROL = np.dtype(
     [
         ("column", np.int64),
         ("bus", np.int64),
         ("power", complex),
         ("voltage", float),
+        ("setting", float),
+        ("device", np.int64),
         ("dependent", bool),
     ],
     align=True,
 )
 # A period has spans of the controls, of the quantities and of the rows. Its first quantities keep
-# its first rows: the balance of each island, and then its flow variables, `kept` in all.
+# its first rows: the balance of each island, and then the flow variables that are in other rows,
+# `kept` in all. The remaining flow variables come next, and need a row only as a limit does.
 PERIOD = record(
-    "", "first_control stop_control first_quantity stop_quantity first_row stop_row kept"
+    "worst", "first_control stop_control first_quantity stop_quantity first_row stop_row kept"
 )
-# A row is the tangent of its `quantity`, or spare at -1. That of a flow variable has its `column`.
+# A row is the tangent of its `quantity`, or spare at -1. A kept flow variable's has its `column`.
 # Without a flow, a balance is known to lie from `low` to `high`.
 ROW = record("low high", "cell quantity column")
 
 
 class FlowRows(NamedTuple):
-    """`row_of` has each quantity's row or -1, and `slacks` the control that balances each island.
+    """Each quantity has its row and its column, or -1, and its last `slopes`, or NaN at first.
 
-    `voltage` and `factors` are each period's last solution, from which the next step starts.
+    `slacks` has the control that balances each island, and `loaded` marks the L-index's buses.
+    `settings`, `voltage` and `factors` are each period's last, from which the next step starts.
     """
 
     flow: LoadFlow
@@ -60,26 +72,39 @@ class FlowRows(NamedTuple):
     controls: np.ndarray
     rows: np.ndarray
     row_of: np.ndarray
+    column_of: np.ndarray
+    slopes: np.ndarray
     slacks: np.ndarray
+    loaded: np.ndarray
+    parts: np.ndarray
+    settings: np.ndarray
     voltage: np.ndarray
     factors: np.ndarray
 
 
 @compiled(allocates=False)
-def run_flow(flows: FlowRows, t: int, x: np.ndarray, warm: bool | np.bool_) -> bool:
-    """Solve period t, let the `slacks` balance it in `x`, and gauge its quantities."""
+def run_flow(flows: FlowRows, t: int, x: np.ndarray, warm: bool | np.bool_, error: float) -> bool:
+    """Solve period t, let the `slacks` balance it in `x`, and gauge its quantities.
+
+    It may be out by `error` MW. At 0, a flow that is not `warm` depends on no earlier one.
+    """
     flow, work, period = flows.flow, flows.work, flows.periods[t]
     begin_flow(flow, work, t, flows.voltage[t] if warm else flow.voltage[t])
     for k in range(period.first_control, period.stop_control):
         control = flows.controls[k]
         work.wanted[control.bus] += control.power * x[control.column]
         if control.voltage:
-            ratio = control.voltage * x[control.column] / abs(work.voltage[control.bus])
-            work.voltage[control.bus] *= ratio
+            v = work.voltage[control.bus]
+            ratio = control.voltage * x[control.column] / math.sqrt(v.real**2 + v.imag**2)
+            work.voltage[control.bus] = v * ratio
+        if control.setting:
+            flows.settings[t, control.device] = control.setting * x[control.column]
+    adjust(flows.parts, flows.settings[t], flow.pattern)
     for k in range(len(flows.slacks)):
         if flows.slacks[k] >= 0:
             work.islands[k].taking = flows.controls[flows.slacks[k]].bus
-    solved = converge(flow, work, flows.factors[t] if warm else flow.factors[t])
+    factors = flows.factors[t] if warm or error else flow.factors[t]
+    solved = converge(flow, work, factors, max(error / flow.base_mva, flow.tolerance))
     for k in range(len(flows.slacks)):
         island, slack, flows.slacks[k] = work.islands[k], flows.slacks[k], -1
         if slack < 0:
@@ -94,7 +119,11 @@ def run_flow(flows: FlowRows, t: int, x: np.ndarray, warm: bool | np.bool_) -> b
         for i in range(len(work.voltage)):
             flows.voltage[t, i] = work.voltage[i]
         for k in range(period.first_quantity, period.stop_quantity):
-            gauge(flows.quantities.each[k], flows.quantities.terms, work)
+            quantity, terms = flows.quantities.each[k], flows.quantities.terms
+            if quantity.is_l_index:
+                gauge_l_index(quantity, terms, flow, work, flows.loaded)
+            else:
+                gauge(quantity, terms, flows.parts, work)
     return solved
 
 
@@ -150,14 +179,14 @@ def _draw_slacks(
 
 
 @compiled(inline=True, allocates=False)
-def _watch(flows: FlowRows, period: Period, near: float) -> bool:
-    """Give a row to each limit that is broken or `near`, the worst first. Say if any is."""
-    each, rows, found = flows.quantities.each, flows.rows, False
+def _watch(flows: FlowRows, period: Period, near: float) -> None:
+    """Give a row to each limit that is broken or `near`, the worst first. Note the worst excess."""
+    each, rows, period.worst = flows.quantities.each, flows.rows, 0.0
     for k in range(period.first_quantity, period.stop_quantity):
         least, chosen = _excess(each[k]), -1
         if not least > ROW_PLAY - near:
             continue
-        found = True
+        period.worst = max(period.worst, least)
         if flows.row_of[k] >= 0:
             continue
         for r in range(period.first_row + period.kept, period.stop_row):
@@ -170,31 +199,60 @@ def _watch(flows: FlowRows, period: Period, near: float) -> bool:
             if rows[chosen].quantity >= 0:
                 flows.row_of[rows[chosen].quantity] = -1
             rows[chosen].quantity, flows.row_of[k] = k, chosen
-    return found
 
 
-@compiled(inline=True, allocates=False)
-def _set_slopes(flows: FlowRows, tableau: Tableau, t: int, row: Row, x: np.ndarray) -> None:
-    flow, period, cell = flows.flow, flows.periods[t], tableau.cells[row.cell]
-    quantity, count = (
-        flows.quantities.each[row.quantity],
-        period.stop_control - period.first_control,
+@compiled(allocates=False)
+def _renew_slopes(flows: FlowRows, t: int, q: int, x: np.ndarray) -> None:
+    flow, period, parts, quantity = (
+        flows.flow,
+        flows.periods[t],
+        flows.parts,
+        flows.quantities.each[q],
     )
-    differentiate(quantity, flows.quantities.terms, flow, flows.work, flows.factors[t])
-    cell.stop = cell.first + count + (row.column >= 0)
-    for k in range(count):
-        control, term = flows.controls[period.first_control + k], tableau.terms[cell.first + k]
+    differentiate(quantity, flows.quantities.terms, parts, flow, flows.work, flows.factors[t])
+    p = 0
+    for k in range(period.stop_control - period.first_control):
+        control = flows.controls[period.first_control + k]
         by, power = flows.work.step[control.bus], control.power
         slope = by.real * power.real + by.imag * power.imag * (1 - flow.held[control.bus])
         if control.voltage:
             slope = by.imag / x[control.column]
         if control.bus == quantity.bus and power.real:
             slope -= (quantity.turn * power).real
-        term.lin = term.slope = slope
+        while control.setting and p < len(parts) and parts[p].control <= control.device:
+            slope += control.setting * parts[p].slope * (parts[p].control == control.device)
+            p += 1
+        flows.slopes[q, k] = slope
 
 
 @compiled(inline=True, allocates=False)
-def _set_limits(flows: FlowRows, tableau: Tableau, row: Row, x: np.ndarray) -> None:
+def _set_tangents(flows: FlowRows, tableau: Tableau, t: int, x: np.ndarray, doubted: float) -> None:
+    """Make the rows tangents at `x`, with new slopes where the excess is above `doubted`."""
+    period, factorised = flows.periods[t], False
+    count = period.stop_control - period.first_control
+    for r in range(period.first_row, period.stop_row):
+        row, q = flows.rows[r], flows.rows[r].quantity
+        if q < 0:
+            break
+        if (
+            row.column >= 0
+            or _excess(flows.quantities.each[q]) >= doubted
+            or math.isnan(flows.slopes[q, 0])
+        ):
+            if not factorised:
+                factorise(flows.flow.pattern, flows.flow.held, flows.work.voltage, flows.factors[t])
+            factorised = True
+            _renew_slopes(flows, t, q, x)
+        cell = tableau.cells[row.cell]
+        cell.stop = cell.first + count + (row.column >= 0)
+        for k in range(count):
+            term = tableau.terms[cell.first + k]
+            term.lin = term.slope = flows.slopes[q, k]
+        _set_limits(flows, tableau, row, x, period.worst)
+
+
+@compiled(inline=True, allocates=False)
+def _set_limits(flows: FlowRows, tableau: Tableau, row: Row, x: np.ndarray, worst: float) -> None:
     """Make the row as far out at `x` as its quantity is, and a little further."""
     cell, quantity = tableau.cells[row.cell], flows.quantities.each[row.quantity]
     shift = -quantity.value
@@ -203,15 +261,19 @@ def _set_limits(flows: FlowRows, tableau: Tableau, row: Row, x: np.ndarray) -> N
     if row.column >= 0:
         _limit(cell, shift, shift)
         return
-    margin = min(_MARGIN * max(_excess(quantity), 0.0), (quantity.high - quantity.low) / 4)
+    excess = _excess(quantity)
+    margin = _MARGIN * excess if excess > 0 else min(-excess, _ROOM * worst)
+    margin = min(margin, (quantity.high - quantity.low) / 4)
     _limit(cell, shift + quantity.low + margin, shift + quantity.high - margin)
 
 
 @compiled(inline=True, allocates=False)
 def _follow(flows: FlowRows, period: Period, x: np.ndarray) -> None:
     """Give each flow variable its value."""
-    for r in range(period.first_row + len(flows.slacks), period.first_row + period.kept):
-        x[flows.rows[r].column] = flows.quantities.each[flows.rows[r].quantity].value
+    for k in range(period.first_quantity + len(flows.slacks), period.stop_quantity):
+        if flows.column_of[k] < 0:
+            break
+        x[flows.column_of[k]] = flows.quantities.each[k].value
 
 
 @compiled(allocates=False)
@@ -231,19 +293,22 @@ def linearise(
         return True
     for t in range(len(flows.periods)):
         period = flows.periods[t]
-        _draw_slacks(flows, tableau, random, period, x)
-        if not run_flow(flows, t, x, step > 0):
-            return False
+        error, warm = _ROUGH * (_ROUGH * period.worst if step else _FIRST_EXCESS), step > 0
+        while True:
+            _draw_slacks(flows, tableau, random, period, x)
+            if not run_flow(flows, t, x, warm, error):
+                factorise(
+                    flows.flow.pattern, flows.flow.held, flows.flow.voltage[t], flows.factors[t]
+                )
+                return False
+            _watch(flows, period, near)
+            # So a flow that breaks no limit is exact.
+            if error <= 3 * _ROUGH * period.worst:
+                break
+            error, warm = _ROUGH * period.worst, True
         _follow(flows, period, x)
-        # Most points are feasible by now, and need no new slopes.
-        afresh = _watch(flows, period, near) or period.kept > len(flows.slacks) or step > 1
-        if afresh:
-            factorise(flows.flow.pattern, flows.flow.held, flows.work.voltage, flows.factors[t])
-        for r in range(period.first_row, period.stop_row):
-            if flows.rows[r].quantity >= 0:
-                if afresh:
-                    _set_slopes(flows, tableau, t, flows.rows[r], x)
-                _set_limits(flows, tableau, flows.rows[r], x)
+        doubted = ROW_PLAY - near if near or step >= _STEPS_ON_OLD_SLOPES else math.inf
+        _set_tangents(flows, tableau, t, x, doubted)
     return True
 
 
@@ -257,8 +322,10 @@ def follow_flow(flows: FlowRows | None, x: np.ndarray, balancing: bool) -> None:
         for k in range(period.first_control, period.stop_control if balancing else 0):
             if flows.controls[k].dependent:
                 flows.slacks[flows.flow.pattern.island[flows.controls[k].bus]] = k
-        needed = balancing or period.kept > len(flows.slacks)
-        if needed and run_flow(flows, t, x, np.bool_(False)):
+        needed = (
+            balancing or flows.column_of[period.first_quantity : period.stop_quantity].max() >= 0
+        )
+        if needed and run_flow(flows, t, x, np.bool_(False), 0.0):
             _follow(flows, period, x)
 
 
@@ -272,11 +339,10 @@ def flow_breach(flows: FlowRows | None, tableau: Tableau, x: np.ndarray) -> floa
         _limit(tableau.cells[row.cell], -math.inf, math.inf)
     for t in range(len(flows.periods)):
         period = flows.periods[t]
-        if not run_flow(flows, t, x, np.bool_(False)):
+        if not run_flow(flows, t, x, np.bool_(False), 0.0):
             return _DIVERGED
         for k in range(period.first_quantity, period.stop_quantity):
             total += breach(max(_excess(flows.quantities.each[k]), 0.0))
-        for r in range(period.first_row + len(flows.slacks), period.first_row + period.kept):
-            row = flows.rows[r]
-            total += breach(x[row.column] - flows.quantities.each[row.quantity].value)
+            if flows.column_of[k] >= 0:
+                total += breach(x[flows.column_of[k]] - flows.quantities.each[k].value)
     return total

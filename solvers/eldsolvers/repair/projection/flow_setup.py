@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eldnetworks.flows.adjusting import parts_of
 from eldnetworks.flows.loadflow import LoadFlow, new_work
 from eldnetworks.flows.quantities import Quantities, balances, joined, limited, named_quantity
 from eldsolvers.problem.arrays import FEASIBILITY, Problem, Rows
 from eldsolvers.problem.network import FlowVariable
-from eldsolvers.problem.parts import Named, with_rows
+from eldsolvers.problem.parts import Named, entries, with_rows
+from eldsolvers.problem.presolve.scaling import rescaled_by
 from eldsolvers.repair.projection.flow_rows import (
     CONTROL,
     PERIOD,
@@ -20,7 +22,7 @@ from eldsolvers.repair.projection.flow_rows import (
     run_flow,
 )
 
-# A set-point counts in these parts of 1 per unit, so that its range is of the size of an output's.
+# A set-point or a ratio counts in these parts of 1, so that its range is of the size of an output's.
 _PER_UNIT = 2.0**-9
 _LOWEST_SET_POINT = 0.5
 _ROUGHLY = 0.05  # the share of an island's capacity that its loss may be, as first guessed
@@ -55,14 +57,19 @@ def on_flow(given: Problem) -> OnFlow:
     network = given.grid
     flow, columns = _with_fixed_units(given), network.columns(given)
     settings = list(_settings(given, flow))
-    flow_vars = network.variables_in(given)
-    problem = _with_settings(given, settings, flow_vars)
-    base = np.append(np.clip(0.0, given.lower, given.upper), [each.base for each in settings])
-    base[columns[columns >= 0]] = flow.outputs[columns >= 0]
+    flow_vars, devices = network.variables_in(given), network.control_columns(given)
+    parts, own = parts_of(network.grid, network.layout.controls), network.layout.controls.own
+    # The last entry takes what is written for fixed variables, whose column is -1.
+    base, units = np.zeros(len(given.variables) + 1), np.ones(len(given.variables) + 1)
+    base[columns], base[devices] = flow.outputs, own
+    units[devices[:, : len(network.layout.controls.branch)]] = _PER_UNIT
+    base, units = base[:-1].clip(given.lower, given.upper), units[:-1]
+    rescaled = rescaled_by(given, units, np.ones(len(given.constraints)), 1.0)
+    problem = _with_settings(rescaled, settings, flow_vars)
 
-    parts = [_period(problem, flow, columns, settings, flow_vars, t) for t in range(len(columns))]
-    controls, quantities, rows = zip(*parts, strict=True)
-    periods = np.zeros(len(parts), PERIOD)
+    made = [_period(problem, flow, parts, settings, flow_vars, t) for t in range(len(columns))]
+    controls, quantities, rows, followers = zip(*made, strict=True)
+    periods = np.zeros(len(made), PERIOD)
     periods["kept"] = [len(network.grid.slacks) + (own["column"] >= 0).sum() for own in rows]
     spans = {"control": controls, "quantity": [each for each, _ in quantities], "row": rows}
     for name, tables in spans.items():
@@ -85,11 +92,17 @@ def on_flow(given: Problem) -> OnFlow:
         np.concatenate(controls, dtype=CONTROL),
         table,
         row_of,
+        np.concatenate(followers),
+        np.full((len(row_of), max(1, *map(len, controls))), np.nan),
         np.full(len(network.grid.slacks), -1),
+        np.isin(np.arange(network.grid.size), network.layout.load_buses),
+        parts,
+        network.settings(given, base),
         flow.voltage.copy(),
         flow.factors.copy(),
     )
     general = with_rows(problem, _first_rows(flows), [Named("a row of the flow")] * len(table))
+    base = np.append(base / units, [each.base for each in settings])
     return OnFlow(problem, replace(general, balances=()), flows, base)
 
 
@@ -97,7 +110,7 @@ def voltages_at(flows: FlowRows, x: np.ndarray) -> np.ndarray:
     """Return a feasible point's complex voltages in each period, and set its flow variables."""
     follow_flow(flows, x, False)
     for t in range(len(flows.periods)):
-        run_flow(flows, t, x, False)
+        run_flow(flows, t, x, False, 0.0)
     return flows.voltage.copy()
 
 
@@ -106,7 +119,9 @@ def _with_fixed_units(problem: Problem) -> LoadFlow:
     flow, grid = network.load_flow(problem), network.grid
     fixed = network.dispatch(problem, np.zeros(len(problem.variables)))
     given = [grid.by_bus(network.unit_bus, p) + 1j * network.layout.tied_reactive(p) for p in fixed]
-    return flow._replace(withdrawal=flow.withdrawal - np.array(given) / grid.base_mva)
+    # Taps and shunts change the admittances, which other solves share.
+    own = flow.pattern._replace(admittance=flow.pattern.admittance.copy())
+    return flow._replace(pattern=own, withdrawal=flow.withdrawal - np.array(given) / grid.base_mva)
 
 
 def _settings(problem: Problem, flow: LoadFlow) -> Iterator[_Setting]:
@@ -146,49 +161,77 @@ def _with_settings(
 def _period(
     problem: Problem,
     flow: LoadFlow,
-    columns: np.ndarray,
+    parts: np.ndarray,
     settings: list[_Setting],
     flow_vars: dict[int, FlowVariable],
     t: int,
-) -> tuple[np.ndarray, Quantities, np.ndarray]:
-    """Return the controls, the quantities and the rows of period t."""
-    network, grid = problem.grid, problem.grid.grid
-    free, first = np.flatnonzero(columns[t] >= 0), len(problem.variables) - len(settings)
+) -> tuple[np.ndarray, Quantities, np.ndarray, np.ndarray]:
+    """Return the controls, the quantities and the rows of period t, and each quantity's column."""
+    network, grid = problem.grid.select([t]), problem.grid.grid
+    (columns,), (devices,), (period,) = (
+        network.columns(problem),
+        network.control_columns(problem),
+        network.periods,
+    )
+    free, first = np.flatnonzero(columns >= 0), len(problem.variables) - len(settings)
     powers = (1 + 1j * network.layout.q_per_mw) / grid.base_mva
-    entries = [(columns[t, i], network.unit_bus[i], powers[i], 0.0, False) for i in free]
-    entries += [
-        (column, each.bus, 0 if each.voltage else 1j / grid.base_mva, each.voltage, False)
+    table = [(columns[i], network.unit_bus[i], powers[i], 0.0, 0.0, 0, False) for i in free]
+    table += [
+        (
+            devices[k],
+            parts["near"][parts["control"] == k][0],
+            0,
+            0,
+            problem.scale.columns[devices[k]],
+            k,
+            False,
+        )
+        for k in np.flatnonzero(devices >= 0)
+    ]
+    table += [
+        (column, each.bus, 0 if each.voltage else 1j / grid.base_mva, each.voltage, 0.0, 0, False)
         for column, each in enumerate(settings, first)
         if each.period == t
     ]
-    controls = np.array(entries, CONTROL)
-    low, high = (ends[columns[t, free]] for ends in (problem.lower, problem.upper))
+    controls = np.array(table, CONTROL)
+    low, high = (ends[columns[free]] for ends in (problem.lower, problem.upper))
     units, island = controls[: len(free)], grid.island[network.unit_bus[free]]
     # The papers' slack is the widest unit at the slack bus, if there is one.
     order = np.lexsort((low - high, ~np.isin(units["bus"], grid.slacks)))
     order = order[units["power"][order].imag == 0]
     units["dependent"][order[np.unique(island[order], return_index=True)[1]]] = True
 
-    lacks, count = balances(grid), len(grid.slacks)
-    limits = limited(grid, flow.held, network.periods[t])
+    lacks, count = balances(grid, parts), len(grid.slacks)
+    limits = limited(grid, parts, flow.held, period)
     # Outputs that are all fixed are given only so closely.
     fixed = np.bincount(grid.island[controls["bus"]], minlength=count) == 0
     lacks.each["low"], lacks.each["high"] = np.outer([-4, 4], fixed * FEASIBILITY)
 
-    own = {column: each for column, each in flow_vars.items() if each.period == t}
-    readings = [
-        named_quantity(grid, network.periods[t], each.kind, each.place) for each in own.values()
-    ]
-    spare = min(len(limits.each), 2 * len(controls) + 1, _MOST_SPARE_ROWS)
+    # A flow variable that only the objective uses just follows the flow, within any bounds of its own.
+    tied = {*entries(problem)[1].tolist(), *np.flatnonzero(np.diff(problem.curves.start) > 1)}
+    own, loose = (
+        [j for j, each in flow_vars.items() if each.period == t and (j in tied) == kept]
+        for kept in (True, False)
+    )
+    readings = []
+    for j in own + loose:
+        ends, (variable, kind, _, place) = (
+            np.array([problem.lower[j], problem.upper[j]]),
+            flow_vars[j],
+        )
+        ends = np.where((ends == variable.bounds) | (j in tied), [-np.inf, np.inf], ends)
+        readings.append(named_quantity(grid, parts, period, kind, place, ends))
+    spare = min(len(limits.each) + len(loose), 2 * len(controls) + 1, _MOST_SPARE_ROWS)
     rows = np.zeros(count + len(own) + spare, ROW)
     rows["low"], rows["high"], rows["quantity"], rows["column"] = -np.inf, np.inf, -1, -1
-    rows["column"][count : count + len(own)] = list(own)
+    rows["column"][count : count + len(own)] = own
     taken = grid.injections(flow.voltage[t]) + flow.withdrawal[t] * grid.base_mva
     needed = np.bincount(grid.island, taken.real)
     band = _ROUGHLY * np.bincount(island, np.maximum(-low, high), count)
     band[band == 0] = np.inf
     rows["low"][:count], rows["high"][:count] = -needed - band, -needed + band
-    return controls, joined([lacks, *readings, limits]), rows
+    followers = np.array([-1] * count + own + loose + [-1] * len(limits.each))
+    return controls, joined([lacks, *readings, limits]), rows, followers
 
 
 def _first_rows(flows: FlowRows) -> Rows:

@@ -104,13 +104,24 @@ def conclude(tableau: Tableau, keep: bool) -> None:
 
 @compiled(allocates=False)
 def round_integers(tableau: Tableau | None, random: np.ndarray, x: np.ndarray) -> None:
-    """Round up with the chance of the fraction, so that a short step can flip a binary."""
+    """Round up with the chance of the fraction, so that a short step can flip a binary.
+
+    A variable that an equation ties to one integer, as a tap to its position, goes with it.
+    """
     if tableau is None:
         return
+    cells, terms = tableau.cells, tableau.terms
     for j in range(len(x) if tableau.state[0].discrete else 0):
-        if tableau.cells[j].whole:
-            whole = np.floor(x[j])
-            x[j] = whole + (uniform(random) < x[j] - whole)
+        if not cells[j].whole:
+            continue
+        whole = np.floor(x[j])
+        x[j] = min(max(whole + (uniform(random) < x[j] - whole), cells[j].low), cells[j].high)
+        for use in tableau.uses[cells[j].first : cells[j].stop]:
+            row = cells[terms[use].row]
+            if row.stop - row.first == 2 and row.low == row.high and not row.curved:
+                tied = terms[2 * row.first + 1 - use]
+                if tied.lin and not cells[tied.variable].whole:
+                    x[tied.variable] = (row.low - terms[use].lin * x[j]) / tied.lin
 
 
 @compiled(allocates=False)
