@@ -196,11 +196,14 @@ def gauge_l_index(
 ) -> None:
     """Work out the greatest |Y_LL⁻¹·I_L| / |V|. For its slopes it is taken to go as 1 / |V|² there."""
     voltage_drops(flow.pattern, loaded, work)
-    term, most = terms[quantity.first], 0.0
+    term, quantity.value = terms[quantity.first], 0.0
     for i in range(len(loaded)):
-        if (index := abs(work.step[i] / work.voltage[i])) > most:
-            most, term.near, term.far = index, i, i
-    quantity.value, term.factor = most, -most / abs(work.voltage[term.near]) ** 2
+        drop, v = work.step[i], work.voltage[i]
+        squared = v.real**2 + v.imag**2
+        index = math.sqrt((drop.real**2 + drop.imag**2) / squared)
+        if index > quantity.value:
+            quantity.value, term.factor = index, -index / squared
+            term.near = term.far = i
 
 
 @compiled(allocates=False)

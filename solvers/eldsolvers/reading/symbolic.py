@@ -8,8 +8,10 @@ import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import numeric_expr as nodes
 
+from eldmodel.equipment.uncertain.shortfalls import shortfall_in
 from eldmodel.errors import UnsupportedModelError
 from eldmodel.pyomo_private import apply_operation
+from eldsolvers.exact.ac.symbolic import shortfall
 from eldsolvers.method.ipopt import ONE_AT_A_TIME
 from eldsolvers.problem.arrays import Component
 from eldsolvers.reading.components import active_objective
@@ -97,6 +99,8 @@ class SmoothModel:
 def _applied(node: Any, parts: list[Any], owner: Component) -> Any:
     if isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in _SMOOTH:
         return _SMOOTH[node.getname()](*parts)
+    if (law := shortfall_in(node)) is not None:
+        return shortfall(law.weibull, law.shape, law.knee, casadi.SX(*parts))
     if isinstance(node, _ARITHMETIC) or not any(isinstance(each, casadi.SX) for each in parts):
         return apply_operation(node, parts)
     raise _refusal(owner, f"it has {node.getname()}(), which is not known to be smooth")

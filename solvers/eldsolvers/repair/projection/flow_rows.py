@@ -49,9 +49,9 @@ CONTROL = np.dtype(
 )
 # A period has spans of the controls, of the quantities and of the rows. Its first quantities keep
 # its first rows: the balance of each island, and then the flow variables that are in other rows,
-# `kept` in all. The remaining flow variables come next, and need a row only as a limit does.
+# `kept` in all. The rest of its `followers`, the flow variables, need a row only as limits do.
 PERIOD = record(
-    "worst", "first_control stop_control first_quantity stop_quantity first_row stop_row kept"
+    "worst", "first_control stop_control first_quantity stop_quantity first_row stop_row kept followers"
 )
 # A row is the tangent of its `quantity`, or spare at -1. A kept flow variable's has its `column`.
 # Without a flow, a balance is known to lie from `low` to `high`.
@@ -270,9 +270,8 @@ def _set_limits(flows: FlowRows, tableau: Tableau, row: Row, x: np.ndarray, wors
 @compiled(inline=True, allocates=False)
 def _follow(flows: FlowRows, period: Period, x: np.ndarray) -> None:
     """Give each flow variable its value."""
-    for k in range(period.first_quantity + len(flows.slacks), period.stop_quantity):
-        if flows.column_of[k] < 0:
-            break
+    first = period.first_quantity + len(flows.slacks)
+    for k in range(first, first + period.followers):
         x[flows.column_of[k]] = flows.quantities.each[k].value
 
 
@@ -322,10 +321,7 @@ def follow_flow(flows: FlowRows | None, x: np.ndarray, balancing: bool) -> None:
         for k in range(period.first_control, period.stop_control if balancing else 0):
             if flows.controls[k].dependent:
                 flows.slacks[flows.flow.pattern.island[flows.controls[k].bus]] = k
-        needed = (
-            balancing or flows.column_of[period.first_quantity : period.stop_quantity].max() >= 0
-        )
-        if needed and run_flow(flows, t, x, np.bool_(False), 0.0):
+        if (balancing or period.followers) and run_flow(flows, t, x, np.bool_(False), 0.0):
             _follow(flows, period, x)
 
 

@@ -71,6 +71,7 @@ def on_flow(given: Problem) -> OnFlow:
     controls, quantities, rows, followers = zip(*made, strict=True)
     periods = np.zeros(len(made), PERIOD)
     periods["kept"] = [len(network.grid.slacks) + (own["column"] >= 0).sum() for own in rows]
+    periods["followers"] = [np.count_nonzero(own >= 0) for own in followers]
     spans = {"control": controls, "quantity": [each for each, _ in quantities], "row": rows}
     for name, tables in spans.items():
         counts = [len(table) for table in tables]
