@@ -7,9 +7,9 @@ from eldnetworks.flows.loadflow import Pattern
 from eldnetworks.grid.arrays import Grid
 from eldnetworks.grid.controls import Controls
 
-# At the setting s of its `control`, a part adds gain·y to the admittance from `near` to `far`, which
-# is `entry` of the matrix, and `stored` without it. For a tap gain = (own/s)^`order` − 1, and the
-# part is that of a branch's `end`. For a shunt gain = s, and `end` is -1.
+# At the setting s of its `control`, a part adds gain·y to the admittance from `near` to `far`. That
+# is `entry` of the matrix, and `stored` without any part. For a tap gain = (own/s)^`order` − 1, and
+# the part is at a branch's `end`. For a shunt gain = s, and `end` is -1.
 # `rate` is d gain / d s, and `slope` is the part's share in that of a quantity.
 _PART = np.dtype(
     [("y", complex), ("stored", complex)]

@@ -163,7 +163,7 @@ def _powers(
     turn: complex,
     limits: np.ndarray,
 ) -> Quantities:
-    """Sum the power through the `stored` admittances, and the parts whose `field` is at `places`."""
+    """Sum the power through `stored` admittances, and the parts whose `field` is at `places`."""
     rows, own = np.nonzero(places[:, None] == parts[field])
     added = rows, *(parts[name][own] for name in ("near", "far", "y"))
     row, near, far, y = map(np.append, stored, added)
@@ -194,7 +194,7 @@ def gauge(quantity: Quantity, terms: np.ndarray, parts: np.ndarray, work: FlowWo
 def gauge_l_index(
     quantity: Quantity, terms: np.ndarray, flow: LoadFlow, work: FlowWork, loaded: np.ndarray
 ) -> None:
-    """Work out the greatest |Y_LL⁻¹·I_L| / |V|. For its slopes it is taken to go as 1 / |V|² there."""
+    """Work out the greatest |Y_LL⁻¹·I_L| / |V|. Its term has only the slope of 1 / |V|² there."""
     voltage_drops(flow.pattern, loaded, work)
     term, quantity.value = terms[quantity.first], 0.0
     for i in range(len(loaded)):

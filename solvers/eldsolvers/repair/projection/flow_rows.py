@@ -23,12 +23,13 @@ Period = Any  # one record of `FlowRows.periods`
 Row = Any  # one record of `FlowRows.rows`
 
 # A tangent aims within a broken limit by this share of the excess, to make up for its own error.
-_MARGIN = 0.05
-# A limit that holds keeps this share of the worst excess as room, so that it is not the next to break.
-_ROOM = 0.02
+_MARGIN = 0.25
+# A limit that holds keeps this share of the worst excess as room, or it would be the next to break.
+_ROOM = 0.1
 # The error of a flow may be this share of the worst excess, which is first taken as so many MW.
 _ROUGH, _FIRST_EXCESS = 0.03, 1.0
-_STEPS_ON_OLD_SLOPES = 2
+# Slopes are renewed after so many steps, and at random for one in so many points.
+_STEPS_ON_OLD_SLOPES, _POINTS_ON_OLD_SLOPES = 2, 32
 _INSIDE = 1e-6
 _DIVERGED = 1e12
 
@@ -51,7 +52,8 @@ CONTROL = np.dtype(
 # its first rows: the balance of each island, and then the flow variables that are in other rows,
 # `kept` in all. The rest of its `followers`, the flow variables, need a row only as limits do.
 PERIOD = record(
-    "worst", "first_control stop_control first_quantity stop_quantity first_row stop_row kept followers"
+    "worst",
+    "first_control stop_control first_quantity stop_quantity first_row stop_row kept followers",
 )
 # A row is the tangent of its `quantity`, or spare at -1. A kept flow variable's has its `column`.
 # Without a flow, a balance is known to lie from `low` to `high`.
@@ -292,13 +294,16 @@ def linearise(
         return True
     for t in range(len(flows.periods)):
         period = flows.periods[t]
-        error, warm = _ROUGH * (_ROUGH * period.worst if step else _FIRST_EXCESS), step > 0
+        error = _ROUGH * (_ROUGH * period.worst if step else _FIRST_EXCESS)
+        # The last point's flow is a nearer start than the base, and a safe one if it was feasible.
+        warm = step > 0 or period.worst == 0
         while True:
             _draw_slacks(flows, tableau, random, period, x)
             if not run_flow(flows, t, x, warm, error):
                 factorise(
                     flows.flow.pattern, flows.flow.held, flows.flow.voltage[t], flows.factors[t]
                 )
+                period.worst = _DIVERGED
                 return False
             _watch(flows, period, near)
             # So a flow that breaks no limit is exact.
@@ -306,7 +311,9 @@ def linearise(
                 break
             error, warm = _ROUGH * period.worst, True
         _follow(flows, period, x)
-        doubted = ROW_PLAY - near if near or step >= _STEPS_ON_OLD_SLOPES else math.inf
+        doubted = ROW_PLAY if step >= _STEPS_ON_OLD_SLOPES else math.inf
+        if near or (step == 0 and below(random, _POINTS_ON_OLD_SLOPES) == 0):
+            doubted = -math.inf
         _set_tangents(flows, tableau, t, x, doubted)
     return True
 

@@ -22,7 +22,7 @@ from eldsolvers.repair.projection.flow_rows import (
     run_flow,
 )
 
-# A set-point or a ratio counts in these parts of 1, so that its range is of the size of an output's.
+# A set-point or a ratio counts in these parts of 1, so that its range is like an output's.
 _PER_UNIT = 2.0**-9
 _LOWEST_SET_POINT = 0.5
 _ROUGHLY = 0.05  # the share of an island's capacity that its loss may be, as first guessed
@@ -208,7 +208,7 @@ def _period(
     fixed = np.bincount(grid.island[controls["bus"]], minlength=count) == 0
     lacks.each["low"], lacks.each["high"] = np.outer([-4, 4], fixed * FEASIBILITY)
 
-    # A flow variable that only the objective uses just follows the flow, within any bounds of its own.
+    # A flow variable that is in no row just follows the flow, within any bounds that the user set.
     tied = {*entries(problem)[1].tolist(), *np.flatnonzero(np.diff(problem.curves.start) > 1)}
     own, loose = (
         [j for j, each in flow_vars.items() if each.period == t and (j in tied) == kept]
