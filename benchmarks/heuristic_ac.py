@@ -1,4 +1,4 @@
-"""The heuristics under the AC flow, on PGLib's cases: how often feasible, how near and how fast."""
+"""The heuristics under the AC flow: how often feasible, how near and how fast."""
 
 import math
 import statistics
@@ -17,6 +17,8 @@ PUBLISHED = {"case30_as": 803.13, "case57_ieee": 37589, "case118_ieee": 97214}
 RUNS, EVALUATIONS = 30, 1000
 # The evaluations and the seeds of `de`.
 LONG_RUNS = {"case30_as": (100_000, 5), "case57_ieee": (100_000, 2), "case118_ieee": (20_000, 1)}
+# The best objective that is known, and the runs of 100,000 evaluations.
+CONTROLLED = [("opf30", 800.4111, 30), ("orpd30steps", 4.4124, 3), ("opf118", 134928.979, 2)]
 
 
 @cache
@@ -49,8 +51,22 @@ def long_runs():
         yield case, f"{evaluations:,}", runs, *figures, f"{rate:,.0f}"
 
 
+def on_controls():
+    for case, optimum, runs in CONTROLLED:
+        model = eldmodel.build_model(eldmodel.load(case))
+        solve(model, "eld.de", evaluations=10)
+        started = time.process_time()
+        found = [solve(model, "eld.de", seed=k).incumbent_objective for k in range(runs)]
+        rate = runs * 100_000 / (time.process_time() - started)
+        found = [objective for objective in found if objective is not None]
+        figures = (f"{each:.4f}" for each in (optimum, statistics.mean(found), max(found)))
+        yield f"`{case}`", f"{len(found)} of {runs}", *figures, f"{rate:,.0f}"
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    header = ["Case", "Feasible", "Best known", "Mean", "Worst", "Evaluations a second"]
+    publish("de-controls", header, on_controls())
     if PGLIB.is_dir():
         cases = "case30_as", "case57_ieee"
         header = [f"{case}: {what}" for case in cases for what in ("feasible", "cost")]

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pandapower as pp
+import pyomo.environ as pyo
 import pytest
 
 import eldmodel
@@ -150,24 +151,29 @@ def test_the_repair_never_sees_the_costs(five):
 
 
 def test_the_rows_are_tangents_of_the_flow(five):
-    model = eldmodel.build_model(five)
+    taps = [eldmodel.Tap(branch, 0.9, 1.1) for branch in "213"]
+    shunts = [eldmodel.Shunt(bus, -5, 9) for bus in ("30", "20")]
+    model = eldmodel.build_model(five.replace(taps=taps, shunts=shunts))
+    model.network.tap["branch 1", 1].fix(1.01)
     network = model.network
     model.objective.expr += network.q["20", 1] + network.v_im["30", 1] + network.v_re["10", 1]
-    model.objective.expr += network.q_flow["branch 3", "to", 1]
+    flows = network.q_flow["branch 3", "to", 1] + network.p_flow["branch 2", "from", 1]
+    model.tied = pyo.Constraint(expr=flows <= 80)
     run = Run("eld.de", read_problem(model), Control(), 0, 10, 0.0)
     assert run.find_feasible()
     run.watch_limits(x := run.task.best.copy())
     *_, tableau, flows = run.task.constraints
+    rows, flows.slacks[:] = flows.rows[flows.rows["quantity"] >= 0], -1
 
     def values(at):
         assert run_flow(flows, 0, at, False, 0.0)
-        return flows.quantities.each["value"][flows.rows["quantity"]]
+        return flows.quantities.each["value"][rows["quantity"]]
 
     steps = 0.01 * np.eye(len(x))[flows.controls["column"]]
     slopes = np.transpose([values(x + step) - values(x - step) for step in steps])
-    first = tableau.cells["first"][flows.rows["cell"]]
+    first = tableau.cells["first"][rows["cell"]]
     tangents = tableau.terms["lin"][first[:, None] + np.arange(len(steps))]
-    assert len(flows.rows) > 12
+    assert len(rows) > 12
     assert tangents == pytest.approx(slopes / 0.02, abs=1e-5)
 
 

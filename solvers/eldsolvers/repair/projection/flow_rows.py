@@ -22,10 +22,11 @@ from eldsolvers.repair.region import breach
 Period = Any  # one record of `FlowRows.periods`
 Row = Any  # one record of `FlowRows.rows`
 
-# A tangent aims within a broken limit by this share of the excess, to make up for its own error.
-_MARGIN = 0.25
-# A limit that holds keeps this share of the worst excess as room, or it would be the next to break.
-_ROOM = 0.1
+# A tangent aims within a broken limit by a share of the excess, to make up for its own error. The
+# more rows, the likelier that one misses, so the share is `_MARGIN` for each, up to the most.
+_MARGIN, _MOST_MARGIN = 0.025, 0.3
+# A limit that holds keeps this part of the largest margin, or it would be the next to break.
+_ROOM = 0.4
 # The error of a flow may be this share of the worst excess, which is first taken as so many MW.
 _ROUGH, _FIRST_EXCESS = 0.03, 1.0
 # Slopes are renewed after so many steps, and at random for one in so many points.
@@ -108,7 +109,7 @@ def run_flow(flows: FlowRows, t: int, x: np.ndarray, warm: bool | np.bool_, erro
     factors = flows.factors[t] if warm or error else flow.factors[t]
     solved = converge(flow, work, factors, max(error / flow.base_mva, flow.tolerance))
     for k in range(len(flows.slacks)):
-        island, slack, flows.slacks[k] = work.islands[k], flows.slacks[k], -1
+        island, slack = work.islands[k], flows.slacks[k]
         if slack < 0:
             work.wanted[island.taking] -= island.added
         elif solved and abs(island.added) * flow.base_mva > ROW_PLAY:
@@ -166,7 +167,7 @@ def _draw_slacks(
     flows: FlowRows, tableau: Tableau, random: np.ndarray, period: Period, x: np.ndarray
 ) -> None:
     """Any unit will do that is off its limits and zones, so that the others stay where they are."""
-    count = period.stop_control - period.first_control
+    flows.slacks[:], count = -1, period.stop_control - period.first_control
     start = below(random, max(count, 1))
     for k in range(count):
         slack = period.first_control + (start + k) % count
@@ -232,10 +233,12 @@ def _set_tangents(flows: FlowRows, tableau: Tableau, t: int, x: np.ndarray, doub
     """Make the rows tangents at `x`, with new slopes where the excess is above `doubted`."""
     period, factorised = flows.periods[t], False
     count = period.stop_control - period.first_control
-    for r in range(period.first_row, period.stop_row):
+    stop = period.first_row
+    while stop < period.stop_row and flows.rows[stop].quantity >= 0:
+        stop += 1
+    share = min(_MARGIN * (stop - period.first_row), _MOST_MARGIN)
+    for r in range(period.first_row, stop):
         row, q = flows.rows[r], flows.rows[r].quantity
-        if q < 0:
-            break
         if (
             row.column >= 0
             or _excess(flows.quantities.each[q]) >= doubted
@@ -250,11 +253,13 @@ def _set_tangents(flows: FlowRows, tableau: Tableau, t: int, x: np.ndarray, doub
         for k in range(count):
             term = tableau.terms[cell.first + k]
             term.lin = term.slope = flows.slopes[q, k]
-        _set_limits(flows, tableau, row, x, period.worst)
+        _set_limits(flows, tableau, row, x, share, _ROOM * share * period.worst)
 
 
 @compiled(inline=True, allocates=False)
-def _set_limits(flows: FlowRows, tableau: Tableau, row: Row, x: np.ndarray, worst: float) -> None:
+def _set_limits(
+    flows: FlowRows, tableau: Tableau, row: Row, x: np.ndarray, share: float, room: float
+) -> None:
     """Make the row as far out at `x` as its quantity is, and a little further."""
     cell, quantity = tableau.cells[row.cell], flows.quantities.each[row.quantity]
     shift = -quantity.value
@@ -264,7 +269,7 @@ def _set_limits(flows: FlowRows, tableau: Tableau, row: Row, x: np.ndarray, wors
         _limit(cell, shift, shift)
         return
     excess = _excess(quantity)
-    margin = _MARGIN * excess if excess > 0 else min(-excess, _ROOM * worst)
+    margin = share * excess if excess > 0 else min(-excess, room)
     margin = min(margin, (quantity.high - quantity.low) / 4)
     _limit(cell, shift + quantity.low + margin, shift + quantity.high - margin)
 
@@ -297,8 +302,8 @@ def linearise(
         error = _ROUGH * (_ROUGH * period.worst if step else _FIRST_EXCESS)
         # The last point's flow is a nearer start than the base, and a safe one if it was feasible.
         warm = step > 0 or period.worst == 0
+        _draw_slacks(flows, tableau, random, period, x)
         while True:
-            _draw_slacks(flows, tableau, random, period, x)
             if not run_flow(flows, t, x, warm, error):
                 factorise(
                     flows.flow.pattern, flows.flow.held, flows.flow.voltage[t], flows.factors[t]
@@ -324,7 +329,7 @@ def follow_flow(flows: FlowRows | None, x: np.ndarray, balancing: bool) -> None:
     if flows is None:
         return
     for t in range(len(flows.periods)):
-        period = flows.periods[t]
+        period, flows.slacks[:] = flows.periods[t], -1
         for k in range(period.first_control, period.stop_control if balancing else 0):
             if flows.controls[k].dependent:
                 flows.slacks[flows.flow.pattern.island[flows.controls[k].bus]] = k
@@ -337,7 +342,7 @@ def flow_breach(flows: FlowRows | None, tableau: Tableau, x: np.ndarray) -> floa
     """Return the sum of `breach` over the quantities, and lift the limits of their rows."""
     if flows is None:
         return 0.0
-    total = 0.0
+    total, flows.slacks[:] = 0.0, -1
     for row in flows.rows:
         _limit(tableau.cells[row.cell], -math.inf, math.inf)
     for t in range(len(flows.periods)):

@@ -109,7 +109,7 @@ def on_flow(given: Problem) -> OnFlow:
 
 def voltages_at(flows: FlowRows, x: np.ndarray) -> np.ndarray:
     """Return a feasible point's complex voltages in each period, and set its flow variables."""
-    follow_flow(flows, x, False)
+    follow_flow(flows, x, False)  # which names no slack unit, so that no output moves
     for t in range(len(flows.periods)):
         run_flow(flows, t, x, False, 0.0)
     return flows.voltage.copy()
