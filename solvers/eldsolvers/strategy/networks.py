@@ -36,7 +36,6 @@ def on_network(method: Method, problem: Problem, control: Control, solve: Solve)
     """Return the outcome of `method`, with the network's variables, state and prices."""
     network = problem.grid
     _refuse_unsupported(method, problem, network)
-    _refuse_controls(method, problem, network)
     limits = None
     if network.nonlinear or not method.certifies:
         problem = with_closed_ranges(problem, method.certifies)
@@ -119,13 +118,6 @@ def _refuse_unsupported(method: Method, problem: Problem, network: GridProblem) 
             f"{method.name} cannot honour {_user_of(network).name}: it depends on "
             f"{used[0].name}, which is possible only with flow 'ac'. {TRY_SCIP}"
         )
-
-
-def _refuse_controls(method: Method, problem: Problem, network: GridProblem) -> None:
-    named = [v.variable for v in network.variables_in(problem).values() if v.kind == "l_index"]
-    for each in (*network.controls[0], *named):
-        if not method.certifies:
-            raise UnsupportedModelError(f"{method.name} cannot search {each.name}.")
 
 
 def _user_of(network: GridProblem) -> Component:

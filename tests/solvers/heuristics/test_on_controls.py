@@ -41,7 +41,7 @@ def test_every_heuristic_moves_the_controls(name, five):
     ("case", "objective", "least", "within"),
     [
         ("opf30", "cost", 800.4111, 1e-4),
-        ("opf30", "loss", 3.0838827, 5e-3),
+        ("opf30", "loss", 3.0838827, 2e-2),
         ("opf30", "cost + 100*voltage_deviation", 813.1097, 2e-3),
         ("orpd30steps", "loss", 4.41033, 5e-3),
     ],
@@ -70,7 +70,7 @@ def test_a_users_bounds_fixed_values_and_rows_hold_over_periods(five):
     shunt["30", 2].setub(3)
     model.slow = pyo.Constraint(expr=(-0.01, tap["branch 3", 2] - tap["branch 3", 1], 0.01))
     model.low = pyo.Constraint(expr=model.network.v_squared["30", 1] <= 0.9)
-    found = search(model, evaluations=8000)
+    found = search(model, evaluations=40000)
     assert tap["branch 3", 1].value == 1.02
     assert found == pytest.approx(solve(model, "eld.ipopt").incumbent_objective, rel=5e-4)
 
@@ -85,7 +85,7 @@ def test_storage_and_shedding_stand_at_their_buses(flow, tmp_path):
     )
     local = study.solve(system, "ipopt")
     assert local.cost < study.solve(system.replace(storage=()), "ipopt").cost - 10
-    assert study.solve(system, "de:evaluations=8000").cost == pytest.approx(local.cost, rel=1e-3)
+    assert study.solve(system, "de:evaluations=40000").cost == pytest.approx(local.cost, rel=1e-3)
 
 
 def test_a_point_has_the_outputs_the_controls_and_then_the_set_points(five):

@@ -174,3 +174,8 @@ def test_outages_hold_though_their_rows_are_not_written(monkeypatch):
     cost = study.solve(case, "ipopt").cost
     assert cost == pytest.approx(study.solve(case).cost, rel=1e-6)
     assert cost > study.solve(loose).cost + 1
+
+
+def test_uncertain_wind_and_solar_are_smooth():
+    case = eldmodel.load("wind30", without=["valve-points"], flow="dc")
+    assert study.solve(case, "ipopt").cost == pytest.approx(study.solve(case).cost, rel=1e-6)

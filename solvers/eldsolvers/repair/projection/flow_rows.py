@@ -29,8 +29,8 @@ _MARGIN, _MOST_MARGIN = 0.025, 0.3
 _ROOM = 0.4
 # The error of a flow may be this share of the worst excess, which is first taken as so many MW.
 _ROUGH, _FIRST_EXCESS = 0.03, 1.0
-# Slopes are renewed after so many steps, and at random for one in so many points.
-_STEPS_ON_OLD_SLOPES, _POINTS_ON_OLD_SLOPES = 2, 32
+# Slopes are renewed after so many steps. With few controls that is cheap, and done for most points.
+_STEPS_ON_OLD_SLOPES, _FEW_CONTROLS = 2, 8
 _INSIDE = 1e-6
 _DIVERGED = 1e12
 
@@ -317,7 +317,8 @@ def linearise(
             error, warm = _ROUGH * period.worst, True
         _follow(flows, period, x)
         doubted = ROW_PLAY if step >= _STEPS_ON_OLD_SLOPES else math.inf
-        if near or (step == 0 and below(random, _POINTS_ON_OLD_SLOPES) == 0):
+        count = period.stop_control - period.first_control
+        if near or (step == 0 and below(random, count + 1) < _FEW_CONTROLS):
             doubted = -math.inf
         _set_tangents(flows, tableau, t, x, doubted)
     return True
