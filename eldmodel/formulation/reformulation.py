@@ -9,6 +9,8 @@ from pyomo.core.expr.relational_expr import RangedExpression
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 from pyomo.gdp import Disjunct, Disjunction
 
+from eldmodel.errors import UnsupportedModelError
+
 
 def reformulate(model: pyo.ConcreteModel) -> pyo.ConcreteModel:
     """Return a copy of `model` with binaries and big-M rows in place of its disjunctions.
@@ -44,6 +46,8 @@ class _PlainAbs(ExpressionReplacementVisitor):
     """Pyomo's interface to SCIP knows abs() as a unary function, but not as its own class."""
 
     def exitNode(self, node: Any, data: Any) -> Any:  # noqa: N802
+        if node.is_named_expression_type() and node.local_name.startswith("period_l_index["):
+            raise UnsupportedModelError(f"{node.name} has no formula for another solver to take")
         node = super().exitNode(node, data)
         if not isinstance(node, AbsExpression):
             return node

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 
-from eldmodel.equipment.params import is_on
+from eldmodel.equipment.params import OFF, ON, is_on
 from eldmodel.errors import DataError
 from eldmodel.files.notices import warn
 from eldnetworks.block.controls import declare_terms
@@ -115,6 +115,8 @@ def _declare_bus_limits(block: Block, model: Model, layout: Layout, limits: Cond
     block.q = pyo.Var(
         block.generating, model.periods, bounds=lambda b, i, t: (b.q_min[i], b.q_max[i])
     )
+    if hasattr(model, "on"):
+        block.reactive_limit = pyo.Constraint(block.generating, ("min", "max"), model.periods)
     block.voltage_limit = pyo.Constraint(
         block.buses,
         model.periods,
@@ -125,35 +127,24 @@ def _declare_bus_limits(block: Block, model: Model, layout: Layout, limits: Cond
 def _limit_idle_units(block: Block, model: Model, layout: Layout, full: Conditions) -> None:
     """A unit gives no Mvar while it is off. One that is never online still supports the voltage."""
     siting, online = layout.siting, getattr(model, "online", layout.units)
-    mvar = siting.unit_mvar[:, : len(layout.units)]
     for period, t in enumerate(model.periods):
-        states = [is_on(model, u, t) if u in online else 1 for u in layout.units]
-        decided = np.array([not pyo.is_constant(state) for state in states])
-        on = np.array([pyo.is_constant(state) and bool(state) for state in states])
-        if on.all():
-            continue
-        layout.conditions(period, 0.0, on)  # which refuses a flow that cannot honour it
-        for k in np.flatnonzero(decided & np.isinf(mvar).any(axis=0)):
-            raise DataError(
-                f"unit {layout.units[k]} is committed, so it needs finite reactive limits"
-            )
-        widest = layout.conditions(period, 0.0, on | decided & (mvar * [[-1], [1]] > 0))
-        if block.component("reactive_limit") is None:
-            block.reactive_limit = pyo.Constraint(block.generating, ("min", "max"), model.periods)
-        for i in np.unique(siting.bus[np.flatnonzero(~on & mvar.any(axis=0))]):
-            bus, here = layout.grid.buses.name[i], np.flatnonzero(siting.bus[: len(on)] == i)
-            q, bounds = block.q[bus, t], []
-            for side, own in zip(("min", "max"), mvar, strict=True):
-                whole, left = (float(getattr(each, f"q_{side}")[i]) for each in (full, widest))
-                param = block.component(f"q_{side}")[bus]
-                bounds.append(left if math.isinf(whole) else param - (whole - left))
-                if decided[here].any() and math.isfinite(left):
-                    counted = on | decided & (own * (1 if side == "max" else -1) > 0)
-                    limit = bounds[-1] + sum(
-                        float(own[k]) * (states[k] - int(counted[k])) for k in here[decided[here]]
-                    )
-                    block.reactive_limit[bus, side, t] = q >= limit if side == "min" else q <= limit
-            q.bounds = bounds
+        states = [is_on(model, u, t) if u in online else ON for u in layout.units]
+        on = np.array([state is ON for state in states])
+        rest, idle = layout.conditions(period, 0.0, on), np.flatnonzero(~on)
+        for i in np.unique(siting.bus[idle[siting.unit_mvar[:, idle].any(axis=0)]]):
+            bus, bounds = layout.grid.buses.name[i], []
+            committed = [k for k in idle if siting.bus[k] == i and states[k] is not OFF]
+            for k in (k for k in committed if np.isinf(siting.unit_mvar[:, k]).any()):
+                raise DataError(f"committed unit {layout.units[k]} needs finite reactive limits")
+            for side, mvar in zip(("min", "max"), siting.unit_mvar.tolist(), strict=True):
+                whole, left = (float(getattr(each, f"q_{side}")[i]) for each in (full, rest))
+                param, wider = block.component(f"q_{side}")[bus], min if side == "min" else max
+                sure = left if math.isinf(whole) else param - (whole - left)
+                bounds.append(sure + sum(wider(mvar[k], 0) for k in committed))
+                if committed and math.isfinite(left):
+                    room = sure + sum(mvar[k] * states[k] for k in committed) - block.q[bus, t]
+                    block.reactive_limit[bus, side, t] = room <= 0 if side == "min" else room >= 0
+            block.q[bus, t].bounds = bounds
 
 
 def _declare_branch_limits(block: Block, model: Model, layout: Layout) -> None:

@@ -26,7 +26,7 @@ from eldnetworks.untyped import Index
 
 
 class Additions(NamedTuple):
-    """What a case adds to its network. `reactive` has the Mvar limits of units that state any."""
+    """What a case adds to its network. `reactive` has each unit's q_min and q_max, in order."""
 
     taps: Sequence[Tap]
     shunts: Sequence[Shunt]
@@ -85,8 +85,8 @@ class Layout:
                 f"unit {self.units[on.argmin()]} may be off in period {period + 1}, and under flow "
                 "losses every generator holds its voltage; use flow ac or dc"
             )
-        rest = np.ones((*on.shape[:-1], len(self.siting.bus) - len(self.units)), bool)
-        q_min, q_max = self.siting.reactive_limits(np.append(on, rest, axis=-1))
+        rest = np.ones(len(self.siting.bus) - len(on), bool)
+        q_min, q_max = self.siting.reactive_limits(np.append(on, rest))
         return stored._replace(q_min=q_min, q_max=q_max)
 
     @property
@@ -139,39 +139,26 @@ def lay_out(
     if more.sheds and network.flow == "losses":
         raise DataError("flow losses cannot shed load, as it holds the Mvar; use flow ac or dc")
     source = source.serving(network.flow, buses)
-    grid = source.grid.with_load_voltages(*network.v_limits) if network.v_limits else source.grid
     others = {f"storage {store}": bus for store, bus in more.stores.items()}
     for table, rows in (("shunts", more.shunts), ("bus_demand", more.bus_demand)):
         others |= {f"{row.label}: this entry of {table}": row.bus for row in rows}
-    siting = site_units(grid, buses, offline, numbering, others)
+    siting = site_units(source.grid, buses, offline, numbering, others)
+    source = source.with_taps([source.grid.branches.name[k] for k in siting.branches_of(more.taps)])
+    grid = source.grid.with_load_voltages(*network.v_limits) if network.v_limits else source.grid
     shares = _bus_shares(siting, more.bus_demand) if more.bus_demand else None
     loaded = (np.atleast_2d(grid.load_shares if shares is None else shares).real > 0).any(axis=0)
     shedding = np.flatnonzero(loaded & more.sheds)
     stores = [min(find_bus(grid, siting.numbering, bus)) for bus in more.stores.values()]
-    stated = {
-        k: (limits[0] or 0.0, limits[1] or 0.0)
-        for k, unit in enumerate(buses)
-        if unit not in offline and any(limits := more.reactive[unit])
-    }
-    units, paired = tuple(buses), [k for k in stated if siting.generator[k] >= 0]
-    differing = [units[k] for k in paired if (siting.unit_mvar[:, k] != stated[k]).any()]
-    if differing and network.flow == "ac":
-        warn(
-            f"unit {listing(differing)} stands at a generator of {grid.name}, whose reactive "
-            "limits hold in the place of q_min and q_max"
-        )
     siting = replace(
         siting,
+        grid=grid,
         bus=np.array([*siting.bus, *stores, *shedding]),
         generator=np.append(siting.generator, np.full(len(stores) + len(shedding), -1)),
-        reactive={k: limits for k, limits in stated.items() if k not in paired},
+        reactive=_own_mvar(siting, more, offline) if network.flow == "ac" else {},
     )
     listed = np.isin(np.arange(len(grid.branches.name)), siting.branches_of(more.contingencies))
-    controls = place_controls(siting, more.taps, more.shunts)
-    names = units, tuple(more.stores)
-    return Layout(
-        source, siting, network, *names, shedding, controls, shares, listed | ~listed.any()
-    )
+    rest = tuple(more.stores), shedding, place_controls(siting, more.taps, more.shunts), shares
+    return Layout(source, siting, network, tuple(buses), *rest, listed | ~listed.any())
 
 
 def system_layout(system: System, flow: str | None = None) -> Layout:
@@ -188,6 +175,20 @@ def system_layout(system: System, flow: str | None = None) -> Layout:
         sheds=system.shed_cost is not None,
     )
     return lay_out(open_network(network.source), network, buses, offline, more)
+
+
+def _own_mvar(siting: Siting, more: Additions, offline: Collection[Index]) -> dict[int, np.ndarray]:
+    """Return the reactive limits of the units that have no generator, by their places."""
+    own, overruled = {}, []
+    for k, (unit, stated) in enumerate(more.reactive.items()):
+        if unit not in offline and (limits := np.nan_to_num(np.array(stated, float))).any():
+            if siting.generator[k] < 0:
+                own[k] = limits
+            elif (siting.unit_mvar[:, k] != limits).any():
+                overruled.append(unit)
+    if overruled:
+        warn(f"unit {listing(overruled)} has its generator's limits, and not its q_min and q_max")
+    return own
 
 
 def _power_factors(grid: Grid) -> np.ndarray:

@@ -24,7 +24,7 @@ def stated_taps(net: Net, grid: Grid) -> Iterator[Tap]:
         if kind != "trafo" or not (gain := _gain(row)):
             raise DataError(
                 f"{grid.name}: the positions of {kind} {index} are not plain steps of the ratio "
-                "on the hv side of a two-winding transformer; give --taps MIN:MAX or a table"
+                "of a two-winding transformer; give --taps MIN:MAX or a table"
             )
         low, high = sorted(
             ratio * (1 + gain * (end - row.tap_pos)) for end in (row.tap_min, row.tap_max)
@@ -56,7 +56,7 @@ def write_ratio(net: Net, branch: str, factor: float) -> None:
     if _is_step(position, row.tap_min, row.tap_max):
         net.trafo.at[int(index), "tap_pos"] = round(position)
     else:
-        net.trafo.at[int(index), "vn_hv_kv"] *= factor
+        net.trafo.at[int(index), f"vn_{side_of(row)}_kv"] *= factor
 
 
 def write_shunt(net: Net, bus: int, mvar: float) -> None:
@@ -69,17 +69,19 @@ def write_shunt(net: Net, bus: int, mvar: float) -> None:
     pandapower.create_shunt(net, bus, q_mvar=-mvar, name="dispatch")
 
 
+def side_of(trafo: Net) -> str:
+    """Return the side of a transformer at which its ratio is set."""
+    return "lv" if cell(trafo, "tap_side", 0) == "lv" else "hv"
+
+
 def _is_step(position: float, low: float, high: float) -> bool:
     return low - 0.5 < position < high + 0.5 and abs(position - round(position)) < 1e-6
 
 
 def _gain(trafo: Net) -> float:
-    """Return the share of its present ratio that one position adds, or 0 if it does more.
-
-    On the lv side a tap changes the impedance too.
-    """
+    """Return the share of its present ratio that one position adds, or 0 if it does more."""
     more = cell(trafo, "tap_step_degree", 0) or cell(trafo, "tap_dependency_table", 0)
-    if more or (cell(trafo, "tap_side", 0), cell(trafo, "tap_changer_type", 0)) != ("hv", "Ratio"):
+    if more or not cell(trafo, "tap_side", 0) or cell(trafo, "tap_changer_type", 0) != "Ratio":
         return 0.0
     step = trafo.tap_step_percent / 100
     gain = step / (1 + step * (trafo.tap_pos - trafo.tap_neutral))

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from pandapower import create_load
@@ -41,20 +42,26 @@ class PandapowerSource(Source):
     """A net that nothing else holds, read for one flow when its grid is first needed.
 
     `flexible` names the controllable loads and storage that are dispatched. By default all are.
+    The transformers that are `turned` go from their lv side.
     """
 
     rating_caveat = "That is in MVA at the nominal voltage, where runopp limits the current."
 
     def __init__(
-        self, name: str, net: Net, flow: str = "dc", flexible: frozenset[str] | None = None
+        self,
+        name: str,
+        net: Net,
+        flow: str = "dc",
+        flexible: frozenset[str] | None = None,
+        turned: frozenset[str] = frozenset(),
     ) -> None:
-        self.name, self._given, self._flow = name, net, flow
+        self.name, self._given, self._flow, self._turned = name, net, flow, turned
         with self._blaming_the_net():
             settle_types(name, net)
             tables = ((kind, flagged(net[kind], "controllable")) for kind in CONSUMERS)
             named = frozenset(f"{kind} {i}" for kind, table in tables for i in table.index)
         self._flexible = named if flexible is None else flexible
-        self._variants = {(flow, self._flexible): self}
+        self._variants = {(flow, self._flexible, turned): self}
 
     @cached_property
     def grid(self) -> Grid:  # type: ignore[override]
@@ -70,10 +77,7 @@ class PandapowerSource(Source):
 
     def serving(self, flow: str, units: Collection[Index]) -> Source:
         """Return the net as `runpp` reads it under `losses`, and otherwise as `runopp` does."""
-        key = flow, self._flexible.intersection(units)
-        if key not in self._variants:
-            self._variants[key] = PandapowerSource(self.name, self._given, *key)
-        source = self._variants[key]
+        source = self._variant(flow, self._flexible.intersection(units), self._turned)
         own = set(source.grid.generators.name).intersection(units)
         if flow != "dc" and own and has_reactive_costs(self._given):
             raise DataError(
@@ -82,6 +86,18 @@ class PandapowerSource(Source):
         for difference in differences(flow, source._net, units):
             warn(f"{self.name}: {difference}")
         return source
+
+    def with_taps(self, branches: Collection[str]) -> Source:
+        """Seen from the hv side, a tap on the lv side would change the impedance too."""
+        turned = {
+            f"trafo {i}" for i, row in self._given.trafo.iterrows() if controls.side_of(row) == "lv"
+        }
+        return self._variant(self._flow, self._flexible, frozenset(branches) & turned)
+
+    def _variant(self, flow: str, flexible: frozenset[str], turned: frozenset[str]) -> Self:
+        if (key := (flow, flexible, turned)) not in self._variants:
+            self._variants[key] = type(self)(self.name, self._given, *key)
+        return self._variants[key]
 
     def matrices(self, setting: Setting) -> Matrices:
         """Return the matrices that pandapower makes of the net at `setting`.
@@ -94,6 +110,7 @@ class PandapowerSource(Source):
         kind[self.grid.slacks] = col.REF
         buses = self.grid.generators.bus[external]
         np.subtract.at(case.bus[:, col.PD], buses, setting.output.real[external])
+        self._turn(case.branch, self.grid.branches.name)
         return case.adjusted(setting)
 
     def written(self, setting: Setting) -> Net:
@@ -118,7 +135,10 @@ class PandapowerSource(Source):
 
     def own_taps(self) -> tuple[Tap, ...]:
         """Return the taps that the net states."""
-        return tuple(controls.stated_taps(self._given, self.grid)) or super().own_taps()
+        return (
+            tuple(controls.stated_taps(self._given, self.with_taps(self.grid.branches.name).grid))
+            or super().own_taps()
+        )
 
     def own_shunts(self) -> tuple[Shunt, ...]:
         """Return what the steps of the net's shunts can add to their present Mvar."""
@@ -227,7 +247,12 @@ class PandapowerSource(Source):
             # The rest have a placeholder.
             rated[first:last] = kind == "impedance" or "max_loading_percent" in net[kind]
         branch[~rated[kept], col.RATE_A] = 0.0
+        self._turn(branch, names[kept])
         return col.read_branches(self.name, tuple(names[kept]), branch)
+
+    def _turn(self, branch: np.ndarray, names: Collection[str]) -> None:
+        rows = [name in self._turned for name in names]
+        branch[rows] = col.turned(branch[rows])
 
 
 def _bus_of(net: Net, found: Converted, element: Element) -> int:

@@ -80,6 +80,10 @@ class Source(ABC):
     def transformers(self) -> Sequence[str]:
         """Return the names of the branches that are transformers."""
 
+    def with_taps(self, branches: Collection[str]) -> Source:
+        """Return the network with each of these branches starting at the end that has its tap."""
+        return self
+
     def own_taps(self) -> tuple[Tap, ...]:
         """Return the taps that the network states."""
         raise DataError(f"{self.name} states no tap positions; give --taps MIN:MAX or a table")

@@ -15,6 +15,20 @@ BR_R_ASYM, BR_X_ASYM, BR_G, BR_G_ASYM, BR_B_ASYM = range(21, 26)
 _UNRATED = 1e10
 
 
+def turned(branch: np.ndarray) -> np.ndarray:
+    """Return the same transformers as seen from their other ends, where their ratios then are."""
+    new, tap = branch.copy(), branch[:, [TAP]]
+    new[:, [F_BUS, T_BUS]], new[:, SHIFT] = branch[:, [T_BUS, F_BUS]], -branch[:, SHIFT]
+    near, far = [BR_R, BR_X, BR_G, BR_B], [BR_R_ASYM, BR_X_ASYM, BR_G_ASYM, BR_B_ASYM]
+    referred = tap ** [2, 2, -2, -2]
+    new[:, near], new[:, far] = (
+        (branch[:, near] + branch[:, far]) * referred,
+        -branch[:, far] * referred,
+    )
+    new[:, [TAP]] = 1 / tap
+    return new
+
+
 def read_branches(source: str, names: tuple[str, ...], branch: np.ndarray) -> Branches:
     """Return the π model of each row of `branch`, whose buses are numbered from 0."""
     impedance = branch[:, BR_R] + 1j * branch[:, BR_X]

@@ -52,7 +52,7 @@ class Siting:
     bus: np.ndarray
     generator: np.ndarray
     numbering: str = "index"
-    reactive: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    reactive: Mapping[int, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def kept_output(self) -> np.ndarray:

@@ -33,6 +33,7 @@ def substation(side="hv"):
         pp.create_line(net, bus, 3, 4, "149-AL1/24-ST1A 20.0")
         pp.create_load(net, bus, 12, 5)
     net.trafo.loc[1, "tap_side"] = side
+    net.trafo[["leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv"]] = 0.2, 0.3
     pp.create_shunt(net, 2, -1.5, vn_kv=21, step=1, max_step=4)
     return net
 
@@ -54,32 +55,34 @@ def test_runpp_reproduces_the_ratios_and_shunts_of_each_period(side):
         "shunts": [Shunt(1, -2, 6)],
     }
     model = model_on(substation(side), UNITS, [24, 33], "ac", v_limits=(0.99, 1.03), **controls)
-    model.network.tap["trafo 1", 2].fix(0.97)
+    model.network.tap["trafo 1", 2].fix(1.0)
     solve(model, "eld.ipopt")
     for period in (1, 2):
         assert assert_runpp_agrees(model, period).res_bus.vm_pu[[1, 2]].max() < 1.03 + 1e-6
     states = eldnetworks.grid_state(model)
     assert [tap.branch for tap in states[1].taps] == ["trafo 0", "trafo 1"]
-    assert states[1].taps[1].ratio == 0.97 != states[0].taps[1].ratio
+    assert states[1].taps[1].ratio == 1.0 != states[0].taps[1].ratio
     for term, field in (("loss", "loss_mw"), ("voltage_deviation",) * 2, ("l_index",) * 2):
         total = sum(getattr(state, field) for state in states)
         assert pyo.value(model.clone().network.component(term)) == pytest.approx(total, abs=1e-6)
 
 
-def test_a_nets_own_positions_are_written_back():
-    source = backend.hold(substation())
+@pytest.mark.parametrize("side", ["hv", "lv"])
+def test_a_nets_own_positions_are_written_back(side):
+    source = backend.hold(substation(side))
     own = {"taps": backend.own_taps(source), "shunts": backend.own_shunts(source)}
     assert dataclasses.astuple(own["taps"][0])[1:] == pytest.approx((0.865, 1.135, 0.015))
     model = model_on(source, UNITS, 24, "ac", **own)
-    for position, value in zip(model.network.tap_position.values(), (7, 8), strict=True):
+    for position, value in zip(model.network.tap_position.values(), (7, 9), strict=True):
         position.fix(value)
     model.network.shunt_position["2", 1].fix(3)
     solve(model, "eld.ipopt")
     net = assert_runpp_agrees(model)
-    assert (list(net.trafo.tap_pos), list(net.shunt.step)) == ([-2, -1], [3])
-    assert list(net.trafo.vn_hv_kv) == [110, 110]
+    assert (list(net.trafo.tap_pos), list(net.shunt.step)) == ([-2, 0], [3])
+    assert net.trafo[["vn_hv_kv", "vn_lv_kv"]].values.tolist() == [[110, 20]] * 2
+    net.trafo.loc[1, "tap_step_degree"] = 30.0
     with pytest.raises(DataError, match="positions of trafo 1 are not plain steps"):
-        backend.own_taps(backend.hold(substation("lv")))
+        backend.own_taps(backend.hold(net))
 
 
 def test_a_matpower_case_is_written_back(tmp_path):
@@ -91,6 +94,13 @@ def test_a_matpower_case_is_written_back(tmp_path):
     case, block = eldnetworks.to_net(model), model.network
     assert list(case["branch"][:4, 8]) == [0, 0, 0.97, block.tap["branch 4", 1].value]
     assert case["bus"][2, 5] == pytest.approx(10 + block.shunt["30", 1].value)
+
+
+def test_the_l_index_is_refused_for_other_solvers():
+    model = model_on(substation(), UNITS, 24, "ac")
+    model.objective.expr += model.network.l_index
+    with pytest.raises(UnsupportedModelError, match=r"network.period_l_index\[1\]"):
+        eldmodel.reformulate(model)
 
 
 def test_the_reader_keeps_each_control_as_a_column_or_a_value():
