@@ -275,6 +275,7 @@ class FlowCheck:
         loading = (np.abs([flows.at_from, flows.at_to]) / rating).max(axis=0)
         binding = (abs(loading - 1) <= _BINDING) & (self.layout.flow != "losses")
         binding |= excess.max(axis=1) > -_BINDING * np.nan_to_num(rating[0], posinf=1.0)
-        shown = np.where(np.isfinite(rating).any(axis=0), loading.astype(object), None)
+        shown = loading.astype(object)
+        shown[np.isinf(rating).all(axis=0)] = None
         columns = buses[lines.from_bus], buses[lines.to_bus], flows.at_from.real, shown, binding
         return tuple(map(LineState, lines.name, *(column.tolist() for column in columns)))

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 from pandapower import create_load
@@ -94,9 +93,11 @@ class PandapowerSource(Source):
         }
         return self._variant(self._flow, self._flexible, frozenset(branches) & turned)
 
-    def _variant(self, flow: str, flexible: frozenset[str], turned: frozenset[str]) -> Self:
+    def _variant(
+        self, flow: str, flexible: frozenset[str], turned: frozenset[str]
+    ) -> "PandapowerSource":
         if (key := (flow, flexible, turned)) not in self._variants:
-            self._variants[key] = type(self)(self.name, self._given, *key)
+            self._variants[key] = PandapowerSource(self.name, self._given, *key)
         return self._variants[key]
 
     def matrices(self, setting: Setting) -> Matrices:
@@ -118,7 +119,7 @@ class PandapowerSource(Source):
         grid, net = self.grid, self._dispatched(setting)
         if setting.solution is not None:
             self._write_angles(net, np.angle(setting.solution, deg=True)[grid.generators.bus])
-        for i in np.flatnonzero(setting.added):
+        for i in np.flatnonzero(setting.added).tolist():
             taken = -setting.added[i]
             create_load(net, int(grid.buses.name[i]), taken.real, taken.imag, name="dispatch")
         for k, ratio in setting.ratios.items():

@@ -149,10 +149,9 @@ class GridProblem:
 
     def select(self, numbers: Sequence[int]) -> GridProblem:
         """Return the network of some of the periods."""
-        periods, outputs, controls = (
-            tuple(each[t] for t in numbers) for each in (self.periods, self.outputs, self.controls)
-        )
-        return replace(self, periods=periods, outputs=outputs, controls=controls)
+        names = "periods", "outputs", "controls"
+        kept: dict[str, Any] = {x: tuple(getattr(self, x)[t] for t in numbers) for x in names}
+        return replace(self, **kept)
 
 
 def _columns(table: Sequence[Sequence[Component]], problem: Columns) -> np.ndarray:

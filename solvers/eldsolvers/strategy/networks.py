@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -82,7 +83,7 @@ def with_dc_prices(
         table.append(energy + own)
         parts = np.column_stack([energy + own, energy, np.zeros(len(own)), own]).tolist()
         buses = (
-            replace(bus, **dict(zip(_PRICES, part if duals else [None] * 4, strict=True)))
+            replace(bus, **dict[str, Any](zip(_PRICES, part if duals else [None] * 4, strict=True)))
             for bus, part in zip(state.buses, parts, strict=True)
         )
         states.append(replace(state, buses=tuple(buses)))
@@ -162,7 +163,7 @@ def _confirmed(
         states.append(check.state(None if outcome.bus_prices is None else outcome.bus_prices[t]))
         for broken in states[-1].violations:
             raise SolverError(
-                f"pandapower's load flow does not confirm the answer of {method.name}, which is "
+                f"The independent load flow does not confirm the answer of {method.name}, which is "
                 f"withheld: in period {t + 1}, {broken.unit or broken.kind}: {broken.detail}. "
                 "This is a fault in the solver."
             )
