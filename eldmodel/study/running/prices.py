@@ -10,26 +10,22 @@ from eldmodel.study.answers.result import Result
 from eldmodel.study.registry import Model, Results
 from eldmodel.system import System
 
-# Each part of a bus's price, and whether it counts the MW itself.
-_OF_A_BUS = {"price": 1, "price_energy": 1, "price_loss": 0, "price_congestion": 0}
+_OF_A_BUS = "price", "price_energy", "price_loss", "price_congestion"
 _NOT_MONEY = "It is what one more MW adds to the objective here, with any commitment or steps held."
 
 
 def with_prices_of_energy(result: Result, system: System, model: Model, answer: Results) -> Result:
     """A solver prices whatever it takes for a balance, and a MW through one whole period."""
     hours = system.period_hours
-    # A network's loss is generation less load, so a MW of load that is delivered is no loss.
-    delivered = system.term_weights.get("loss", 0.0) if system.network else 0.0
 
     def priced(bus: BusState) -> BusState:
         given = {name: x / hours for name in _OF_A_BUS if (x := getattr(bus, name)) is not None}
-        shifted: dict[str, Any] = {k: x - delivered * _OF_A_BUS[k] for k, x in given.items()}
-        return replace(bus, **shifted)
+        return replace(bus, **given)
 
-    if result.grid and (hours != 1 or delivered):
+    if result.grid and hours != 1:
         states = (replace(s, buses=tuple(map(priced, s.buses))) for s in result.grid)
         result = replace(result, grid=tuple(states))
-    own = result.prices and tuple(price / hours - delivered for price in result.prices)
+    own = result.prices and tuple(price / hours for price in result.prices)
     goods = {"reserve": model.spinning_reserve} if any(system.reserve_mw) else {}
     # A balance with one free unit is only a limit to a solver, but still has its multiplier.
     if system.has_equipment or not (own or system.network is not None):

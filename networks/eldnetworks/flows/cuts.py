@@ -64,13 +64,13 @@ def envelope(terms: Sequence[sparse.csr_array], a: np.ndarray, b: np.ndarray) ->
 
     `terms` give u, α·u, β·u and α·β·u, for some positive u. An infinite limit has no row.
     """
-    one, alpha, beta, both = terms
-    rows = []
-    for i, j in np.ndindex(2, 2):
-        (k,) = np.nonzero(np.isfinite(a[i] + b[j]))
-        x, y = sparse.diags_array(a[i, k]), sparse.diags_array(b[j, k])
-        rows.append((-1) ** (i + j) * (both[k] - x @ beta[k] - y @ (alpha[k] - x @ one[k])))
-    return sparse.vstack(rows, "csr")
+    i, j, k = np.nonzero(np.isfinite(a[:, None] + b))
+    # (α − x)·(β − y) has a known sign, where x and y are limits.
+    x, y = a[i, k], b[j, k]
+    factors = (-1) ** (i + j) * np.array([x * y, -y, -x, np.ones(len(k))])
+    place = np.tile(np.arange(len(k)), 4), (k + a.shape[1] * np.arange(4)[:, None]).ravel()
+    weights = sparse.csr_array((factors.ravel(), place), (len(k), 4 * a.shape[1]))
+    return weights @ sparse.vstack(terms, "csr")
 
 
 def tap_cuts(products: Products, region: Region) -> sparse.csr_array:

@@ -17,8 +17,10 @@ from eldsolvers.method.control import Control
 from eldsolvers.method.interface import Outcome
 from eldsolvers.method.ipopt import ONE_AT_A_TIME, Ipopt, Stop
 from eldsolvers.plugin.multipliers import GivenMultipliers, Stationary
+from eldsolvers.plugin.prices import net_of_loss
 from eldsolvers.plugin.solving import Answer
 from eldsolvers.problem.arrays import Component
+from eldsolvers.reading.components import active_objective
 from eldsolvers.reading.symbolic import SmoothModel
 
 # The start moves by this share, as Ipopt would not leave a saddle that it began on.
@@ -141,5 +143,8 @@ def _with_network(model: Component, answer: Answer) -> Answer:
     assert answer.multipliers is not None
     with suppress(UnsupportedModelError):
         outcome = with_state(read_block(block), answer.outcome, answer.multipliers.duals())
+        if block.layout.flow != "dc":
+            goal = active_objective(model)
+            outcome = net_of_loss(block, goal, answer.values, outcome, answer.multipliers, 1)
         return replace(answer, outcome=outcome)
     return answer

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from pyomo.core import Constraint
 
-from eldmodel.feasibility import TOLERANCE, Values
+from eldmodel.feasibility import TOLERANCE, Values, evaluate, holding
 from eldsolvers.exact.duals import row_duals
 from eldsolvers.method.control import Control
 from eldsolvers.method.interface import Outcome
-from eldsolvers.plugin.multipliers import NOT_STATIONARY, Multipliers
+from eldsolvers.plugin.multipliers import NOT_STATIONARY, GivenMultipliers, Multipliers
 from eldsolvers.plugin.tangents import Snapshot
 from eldsolvers.problem.arrays import Component, Problem
 from eldsolvers.problem.convexity import first_nonconvex
@@ -19,6 +19,7 @@ from eldsolvers.reading.model import Reading
 from eldsolvers.reading.terms.auxiliaries import Combination, Magnitude
 
 _CONVEX = "The price is what one more MW of demand adds to the optimum."
+_LOSS_STEP = 2.0**-10  # MW
 _KEPT = "each unit kept to its present arch, span and fuel"
 _INTEGERS = "any commitment and other integer decisions held"
 _LOCAL = (
@@ -66,6 +67,8 @@ def priced(
         if doubted or not (lossy or outcome.prices):
             found = multipliers.found.duals if multipliers.found else {}
             outcome = with_dc_prices(network, outcome, {r: sense * y for r, y in found.items()})
+        if lossy:
+            outcome = net_of_loss(network.block, goal, values, outcome, multipliers, sense)
         prices = outcome.prices and tuple(sense * price + 0.0 for price in outcome.prices)
     elif balances:
         shifts = shifts or (multipliers.found.shifts if multipliers.found else {})
@@ -75,6 +78,50 @@ def priced(
         return outcome, multipliers, ""
     meaning = _CONVEX if convex else _LOCAL.format(_what_is_held(problem, lossy))
     return replace(outcome, prices=prices), multipliers, meaning if prices else NOT_STATIONARY
+
+
+def net_of_loss(
+    block: Component,
+    goal: Component,
+    values: Values,
+    outcome: Outcome,
+    multipliers: Multipliers | GivenMultipliers,
+    sense: int,
+) -> Outcome:
+    """Mend the prices of a model that names `network.loss`, which is generation less load.
+
+    More load lowers that directly, which the multipliers of the balances do not show.
+    """
+    if not (outcome.prices and outcome.grid):
+        return outcome
+    model, loss = block.model(), block.loss.expr
+    rows = model.component_data_objects(Constraint, active=True)
+    rows = [row for row in rows if row.parent_block() is not block]
+    with holding(values):
+        step, sides = _LOSS_STEP * getattr(model, "period_hours", 1.0), []
+        try:
+            for block.loss.expr in (loss - step, loss + step):
+                sides.append([evaluate(each) for each in (goal, *(row.body for row in rows))])
+        finally:
+            block.loss.expr = loss
+    direct, *slopes = (np.diff(sides, axis=0)[0] / (2 * _LOSS_STEP)).tolist()
+    named = {row: slope for row, slope in zip(rows, slopes, strict=True) if abs(slope) > 0}
+    duals = multipliers.duals(named) if named else {}
+    if not (shift := sense * (direct - sum(duals.get(row, np.nan) * named[row] for row in named))):
+        return outcome
+
+    def moved(price: float | None) -> float | None:
+        return None if price is None or math.isnan(shift) else price - shift
+
+    states = []
+    for state in outcome.grid:
+        buses = (
+            replace(bus, price=moved(bus.price), price_energy=moved(bus.price_energy))
+            for bus in state.buses
+        )
+        states.append(replace(state, buses=tuple(buses)))
+    prices = None if math.isnan(shift) else tuple(price - shift for price in outcome.prices)
+    return replace(outcome, grid=tuple(states), prices=prices)
 
 
 def _what_is_held(problem: Problem, lossy: bool) -> str:

@@ -1,8 +1,8 @@
 """Spatial branch and bound, for a grid on which the relaxation is quick and leaves a gap.
 
 Where the convex hull of one variable's cost makes much of the gap, that variable's range is split.
-Otherwise a region is narrowed to what a dispatch that beats the best one could have: first its
-taps and shunts, and then every magnitude and angle. A region that this does not shrink is halved.
+Otherwise a region is narrowed to what a dispatch that beats the best one could have, and one that
+this does not shrink is halved. With taps or shunts, short rounds on the worst errors come first.
 """
 
 import heapq
@@ -32,7 +32,7 @@ _LEAST_PART = 0.01
 
 
 class _Narrowed(Enum):
-    NOTHING, CONTROLS, VOLTAGES = auto(), auto(), auto()
+    NOTHING, WORST, ALL = auto(), auto(), auto()
 
 
 class _Node(NamedTuple):
@@ -44,11 +44,14 @@ class _Node(NamedTuple):
 
 
 class VoltageTree:
-    """Raises the bound of `search`, on its present relaxation. It may leave `voltages` alone."""
+    """Raises the bound of `search`, on its present relaxation.
 
-    def __init__(self, search: AcSearch, voltages: bool) -> None:
+    Only on a `small` grid is there time to narrow every magnitude and angle.
+    """
+
+    def __init__(self, search: AcSearch, small: bool) -> None:
         self._search, self._control, self._relaxation = search, search.control, search.relaxation
-        self._equations, self._voltages = search.equations, voltages
+        self._equations, self._small = search.equations, small
 
     def run(self) -> None:
         """Take the node of least bound, until none is left or the time is up."""
@@ -64,7 +67,7 @@ class VoltageTree:
             search.raise_bound(
                 min(waiting[0][0] if waiting else math.inf, settled, search.cutoff())
             )
-            if bound < search.cutoff() and children is None and not self._voltages:
+            if bound < search.cutoff() and children is None and not self._small:
                 return
 
     def _explore(self, node: _Node, before: float) -> tuple[float, list[_Node] | None]:
@@ -91,17 +94,17 @@ class VoltageTree:
             return bound, self._split(node, point, underpaid)
         if exact:
             return bound, None
-        may_stall = len(self._equations.controls) and node.last is not _Narrowed.VOLTAGES
-        voltages = slow or not may_stall
-        if voltages and not self._voltages:
+        short = len(self._equations.controls) and node.last is not _Narrowed.ALL
+        whole = slow or not short
+        if whole and not self._small:
             return bound, None
         # Time is kept back for the solve that makes a bound of the narrow region.
         clock = self._control.part(most=max(self._control.remaining() - 3 * clock.elapsed(), 0.0))
         tightening = Tightening(relaxation, capped(program, bound + gap, point, gap), point, clock)
-        if (region := tightening.narrowed(node.region, voltages)) is None:
+        if (region := tightening.narrowed(node.region, whole)) is None:
             return bound, []
-        narrow = _Node(region, node.box, _Narrowed.VOLTAGES if voltages else _Narrowed.CONTROLS)
-        return bound, self._halved(narrow, errors) if slow and not may_stall else [narrow]
+        narrow = _Node(region, node.box, _Narrowed.ALL if whole else _Narrowed.WORST)
+        return bound, self._halved(narrow, errors) if slow and not short else [narrow]
 
     def _cells(self, node: _Node) -> Cells | None:
         """Return the parts of the search's cells in `node`, or None if a variable has none."""

@@ -154,7 +154,7 @@ class _Steps:
             or not np.isfinite(np.ptp(search.dispatch.curves.box, 0)).all()
         ):
             return False
-        choices = np.count_nonzero(~parabolas(search.lifted)[: search.size] | search.decisions)
+        choices = int(np.sum(~parabolas(search.lifted)[: search.size] | search.decisions))
         return choices <= _FEW_CHOICES and _NODES * self._seconds <= self._control.remaining()
 
     def _relax(self, clock: Control) -> Solution:

@@ -119,10 +119,10 @@ class Equations:
 
     def _fitted(self, angle: np.ndarray, w: np.ndarray) -> np.ndarray:
         """Return the magnitudes of w, and `angle` turned to fit its branches by least squares."""
-        products = self.products
-        line, (i, j) = np.arange(len(products.ends[0])), products.bus_ends
+        products, (i, j), (near, far) = self.products, self.products.bus_ends, self.products.ends
+        line = np.arange(len(i))
         weight = np.tile(abs(products.grid.branches.y_ft), products.periods)
-        mutual = products.sums(len(i), line, *products.ends, np.exp(1j * (angle[j] - angle[i]))) @ w
+        mutual = products.sums(len(i), line, near, far, np.exp(1j * (angle[j] - angle[i]))) @ w
         slopes = np.r_[weight, -weight], (np.r_[line, line], np.r_[i, j])
         turn = lsqr(sparse.csr_array(slopes, (len(i), len(angle))), weight * np.angle(mutual))[0]
         turn = turn.reshape(products.periods, -1)

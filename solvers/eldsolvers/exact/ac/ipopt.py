@@ -20,7 +20,7 @@ _FEASIBLE = 1e-8
 _WHILE_ELASTIC = 1e-8
 # The least size of an objective, as a share of what one per unit of a typical variable costs.
 _LEAST_SIZE = 1e-3
-# An L-index that is this far above those of all its buses is not pressed down.
+# An L-index that is this far above those of all its buses is tied to the greatest.
 _IDLE = 3e-8
 
 
@@ -88,9 +88,11 @@ class FlowProgram:
         start = np.append(start, np.zeros(self._solver.columns - len(start)))
         p = np.r_[weight, moves.origin, moves.slope.ravel(), moves.curvature.ravel()]
         z, g, on_z, on_g, converged, _ = self._solver.solve(start, bounds, limits, control, p)
+        # Of a row's slack and its multiplier, one is all but zero.
+        pressed = any(abs(on_g[rows]).sum() > g[rows].min() for rows in self._index_rows)
         idle = [rows[g[rows].argmin()] for rows in self._index_rows if g[rows].min() > _IDLE]
         if idle and not elastic:
-            limits[1, idle] = 0.0  # which ties it to the greatest of them
+            limits[1, idle] = 0.0
             z, g, on_z, on_g, converged, _ = self._solver.solve(z, bounds, limits, control, p)
         steps, polar, lack, _ = np.split(z, np.cumsum([len(unit), 2 * buses, 4 * buses]))
         groups = equations.lower, equations.rating, equations.angled, self._problem.constraints
@@ -107,7 +109,7 @@ class FlowProgram:
             worth * on_z[len(unit) :][:buses],
             bool(max(missed.max(), surplus) <= 30 * self._aim),
             converged,
-            len(idle) < len(self._index_rows),
+            pressed,
         )
 
     def _row_limits(self, moves: Moves) -> np.ndarray:

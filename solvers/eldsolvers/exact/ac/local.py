@@ -103,7 +103,7 @@ class LocalSolver:
             x, polar = found.x, found.polar
             off = x[position[loose]] - np.round(x[position[loose]])
             order, hurry = np.argsort(abs(off)), seconds / (_DIVE * control.remaining() + seconds)
-            count = max(np.count_nonzero(abs(off) < _ROUND), math.ceil(hurry * len(loose)), 1)
+            count = max(int(np.sum(abs(off) < _ROUND)), math.ceil(hurry * len(loose)), 1)
             last, loose = position[loose[order[count - 1]]], loose[order[count:]]
             if (found := self.operate(x, control, polar, loose.tolist())) is None:
                 x[last] += np.sign(off[order[count - 1]])

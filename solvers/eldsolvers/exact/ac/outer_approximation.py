@@ -60,7 +60,7 @@ class AcSearch(Search):
         moves = list(itertools.product(self.equations.steps.position, (-1, 1)))
         untried = len(moves)
         for column, step in itertools.cycle(moves):
-            if self.operation is None or not untried or control.expired() or self.proved():
+            if self.operation is None or not untried or control.expired():
                 return
             x, before = self.operation.x.copy(), self.objective
             x[column] += step

@@ -123,6 +123,12 @@ class NetworkRelaxation:
             np.maximum.at(by_pair, products.pair(cliques[:, i], cliques[:, j]), second)
         return by_node, by_pair
 
+    def pair_errors(self, point: np.ndarray) -> np.ndarray:
+        """Return how far from rank one W is on each pair alone."""
+        products = self.equations.products
+        grams = products.grams(np.column_stack([products.first, products.second]))
+        return np.linalg.eigvalsh((grams @ point[self.w]).reshape(-1, 2, 2))[:, 0]
+
     def control_errors(self, point: np.ndarray) -> np.ndarray:
         """Return how far each free control is, per unit, from being one setting that it allows."""
         equations, w, products = self.equations, point[self.w], self.equations.products

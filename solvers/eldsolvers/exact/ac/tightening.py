@@ -12,8 +12,8 @@ from eldsolvers.method.control import Control
 
 # Per unit, and radians: a range this narrow is left alone.
 NARROWEST = 1e-6
-# So is a control whose error is below this share of the largest.
-_MINOR = 1e-3
+# A short round takes at most so many controls and pairs, with this share of the largest error.
+_CONTROLS, _PAIRS, _MAJOR = 8, 4, 0.1
 
 
 class Tightening:
@@ -25,13 +25,20 @@ class Tightening:
         self._relaxation, self._program, self._point = relaxation, program, point
         self._products, self._control = relaxation.equations.products, control
 
-    def narrowed(self, region: Region, voltages: bool) -> Region | None:
-        """Return what is left of `region`, if any. Without `voltages`, narrow only the controls."""
-        region = Region(*map(np.copy, region))
-        tasks = [(self._quotient, region.quotient, self._quotients_at_fault())]
-        if voltages:
-            tasks += [(self._magnitude, region.magnitude, np.arange(self._products.nodes))]
-            tasks += [(self._angle, region.angle, np.arange(len(self._products.first)))]
+    def narrowed(self, region: Region, whole: bool) -> Region | None:
+        """Return what is left of `region`, if any. Narrow the `whole`, or what is most at fault."""
+        region, products = Region(*map(np.copy, region)), self._products
+        nodes, pairs = np.arange(products.nodes), np.arange(len(products.first))
+        if not whole:
+            pairs = _worst(self._relaxation.pair_errors(self._point))[:_PAIRS]
+            nodes = np.union1d(products.first[pairs], products.second[pairs])
+            # The first solve of an unlimited angle only makes its range acute.
+            pairs = np.r_[pairs[np.ptp(region.angle[:, pairs], axis=0) > np.pi], pairs]
+        tasks = (
+            (self._quotient, region.quotient, self._quotients_at_fault()),
+            (self._magnitude, region.magnitude, nodes),
+            (self._angle, region.angle, pairs),
+        )
         for narrow, ranges, chosen in tasks:
             for k in chosen[np.ptp(ranges[:, chosen], axis=0) > NARROWEST].tolist():
                 if self._control.expired():
@@ -45,7 +52,7 @@ class Tightening:
     def _quotients_at_fault(self) -> np.ndarray:
         """A tap's active power comes first: unless that is narrow, it can shift the phase too."""
         errors, taps = self._relaxation.control_errors(self._point), len(self._products.inner)
-        worst = np.argsort(-errors)[: np.count_nonzero(errors > _MINOR * errors.max(initial=0))]
+        worst = _worst(errors)[:_CONTROLS]
         each = ((len(errors) + k, k, len(errors) + taps + k) if k < taps else (k,) for k in worst)
         return np.array([k for quotients in each for k in quotients], np.int64)
 
@@ -92,3 +99,7 @@ class Tightening:
         columns = program.columns._replace(cost=cost)
         aimed = program._replace(columns=columns, quad=0 * cost, offset=0.0)
         return solve_conic(aimed, self._control).bound
+
+
+def _worst(errors: np.ndarray) -> np.ndarray:
+    return np.argsort(-errors)[: np.count_nonzero(errors > _MAJOR * errors.max(initial=0.0))]
