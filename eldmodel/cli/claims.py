@@ -15,7 +15,7 @@ from eldmodel.cli import flags
 from eldmodel.cli.progress import count_progress, solve_progress
 from eldmodel.cli.terminal import NO, Output, tell
 from eldmodel.study.destinations import require_own
-from eldmodel.study.report.tables import Block, TextTable, facts, fixed, percent
+from eldmodel.study.report.tables import Block, TextTable, facts, fixed, percent, proved_bound
 from eldmodel.study.wording import counted
 
 
@@ -126,13 +126,14 @@ def literature(time_limit: float, as_json: bool) -> None:
 def _verdict_blocks(verdict: study.Verdict) -> Iterator[Block]:
     from eldmodel.study.report import result_tables
 
-    _, mass = verdict.case.measures
+    money, mass = verdict.case.measures
     yield verdict.case.title
-    yield from result_tables.grid_tables((verdict.audit and verdict.audit.grid) or ())
+    yield from result_tables.grid_tables((verdict.audit and verdict.audit.grid) or (), verdict.case)
     if verdict.violations:
         yield result_tables.violation_table("Violations", verdict.violations)
     broken = f"infeasible, with {counted(len(verdict.violations), 'violation')}"
-    objective, terms = verdict.audit.objective if verdict.audit else None, verdict.terms or {}
+    objective = verdict.audit.objective if verdict.audit else None
+    measure = money if verdict.bound_on == "cost" else f"on the {verdict.bound_on}" * bool(money)
     yield facts(
         [
             *verdict.case.conditions(),
@@ -140,14 +141,8 @@ def _verdict_blocks(verdict: study.Verdict) -> Iterator[Block]:
             *result_tables.totals(verdict.case, objective, verdict.cost),
             ("emission", fixed(verdict.emission, 4, mass)),
             ("loss", result_tables.total_loss(verdict.audit.loss_mw if verdict.audit else None)),
-            *(
-                (x.replace("_", " "), fixed(terms.get(x), 5))
-                for x in ("voltage_deviation", "l_index")
-            ),
-            (
-                "bound",
-                result_tables.bound_text(verdict.case, verdict.bound, verdict.bound_on == "cost"),
-            ),
+            *result_tables.other_terms(verdict.case, verdict.terms),
+            ("bound", proved_bound(verdict.bound, measure, verdict.case.objective.sense)),
             ("gap", percent(verdict.gap)),
             ("scope", verdict.scope),
             ("claim", verdict.claim and verdict.claim.replace("_", " ")),

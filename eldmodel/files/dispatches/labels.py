@@ -51,19 +51,10 @@ def has_controls(labels: Iterable[str], system: System) -> bool:
 def fields_of(labels: Sequence[str], system: System) -> list[list[Field]]:
     """Return what each label may set: several, where units share a bus or branches are parallel."""
     finder, is_vector = UnitFinder(system.unit_names), has_controls(labels, system)
-    places: dict[object, list[Field]] = defaultdict(list)
     controls = list(map(control_of, labels))
     outputs = [label for label, c in zip(labels, controls, strict=True) if c and c[0] == "p"]
-    if is_vector or (system.network and None in map(finder.find, outputs)):
-        taps, shunts, buses, _, held = network_backend().control_places(system)
-        for name, bus in zip(system.unit_names, buses, strict=True):
-            places["p", bus].append(("p", name))
-        places |= {("v", bus): [("v", bus)] for bus in held}
-        for k, (branch, one, other) in enumerate(taps):
-            for place in (branch.split()[-1], f"{one}-{other}", f"{other}-{one}"):
-                places["t", place].append(("tap", str(k)))
-        for k, bus in enumerate(shunts):
-            places["q", bus].append(("shunt", str(k)))
+    is_by_bus = is_vector or (system.network and None in map(finder.find, outputs))
+    places = _places(system, {c[1] for c in controls if c and c[0] in "pv"}) if is_by_bus else {}
 
     def fields(label: str, control: tuple[str, str] | None) -> list[Field]:
         if places and control and label not in finder.all and (is_vector or control[0] == "p"):
@@ -79,6 +70,26 @@ def fields_of(labels: Sequence[str], system: System) -> list[list[Field]]:
         return [("heat" if other[1] == "H" else "release", other[2])] if other else []
 
     return list(map(fields, labels, controls))
+
+
+def _places(system: System, named: set[str]) -> dict[tuple[str, str], list[Field]]:
+    """Papers count buses from 1, and pandapower from 0. The `named` generators show which."""
+    taps, shunts, buses, _, held = network_backend().control_places(system)
+    from_one = {bus: str(int(bus) + 1) for bus in (*buses, *held) if bus.isdecimal()}
+    is_shifted = named <= {*from_one.values()} and not named <= {*from_one}
+
+    def said(bus: str) -> str:
+        return str(int(bus) + 1) if is_shifted and bus.isdecimal() else bus
+
+    places = defaultdict(list, {("v", said(bus)): [("v", bus)] for bus in held})
+    for name, bus in zip(system.unit_names, buses, strict=True):
+        places["p", said(bus)].append(("p", name))
+    for k, (branch, *ends) in enumerate(taps):
+        for place in (branch.split()[-1], *("-".join(map(said, x)) for x in (ends, ends[::-1]))):
+            places["t", place].append(("tap", str(k)))
+    for k, bus in enumerate(shunts):
+        places["q", said(bus)].append(("shunt", str(k)))
+    return places
 
 
 def needed(system: System, is_vector: bool) -> dict[Field, str]:

@@ -6,7 +6,7 @@ from itertools import dropwhile
 from statistics import mode
 
 from eldmodel.files.dispatches.labels import control_of, term_of
-from eldmodel.files.sheets.numbers import count_numbers, is_blank, is_number
+from eldmodel.files.sheets.numbers import count_numbers, is_blank, is_number, tidy
 from eldmodel.files.sheets.sheet import Row, Sheet
 from eldmodel.files.sheets.splitting import trimmed
 from eldmodel.files.tables.unit_labels import UnitFinder
@@ -22,7 +22,7 @@ _CORNER = re.compile(r"(?i)method|algorithm|parameter|variable|control|item")
 
 def is_missing(cell: str) -> bool:
     """Whether a cell says that nothing is reported."""
-    return is_blank(cell) or bool(_MISSING.fullmatch(cell))
+    return is_blank(cell) or bool(_MISSING.fullmatch(tidy(cell)))
 
 
 def upright(sheet: Sheet, system: System) -> tuple[Sheet, int | None, list[str]]:
@@ -57,6 +57,8 @@ def upright(sheet: Sheet, system: System) -> tuple[Sheet, int | None, list[str]]
             f"{sheet.label} can be read in two ways, as both its rows and its columns are labelled "
             "like units; call the units P1, P2 and so on, and give the methods other names"
         )
+    if index == len(chosen.rows) - 1:  # The labels come last, as in a script from right to left.
+        chosen, index = replace(chosen, rows=[chosen.rows[-1], *chosen.rows[:-1]]), 0
     return chosen, index if most[0] else None, doubts
 
 

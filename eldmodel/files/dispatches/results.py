@@ -121,6 +121,7 @@ def _methods(
     """Sort the cells by the labels to their left and, in a table of days, above them."""
     left = table.columns[: used[0].number - 1]
     named = [c for c in left if names_run(c.heading) or 2 * count_numbers(c.cells) < len(c.cells)]
+    named = named or [c for c in table.columns[-1:] if not c.is_numeric and c not in used]
     beside = [
         _filled_on(c.cells)
         for c in ([c for c in left if c.word != "demand"] if periods > 1 else named or left[:1])

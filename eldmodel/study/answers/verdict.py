@@ -177,13 +177,14 @@ class Verdicts:
     def save(self, folder: PathLike) -> None:
         """Write a page, CSV, LaTeX and JSON to a new folder, or over earlier verdicts."""
         folder, records, (table, reasons) = Path(folder), self._records(), self.blocks()
+        case = self.claims[0].case
         broken = [
             violation_table(f"What {v.label or 'it'} breaks", v.violations)
             for v in self.claims
             if v.violations
         ]
         blocks: list[Block] = [
-            facts(self.claims[0].case.conditions()),
+            facts([*case.conditions(), ("data", case.system and case.system.source)]),
             replace(table, title=""),
             reasons,
             *broken,

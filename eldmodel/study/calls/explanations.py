@@ -20,7 +20,9 @@ from eldmodel.study.cases.system_case import as_case
 from eldmodel.system import System
 
 _SECONDS = 3.0  # for each variant's optimum
-_DIGITS = 7  # With fewer, a figure may meet an optimum by chance.
+# A figure may meet an optimum by chance, unless its last place is within these shares of its
+# distance from the bound, and of itself.
+_FINE, _SEVEN_DIGITS = 1e-3, 1e-6
 _SHORT = 0.05  # the most of the demand that is taken to have been missed by a slip
 
 
@@ -32,15 +34,14 @@ class Explainer:
     ) -> None:
         self._system, self._proofs = system, proofs
         self._seconds = _SECONDS if time_limit is None else min(_SECONDS, time_limit)
-        self._optima: dict[tuple[System, str], float | None] = {}
+        self._optima: dict[tuple[System, str], float] = {}
 
     def explain(self, entry: Entry) -> tuple[Explanation, ...]:
         """Return what fits the printed digits or, failing that, what merely allows the figure."""
         with held_back():
             if (given := entry.dispatch) and entry.audit:
                 return tuple(self._of_dispatch(entry, given, entry.audit)) if given.mw else ()
-            found = list(self._of_figure(entry.claims))
-        return tuple(each for fits, each in found if fits) or tuple(each for _, each in found)
+            return self._of_figure(entry.claims)
 
     @cached_property
     def _variants(self) -> dict[System, Variant]:
@@ -67,31 +68,34 @@ class Explainer:
             text = " and ".join(slips[kind] for kind in sorted(worst))
             yield Explanation("-".join(sorted(worst)), f"The dispatch stands only if {text}.")
 
-    def _of_figure(self, claims: list[Claim]) -> Iterator[tuple[bool, Explanation]]:
+    def _of_figure(self, claims: list[Claim]) -> tuple[Explanation, ...]:
         """A variant allows a figure if a dispatch that is no dearer is known under it."""
         bounds = {
-            quantity: math.inf if p.status == "infeasible" else p.bound
-            for quantity, p in self._proofs.items()
+            x: math.inf if p.status == "infeasible" else p.bound for x, p in self._proofs.items()
         }
         first, *others = (claim for claim in claims if claim.beats(bounds.get(claim.quantity)))
-        for system, variant in (self._variants | self._short_of_demand(first)).items():
-            least = self._optimum(system, variant, first.quantity)
-            if (
-                least is None
-                or first.beats(least)
-                or any(
-                    c.beats(self._optimum(system, variant, c.quantity) or math.inf) for c in others
-                )
-            ):
-                continue
-            # The optimum may have been rounded or cut. A shortfall was chosen to suit the figure.
-            fits = least - float(first.figure) >= -first.slack / 2 and variant.name != "balance"
-            fits &= len(first.figure.as_tuple().digits) >= _DIGITS
-            start = (
-                "Its digits fit the best value known" if fits else "This merely allows the figure"
+        allowing = [
+            (self._optimum(system, variant, first.quantity), variant)
+            for system, variant in (self._variants | self._short_of_demand(first)).items()
+            if not any(
+                c.beats(self._optimum(system, variant, c.quantity)) for c in (first, *others)
             )
-            text = f"{start}: the {first.name} can be {least:.4f} if {variant.text}."
-            yield fits, Explanation(variant.name, text)
+        ]
+        figure, bound = float(first.figure), bounds[first.quantity] or 0.0
+        is_telling = first.slack <= min(_FINE * (bound - figure), _SEVEN_DIGITS * abs(figure))
+        # The optimum may have been rounded or cut. A shortfall was chosen to suit the figure.
+        fitting = [
+            (x, v)
+            for x, v in allowing
+            if is_telling and figure - x <= first.slack / 2 and v.name != "balance"
+        ]
+        start = (
+            "Its digits fit the best value known" if fitting else "This merely allows the figure"
+        )
+        return tuple(
+            Explanation(v.name, f"{start}: the {first.name} can be {x:.4f} if {v.text}.")
+            for x, v in sorted(fitting or allowing, key=lambda each: -each[0])
+        )
 
     def _short_of_demand(self, claim: Claim) -> dict[System, Variant]:
         """Lower the demand by a little more than the price says that the figure needs."""
@@ -107,14 +111,17 @@ class Explainer:
                 return {lower: Variant("balance", f"the balance is missed by {mw:g} MW")}
         return {}
 
-    def _optimum(self, system: System, variant: Variant, quantity: str) -> float | None:
+    def _optimum(self, system: System, variant: Variant, quantity: str) -> float:
+        """Return the least value that is known, which is infinite if no dispatch is."""
         if quantity == "cost" and variant.optimum:
             with suppress(DataError):
                 if system == variant.of(load(system.name, demand=variant.demand)):
                     return variant.optimum
         if (system, quantity) not in self._optima:
-            self._optima[system, quantity] = None
+            self._optima[system, quantity] = math.inf
             with suppress(DataError):  # The variant may lack the quantity, as it may the losses.
                 result = reference_of(minimising(as_case(system), quantity), self._seconds, None)
-                self._optima[system, quantity] = result.objective
+                self._optima[system, quantity] = (
+                    math.inf if result.objective is None else result.objective
+                )
         return self._optima[system, quantity]

@@ -121,6 +121,9 @@ def _audited(
         return replace(run, message="its row holds no finite dispatch")
     whole, found = audit_given(case, listed, tolerance, time_limit)
     run = replace(run, dispatch=whole.mw or None, variables=whole.variables or None)
+    if listed.controls and (grid := whole.grid):
+        buses = (tuple((b.name, b.voltage_pu or 0.0, b.angle_deg) for b in x.buses) for x in grid)
+        run = replace(run, voltages=tuple(buses), controls=tuple((x.taps, x.shunts) for x in grid))
     if not found.feasible:
         return replace(run, status="infeasible", message=describe_violations(found, whole))
     if listed.claim is not None and not _bears_out(listed.claim, case, whole, found):

@@ -175,6 +175,7 @@ def test_a_table_with_heat(saved):
         ("chemo_ga", "6.2", (262, 275), "ws3", None),
         ("chemo_ga", "6.3", (276, 294), "sinha13", 2520),
         ("chemo_ga", "6.11", (434, 456), "gaing15", None),
+        ("sharma_goyal", "4", (244, 256), "ieee30", None),
         ("yare", "I", (274, 291), "gaing6", None),
         ("yare", "II", (298, 312), "gaing6", None),
     ],
