@@ -180,9 +180,12 @@ def _numbers(
 
 def _scaled(table: Table, row: int, column: Column, kind: str) -> Decimal:
     """Each size is a power of ten, which moves the printed places and adds none."""
-    if kind in ("p", "loss", "total") or (kind == "shunt" and column.unit.measure("per unit")):
+    size = 1.0
+    if kind == "shunt" and (column.unit.measure("per unit") or "kvar" in column.heading.lower()):
+        raise DataError(f"{table.label}: {column.label} is not converted; give Mvar")
+    if kind in ("p", "loss", "total"):
         size = table.megawatts(column, 1.0)
-    else:
+    elif kind not in ("v", "tap", "shunt"):  # T10-51 has no power of ten.
         with at(table.label):
             size = column.unit.factor("money")
     return table.number(row, column).scaleb(round(math.log10(size)))

@@ -174,6 +174,11 @@ def describe_violations(found: Audit, dispatch: Dispatch | None) -> str:
     where += [f"period {worst.period}"] if worst.period and len(dispatch.mw) > 1 else []
     place = f"{', '.join(where)}: " if where else ""
     text = f"The dispatch is infeasible ({kinds}); {place}{worst.detail}."
+    for kind in (each for each in ("voltage", "reactive") if counts[each] > (each == worst.kind)):
+        buses = dict.fromkeys(
+            str(v.unit).removeprefix("bus ") for v in found.violations if v.kind == kind
+        )
+        text += f" The {kind} limit is broken at bus {', '.join(buses)}."
     if counts.keys() == {"balance"} and worst.amount_mw <= rounding_of_balance(dispatch):
         text += " The rounding of its outputs can explain that; a larger tolerance accepts it."
     return text

@@ -1,4 +1,5 @@
 import json
+import re
 import runpy
 from pathlib import Path
 
@@ -56,6 +57,7 @@ def test_the_labels_have_several_spellings_and_the_slack_follows():
     [
         (OPTIMUM | {"T13": 1}, {}, "no tap on branch 13"),
         (OPTIMUM | {"P3": 1}, {}, "no unit at bus 3"),
+        ({k.replace("C29", "C29 (p.u.)"): x for k, x in OPTIMUM.items()}, {}, "give Mvar"),
         (OPTIMUM | {"T11": 1}, {}, "given twice"),
         ({k: x for k, x in OPTIMUM.items() if k != "QC29"}, {}, "no value is given for QC29"),
         (OPTIMUM, {"losses": 9}, "'losses' cannot be judged"),
@@ -73,7 +75,8 @@ def test_a_vector_with_no_load_flow_is_infeasible():
 
 def test_parallel_transformers_come_in_their_order(shared, tmp_path):
     header, row = (shared / "opf/orpd57_runs.csv").read_text().splitlines()[:2]
-    (tmp_path / "one.csv").write_text(f"{header.replace('T19,T20', 'T4-18,T4-18')}\n{row}")
+    header = header.replace("T19,T20", "T4-18,T4-18").replace("T65", "T10-51")
+    (tmp_path / "one.csv").write_text(f"{header}\n{row}")
     (given,) = read_results(tmp_path / "one.csv", system := load("orpd57"))
     assert given.controls == read_results(shared / "opf/orpd57_runs.csv", system)[0].controls
 
@@ -89,6 +92,7 @@ def test_of_the_public_vectors_two_are_feasible_runs(shared):
         {"x": shared / "opf/opf30_vectors.csv"}, [as_case(load("opf30"))], 0.001, 5
     ).values()
     assert [run.seed for run in runs if run.status == "feasible"] == [2, 3]
+    assert re.search(r"reactive limit is broken at bus \d+, \d+\.", runs[0].message)
     assert (runs[1].cost, runs[1].message) == (pytest.approx(800.69258), "")
 
 
