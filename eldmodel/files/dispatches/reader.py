@@ -71,18 +71,15 @@ def dispatches_in(
 
     A new layout of many dispatches need only be cut into `_blocks`, each a table of one.
     """
-    top = (
-        cell for k, row in enumerate(sheet.rows) for cell in row.cells[: None if k < _TOP else 2]
-    )
-    if system and not variables and has_controls(top, system):
-        runs = results_in(sheet, system)
-        claims = (
-            [run.claims.get(term) for term in ("objective", *system.term_weights, "cost")]
-            for run in runs
-        )
-        return [
-            replace(r, claim=next(filter(None, c), None)) for r, c in zip(runs, claims, strict=True)
-        ]
+    top = [x for k, row in enumerate(sheet.rows) for x in row.cells[: None if k < _TOP else 2]]
+    if (
+        system
+        and not variables
+        and has_controls(top, system)
+        and (runs := results_in(sheet, system))
+    ):
+        goal = system.objective or "cost"
+        return [replace(x, claim=x.claims.get("objective", x.claims.get(goal))) for x in runs]
     table, found = _table(sheet, system), []
     for block in _blocks(table, system):
         with at(block.name):

@@ -184,7 +184,7 @@ class Verdicts:
             if v.violations
         ]
         blocks: list[Block] = [
-            facts([*case.conditions(), ("data", case.system and case.system.source)]),
+            facts([*case.conditions(), ("data", case.system.source if case.system else None)]),
             replace(table, title=""),
             reasons,
             *broken,

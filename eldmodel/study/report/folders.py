@@ -6,6 +6,7 @@ from dataclasses import astuple, fields, replace
 from itertools import chain, count
 from pathlib import Path
 
+from eldmodel.equipment.variables import variable_name
 from eldmodel.files.atomic import IN_USE, PathLike, write_bytes, write_text
 from eldmodel.files.dispatches.equipment_rows import dispatch_rows
 from eldmodel.files.notices import warn
@@ -53,6 +54,9 @@ def save_result(result: ResultRecord, folder: PathLike) -> None:
         write_csv(folder / "dispatch.csv", with_times(table, result.times))
     elif outline is not None:
         write_dispatch(folder / "dispatch.csv", outline, result.dispatch or ())
+    if outline is not None and outline.is_operational:  # whose variables leave out the outputs
+        outputs = {variable_name(("p", u), t): mw for t, u, mw, _ in result.records()}
+        variables = {**outputs, **variables}
     if result.case.has_variables:
         write_csv(folder / "variables.csv", [("variable", "value"), *variables.items()])
     if result.case.period_hours is not None:

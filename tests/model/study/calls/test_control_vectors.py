@@ -115,7 +115,8 @@ def test_a_published_schedule_is_off_at_nothing_or_a_dash(tmp_path):
 
 
 def test_a_result_with_shedding_reserve_and_a_store_at_a_bus(shared, tmp_path):
-    result = solve(case := shared / "operations/six_buses")
-    (tmp_path / "result.json").write_text(json.dumps(result.to_dict()))
-    ((_, stands),) = entries(case, tmp_path / "result.json", cost="130860.68")
-    assert stands
+    system = load(shared / "operations/six_buses", shed_cost=20)
+    (result := solve(system, gap=0.01)).save(tmp_path)
+    assert sum(result.shed_mw) > 1
+    for name in ("result.json", "variables.csv"):
+        assert entries(system, tmp_path / name, cost=result.cost)[0][1]
