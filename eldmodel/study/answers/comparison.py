@@ -27,11 +27,11 @@ class Comparison(ComparisonRecord):
     references: Mapping[str, Result]
     fronts: Mapping[str, Front] = field(default_factory=dict)
 
-    def plot(self, kind: str | None = None, case: str | None = None) -> Figure:
+    def plot(self, kind: str = "convergence", case: str | None = None) -> Figure:
         """Draw the "convergence", "fronts" or final "gaps" of the runs on a case, or the first."""
         from eldmodel.study.report.convergence import draw_runs
 
-        kind = kind or ("fronts" if self.fronts else "convergence")
+        kind = "fronts" if self.fronts and kind == "convergence" else kind  # they have no history
         cases = [each.name for each in self.design.cases]
         return draw_runs(self, one_of(cases[0] if case is None else case, "the case", cases), kind)
 
