@@ -33,12 +33,10 @@ def costs(case, solver, evaluations, runs):
 
 def feasibility(cases):
     for method in METHODS:
-        row = [f"`{method.name.removeprefix('eld.')}`"]
-        for case in cases:
-            found = costs(case, method.name, EVALUATIONS, RUNS)
-            above = statistics.median(found) / PUBLISHED[case] - 1
-            row += [f"{sum(map(math.isfinite, found))} of {RUNS}", f"{above:z.2%}"]
-        yield row
+        found = {case: costs(case, method.name, EVALUATIONS, RUNS) for case in cases}
+        feasible = sum(math.isfinite(cost) for each in found.values() for cost in each)
+        above = (f"{statistics.median(found[case]) / PUBLISHED[case] - 1:z.2%}" for case in cases)
+        yield f"`{method.name.removeprefix('eld.')}`", f"{feasible}/{RUNS * len(cases)}", *above
 
 
 def long_runs():
@@ -69,8 +67,7 @@ if __name__ == "__main__":
     publish("de-controls", header, on_controls())
     if PGLIB.is_dir():
         cases = "case30_as", "case57_ieee"
-        header = [f"{case}: {what}" for case in cases for what in ("feasible", "cost")]
-        publish("heuristic-ac", ["Solver", *header], feasibility(cases))
+        publish("heuristic-ac", ["Solver", "Feasible", *cases], feasibility(cases))
         header = ["Case", "Evaluations", "Seeds", "Cost, $/h", "Published", "Above it"]
         publish("de-ac", [*header, "Evaluations a second"], long_runs())
     else:

@@ -1,6 +1,5 @@
-"""How often each heuristic is feasible on the further families: [CASE ...] [--write]"""
+"""How often each heuristic is feasible on the further families."""
 
-import sys
 from statistics import mean
 
 import eldmodel
@@ -16,19 +15,17 @@ CASES = [
 RUNS, EVALUATIONS, SECONDS = 30, 100, 2
 
 
-def row(case):
+def measure(case):
     system, budget = eldmodel.load(case), {"evaluations": EVALUATIONS, "time_limit": SECONDS}
     batches = [seeded_runs(system, method.name, RUNS, **budget) for method in METHODS]
     least = min(len(objectives(results)) for results in batches)
     runs = [result for results in batches for result in results]
-    used = mean(run.evaluations or 0 for run in runs), mean(run.seconds for run in runs)
-    return f"`{case}`", f"{least} of {RUNS}", f"{used[0]:.0f}", f"{used[1]:.3f}"
+    return least, mean(run.seconds for run in runs)
 
 
 if __name__ == "__main__":
-    chosen = [word for word in sys.argv[1:] if word != "--write"]
-    if unknown := set(chosen) - set(CASES):
-        raise SystemExit(f"No case is called {min(unknown)}. There are {', '.join(CASES)}.")
-    header = ["Case", "Feasible, at the least", "Evaluations a run", "Seconds a run"]
-    order = [f"`{case}`" for case in CASES]
-    publish("heuristic-families", header, map(row, chosen or CASES), order=order)
+    found = {case: measure(case) for case in CASES}
+    least, slowest = min(found.values())[0], max(found, key=lambda case: found[case][1])
+    row = len(CASES), f"{least} of {RUNS}", f"`{slowest}`", f"{found[slowest][1]:.3f}"
+    header = ["Cases", "Feasible, at the least", "Slowest", "Its seconds a run"]
+    publish("heuristic-families", header, [row])

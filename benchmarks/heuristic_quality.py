@@ -21,6 +21,7 @@ def fewest_feasible(systems, solver, runs):
 
 def rows():
     systems = [eldmodel.load(name) for name in eldmodel.case_names() if name not in FAMILIES]
+    systems = [each for each in systems if not (each.has_commitment or each.taps or each.wind)]
     hours = [system for system in systems if system.periods == 1]
     days = [system for system in systems if system.periods > 1]
     sinha40 = eldmodel.load("sinha40")

@@ -1,6 +1,6 @@
 """The tables of docs/literature.md: the verdicts, and the optima of the data's known variants."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 from eldmodel import case_names, load
 from eldmodel.files.cases.variants import variants_of
@@ -33,6 +33,21 @@ def figure(value):
     return "" if value is None else f"{value:.4f}"
 
 
+def judged(findings):
+    """Yield a heading for each paper's problem, and then each of its figures once."""
+    groups = defaultdict(list)
+    for f in (f for f in findings if f.claim != "not_refuted"):
+        own = groups[f.paper, f.problem + ", emission" * (f.quantity == "emission")]
+        if f.recomputed is not None or all(f.claimed != other.claimed for other in own):
+            own.append(f)
+    for (paper, problem), own in groups.items():
+        yield f"**{paper}**", f"**{problem}**", f"bound {figure(own[0].bound)}", "", "", ""
+        for f in own:
+            feasible = {True: "yes", False: "no", None: ""}[f.feasible]
+            verdict = f"`{f.claim}`" + ", certified" * f.certified
+            yield f.table, f.method, f.claimed, figure(f.recomputed), feasible, verdict
+
+
 def main():
     review = literature()
     verdicts = list(review.counts())
@@ -41,17 +56,8 @@ def main():
     rows = [[paper, *(counts[paper, verdict] for verdict in verdicts)] for paper in papers]
     publish("verdicts", ["Paper", *(f"`{verdict}`" for verdict in verdicts)], rows, PAGE)
 
-    header = ["Paper", "Table", "Method", "Problem", "Printed", "Recomputed", "Feasible", "Bound"]
-    rows = [
-        [
-            *(f.paper, f.table, f.method, f.problem + ", emission" * (f.quantity == "emission")),
-            *(f.claimed, figure(f.recomputed), {True: "yes", False: "no", None: ""}[f.feasible]),
-            *(figure(f.bound), f"`{f.claim}`" + ", certified" * f.certified),
-        ]
-        for f in review.findings
-        if f.claim != "not_refuted"
-    ]
-    publish("literature", [*header, "Verdict"], rows, PAGE)
+    header = ["Table", "Method", "Printed", "Recomputed", "Feasible", "Verdict"]
+    publish("literature", header, judged(review.findings), PAGE)
 
     header = ["Case", "Variant", "Change", "Least cost known", "Bound"]
     publish("variants", header, variants(), PAGE)

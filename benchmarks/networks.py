@@ -16,7 +16,6 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 
 import eldmodel
 import eldnetworks
-from eldmodel.study import verify
 from eldnetworks.flows.loadflow import new_work, shortfalls
 from eldsolvers.reading.model import read_problem
 from measuring import peak_megabytes
@@ -32,7 +31,6 @@ PUBLISHED_DC = {
     "case1354_pegase": "1218200",
 }
 # The costs with valve points in Table 4 of Sharma & Goyal.
-SHARMA_GOYAL = {"Load Flow": "1097.086", "CS": "1056.725", "PSO": "1058.535", "MPSO": "1042.878"}
 # The lines whose ratings are set to four fifths of their uncongested flow.
 CONGESTED = {"case9": [6], "case30": [5, 28], "case118": [34, 90, 128]}
 DISPATCHES, BY_RUNPP = 20_000, 30
@@ -99,12 +97,6 @@ def ieee30_proofs():
     yield "`eld solve ieee30`, with the start of Python", *figures
 
 
-def ieee30_claims():
-    for method, printed in SHARMA_GOYAL.items():
-        verdict = verify("ieee30", claimed_cost=printed)
-        yield method, printed, f"{verdict.bound:.4f}", f"`{verdict.claim}`"
-
-
 def kron_error():
     system = eldmodel.load("ieee30")
     fit = eldnetworks.kron_losses(system)
@@ -145,8 +137,6 @@ def pglib_dc():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DeprecationWarning)
     publish("ieee30", ["ieee30", "Cost, $/h", "Proved", "Largest gap", "Seconds"], ieee30_proofs())
-    header = ["Method", "Printed", "Bound, under the assumed unit limits", "Verdict"]
-    publish("ieee30-claims", header, ieee30_claims())
     publish("kron", ["Case", "Largest error, MW", "RMS error, MW", "Optimum with B"], kron_error())
     if PGLIB.is_dir():
         publish("pglib-dc", ["Case", "Published", "eld.exact", "Seconds", "Peak MB"], pglib_dc())

@@ -68,8 +68,7 @@ def beside_scip(case, result, megabytes, peer):
     above = f"{result.objective - float(known):+z.{len(known.partition('.')[2])}f}" if known else ""
     found = f"{peer.objective:.10g}" if math.isfinite(peer.objective) else "none"
     found = found if peer.megabytes else "LP error"
-    own = above, share(result.gap), f"{result.seconds:.2f}", megabytes
-    return f"`{case}`", known, *own, found, share(peer.gap), f"{peer.seconds:.2f}"
+    return f"`{case}`", known, above, megabytes, found, share(peer.gap), f"{peer.seconds:.2f}"
 
 
 def share(gap):
@@ -112,7 +111,7 @@ def main():
     header = ["Case", "Best, and its dispatch", "Proved bound", "Unit", "Gap", "Seconds"]
     publish("optima", header, rows(), "optima.md", order)
     if compared:
-        header = ["Case", "Known before", "Ours, less that", "Gap", "Seconds", "Peak MB"]
+        header = ["Case", "Known before", "Ours, less that", "Peak MB"]
         header += ["SCIP: best", "SCIP: gap", "SCIP: seconds"]
         with fresh_processes(2) as pool:  # SCIP uses one core
             peers = zip(compared, pool.map(scip, map(system_of, compared)), strict=True)
