@@ -7,7 +7,7 @@ from typing import Any
 
 _NUMBERS = float, int
 # The classes of indexed variables and Params, once met. This module must not import Pyomo.
-_HOLDERS: set[type] = set()
+_HOLDERS: set[Any] = set()
 
 
 def apply_operation(node: Any, arguments: Sequence[Any]) -> Any:

@@ -97,7 +97,7 @@ def _as_envelope(draft: Draft, y: int, rows: list[Row]) -> bool:
         return False
     lines = [line for row in rows if (line := _payoff(row, y, price))]
     lines += [Form(draft.lower[y])] * math.isfinite(draft.lower[y])
-    offered, low = [], draft.lower[x]
+    offered, low = list[Piece](), draft.lower[x]
     line = max(lines, key=lambda each: each.at({x: low}))
     while True:
         slope = line.lin.get(x, 0.0)

@@ -35,8 +35,10 @@ class Milp(NamedTuple):
         return math.inf if x is None else self.offset + float(self.columns.cost @ x)
 
 
-def solve_milp(milp: Milp, control: Control, start: np.ndarray | None = None) -> Outcome:
-    """Solve in counts, and unit by unit if that leaves a gap. `start` is a feasible point."""
+def solve_milp(
+    milp: Milp, control: Control, start: np.ndarray | None = None, rough: bool = False
+) -> Outcome:
+    """Solve in counts, and unit by unit if that leaves a gap, or for a `rough` solve no point."""
     if (classes := classes_of(milp)) is None:
         return _on_highs(milp, control, start)
     clock, (column, row) = control.lane(_COUNTING), classes
@@ -47,7 +49,8 @@ def solve_milp(milp: Milp, control: Control, start: np.ndarray | None = None) ->
         # Its gap comes on top of that of the counts.
         clock.restart(control.gap / 100, control.abs_gap / 100)
         start = min(_on_highs(each, clock).x, start, key=milp.objective)
-    if counts.bound == math.inf or control.proves(milp.objective(start), counts.bound):
+    proved = counts.bound == math.inf or control.proves(milp.objective(start), counts.bound)
+    if proved or (rough and start is not None):
         return Outcome(start, counts.bound)
     found = _on_highs(milp, control, start)
     return Outcome(min(found.x, start, key=milp.objective), max(found.bound, counts.bound))

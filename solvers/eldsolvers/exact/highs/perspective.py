@@ -42,7 +42,7 @@ def solve_mixed_convex(problem: Problem, control: Control, start: np.ndarray | N
     for rounds in range(_MOST_ROUNDS):
         clock = control.lane()
         clock.restart(max(control.gap / 2, 0.0 if rounds else _ROUGH_GAP), control.abs_gap / 2)
-        relaxed = solve_milp(tangents.milp, clock, tangents.lifted(found.x))
+        relaxed = solve_milp(tangents.milp, clock, tangents.lifted(found.x), rough=not rounds)
         if relaxed.x is None:
             return Outcome(found.x, max(found.bound, min(relaxed.bound, found.objective)))
         x = np.clip(relaxed.x[: len(problem.integer)], problem.lower, problem.upper)
@@ -110,10 +110,10 @@ class _Tangents:
         """rest ≥ slope·(x − low) + const·switch, where the switch is 1 if there is none."""
         slope, k = self.formula.slopes(at) - self.slope, np.flatnonzero(chosen)
         const, switched = self._rest(at) - slope * (at - self.low), self.switch >= 0
-        terms = (self.size + k, 1.0), (self.bent[k], -slope[k])
-        terms += ((np.maximum(self.switch[k], 0), -(const * switched)[k]),)
+        columns = np.array([self.size + k, self.bent[k], np.maximum(self.switch[k], 0)])
+        factors = np.array([np.ones(len(k)), -slope[k], -(const * switched)[k]])
         least = (const * ~switched - slope * self.low)[k]
-        cuts = rows_from([(np.arange(len(k)), *term) for term in terms], least, np.inf)
+        cuts = rows_from([(np.arange(len(k)), columns, factors)], least, np.inf)
         self.milp = self.milp._replace(rows=stack_rows(self.milp.rows, cuts))
 
 
