@@ -30,12 +30,14 @@ DISPATCH = (
     (CASES / "island_year", "", 8760),
 )
 REPEATS = 3
+# pip compiles PyPSA to bytecode, so a checkout of ours may keep its own too.
+COMPILING = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
 
 
 def run(*command):
     """Return the seconds, the peak megabytes and the output of a command."""
     started = time.perf_counter()
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "env": COMPILING}
     with subprocess.Popen(list(map(str, command)), text=True, **pipes) as process:
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)

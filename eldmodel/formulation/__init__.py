@@ -10,7 +10,7 @@ from itertools import count, pairwise, takewhile
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_mutable_parameters
+from pyomo.core.expr import LinearExpression, MonomialTermExpression, identify_mutable_parameters
 from pyomo.gdp import Disjunct, Disjunction
 
 from eldmodel.equipment.heat.equations import heat_cost
@@ -42,24 +42,28 @@ def build_model(system: System) -> Model:
     """Return the Pyomo model of `system`, with the output `model.p[unit, period]` in MW."""
     if not isinstance(system, System):
         raise DataError(f"build_model takes a System, as eldmodel.load gives, not {system!r}")
-    return _built(system, with_emission=True)
+    return _built(system, frozen=False)
 
 
 def build_for_solving(system: System) -> Model:
-    """Return a model that nobody edits, which can do without an emission that nothing uses."""
-    used = system.weight < 1 or system.emission_cap is not None or system.objective is not None
-    return _built(system, with_emission=used or not system.is_operational)
+    """Return a model whose data nobody edits, which for a year is much quicker to build and read.
+
+    A case of operations then has plain numbers for linear costs, and no emission that is not used.
+    """
+    return _built(system, frozen=system.is_operational)
 
 
 @no_collection()
-def _built(system: System, with_emission: bool) -> Model:
+def _built(system: System, frozen: bool) -> Model:
     model = pyo.ConcreteModel(name=system.name)
     # Such a case may run to a year, so it gets no term or row that is idle.
     lean = system.is_operational
     _declare_outputs(model, system, lean)
     costs = _declare_equipment(model, system)
     _declare_fuels(model, system, lean)
-    _declare_unit_costs(model, system, lean)
+    linear = _online(system, _has_linear_cost) if frozen else []
+    costs["running"] = [*costs.get("running", ()), *(_linear_cost(model, u) for u in linear)]
+    _declare_unit_costs(model, system, lean, {unit.name for unit in linear})
     _declare_zones(model, system)
     costs["starts"] = declare_commitment(model, system)
     _declare_ramps(model, system, lean)
@@ -68,7 +72,8 @@ def _built(system: System, with_emission: bool) -> Model:
     declare_balance(model, system)
     costs["reserve"] = declare_reserve(model, system, lean)
     _declare_cost(model, costs, lean)
-    if with_emission and system.has_emission:
+    is_used = system.weight < 1 or (system.emission_cap, system.objective) != (None, None)
+    if system.has_emission and (is_used or not frozen):
         _declare_emission(model, system, lean)
     if system.network is not None:
         network_backend().attach_system(model, system)
@@ -270,18 +275,32 @@ def _add_term(field: str, m: Model, factor: float, u: str, k: int) -> bool:
     return True
 
 
-def _declare_unit_costs(model: Model, system: System, lean: bool) -> None:
+def _has_linear_cost(unit: Unit) -> bool:
+    bent = unit.fuels or unit.cost_quad or unit.cost_cubic or unit.has_valve_points
+    return not (bent or unit.is_committed or unit.curtailment_cost or unit.cogeneration)
+
+
+def _linear_cost(m: Model, unit: Unit) -> Any:
+    """Return the sum of what `_unit_cost` would give, over all periods."""
+    u, hours, factors = unit.name, m.period_hours.value, unit.cost_factor or [1.0] * len(m.periods)
+    paid = [(t, hours * x) for t, x in enumerate(factors, 1) if is_on(m, u, t) is ON]
+    terms = [MonomialTermExpression((x * unit.cost_lin, m.p[u, t])) for t, x in paid]
+    return LinearExpression([unit.cost_const * math.fsum(x for _, x in paid), *terms])
+
+
+def _declare_unit_costs(model: Model, system: System, lean: bool, linear: set[str]) -> None:
     single_fuel = [unit for unit in system.units if not unit.fuels]
     declare_fields(model, single_fuel, ["cost_lin"])
     _declare_factors(model, single_fuel, lean, ["cost_const"], ["cost_quad"])
     declare_fields(model, [unit for unit in single_fuel if unit.cost_cubic], ["cost_cubic"])
     valves = [unit for unit in single_fuel if unit.has_valve_points]
     declare_fields(model, valves, VALVE_FIELDS)
-    if factors := {unit.name: unit.cost_factor for unit in system.units if unit.cost_factor}:
+    units = {unit.name: unit for unit in system.units if unit.name not in linear}
+    if factors := {u: unit.cost_factor for u, unit in units.items() if unit.cost_factor}:
         declare_series(model, "cost_factor", factors)
-    units = {unit.name: unit for unit in system.units}
     rule = partial(_unit_cost, units, system.period_hours)
-    model.unit_cost = pyo.Expression(model.units, model.periods, rule=rule)
+    names = list(units) if linear else model.units
+    model.unit_cost = pyo.Expression(names, model.periods, rule=rule)
 
 
 def _declare_factors(model: Model, units: Sequence[Unit], lean: bool, *terms: list[str]) -> None:

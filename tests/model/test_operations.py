@@ -11,7 +11,8 @@ import pytest
 
 import eldmodel
 from eldmodel import DataError, Fuel, Losses, System, Unit, Wind, audit, build_model, study
-from eldmodel.study.models.values import values_of
+from eldmodel.formulation import build_for_solving
+from eldmodel.study.models.values import assign, values_of
 from equipped_systems import equipped
 from operated_systems import operated, optimum
 from random_systems import dispatch_of, scip, solve
@@ -48,6 +49,18 @@ def test_random_cases_have_the_optimum_of_an_independent_milp(seed, tmp_path):
     assert own + sum(map(found.cost_parts.get, ("shedding", "overload"))) == pytest.approx(
         found.cost
     )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_model_for_solving_has_the_same_objective(seed):
+    system, random = operated(seed, None), np.random.default_rng(seed)
+    units = [replace(unit, commit=unit.commit and k % 2 > 0) for k, unit in enumerate(system.units)]
+    models = [build(system.replace(units=units)) for build in (build_model, build_for_solving)]
+    point = {name: random.uniform(0, 9) for name in values_of(models[0])}
+    for model in models:
+        assign(model, point)
+    assert len(models[1].unit_cost) < len(models[0].unit_cost)
+    assert pyo.value(models[1].objective) == pytest.approx(pyo.value(models[0].objective))
 
 
 def test_six_buses(shared):

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
+import eldmodel
 from eldmodel.auditing import Audit
 from eldmodel.errors import DataError
 from eldmodel.files.dispatches.dispatch import Dispatch
@@ -96,7 +97,7 @@ class _OfSystem:
     def goals(self) -> tuple[Model, list[Goal]]:
         """Return a model, and its two expressions of which less is better."""
         if set(self.names) == set(USUAL):
-            model = as_case(self.case).build()
+            model = eldmodel.build_model(self.case)  # with its emission, used or not
             return model, list(map(model.component, self.names))
         model = as_case(self.case.replace(objective=self.names[0])).build()
         return model, [model.term[name] for name in self.names]
