@@ -6,6 +6,7 @@ from pathlib import Path
 
 from loky import get_reusable_executor
 
+import eldmodel
 import report
 from eldsolvers.heuristics import METHODS
 
@@ -25,6 +26,7 @@ REFERENCES = {
     "battery10": (1013020, 10),
     "reserve_day": (1016931, 10),
     "wind_day": (943948.67, 10),
+    "kazarlis10": (563937.69, 10),
 }
 
 
@@ -33,7 +35,7 @@ def build(name):
         sys.path.append(TESTS)
     from extended_models import MODELS
 
-    return MODELS[name]()
+    return MODELS[name]() if name in MODELS else eldmodel.build_model(eldmodel.load(name))
 
 
 def solve(model, solver, **options):

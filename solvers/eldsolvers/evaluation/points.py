@@ -12,7 +12,7 @@ from eldsolvers.repair.balancing import apply_slack_rule
 from eldsolvers.repair.constraints import Constraints, repair, total_breach, try_repair
 from eldsolvers.repair.flow_losses import settle_flow
 from eldsolvers.repair.projection.flow_rows import follow_flow
-from eldsolvers.repair.projection.points import round_integers
+from eldsolvers.repair.projection.switching import decide
 from eldsolvers.repair.region import copy
 
 HANDLINGS = ("repair", "slack", "penalty")
@@ -61,7 +61,7 @@ def assess(task: Task, points: np.ndarray, fitness: np.ndarray, handling: int) -
             fitness[k] = math.inf
             continue
         if handling in (SLACK, PENALTY):
-            round_integers(task.constraints.tableau, task.random, x)
+            decide(task.constraints.tableau, task.random, x, np.bool_(False))
         if handling == REPAIR:
             repair(task.constraints, task.random, x, task.best)
         elif handling == SLACK:

@@ -52,7 +52,7 @@ def constraints_of(schedule: Schedule, losses: FlowLosses | None) -> Constraints
 
 def general_constraints(problem: Problem, plain: Schedule, flows: FlowRows | None) -> Constraints:
     """Return the constraints of any problem, whose domains are those of its `plain` schedule."""
-    tableau = tableau_of(problem, plain.curves)
+    tableau = tableau_of(problem, plain.curves, 0 if flows is None else len(flows.rows))
     tableau.state["alone"] = True
     if flows is None:
         ease_costless_variables(tableau, problem)

@@ -229,7 +229,7 @@ def _with_a_base(problem: Problem, control: Control) -> Problem | None:
     if (equations := Equations(blind)).contradiction():
         return None
     start = np.clip(0.0, problem.lower, problem.upper)
-    if (found := LocalSolver(blind, equations).operate(start, control)) is None:
+    if (found := LocalSolver(blind, equations).dive(start, control)) is None:
         return None
     network = problem.grid
     voltages = found.voltages[: len(network.periods) * network.grid.size]

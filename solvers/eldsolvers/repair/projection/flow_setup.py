@@ -176,7 +176,9 @@ def _period(
     )
     free, first = np.flatnonzero(columns >= 0), len(problem.variables) - len(settings)
     powers = (1 + 1j * network.layout.q_per_mw) / grid.base_mva
-    table = [(columns[i], network.unit_bus[i], powers[i], 0.0, 0.0, 0, False) for i in free]
+    table: list[tuple] = [
+        (columns[i], network.unit_bus[i], powers[i], 0.0, 0.0, 0, False) for i in free
+    ]
     table += [
         (
             devices[k],

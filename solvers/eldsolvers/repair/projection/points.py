@@ -21,13 +21,13 @@ from eldsolvers.repair.projection.flow_rows import (
     release_rows,
 )
 from eldsolvers.repair.projection.simplex import mend_queue
+from eldsolvers.repair.projection.switching import decide, release, settle_costs
 from eldsolvers.repair.projection.tableau import Tableau
-from eldsolvers.repair.randomness import uniform
 from eldsolvers.repair.region import breach
 
 _LINEARISATIONS = 16
 _LEAPS, _LEAPS_EACH = 40, 6
-_CORRECTIONS = 16
+_CORRECTIONS, _SETTLINGS = 16, 50
 
 
 @compiled(allocates=False)
@@ -103,36 +103,30 @@ def conclude(tableau: Tableau, keep: bool) -> None:
 
 
 @compiled(allocates=False)
-def round_integers(tableau: Tableau | None, random: np.ndarray, x: np.ndarray) -> None:
-    """Round up with the chance of the fraction, so that a short step can flip a binary.
-
-    A variable that an equation ties to one integer, as a tap to its position, goes with it.
-    """
-    if tableau is None:
-        return
-    cells, terms = tableau.cells, tableau.terms
-    for j in range(len(x) if tableau.state[0].discrete else 0):
-        if not cells[j].whole:
-            continue
-        whole = np.floor(x[j])
-        x[j] = min(max(whole + (uniform(random) < x[j] - whole), cells[j].low), cells[j].high)
-        for use in tableau.uses[cells[j].first : cells[j].stop]:
-            row = cells[terms[use].row]
-            if row.stop - row.first == 2 and row.low == row.high and not row.curved:
-                tied = terms[2 * row.first + 1 - use]
-                if tied.lin and not cells[tied.variable].whole:
-                    x[tied.variable] = (row.low - terms[use].lin * x[j]) / tied.lin
-
-
-@compiled(allocates=False)
 def project(
     tableau: Tableau | None, flows: FlowRows | None, random: np.ndarray, x: np.ndarray
 ) -> bool:
-    """Move `x` to a feasible point nearby, and return whether that worked."""
+    """Move `x` to a feasible point nearby, and return whether that worked.
+
+    The integers are decided first. They change again only if the other variables cannot suit them.
+    """
     if tableau is None:
         return False
+    found = False
+    if tableau.state[0].integers:
+        decide(tableau, random, x, np.bool_(True))
+        found = _project(tableau, flows, random, x)
+        release(tableau)
+    found = found or _project(tableau, flows, random, x)
+    for _ in range(_SETTLINGS if found else 0):
+        if not settle_costs(tableau, x):
+            break
+    return found
+
+
+@compiled(allocates=False)
+def _project(tableau: Tableau, flows: FlowRows | None, random: np.ndarray, x: np.ndarray) -> bool:
     cells = tableau.cells
-    round_integers(tableau, random, x)
     release_rows(flows, tableau)
     for step in range(_CORRECTIONS):
         for j in range(len(x)):

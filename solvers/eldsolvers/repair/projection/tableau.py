@@ -10,6 +10,7 @@ from eldsolvers.problem.curves.pieces import Curves
 from eldsolvers.problem.curves.row_terms import COEFFICIENTS
 from eldsolvers.problem.parts import entries
 from eldsolvers.problem.presolve.ranges import curved_columns
+from eldsolvers.repair.projection.switch_setup import Switches, switches_of
 from eldsolvers.repair.region import TOLERANCE, gaps_of
 
 ROW_PLAY, _VARIABLE_PLAY = TOLERANCE / 5, 1e-10
@@ -46,7 +47,7 @@ _ENTRY = record("factor", "cell pivot older")
 _LISTS = "queued stale changed listed opened"
 _STATE = record(
     integers=f"{_LISTS} size front pivots entries pending stamp leaps discrete attempts",
-    flags="alone",
+    flags="alone integers",
 )
 
 
@@ -68,10 +69,11 @@ class Tableau(NamedTuple):
     entries: np.ndarray
     lists: np.ndarray
     state: np.ndarray
+    switches: Switches
 
 
-def tableau_of(problem: Problem, curves: Curves) -> Tableau:
-    """Return the tables of a problem, with the domains of `curves`."""
+def tableau_of(problem: Problem, curves: Curves, tangents: int = 0) -> Tableau:
+    """Return a problem's tables, with the domains of `curves`. Its last linear `tangents` vary."""
     size, count = len(problem.variables), len(problem.constraints)
     terms, products, product_row = _terms(problem.rows, problem.nonlinear)
     terms["row"] += size
@@ -107,10 +109,12 @@ def tableau_of(problem: Problem, curves: Curves) -> Tableau:
 
     state = np.zeros(1, _STATE)
     state["size"], state["discrete"] = size, problem.integer.sum() + len(gaps)
+    state["integers"] = problem.integer.any()
     pivots = np.zeros(4 * len(cells) + 50, _PIVOT)
     room = np.zeros(max(40 * len(terms), _LEAST_ENTRIES), _ENTRY)
     lists = np.zeros(len(cells), record(integers=_LISTS))
-    return Tableau(cells, terms, steps, products, uses, gaps, pivots, room, lists, state)
+    switches = switches_of(problem, curves, len(problem.rows.lower) - tangents)
+    return Tableau(cells, terms, steps, products, uses, gaps, pivots, room, lists, state, switches)
 
 
 def ease_costless_variables(tableau: Tableau, problem: Problem) -> None:
