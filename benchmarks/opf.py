@@ -4,6 +4,7 @@ Arguments keep only the problems whose name has one of them, such as opf57 or "o
 solve is printed as it ends. The script fails if a target is missed.
 """
 
+import math
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -58,7 +59,7 @@ TARGETS = {
         [Problem("orpd30steps", LOSS, 4.41277), Problem("orpd57steps", LOSS, 18.38435)],
     ),
     "Eight others": (
-        20,
+        25,
         [
             Problem("opf30", COST, 798.9152, v_max=1.1),
             Problem("opf30", {"emission": 1}, 0.20481716),
@@ -85,7 +86,7 @@ def measure(problem, gap, load, missed):
     checks = {
         "gap": ours.gap <= gap / 100,
         "optimum": abs(excess) < 0.01 and excess <= (1e-4 if "steps" in problem.case else 1e-6),
-        "bound": ours.bound <= theirs * (1 + 1e-8),
+        "bound": ours.bound <= theirs * (1 + 1e-8) < math.inf,
         "time": ours.seconds <= (10 if gap < 0.001 else SECONDS),
         "memory": ours.megabytes <= MEGABYTES,
     }

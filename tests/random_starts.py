@@ -12,17 +12,20 @@ from scipy import integrate, stats
 def best_of_starts(folder, weights, starts, load=1.0, v_max=None, seed=0):
     """Return the least objective found. `weights` has each term's, and `v_max` is for load buses.
 
-    Controls in steps are rounded up or down at random from a continuous optimum, one at a time.
+    Controls in steps are rounded up or down at random from a continuous optimum: one at a time
+    from the first three starts, and then by halves, which is quicker.
     """
     program, rng, best = _Program(folder, weights, load, v_max), np.random.default_rng(seed), np.inf
     low, high, step = np.array(program.ranges).T
-    for _ in range(starts):
+    stepped = np.flatnonzero(step)
+    for start in range(starts):
         found = program.solve(rng.uniform(*np.array(program.starts).T), low, high)
         least, most = low.copy(), high.copy()
-        for k in rng.permutation(np.flatnonzero(step)):
+        parts = min(len(stepped), 100 if start < 3 else 2)
+        for k in np.array_split(rng.permutation(stepped), parts) if parts else ():
             if found is not None:
-                position = np.floor((found[1][k] - low[k]) / step[k] + rng.uniform(0.3, 0.7))
-                least[k] = most[k] = low[k] + step[k] * position
+                position = (found[1][k] - low[k]) / step[k] + rng.uniform(0.3, 0.7, len(k))
+                least[k] = most[k] = low[k] + step[k] * np.floor(position)
                 found = program.solve(found[1], least, most)
         best = best if found is None else min(best, found[0])
     return best
@@ -48,7 +51,7 @@ class _Program:
         loads = [i for number, i in place.items() if number not in gen[:, 0]]
         bus[loads, 11] = v_max or bus[loads, 11]
         v = ca.vertcat(*(self.unknown(row[12], row[11]) for row in bus))
-        angle = ca.vertcat(*(0 if row[1] == 3 else self.unknown(start=0.1) for row in bus))
+        angle = ca.vertcat(*(0 if row[1] == 3 else self.unknown(start=0.01) for row in bus))
         p, q = ca.SX(-load * bus[:, 2] / base), ca.SX(-load * bus[:, 3] / base)
         terms = self.dispatch(folder, weights, place, p, base)
         terms["loss"] = base * ca.sum1(p)
@@ -98,7 +101,7 @@ class _Program:
         objective = sum(weight * terms[name] for name, weight in weights.items())
         program = {"x": ca.vertcat(*self.unknowns), "f": objective, "g": ca.vertcat(*rows)}
         options = {"print_level": 0, "sb": "yes", "tol": 1e-9, "constr_viol_tol": 1e-9}
-        options |= {"bound_relax_factor": 0, "max_iter": 150}
+        options |= {"bound_relax_factor": 0, "max_iter": 500}
         self.solver = ca.nlpsol("opf", "ipopt", program, {"ipopt": options, "print_time": False})
 
     def dispatch(self, folder, weights, place, p, base):

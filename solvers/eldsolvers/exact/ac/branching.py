@@ -21,6 +21,7 @@ from eldsolvers.exact.ac.tightening import NARROWEST, Tightening
 from eldsolvers.exact.highs.cells import Cells, split_at
 from eldsolvers.exact.highs.local import into_domain
 from eldsolvers.exact.highs.relaxation import Relaxation
+from eldsolvers.problem.arrays import FEASIBILITY
 
 # Narrowing is slow if it leaves more than this share of a region's gap.
 _SLOW = 0.8
@@ -77,7 +78,8 @@ class VoltageTree:
             return math.inf, []
         hull = hull_of(search.lifted, cells)
         program = relaxation.program(hull)
-        program.columns.lower[: search.size], program.columns.upper[: search.size] = node.box
+        for limit in program.columns[1:]:
+            limit[: search.size] = limit[: search.size].clip(*node.box)
         solution = solve_conic(relaxation.within(program, node.region), clock)
         bound, point = max(before, solution.bound), solution.point
         if bound < search.cutoff():
@@ -100,8 +102,10 @@ class VoltageTree:
             return bound, None
         # Time is kept back for the solve that makes a bound of the narrow region.
         clock = self._control.part(most=max(self._control.remaining() - 3 * clock.elapsed(), 0.0))
-        tightening = Tightening(relaxation, capped(program, bound + gap, point, gap), point, clock)
-        if (region := tightening.narrowed(node.region, whole)) is None:
+        program = capped(program, search.cutoff(), point, gap)
+        if (
+            region := Tightening(relaxation, program, point, clock).narrowed(node.region, whole)
+        ) is None:
             return bound, []
         narrow = _Node(region, node.box, _Narrowed.ALL if whole else _Narrowed.WORST)
         return bound, self._halved(narrow, errors) if slow and not short else [narrow]
@@ -112,7 +116,7 @@ class VoltageTree:
         box = np.array(self._search.lifted.curves.box)
         box[:, :size] = node.box
         column, bus = self._equations.squares
-        low, high = node.region.magnitude[:, bus] ** 2
+        low, high = node.region.magnitude[:, bus] ** 2 + [[-FEASIBILITY], [FEASIBILITY]]
         box[:, column] = np.maximum(box[0, column], low), np.minimum(box[1, column], high)
         low, high = box[:, cells.owner]
         cut = cells._replace(low=np.maximum(cells.low, low), high=np.minimum(cells.high, high))

@@ -36,6 +36,8 @@ _SUPPORT, _REGION, _STEPS = 0.05, 0.3, 0.3
 _CHECKING = 1e-3
 # The tree comes before HiGHS if so few costs are not convex, and there is time for so many nodes.
 _FEW_CHOICES, _NODES = 10, 100
+# The conic programs of a short round of bound tightening.
+_SHORT_ROUND = 40
 _LARGEST_CLIQUE = 40
 # Clarabel needs about 2 GB for this much.
 _MOST_WORK = 1e7
@@ -125,7 +127,7 @@ class _Steps:
                 search.salvage(solution.cuts)
             if not search.finished() and control.remaining() > 3 * local_seconds:
                 search.round_off(solution.point)
-        search.shift_steps(control.part(_STEPS))
+        search.improve_steps(control.part(_STEPS))
         self._close_gap(solution)
 
     def _close_gap(self, solution: Solution) -> None:
@@ -135,8 +137,8 @@ class _Steps:
             return
         useful = self._branching and not (search.operation and search.operation.by_l_index)
         small, piecewise = useful and self._can_branch(), self._costs_leave_a_gap(solution)
-        quick = useful and self._seconds <= _SUPPORT * control.remaining()
-        branching = small or (quick and not piecewise and len(search.equations.controls) > 0)
+        quick = useful and _SHORT_ROUND * self._seconds <= control.remaining()
+        branching = small or (quick and len(search.equations.controls) > 0)
         if piecewise and useful and self._has_few_choices():
             branching, piecewise = True, False
         if piecewise:

@@ -26,9 +26,10 @@ _LENT = 1e-6
 _MOST_NAMED = 5
 # Easing a voltage or an angle by this much is set against easing a power by one per unit.
 _STEP = 0.02
-# A dive rounds at once all positions this near a whole number, and more if it would otherwise take
-# longer than this share of the time left.
-_ROUND, _DIVE = 1e-3, 0.2
+# A dive rounds several steps at once if it would otherwise take this share of the time left.
+_DIVE = 0.2
+# It tries the farther step too, if the nearer adds this share to the cost.
+_HARM = 1e-4
 
 
 class Operation(NamedTuple):
@@ -57,6 +58,7 @@ class LocalSolver:
         self._program = _flow_program(problem, equations)
         self._exact = smooth_costs(problem.curves).all()
         self._nearest: Iterate | None = None
+        self._random = np.random.default_rng(0)
 
     def operate(
         self,
@@ -92,22 +94,32 @@ class LocalSolver:
         return best
 
     def dive(
-        self, x: np.ndarray, control: Control, polar: np.ndarray | None = None
+        self,
+        x: np.ndarray,
+        control: Control,
+        polar: np.ndarray | None = None,
+        share: float = 1.0,
+        ceiling: float = math.inf,
     ) -> Operation | None:
-        """Do as `operate`, but choose the steps: round the nearest, solve again, and so on."""
+        """Do as `operate`, but choose a `share` of the steps anew, unless that passes `ceiling`.
+
+        They are freed, and then rounded one by one. A random order does better than the nearest
+        first, which leaves the controls that matter most until no others can make up for them.
+        """
         position, started = self._equations.steps.position, control.elapsed()
-        loose = np.arange(len(position))
-        found = self.operate(x, control, polar, loose.tolist())
+        loose = self._random.permutation(len(position))[: math.ceil(share * len(position))].tolist()
+        found = self.operate(x, control, polar, loose)
         seconds = control.elapsed() - started
-        while found is not None and len(loose):
-            x, polar = found.x, found.polar
-            off = x[position[loose]] - np.round(x[position[loose]])
-            order, hurry = np.argsort(abs(off)), seconds / (_DIVE * control.remaining() + seconds)
-            count = max(int(np.sum(abs(off) < _ROUND)), math.ceil(hurry * len(loose)), 1)
-            last, loose = position[loose[order[count - 1]]], loose[order[count:]]
-            if (found := self.operate(x, control, polar, loose.tolist())) is None:
-                x[last] += np.sign(off[order[count - 1]])
-                found = self.operate(x, control, polar, loose.tolist())
+        while found is not None and loose:
+            if (before := self._cost(found)) >= ceiling:
+                return None
+            hurry = seconds / (_DIVE * control.remaining() + seconds)
+            count, x, polar = max(math.ceil(hurry * len(loose)), 1), found.x, found.polar
+            chosen, loose = position[loose[:count]], loose[count:]
+            found, side = self.operate(x, control, polar, loose), x[chosen] - np.round(x[chosen])
+            if self._cost(found) > before + _HARM * abs(before):
+                x[chosen] = np.round(x[chosen]) + np.sign(np.round(side, 3))
+                found = min(found, self.operate(x, control, polar, loose), key=self._cost)
         return found
 
     def restore(self, x: np.ndarray, control: Control) -> Operation | None:
@@ -160,7 +172,11 @@ class LocalSolver:
             for values, name in tables
             for k in _largest(values, 1e-3)
         )
-        return list(dict.fromkeys(name for _, name in named))
+        first = ["the limit on the L-index"] * found.by_l_index
+        return first + list(dict.fromkeys(name for _, name in named))
+
+    def _cost(self, found: Operation | None) -> float:
+        return math.inf if found is None else self._problem.objective(found.x)
 
     def _loosened(self, loose: Sequence[int]) -> Problem:
         integer = self._problem.integer.copy()

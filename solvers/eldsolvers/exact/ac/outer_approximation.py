@@ -19,6 +19,8 @@ from eldsolvers.problem.rows import NO_ROWS, row_excess, rows_from, stack_rows
 
 # Entries below this share of a cut's largest, and cuts below it of the dearest, are left out.
 _NEGLIGIBLE = 1e-8
+# The search for better steps ends after this many failures in a row.
+_PATIENCE = 12
 
 
 class AcSearch(Search):
@@ -53,20 +55,16 @@ class AcSearch(Search):
         """Seek an operation from a solution of the relaxation, its voltages included."""
         x = point[: self.size]
         polar = self.equations.guess(x, point[self.relaxation.w])
-        self.adopt(self.local.dive(x, self.control, polar))
+        self.adopt(self.local.dive(x, self.control, polar, ceiling=self.objective))
 
-    def shift_steps(self, control: Control) -> None:
-        """Move one control by one step, for as long as that improves the best operation."""
-        moves = list(itertools.product(self.equations.steps.position, (-1, 1)))
-        untried = len(moves)
-        for column, step in itertools.cycle(moves):
-            if self.operation is None or not untried or control.expired():
-                return
-            x, before = self.operation.x.copy(), self.objective
-            x[column] += step
-            if self.dispatch.lower[column] <= x[column] <= self.dispatch.upper[column]:
-                self.adopt(self.local.operate(x, control, self.operation.polar))
-            untried = len(moves) if self.objective < before else untried - 1
+    def improve_steps(self, control: Control) -> None:
+        """Choose the best operation's steps anew, all or half of them, until that stops helping."""
+        shares, failures = itertools.cycle((1.0, 0.5)), 0
+        patience = min(len(self.equations.steps.position), _PATIENCE)
+        while (best := self.operation) and failures < patience and not control.expired():
+            ceiling = self.objective - _NEGLIGIBLE * abs(self.objective)
+            self.adopt(self.local.dive(best.x, control, best.polar, next(shares), ceiling))
+            failures = 0 if self.objective < ceiling else failures + 1
 
     def conic(self) -> Conic:
         """Return the relaxation on the present cells, for the whole region."""
