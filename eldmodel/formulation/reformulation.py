@@ -9,6 +9,7 @@ from pyomo.core.expr.relational_expr import RangedExpression
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 from pyomo.gdp import Disjunct, Disjunction
 
+from eldmodel.equipment.uncertain.shortfalls import shortfall_in
 from eldmodel.errors import UnsupportedModelError
 
 
@@ -46,8 +47,10 @@ class _PlainAbs(ExpressionReplacementVisitor):
     """Pyomo's interface to SCIP knows abs() as a unary function, but not as its own class."""
 
     def exitNode(self, node: Any, data: Any) -> Any:  # noqa: N802
-        if node.is_named_expression_type() and node.local_name.startswith("period_l_index["):
-            raise UnsupportedModelError(f"{node.name} has no formula for another solver to take")
+        is_index = node.is_named_expression_type() and node.local_name.startswith("period_l_index[")
+        if is_index or shortfall_in(node):
+            name = node.name if is_index else "the shortfall of uncertain wind or solar"
+            raise UnsupportedModelError(f"{name} has no formula for another solver to take")
         node = super().exitNode(node, data)
         if not isinstance(node, AbsExpression):
             return node

@@ -182,8 +182,7 @@ def run_controls(
     flows = check.run(check.setting._replace(voltage=set_points))
     lack = (flows.injection + conditions.withdrawal).real - grid.by_bus(layout.siting.bus, given)
     given[slacks] = np.bincount(grid.island, lack)
-    voltage = flows.magnitude * np.exp(1j * flows.angle)
-    return given[:count], dataclasses.replace(check, voltage=voltage).audited()
+    return given[:count], dataclasses.replace(check, voltage=flows.voltage).audited()
 
 
 def _slack_units(system: System, layout: Layout) -> list[int]:
@@ -210,7 +209,8 @@ def _settings(layout: Layout, state: GridState | None) -> np.ndarray:
     given = {tap.branch: tap.ratio for tap in state.taps} | {s.bus: s.mvar for s in state.shunts}
     for name in sorted(given.keys() ^ set(layout.controls.name)):
         who = "dispatch" if name in given else "case"
-        raise DataError(f"only the {who} has a tap or a shunt at {name}; give both the same tables")
+        what = f"a tap on {name}" if name in layout.grid.branches.name else f"a shunt at bus {name}"
+        raise DataError(f"only the {who} has {what}; give both the same tables")
     for tap in (tap for tap in state.taps if not tap.ratio > 0):
         raise DataError(f"the ratio of {tap.branch} must be positive, not {tap.ratio:g}")
     return np.array([given[name] for name in layout.controls.name], float)

@@ -61,8 +61,7 @@ class FlowCheck:
 
     def solved_setting(self) -> Setting:
         """Return the input of the load flow, with the voltages that it finds."""
-        flows = self.run(self.setting)
-        return self.setting._replace(solution=flows.magnitude * np.exp(1j * flows.angle))
+        return self.setting._replace(solution=self.run(self.setting).voltage)
 
     def state(self, prices: np.ndarray | None = None) -> GridState:
         """Run the load flow, and return what it finds."""
@@ -79,7 +78,7 @@ class FlowCheck:
             violations += () if is_priced else self._outage_overloads(flows, excess)
             notices += self._bridges(flows)
         shed = grid.by_bus(layout.shedding, self.outputs[len(layout.units) + len(layout.stores) :])
-        voltage, loads = flows.magnitude * np.exp(1j * flows.angle), grid.load_buses
+        deviation = float(abs(flows.magnitude[grid.named_load_buses] - 1).sum())
         ratios, shunts, matrix = self.setting.ratios, self.setting.shunts, flows.admittance
         return GridState(
             buses=self._buses(flows, limits, shed, prices),
@@ -89,10 +88,8 @@ class FlowCheck:
             notices=tuple(notices),
             taps=tuple(TapState(grid.branches.name[k], ratio) for k, ratio in ratios.items()),
             shunts=tuple(ShuntState(grid.buses.name[i], mvar) for i, mvar in shunts.items()),
-            voltage_deviation=None
-            if matrix is None
-            else float(abs(flows.magnitude[loads] - 1).sum()),
-            l_index=None if matrix is None else l_index(matrix, voltage, loads),
+            voltage_deviation=None if matrix is None else deviation,
+            l_index=None if matrix is None else l_index(matrix, flows.voltage, grid.load_buses),
             shed_mw=float(shed.sum()),
             overload_mw=float(excess.clip(0.0).sum()) if is_priced else 0.0,
         )
@@ -121,18 +118,13 @@ class FlowCheck:
         controls = self.layout.controls
         rows = zip(controls.name, self.settings.tolist(), *controls[3:6], strict=True)
         for k, (name, value, low, high, step) in enumerate(rows):
-            kind, place, unit = (
-                ("tap", name, "") if k < len(controls.branch) else ("shunt", f"bus {name}", " Mvar")
-            )
+            is_tap = k < len(controls.branch)
+            kind, place, unit = ("tap", name, "") if is_tap else ("shunt", f"bus {name}", " Mvar")
             within = min(max(value, low), high)
             nearest = low + step * round((within - low) / step) if step else within
             if abs(value - nearest) > (self.tolerance if unit else self._fine):
-                fault = (
-                    f"outside {low:g} to {high:g}"
-                    if within != value
-                    else f"on no step of {step:g} from {low:g}"
-                )
-                detail = f"its {kind} of {value:.10g}{unit} is {fault}"
+                faults = f"outside {low:g} to {high:g}", f"on no step of {step:g} from {low:g}"
+                detail = f"its {kind} of {value:.10g}{unit} is {faults[bool(within == value)]}"
                 yield Violation(kind, place, self.period, float(abs(value - nearest)), detail)
 
     @property
@@ -145,11 +137,8 @@ class FlowCheck:
 
     def _with_reactive(self, setting: Setting) -> Setting:
         """What holds no voltage gives instead the Mvar that go with the given voltages."""
-        siting, period, generators = (
-            self.layout.siting,
-            self.conditions,
-            self.layout.grid.generators,
-        )
+        siting, period = self.layout.siting, self.conditions
+        generators = siting.grid.generators
         loose = self.layout.tied_reactive(self.outputs * (siting.generator < 0))
         needed = np.zeros(len(loose))
         if self.voltage is not None:
@@ -250,8 +239,7 @@ class FlowCheck:
         layout, unknown = self.layout, [None] * len(shed)
         parts, is_dc = [unknown] * 3, layout.flow == "dc"
         if prices is not None:
-            voltage = flows.magnitude * np.exp(1j * flows.angle)
-            split = split_prices(self._grid, layout.flow, self.conditions, voltage, prices)
+            split = split_prices(self._grid, layout.flow, self.conditions, flows.voltage, prices)
             parts = split.tolist() if np.isfinite(split).all() else parts
         load = self.conditions.load
         load = load * (1 - shed / np.where(load.real, load.real, np.inf))

@@ -68,10 +68,8 @@ class Solar(Record):
 
 
 def _check(system: Host) -> None:
-    limits, windy = (
-        {u.name: (u.p_min, u.p_max) for u in system.units},
-        {w.unit for w in WIND.of(system)},
-    )
+    limits = {u.name: (u.p_min, u.p_max) for u in system.units}
+    windy = {w.unit for w in WIND.of(system)}
     for record in (record for schema in UNCERTAIN.schemas for record in schema.of(system)):
         if record.unit not in limits:
             raise DataError(f"{record.label}: there is no unit of that name")

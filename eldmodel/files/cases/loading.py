@@ -283,7 +283,8 @@ def _listed(key: str, value: object, network: Network | None) -> object:
         return [Contingency(x) if is_branches and not isinstance(x, Record) else x for x in entries]
     is_range = key == "taps" and RANGE.fullmatch(str(value))
     if not (is_range or (value == "own" and key in ("taps", "shunts"))):
-        raise DataError(f"--{key} takes a table, and not {value!r}")
+        others = {"taps": ", MIN:MAX[:STEP] or own", "shunts": " or own"}.get(key, "")
+        raise DataError(f"--{key} takes a table{others}, and not {value!r}")
     if network is None:
         raise DataError(f"--{key} needs a network; give one with --network")
     if key == "shunts":

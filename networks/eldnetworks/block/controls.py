@@ -29,10 +29,8 @@ def declare_controls(block: Block, model: Model, layout: Layout) -> None:
             block.add_component(kind + suffix, component)
         for name, low, high, step, start in own:
             for t in model.periods:
-                setting[name, t].bounds, setting[name, t].value = (
-                    (low, high),
-                    min(max(start, low), high),
-                )
+                setting[name, t].bounds = low, high
+                setting[name, t].value = min(max(start, low), high)
                 block.controls[t].append(setting[name, t])
                 if step:
                     position[name, t].bounds = 0, round((high - low) / step)
@@ -50,12 +48,9 @@ def declare_terms(block: Block, model: Model, layout: Layout) -> None:
     block.loss = pyo.Expression(expr=hours * sum(losses))
     if layout.flow != "ac":
         return
-    squares = (
-        block.v_squared[layout.grid.buses.name[i], t] for i in layout.load_buses for t in periods
-    )
-    block.voltage_deviation = pyo.Expression(
-        expr=hours * sum(abs(pyo.sqrt(v) - 1) for v in squares)
-    )
+    buses = (layout.grid.buses.name[i] for i in layout.grid.named_load_buses)
+    deviation = sum(abs(pyo.sqrt(block.v_squared[i, t]) - 1) for i in buses for t in periods)
+    block.voltage_deviation = pyo.Expression(expr=hours * deviation)
     # It inverts a matrix, so no algebra states it, and Pyomo calls back for its value.
     block.l_index_of = pyo.ExternalFunction(partial(_l_index, layout))
     block.period_l_index = pyo.Expression(
@@ -66,4 +61,4 @@ def declare_terms(block: Block, model: Model, layout: Layout) -> None:
 
 def _l_index(layout: Layout, *values: float) -> float:
     re, im, settings = np.split(np.array(values, float), layout.grid.size * np.arange(1, 3))
-    return l_index(layout.grid_at(settings).admittance, re + 1j * im, layout.load_buses)
+    return l_index(layout.grid_at(settings).admittance, re + 1j * im, layout.grid.load_buses)

@@ -140,8 +140,8 @@ def lay_out(
         raise DataError("flow losses cannot shed load, as it holds the Mvar; use flow ac or dc")
     source = source.serving(network.flow, buses)
     others = {f"storage {store}": bus for store, bus in more.stores.items()}
-    for table, rows in (("shunts", more.shunts), ("bus_demand", more.bus_demand)):
-        others |= {f"{row.label}: this entry of {table}": row.bus for row in rows}
+    others |= {f"{row.label}: it": row.bus for row in more.shunts}
+    others |= {f"{row.label}: its load": row.bus for row in more.bus_demand}
     siting = site_units(source.grid, buses, offline, numbering, others)
     source = source.with_taps([source.grid.branches.name[k] for k in siting.branches_of(more.taps)])
     grid = source.grid.with_load_voltages(*network.v_limits) if network.v_limits else source.grid

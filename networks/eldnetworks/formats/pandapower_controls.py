@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 
 import pandapower
 
@@ -33,17 +34,21 @@ def stated_taps(net: Net, grid: Grid) -> Iterator[Tap]:
 
 
 def stated_shunts(net: Net, grid: Grid) -> Iterator[Shunt]:
-    """Yield what each shunt in service can add, by going to any step from 0 to `max_step`."""
-    for index, row in in_service(net.shunt).iterrows():
-        if str(row.bus) not in grid.numberings["index"] or not (row.q_mvar and row.max_step):
+    """Yield what the shunts at each bus can add, by going to any step from 0 to `max_step`."""
+    places = (grid.numberings["index"].get(str(bus), ()) for bus in net.shunt.bus)
+    for place in dict.fromkeys(chain(*places)):
+        bus, found = grid.buses.name[place], _shunts_at(net, grid, place)
+        if not found:
             continue
-        if not (gain := _mvar_of_a_step(net, row)):
+        sizes = [abs(gain) for _, gain in found]
+        if not min(sizes) or not math.isclose(min(sizes), max(sizes)):
             raise DataError(
-                f"{grid.name}: the steps of shunt {index} take active power, or follow a table; "
-                "give --shunts a table"
+                f"{grid.name}: the steps of the shunts at bus {bus} take active power, follow a "
+                "table, or differ in size; give --shunts a table"
             )
-        low, high = sorted(gain * (end - row.step) + 0.0 for end in (0, row.max_step))
-        yield Shunt(f"index:{row.bus}", low, high, abs(gain))
+        ends = (sorted(gain * (end - x.step) for end in (0, x.max_step)) for x, gain in found)
+        low, high = map(sum, zip(*ends, strict=True))
+        yield Shunt(f"index:{bus}", low, high, sizes[0])
 
 
 def write_ratio(net: Net, branch: str, factor: float) -> None:
@@ -53,20 +58,20 @@ def write_ratio(net: Net, branch: str, factor: float) -> None:
         raise DataError(f"a pandapower net has no place for the ratio of {branch}")
     row = net.trafo.loc[int(index)]
     position = row.tap_pos + (factor - 1) / (_gain(row) or math.nan)
-    if _is_step(position, row.tap_min, row.tap_max):
+    if row.tap_min - 0.5 < position < row.tap_max + 0.5 and _is_whole(position):
         net.trafo.at[int(index), "tap_pos"] = round(position)
     else:
         net.trafo.at[int(index), f"vn_{side_of(row)}_kv"] *= factor
 
 
-def write_shunt(net: Net, bus: int, mvar: float) -> None:
-    """Add Mvar to a bus: by the step of a shunt there if one gives that, and else by a new one."""
-    for index, row in in_service(net.shunt[net.shunt.bus == bus]).iterrows():
-        step = row.step + mvar / (_mvar_of_a_step(net, row) or math.nan)
-        if _is_step(step, 0, row.max_step):
-            net.shunt.at[index, "step"] = round(step)
-            return
-    pandapower.create_shunt(net, bus, q_mvar=-mvar, name="dispatch")
+def write_shunt(net: Net, grid: Grid, place: int, mvar: float) -> None:
+    """Add Mvar to a bus: by whole steps of the shunts there, and any rest by a new one."""
+    for row, gain in _shunts_at(net, grid, place):
+        if gain and _is_whole(mvar / gain):
+            step = min(max(row.step + round(mvar / gain), 0), row.max_step)
+            net.shunt.at[row.name, "step"], mvar = step, mvar - gain * (step - row.step)
+    if round(mvar, 7):
+        pandapower.create_shunt(net, int(grid.buses.name[place]), q_mvar=-mvar, name="dispatch")
 
 
 def side_of(trafo: Net) -> str:
@@ -74,8 +79,8 @@ def side_of(trafo: Net) -> str:
     return "lv" if cell(trafo, "tap_side", 0) == "lv" else "hv"
 
 
-def _is_step(position: float, low: float, high: float) -> bool:
-    return low - 0.5 < position < high + 0.5 and abs(position - round(position)) < 1e-6
+def _is_whole(count: float) -> bool:
+    return abs(count - round(count)) < 1e-6
 
 
 def _gain(trafo: Net) -> float:
@@ -88,9 +93,14 @@ def _gain(trafo: Net) -> float:
     return 0.0 if math.isnan(gain) else gain
 
 
-def _mvar_of_a_step(net: Net, shunt: Net) -> float:
-    """Return 0 for a shunt whose steps do more than to add Mvar."""
-    if shunt.p_mw or cell(shunt, "step_dependency_table", 0):
-        return 0.0
-    kv = net.bus.vn_kv[shunt.bus]
-    return -shunt.q_mvar * (kv / cell(shunt, "vn_kv", kv)) ** 2
+def _shunts_at(net: Net, grid: Grid, place: int) -> list[tuple[Net, float]]:
+    """Return a bus's shunts, each with the Mvar of one step, or with 0 if a step does more."""
+    buses, found = [int(i) for i, at in grid.numberings["index"].items() if place in at], []
+    for _, row in in_service(net.shunt[net.shunt.bus.isin(buses)]).iterrows():
+        kv, is_plain = (
+            net.bus.vn_kv[row.bus],
+            not (row.p_mw or cell(row, "step_dependency_table", 0)),
+        )
+        if row.q_mvar and row.max_step:
+            found.append((row, -row.q_mvar * (kv / cell(row, "vn_kv", kv)) ** 2 * is_plain))
+    return found

@@ -125,7 +125,7 @@ class PandapowerSource(Source):
         for k, ratio in setting.ratios.items():
             controls.write_ratio(net, grid.branches.name[k], ratio / grid.branches.tap[k])
         for i, mvar in setting.shunts.items():
-            controls.write_shunt(net, int(grid.buses.name[i]), mvar)
+            controls.write_shunt(net, grid, i, mvar)
         return net
 
     def transformers(self) -> list[str]:
@@ -136,10 +136,8 @@ class PandapowerSource(Source):
 
     def own_taps(self) -> tuple[Tap, ...]:
         """Return the taps that the net states."""
-        return (
-            tuple(controls.stated_taps(self._given, self.with_taps(self.grid.branches.name).grid))
-            or super().own_taps()
-        )
+        turned = self.with_taps(self.grid.branches.name).grid
+        return tuple(controls.stated_taps(self._given, turned)) or super().own_taps()
 
     def own_shunts(self) -> tuple[Shunt, ...]:
         """Return what the steps of the net's shunts can add to their present Mvar."""

@@ -48,6 +48,11 @@ class Flows(NamedTuple):
     at_to: np.ndarray
     admittance: sparse.csr_array | None = None
 
+    @property
+    def voltage(self) -> np.ndarray:
+        """The complex voltages."""
+        return self.magnitude * np.exp(1j * self.angle)
+
 
 class Source(ABC):
     """A network as it was given. It never changes, so clones of a model share it."""

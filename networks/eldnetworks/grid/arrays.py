@@ -132,6 +132,13 @@ class Grid:
         )
         return np.flatnonzero(np.isnan(self.buses.v_set) & ~varying)
 
+    @cached_property
+    def named_load_buses(self) -> np.ndarray:
+        """Those less pandapower's inner nodes, such as the open end of a line or a star point."""
+        return self.load_buses[
+            [not self.buses.name[i].startswith("internal") for i in self.load_buses]
+        ]
+
     def with_load_voltages(self, low: float, high: float) -> Grid:
         """Return the grid with other voltage limits at its load buses."""
         v_min, v_max = self.buses.v_min.copy(), self.buses.v_max.copy()

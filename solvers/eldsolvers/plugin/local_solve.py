@@ -27,6 +27,7 @@ from eldsolvers.reading.symbolic import SmoothModel
 _NUDGE = 1e-5
 _FEASIBLE = 1e-8
 _LEAST_SECONDS = 0.4
+_CLIFF = 100.0
 _LOCAL = "This is a local optimum, by the first-order conditions. There may be a better point."
 _REASONS = {
     "User_Requested_Stop": "it was stopped",
@@ -70,12 +71,17 @@ def _descend(smooth: SmoothModel, options: Mapping[str, Any], control: Control) 
             acceptable_constr_viol_tol=10 * _FEASIBLE,
             **{name: options[name] for name in ("tol", "max_iter", "mu_strategy")},
         )
+        slopes = casadi.gradient(smooth.cost / sizes[0], smooth.x)
+        steepness = casadi.Function("steepness", [smooth.x], [casadi.norm_inf(slopes)])
     limits = limits / sizes[1:]
     # Ipopt refuses more equations than unknowns, even if some repeat others.
     if np.count_nonzero(limits[0] == limits[1]) > np.count_nonzero(bounds[0] < bounds[1]):
         limits = limits + np.array([[-_FEASIBLE], [_FEASIBLE]])
     clock = control.overtime(max(control.remaining(), _LEAST_SECONDS))
-    stop = solver.solve(held + _NUDGE * steps, bounds, limits, clock)
+    stop = solver.solve(start := held + _NUDGE * steps, bounds, limits, clock)
+    # Ipopt scales the objective by its slope at the start, so from a cliff it stops too soon.
+    while stop.converged and steepness(start) > _CLIFF * max(steepness(stop.x), 100.0):
+        stop = solver.solve(start := stop.x, bounds, limits, clock)
     return stop._replace(
         x=stop.x.clip(*bounds),
         on_bounds=stop.on_bounds * sizes[0],
@@ -87,15 +93,12 @@ def _judged(model: Component, smooth: SmoothModel, stop: Stop) -> Answer:
     """Check the point by Pyomo. If Ipopt stopped short, the start may be better."""
     sense, found, faults = int(smooth.goal.sense), {}, []
     starts = [] if stop.converged else [[each.value for each in smooth.variables]]
-    fixed = [
-        v for v in model.component_data_objects(pyo.Var, True) if v.fixed and v.value is not None
-    ]
+    every = model.component_data_objects(pyo.Var, True)
+    fixed = [v for v in every if v.fixed and v.value is not None]
     for x in (each for each in [stop.x.tolist(), *starts] if None not in each):
         with holding(values := list(zip(smooth.variables, x, strict=True))):
-            objective, breach = (
-                evaluate(smooth.goal),
-                next(breaches(model, smooth.variables + fixed), None),
-            )
+            objective = evaluate(smooth.goal)
+            breach = next(breaches(model, smooth.variables + fixed), None)
         if breach:
             faults.append(f"Its last point breaks {breach.component.name} by {breach.amount:g}.")
         elif math.isfinite(objective):
@@ -110,10 +113,8 @@ def _judged(model: Component, smooth: SmoothModel, stop: Stop) -> Answer:
         return replace(best, outcome=outcome, multipliers=GivenMultipliers(None))
     duals = dict.fromkeys(model.component_data_objects(pyo.Constraint, active=True), 0.0)
     duals.update(zip(smooth.constraints, (0.0 - sense * stop.on_rows).tolist(), strict=True))
-    costs = ComponentMap(
-        zip(smooth.variables, (0.0 - sense * stop.on_bounds).tolist(), strict=True)
-    )
-    multipliers = GivenMultipliers(Stationary(duals, costs, {}))
+    costs = zip(smooth.variables, (0.0 - sense * stop.on_bounds).tolist(), strict=True)
+    multipliers = GivenMultipliers(Stationary(duals, ComponentMap(costs), {}))
     return replace(
         best,
         outcome=Outcome(message=_LOCAL),

@@ -41,18 +41,15 @@ class FlowVariables:
             return None
         if id(part) not in self._variables:
             block = self._block
-            name, *end, t = (
-                (block.buses.first(), part.index()) if kind == "l_index" else part.index()
-            )
+            index = part.index()
+            name, *end, t = (block.buses.first(), index) if kind == "l_index" else index
             period = list(block.parent_block().periods).index(t)
             place = (block.lines if end else block.buses).ord(name) - 1
             place += ENDS.index(end[0]) * len(block.lines) if end else 0
             low, high = self._range(kind, period, place)
             variable = self._variables[id(part)] = auxiliary_variable(part.name)
-            variable.bounds = (
-                float(low - _MARGIN * abs(low)),
-                float(max(low, high) + _MARGIN * max(abs(high), 1)),
-            )
+            variable.setlb(float(low - _MARGIN * abs(low)))
+            variable.setub(float(max(low, high) + _MARGIN * max(abs(high), 1)))
             self._claimed.add(id(variable))
             self.made.append(FlowVariable(variable, kind, period, place))
             if kind == "v_re":
@@ -80,9 +77,8 @@ class FlowVariables:
             reach = grid.base_mva * top[place] * (abs(grid.admittance[[place]]) @ top)[0]
             if layout.controls.name:
                 # The terms of the bus's own admittance may cancel at one setting and not another.
-                own = abs(lines.y_ff) @ (lines.from_bus == place) + abs(lines.y_tt) @ (
-                    lines.to_bus == place
-                )
+                own = abs(lines.y_ff) @ (lines.from_bus == place)
+                own += abs(lines.y_tt) @ (lines.to_bus == place)
                 shunts = abs(grid.buses.shunt[place]) + 2 * abs(layout.grid.buses.shunt[place])
                 reach += grid.base_mva * top[place] ** 2 * (own + shunts)
             if layout.q_per_mw[layout.siting.bus == place].any():

@@ -1,5 +1,7 @@
 """A smooth Pyomo model as CasADi's expressions, row for row."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import casadi
@@ -44,35 +46,22 @@ class SmoothModel:
                     raise _refusal(component, f"it is a {kind.__name__}")
         self.variables: list[Component] = []
         self._known: dict[int, Any] = {}
-        self.goal = active_objective(model)
+        self.goal, self.constraints, rows, limits = active_objective(model), [], [], []
         with ONE_AT_A_TIME:
-            self._read_all(model)
-
-    def _read_all(self, model: Component) -> None:
-        self.cost = casadi.SX(int(self.goal.sense) * self._read(self.goal, self.goal.expr))
-        self.constraints, rows, limits = [], [], []
-        for constraint in model.component_data_objects(pyo.Constraint, active=True):
-            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-            if isinstance(row := self._read(constraint, body), casadi.SX):
-                self.constraints.append(constraint)
-                rows.append(row)
-                limits.append(as_range(lower, upper))
-        self.x = casadi.vertcat(
-            casadi.SX(0, 1), *(self._known[id(each)] for each in self.variables)
-        )
-        self.rows = casadi.vertcat(casadi.SX(0, 1), *rows)
+            with _blaming(self.goal):
+                self.cost = casadi.SX(int(self.goal.sense) * self._term(self.goal.expr, self.goal))
+            for constraint in model.component_data_objects(pyo.Constraint, active=True):
+                with _blaming(constraint):
+                    lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+                    row = self._term(body, constraint)
+                if isinstance(row, casadi.SX):
+                    self.constraints.append(constraint)
+                    rows.append(row)
+                    limits.append(as_range(lower, upper))
+            symbols = [self._known[id(each)] for each in self.variables]
+            self.x, self.rows = (casadi.vertcat(casadi.SX(0, 1), *x) for x in (symbols, rows))
         self.limits = np.reshape(limits, (-1, 2)).T
         self.bounds = np.reshape([as_range(*each.bounds) for each in self.variables], (-1, 2)).T
-
-    def _read(self, component: Component, expression: Any) -> Any:
-        try:
-            return self._term(expression, component)
-        except RecursionError:
-            raise _refusal(component, "its expression is nested too deeply") from None
-        except UnsupportedModelError:
-            raise
-        except (ArithmeticError, TypeError, ValueError) as error:
-            raise UnsupportedModelError(f"{component.name} has no value: {error}") from None
 
     def _term(self, node: Any, owner: Component) -> Any:
         """Return a number for whatever no free variable moves."""
@@ -81,9 +70,7 @@ class SmoothModel:
         if not pyo.is_potentially_variable(node) or (node.is_variable_type() and node.fixed):
             return pyo.value(node)
         if node.is_variable_type():
-            if not node.is_continuous() and not (
-                node.is_integer() and node.lb == node.ub is not None
-            ):
+            if not (node.is_continuous() or (node.is_integer() and node.lb == node.ub is not None)):
                 raise _refusal(node, "it is free, and not continuous")
             self.variables.append(node)
             return self._known.setdefault(id(node), casadi.SX.sym("x"))
@@ -94,6 +81,18 @@ class SmoothModel:
         parts = [self._term(each, owner) for each in node.args]
         term = _applied(node, parts, owner)
         return float(term) if isinstance(term, casadi.SX) and term.is_constant() else term
+
+
+@contextmanager
+def _blaming(component: Component) -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise _refusal(component, "its expression is nested too deeply") from None
+    except UnsupportedModelError:
+        raise
+    except (ArithmeticError, TypeError, ValueError) as error:
+        raise UnsupportedModelError(f"{component.name} cannot be read: {error}") from None
 
 
 def _applied(node: Any, parts: list[Any], owner: Component) -> Any:

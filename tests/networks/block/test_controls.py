@@ -96,11 +96,13 @@ def test_a_matpower_case_is_written_back(tmp_path):
     assert case["bus"][2, 5] == pytest.approx(10 + block.shunt["30", 1].value)
 
 
-def test_the_l_index_is_refused_for_other_solvers():
+def test_the_l_index_and_uncertain_wind_are_refused_for_other_solvers():
     model = model_on(substation(), UNITS, 24, "ac")
     model.objective.expr += model.network.l_index
     with pytest.raises(UnsupportedModelError, match=r"network.period_l_index\[1\]"):
         eldmodel.reformulate(model)
+    with pytest.raises(UnsupportedModelError, match="wind or solar has no formula"):
+        eldmodel.reformulate(eldmodel.build_model(eldmodel.load("wind30", without="losses")))
 
 
 def test_the_reader_keeps_each_control_as_a_column_or_a_value():
@@ -178,3 +180,30 @@ def test_a_control_off_its_range_or_its_steps_is_named():
     assert list(found) == ["branch 12", "branch 15"]
     assert "no step" in found["branch 12"]
     assert "outside 0.9 to 1.1" in found["branch 15"]
+
+
+def test_the_shunts_of_one_bus_step_together():
+    net = substation()
+    pp.create_switch(net, 2, busbar := pp.create_bus(net, 20, min_vm_pu=0.9, max_vm_pu=1.06), "b")
+    pp.create_shunt(net, busbar, -1.5, vn_kv=21, step=0, max_step=2)
+    (shunt,), step = backend.own_shunts(backend.hold(net)), 1.5 * (20 / 21) ** 2
+    assert dataclasses.astuple(shunt)[1:] == pytest.approx((-step, 5 * step, step))
+    model = model_on(net, UNITS, 24, "ac", shunts=[shunt])
+    model.network.shunt_position["2", 1].fix(5)
+    solve(model, "eld.ipopt")
+    assert list(eldnetworks.to_net(model).shunt.step) == [4, 1]
+    net.shunt.loc[1, "q_mvar"] = -2.0
+    with pytest.raises(DataError, match=r"shunts at bus 2 .* differ in size"):
+        backend.own_shunts(backend.hold(net))
+
+
+def test_the_open_end_of_a_line_is_no_bus_that_deviates():
+    net = substation()
+    pp.create_switch(net, 2, pp.create_line(net, 1, 2, 4, "149-AL1/24-ST1A 20.0"), "l", False)
+    solve(model := model_on(net, UNITS, 24, "ac"), "eld.ipopt")
+    pp.runpp(net := eldnetworks.to_net(model), numba=False, tolerance_mva=1e-10)
+    found = (
+        pyo.value(model.network.voltage_deviation),
+        eldnetworks.grid_state(model)[0].voltage_deviation,
+    )
+    assert found == pytest.approx([abs(net.res_bus.vm_pu[[1, 2]] - 1).sum()] * 2)

@@ -179,3 +179,18 @@ def test_outages_hold_though_their_rows_are_not_written(monkeypatch):
 def test_uncertain_wind_and_solar_are_smooth():
     case = eldmodel.load("wind30", without=["valve-points"], flow="dc")
     assert study.solve(case, "ipopt").cost == pytest.approx(study.solve(case).cost, rel=1e-6)
+
+
+def test_a_start_on_a_cliff_does_not_loosen_the_tolerance():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, None))
+    m.goal = pyo.Objective(expr=1 / m.x + m.x)
+    solve(m)
+    assert m.x.value == pytest.approx(1, abs=1e-6)
+
+
+def test_a_range_with_a_variable_limit_is_refused_by_name():
+    m = disc()
+    m.between = pyo.Constraint(expr=pyo.inequality(0, m.x, m.y))
+    with pytest.raises(UnsupportedModelError, match="between cannot be read"):
+        solve(m)

@@ -149,11 +149,10 @@ class FlowProgram:
             casadi.vertcat(*own) / equations.base,
         )
         drops, unloaded, excess = self._l_indices(x, magnitude, angle, settings)
-        first, shape = (
-            rows.numel() + unloaded.numel(),
-            (len(equations.l_index), -1 if excess.numel() else 0),
+        shape = len(equations.l_index), -1 if excess.numel() else 0
+        self._index_rows = (
+            rows.numel() + unloaded.numel() + np.arange(excess.numel()).reshape(shape)
         )
-        self._index_rows = first + np.arange(excess.numel()).reshape(shape)
         rows = casadi.vertcat(rows, unloaded, excess, *terms.margins)
         return {
             "x": casadi.vertcat(steps, magnitude, angle, slack, drops, *terms.magnitudes),
@@ -171,7 +170,7 @@ class FlowProgram:
         equations, products = self._equations, self._equations.products
         if not equations.l_index:
             return MX(0, 1), MX(0, 1), MX(0, 1)
-        load, periods = self._problem.grid.layout.load_buses, list(equations.l_index.values())
+        load, periods = self._problem.grid.grid.load_buses, list(equations.l_index.values())
         node = np.add.outer(products.grid.size * np.array(periods), load).ravel()
         a, b = MX.sym("a", len(node)), MX.sym("b", len(node))
         spread = sparse.eye_array(products.buses, format="csr")[node].T

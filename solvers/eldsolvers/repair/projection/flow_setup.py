@@ -96,7 +96,7 @@ def on_flow(given: Problem) -> OnFlow:
         np.concatenate(followers),
         np.full((len(row_of), max(1, *map(len, controls))), np.nan),
         np.full(len(network.grid.slacks), -1),
-        np.isin(np.arange(network.grid.size), network.layout.load_buses),
+        np.isin(np.arange(network.grid.size), network.grid.load_buses),
         parts,
         network.settings(given, base),
         flow.voltage.copy(),
@@ -169,28 +169,16 @@ def _period(
 ) -> tuple[np.ndarray, Quantities, np.ndarray, np.ndarray]:
     """Return the controls, the quantities and the rows of period t, and each quantity's column."""
     network, grid = problem.grid.select([t]), problem.grid.grid
-    (columns,), (devices,), (period,) = (
-        network.columns(problem),
-        network.control_columns(problem),
-        network.periods,
-    )
+    (columns,), (devices,) = network.columns(problem), network.control_columns(problem)
+    (period,) = network.periods
     free, first = np.flatnonzero(columns >= 0), len(problem.variables) - len(settings)
     powers = (1 + 1j * network.layout.q_per_mw) / grid.base_mva
     table: list[tuple] = [
         (columns[i], network.unit_bus[i], powers[i], 0.0, 0.0, 0, False) for i in free
     ]
-    table += [
-        (
-            devices[k],
-            parts["near"][parts["control"] == k][0],
-            0,
-            0,
-            problem.scale.columns[devices[k]],
-            k,
-            False,
-        )
-        for k in np.flatnonzero(devices >= 0)
-    ]
+    for k in np.flatnonzero(devices >= 0):
+        bus = parts["near"][parts["control"] == k][0]
+        table.append((devices[k], bus, 0, 0, problem.scale.columns[devices[k]], k, False))
     table += [
         (column, each.bus, 0 if each.voltage else 1j / grid.base_mva, each.voltage, 0.0, 0, False)
         for column, each in enumerate(settings, first)
@@ -218,10 +206,8 @@ def _period(
     )
     readings = []
     for j in own + loose:
-        ends, (variable, kind, _, place) = (
-            np.array([problem.lower[j], problem.upper[j]]),
-            flow_vars[j],
-        )
+        variable, kind, _, place = flow_vars[j]
+        ends = np.array([problem.lower[j], problem.upper[j]])
         ends = np.where((ends == variable.bounds) | (j in tied), [-np.inf, np.inf], ends)
         readings.append(named_quantity(grid, parts, period, kind, place, ends))
     spare = min(len(limits.each) + len(loose), 2 * len(controls) + 1, _MOST_SPARE_ROWS)
