@@ -1,6 +1,8 @@
 """The steps of a solve on an AC network, each taken only while a gap is left."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -34,8 +36,8 @@ _WITHOUT_NETWORK, _CONES, _ALL_CLIQUES, _SOME_CLIQUES, _PIECEWISE = 0.3, 0.3, 0.
 _SUPPORT, _REGION, _STEPS = 0.05, 0.3, 0.3
 # Seconds for each branch, in which Pyomo checks the equations that the reader never had to read.
 _CHECKING = 1e-3
-# The tree comes before HiGHS if so few costs are not convex, and there is time for so many nodes.
-_FEW_CHOICES, _NODES = 10, 100
+# The tree comes before HiGHS if at most so many variables are more than a parabola.
+_FEW_CHOICES = 10
 # The conic programs of a short round of bound tightening.
 _SHORT_ROUND = 40
 _LARGEST_CLIQUE = 40
@@ -131,22 +133,32 @@ class _Steps:
         self._close_gap(solution)
 
     def _close_gap(self, solution: Solution) -> None:
-        """HiGHS is the quicker way through many choices, and the tree through a few."""
+        """HiGHS is the quicker way through many choices, but only the tree can narrow controls."""
         search, control = self._search, self._control
         if search.finished():
             return
         useful = self._branching and not (search.operation and search.operation.by_l_index)
         small, piecewise = useful and self._can_branch(), self._costs_leave_a_gap(solution)
-        quick = useful and _SHORT_ROUND * self._seconds <= control.remaining()
-        branching = small or (quick and len(search.equations.controls) > 0)
-        if piecewise and useful and self._has_few_choices():
-            branching, piecewise = True, False
-        if piecewise:
-            self._on_highs(solution, _PIECEWISE if branching else 1.0)
-        if branching and not search.finished():
+        short = useful and len(search.equations.controls) > 0
+        short = short and _SHORT_ROUND * self._seconds <= control.remaining()
+        if piecewise and short and self._has_few_choices():
+            with self._for_a_share(_PIECEWISE) as clock:
+                VoltageTree(search, small).run()
+            # It ends within moments of its limit, if it had more to do.
+            piecewise, small, short = clock.remaining() < _SHORT_ROUND * self._seconds, False, False
+        if piecewise and not search.finished():
+            self._on_highs(solution, _PIECEWISE if small or short else 1.0)
+        if (small or short) and not search.finished():
             VoltageTree(search, small).run()
             if piecewise:
                 search.run()
+
+    @contextmanager
+    def _for_a_share(self, share: float) -> Iterator[Control]:
+        clock = self._search.control = self._control.lane()
+        clock.time_limit = share * self._control.remaining()
+        yield clock
+        self._search.control = self._control
 
     def _has_few_choices(self) -> bool:
         """The tree splits no range for the sake of a row, so a nonlinear one needs HiGHS."""
@@ -157,7 +169,7 @@ class _Steps:
         ):
             return False
         choices = int(np.sum(~parabolas(search.lifted)[: search.size] | search.decisions))
-        return choices <= _FEW_CHOICES and _NODES * self._seconds <= self._control.remaining()
+        return choices <= _FEW_CHOICES
 
     def _relax(self, clock: Control) -> Solution:
         solution = self._search.relax(clock)
@@ -214,10 +226,8 @@ class _Steps:
         search, control = self._search, self._control
         if self._seconds > _SUPPORT * control.remaining():
             self._use_cliques(self._affordable(_SUPPORT))
-        search.control = control.lane()
-        search.control.time_limit = share * control.remaining()
-        search.run_from(solution)
-        search.control = control
+        with self._for_a_share(share):
+            search.run_from(solution)
 
 
 def _outcome(search: AcSearch) -> GridOutcome:
