@@ -37,8 +37,11 @@ def solve_progress(
             parts.append(f"bound {proved_bound(bound, sense=sense)}")
         if (gap := relative_gap(objective, bound, sense)) is not None:
             parts.append(f"gap {percent(gap)}")
-        display.update(f"{seconds:.0f} s: {', '.join(parts)}")
+        done, total, task = vars(show)["step"] or (0, None, "")
+        parts += [f"{task} window {done + 1}/{total}"] * bool(task)
+        display.update(f"{seconds:.0f} s: {', '.join(parts)}", done, total)
 
+    vars(show)["step"] = None  # which a solver that works in windows keeps current
     with _Display() as display, compile_progress(display):
         yield show
 

@@ -13,6 +13,7 @@ from eldmodel.study.cases.case import Case
 from eldmodel.study.records.result import Balance, relative_gap
 from eldmodel.study.registry import PREFIX, Model, Results, find_solver
 from eldmodel.study.running.prices import with_prices_of_energy
+from eldmodel.study.running.reasons import in_plain_words
 from eldmodel.study.running.summing import with_totals
 
 Progress = Callable[[float, float | None, float | None], None]
@@ -29,9 +30,10 @@ def solve_model(
     progress: Progress | None = None,
 ) -> Result:
     """Solve `model`, which was built from `case` and may have been solved before."""
-    answer = find_solver(solver).solve(
+    chosen = find_solver(solver)
+    answer = chosen.solve(
         model,
-        solver_options=dict(options or {}),
+        solver_options=_window(case, solver, chosen.method.options) | dict(options or {}),
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
         progress=progress,
@@ -51,6 +53,8 @@ def solve_model(
         interrupted=info.interrupted,
         options=dict(info.options),
     )
+    if info.status == "infeasible" and case.system is not None:
+        return replace(result, message=in_plain_words(result.message, case.system))
     if info.status not in ("optimal", "feasible"):
         return result
     with no_collection():
@@ -64,6 +68,16 @@ def solve_model(
     structure = getattr(info, "structure", None)
     balances = tuple(Balance(**each) for each in structure["balances"]) if structure else None
     return replace(result, balances=balances)
+
+
+def _window(case: Case, solver: str, known: Mapping[str, object]) -> dict[str, object]:
+    """A case gives its window in hours, and a solver takes it in periods."""
+    if case.system is None or case.system.window is None:
+        return {}
+    if "window" not in known:
+        raise UnsupportedModelError(f"{solver} cannot honour --window. exact and highs can.")
+    periods = (hours / case.system.period_hours for hours in case.system.window)
+    return {"window": tuple(math.ceil(round(count, 9)) for count in periods)}
 
 
 def _withheld(result: Result, found: Audit) -> Result:

@@ -41,6 +41,7 @@ class Control:
         self._listener: Control | None = None
         self.kept_back = 0.0  # seconds of the limit, for the work that follows the search
         self.methods: list[str] = []  # those that have run, shared with every part
+        self.step: tuple[int, int, str] | None = None  # the windows done, their total, and the task
         self.objective = math.inf
         self.bound = -math.inf
         self._started = time.perf_counter() - compile_seconds()

@@ -58,6 +58,7 @@ class Outcome:
     scope: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
     implicit: tuple[tuple[Any, Any], ...] = ()
+    failing: tuple[int, int] | None = None  # the first stretch of periods with no point, if known
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class GridOutcome(Outcome):
     voltages: np.ndarray | None = None
     bus_prices: np.ndarray | None = None
     reactive_prices: np.ndarray | None = None
+    imposed: Problem | None = None  # with the limits as rows, if it has no point
 
     @classmethod
     def of(cls, outcome: Outcome, **changes: Any) -> GridOutcome:

@@ -379,6 +379,8 @@ class _Log:
 
     def progress(self, seconds: float, objective: float | None, bound: float | None) -> None:
         self._announce()
+        if hasattr(self._callback, "step"):  # A display that can draw a bar says so by this.
+            self._callback.step = self._control.step
         if self._callback is not None:
             self._callback(seconds, objective, bound)
         if seconds >= self._due:

@@ -24,6 +24,7 @@ from eldsolvers.plugin.prices import priced
 from eldsolvers.plugin.second_proof import is_infeasible
 from eldsolvers.plugin.verdict import Finding, Gaps, examined
 from eldsolvers.problem.arrays import Component, Problem, UnboundedError
+from eldsolvers.problem.parts import on_columns
 from eldsolvers.problem.presolve.scaling import scaled
 from eldsolvers.problem.presolve.sublevel import below_ceiling
 from eldsolvers.problem.schedule.outline import Outline, outline_of
@@ -110,6 +111,16 @@ def _local_advice(model: Component) -> str:
     except (ImportError, UnsupportedModelError):
         return ""
     return " The model is smooth, so eld.ipopt (--solver ipopt) can seek a local optimum."
+
+
+def _refute(suspect: Problem | None, rows: Problem, control: Control) -> Outcome:
+    """Some of the rows are quicker to refute than all, so try those on the suspect's variables."""
+    columns = {rows.column(each) for each in suspect.variables} - {None} if suspect else set()
+    if 0 < len(columns) < len(rows.variables) / 2:
+        some = on_columns(rows, np.array(sorted(columns)), 0.0)
+        if (outcome := run(SECOND_OPINION, some, {}, control.part(0.25))).bound == math.inf:
+            return outcome
+    return run(SECOND_OPINION, rows, {}, control)
 
 
 @dataclass
@@ -228,16 +239,14 @@ class _Solve:
         grace = max(SECONDS_FOR_A_FIRST_POINT - control.elapsed(), 2 * _LEAST_SECONDS)
         clock = control.overtime(min(max(control.remaining(), grace), SECONDS_FOR_MANY_PERIODS))
 
-        def refute(rows: Problem, own: Control) -> Outcome:
-            return run(SECOND_OPINION, rows, {}, own)
-
         def work() -> Answer:
             claimed = self.method.certifies and outcome.bound == math.inf
-            if claimed and not is_infeasible(self.model, refute, clock):
+            reason, part = outcome.message, None
+            # The period in which a method met the trouble need not be the first.
+            if problem is not None and (not reason or (claimed and len(problem.balances) > 1)):
+                reason, part = explain_infeasibility(problem, clock.part(0.5), outcome)
+            if claimed and not is_infeasible(self.model, partial(_refute, part), clock):
                 return Answer("no_solution", replace(outcome, message=_UNCONFIRMED))
-            reason = outcome.message
-            if problem is not None and not reason:
-                reason = explain_infeasibility(problem, clock, outcome.bound == math.inf)
             status = "infeasible" if claimed else "no_solution"
             return Answer(status, replace(outcome, message=reason))
 

@@ -126,6 +126,7 @@ class Problem:
     balances: tuple[Balance, ...] = ()
     network: GridProblem | None = None
     scaled_by: Scale | None = None
+    start: np.ndarray | None = None  # a point that a search may begin from
 
     @property
     def grid(self) -> GridProblem:

@@ -73,6 +73,7 @@ class GridProblem:
     circle: Circle | None = None
     named: Sequence[Component] = ()  # the DC flows and angles that the user's rows or costs name
     base: tuple[np.ndarray, np.ndarray] | None = None
+    numbers: Sequence[int] = ()  # of its periods among the block's, if it has only some
 
     @property
     def flow(self) -> str:
@@ -151,7 +152,7 @@ class GridProblem:
         """Return the network of some of the periods."""
         names = "periods", "outputs", "controls"
         kept: dict[str, Any] = {x: tuple(getattr(self, x)[t] for t in numbers) for x in names}
-        return replace(self, **kept)
+        return replace(self, numbers=numbers, **kept)
 
 
 def _columns(table: Sequence[Sequence[Component]], problem: Columns) -> np.ndarray:

@@ -32,6 +32,11 @@ def subproblem(problem: Problem, columns: np.ndarray, rows: np.ndarray, offset: 
     )
 
 
+def relaxed(problem: Problem) -> Problem:
+    """Return the problem with no variable held to whole numbers."""
+    return replace(problem, integer=np.zeros_like(problem.integer))
+
+
 def entries(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """Return the row and the column of each variable's place in each row."""
     numbered = enumerate(problem.nonlinear, len(problem.rows.lower))

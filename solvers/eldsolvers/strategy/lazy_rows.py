@@ -8,11 +8,11 @@ import numpy as np
 from eldmodel.errors import UnsupportedModelError
 from eldsolvers.exact.dc.bus_prices import priced
 from eldsolvers.exact.dc.limits import LineLimits
-from eldsolvers.method.control import SECONDS_FOR_A_FIRST_POINT, SECONDS_FOR_MANY_PERIODS, Control
+from eldsolvers.method.control import SECONDS_FOR_MANY_PERIODS, Control
 from eldsolvers.method.incumbent import Incumbent
 from eldsolvers.method.interface import GridOutcome, Method, Outcome, Solve, only_point
+from eldsolvers.problem.arrays import Problem
 from eldsolvers.problem.convexity import first_nonconvex
-from eldsolvers.strategy.explanation import explain_infeasibility
 
 # A search that is dear to repeat takes this many rows at once, sooner than as violated.
 _FEW_ROWS = 1_000
@@ -24,9 +24,16 @@ _FEW_ENTRIES = 50_000
 _ROUGH_GAP, _ROUGH_SHARE = 1e-2, 0.2
 
 
-def solve_dc(method: Method, solve: Solve, limits: LineLimits, control: Control) -> GridOutcome:
+def solve_dc(
+    method: Method,
+    solve: Solve,
+    problem: Problem,
+    control: Control,
+    whole: LineLimits | None = None,
+) -> GridOutcome:
     """Solve with some of the limits, and add the others as they are violated."""
-    problem, (keys, rough) = limits.problem, _first_rows(method, limits)
+    limits = whole if whole and whole.problem is problem else LineLimits(problem)
+    keys, rough = _first_rows(method, limits)
     if rough and len(limits.network.periods) > 1:
         control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
     found, best = Incumbent(problem, control), None
@@ -55,12 +62,8 @@ def solve_dc(method: Method, solve: Solve, limits: LineLimits, control: Control)
         else:
             break
     if best is None:
-        reason = (
-            outcome.message if x is None else "No dispatch within the limits was found in time."
-        )
-        clock = control.overtime(max(control.remaining(), SECONDS_FOR_A_FIRST_POINT / 4))
-        reason = reason or explain_infeasibility(imposed, clock, found.bound == math.inf)
-        return GridOutcome.of(outcome, x=None, bound=found.bound, message=reason)
+        why = outcome.message if x is None else "No dispatch within the limits was found in time."
+        return GridOutcome.of(outcome, x=None, bound=found.bound, message=why, imposed=imposed)
     imposed, outcome, keys = best
     outcome = replace(outcome, bound=found.bound, prices=None)
     if not method.certifies:

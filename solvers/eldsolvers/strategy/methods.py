@@ -22,6 +22,7 @@ from eldsolvers.strategy.big_numbers import branch_on_big_m
 from eldsolvers.strategy.chain import BEFORE_A_PROOF, chained
 from eldsolvers.strategy.cold_start import is_cold, without_compiling
 from eldsolvers.strategy.steps import Step, Table, Task, outcome_of, solve_by
+from eldsolvers.strategy.windows import WINDOW, in_windows
 
 _BY_PRICE = "branch and bound on the price of energy, in each period alone"
 _FOR_A_DAY = "Lagrangian relaxation, paths through boxes and annealing, over the whole day"
@@ -69,12 +70,17 @@ def run(method: Method, problem: Problem, options: Mapping[str, Any], control: C
     """Return the outcome of any method. A network is first restated as rows that it can take."""
     if problem.network is not None or not method.certifies:
         refuse_extreme_terms(problem)
+
+    def solve(restated: Problem, clock: Control) -> Outcome:
+        return method.run(restated, options, clock)
+
+    window = (options["window"] or ()) if method.general and "window" in options else None
     if problem.network is not None:
         from eldsolvers.strategy.networks import on_network  # which imports SciPy
 
-        return on_network(method, problem, control, lambda p, c: method.run(p, options, c))
+        return on_network(method, problem, control, solve, window)
     if problem.variables:
-        return method.run(problem, options, control)
+        return in_windows(problem, control, solve, window)
     bound = problem.offset if method.certifies else -math.inf
     return Outcome(problem.lower, bound, evaluations=None if method.certifies else 0)
 
@@ -109,7 +115,8 @@ def _solve_lambda(problem: Problem, control: Control) -> Outcome:
 
 def _method(name: str, summary: str, solve: Solve, general: bool = False) -> Method:
     prove = chained(BEFORE_A_PROOF, solve)
-    return Method(name, summary, lambda p, _, c: prove(p, c), certifies=True, general=general)
+    options = {"window": WINDOW} if general else {}
+    return Method(name, summary, lambda p, _, c: prove(p, c), True, options, general=general)
 
 
 _STRONGEST = "The strongest certifying method for the model at hand"

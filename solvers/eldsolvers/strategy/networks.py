@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from eldsolvers.problem.arrays import Component, Problem
 from eldsolvers.problem.network import TRY_SCIP, GridProblem
 from eldsolvers.problem.presolve.open_outputs import with_closed_ranges
 from eldsolvers.strategy.lazy_rows import solve_dc
+from eldsolvers.strategy.windows import Window, in_windows
 
 _PRICES = ("price", "price_energy", "price_loss", "price_congestion")
 _NONE_FOUND = (
@@ -33,7 +35,9 @@ _NONE_FOUND = (
 )
 
 
-def on_network(method: Method, problem: Problem, control: Control, solve: Solve) -> Outcome:
+def on_network(
+    method: Method, problem: Problem, control: Control, solve: Solve, window: Window | None
+) -> Outcome:
     """Return the outcome of `method`, with the network's variables, state and prices."""
     network = problem.grid
     _refuse_unsupported(method, problem, network)
@@ -42,7 +46,12 @@ def on_network(method: Method, problem: Problem, control: Control, solve: Solve)
         problem = with_closed_ranges(problem, method.certifies)
     if network.flow == "dc":
         limits = LineLimits(problem)
-        outcome = solve_dc(method, solve, limits, control)
+        each = partial(solve_dc, method, solve, whole=limits)
+        outcome = GridOutcome.of(in_windows(problem, control, each, window))
+    elif window:
+        raise UnsupportedModelError(
+            f"{method.name} cannot honour a window with flow {network.flow!r}. It can with 'dc'."
+        )
     elif reason := _lack_of_capacity(problem, network):
         return Outcome(bound=math.inf, message=reason)
     elif network.one_loss:

@@ -169,6 +169,8 @@ class Task(Incumbent):
         self.offer(first_schedule(self.problem, self.schedule, control))
 
     def solve_on_highs(self, control: Control) -> None:
+        if (start := self.problem.start) is not None and len(start) == len(self.problem.integer):
+            self.offer(start)
         self.take(highs.solve(self.problem, control, self.x))
 
     def _solve(self, problem: Problem, control: Control) -> Outcome:

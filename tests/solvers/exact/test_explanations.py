@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import eldmodel
-from eldmodel import Losses, System, Unit
+from eldmodel import Losses, System, Unit, study
 from random_systems import solve
 
 
@@ -102,3 +102,36 @@ def test_a_steep_hour_in_a_full_day():
 
 def test_a_heuristic_claims_no_proof():
     assert "there may be one" in reason(System(pair(zones=[(15, 95)]), 60), "de")
+
+
+def committed(**extras):
+    return [Unit("a", 40, 100, cost_lin=10, commit=True, **extras), Unit("b", 0, 30, cost_lin=30)]
+
+
+@pytest.mark.parametrize(
+    ("system", "parts"),
+    [
+        (
+            System(committed(min_up=3, initial_hours=-5), [20, 90, 20, 20]),
+            ["In period 3 the demand is 20 MW below", "the minimum up time of a"],
+        ),
+        (
+            System(committed(min_down=3), [80] * 200 + [20, 90, 80, 500]),
+            ["In period 202 ", "60 MW above", "the minimum down time of a", "--shed-cost"],
+        ),
+        (
+            System(
+                committed(status=[None, 0]),
+                [50, 50],
+                times=["2025-03-01T10:00", "2025-03-01T11:00"],
+            ),
+            ["period 2 (2025-03-01 11:00", "20 MW above", "Out of service then: a.", "--shed-cost"],
+        ),
+        (System(pair(), [150, 190, 195], reserve=20), ["The reserve in period 2 ", "by 10 MW"]),
+        (System(pair(), [150, 15]), ["period 2 ", "5 MW below", "--commit"]),
+    ],
+)
+def test_a_case_is_told_its_hour_its_cause_and_the_flag(system, parts):
+    result = study.solve(system)
+    assert result.status == "infeasible"
+    assert all(part in result.message for part in parts), result.message

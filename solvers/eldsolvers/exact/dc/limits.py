@@ -53,9 +53,11 @@ class LineLimits:
         self._least = np.maximum(by_angle[:, 0], -self._rating)
         self._most = np.minimum(by_angle[:, 1], self._rating)
         self.secure = self.layout.network.security
-        self._labels = list(network.block.parent_block().periods)
+        self._numbers = network.numbers or range(len(periods))
+        self._labels = [network.block.parent_block().periods.at(t + 1) for t in self._numbers]
         self.outage_ratings = OutageRatings(network.block)
-        self.overloads = list(getattr(network.block, "overload", {}).values())
+        overload = getattr(network.block, "overload", None)
+        self.overloads = [] if overload is None else [overload[t] for t in self._labels]
 
     def islands(self) -> np.ndarray:
         """Return the keys of the islands' balances."""
@@ -75,7 +77,7 @@ class LineLimits:
             least, greatest = self._extremes(ptdf, np.full(len(lines), t))
             middle, half = idle + (least + greatest) / 2, (greatest - least) / 2
             largest = abs(middle[:, None] + lodf * middle) + half[:, None] + abs(lodf) * half
-            rating = self.outage_ratings.of(t)
+            rating = self.outage_ratings.of(self._numbers[t])
             pairs = np.argwhere(~(largest <= rating) & np.isfinite(rating))
             keys.append(np.insert(pairs, 0, t, axis=1))
             if sum(map(len, keys)) > most:
@@ -94,7 +96,7 @@ class LineLimits:
         shares = excess[*pairs.T] / (1 + abs(flows[*pairs.T]))
         keys = [np.insert(pairs[np.argsort(-shares)], 2, INTACT, axis=1)]
         for t, flow in enumerate(flows if self.secure else ()):
-            excess = dc.excess(flow, self.outage_ratings.of(t))
+            excess = dc.excess(flow, self.outage_ratings.of(self._numbers[t]))
             if not (self.overloads and excess.sum() <= self._paid(t, x) + 2 * FEASIBILITY):
                 pairs = dc.overloads(excess, 2 * FEASIBILITY, bool(self.overloads))
                 keys.append(np.insert(pairs, 0, t, axis=1))
@@ -108,7 +110,9 @@ class LineLimits:
         true = own.copy()
         for t, power in enumerate(self.network.injections(self.problem, own)):
             if (column := self.problem.column(self.overloads[t])) is not None:
-                true[column] = dc.excess(dc.flows(power), self.outage_ratings.of(t)).sum()
+                true[column] = dc.excess(
+                    dc.flows(power), self.outage_ratings.of(self._numbers[t])
+                ).sum()
         return true if self.problem.violation(true) <= FEASIBILITY else own
 
     def can_bind(self, keys: np.ndarray) -> np.ndarray:
@@ -168,7 +172,8 @@ class LineLimits:
                 *(Named(f"the excess over {names[k].name}") for k in soft),
             ),
         )
-        return with_rows(wider, rows, [*names, *self.network.block.overload_total.values()])
+        totals = (self.network.block.overload_total[t] for t in self._labels)
+        return with_rows(wider, rows, [*names, *totals])
 
     def bus_values(self, keys: np.ndarray, duals: np.ndarray) -> np.ndarray:
         """Return what the limits add to each price, given their duals."""

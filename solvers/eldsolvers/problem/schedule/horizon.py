@@ -21,14 +21,12 @@ class Horizon:
         self.problem = problem
         self.labels, self.period = _of_outputs(problem)
         self.count, (row, column) = len(self.labels), entries(problem)
-        height, width = len(problem.constraints), len(self.period)
         _spread(self.period, row, column)
         self.period[self.period < 0] = self.count - 1
-        self.first = -_greatest(row, -self.period[column], height, -self.count)
-        self.last = _greatest(row, self.period[column], height, -1)
+        self.first, self.last = row_spans(problem, self.period)
         # A total over the horizon, such as a variable for the cost, must follow every stretch.
         local = (self.last - self.first < self.count - 1)[row]
-        self.totals = np.bincount(column, local, width) == 0
+        self.totals = np.bincount(column, local, len(self.period)) == 0
         self.totals &= (self.period == self.count - 1) & ~problem.integer
 
     def between(self, first: int, end: int) -> np.ndarray:
@@ -41,7 +39,9 @@ class Horizon:
         A row on a value that is NaN, or not given, is left out. That makes a relaxation.
         """
         problem, inside = self.problem, self.between(first, end) | (self.totals & (x is not None))
-        held = np.where(inside, np.clip(0, problem.lower, problem.upper), np.nan if x is None else x)
+        held = np.where(
+            inside, np.clip(0, problem.lower, problem.upper), np.nan if x is None else x
+        )
         numbers = np.flatnonzero((self.first < end) & (self.last >= first))
         linear, curved = np.split(numbers, [np.searchsorted(numbers, len(problem.rows.lower))])
         rows = select_rows(problem.rows, linear)
@@ -52,7 +52,9 @@ class Horizon:
         others = [problem.nonlinear[k] for k in curved - len(problem.rows.lower)]
         others = [_restricted(row, inside[row.columns], held) for row in others]
         sizes = np.append(np.diff(rows.start), [len(row.columns) for row in others])
-        kept = np.flatnonzero(~np.isnan([*rows.lower, *(row.lower for row in others)]) & (sizes > 0))
+        kept = np.flatnonzero(
+            ~np.isnan([*rows.lower, *(row.lower for row in others)]) & (sizes > 0)
+        )
         place = {number: k for k, number in enumerate(numbers.tolist())}
         periods = [t for t, balance in enumerate(problem.balances) if balance.row in place]
         balances = [problem.balances[t] for t in periods]
@@ -65,11 +67,19 @@ class Horizon:
         )
         columns, scale = np.flatnonzero(inside), problem.scale
         power = scale.balances[periods][np.isin([each.row for each in cut.balances], kept)]
+        factors = scale.columns[columns], scale.rows[numbers[kept]]
         return columns, replace(
             subproblem(cut, columns, kept, 0.0),
-            network=problem.network and problem.network.select(range(first, min(end, self.count))),
-            scaled_by=Scale(scale.columns[columns], scale.rows[numbers[kept]], 1.0, power),
+            network=problem.network and problem.network.select(range(self.count)[first:end]),
+            scaled_by=problem.scaled_by and Scale(*factors, 1.0, power),
         )
+
+
+def row_spans(problem: Problem, period: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first and the last period of each row, given the period of each column."""
+    (row, column), height = entries(problem), len(problem.constraints)
+    first = -_greatest(row, -period[column], height, -len(period))
+    return first, _greatest(row, period[column], height, -1)
 
 
 def _of_outputs(problem: Problem) -> tuple[list[Any], np.ndarray]:
