@@ -17,6 +17,7 @@ from eldsolvers.method.control import (
     SECONDS_FOR_A_FIRST_POINT,
     SECONDS_FOR_MANY_PERIODS,
     Control,
+    Result,
 )
 from eldsolvers.method.interface import Method, Outcome, SolverError
 from eldsolvers.plugin.multipliers import GivenMultipliers, Multipliers
@@ -235,19 +236,19 @@ class _Solve:
         return replace(answer, outcome=outcome, multipliers=multipliers, price_meaning=meaning)
 
     def _without_a_point(self, problem: Problem | None, outcome: Outcome) -> Answer:
+        claimed = self.method.certifies and outcome.bound == math.inf
+        reason, part = outcome.message, None
+        # The period in which a method met the trouble need not be the first.
+        if problem is not None and (not reason or (claimed and len(problem.balances) > 1)):
+            reason, part = self._in_overtime(partial(explain_infeasibility, problem, outcome))
+        if claimed and not self._in_overtime(
+            partial(is_infeasible, self.model, partial(_refute, part))
+        ):
+            return Answer("no_solution", replace(outcome, message=_UNCONFIRMED))
+        return Answer("infeasible" if claimed else "no_solution", replace(outcome, message=reason))
+
+    def _in_overtime(self, work: Callable[[Control], Result]) -> Result:
         control = self.control
         grace = max(SECONDS_FOR_A_FIRST_POINT - control.elapsed(), 2 * _LEAST_SECONDS)
         clock = control.overtime(min(max(control.remaining(), grace), SECONDS_FOR_MANY_PERIODS))
-
-        def work() -> Answer:
-            claimed = self.method.certifies and outcome.bound == math.inf
-            reason, part = outcome.message, None
-            # The period in which a method met the trouble need not be the first.
-            if problem is not None and (not reason or (claimed and len(problem.balances) > 1)):
-                reason, part = explain_infeasibility(problem, clock.part(0.5), outcome)
-            if claimed and not is_infeasible(self.model, partial(_refute, part), clock):
-                return Answer("no_solution", replace(outcome, message=_UNCONFIRMED))
-            status = "infeasible" if claimed else "no_solution"
-            return Answer(status, replace(outcome, message=reason))
-
-        return clock.supervise(work, lambda: None)
+        return clock.supervise(partial(work, clock), lambda: None)

@@ -50,17 +50,17 @@ class _Miss(NamedTuple):
 
 
 def explain_infeasibility(
-    problem: Problem, control: Control, found: Outcome
+    problem: Problem, found: Outcome, control: Control
 ) -> tuple[str, Problem]:
     """Return why `found` has no point, in the model's own units, and the part that is at fault."""
     network = problem.network if problem.network and not problem.network.nonlinear else None
     # Where nothing costs anything, a solve ends at its first feasible point.
     problem = replace(problem, curves=problem.curves.costless(), offset=0.0, network=network)
-    horizon, clock, part = Horizon(problem), control.part(most=_MOST_SECONDS), problem
+    horizon, clock, part = Horizon(problem), control.part(0.5, _MOST_SECONDS), problem
     t, reason = horizon.count, _UNEXPLAINED if found.bound == math.inf else _NOT_FOUND
     for k, balance in enumerate(problem.balances):
         if horizon.last[balance.row] < t and (plain := _beyond_capacity(problem, k)):
-            t, reason = horizon.last[balance.row], plain
+            t, reason = int(horizon.last[balance.row]), plain
     if found.bound == math.inf and t:
         first, end = found.failing or _failing_stretch(horizon, min(t + 1, horizon.count), clock)
         # Over a long stretch, the first point of a MILP would take too long to find.
@@ -119,6 +119,7 @@ def _at_fault(problem: Problem, rows: np.ndarray, clock: Control) -> str:
     """Name the rows that the last one fails with, by a deletion filter: by name, then by member."""
     others = np.setdiff1d(rows[:-1], [balance.row for balance in problem.balances])
     names, needed = {row: problem.constraints[row].name for row in others.tolist()}, []
+    clock = clock.part(most=_SECONDS_FOR_A_MISS)
     for last_mark in ("[", ","):
         groups = defaultdict(list)
         for row in np.intersect1d(others, rows).tolist():

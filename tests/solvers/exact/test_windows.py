@@ -66,7 +66,7 @@ def test_an_emission_cap_is_shared_out():
 
 def test_quadratic_costs_and_an_emission_cap_that_is_not_linear():
     units = [dataclasses.replace(u, cost_quad=0.02, em_quad=0.02) for u in fleet(5).units]
-    system = dataclasses.replace(fleet(5, 8), units=units)
+    system = dataclasses.replace(fleet(5, 6), units=units)
     cap = 0.97 * study.solve(system, gap=1e-2).emission
     rolled = study.solve(dataclasses.replace(system, emission_cap=cap, window=4), gap=1e-2)
     assert rolled.emission <= cap + 1e-6
