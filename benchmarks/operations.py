@@ -54,6 +54,22 @@ def row(case, flags, optimum, repeats=1):
     return f"`{name}`", f"{float(cost):.2f}", status, megabytes, f"{seconds:.1f}"
 
 
+def rolled(case, flags, most, least):
+    """Return the row of a case whose optimum is not known, with its bound beside its status."""
+    seconds, megabytes, output = run(*OURS, case, *flags.split())
+    cost, bound = (
+        float(re.search(rf"^{key} +(\S+)", output, re.M)[1]) for key in ("cost", "bound")
+    )
+    assert least <= bound <= cost <= most, (case, bound, cost)
+    return (
+        f"`{case.name} {flags}`",
+        f"{cost:.2f}",
+        f"bound {bound:.0f}",
+        megabytes,
+        f"{seconds:.1f}",
+    )
+
+
 def rows():
     for case, flags, periods in DISPATCH:
         theirs = [
@@ -63,6 +79,7 @@ def rows():
         yield *row(case, flags, cost, REPEATS), *(f"{each[0]:.1f}" for each in theirs)
     for each in COMMITMENT:
         yield *row(*each), "", ""
+    yield *rolled(CASES / "island_year", "--commit", 46_300_000, 45_580_000), "", ""
 
 
 if __name__ == "__main__":

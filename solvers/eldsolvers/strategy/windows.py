@@ -155,22 +155,26 @@ class _Rolling(Incumbent):
         That holds at any prices. At the relaxation's it is no weaker, and the integers add to it.
         """
         problem, horizon, duals, length = self.problem, self.horizon, guide.duals, self.length
-        if guide.x is None or self.finished():
+        if guide.x is None or self.x is None or self.finished():
             return
         if duals is None and (duals := row_duals(relaxed(problem), guide.x, clock)) is None:
             return
         links = duals * (horizon.first // length < horizon.last // length)
         prices = priced(problem.rows, links[: len(problem.rows.lower)], len(guide.x))
         bound = problem.offset + prices.worth
+        gap = min((self.objective - self.bound) / max(abs(self.objective), 1) / 2, _FIRST_GAP)
         for first, end, share in self._windows("bounding", length):
             if self.control.expired():
                 return
             columns, part = horizon.part(first, end)
             lin = part.curves.lin - prices.paid[columns][part.curves.owner]
-            part = replace(part, curves=replace(part.curves, lin=lin))
-            least = self._solved(relaxed(part), self.control.part(share), _GAPS[1]).bound
-            gap = (self.objective - self.bound) / max(abs(self.objective), 1) / 4
-            bound += max(least, self._solved(part, clock.part(share), min(gap, _FIRST_GAP)).bound)
+            part = replace(part, curves=replace(part.curves, lin=lin), start=self.x[columns])
+            least = self._solved(
+                relaxed(part), self.control.part(min(8 * share, 1)), _GAPS[1]
+            ).bound
+            if not clock.expired():
+                least = max(least, self._solved(part, clock.part(share), gap).bound)
+            bound += least
         self.raise_bound(bound)
 
     def _polished(self, x: np.ndarray, seconds: float) -> Outcome:

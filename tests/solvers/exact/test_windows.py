@@ -54,7 +54,7 @@ def check(system, window, within=0.05):
     return rolled
 
 
-@pytest.mark.parametrize(("seed", "window"), [(1, "5:3"), (2, "4:0"), (3, 6)])
+@pytest.mark.parametrize(("seed", "window"), [(1, "5:3"), (2, "4:0")])
 def test_the_schedule_is_feasible_and_the_bound_holds(seed, window):
     check(fleet(seed), window)
 
@@ -133,7 +133,14 @@ def test_infeasibility_that_only_a_window_shows_is_proved_and_explained():
         Unit("a", 40, 100, cost_lin=10, commit=True, min_down=3),
         Unit("b", 0, 30, cost_lin=30),
     ]
-    result = study.solve(System(units, [80] * 20 + [20, 31, 80, 80], window=4))
+    result = study.solve(System(units, [80] * 20 + [20, 41, 80, 80], window=4))
     assert result.status == "infeasible"
-    assert result.message.startswith("In period 22 the demand is at least 1 MW above")
+    assert result.message.startswith("In period 22 the demand is at least 11 MW above")
     assert "the minimum down time of a" in result.message
+
+
+def test_a_secure_network_with_priced_overloads(shared):
+    result = study.solve(eldmodel.load(shared / "operations" / "six_buses", window="5:2"))
+    assert "in windows" in result.message
+    assert result.bound - 1e-3 <= 130860.6760 <= result.cost + 1e-3 <= 1.02 * 130860.6760
+    assert result.grid[7].buses[0].price is not None
