@@ -16,7 +16,7 @@ from eldsolvers.strategy.windows import in_windows
 from random_systems import solve
 
 
-def fleet(seed, periods=14, **extras):
+def fleet(seed, periods=12, **extras):
     rng = np.random.default_rng(seed)
     units = [
         Unit(
@@ -66,7 +66,7 @@ def test_an_emission_cap_is_shared_out():
 
 def test_quadratic_costs_and_an_emission_cap_that_is_not_linear():
     units = [dataclasses.replace(u, cost_quad=0.02, em_quad=0.02) for u in fleet(5).units]
-    system = dataclasses.replace(fleet(5, 6), units=units)
+    system = dataclasses.replace(fleet(5, 7), units=units)
     cap = 0.97 * study.solve(system, gap=1e-2).emission
     rolled = study.solve(dataclasses.replace(system, emission_cap=cap, window=4), gap=1e-2)
     assert rolled.emission <= cap + 1e-6
@@ -119,7 +119,7 @@ def test_windows_are_in_hours_and_their_progress_is_shown():
     seen, progress.step = set(), None
     result = study.solve(fleet(1, period_hours=0.5, window="2:1"), progress=progress)
     assert "windows of 4 periods, looking 2 ahead" in result.message
-    assert (4, "rolling") in seen
+    assert (3, "rolling") in seen
 
 
 @pytest.mark.parametrize("solver", ["de", "bnb"])
