@@ -48,7 +48,7 @@ def run(*command):
 
 def row(case, flags, optimum, repeats=1):
     seconds, megabytes, output = min(run(*OURS, case, *flags.split()) for _ in range(repeats))
-    status, cost = (re.search(rf"^{key} +(\S+)", output, re.M)[1] for key in ("status", "cost"))
+    status, cost = re.search(r"^status +(\w+).*?^cost +([\d.]+)", output, re.M | re.S).groups()
     assert status != "optimal" or abs(float(cost) / optimum - 1) < 1e-6, (case, cost, optimum)
     name = f"{Path(case).name} {flags}".strip()
     return f"`{name}`", f"{float(cost):.2f}", status, megabytes, f"{seconds:.1f}"
