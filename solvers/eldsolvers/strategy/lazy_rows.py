@@ -67,14 +67,12 @@ def solve_dc(
     imposed, outcome, keys = best
     outcome = replace(outcome, bound=found.bound, prices=None)
     if not method.certifies:
-        return GridOutcome.of(outcome)
+        return GridOutcome.of(outcome, x=found.x)
     return replace(priced(imposed, outcome, limits, keys), x=found.x)
 
 
 def _first_rows(method: Method, limits: LineLimits) -> tuple[np.ndarray, bool]:
     """Return the limits to start with, and whether rough solves should look for more."""
-    if limits.overloads and not method.certifies:
-        raise UnsupportedModelError(f"{method.name} cannot price network.overload. eld.exact can.")
     is_cheap = method.certifies and first_nonconvex(limits.problem) is None
     intact, islands = limits.intact(), limits.islands()
     # Without its limits, a trade between two unlimited units would have no end.
