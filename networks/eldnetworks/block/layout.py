@@ -65,11 +65,6 @@ class Layout:
         """Return the grid with the controls at these settings."""
         return self.controls.applied(self.grid, settings)
 
-    @property
-    def load_buses(self) -> np.ndarray:
-        """The buses with no generator."""
-        return self.grid.load_buses
-
     def shares(self, period: int) -> np.ndarray:
         """Return the MVA that each bus takes for each MW of demand. Periods count from 0."""
         return self.grid.load_shares if self.bus_shares is None else self.bus_shares[period]

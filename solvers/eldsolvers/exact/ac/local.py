@@ -196,7 +196,7 @@ class LocalSolver:
         for column, t in self._equations.l_index.items():
             grid = layout.grid_at(network.settings(self._problem, x)[t])
             own = voltages.reshape(-1, grid.size)[t]
-            x[column] = l_index(grid.admittance, own, layout.load_buses)
+            x[column] = l_index(grid.admittance, own, grid.load_buses)
         return x
 
 
