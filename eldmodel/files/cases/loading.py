@@ -268,6 +268,9 @@ def _with_tables(
     stated = [f for f in COMMITMENT_FIELDS if any(getattr(u, f) for u in system.units)]
     if stated and "units" in parts and not system.has_commitment:
         tell(f"not used without --commit, or a column commit: {', '.join(stated)}")
+    is_costed = "cost" in system.term_weights if system.objective else system.weight
+    if not is_costed and (system.shed_cost or (network and network.overload_cost)):
+        warn("cost is not in the objective, so shedding and overloads are free")
     return system
 
 

@@ -201,4 +201,5 @@ def relative_gap(
         return None
     if (distance := sense * (objective - bound)) <= 0:
         return 0.0
-    return distance / abs(objective) if objective else None
+    # Beside an objective of all but 0, rounding would pass for a gap of 100%.
+    return distance / abs(objective) if abs(objective) > min(distance, 1e-9) else None

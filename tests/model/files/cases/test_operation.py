@@ -283,3 +283,10 @@ def test_a_conflict_with_the_minimum_times_is_found_where_enumeration_finds_it()
         found.add(due := None if all(fits) else fits.index(False))
         assert rules.first_conflict(states) == due
     assert len(found) == 7
+
+
+@pytest.mark.parametrize("goal", [{"objective": "loss"}, {"weight": 0}])
+def test_shedding_that_the_objective_does_not_price_is_pointed_out(goal):
+    with pytest.warns(DataWarning, match="cost is not in the objective"):
+        load("opf30", shed_cost=900, **goal)
+    assert load("opf30", shed_cost=900, objective="cost + loss").shed_cost == 900

@@ -74,7 +74,14 @@ def test_a_name_stays_text_in_a_notebook():
 
 @pytest.mark.parametrize(
     ("objective", "bound", "gap"),
-    [(100, 99, 0.01), (-100, -101, 0.01), (1, 1 + 1e-12, 0), (0, 0, 0), (0, -1, None)],
+    [
+        (100, 99, 0.01),
+        (-100, -101, 0.01),
+        (1, 1 + 1e-12, 0),
+        (0, 0, 0),
+        (1e-13, 0, None),
+        (0, -1, None),
+    ],
 )
 def test_relative_gap(objective, bound, gap):
     assert relative_gap(objective, bound) == pytest.approx(gap)
