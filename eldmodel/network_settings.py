@@ -10,7 +10,6 @@ from typing import Any, TypeAlias
 
 from eldmodel.checks import finite, non_negative, numbers_in, store
 from eldmodel.errors import DataError, EldError
-from eldmodel.pyomo_private import defer_scipy_stats
 
 Net: TypeAlias = Any  # pandapower's, which is slow to import
 Backend: TypeAlias = Any  # the module that `eldmodel.network.NetworkBackend` describes
@@ -54,7 +53,6 @@ def load_backend() -> Backend:
     """Import the package for networks, which eldmodel must not name."""
     from importlib.metadata import entry_points
 
-    defer_scipy_stats()  # before it imports SciPy
     for entry in entry_points(group="eldmodel.networks"):
         return entry.load()
     raise EldError("networks need eldmodel to be installed: run `pip install .` in its folder")

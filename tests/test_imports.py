@@ -15,6 +15,7 @@ import pytest
             "from eldmodel import study; study.solve('gaing6')",
             {"eldsolvers.heuristics", "pandapower", "matplotlib"},
         ),
+        ("import eldnetworks.backend, eldsolvers", {"scipy.stats"}),
         ("import eldsolvers.strategy.networks", {"casadi", "clarabel"}),
     ],
 )

@@ -2,5 +2,9 @@
 
 import lazy_loader
 
-# The stub lists the names. They load on first use, so that reading a file skips Pyomo.
+from eldmodel.pyomo_private import defer_scipy_stats
+
+defer_scipy_stats()  # before any module here imports SciPy
+
+# The stub lists the names. They load on first use, so that reading a file skips most of Pyomo.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from eldmodel.errors import DataError
 from eldmodel.system import System
 
@@ -35,6 +33,8 @@ class Variant:
             "reservoirs": [replace(each, **self.reservoirs) for each in system.reservoirs],
         }
         if system.losses:
+            import numpy as np  # which is slow to import
+
             parts = {k: self.losses.get(k, 1) * np.array(x) for k, x in vars(system.losses).items()}
             for row, column, value in (x for x in self.b if max(x[:2]) <= len(system.units)):
                 parts["b"][row - 1, column - 1] = value
