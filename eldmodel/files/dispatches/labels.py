@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from eldmodel.errors import DataError
 from eldmodel.files.dispatches.dispatch import Field
 from eldmodel.files.notices import shown
-from eldmodel.files.tables.headings import spelled
+from eldmodel.files.tables.headings import heading_of, spelled
 from eldmodel.files.tables.unit_labels import UnitFinder, unit_number
 from eldmodel.network import network_backend
 from eldmodel.system import System
@@ -18,20 +18,30 @@ _KINDS = {"p": "unit at bus", "v": "generator at bus", "t": "tap on branch", "q"
 _TERMS = {
     "l_index": r"\bl[ -]?(index|max)|stability",
     "": r"mean|\bav[eg]|worst|\bmax|\bstd|\bs\.? ?d\b|standard|median|time|eval|saving|reduc|%"
-    r"|start|wind|solar|thermal|reserve|penalty|reactive|\bq|demand|load|heat",
+    r"|start|shut|transition|wind|solar|thermal|reserve|penalty|reactive|\bq|demand|load|heat"
+    r"|(emission|loss|carbon|valve\W*(point)?)\w* cost|cost of (emission|loss)|tax|increment|margin"
+    r"|differ|increase|improv|error|\bgap|rank|annual|comput",
     "voltage_deviation": r"\bt?vd\b|voltage dev",
     "loss": r"loss|^p ?l\b",
-    "cost": r"cost|^t?fc\b",
+    "cost": r"cost|^(t?fc|tc)\b|^(f ?t?|fuel) ?\(\$",
     "emission": r"emission|\bnox\b",
-    "objective": r"objective|fitness|^(best|min|minimum|reported|claimed)\b",
+    "objective": r"objective|fitness|^(best|min|minimum|reported|claimed)\b(?!-)",
     "total": r"^(total|sum|sigma)",
 }
 
 
 def term_of(label: str) -> str | None:
     """Return what a label such as "Ploss (MW)" claims. "total" is of the outputs."""
-    words = re.sub(r"[_{}\s]+", " ", spelled(label[:200])).strip()
-    return next((term for term, form in _TERMS.items() if re.search(form, words)), None) or None
+    words = re.sub(
+        r"[_{}\s]+|\b(with|without|incl\w*|considering|at)\b.*", " ", spelled(label[:200])
+    )
+    term = next((term for term, form in _TERMS.items() if re.search(form, words.strip())), None)
+    if term in ("cost", "objective") and (unit := heading_of(label).dimension):
+        # Its unit may show it to be a price, a time, or the best of another term.
+        kinds = " ".join(kind for kind in unit if kind != "time" or unit[kind] > 0)
+        others = {"mass": "emission", "tons": "emission", "power": "loss"}
+        return term if kinds in ("money", "") else others.get(kinds) if term != "cost" else None
+    return term or None
 
 
 def control_of(label: str) -> tuple[str, str] | None:

@@ -17,6 +17,9 @@ _TOP = 20  # rows or columns among which the headings stand
 _MISSING = re.compile(r"(?i)n[./]?r\.?|not reported|\*+|[+-]?(?:nan|inf)")
 # A heading among others, with only spaces between: "Method A", "GA [14]" or "Fuel cost ($/h)".
 _HEADING = re.compile(r"(?:(?:Total|Fuel|Hybrid) )*\S+(?: (?:[a-z(\[]\S*|(?:[A-Z]|\d+)(?!\S)))*")
+# A number in bold, or with the mark of a footnote.
+_MARKED = re.compile(r"(?:\*\*|\\\w+bf\{)?(\d[\d.,]{2,})(?:[*†‡§}]+| ?\^?[a-dᵃᵇᶜᵈ])")
+_GROUPED = re.compile(r"(?<= )\d{1,3}(?: \d{3})+(?:[.,]\d+)?(?!\S)")  # as in 15 449.90
 _CORNER = re.compile(r"(?i)method|algorithm|parameter|variable|control|item")
 
 
@@ -27,20 +30,29 @@ def is_missing(cell: str) -> bool:
 
 def upright(sheet: Sheet, system: System) -> tuple[Sheet, int | None, list[str]]:
     """Return the sheet, the index of its row of labels if it has one, and why it may be misread."""
-    rows = [row for row in sheet.rows if any(row.cells[1:])]  # without titles and notes
+    names = set(system.unit_names)
+    rows = [  # without titles and notes
+        Row(place, [m[1] if (m := _MARKED.fullmatch(x)) and x not in names else x for x in cells])
+        for place, cells in sheet.rows
+        if any(cells[1:])
+    ]
     numeric, is_pasted = [row for row in rows if count_numbers(row.cells)], sheet.separator == " "
     if not numeric:
         return sheet, None, []
     width = mode(len(row.cells) for row in numeric)
     # The words of a name such as "Method A" may have been taken for cells.
     narrow = mode(len([*dropwhile(lambda x: not _is_value(x), r.cells[1:])]) + 1 for r in numeric)
-    if is_pasted and any(
-        len(_HEADING.findall(" ".join(r.cells))) == narrow for r in rows[:2] if r not in numeric
-    ):
+    headers = [_HEADING.findall(" ".join(r.cells)) for r in rows[:2] if r not in numeric]
+    joined = mode(sum(map(_is_value, _joined(row.cells))) + 1 for row in numeric)
+    if is_pasted and narrow in map(len, headers):
         width = narrow
+    elif is_pasted and any(len(x) == joined and any(map(term_of, x[1:])) for x in headers):
+        width = joined
     elif not is_pasted:
         width = max((len(row.cells) for row in rows[: rows.index(numeric[0])]), default=width)
     rows = [Row(row.place, _recut(row.cells, width)) for row in rows] if is_pasted else rows
+    if is_pasted and system.periods > 1 and len(names) < width <= 2 * len(names):
+        rows = [_with_total(row, width) for row in rows]
     doubts = [
         f"{sheet.wrong_width(row, width)}, so its values may belong to other columns; "
         "write NR for a missing value, and put a number with a comma in quotation marks"
@@ -66,16 +78,29 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or is_missing(cell)
 
 
+def _joined(cells: list[str]) -> list[str]:
+    return _GROUPED.sub(lambda number: number[0].replace(" ", ""), " ".join(cells)).split()
+
+
 def _recut(cells: list[str], width: int) -> list[str]:
     """Cut a pasted line anew if it has the wrong width. A header may lack its corner."""
     words = " ".join(cells).split()
-    label, values = words[: 1 - width], words[1 - width :]
     if len(cells) != width and _is_value(words[-1]):
-        fits = label and not is_number(label[-1]) and all(map(_is_value, values))
-        return [" ".join(label), *values] if fits else cells
+        for way in (words, _joined(words)):
+            label, values = way[: 1 - width], way[1 - width :]
+            if label and not is_number(label[-1]) and all(map(_is_value, values)):
+                return [" ".join(label), *values]
+        return cells
     cells = cells if len(cells) == width else _HEADING.findall(" ".join(words))
     lacks_corner = len(cells) == width - 1 and not (word_of(cells[0]) or _CORNER.match(cells[0]))
     return ["", *cells] if lacks_corner else cells
+
+
+def _with_total(row: Row, width: int) -> Row:
+    """Under the day of one method, a line may give just its cost."""
+    label, *rest = cells = _recut(row.cells, 2)
+    is_total = len(rest) == 1 and term_of(label) in ("cost", "emission")
+    return Row(row.place, cells + [""] * (width - 2)) if is_total else row
 
 
 def _stacked(rows: list[Row]) -> list[Row]:

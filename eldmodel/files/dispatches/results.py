@@ -1,8 +1,8 @@
 """A paper's table of results: for each method a dispatch or a control vector, and its claims."""
 
-import math
 import re
 from collections import Counter, defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from itertools import zip_longest
@@ -10,10 +10,12 @@ from itertools import zip_longest
 from eldmodel.equipment.variables import variable_name
 from eldmodel.errors import DataError
 from eldmodel.files.dispatches.dispatch import Dispatch, Field
+from eldmodel.files.dispatches.figures import Terms, other_demand, scaled, settle, terms_of
 from eldmodel.files.dispatches.labels import control_of, fields_of, has_controls, needed, term_of
+from eldmodel.files.dispatches.outputs import dispatch_in
 from eldmodel.files.dispatches.paper_layouts import is_missing, upright
 from eldmodel.files.dispatches.run_columns import names_run
-from eldmodel.files.notices import at, first_of, shown, tell, warn
+from eldmodel.files.notices import first_of, held_back, shown, tell, warn
 from eldmodel.files.sheets.numbers import count_numbers, counts_up
 from eldmodel.files.sheets.sheet import Sheet
 from eldmodel.files.tables.counters import period_number
@@ -23,51 +25,76 @@ from eldmodel.files.tables.vocabulary import word_of
 from eldmodel.system import System
 
 _NO_METHOD = ("p_min", "p_max", "limits", "bus", "fuel", "price", "emission", "demand", "heat")
-_RESULT = re.compile(r"(?i)(total|sum|mean|average|p?_?loss(es)?|time|balance)\b")
+_FUEL = re.compile(r"(?i)ft?|fuel( type)?")
+_SUMMARY = re.compile(r"(total|sum|mean|average|p? ?loss(es)?|time|balance)( cost| power| output)?")
 
 _Cells = list[tuple[int, Column, str]]  # each with its row, its column and its period's label
 _Values = dict[tuple[Field, int], Decimal]  # by what is set, and the index of its period
 
 
 def results_in(sheet: Sheet, system: System) -> list[Dispatch]:
-    """Return each method's result, or none if there is just one, and it has no controls."""
-    if _is_one_dispatch(sheet, system):
+    """Return each method's result, or none if the sheet is just a dispatch, with no cost."""
+    if _is_one_dispatch(sheet, system) and system.periods > 1:
         return []
-    sheet, index, doubts = upright(sheet, system)
+    turned, index, doubts = upright(sheet, system)
     if index is None:
         return []
-    table, labels, above = _table(sheet, index)
+    table, labels, above = _table(turned, index)
     is_vector, fields = has_controls(labels, system), {c: [("", "")] for c in table.columns[1:]}
     try:
         fields = dict(zip(table.columns, fields_of(labels, system), strict=True))
     except DataError as error:  # If there is one dispatch, its own reader gives the cause.
         doubts.append(f"{sheet.label}: {error}")
     given = {field for each in fields.values() for field in each}
-    terms = {c: _term(c, system) for c in table.columns if c.is_numeric and not fields.get(c)}
+    terms = terms_of((c for c in table.columns if not fields.get(c)), system)
     used = [column for column in table.columns if fields.get(column) or terms.get(column)]
     methods = _methods(table, used, above, system.periods if given else 1) if used else {}
-    if len(methods) < 2 and not is_vector:
-        return []
     wanted = needed(system, is_vector)
     if lacking := [name for field, name in wanted.items() if given and field not in given]:
         doubts.append(f"{sheet.label}: no value is given for {first_of(lacking, 10)}")
-    if doubts:
-        raise DataError(doubts[0])
-    if aside := [shown(c.heading) for c in terms if c not in used and c.number > used[0].number]:
-        tell(f"{sheet.label}: not judged: {first_of(aside, 20)}")
-    typical = max(system.demand) / len(system.units)
-    table = table.with_notation(used, typical if given and not is_vector else None)
-    for column in (c for c in used if terms.get(c) == "total" and "cost" not in terms.values()):
-        row = next(k for k, cell in enumerate(column.cells) if count_numbers([cell]))
-        if not column.unit.megawatts and table.number(row, column) > 2 * sum(system.demand):
-            tell(f"{sheet.label}: {shown(column.heading)} is far above the demand, so is the cost")
-            terms[column] = "cost"
-    results = []
-    for label, cells in methods.items():
-        values, claims = _numbers(table, cells, fields, terms)
-        dispatch = _dispatch(values, wanted, system, is_vector, f"{sheet.label}, {shown(label)}")
-        results.append(replace(dispatch, place=label, claims=claims))
-    return results
+
+    def read() -> list[Dispatch]:
+        if doubts:
+            raise DataError(doubts[0])
+        if aside := [
+            shown(c.heading) for c in terms if c not in used and c.number > used[0].number
+        ]:
+            tell(f"{sheet.label}: not judged: {first_of(aside, 20)}")
+        typical = max(system.demand) / len(system.units)
+        noted = table.with_notation(used, typical if given and not is_vector else None)
+        settle(terms, noted, sheet, system)
+        results, demands = [], [_filled_on(c.cells) for c in table.columns if c.word == "demand"]
+        for label, cells in methods.items():
+            values, claims = _numbers(noted, cells, fields, terms)
+            place = f"{sheet.label}, {shown(label)}"
+            if other := other_demand([label, *(f"{x[cells[0][0]]} MW" for x in demands)], system):
+                warn(
+                    f"{place} is left out, as it is for {other} MW; judge it with --demand {other}"
+                )
+            else:
+                dispatch = _dispatch(values, wanted, system, is_vector, place)
+                results.append(replace(dispatch, place=label, claims=claims))
+        if not results:
+            raise DataError(
+                f"{sheet.label} has no result for the {system.demand[0]:g} MW of the case"
+            )
+        return results
+
+    if _is_one_dispatch(sheet, system):  # A column beside its outputs may sum to its cost.
+        parts = [(k, name) for k, name in enumerate(table.columns[0].cells) if term_of(name)]
+        sums = [(k, c, name) for k, name in parts for c in terms if terms[c] == "total"]
+        methods = {x: cells + sums for x, cells in methods.items() if word_of(x) == "output"}
+    if len(methods) > 1 or is_vector:
+        return read()
+    if not (methods and any([*terms.values(), *map(term_of, table.columns[0].cells[-5:])])):
+        return []
+    # One dispatch has its own reader, which knows more layouts. The two must agree.
+    one = None
+    with suppress(DataError), held_back():
+        one = dispatch_in(sheet, system)
+        if (found := read()[0]).mw == one.mw and found.claims.keys() - {"total", "loss"}:
+            return [replace(one, claims=found.claims)]
+    return [] if given or one else read()
 
 
 def _is_one_dispatch(sheet: Sheet, system: System) -> bool:
@@ -105,16 +132,6 @@ def _table(sheet: Sheet, index: int) -> tuple[Table, list[str], list[list[str]]]
     return table, head.pop(index), head
 
 
-def _term(column: Column, system: System) -> str | None:
-    """A heading such as "Best" takes its meaning from the one that spans it."""
-    text = column.heading + f" {column.group}" * (term_of(column.heading) == "objective")
-    masses = (heading_of(x).measure("mass", "tons") for x in (text, f"({system.emission_unit})"))
-    if term_of(text) == "emission" and len({mass.name[0] for mass in masses if mass}) > 1:
-        warn(f"{shown(text)} is not in {system.emission_unit}, as the emission of {system.name} is")
-        return None
-    return term_of(text)
-
-
 def _methods(
     table: Table, used: list[Column], above: list[list[str]], periods: int
 ) -> dict[str, _Cells]:
@@ -132,12 +149,24 @@ def _methods(
     ]
     clocks = [k for k, numbers in enumerate(counts) if periods > 1 and counts_up(numbers, periods)]
     groups: dict[tuple[str, ...], _Cells] = defaultdict(list)
+    aside: dict[str, None] = {}
     for row, place in enumerate(table.places):
-        for column in used if count_numbers(column.cells[row] for column in used) else ():
+        # A method may have a column of fuels before that of its outputs.
+        is_paired = periods == 1 and beside[1:] and beside[0][row + 1 : row + 2] == [beside[0][row]]
+        for column in used if re.search(r"\d", "".join(c.cells[row] for c in used)) else ():
             tags = [line[row] for line in beside] + [line[column.number - 1] for line in over]
             period = tags.pop(clocks[-1]) if clocks else "1"
-            if not any(word_of(tag) in _NO_METHOD or _RESULT.match(tag) for tag in tags[-1:]):
+            last = "".join(tags[-1:])
+            if is_paired and _FUEL.fullmatch(last) and len(used[0].cells[row]) < 2:
+                if term_of(column.heading):  # A figure may span a method's fuels and its outputs.
+                    key = table.places[row + 1], *(line[row + 1] for line in beside)
+                    groups[key].append((row, column, period))
+            elif word_of(last) in _NO_METHOD or _SUMMARY.fullmatch(heading_of(last).name):
+                aside[shown(last)] = None
+            else:
                 groups[place * (periods == 1), *tags].append((row, column, period))
+    if aside and len(groups) > 1:
+        tell(f"{table.label}: not taken as methods: {first_of([*aside], 20)}")
     if not any(len({period for *_, period in cells}) >= periods for cells in groups.values()):
         return {}
     # A method is named by as few of its labels as tell it from the others, or else by its place.
@@ -151,16 +180,17 @@ def _methods(
 
 
 def _numbers(
-    table: Table, cells: _Cells, fields: dict[Column, list[Field]], terms: dict[Column, str | None]
+    table: Table, cells: _Cells, fields: dict[Column, list[Field]], terms: Terms
 ) -> tuple[_Values, dict[str, Decimal]]:
     """Return one method's values and its claims. Of a day, only the totals are claims."""
     values, claims, seen = _Values(), dict[str, Decimal](), Counter[object]()
-    hours = [(column, t) for _, column, period in cells if (t := period_number(period)) is not None]
+    hours = {(column, t) for _, column, period in cells if (t := period_number(period)) is not None}
     first, hourly = min((t for _, t in hours), default=1), Counter(column for column, _ in hours)
     goals = [c for c in table.columns if c.heading.lower() == "objective" and c not in terms]
     for row, column, period in cells:
         t, own, is_given = period_number(period), fields[column], not is_missing(column.cells[row])
-        term = term_of(period) if t is None and term_of(period) != "total" else terms.get(column)
+        is_labelled = t is None and term_of(period) != "total"
+        term = term_of(period) if is_labelled else terms.get(column)
         if term == "objective" and goals:  # A column may say what each row minimised.
             term = term_of(goals[0].cells[row]) or term
         if own and t is not None:
@@ -169,26 +199,14 @@ def _numbers(
                 raise DataError(f"{table.place(row, column)}: this is given twice")
             seen[own[0], t] += 1
             if is_given:
-                values[own[turn], t - first] = _scaled(table, row, column, own[0][0])
+                values[own[turn], t - first] = scaled(table, row, column, own[0][0], column.unit)
         elif term and is_given and (t is None or hourly[column] == 1):
-            figure = _scaled(table, row, column, term)
+            unit = heading_of(period) if is_labelled else column.unit
+            figure = scaled(table, row, column, term, unit)
             if claims.setdefault(term, figure) != figure:
                 cause = f"the {term} may be {claims[term]} or {figure}; keep one of them"
                 raise DataError(f"{table.place(row, column)}: {cause}")
     return values, claims
-
-
-def _scaled(table: Table, row: int, column: Column, kind: str) -> Decimal:
-    """Each size is a power of ten, which moves the printed places and adds none."""
-    size = 1.0
-    if kind == "shunt" and (column.unit.measure("per unit") or "kvar" in column.heading.lower()):
-        raise DataError(f"{table.label}: {column.label} is not converted; give Mvar")
-    if kind in ("p", "loss", "total"):
-        size = table.megawatts(column, 1.0)
-    elif kind not in ("v", "tap", "shunt"):  # T10-51 has no power of ten.
-        with at(table.label):
-            size = column.unit.factor("money")
-    return table.number(row, column).scaleb(round(math.log10(size)))
 
 
 def _dispatch(

@@ -109,7 +109,8 @@ def judge(
 ) -> tuple[str, str]:
     """Return the verdict on one method's claims, and its reason. `found` audits its dispatch."""
     first, proof = claims[0], proofs.get(claims[0].quantity) or next(iter(proofs.values()))
-    data = f"That holds for the data of {proof.case.title}."
+    settings = (f"; {name}: {x}" for name, x in proof.case.conditions()[1:] if x)
+    data = f"That holds for the data of {proof.case.title}{''.join(settings)}."
     if proof.status == "infeasible":
         return (
             "impossible",

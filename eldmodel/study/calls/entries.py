@@ -91,7 +91,8 @@ def _claims(case: Case, given: Dispatch, figures: Mapping[str, object]) -> list[
     known = [*dict.fromkeys([goal, "cost", *terms, "objective", "loss"])]
     known += [] if system.storage or system.reservoirs else ["total"]
     claims: dict[str, Claim] = {}
-    for term, figure in {**given.claims, **figures}.items():
+    printed = {} if figures and not given.controls else given.claims
+    for term, figure in {**printed, **figures}.items():
         cause = f"{shown(term)} cannot be judged on {case.name} from what is given"
         if term in known:
             quantity = goal if term == "objective" else term

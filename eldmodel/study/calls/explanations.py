@@ -23,6 +23,7 @@ _SECONDS = 3.0  # for each variant's optimum
 # A figure may meet an optimum by chance, unless its last place is within these shares of its
 # distance from the bound, and of itself.
 _FINE, _SEVEN_DIGITS = 1e-3, 1e-6
+_ALLOWS = "This merely allows the figure"
 _SHORT = 0.05  # the most of the demand that is taken to have been missed by a slip
 
 
@@ -52,12 +53,14 @@ class Explainer:
         return {system: variant for system, variant in changed.items() if system != self._system}
 
     def _of_dispatch(self, entry: Entry, given: Dispatch, found: Audit) -> Iterator[Explanation]:
+        if entry.stands(as_case(self._system)):  # so a change that it stands under shows nothing
+            text = f"it may miss its constraints by the tolerance, {entry.tolerance:.2g} MW"
+            yield Explanation("balance", f"The dispatch stands only if {text}.")
+            return
         is_explained = False
         for system, variant in self._variants.items():
-            case = as_case(system)
-            if (system.network or not given.controls) and audited(entry, case, _SECONDS).stands(
-                case
-            ):
+            case, can_run = as_case(system), system.network or not given.controls
+            if can_run and audited(entry, case, _SECONDS).stands(case):
                 is_explained = True
                 yield Explanation(variant.name, f"It stands as printed if {variant.text}.")
         worst = {v.kind: v.amount_mw for v in sorted(found.violations, key=lambda v: v.amount_mw)}
@@ -73,15 +76,17 @@ class Explainer:
         bounds = {
             x: math.inf if p.status == "infeasible" else p.bound for x, p in self._proofs.items()
         }
-        first, *others = (claim for claim in claims if claim.beats(bounds.get(claim.quantity)))
+        if not (beyond := [claim for claim in claims if claim.beats(bounds.get(claim.quantity))]):
+            return ()
+        first = beyond[0]
+        figure, bound = float(first.figure), bounds[first.quantity] or 0.0
+        for size in (10**k for k in range(2, 7) if 0.9 * bound < figure * 10**k < 1.5 * bound):
+            return (Explanation("scale", f"{_ALLOWS}: it may be printed in units of {size:,}."),)
         allowing = [
             (self._optimum(system, variant, first.quantity), variant)
             for system, variant in (self._variants | self._short_of_demand(first)).items()
-            if not any(
-                c.beats(self._optimum(system, variant, c.quantity)) for c in (first, *others)
-            )
+            if not any(c.beats(self._optimum(system, variant, c.quantity)) for c in beyond)
         ]
-        figure, bound = float(first.figure), bounds[first.quantity] or 0.0
         is_telling = first.slack <= min(_FINE * (bound - figure), _SEVEN_DIGITS * abs(figure))
         # The optimum may have been rounded or cut. A shortfall was chosen to suit the figure.
         fitting = [
@@ -89,9 +94,7 @@ class Explainer:
             for x, v in allowing
             if is_telling and figure - x <= first.slack / 2 and v.name != "balance"
         ]
-        start = (
-            "Its digits fit the best value known" if fitting else "This merely allows the figure"
-        )
+        start = "Its digits fit the best value known" if fitting else _ALLOWS
         return tuple(
             Explanation(v.name, f"{start}: the {first.name} can be {x:.4f} if {v.text}.")
             for x, v in sorted(fitting or allowing, key=lambda each: -each[0])

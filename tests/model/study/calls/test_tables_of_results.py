@@ -191,3 +191,83 @@ def test_a_papers_own_table_agrees_with_literature(
     assert [(v.claimed["cost"], v.claim) for v in verdicts] == [
         (f.claimed, f.claim) for f in findings
     ]
+
+
+OUTPUTS = "P1,300.2669\nP2,400.0000\nP3,149.7331\n"
+
+
+@pytest.mark.parametrize(
+    ("case", "text", "costs"),
+    [
+        ("ws3", "Method,Cost\nA,8234.07*\nB,8234.08b\nC,\\textbf{8235}", [8234.07, 8234.08, 8235]),
+        ("ws3", "Method,Cost\nTime-varying PSO,8234.1\nMean PSO,8235", [8234.1, 8235]),
+        ("ws3", "Method,F ($/h),Cost ($/MWh),Incremental cost\nA,8234.1,9.7,9.1", [8234.1]),
+        ("gaing6", "Method,Cost with losses,Computing cost (s)\nA,15450,1.2", [15450]),
+        (
+            "sinha40",
+            "Method Best Mean\nA 122 624.35 123 382\nB 121 416.0 121 422",
+            [122624.35, 121416],
+        ),
+        ("deed10", "Method,Cost (×10^6 $),Emission cost\nA,2.5168,3\nB,2.47,3", [2516800, 2470000]),
+        ("kazarlis10", "Method,Fuel cost,Start-up cost,Total cost\nA,559848,4090,563938", [563938]),
+        ("basu10", "Method,Fuel cost,Emission,Total cost\nA,113480,4124.9,216031", [113480]),
+        ("basu10", "Method,Best (lb/h)\nA,3933\nB,3935", [None, None]),
+        (
+            "ws3",
+            "Unit,A,,B,\n,F,MW,F,MW\n1,1,300,1,300\n2,2,400,1,400\n3,1,150,3,150\nTC,8234.1,,,8235",
+            [8234.1, 8235],
+        ),
+    ],
+)
+def test_the_cost_is_told_from_the_figures_around_it(saved, case, text, costs):
+    claims = [each.claims for each in read_results(saved(text), load(case))]
+    figures = [each.get("cost", each.get("objective")) for each in claims]
+    assert [figure and float(figure) for figure in figures] == costs
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Demand (MW),Method,Cost\n500,GA,5095.4\n,PSO,5095.4\n850,DE,8234.07",
+        "Unit,PD = 500 MW,PD = 850 MW\nCost,5095.4,8234.07\nLoss,0,0",
+    ],
+)
+def test_a_result_for_another_demand_is_not_accused(saved, text):
+    with pytest.warns(DataWarning, match="--demand 500"):
+        verdict = verify("ws3", saved(text))
+    assert (verdict.claimed_cost, verdict.claim) == (8234.07, "not_refuted")
+
+
+def test_the_best_under_a_title_of_emission_is_not_taken_for_a_cost(saved):
+    with pytest.raises(DataError, match="a cost or an emission"):
+        verify("basu10", saved("Least emission of 30 runs\nMethod,Best\nA,3933\nB,3935"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"Unit,GA\n{OUTPUTS}Cost ($/h),8230.07",
+        f"Unit,Output (MW)\n{OUTPUTS}Total,850\nCost ($/h),8230.07",
+        "Unit,MW,Cost\n" + OUTPUTS.replace("\n", ",1\n") + "Total,850,8230.07",
+    ],
+)
+def test_the_cost_under_one_dispatch_is_a_claim_unless_another_is_given(saved, text):
+    verdict = verify("ws3", saved(text))
+    assert (verdict.claimed_cost, verdict.claim, verdict.feasible) == (8230.07, "impossible", True)
+    assert verify("ws3", saved(text), claimed_cost="8234.07").claim == "confirmed"
+
+
+def test_the_cost_under_a_pasted_day_is_a_claim(saved):
+    day = "Hour P1 P2 P3\n1 300.2669 400.0 149.7331\n2 300.2669 400.0 149.7331\nTotal cost 16468.14"
+    assert verify(load("ws3", demand=[850, 850]), saved(day)).claim == "confirmed"
+
+
+def test_a_slip_is_not_named_where_the_dispatch_stands_without_it(saved):
+    verdict = verify("gaing6", saved(TABLE.replace("15,449.90", "15,449.79"))).claims[1]
+    assert (verdict.claim, [x.variant for x in verdict.explanations]) == ("impossible", ["balance"])
+
+
+def test_an_impossible_figure_names_its_limits_and_its_likely_scale():
+    verdict = verify(load("abido6", emission_cap=0.2), claimed_cost="6.2")
+    assert "emission cap: 0.2" in verdict.reason
+    assert [x.text[-13:] for x in verdict.explanations] == ["units of 100."]
