@@ -6,6 +6,8 @@ from dataclasses import replace
 
 from eldmodel.errors import DataError
 from eldmodel.files.dispatches.dispatch import Dispatch
+from eldmodel.files.dispatches.run_columns import names_run
+from eldmodel.files.sheets.numbers import counts_up, whole_number
 from eldmodel.files.sheets.sheet import Row, Sheet
 from eldmodel.study.answers.front import Front
 from eldmodel.study.calls.claims import describe_violations
@@ -51,23 +53,24 @@ def judged(run: Run, case: Case, design: Design) -> Run:
 
 
 def fronts_in(case: Case, sheet: Sheet) -> list[list[Dispatch]]:
-    """Return the dispatches of each front in a table."""
-    return [case.runs_in(part) for part in _by_run(sheet)]
-
-
-def _by_run(sheet: Sheet) -> list[Sheet]:
-    """Cut a table by its column `run`. One that has none is a single front."""
-    words = [[cell.strip().lower() for cell in row.cells] for row in sheet.rows]
-    top = next((k for k, cells in enumerate(words) if "run" in cells), None)
-    if top is None:
-        return [sheet]
-    column, parts = words[top].index("run"), defaultdict(list)
-    rest = [Row(place, cells[:column] + cells[column + 1 :]) for place, cells in sheet.rows[top:]]
-    for cells, row in zip(words[top + 1 :], rest[1:], strict=True):
+    """Return the dispatches of each run's front. A table that names no runs is one front."""
+    rows, parts = sheet.rows, defaultdict(list)
+    named = (
+        (k, j) for k, row in enumerate(rows[:20]) for j, x in enumerate(row.cells) if names_run(x)
+    )
+    top, column = next(named, (-1, 0))
+    # Without headings, a first column that counts up in blocks is that of the runs.
+    first = [whole_number(row.cells[0]) or 0 for row in rows]
+    is_counted = first == sorted(first) and counts_up(sorted({*first}), len({*first}))
+    if top < 0 and not (is_counted and first[-1] and len(rows[0].cells) > case.size):
+        return [case.runs_in(sheet)]
+    rest = [Row(place, cells[:column] + cells[column + 1 :]) for place, cells in rows]
+    for (place, cells), row in zip(rows[top + 1 :], rest[top + 1 :], strict=True):
         if not any(cells[column : column + 1]):
-            raise DataError(f"{sheet.label}, {row.place}: it does not say which run it is of")
+            raise DataError(f"{sheet.label}, {place}: it does not say which run it is of")
         parts[cells[column]].append(row)
-    return [replace(sheet, rows=[rest[0], *rows]) for rows in parts.values()] or [sheet]
+    header = [rest[top]] * (top >= 0)
+    return [case.runs_in(replace(sheet, rows=header + part)) for part in parts.values() or [[]]]
 
 
 def audited_front(

@@ -148,3 +148,15 @@ def test_any_two_terms_make_a_front(tmp_path):
 )
 def test_objectives_that_a_case_lacks_are_refused(objectives, cause):
     assert cause in eld("pareto", "gaing6", "--objectives", objectives, status=2).stderr
+
+
+def test_runs_are_not_merged_into_one_front_whatever_their_column_is_called(stored):
+    points = np.array([point.dispatch[0] for point in stored[0].fronts[CASE].points])
+    frame = pd.DataFrame(points, columns=[f"P{k}" for k in range(1, 7)])
+    given = {
+        "seeds": frame.assign(Seed=[7, 9] * 6),
+        "array": points.reshape(2, 6, 6),
+        "one": points,
+    }
+    runs = study.compare(CASE, (), fronts_of=given, **TWO | {"points": 3}).runs
+    assert [len(run.front) for run in runs] == [6, 6, 6, 6, 12]
