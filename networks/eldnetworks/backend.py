@@ -138,13 +138,11 @@ def check_dispatch(
 def control_places(system: System) -> ControlPlaces:
     """Return where the controls are, by the names that a `GridState` uses."""
     layout = system_layout(system)
-    lines, names, controls = layout.grid.branches, layout.grid.buses.name, layout.controls
+    lines, names = layout.grid.branches, layout.grid.buses.name
+    tapped, switched = layout.controls.branch, layout.controls.bus
     return ControlPlaces(
-        [
-            (lines.name[k], names[lines.from_bus[k]], names[lines.to_bus[k]])
-            for k in controls.branch
-        ],
-        [names[i] for i in controls.bus],
+        [(lines.name[k], names[lines.from_bus[k]], names[lines.to_bus[k]]) for k in tapped],
+        [names[i] for i in switched],
         [names[i] for i in layout.siting.bus[: len(layout.units)]],
         layout.units[_slack_units(system, layout)[0]],
         [names[i] for i in np.flatnonzero(~np.isnan(layout.grid.buses.v_set))],

@@ -325,11 +325,10 @@ def _binding_lines(result: ResultRecord) -> list[TextTable]:
 
 
 def _controls(state: GridState, when: str, system: System) -> TextTable:
-    sites = {unit.bus for unit in system.units}
     entries = [
         (f"voltage at bus {bus.name}, pu", bus.voltage_pu, bus.v_min, bus.v_max)
         for bus in state.buses
-        if bus.name in sites or bus.generation_mw > _AT
+        if max(bus.generation_mw, abs(bus.generation_mvar or 0)) > _AT
     ]
     for own, tap in zip(state.taps, system.taps, strict=True):
         entries.append((f"ratio of {own.branch}", own.ratio, tap.min, tap.max))

@@ -88,9 +88,8 @@ class PandapowerSource(Source):
 
     def with_taps(self, branches: Collection[str]) -> Source:
         """Seen from the hv side, a tap on the lv side would change the impedance too."""
-        turned = {
-            f"trafo {i}" for i, row in self._given.trafo.iterrows() if controls.side_of(row) == "lv"
-        }
+        rows = self._given.trafo.iterrows()
+        turned = {f"trafo {i}" for i, row in rows if controls.side_of(row) == "lv"}
         return self._variant(self._flow, self._flexible, frozenset(branches) & turned)
 
     def _variant(

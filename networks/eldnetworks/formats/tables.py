@@ -21,10 +21,8 @@ def turned(branch: np.ndarray) -> np.ndarray:
     new[:, [F_BUS, T_BUS]], new[:, SHIFT] = branch[:, [T_BUS, F_BUS]], -branch[:, SHIFT]
     near, far = [BR_R, BR_X, BR_G, BR_B], [BR_R_ASYM, BR_X_ASYM, BR_G_ASYM, BR_B_ASYM]
     referred = tap ** [2, 2, -2, -2]
-    new[:, near], new[:, far] = (
-        (branch[:, near] + branch[:, far]) * referred,
-        -branch[:, far] * referred,
-    )
+    new[:, near] = (branch[:, near] + branch[:, far]) * referred
+    new[:, far] = -branch[:, far] * referred
     new[:, [TAP]] = 1 / tap
     return new
 

@@ -127,17 +127,14 @@ class Grid:
     def load_buses(self) -> np.ndarray:
         """The buses with no generator that holds a voltage or can vary its Mvar."""
         each = self.generators
-        varying = np.isin(
-            np.arange(self.size), each.bus[(each.q_min < each.q_max) & ~each.reserved]
-        )
-        return np.flatnonzero(np.isnan(self.buses.v_set) & ~varying)
+        varying = each.bus[(each.q_min < each.q_max) & ~each.reserved]
+        return np.setdiff1d(np.flatnonzero(np.isnan(self.buses.v_set)), varying)
 
     @cached_property
     def named_load_buses(self) -> np.ndarray:
         """Those less pandapower's inner nodes, such as the open end of a line or a star point."""
-        return self.load_buses[
-            [not self.buses.name[i].startswith("internal") for i in self.load_buses]
-        ]
+        inner = np.char.startswith(self.buses.name, "internal")
+        return self.load_buses[~inner[self.load_buses]]
 
     def with_load_voltages(self, low: float, high: float) -> Grid:
         """Return the grid with other voltage limits at its load buses."""

@@ -30,9 +30,7 @@ class Controls(NamedTuple):
 
     def split(self, settings: np.ndarray) -> tuple[dict[int, float], dict[int, float]]:
         """Return the ratios by branch, and the Mvar by bus."""
-        pairs = list(
-            zip([*self.branch.tolist(), *self.bus.tolist()], settings.tolist(), strict=True)
-        )
+        pairs = list(zip(np.r_[self.branch, self.bus].tolist(), settings.tolist(), strict=True))
         return dict(pairs[: len(self.branch)]), dict(pairs[len(self.branch) :])
 
     def applied(self, grid: Grid, settings: np.ndarray) -> Grid:
@@ -53,9 +51,8 @@ def place_controls(siting: Siting, taps: Sequence[Tap], shunts: Sequence[Shunt])
     """Find the branch of each tap, and the bus of each shunt."""
     grid, branch, bus = siting.grid, siting.branches_of(taps), siting.buses_of(shunts)
     names = *(grid.branches.name[k] for k in branch), *(grid.buses.name[i] for i in bus)
-    rows = [
-        (t.min, t.max, t.step or 0, grid.branches.tap[k]) for t, k in zip(taps, branch, strict=True)
-    ]
+    own = zip(taps, grid.branches.tap[branch], strict=True)
+    rows = [(tap.min, tap.max, tap.step or 0, ratio) for tap, ratio in own]
     rows += [(shunt.min_mvar, shunt.max_mvar, shunt.step_mvar or 0, 0) for shunt in shunts]
     return Controls(branch, bus, names, *np.array(rows, float).reshape(-1, 4).T)
 

@@ -115,13 +115,8 @@ def _judged(model: Component, smooth: SmoothModel, stop: Stop) -> Answer:
     duals.update(zip(smooth.constraints, (0.0 - sense * stop.on_rows).tolist(), strict=True))
     costs = zip(smooth.variables, (0.0 - sense * stop.on_bounds).tolist(), strict=True)
     multipliers = GivenMultipliers(Stationary(duals, ComponentMap(costs), {}))
-    return replace(
-        best,
-        outcome=Outcome(message=_LOCAL),
-        multipliers=multipliers,
-        price_meaning=_PRICE,
-        is_local_optimum=True,
-    )
+    best = replace(best, outcome=Outcome(message=_LOCAL), is_local_optimum=True)
+    return replace(best, multipliers=multipliers, price_meaning=_PRICE)
 
 
 def _adds_outages(model: Component) -> bool:

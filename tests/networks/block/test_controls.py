@@ -10,9 +10,10 @@ import pytest
 
 import eldmodel
 import eldnetworks
-from eldmodel import DataError, Shunt, Tap, Unit
+from eldmodel import DataError, Shunt, Tap, Unit, study
 from eldmodel.auditing import audit
 from eldmodel.errors import UnsupportedModelError
+from eldmodel.study.report.result_tables import grid_tables
 from eldnetworks import backend
 from eldsolvers.reading.model import read_model
 from grids import five_buses, model_on, solve
@@ -207,3 +208,11 @@ def test_the_open_end_of_a_line_is_no_bus_that_deviates():
         eldnetworks.grid_state(model)[0].voltage_deviation,
     )
     assert found == pytest.approx([abs(net.res_bus.vm_pu[[1, 2]] - 1).sum()] * 2)
+
+
+def test_the_report_lists_the_voltages_of_the_generators_however_they_are_numbered():
+    units = [dataclasses.replace(u, bus=bus) for u, bus in zip(UNITS, (1, 4), strict=True)]
+    system = eldmodel.System(units, 24, network=eldmodel.Network(substation(), flow="ac"))
+    result = study.solve(system.replace(taps=[Tap("trafo 0", 0.9, 1.1)]), "ipopt")
+    names = [row[0] for row in grid_tables(result.grid, result.case)[2].rows]
+    assert names == ["voltage at bus 0, pu", "voltage at bus 3, pu", "ratio of trafo 0"]

@@ -217,9 +217,8 @@ class Equations:
         low, high = np.where(i < j, angles, -angles[::-1])[:, both]
         np.maximum.at(angle[0], products.pair(i[both], j[both]), low)
         np.minimum.at(angle[1], products.pair(i[both], j[both]), high)
-        angle[
-            :, np.isin(products.first, products.slacks) & (products.second == products.ground)
-        ] = 0
+        grounded = np.isin(products.first, products.slacks) & (products.second == products.ground)
+        angle[:, grounded] = 0
         angle[:, products.pair(products.outer, products.inner)] = 0
         quotient = np.hstack([limits, np.tile([[-np.inf], [np.inf]], 2 * taps)])
         return Region(magnitude[:, : products.nodes], angle, quotient)
