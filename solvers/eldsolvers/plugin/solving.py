@@ -116,9 +116,10 @@ def _local_advice(model: Component) -> str:
 
 def _refute(suspect: Problem | None, rows: Problem, control: Control) -> Outcome:
     """Some of the rows are quicker to refute than all, so try those on the suspect's variables."""
-    columns = {rows.column(each) for each in suspect.variables} - {None} if suspect else set()
+    found = map(rows.column, suspect.variables if suspect else ())
+    columns = [column for column in found if column is not None]
     if 0 < len(columns) < len(rows.variables) / 2:
-        some = on_columns(rows, np.array(sorted(columns)), 0.0)
+        some = on_columns(rows, np.unique(columns), 0.0)
         if (outcome := run(SECOND_OPINION, some, {}, control.part(0.25))).bound == math.inf:
             return outcome
     return run(SECOND_OPINION, rows, {}, control)

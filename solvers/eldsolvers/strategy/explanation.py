@@ -84,7 +84,7 @@ def _failing_stretch(horizon: Horizon, count: int, clock: Control) -> tuple[int,
     spans = [(max(end - _STRETCH - _OVERLAP, 0), end) for end in ends]
     found = next((s for s in spans if _fails(relaxed(horizon.part(*s)[1]), clock)), (0, count))
     # Integers make this far slower, so they get only a short time to show an earlier one.
-    brief = clock.part(most=_SECONDS_FOR_A_MISS * horizon.problem.integer.any())
+    brief = clock.part(most=_SECONDS_FOR_A_MISS if horizon.problem.integer.any() else 0)
     earlier = (span for span in spans if span[1] < found[1] and not brief.expired())
     return next((span for span in earlier if _fails(horizon.part(*span)[1], brief)), found)
 
@@ -118,7 +118,7 @@ def _cause(part: Problem, period: np.ndarray, clock: Control, exact: bool) -> st
 def _at_fault(problem: Problem, rows: np.ndarray, clock: Control) -> str:
     """Name the rows that the last one fails with, by a deletion filter: by name, then by member."""
     others = np.setdiff1d(rows[:-1], [balance.row for balance in problem.balances])
-    names, needed = {row: problem.constraints[row].name for row in others.tolist()}, []
+    names, needed = {row: problem.constraints[row].name for row in others.tolist()}, list[str]()
     clock = clock.part(most=_SECONDS_FOR_A_MISS)
     for last_mark in ("[", ","):
         groups = defaultdict(list)

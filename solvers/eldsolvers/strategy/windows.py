@@ -14,6 +14,8 @@ import numpy as np
 from eldmodel.checks import numbers_in
 from eldmodel.errors import DataError, UnsupportedModelError
 from eldsolvers.exact.duals import row_duals
+from eldsolvers.exact.highs import takes_whole
+from eldsolvers.exact.highs.perspective import is_mixed_convex
 from eldsolvers.lp.duality import priced
 from eldsolvers.method.control import SECONDS_FOR_A_FIRST_POINT, SECONDS_FOR_MANY_PERIODS, Control
 from eldsolvers.method.incumbent import Incumbent
@@ -87,8 +89,8 @@ class _Rolling(Incumbent):
             self.take(self.solve(replace(problem, start=self.x), control))
         if self.x is None:
             return Outcome(bound=self.bound, failing=self.failing)
-        note = f"Solved in windows of {self.length} periods, looking {self.ahead} ahead. "
-        note += "The bound holds for the whole horizon."
+        note = f"Solved in windows of {self.length} period{'s' * (self.length > 1)}, "
+        note += f"looking {self.ahead} ahead. The bound holds for the whole horizon."
         return replace(self._polished(self.x, seconds), bound=self.bound, message=note * rolled)
 
     def _windows(self, task: str, length: int, shift: int = 0) -> Iterator[tuple[int, int, float]]:
@@ -108,6 +110,8 @@ class _Rolling(Incumbent):
     def _roll(self, x: np.ndarray) -> None:
         """Make `x` whole, window by window. Once begun, this outlasts the limit and Ctrl-C."""
         horizon, control, grace = self.horizon, self.control, None
+        # A MILP soon reaches this gap, but a harder window would use whatever time it is given.
+        patience = 8 if takes_whole(self.problem) or is_mixed_convex(self.problem) else 0.5
         for first, end, share in self._windows("rolling", self.length):
             reach, tries = 0, 0
             while True:
@@ -117,9 +121,8 @@ class _Rolling(Incumbent):
                 part = replace(part, integer=part.integer & (horizon.period[columns] < end))
                 # What the relaxation has decided is at first taken as it is, which is far quicker.
                 part = part if tries else _held(part, x[columns])
-                found = self._solved(
-                    part, (grace or control).part(share * 2**tries / 2), _FIRST_GAP
-                )
+                clock = (grace or control).part(min(patience * share * 2**tries, 1))
+                found = self._solved(part, clock, _FIRST_GAP)
                 if found.x is not None:
                     x[columns] = found.x
                     break
