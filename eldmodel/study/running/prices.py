@@ -1,43 +1,85 @@
 """Turn the multipliers of a system's balances and reserve into prices a MWh."""
 
+import math
 from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from eldmodel.network import BusState
+from eldmodel.network import BusState, GridState
 from eldmodel.study.answers.result import Result
 from eldmodel.study.registry import Model, Results
 from eldmodel.system import System
 
 _OF_A_BUS = "price", "price_energy", "price_loss", "price_congestion"
+_ROWS = {"reserve": "spinning_reserve", "power": "balance", "heat": "heat_balance"}
+_WHOLLY = 1e-5  # of a load: how nearly a solver sheds all of it
 _NOT_MONEY = "It is what one more MW adds to the objective here, with any commitment or steps held."
 
 
 def with_prices_of_energy(result: Result, system: System, model: Model, answer: Results) -> Result:
     """A solver prices whatever it takes for a balance, and a MW through one whole period."""
-    hours = system.period_hours
-
-    def priced(bus: BusState) -> BusState:
-        given = {name: x / hours for name in _OF_A_BUS if (x := getattr(bus, name)) is not None}
-        return replace(bus, **given)
-
-    if result.grid and hours != 1:
+    hours, own = system.period_hours, result.prices or ()
+    goods = {name: getattr(model, rows, {}) for name, rows in _ROWS.items()}
+    # A balance with one free unit is only a limit to a solver, but still has its multiplier.
+    is_plain = len(own) == system.periods and not (system.has_equipment or system.is_operational)
+    unasked = {"power": system.network or is_plain, "reserve": not any(system.reserve_mw)}
+    goods = {name: rows for name, rows in goods.items() if len(rows) and not unasked.get(name)}
+    series = _multipliers(goods, answer, system.periods)
+    if own and unasked["power"]:
+        series["power"] = list(own)
+    most = math.inf
+    if system.shed_cost is not None:
+        # One more MW can always be shed, which the multiplier of a balance does not show.
+        weight = system.term_weights.get("cost", 0.0) if system.objective else system.weight
+        most = hours * weight * system.shed_cost
+        if result.grid and own:
+            series["power"] = _less_what_is_shed(result.grid, own, most, model, answer)
+        else:
+            for name in (name for name in series if name.startswith("power")):
+                series[name] = [min(x, most) for x in series[name]]
+    if result.grid and (hours != 1 or most < math.inf):
+        priced = partial(_priced, most, hours)
         states = (replace(s, buses=tuple(map(priced, s.buses))) for s in result.grid)
         result = replace(result, grid=tuple(states))
-    own = result.prices and tuple(price / hours for price in result.prices)
-    goods = {"reserve": model.spinning_reserve} if any(system.reserve_mw) else {}
-    # A balance with one free unit is only a limit to a solver, but still has its multiplier.
-    if system.has_equipment or not (own or system.network is not None):
-        goods |= {"power": model.balance, "heat": getattr(model, "heat_balance", {})}
-    series = _multipliers(goods, answer, system.periods)
-    prices = {name: tuple(x / hours for x in each) for name, each in series.items()}
-    if own and ("power" not in goods or (system.network and len(own) == system.periods)):
-        prices["power"] = own
+    prices = {name: tuple(x / hours for x in each) for name, each in series.items() if each}
     if result.price_meaning and system.objective and not result.case.is_of_cost:
         result = replace(result, price_meaning=_NOT_MONEY)
     power, reserve = prices.pop("power", None), prices.pop("reserve", None)
     return replace(result, prices=power, reserve_prices=reserve, other_prices=prices or None)
+
+
+def _priced(most: float, hours: float, bus: BusState) -> BusState:
+    given = {name: x for name in _OF_A_BUS if (x := getattr(bus, name)) is not None}
+    if given and bus.load_mw >= 0 and (excess := given["price"] - most) > 0:
+        given["price"] = most
+        if "price_congestion" in given:
+            given["price_congestion"] -= excess
+    return replace(bus, **{name: x / hours for name, x in given.items()})
+
+
+def _less_what_is_shed(
+    grid: Sequence[GridState], prices: Sequence[float], most: float, model: Model, answer: Results
+) -> list[float]:
+    """A bus that sheds all its load sheds its share of more demand too, at the price `most`."""
+    from pyomo.contrib.solver.common.util import NoReducedCostsError
+
+    net = list(prices)
+    for t, state in enumerate(grid):
+        for bus in state.buses if state.shed_mw else ():
+            shed = model.bus_shed[key] if (key := (bus.name, t + 1)) in model.bus_shed else None
+            if shed is None or not shed.ub or shed.value < shed.ub * (1 - _WHOLLY):
+                continue
+            saved = (bus.price or 0.0) - most
+            if bus.voltage_pu is not None:  # Its Mvar, which have a price too, go with it.
+                try:
+                    saved = -answer.solution_loader.get_reduced_costs([shed])[shed]
+                except NoReducedCostsError:
+                    return []
+            net[t] -= max(saved, 0.0) * shed.ub / model.demand[t + 1].value
+    return net
 
 
 def _multipliers(goods: dict[str, Any], answer: Results, periods: int) -> dict[str, list[float]]:

@@ -44,7 +44,7 @@ class _Candidate(NamedTuple):
 
 def find_balances(draft: Draft, rows: list[Row]) -> tuple[Balance, ...]:
     """Return rows that share no unit and hold as many as they can, in the order declared."""
-    costs = _costs(draft)
+    costs = _costs(draft, rows)
     named: dict[Hashable, list[_Candidate]] = defaultdict(list)
     shaped: dict[Hashable, list[_Candidate]] = defaultdict(list)
     for number, row in enumerate(rows):
@@ -69,7 +69,7 @@ def is_ramp(row: Row) -> bool:
     return math.isclose(first, -second) and row.lower <= form.const <= row.upper
 
 
-def _costs(draft: Draft) -> list[_Cost]:
+def _costs(draft: Draft, rows: list[Row]) -> list[_Cost]:
     costs = [_Cost.NONE] * len(draft.variables)
     for i in draft.objective.lin:
         costs[i] = _Cost.LINEAR
@@ -78,6 +78,18 @@ def _costs(draft: Draft) -> list[_Cost]:
             costs[i] = _Cost.CURVED
     for i in draft.objective.nonlinear_variables():
         costs[i] = _Cost.CURVED
+    # A paid variable with no upper limit, which rows hold above one output, is that output's cost.
+    paid = {
+        i for i, price in draft.objective.lin.items() if price > 0 and draft.upper[i] == math.inf
+    }
+    held: dict[int, set[int]] = defaultdict(set)
+    for row in rows if paid else ():
+        for y in paid.intersection(lin := row.form.lin):
+            is_above = math.isinf(row.upper if lin[y] > 0 else row.lower)
+            held[y].update(i for i in lin if not (is_above and (i == y or draft.integer[i])))
+    for y, outputs in held.items():
+        if len(outputs) == 1 and outputs.isdisjoint(paid):
+            costs[y], costs[outputs.pop()] = _Cost.NONE, _Cost.CURVED
     return costs
 
 
