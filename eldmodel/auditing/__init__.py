@@ -277,7 +277,7 @@ def _load_flow(
     for t in [] if values.has("bus_shed") else np.flatnonzero(short > tolerance + _NOISE).tolist():
         raise DataError(
             f"period {t + 1} is {short[t]:g} MW short of its load, and the flows depend on where "
-            f"that is shed: give bus_shed[BUS,{t + 1}] among the variables"
+            f"that is shed: give bus_shed[BUS,{t + 1}], as a result's variables.csv does"
         )
     grid = check(lambda bus: [mw or 0.0 for mw in values.stated("bus_shed", bus)], schedule.on)
     found.shed = [state.shed_mw for state in grid]

@@ -14,7 +14,7 @@ _HEAD = re.compile(r"\s*(\w+)\[(?:(.+),)?\s*", re.DOTALL)  # of a name, before i
 _TAIL = re.compile(r"(\d{1,9})\s*\]\s*")
 _LABEL = re.compile(r"""\s*('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")\s*|([^,]+)""")
 # What a model has beside the quantities of its equipment, and the audit works out for itself.
-AUXILIARIES = ("fuel_cost", "start", "stop", "hot")
+AUXILIARIES = ("fuel_cost", "start", "stop", "hot", "moved")
 _AUXILIARY = re.compile(rf"({'|'.join(AUXILIARIES)})\[|network\.|.*indicator_var$", re.DOTALL)
 
 Key = tuple[str, ...]  # the family of a variable, and its labels but the period

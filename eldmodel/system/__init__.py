@@ -138,10 +138,10 @@ class System(Host):
         self._check_objective()
         self._check_terms()
         self._check_profiles()
-        self._check_operation()
-        check_equipment(self, KINDS)
         if self.times is not None:
             store(self, times=time_stamps(self.times, self.periods))
+        self._check_operation()
+        check_equipment(self, KINDS)
 
     @property
     def unit_names(self) -> tuple[str, ...]:
@@ -332,8 +332,9 @@ class System(Host):
             if (t := unit.commitment(self.period_hours).first_conflict(states)) is not None:
                 field = "status" if unit.status and unit.status[t] is not None else "availability"
                 act, rule = ("run", "min_down") if states[t] else ("stop", "min_up")
+                when = f"period {t + 1}" + (f" ({self.times[t]})" if self.times else "")
                 raise DataError(
-                    f"{unit.label}: the {field} of period {t + 1} makes it {act}, "
+                    f"{unit.label}: the {field} of {when} makes it {act}, "
                     f"which its {rule} of {getattr(unit, rule):g} h forbids"
                 )
 
@@ -382,7 +383,7 @@ def _checked_reserve(given: object) -> float | str | tuple[float, ...]:
         return reserve if any(reserve := series(given, "the reserve")) else 0.0
     if isinstance(given, str) and (share := re.fullmatch(r"(\d+\.?\d*|\.\d+) ?%", given.strip())):
         return f"{share[1]}%" if finite(float(share[1]), "the reserve") else 0.0
-    return non_negative(given, "the reserve")
+    return non_negative(given, "the reserve" + " (or a share such as 10%)" * isinstance(given, str))
 
 
 def _rows_of(unit: Unit, fields: list[str]) -> list[dict[str, Any]]:

@@ -27,9 +27,8 @@ def repeated(system: System, count: int) -> System:
     if count == 1:
         return system
     if system.network is not None:
-        raise DataError(
-            f"{system.name} has a network, which cannot be copied; add --without losses"
-        )
+        advice = "; add --without losses" * (system.network.flow != "dc")
+        raise DataError(f"{system.name} has a network, which cannot be copied{advice}")
     most = _MOST_LOSSY_UNITS if system.losses else MAX_UNITS
     if count * len(system.units) > most:
         kind = "units with losses" if system.losses else "units"

@@ -38,7 +38,7 @@ def with_totals(result: Result, system: System, found: Audit) -> Result:
     units = tuple(totals(name, [k]) for k, name in enumerate(system.unit_names))
     return replace(
         result,
-        online=found.online or (tuple(int(unit.online) for unit in system.units),) * system.periods,
+        online=found.online,
         shed_mw=found.shed_mw or (0.0,) * system.periods,
         period_cost=found.period_cost,
         cost_parts=found.cost_parts,

@@ -167,11 +167,13 @@ def site_units(
     for name in [name for name in names if name in prefixes] or names:
         places = {what: find_bus(grid, name, bus) for what, bus in labels.items()}
         if faults := _faults(grid, labels, places):
-            misfits.append(faults)
+            misfits.append((sum(each.startswith("unit ") for each in faults), len(faults), faults))
         else:
             fits.setdefault(tuple(min(found) for found in places.values()), name)
     if not fits:
-        raise DataError(min(misfits, key=len)[0])
+        of_units, _, (fault, *_) = min(misfits, key=lambda misfit: misfit[:2])
+        is_mixed = not of_units and len(grid.numberings) > 1
+        raise DataError(fault + "; every table must number buses as the units do" * is_mixed)
     if len(fits) > 1:
         first, second, *_ = fits.values()
         raise AmbiguousBusesError(
