@@ -57,6 +57,7 @@ STRONGEST: Table = (
     Step(lambda t: t.has_periods and t.is_day, Task.solve_day, 1.0, _always, _FOR_A_DAY),
     Step(lambda t: t.has_general_costs and t.is_day, Task.relax_costs, 0.8, Task.proved),
     Step(lambda t: t.is_day_with_integers, Task.relax_integers, 0.8, Task.proved),
+    Step(lambda t: t.is_committed_day, Task.commit_first, 0.6, Task.proved),
     _HIGHS,
 )
 PIECEWISE: Table = (

@@ -13,7 +13,13 @@ import numpy as np
 from eldmodel.errors import UnsupportedModelError
 from eldsolvers.exact import highs
 from eldsolvers.exact.bnb.periods import Alone, is_separate, solve_periods
-from eldsolvers.exact.day.switches import has_only_switches, with_switches_set, without_integers
+from eldsolvers.exact.day.switches import (
+    has_only_switches,
+    smoothed,
+    with_integers_held,
+    with_switches_set,
+    without_integers,
+)
 from eldsolvers.method.compiling import DAY, prepare
 from eldsolvers.method.control import SECONDS_FOR_MANY_PERIODS, Control
 from eldsolvers.method.incumbent import Incumbent
@@ -22,12 +28,14 @@ from eldsolvers.problem.arrays import FEASIBILITY, Problem, first_with_other_ter
 from eldsolvers.problem.convexity import first_nonconvex
 from eldsolvers.problem.curves.fitting import without_other_terms
 from eldsolvers.problem.parts import independent_parts
+from eldsolvers.problem.presolve.ranges import curved_columns, is_boxed
 from eldsolvers.problem.schedule.layout import Schedule, to_columns, to_outputs
 from eldsolvers.problem.schedule.structure import schedule_of
 from eldsolvers.strategy.decomposition import solve_apart
 
 # While their dispatch breaks another row, the periods alone get no more than this of the time.
 _RELAXATION_SHARE, _RELAXATION_SECONDS = 0.1, 1
+_FEW_CURVES, _ROUGH_GAP = 40, 1e-3
 
 
 class Step(NamedTuple):
@@ -104,6 +112,15 @@ class Task(Incumbent):
         return not self.has_general_costs and relaxed.is_day
 
     @cached_property
+    def is_committed_day(self) -> bool:
+        """Whether integers switch so many non-convex curves that HiGHS is slow to find a point."""
+        problem = self.problem
+        if self.x is not None or not problem.integer.any() or len(problem.balances) < 2:
+            return False
+        many = np.count_nonzero(curved_columns(problem)) > _FEW_CURVES
+        return many and is_boxed(problem) and first_nonconvex(problem, integers=False) is not None
+
+    @cached_property
     def parts(self) -> list[tuple[np.ndarray, Problem]]:
         """The groups of variables that no row joins. HiGHS takes a linear problem whole."""
         return [] if self.is_linear else independent_parts(self.problem)
@@ -156,6 +173,17 @@ class Task(Incumbent):
         """Only HiGHS holds integers, so a day is first solved without them."""
         self._relax(without_integers(self.problem), with_switches_set, control)
 
+    def commit_first(self, control: Control) -> None:
+        """Smooth costs give a bound and the integers, which leave an ordinary day to solve."""
+        relaxed = highs.solve(smoothed(self.problem), _rough(control.part(0.5)))
+        self.take(Outcome(bound=relaxed.bound))
+        self.offer(relaxed.x)
+        if relaxed.x is not None and (held := with_integers_held(self.problem, relaxed.x)):
+            x, (columns, day) = relaxed.x.copy(), held
+            if (outputs := self._solve(day, _rough(control.part())).x) is not None:
+                x[columns] = outputs
+                self.offer(x)
+
     def solve_day(self, control: Control) -> None:
         from eldsolvers.exact.day.driver import solve_day  # which is slow to import
 
@@ -188,6 +216,11 @@ class Task(Incumbent):
         if relaxed.x is not None:
             self.offer(relaxed.x)
             self.offer(mend(self.problem, relaxed.x, self.control))
+
+
+def _rough(control: Control) -> Control:
+    control.restart(max(control.gap, _ROUGH_GAP), control.abs_gap)
+    return control
 
 
 def outcome_of(problem: Problem, schedule: Schedule, alone: Alone) -> Outcome:

@@ -62,7 +62,7 @@ class _Tangents:
         curves, low, self.size = problem.curves, problem.lower, len(problem.integer)
         self.bent = bent = np.flatnonzero(curves.bent)
         self.formula, self.low, self.high = curves.at(bent), low[bent], problem.upper[bent]
-        self.switch, self.floor = (each[bent] for each in _switches(problem))
+        self.switch, self.floor = (each[bent] for each in switches_of(problem))
         self.base, self.slope = self.formula.values(self.low), self.formula.slopes(self.low)
         cost, const, ones = curves.lin.copy(), curves.const.copy(), np.ones(len(bent))
         cost[bent], const[bent] = self.slope, self.base - self.slope * self.low
@@ -117,7 +117,7 @@ class _Tangents:
         self.milp = self.milp._replace(rows=stack_rows(self.milp.rows, cuts))
 
 
-def _switches(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+def switches_of(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """Return the binary whose 0 holds each column at its lower limit, or -1, and its least at 1.
 
     Each row is probed on its largest binary, with its other terms at their most helpful.
