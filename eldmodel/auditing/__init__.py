@@ -143,6 +143,15 @@ def audit_equipment(
     return found
 
 
+def unplaced_shedding(
+    system: System, dispatch: ArrayLike, values: Variables, found: Findings, tolerance: float
+) -> dict[int, float]:
+    """Return the MW that periods lack, unless the variables say which buses shed load."""
+    lack = system.demand - np.sum(dispatch, axis=1) - np.sum([mw for _, mw in found.supplies], 0)
+    short = {t: mw for t, mw in enumerate(lack.tolist(), 1) if mw > tolerance + _NOISE}
+    return {} if values.has("bus_shed") else short
+
+
 def running_cost(unit: Unit, t: int, p: float, heat: Series) -> float:
     """Return the $/h of being on in the period of index `t`, with heat and curtailment."""
     cost = unit_cost(unit, p)
@@ -273,11 +282,10 @@ def _load_flow(
     check = partial(network_backend().check_dispatch, system, schedule.p, tolerance, grid, stored)
     if system.shed_cost is None:
         return check(None, schedule.on)
-    short = system.demand - schedule.p.sum(axis=1) - stored.sum(axis=1)
-    for t in [] if values.has("bus_shed") else np.flatnonzero(short > tolerance + _NOISE).tolist():
+    for t, mw in unplaced_shedding(system, schedule.p, values, found, tolerance).items():
         raise DataError(
-            f"period {t + 1} is {short[t]:g} MW short of its load, and the flows depend on where "
-            f"that is shed: give bus_shed[BUS,{t + 1}], as a result's variables.csv does"
+            f"period {t} is {mw:g} MW short of its load, and the flows depend on where "
+            f"that is shed: give bus_shed[BUS,{t}] among the variables"
         )
     grid = check(lambda bus: [mw or 0.0 for mw in values.stated("bus_shed", bus)], schedule.on)
     found.shed = [state.shed_mw for state in grid]

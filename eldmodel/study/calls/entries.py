@@ -1,12 +1,13 @@
 """What each method puts forward, ready to be judged: its claims, and the audit of its dispatch."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from eldmodel.auditing import Audit
+from eldmodel.auditing import Audit, audit_equipment, unplaced_shedding
 from eldmodel.checks import non_negative
+from eldmodel.equipment.variables import Variables
 from eldmodel.errors import DataError
 from eldmodel.files.dispatches.dispatch import Dispatch
 from eldmodel.files.notices import shown, warn
@@ -14,8 +15,10 @@ from eldmodel.study.calls.claims import Claim, misstated
 from eldmodel.study.calls.controls import audit_controls, without_rounding
 from eldmodel.study.calls.rounding import rounding_of_balance
 from eldmodel.study.cases.case import Case
+from eldmodel.study.registry import Model
 from eldmodel.study.running.solving import solve_model
 
+_LIGHTLY = 1e-3
 _SLACK = 0.1  # MW by which the slack's printed output may be off without remark
 
 
@@ -107,25 +110,47 @@ def _claims(case: Case, given: Dispatch, figures: Mapping[str, object]) -> list[
 def audit_given(
     case: Case, given: Dispatch, tolerance: float, time_limit: float | None
 ) -> tuple[Dispatch, Audit]:
-    """Audit a dispatch from outside, which may come without its voltages.
+    """Audit a dispatch from outside, which may not give its voltages, or where it sheds load.
 
-    Where those are free, they are taken from the nearest dispatch that the network can carry.
+    Those are then taken from the nearest dispatch that the network can carry.
     """
     if given.controls and case.system:
         return audit_controls(case.system, given.controls, tolerance)
-    if given.grid is None and case.network is not None and case.network.flow == "ac":
-        import pyomo.environ as pyo
-
-        model = case.build()
-        model.moved, model.distance = pyo.Var(model.p.index_set()), pyo.ConstraintList()
-        for t, outputs in enumerate(given.mw, 1):
-            for unit, mw in zip(model.units, outputs, strict=True):
-                for way in (1, -1):
-                    model.distance.add(model.moved[unit, t] >= way * (model.p[unit, t] - mw))
-        for name, value in given.variables.items():  # such as what a store gives at its bus
-            if value is not None and (variable := model.find_component(name)) is not None:
-                variable.fix(value)
-        model.objective.expr = sum(model.moved.values())
-        first_point = {"abs_gap": sys.float_info.max, "time_limit": time_limit}
-        given = replace(given, grid=solve_model(case, model, "exact", first_point).grid)
+    is_free = given.grid is None and case.network is not None and case.network.flow == "ac"
+    short: dict[int, float] = {}
+    if (system := case.system) and system.network and system.shed_cost is not None:
+        values = Variables(given.variables, system.periods)
+        found = audit_equipment(system, given.mw, values)
+        short = unplaced_shedding(system, given.mw, values, found, tolerance)
+    if is_free or short:
+        first_point = {"abs_gap": sys.float_info.max} if is_free else {}
+        model = _nearest(case, given, short, tolerance)
+        near = solve_model(case, model, "exact", first_point | {"time_limit": time_limit})
+        placed = {k: x for k, x in (near.variables or {}).items() if k.startswith("bus_shed[")}
+        variables = {**given.variables, **placed} if short else given.variables
+        given = replace(given, grid=near.grid if is_free else given.grid, variables=variables)
     return case.audit(given, tolerance)
+
+
+def _nearest(case: Case, given: Dispatch, short: Collection[int], tolerance: float) -> Model:
+    """Return the model of the least change in the outputs, with the same units on."""
+    import pyomo.environ as pyo
+
+    model = case.build()
+    model.moved, model.distance = pyo.Var(model.p.index_set()), pyo.ConstraintList()
+    for t, outputs in enumerate(given.mw, 1):
+        for unit, mw in zip(model.units, outputs, strict=True):
+            for way in (1, -1):
+                model.distance.add(model.moved[unit, t] >= way * (model.p[unit, t] - mw))
+            if (unit, t) in getattr(model, "on", ()) and model.p_min[unit].value > 0:
+                model.on[unit, t].fix(int(mw > tolerance))
+    for name, value in given.variables.items():  # such as what a store gives at its bus
+        if value is not None and (variable := model.find_component(name)) is not None:
+            variable.fix(value)
+    for (_, t), shed in getattr(model, "bus_shed", {}).items():
+        if t not in short and not shed.fixed:
+            shed.fix(0)
+    # These weights are too small to move an output.
+    further = [*(model.shed[t] for t in short), *getattr(model.network, "overload", {}).values()]
+    model.objective.expr = sum(model.moved.values()) + _LIGHTLY * sum(further)
+    return model

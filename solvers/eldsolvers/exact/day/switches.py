@@ -66,7 +66,7 @@ def smoothed(problem: Problem) -> Problem:
 
 
 def with_integers_held(problem: Problem, x: np.ndarray) -> tuple[np.ndarray, Problem] | None:
-    """Return the columns that rows still join once the integers are as in `x`, and their problem."""
+    """Return the columns that rows still join with the integers of `x`, and their problem."""
     (row, column, value), whole, rows = entries_of(problem.rows), problem.integer, problem.rows
     given = np.bincount(row, value * (x * whole)[column], len(rows.lower))
     rows = rows_from(
