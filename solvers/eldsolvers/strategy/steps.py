@@ -17,6 +17,7 @@ from eldsolvers.exact.day.switches import (
     has_only_switches,
     smoothed,
     with_integers_held,
+    with_most_on,
     with_switches_set,
     without_integers,
 )
@@ -117,7 +118,7 @@ class Task(Incumbent):
         problem = self.problem
         if self.x is not None or not problem.integer.any() or len(problem.balances) < 2:
             return False
-        many = np.count_nonzero(curved_columns(problem)) > _FEW_CURVES
+        many = int(curved_columns(problem).sum()) > _FEW_CURVES
         return many and is_boxed(problem) and first_nonconvex(problem, integers=False) is not None
 
     @cached_property
@@ -177,9 +178,10 @@ class Task(Incumbent):
         """Smooth costs give a bound and the integers, which leave an ordinary day to solve."""
         relaxed = highs.solve(smoothed(self.problem), _rough(control.part(0.5)))
         self.take(Outcome(bound=relaxed.bound))
-        self.offer(relaxed.x)
-        if relaxed.x is not None and (held := with_integers_held(self.problem, relaxed.x)):
-            x, (columns, day) = relaxed.x.copy(), held
+        self.offer(x := relaxed.x)
+        x = with_most_on(self.problem, control) if x is None else x.copy()
+        if x is not None and (held := with_integers_held(self.problem, x)):
+            columns, day = held
             if (outputs := self._solve(day, _rough(control.part())).x) is not None:
                 x[columns] = outputs
                 self.offer(x)

@@ -65,6 +65,15 @@ def smoothed(problem: Problem) -> Problem:
     return replace(problem, curves=smooth.cut_to(curves.low, high), offset=offset)
 
 
+def with_most_on(problem: Problem, control: Control) -> np.ndarray | None:
+    """Return a point of the linear rows that switches on as many variables as it can."""
+    cost = -1.0 * np.isin(np.arange(len(problem.integer)), switches_of(problem)[0])
+    columns = Columns(cost, problem.lower, problem.upper)
+    program = Program(columns, problem.rows, problem.integer, stock=True, proving=False)
+    points = program.solve(control, 0.2).points
+    return np.where(problem.integer, points[0].round(), points[0]) if points else None
+
+
 def with_integers_held(problem: Problem, x: np.ndarray) -> tuple[np.ndarray, Problem] | None:
     """Return the columns that rows still join with the integers of `x`, and their problem."""
     (row, column, value), whole, rows = entries_of(problem.rows), problem.integer, problem.rows
