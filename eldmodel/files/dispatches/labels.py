@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import product
 
 from eldmodel.errors import DataError
 from eldmodel.files.dispatches.dispatch import Field
@@ -55,7 +56,8 @@ def has_controls(labels: Iterable[str], system: System) -> bool:
     if system.network is None or system.network.flow != "ac":
         return False
     controls = (control_of(label) for label in labels if label not in system.unit_names)
-    return any(control[0] in "vq" for control in controls if control)
+    letters = "vqt" if system.taps and system.periods == 1 else "vq"  # T2 may be a period
+    return any(control[0] in letters for control in controls if control)
 
 
 def fields_of(labels: Sequence[str], system: System) -> list[list[Field]]:
@@ -94,9 +96,11 @@ def _places(system: System, named: set[str]) -> dict[tuple[str, str], list[Field
     places = defaultdict(list, {("v", said(bus)): [("v", bus)] for bus in held})
     for name, bus in zip(system.unit_names, buses, strict=True):
         places["p", said(bus)].append(("p", name))
-    for k, (branch, *ends) in enumerate(taps):
-        for place in (branch.split()[-1], *("-".join(map(said, x)) for x in (ends, ends[::-1]))):
-            places["t", place].append(("tap", str(k)))
+    for k, (branch, *_) in enumerate(taps):
+        places["t", branch.split()[-1]].append(("tap", str(k)))
+    # Of parallel transformers, those that run the way of the label come first.
+    for way, (k, (_, *ends)) in product((1, -1), enumerate(taps)):
+        places["t", "-".join(map(said, ends[::way]))].append(("tap", str(k)))
     for k, bus in enumerate(shunts):
         places["q", said(bus)].append(("shunt", str(k)))
     return places

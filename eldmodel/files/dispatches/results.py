@@ -183,7 +183,7 @@ def _numbers(
     table: Table, cells: _Cells, fields: dict[Column, list[Field]], terms: Terms
 ) -> tuple[_Values, dict[str, Decimal]]:
     """Return one method's values and its claims. Of a day, only the totals are claims."""
-    values, claims, seen = _Values(), dict[str, Decimal](), Counter[object]()
+    values, claims, seen = _Values(), dict[str, Decimal](), set[object]()
     hours = {(column, t) for _, column, period in cells if (t := period_number(period)) is not None}
     first, hourly = min((t for _, t in hours), default=1), Counter(column for column, _ in hours)
     goals = [c for c in table.columns if c.heading.lower() == "objective" and c not in terms]
@@ -195,11 +195,11 @@ def _numbers(
             term = term_of(goals[0].cells[row]) or term
         if own and t is not None:
             # The second label T4-18 is the second transformer between those buses.
-            if (turn := seen[own[0], t]) >= len(own):
+            if not (left := [field for field in own if (field, t) not in seen]):
                 raise DataError(f"{table.place(row, column)}: this is given twice")
-            seen[own[0], t] += 1
+            seen.add((left[0], t))
             if is_given:
-                values[own[turn], t - first] = scaled(table, row, column, own[0][0], column.unit)
+                values[left[0], t - first] = scaled(table, row, column, own[0][0], column.unit)
         elif term and is_given and (t is None or hourly[column] == 1):
             unit = heading_of(period) if is_labelled else column.unit
             figure = scaled(table, row, column, term, unit)

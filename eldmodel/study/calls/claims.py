@@ -149,6 +149,8 @@ def describe_standing(value: float, proof: Result, quantity: str) -> str:
     if proof.bound is None:
         if not proof.seconds and proof.message:  # The solver refused the model.
             return f"No bound is known: {proof.message}"
+        if "L-index" in proof.message:
+            return "No useful bound on the L-index is known."
         return "No bound was proved in the time allowed."
     # An optimum is proved only within a gap, which may show in the places that are printed.
     is_tight = proof.objective is not None and abs(proof.objective - proof.bound) < 1e-4
@@ -157,8 +159,8 @@ def describe_standing(value: float, proof: Result, quantity: str) -> str:
     excess = proof.sense * (value - proof.bound)
     if isinstance(proof.case, ModelCase) and -excess > _FAR_BEYOND * abs(proof.bound) + 1e-4:
         return f"Only the tolerance lets it pass the proved {name}, {proof.bound:.4f}."
-    if excess <= 1e-6 * abs(proof.bound):
-        return f"It matches the proved {name}, {proof.bound:.4f}."
+    if excess <= 1e-6 * abs(proof.bound) + _ARITHMETIC:
+        return f"It matches the proved {name}, {proof.bound:z.4f}."
     share = f" ({100 * excess / abs(value):.2g}%)" if value else ""
     return f"It is {excess:.6g}{share} {_SIDES[proof.sense]} the proved {name}, {proof.bound:.4f}."
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from eldmodel import DataError, DataWarning, load
+from eldmodel import DataError, DataWarning, Tap, load
+from eldmodel.files.cases.loading import BUILT_IN
 from eldmodel.files.dispatches.reader import read_results
 from eldmodel.study import solve, verify
 from eldmodel.study.calls.entries import entries_of
@@ -60,6 +61,7 @@ def test_the_labels_have_several_spellings_and_the_slack_follows():
         ({k.replace("C29", "C29 (p.u.)"): x for k, x in OPTIMUM.items()}, {}, "give Mvar"),
         (OPTIMUM | {"T11": 1}, {}, "given twice"),
         ({k: x for k, x in OPTIMUM.items() if k != "QC29"}, {}, "no value is given for QC29"),
+        ({k: x for k, x in OPTIMUM.items() if k[0] in "PT"}, {}, "no value is given for V1"),
         (OPTIMUM, {"losses": 9}, "'losses' cannot be judged"),
     ],
 )
@@ -79,6 +81,21 @@ def test_parallel_transformers_come_in_their_order(shared, tmp_path):
     (tmp_path / "one.csv").write_text(f"{header}\n{row}")
     (given,) = read_results(tmp_path / "one.csv", system := load("orpd57"))
     assert given.controls == read_results(shared / "opf/orpd57_runs.csv", system)[0].controls
+
+
+def test_a_label_takes_the_parallel_transformer_that_runs_its_way(tmp_path):
+    lines = (BUILT_IN / "opf30/network.m").read_text().splitlines()
+    k = next(k for k, line in enumerate(lines) if line.split()[:2] == ["6", "9"])
+    lines.insert(k + 1, " ".join(["9", "6", *lines[k].split()[2:]]))
+    (path := tmp_path / "twice.m").write_text("\n".join(lines))
+    system = load("opf30", network=path, taps=[Tap(11, 0.9, 1.1), Tap(12, 0.9, 1.1)])
+    vector = {k: x for k, x in OPTIMUM.items() if k[0] != "T"} | {"T9-6": 0.98, "T6-9": 1.02}
+    ((entry, _),) = entries(system, vector)
+    assert [tap.ratio for tap in entry.dispatch.grid[0].taps] == [1.02, 0.98]
+
+
+def test_a_claim_on_the_l_index_is_told_that_there_is_no_bound():
+    assert "No useful bound" in verify("opf30", claimed={"l_index": 0.1}, time_limit=1).reason
 
 
 @pytest.mark.parametrize("case", ["orpd30", "orpd57", "orpd30steps", "orpd57steps"])
