@@ -117,9 +117,9 @@ def test_windows_are_in_hours_and_their_progress_is_shown():
         seen.add(progress.step and progress.step[1:])
 
     seen, progress.step = set(), None
-    result = study.solve(fleet(1, period_hours=0.5, window="2:1"), progress=progress)
+    result = study.solve(fleet(1, 14, period_hours=0.5, window="2:1"), progress=progress)
     assert "windows of 4 periods, looking 2 ahead" in result.message
-    assert (3, "rolling") in seen
+    assert (4, "rolling") in seen
 
 
 @pytest.mark.parametrize("solver", ["de", "bnb"])
