@@ -20,6 +20,7 @@ from eldmodel.study.running.solving import solve_model
 
 _LIGHTLY = 1e-3
 _SLACK = 0.1  # MW by which the slack's printed output may be off without remark
+_OF_VOLTAGES = {"voltage_deviation", "l_index"}
 
 
 class Entry(NamedTuple):
@@ -87,11 +88,10 @@ def _claims(case: Case, given: Dispatch, figures: Mapping[str, object]) -> list[
     assert system is not None
     weights = system.term_weights or {case.objective.name: 1.0}
     goal = next(iter(weights)) if [*weights.values()] == [1] else "objective"
-    # Outputs alone leave the voltages open.
-    terms = (
-        x for x in system.terms if x == "emission" or given.controls or given.grid or not given.mw
-    )
-    known = [*dict.fromkeys([goal, "cost", *terms, "objective", "loss"])]
+    known = [*dict.fromkeys([goal, "cost", *system.terms, "objective", "loss"])]
+    if given.mw and not (given.controls or given.grid):  # Outputs alone leave the voltages open.
+        lost = _OF_VOLTAGES | {"objective"} if _OF_VOLTAGES & weights.keys() else _OF_VOLTAGES
+        known = [term for term in known if term not in lost]
     known += [] if system.storage or system.reservoirs else ["total"]
     claims: dict[str, Claim] = {}
     printed = {} if figures and not given.controls else given.claims

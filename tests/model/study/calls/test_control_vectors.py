@@ -94,6 +94,13 @@ def test_a_label_takes_the_parallel_transformer_that_runs_its_way(tmp_path):
     assert [tap.ratio for tap in entry.dispatch.grid[0].taps] == [1.02, 0.98]
 
 
+@pytest.mark.parametrize("term", ["voltage_deviation", "objective"])
+def test_outputs_alone_cannot_refute_a_claim_on_the_voltages(term):
+    system = load("opf30", objective="voltage_deviation")
+    with pytest.raises(DataError, match=f"'{term}' cannot be judged"):
+        verify(system, [[177, 49, 21, 21, 12, 12]], claimed={term: 0.09})
+
+
 def test_a_claim_on_the_l_index_is_told_that_there_is_no_bound():
     assert "No useful bound" in verify("opf30", claimed={"l_index": 0.1}, time_limit=1).reason
 
