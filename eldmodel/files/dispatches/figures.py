@@ -8,7 +8,7 @@ from decimal import Decimal
 from eldmodel.errors import DataError
 from eldmodel.files.dispatches.labels import term_of
 from eldmodel.files.notices import at, shown, tell, warn
-from eldmodel.files.sheets.numbers import is_number
+from eldmodel.files.sheets.numbers import is_number, readings_of
 from eldmodel.files.sheets.sheet import Sheet
 from eldmodel.files.tables.headings import Heading, heading_of
 from eldmodel.files.tables.table import Column, Table
@@ -61,11 +61,15 @@ def settle(terms: Terms, table: Table, sheet: Sheet, system: System) -> None:
                 terms[column] = "cost"
 
 
-def other_demand(labels: Iterable[str], system: System) -> str:
-    """Return any demand but the case's that labels such as "PD = 1,800 MW" state."""
-    stated = re.findall(r"(\d+(?:[.,]\d+)?) ?MW\b", re.sub(r",(?=\d{3}\b)", "", "; ".join(labels)))
-    others = (x for x in stated if abs(float(x.replace(",", ".")) - system.demand[0]) > 0.5)
-    return next(others, "") if system.periods == 1 else ""
+def other_demand(label: str, cells: Iterable[str], system: System) -> str:
+    """Return any demand but the case's that cells, or a label such as "PD = 1,800 MW", state."""
+    own = system.demand[0]
+    for text in filter(is_number, (*re.findall(r"(?<!\w)\d[\d.,]*(?= ?MW\b)", label), *cells)):
+        # Its decimal mark may be either. Far less is per unit, or counts the paper's cases.
+        sizes = [float(x) for x in readings_of(text).values()]
+        if max(sizes, default=0) > own / 10 and all(abs(x - own) > 0.5 for x in sizes):
+            return f"{min(sizes, key=lambda x: abs(x - own)):g}" * (system.periods == 1)
+    return ""
 
 
 def scaled(table: Table, row: int, column: Column, kind: str, unit: Heading) -> Decimal:

@@ -21,7 +21,7 @@ _TERMS = {
     "": r"mean|\bav[eg]|worst|\bmax|\bstd|\bs\.? ?d\b|standard|median|time|eval|saving|reduc|%"
     r"|start|shut|transition|wind|solar|thermal|reserve|penalty|reactive|\bq|demand|load|heat"
     r"|(emission|loss|carbon|valve\W*(point)?)\w* cost|cost of (emission|loss)|tax|increment|margin"
-    r"|differ|increase|improv|error|\bgap|rank|annual|comput",
+    r"|differ|increase|improv|error|\bgap|rank|annual|comput[ai]",
     "voltage_deviation": r"\bt?vd\b|voltage dev",
     "loss": r"loss|^p ?l\b",
     "cost": r"cost|^(t?fc|tc)\b|^(f ?t?|fuel) ?\(\$",

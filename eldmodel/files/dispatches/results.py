@@ -67,7 +67,7 @@ def results_in(sheet: Sheet, system: System) -> list[Dispatch]:
         for label, cells in methods.items():
             values, claims = _numbers(noted, cells, fields, terms)
             place = f"{sheet.label}, {shown(label)}"
-            if other := other_demand([label, *(f"{x[cells[0][0]]} MW" for x in demands)], system):
+            if other := other_demand(label, (x[cells[0][0]] for x in demands), system):
                 warn(
                     f"{place} is left out, as it is for {other} MW; judge it with --demand {other}"
                 )

@@ -53,7 +53,7 @@ def is_number(text: str) -> bool:
     """Whether a cell holds a number in any notation. NaN counts, so that it is refused as one."""
     if len(text) <= _LONGEST and (text.isdecimal() or _PLAIN.fullmatch(text.replace(",", ".", 1))):
         return True
-    return bool(text) and bool(_readings(text) or _NOT_FINITE.fullmatch(text))
+    return bool(text) and bool(readings_of(text) or _NOT_FINITE.fullmatch(text))
 
 
 def count_numbers(cells: Iterable[str]) -> int:
@@ -87,7 +87,7 @@ def decimal_mark(
             continue
         if "." in shows and cell.replace(".", "", 1).isdecimal():
             continue  # nearly every cell of a large table, which shows nothing new
-        readings = _readings(cell)
+        readings = readings_of(cell)
         if len(readings) == 1:
             shows.setdefault(next(iter(readings)), cell)
         elif len(set(readings.values())) == 2:
@@ -111,7 +111,7 @@ def decimal_mark(
 
 def printed(text: str, mark: str | None = ".") -> Decimal:
     """Return the number in a cell, with the places that it was printed to."""
-    readings = _readings(text)
+    readings = readings_of(text)
     if isinstance(text, Stored):
         mark = "."
     if mark is None and len(set(readings.values())) == 2:
@@ -170,7 +170,7 @@ def product(number: Decimal | float, factor: float) -> float:
     return float(number) if factor == 1 else float(f"{float(number) * factor:.15g}")
 
 
-def _readings(text: str) -> dict[str, Decimal]:
+def readings_of(text: str) -> dict[str, Decimal]:
     """Return the value under each decimal mark with which the text is a number."""
     if len(text) > _LONGEST:
         return {}

@@ -74,7 +74,8 @@ def _separator(text: str, separators: str) -> str:
 
     def numbers(separator: str) -> int:
         lines = _separated("\n".join(sample), separator, strict=False)
-        return sum(is_number(c) and " " not in c for _, row in lines if row[1:] for c in row)
+        cells = (c for _, row in lines if row[1:] for c in row if " " not in c or "," in c)
+        return sum(map(is_number, cells))  # 100 200 may be two, and 15 449,90 is one
 
     counts = {mark: numbers(mark) for mark in separators if any(mark in line for line in sample)}
     best = max(counts, key=counts.__getitem__, default=" ")

@@ -200,6 +200,9 @@ OUTPUTS = "P1,300.2669\nP2,400.0000\nP3,149.7331\n"
     ("case", "text", "costs"),
     [
         ("ws3", "Method,Cost\nA,8234.07*\nB,8234.08b\nC,\\textbf{8235}", [8234.07, 8234.08, 8235]),
+        ("gaing6", "Method;Demand;Cost\nA;1.263;15.449,9\nB;1 263;15 450,1", [15449.9, 15450.1]),
+        ("ws3", "Method,Load (p.u.),Computed cost\nCase 1 MW,8.5,8234.1", [8234.1]),
+        ("gaing6", "Method;Cost\nA;15 449,9\nB;15 450,1", [15449.9, 15450.1]),
         ("ws3", "Method,Cost\nTime-varying PSO,8234.1\nMean PSO,8235", [8234.1, 8235]),
         ("ws3", "Method,F ($/h),Cost ($/MWh),Incremental cost\nA,8234.1,9.7,9.1", [8234.1]),
         ("gaing6", "Method,Cost with losses,Computing cost (s)\nA,15450,1.2", [15450]),
