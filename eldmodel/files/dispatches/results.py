@@ -56,9 +56,8 @@ def results_in(sheet: Sheet, system: System) -> list[Dispatch]:
     def read() -> list[Dispatch]:
         if doubts:
             raise DataError(doubts[0])
-        if aside := [
-            shown(c.heading) for c in terms if c not in used and c.number > used[0].number
-        ]:
+        aside = [shown(c.heading) for c in terms if c not in used and c.number > used[0].number]
+        if aside:
             tell(f"{sheet.label}: not judged: {first_of(aside, 20)}")
         typical = max(system.demand) / len(system.units)
         noted = table.with_notation(used, typical if given and not is_vector else None)
@@ -68,16 +67,12 @@ def results_in(sheet: Sheet, system: System) -> list[Dispatch]:
             values, claims = _numbers(noted, cells, fields, terms)
             place = f"{sheet.label}, {shown(label)}"
             if other := other_demand(label, (x[cells[0][0]] for x in demands), system):
-                warn(
-                    f"{place} is left out, as it is for {other} MW; judge it with --demand {other}"
-                )
+                warn(f"{place} is for another demand; judge it with --demand {other}")
             else:
                 dispatch = _dispatch(values, wanted, system, is_vector, place)
                 results.append(replace(dispatch, place=label, claims=claims))
         if not results:
-            raise DataError(
-                f"{sheet.label} has no result for the {system.demand[0]:g} MW of the case"
-            )
+            raise DataError(f"{sheet.label} has no result for {system.demand[0]:g} MW")
         return results
 
     if _is_one_dispatch(sheet, system):  # A column beside its outputs may sum to its cost.
@@ -89,11 +84,12 @@ def results_in(sheet: Sheet, system: System) -> list[Dispatch]:
     if not (methods and any([*terms.values(), *map(term_of, table.columns[0].cells[-5:])])):
         return []
     # One dispatch has its own reader, which knows more layouts. The two must agree.
-    one = None
+    one, agrees = None, False
     with suppress(DataError), held_back():
         one = dispatch_in(sheet, system)
-        if (found := read()[0]).mw == one.mw and found.claims.keys() - {"total", "loss"}:
-            return [replace(one, claims=found.claims)]
+        agrees = (found := read()[0]).mw == one.mw and bool(found.claims.keys() - {"total", "loss"})
+    if one and agrees:
+        return [replace(one, claims=read()[0].claims)]
     return [] if given or one else read()
 
 

@@ -22,7 +22,7 @@ from eldmodel.system import System
 _SECONDS = 3.0  # for each variant's optimum
 # A figure may meet an optimum by chance, unless its last place is within these shares of its
 # distance from the bound, and of itself.
-_FINE, _SEVEN_DIGITS = 1e-3, 1e-6
+_FINE, _SEVEN_DIGITS = 2e-4, 1e-6
 _ALLOWS = "This merely allows the figure"
 _SHORT = 0.05  # the most of the demand that is taken to have been missed by a slip
 
