@@ -101,17 +101,10 @@ class Schedule:
         up, down = hours * self._column("ramp_up"), hours * self._column("ramp_down")
         self._note("ramp", rise - up, "rises {:g} MW, and may rise {:g}", rise, up)
         self._note("ramp", -rise - down, "falls {:g} MW, and may fall {:g}", -rise, down)
-        committed = self._column("is_committed") == 1
-        for field, when, mw, detail in (
-            ("ramp_start", self.starts, self.p, "starts at {:g} MW, above its ramp_start {:g}"),
-            (
-                "ramp_stop",
-                self._was_on & ~self.on,
-                before,
-                "stops from {:g} MW, above its ramp_stop {:g}",
-            ),
-        ):
-            most = self._column(field)
+        stops, committed = self._was_on & ~self.on, self._column("is_committed") == 1
+        for act, when, mw in (("starts at", self.starts, self.p), ("stops from", stops, before)):
+            most = self._column(field := "ramp_stop" if when is stops else "ramp_start")
+            detail = f"{act} {{:g}} MW, above its {field} {{:g}}"
             self._note("ramp", np.where(when & committed, mw - most, 0), detail, mw, most)
 
     def _follow_runs(self, i: int, unit: Unit) -> None:

@@ -332,10 +332,10 @@ class System(Host):
             if (t := unit.commitment(self.period_hours).first_conflict(states)) is not None:
                 field = "status" if unit.status and unit.status[t] is not None else "availability"
                 act, rule = ("run", "min_down") if states[t] else ("stop", "min_up")
-                when = f"period {t + 1}" + (f" ({self.times[t]})" if self.times else "")
+                when = f" at {self.times[t]}" if self.times else ""
                 raise DataError(
-                    f"{unit.label}: the {field} of {when} makes it {act}, "
-                    f"which its {rule} of {getattr(unit, rule):g} h forbids"
+                    f"{unit.label}: the {field} of period {t + 1} makes it {act}, "
+                    f"which its {rule} of {getattr(unit, rule):g} h forbids{when}"
                 )
 
     def _check_terms(self) -> None:

@@ -69,10 +69,8 @@ def _tables(system: System) -> Iterator[tuple[str, Rows]]:
     if len(plain) < len(system.units):
         yield "cogeneration", _cogeneration(system.units[len(plain) :])
     if system.heat_demand or not system.bus_demand:
-        yield (
-            "demand",
-            _series(system, {"demand_mw": system.demand, "heat_mwth": system.heat_demand}),
-        )
+        demands = {"demand_mw": system.demand, "heat_mwth": system.heat_demand}
+        yield "demand", _series(system, demands)
     if isinstance(system.reserve, tuple):
         yield "reserve", _series(system, {"reserve_mw": system.reserve})
     yield from _equipment(system)
@@ -104,9 +102,7 @@ def _cogeneration(units: Sequence[Unit]) -> Rows:
 
 
 def _equipment(system: System) -> Iterator[tuple[str, Rows]]:
-    for part in (
-        schema.name for schema in SCHEMAS if schema.of(system) and schema.name not in PROFILES
-    ):
+    for part in (s.name for s in SCHEMAS if s.of(system) and s.name not in PROFILES):
         if part == "areas":
             yield part, _areas(system)
             continue
@@ -114,11 +110,8 @@ def _equipment(system: System) -> Iterator[tuple[str, Rows]]:
         used = {h: f for h, f in columns if any(_cell(r, f) not in (None, "") for r in records)}
         yield part, [list(used), *([_cell(r, f) for f in used.values()] for r in records)]
     for part, (owner, table, field) in PROFILES.items():
-        having = [each for each in getattr(system, table) if getattr(each, field)]
-        names = (each.bus if owner == "bus" else each.name for each in having)
-        if series := {
-            _heading(owner, n): getattr(r, field) for n, r in zip(names, having, strict=True)
-        }:
+        named = {r.bus if owner == "bus" else r.name: r for r in getattr(system, table)}
+        if series := {_heading(owner, n): x for n, r in named.items() if (x := getattr(r, field))}:
             yield part, _series(system, series)
 
 

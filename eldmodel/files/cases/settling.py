@@ -49,10 +49,8 @@ def settle_periods(fields: Settings, given: Settings, parts: Mapping[str, str]) 
                 fields[records] = [
                     replace(u, **none) if getattr(u, field) else u for u in fields[records]
                 ]
-            for name in (
-                name for name in names if name not in found and owner not in ("unit", "bus")
-            ):
-                raise DataError(f"{parts[part]} has no column {owner}_{name}")
+            elif lacking := [name for name in names if name not in found]:
+                raise DataError(f"{parts[part]} has no column {owner}_{lacking[0]}")
             new |= {(records, name, field): each for name, each in found.items()}
     for name, field, each in read_timed_areas(parts["areas"], hints) if "areas" in parts else ():
         new["areas", name, field] = each
@@ -63,9 +61,8 @@ def settle_periods(fields: Settings, given: Settings, parts: Mapping[str, str]) 
         loads = [each.timeline for key, each in new.items() if key[0] == "bus_demand"]
         if is_sum := bool(loads) and "demand" not in given and ("", "", "demand") in profiles:
             tell(f"{parts['bus_demand']} takes the place of the case's demand")
-            if loads[0].starts or len(loads[0].rows) != len(
-                profiles["", "", "demand"].timeline.rows
-            ):
+            own = profiles["", "", "demand"].timeline
+            if loads[0].starts or len(loads[0].rows) != len(own.rows):
                 del profiles["", "", "demand"]  # which otherwise lends its times
         _fit(fields, given, profiles, hints)
         if is_sum:
@@ -181,9 +178,8 @@ def _shared(
     factors = [total / old if old else 1.0 for total, old in zip(totals, sums, strict=True)]
     if any(not math.isclose(factor, 1) for factor in factors):
         among = "areas" if isinstance(places[0], Area) else "buses"
-        tell(
-            f"the {field.replace('_', ' ')} is shared among the {among} in proportion to their own"
-        )
+        what = field.replace("_", " ")
+        tell(f"the {what} is shared among the {among} in proportion to their own")
     scaled = [[x * factor for x, factor in zip(each, factors, strict=True)] for each in own]
     changes: list[Settings] = [{field: each} for each in scaled]
     return [replace(place, **change) for place, change in zip(places, changes, strict=True)]

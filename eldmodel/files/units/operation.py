@@ -10,11 +10,8 @@ from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.vocabulary import keys
 
 _MIN, _MAX, _TIME = "min(?:imum)?", "max(?:imum)?", "(?:time|hours?|hrs?|h)"
-_START, _STOP, _RESERVE = (
-    "start(?:up|ing)?",
-    "(?:stop|shut(?:down)?)",
-    "(?:spin(?:ning)?)?reserves?",
-)
+_START, _STOP = "start(?:up|ing)?", "(?:stop|shut(?:down)?)"
+_RESERVE = "(?:spin(?:ning)?)?reserves?"
 _HOURS, _MW, _MONEY, _MVAR = {"time": 1}, {"power": 1}, {"money": 1}, {"reactive power": 1}
 # For each field of Unit: its headings, and the dimension of its numbers, if it has numbers.
 OPERATION: dict[str, tuple[str, dict[str, int]]] = {

@@ -28,18 +28,13 @@ def with_prices_of_energy(result: Result, system: System, model: Model, answer: 
     unasked = {"power": system.network or is_plain, "reserve": not any(system.reserve_mw)}
     goods = {name: rows for name, rows in goods.items() if len(rows) and not unasked.get(name)}
     series = _multipliers(goods, answer, system.periods)
+    # One more MW can always be shed, which the multiplier of a balance does not show.
+    weight = system.term_weights.get("cost", 0.0) if system.objective else system.weight
+    most = math.inf if system.shed_cost is None else hours * weight * system.shed_cost
+    for name in (name for name in series if name.startswith("power")):
+        series[name] = [min(x, most) for x in series[name]]
     if own and unasked["power"]:
-        series["power"] = list(own)
-    most = math.inf
-    if system.shed_cost is not None:
-        # One more MW can always be shed, which the multiplier of a balance does not show.
-        weight = system.term_weights.get("cost", 0.0) if system.objective else system.weight
-        most = hours * weight * system.shed_cost
-        if result.grid and own:
-            series["power"] = _less_what_is_shed(result.grid, own, most, model, answer)
-        else:
-            for name in (name for name in series if name.startswith("power")):
-                series[name] = [min(x, most) for x in series[name]]
+        series["power"] = _less_what_is_shed(result.grid or (), own, most, model, answer)
     if result.grid and (hours != 1 or most < math.inf):
         priced = partial(_priced, most, hours)
         states = (replace(s, buses=tuple(map(priced, s.buses))) for s in result.grid)

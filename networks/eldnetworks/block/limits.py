@@ -68,11 +68,8 @@ def dc_values(block: Block, power: np.ndarray) -> Iterator[tuple[Component, floa
         yield from zip((block.angle[bus, t] for bus in block.buses), degrees, strict=True)
     if block.layout.network.overload_cost is None:
         return
-    flows, limits = (
-        dict(zip(periods, map(dc.flows, power), strict=True)),
-        OutageRatings(block).stated,
-    )
-    holding = in_force(block, "outage_limit")
+    flows = dict(zip(periods, map(dc.flows, power), strict=True))
+    limits, holding = OutageRatings(block).stated, in_force(block, "outage_limit")
     for (line, lost, t, side), excess in block.excess.items():
         i, j = lines.ord(line) - 1, lines.ord(lost) - 1
         after = (flows[t][i] + dc.lodf[i, j] * flows[t][j]) * (1 if side == "max" else -1)

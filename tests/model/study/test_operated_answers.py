@@ -80,5 +80,5 @@ def test_a_committed_day_gets_a_bound_and_a_point_from_its_smooth_costs(demand):
 
 def test_a_forbidden_hour_is_named_by_its_time():
     unit = Unit("a", 5, 9, commit=True, min_down=2, initial_hours=-1, status=[1, None])
-    with pytest.raises(DataError, match=r"period 1 \(2025-01-01 06:00\) makes it run"):
+    with pytest.raises(DataError, match=r"period 1 makes it run.* at 2025-01-01 06:00"):
         System([unit], [5, 5], times=["2025-01-01 06:00", "2025-01-01 07:00"])
