@@ -22,6 +22,7 @@ _ROW = re.compile(rf"\b({'|'.join(_ROWS)})\b(?:\[(?!\d+\])'?(.*?)'?(?:,(\d+))?\]
 # These only tie a unit's output to whether it is on, so a list of causes does without them.
 _TIES = re.compile(r"(switching|max_output)(\[[^]]*\])?, |, (switching|max_output)(\[[^]]*\])?")
 _PERIOD = re.compile(r"period (\d+)|[\[,](\d+)\]")
+_LACK = re.compile(r"MW above|^spinning_reserve|line_limit|^balance|at least \S+ \(by balance")
 _MOST_NAMED = 5
 
 
@@ -36,7 +37,7 @@ def in_plain_words(reason: str, system: System) -> str:
         stamp = f" ({system.times[t].replace('T', ' ')})" if system.times else ""
         text = text[: found.end()] + stamp + text[found.end() :]
         out = [unit.name for unit in system.units if unit.status and unit.status[t] == 0]
-    lacking = re.search("MW above|^spinning_reserve|line_limit|^balance", reason)
+    lacking = _LACK.search(reason)
     if lacking and out:
         more = f" and {len(out) - _MOST_NAMED} more" * (len(out) > _MOST_NAMED)
         text += f" Out of service then: {', '.join(out[:_MOST_NAMED])}{more}."
