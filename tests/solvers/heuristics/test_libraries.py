@@ -176,7 +176,8 @@ def test_an_option_reaches_the_algorithm(solver):
 @pytest.mark.parametrize(
     ("solver", "complaint"),
     [
-        ("pygmo.nsga2", "algorithms for one objective: pygmo.bee_colony"),
+        ("pygmo.nsga2", "takes two objectives"),
+        ("pygmo.nope", "algorithms for one objective: pygmo.bee_colony"),
         ("pymoo.CMAES", "did you mean pymoo.cmaes?"),
         ("scipy", "scipy.dual_annealing"),
         ("pymoo.pso:popsize=5", "Did you mean pop_size?"),
