@@ -38,7 +38,6 @@ def measure(label, system, path):
     best = study.solve(system, time_limit=10).objective
     return (
         label,
-        certificate.bound,
         f"{(best - float(certificate.bound)) / best:.1e}",
         certificate.text.count('"price"'),
         round(path.stat().st_size / 1000),
@@ -48,7 +47,13 @@ def measure(label, system, path):
 
 
 if __name__ == "__main__":
-    header = ["Case", "Certified bound", "Gap", "Leaves", "kB", "Writing, s", "Checking, s"]
+    header = ["Case", "Gap", "Leaves", "kB", "Writing, s", "Checking, s"]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "certificate.json"
-        publish("certificates", header, (measure(*problem, path) for problem in problems()))
+        rows = [(system.periods, measure(label, system, path)) for label, system in problems()]
+    single = [row[1:] for periods, row in rows if periods == 1]
+    worst = (max(column, key=float) for column in zip(*single, strict=True))
+    days = (row for periods, row in rows if periods > 1)
+    publish(
+        "certificates", header, [(f"The worst of {len(single)} with one period", *worst), *days]
+    )

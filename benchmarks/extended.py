@@ -21,7 +21,7 @@ def beside_scip(names):
     with fresh_processes(2) as pool:  # SCIP uses one core
         peers = list(pool.map(scip, (MODELS[name] for name in names)))
     for name, peer in zip(names, peers, strict=True):
-        yield f"`{name}`", *figures(alone(MODELS[name])), *figures(peer)
+        yield f"`{name}`", *figures(alone(MODELS[name])), *figures(peer)[:3]
 
 
 if __name__ == "__main__":
@@ -31,5 +31,5 @@ if __name__ == "__main__":
     if chosen and "--write" in sys.argv:
         raise SystemExit("--write replaces the whole table, so it takes no names.")
     own = ["Cost", "Gap", "Seconds", "Peak MB"]
-    header = ["Model", *own, "SCIP: cost", "SCIP: gap", "SCIP: seconds", "SCIP: peak MB"]
+    header = ["Model", *own, "SCIP: cost", "SCIP: gap", "SCIP: seconds"]
     publish("extended", header, beside_scip(chosen or list(MODELS)))

@@ -3,16 +3,13 @@
 Yare's second system, of 19 units, is missing: the paper does not print its data.
 """
 
-from functools import cache
 from statistics import mean
 
 import report
-from eldmodel import study
 from eldmodel.study.calls.literature import printed_claims
 from seeded_runs import objectives, seeded_runs
 
 RUNS = 30
-BOUND_SECONDS = 20
 # Our name for each algorithm, and where its paper prints a result.
 PRINTED = [
     ("ga", "yare", "II", "GA"),
@@ -32,11 +29,6 @@ PRINTED = [
 ]
 
 
-@cache
-def bound(problem):
-    return study.solve(problem.system(), time_limit=BOUND_SECONDS).bound
-
-
 def rows():
     claims = {(c.row["paper"], c.row["table"], c.row["method"]): c for c in printed_claims()}
     for solver, *place in PRINTED:
@@ -46,7 +38,6 @@ def rows():
         yield (
             solver,
             problem,
-            f"{bound(problem):.2f}",
             *(f"{float(printed[key]):.2f}" if printed[key] else "-" for key in ("cost", "mean")),
             *(f"{statistic(costs):.2f}" for statistic in (min, mean)),
             f"{len(costs)} of {RUNS}",
@@ -55,6 +46,6 @@ def rows():
 
 
 if __name__ == "__main__":
-    header = ["Heuristic", "System", "Proved bound", "Printed best", "Printed mean"]
+    header = ["Heuristic", "System", "Printed best", "Printed mean"]
     header += ["Our best", "Our mean", "Feasible", "Evaluations"]
     report.publish("heuristic-papers", header, rows())

@@ -21,12 +21,7 @@ def variants():
             assert result.bound is None or result.bound <= variant.optimum + 1e-3, system.name
             assert result.cost is None or result.cost >= variant.optimum * (1 - 1e-6), system.name
             at = f" at {variant.demand} MW" * bool(variant.demand)
-            yield [
-                case + at,
-                f"`{variant.name}`",
-                variant.text,
-                *map(figure, (variant.optimum, result.bound)),
-            ]
+            yield case + at, f"`{variant.name}`", variant.text, figure(variant.optimum)
 
 
 def figure(value):
@@ -59,7 +54,7 @@ def main():
     header = ["Table", "Method", "Printed", "Recomputed", "Feasible", "Verdict"]
     publish("literature", header, judged(review.findings), PAGE)
 
-    header = ["Case", "Variant", "Change", "Least cost known", "Bound"]
+    header = ["Case", "Variant", "Change", "Least cost known"]
     publish("variants", header, variants(), PAGE)
 
 

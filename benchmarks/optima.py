@@ -58,9 +58,8 @@ def control_vector(result):
 def for_referees(case, result):
     place = Decimal("1e-4" if result.objective > 1 else "1e-6")
     bound = "none" if result.bound is None else Decimal(result.bound).quantize(place, ROUND_FLOOR)
-    unit = result.case.term_units[result.case.objective.name]
     best = f"[{Decimal(result.objective).quantize(place)}](optima/{dispatch_file(case).name})"
-    return f"`{case}`", best, bound, unit, share(result.gap), f"{result.seconds:.2f}"
+    return f"`{case}`", best, bound, share(result.gap), f"{result.seconds:.2f}"
 
 
 def beside_scip(case, result, megabytes, peer):
@@ -108,7 +107,7 @@ def main():
             if given.write and result.feasible:
                 keep(case, result)
 
-    header = ["Case", "Best, and its dispatch", "Proved bound", "Unit", "Gap", "Seconds"]
+    header = ["Case", "Best, and its dispatch", "Proved bound", "Gap", "Seconds"]
     publish("optima", header, rows(), "optima.md", order)
     if compared:
         header = ["Case", "Known before", "Ours, less that", "Peak MB"]

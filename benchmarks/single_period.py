@@ -46,12 +46,14 @@ def against(peer, exact):
 
 
 def thousand_units():
-    for seed in range(5):
-        run = alone(copies(eldmodel.load("sinha40"), 25, seed))
-        yield seed, f"{run.objective:.2f}", f"{run.gap:.1e}", f"{run.seconds:.2f}", run.megabytes
+    runs = [alone(copies(eldmodel.load("sinha40"), 25, seed)) for seed in range(5)]
+    gap, seconds, megabytes = map(
+        max, zip(*((r.gap, r.seconds, r.megabytes) for r in runs), strict=True)
+    )
+    yield f"{gap:.1e}", f"{seconds:.2f}", megabytes
 
 
 if __name__ == "__main__":
     header = ["Case", "Optimum, $/h", "Gap", "`eld.exact`, ms", "`eld.highs`, s", "SCIP, s"]
     publish("single-period", [*header, "SCIP / `eld.exact`"], beside_scip())
-    publish("thousand-units", ["Seed", "Cost, $/h", "Gap", "Seconds", "Peak MB"], thousand_units())
+    publish("thousand-units", ["Gap", "Seconds", "Peak MB"], thousand_units())

@@ -4,14 +4,12 @@ A component keeps its rule, so the rules are module-level functions: that lets a
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from itertools import count, pairwise, takewhile
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression, MonomialTermExpression, identify_mutable_parameters
-from pyomo.gdp import Disjunct, Disjunction
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from eldmodel.equipment.heat.equations import heat_cost
 from eldmodel.equipment.params import (
@@ -23,19 +21,19 @@ from eldmodel.equipment.params import (
     declare_param,
     declare_series,
     is_on,
-    not_out,
 )
 from eldmodel.errors import DataError
 from eldmodel.formulation.balances import declare_balance, declare_demand, declare_losses
-from eldmodel.formulation.commitment import declare_commitment, declare_states, ramp_of_committed
+from eldmodel.formulation.commitment import declare_commitment, declare_states
+from eldmodel.formulation.fuels import cost_on_fuel, declare_fuels, fuel_at_zero
+from eldmodel.formulation.ramps import declare_ramps, restore_ramps
 from eldmodel.formulation.reserve import declare_reserve, spinning_reserve
+from eldmodel.formulation.running import has_param, online_units
+from eldmodel.formulation.zones import declare_zones
 from eldmodel.garbage import no_collection
 from eldmodel.network import network_backend
 from eldmodel.system import SCHEMAS, System, kinds_in
-from eldmodel.unit import COST_FIELDS, VALVE_FIELDS, Unit
-
-_RAMPS = "ramp_limit", "ramp_up_limit", "ramp_down_limit"
-_JOINED = 1e-9  # of their cost: how nearly the steps of an offer must meet
+from eldmodel.unit import VALVE_FIELDS, Unit
 
 
 def build_model(system: System) -> Model:
@@ -60,13 +58,13 @@ def _built(system: System, frozen: bool) -> Model:
     lean = system.is_operational
     _declare_outputs(model, system, lean)
     costs = _declare_equipment(model, system)
-    _declare_fuels(model, system, lean)
-    linear = _online(system, _has_linear_cost) if frozen else []
+    declare_fuels(model, system, lean)
+    linear = online_units(system, _has_linear_cost) if frozen else []
     costs["running"] = [*costs.get("running", ()), *(_linear_cost(model, u) for u in linear)]
     _declare_unit_costs(model, system, lean, {unit.name for unit in linear})
-    _declare_zones(model, system)
+    declare_zones(model, system)
     costs["starts"] = declare_commitment(model, system)
-    _declare_ramps(model, system, lean)
+    declare_ramps(model, system, lean)
     declare_losses(model, system)
     costs["shedding"] = declare_demand(model, system)
     declare_balance(model, system)
@@ -83,15 +81,15 @@ def _built(system: System, frozen: bool) -> Model:
 
 def _declare_outputs(model: Model, system: System, lean: bool) -> None:
     model.units = pyo.Set(initialize=system.unit_names)
-    model.online = pyo.Set(initialize=[unit.name for unit in _online(system)])
+    model.online = pyo.Set(initialize=[unit.name for unit in online_units(system)])
     model.periods = pyo.RangeSet(system.periods)
     # It is not mutable, as the delays of water depend on it.
     model.period_hours = pyo.Param(initialize=system.period_hours)
-    declare_param(model, "p_min", {u.name: u.p_min for u in system.units}, _restore_ramps)
+    declare_param(model, "p_min", {u.name: u.p_min for u in system.units}, restore_ramps)
     declare_param(model, "p_max", {u.name: u.p_max for u in system.units}, _follow_capacity)
     buses = {unit.name: unit.bus for unit in system.units if unit.bus is not None}
     model.bus = pyo.Param(model.units, initialize=buses, within=pyo.Any, mutable=True)
-    varying = _online(system, lambda unit: unit.availability)
+    varying = online_units(system, lambda unit: unit.availability)
     series = {unit.name: unit.availability or () for unit in varying}
     declare_series(model, "availability", series, _follow_capacity)
     # Other solvers do not know the lesser of two Params, so it is one of its own.
@@ -105,9 +103,9 @@ def _declare_outputs(model: Model, system: System, lean: bool) -> None:
     declare_fields(model, curtailed, ["curtailment_cost"])
     for field in ("p_prev", "ramp_up", "ramp_down"):
         # A unit that was off had no output to ramp from.
-        units = [unit for unit in _online(system) if field != "p_prev" or not _was_off(unit)]
+        units = [unit for unit in online_units(system) if field != "p_prev" or not _was_off(unit)]
         given = {unit.name: x for unit in units if (x := getattr(unit, field)) is not None}
-        declare_param(model, field, given, _restore_ramps)
+        declare_param(model, field, given, restore_ramps)
     for field in ("q_min", "q_max"):
         if units := [unit for unit in system.units if getattr(unit, field) is not None]:
             declare_fields(model, units, [field])
@@ -151,130 +149,6 @@ def _declare_places(model: Model, name: str, records: Sequence[Any]) -> None:
     model.add_component(name, pyo.Param(list(areas), initialize=areas, within=pyo.Any))
 
 
-def _declare_fuels(model: Model, system: System, lean: bool) -> None:
-    """A multi-fuel unit burns exactly one of its fuels, each within a range of output."""
-    units = _online(system, lambda unit: unit.fuels)
-    model.fuel_units = pyo.Set(initialize=[unit.name for unit in units])
-    if not units:
-        return
-    offering = {unit.name: unit for unit in units if lean and _is_convex_offer(unit)}
-    burning = [unit for unit in units if unit.name not in offering]
-    fuels = {(unit.name, k): fuel for unit in burning for k, fuel in enumerate(unit.fuels, 1)}
-    model.fuel_ranges = pyo.Set(initialize=list(fuels), dimen=2)
-    for field in ("p_from", "p_to", *COST_FIELDS):
-        values = {index: getattr(fuel, field) for index, fuel in fuels.items()}
-        watch = partial(_add_term, field) if field in _OPTIONAL_TERMS else None
-        declare_param(model, f"fuel_{field}", values, watch)
-    model.fuel_cost = pyo.Var(not_out(model, model.fuel_units), bounds=_fuel_cost_bounds)
-    model.burn = Disjunct(_while_running(model, fuels), rule=_burn)
-    stopping = [u.name for u in burning if u.is_committed and _fuel_at_zero(model, u.name) is None]
-    if stopping:
-        model.idle = Disjunct(not_out(model, stopping), rule=_idle)
-    model.fuel = Disjunction(not_out(model, [unit.name for unit in burning]), rule=_one_fuel)
-    if steps := {(u, k): f for u, unit in offering.items() for k, f in enumerate(unit.fuels, 1)}:
-        declare_param(model, "offer_const", {key: step.cost_const for key, step in steps.items()})
-        declare_param(model, "offer_lin", {key: step.cost_lin for key, step in steps.items()})
-        model.offer = pyo.Constraint(_while_running(model, steps), rule=_offer)
-
-
-def _while_running(m: Model, parts: Iterable[tuple[str, int]]) -> list[tuple[str, int, int]]:
-    return [(u, k, t) for u, k in parts for _, t in not_out(m, [u])]
-
-
-def _is_convex_offer(unit: Unit) -> bool:
-    """Whether the cost is the greatest of some straight lines, which needs no disjunction."""
-    if any(fuel.cost_quad or fuel.cost_cubic or fuel.valve_amp for fuel in unit.fuels):
-        return False
-    for pair in pairwise(unit.fuels):
-        below, above = (fuel.cost_const + fuel.cost_lin * pair[0].p_to for fuel in pair)
-        if pair[0].cost_lin > pair[1].cost_lin or not math.isclose(below, above, rel_tol=_JOINED):
-            return False
-    return True
-
-
-def _offer(m: Model, u: str, k: int, t: int) -> Any:
-    return m.offer_const[u, k] * is_on(m, u, t) + m.offer_lin[u, k] * m.p[u, t] <= m.fuel_cost[u, t]
-
-
-def _fuels_of(m: Model, u: str) -> Iterable[int]:
-    return takewhile(lambda k: (u, k) in m.fuel_ranges, count(1))
-
-
-def _fuel_cost_bounds(m: Model, u: str, t: int) -> tuple[Any, Any]:
-    # Only big-M needs these. No term of any fuel can outgrow its size at the widest output.
-    if (u, 1) not in m.fuel_ranges:
-        return None, None
-    widest = abs(m.p_min[u]) + abs(m.p_max[u])
-    if math.isinf(pyo.value(widest)):
-        return None, None
-    size = sum(
-        abs(m.fuel_cost_const[u, k])
-        + abs(m.fuel_cost_lin[u, k]) * widest
-        + abs(m.fuel_cost_quad[u, k]) * widest**2
-        + abs(m.fuel_cost_cubic[u, k]) * widest**3
-        + abs(m.fuel_valve_amp[u, k])
-        for k in _fuels_of(m, u)
-    )
-    return -size, size
-
-
-def _burn(disjunct: Disjunct, u: str, k: int, t: int) -> None:
-    m = disjunct.parent_block()
-    p = m.p[u, t]
-    disjunct.range = pyo.Constraint(expr=pyo.inequality(m.fuel_p_from[u, k], p, m.fuel_p_to[u, k]))
-    disjunct.cost = pyo.Constraint(expr=m.fuel_cost[u, t] == _fuel_cost(m, u, k, p))
-
-
-def _one_fuel(m: Model, u: str, t: int) -> list[Disjunct]:
-    idle = [m.idle[u, t]] if (u, t) in getattr(m, "idle", ()) else []
-    return [*idle, *(m.burn[u, k, t] for k in _fuels_of(m, u))]
-
-
-def _idle(disjunct: Disjunct, u: str, t: int) -> None:
-    m = disjunct.parent_block()
-    disjunct.range = pyo.Constraint(expr=m.p[u, t] == 0)
-    disjunct.cost = pyo.Constraint(expr=m.fuel_cost[u, t] == 0)
-
-
-def _fuel_at_zero(m: Model, u: str) -> Any:
-    """Return what the unit pays at 0 MW, if any of its ranges holds that."""
-    ranges = (
-        k for k in _fuels_of(m, u) if m.fuel_p_from[u, k].value <= 0 <= m.fuel_p_to[u, k].value
-    )
-    return min((_fuel_cost(m, u, k, 0) for k in ranges), key=pyo.value, default=None)
-
-
-def _fuel_cost(m: Model, u: str, k: int, p: Any) -> Any:
-    cost = m.fuel_cost_const[u, k] + m.fuel_cost_lin[u, k] * p + m.fuel_cost_quad[u, k] * p**2
-    for field, term in _OPTIONAL_TERMS.items():
-        if m.component(f"fuel_{field}")[u, k].value:
-            cost = cost + term(m, u, k, p)
-    return cost
-
-
-def _fuel_cube(m: Model, u: str, k: int, p: Any) -> Any:
-    return m.fuel_cost_cubic[u, k] * p**3
-
-
-def _fuel_ripple(m: Model, u: str, k: int, p: Any) -> Any:
-    angle = m.fuel_valve_freq[u, k] * (m.fuel_p_from[u, k] - p)
-    return abs(m.fuel_valve_amp[u, k] * pyo.sin(angle))
-
-
-# These would make a model nonlinear for other solvers, so each waits until its factor is not 0.
-_OPTIONAL_TERMS = {"cost_cubic": _fuel_cube, "valve_amp": _fuel_ripple}
-
-
-def _add_term(field: str, m: Model, factor: float, u: str, k: int) -> bool:
-    """Put a term into the rows of a fuel that was built without it."""
-    for _, t in not_out(m, [u]) if factor and hasattr(m, "burn") else ():
-        row = m.burn[u, k, t].cost
-        if not _holds(row.expr, m.component(f"fuel_{field}")[u, k]):
-            cost, curve = row.expr.args
-            row.set_value(cost == curve + _OPTIONAL_TERMS[field](m, u, k, m.p[u, t]))
-    return True
-
-
 def _has_linear_cost(unit: Unit) -> bool:
     bent = unit.fuels or unit.cost_quad or unit.cost_cubic or unit.has_valve_points
     return not (bent or unit.is_committed or unit.curtailment_cost or unit.cogeneration)
@@ -314,7 +188,7 @@ def _unit_cost(units: Mapping[str, Unit], hours: float, m: Model, u: str, t: int
         return 0.0
     unit, p = units[u], m.p[u, t]
     cost = m.fuel_cost[u, t] if unit.fuels else _single_fuel_cost(m, u, p, on)
-    if unit.fuels and on is not ON and (at_zero := _fuel_at_zero(m, u)) is not None:
+    if unit.fuels and on is not ON and (at_zero := fuel_at_zero(m, u)) is not None:
         cost = cost - at_zero * (1 - on)
     if unit.cost_factor:
         cost = m.cost_factor[u, t] * cost
@@ -355,85 +229,6 @@ def _declare_cost(model: Model, parts: dict[str, Any], lean: bool) -> None:
     model.cost = pyo.Expression(expr=cost)
 
 
-def _declare_zones(model: Model, system: System) -> None:
-    """A unit runs either below or above each of its prohibited zones."""
-    zones = {
-        (unit.name, k): zone for unit in _online(system) for k, zone in enumerate(unit.zones, 1)
-    }
-    if not zones:
-        return
-    model.zones = pyo.Set(initialize=list(zones), dimen=2)
-    declare_param(model, "zone_low", {index: low for index, (low, _) in zones.items()})
-    declare_param(model, "zone_high", {index: high for index, (_, high) in zones.items()})
-    index = _while_running(model, zones)
-    model.below_zone = Disjunct(index, rule=_below_zone)
-    model.above_zone = Disjunct(index, rule=_above_zone)
-    model.zone = Disjunction(index, rule=_either_side)
-
-
-def _below_zone(disjunct: Disjunct, u: str, k: int, t: int) -> None:
-    m = disjunct.parent_block()
-    disjunct.limit = pyo.Constraint(expr=m.p[u, t] <= m.zone_low[u, k])
-
-
-def _above_zone(disjunct: Disjunct, u: str, k: int, t: int) -> None:
-    m = disjunct.parent_block()
-    high = m.zone_high[u, k]
-    if m.zone_low[u, k].value < 0 < high.value:  # A unit that is off is at 0 MW all the same.
-        high = high * is_on(m, u, t)
-    disjunct.limit = pyo.Constraint(expr=m.p[u, t] >= high)
-
-
-def _either_side(m: Model, u: str, k: int, t: int) -> list[Disjunct]:
-    return [m.below_zone[u, k, t], m.above_zone[u, k, t]]
-
-
-def _declare_ramps(model: Model, system: System, lean: bool) -> None:
-    """Outputs change slowly while a unit stays on, and from the previous output if it is known."""
-    model.idle_ramps = {  # which a unit's limits imply
-        unit.name
-        for unit in system.units
-        if lean
-        and unit.p_prev is None
-        and all(
-            ramp is None or system.period_hours * ramp >= unit.p_max - unit.p_min
-            for ramp in (unit.ramp_up, unit.ramp_down)
-        )
-    }
-    every = [u for u in model.online if u in model.ramp_up or u in model.ramp_down], model.periods
-    if lean and not system.has_commitment:
-        model.ramp_limit = pyo.Constraint(*every, rule=partial(_ramp, None))
-        return
-    model.ramp_up_limit = pyo.Constraint(*every, rule=partial(_ramp, True))
-    model.ramp_down_limit = pyo.Constraint(*every, rule=partial(_ramp, False))
-
-
-def _restore_ramps(m: Model, _: float, u: str) -> bool:
-    """Write a unit's idle ramps, as a new limit may make them bind."""
-    if u in getattr(m, "idle_ramps", ()) and (u in m.ramp_up or u in m.ramp_down):
-        m.idle_ramps.remove(u)
-        for rows in (m.component(name) for name in _RAMPS if hasattr(m, name)):
-            for t in m.periods:
-                rows[u, t] = rows.rule(m, (u, t))
-    return True
-
-
-def _ramp(rising: bool | None, m: Model, u: str, t: int) -> Any:
-    """Return the limit on a rise, or on a fall, or with None a range for both."""
-    up = m.ramp_up[u] if rising is not False and u in m.ramp_up else None
-    down = m.ramp_down[u] if not rising and u in m.ramp_down else None
-    if u in m.idle_ramps or up is down or (on := is_on(m, u, t)) is OFF:
-        return pyo.Constraint.Skip
-    if u not in m.p_prev if t == 1 else is_on(m, u, t - 1) is OFF:
-        return pyo.Constraint.Skip
-    if on is not ON:
-        return ramp_of_committed(m, u, t, bool(rising))
-    now, before, hours = m.p[u, t], m.p[u, t - 1] if t > 1 else m.p_prev[u], m.period_hours.value
-    if up is None:
-        return before - now <= hours * down
-    return now - before <= hours * up if down is None else (-hours * down, now - before, hours * up)
-
-
 def _follow_capacity(m: Model, mw: float, u: str, *periods: int) -> bool:
     """Keep the reserve in step with a new `p_max[u]` or `availability[u, t]`."""
     if not hasattr(m, "usable_mw"):
@@ -442,13 +237,9 @@ def _follow_capacity(m: Model, mw: float, u: str, *periods: int) -> bool:
     for t in periods or m.periods:
         if (u, t) in m.availability:
             m.usable_mw[u, t] = min(m.availability[u, t].value, m.p_max[u].value)
-        if math.isinf(mw) and t in rows and _holds(rows[t].body, capacity(m, u, t)):
+        if math.isinf(mw) and t in rows and has_param(rows[t].body, capacity(m, u, t)):
             rows[t].set_value(spinning_reserve(m, t))
-    return bool(periods) or _restore_ramps(m, mw, u)
-
-
-def _holds(expression: Any, param: Any) -> bool:
-    return any(each is param for each in identify_mutable_parameters(expression))
+    return bool(periods) or restore_ramps(m, mw, u)
 
 
 def _declare_emission(model: Model, system: System, lean: bool) -> None:
@@ -524,12 +315,8 @@ def _emission_price(model: Model, system: System, unit: Unit) -> float:
     if (u, 1) in getattr(model, "offer_lin", ()):
         return max(step.cost_const + step.cost_lin * full for step in unit.fuels) / emission
     costs = [
-        _fuel_cost(model, u, k, full)
+        cost_on_fuel(model, u, k, full)
         for k, fuel in enumerate(unit.fuels, 1)
         if fuel.p_from <= full <= fuel.p_to
     ]
     return min(map(pyo.value, costs or [_single_fuel_cost(model, u, full)])) / emission
-
-
-def _online(system: System, having: Callable[[Unit], Any] = bool) -> list[Unit]:
-    return [unit for unit in system.units if unit.online and having(unit)]
