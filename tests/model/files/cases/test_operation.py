@@ -155,7 +155,7 @@ def test_a_new_demand_is_shared_among_the_buses_and_a_new_table_replaces_the_old
         ("online", "4,,\n", "", "unit coal: the status has 3 period"),
         ("online", "gas", "oil", "'oil': there is no unit"),
         ("online", "2,1,", "2,2,", "line 3, column 'coal': '2' must be 1 or 0"),
-        ("online", "3,,0", "3,0,0", "period 3 .* makes it stop, which its min_up of 2 h"),
+        ("online", "3,,0", "3,0,0", "period 3 makes it stop, which its min_up of 2 h forbids"),
         ("cost_factor", "3,2", "3,-2", "gas: the cost_factor of period 3 must not be negative"),
         ("reserve", "4,4\n", "", "the reserve has 3 period"),
         ("bus_demand", "20,5", "-20,5", "line 3, column '3'.* negative"),
