@@ -233,16 +233,20 @@ def _objective(system: System, terms: dict[str, float], emissions: list[float]) 
         return math.fsum(weight * terms[name] for name, weight in system.term_weights.items())
     if system.weight == 1:
         return terms["cost"]
-    priced = 0.0
-    for unit, emitted in zip(system.units, emissions, strict=True):
-        if system.emission_price != "max-max":
-            priced += system.emission_price * emitted
-        elif unit.online and unit.has_emission:
-            at_full_output = unit_emission(unit, unit.p_max)
-            if at_full_output <= 0:
-                raise DataError(f"unit {unit.name}: max-max needs a positive emission at p_max")
-            priced += unit_cost(unit, unit.p_max) / at_full_output * emitted
+    pairs = zip(system.units, emissions, strict=True)
+    priced = sum(emission_price(system, unit) * emitted for unit, emitted in pairs)
     return system.weight * terms["cost"] + (1 - system.weight) * priced
+
+
+def emission_price(system: System, unit: Unit) -> float:
+    """Return the price of a unit's emission. "max-max" is its cost over that, at full output."""
+    if system.emission_price != "max-max":
+        return system.emission_price
+    if not (unit.online and unit.has_emission):
+        return 0.0
+    if (emitted := unit_emission(unit, unit.p_max)) <= 0:
+        raise DataError(f"unit {unit.name}: max-max needs a positive emission at p_max")
+    return unit_cost(unit, unit.p_max) / emitted
 
 
 def _balance(

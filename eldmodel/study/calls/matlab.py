@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eldmodel.auditing import unit_cost, unit_emission
+from eldmodel.auditing import emission_price
 from eldmodel.errors import DataError, UnsupportedModelError
 from eldmodel.files.atomic import PathLike, write_text
 from eldmodel.files.cases.exporting import export
@@ -80,7 +80,7 @@ def _statements(system: System) -> Iterator[str]:
     yield _set(
         "The objective is weight * cost + (1 - weight) * emission_price * emission",
         weight=system.weight,
-        emission_price=[_emission_price(system, unit) for unit in units],
+        emission_price=[emission_price(system, unit) for unit in units],
         emission_cap=math.inf if cap is None else cap,
     )
     yield _set("The bounds of a point", lower=lower, upper=upper)
@@ -97,13 +97,6 @@ def _curves(unit: Unit) -> list[tuple[float, ...]]:
         return [(0.0,) * (2 + len(_CURVE))]
     fuels = list(map(attrgetter("p_from", "p_to", *_CURVE), unit.fuels))
     return fuels or [attrgetter("p_min", "p_max", *_CURVE)(unit)]
-
-
-def _emission_price(system: System, unit: Unit) -> float:
-    if system.emission_price != "max-max":
-        return system.emission_price
-    emitted = unit_emission(unit, unit.p_max)
-    return unit_cost(unit, unit.p_max) / emitted if emitted else 0.0
 
 
 def _matrix(values: ArrayLike) -> str:
