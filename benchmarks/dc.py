@@ -15,7 +15,7 @@ from measuring import fresh_processes, peak_megabytes
 from report import publish
 
 PGLIB = Path(__file__).resolve().parents[2] / "shared" / "networks"
-LARGE = ("case1354_pegase", "case2869_pegase", "case10480_goc")
+LARGE = ("case2869_pegase", "case10480_goc")
 
 
 def large_case(name):

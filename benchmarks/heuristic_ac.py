@@ -32,11 +32,11 @@ def costs(case, solver, evaluations, runs):
 
 
 def feasibility(cases):
-    for method in METHODS:
-        found = {case: costs(case, method.name, EVALUATIONS, RUNS) for case in cases}
-        feasible = sum(math.isfinite(cost) for each in found.values() for cost in each)
-        above = (f"{statistics.median(found[case]) / PUBLISHED[case] - 1:z.2%}" for case in cases)
-        yield f"`{method.name.removeprefix('eld.')}`", f"{feasible}/{RUNS * len(cases)}", *above
+    for case in cases:
+        found = [costs(case, method.name, EVALUATIONS, RUNS) for method in METHODS]
+        feasible = sum(math.isfinite(cost) for each in found for cost in each)
+        above = [statistics.median(each) / PUBLISHED[case] - 1 for each in found]
+        yield case, f"{feasible} of {RUNS * len(found)}", f"{min(above):z.2%}", f"{max(above):z.2%}"
 
 
 def long_runs():
@@ -66,8 +66,8 @@ if __name__ == "__main__":
     header = ["Case", "Feasible", "Best known", "Mean", "Worst", "Evaluations a second"]
     publish("de-controls", header, on_controls())
     if PGLIB.is_dir():
-        cases = "case30_as", "case57_ieee"
-        publish("heuristic-ac", ["Solver", "Feasible", *cases], feasibility(cases))
+        header = ["Case", "Feasible", "Best heuristic", "Worst heuristic"]
+        publish("heuristic-ac", header, feasibility(["case30_as", "case57_ieee"]))
         header = ["Case", "Evaluations", "Seeds", "Cost, $/h", "Published", "Above it"]
         publish("de-ac", [*header, "Evaluations a second"], long_runs())
     else:

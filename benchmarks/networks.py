@@ -1,9 +1,6 @@
 """The load flow's speed, the proofs on IEEE-30, and the DC flow against rundcopp and PGLib."""
 
-import json
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -30,7 +27,6 @@ PUBLISHED_DC = {
     "case118_ieee": "93101",
     "case1354_pegase": "1218200",
 }
-# The costs with valve points in Table 4 of Sharma & Goyal.
 # The lines whose ratings are set to four fifths of their uncongested flow.
 CONGESTED = {"case9": [6], "case30": [5, 28], "case118": [34, 90, 128]}
 DISPATCHES, BY_RUNPP = 20_000, 30
@@ -78,23 +74,11 @@ def ieee30_proofs():
     system = eldmodel.load("ieee30")
     solve(system.replace(demand=0.65 * system.demand[0]))
     levels = [system.replace(demand=k / 100 * system.demand[0]) for k in range(50, 150, 5)]
-    for label, systems in (
-        ("without valve points", [system.without("valve-points")]),
-        ("with valve points", [system]),
-        ("20 load levels, 50% to 145%", levels),
-    ):
-        runs = [solve(each) for each in systems]
-        infos = [results.extra_info for results, _ in runs]
-        cost = f"{runs[0][0].incumbent_objective:.4f}" if len(runs) == 1 else ""
-        proved = f"{sum(info.status == 'optimal' for info in infos)} of {len(runs)}"
-        gap, seconds = max(info.gap for info in infos), sum(seconds for _, seconds in runs)
-        yield label, cost, proved, f"{gap:.0e}", f"{seconds:.2f}"
-    started = time.perf_counter()
-    command = [sys.executable, "-m", "eldmodel.cli", "solve", "ieee30", "--json"]
-    answer = json.loads(subprocess.check_output(command))
-    seconds, proved = time.perf_counter() - started, f"{answer['status'] == 'optimal':d} of 1"
-    figures = f"{answer['cost']:.4f}", proved, f"{answer['gap']:.0e}", f"{seconds:.2f}"
-    yield "`eld solve ieee30`, with the start of Python", *figures
+    runs = [solve(each) for each in levels]
+    infos = [results.extra_info for results, _ in runs]
+    proved = f"{sum(info.status == 'optimal' for info in infos)} of {len(runs)}"
+    gap, seconds = max(info.gap for info in infos), sum(seconds for _, seconds in runs)
+    yield proved, f"{gap:.0e}", f"{seconds:.2f}"
 
 
 def kron_error():
@@ -136,7 +120,7 @@ def pglib_dc():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DeprecationWarning)
-    publish("ieee30", ["ieee30", "Cost, $/h", "Proved", "Largest gap", "Seconds"], ieee30_proofs())
+    publish("ieee30", ["Proved", "Largest gap", "Seconds in all"], ieee30_proofs())
     publish("kron", ["Case", "Largest error, MW", "RMS error, MW", "Optimum with B"], kron_error())
     if PGLIB.is_dir():
         publish("pglib-dc", ["Case", "Published", "eld.exact", "Seconds", "Peak MB"], pglib_dc())

@@ -15,14 +15,7 @@ from report import publish
 CASES = Path(__file__).resolve().parents[2] / "shared" / "operations"
 OURS = sys.executable, "-m", "eldmodel.cli", "solve"
 PYPSA = os.environ.get("PYPSA_PYTHON", sys.executable), Path(__file__).with_name("in_pypsa.py")
-# The case, its flags, and its optimum by an independent MILP.
-COMMITMENT = (
-    (CASES / "six_buses", "", 130860.6760),
-    ("kazarlis10", "", 563937.69),
-    ("kazarlis10", "--copies 2", 1123297.43),
-    ("kazarlis10", "--copies 4", 2242575.50),
-    ("kazarlis10", "--copies 10", 5597770.34),
-)
+SIX_BUSES = 130860.6760  # the optimum of an independent MILP
 # The case, its flags, and the same number of periods for PyPSA.
 DISPATCH = (
     (CASES / "rts_week", "", 168),
@@ -77,8 +70,7 @@ def rows():
         ]
         cost = float(theirs[0][2].split()[-1])
         yield *row(case, flags, cost, REPEATS), *(f"{each[0]:.1f}" for each in theirs)
-    for each in COMMITMENT:
-        yield *row(*each), "", ""
+    yield *row(CASES / "six_buses", "", SIX_BUSES), "", ""
     yield *rolled(CASES / "island_year", "--commit", 46_300_000, 45_580_000), "", ""
 
 

@@ -1,7 +1,7 @@
 """Solve the built-in cases, keep each dispatch, and set the further families beside SCIP.
 
 A CASE is a name, for all of its rows, or one row in quotes: "chp24 --copies 8", or "chp24 " for
-that without flags. Only the rows that are run are rewritten.
+that without flags. Only the rows that are run are rewritten, and SCIP is then left out.
 """
 
 import argparse
@@ -18,6 +18,7 @@ from report import publish
 from standard_cases import CASES, dispatch_file, system_of
 
 PLACES = 6  # of MW in a kept dispatch
+EASY_SECONDS = 5
 
 
 def solved(case, seconds):
@@ -70,6 +71,19 @@ def beside_scip(case, result, megabytes, peer):
     return f"`{case}`", known, above, megabytes, found, share(peer.gap), f"{peer.seconds:.2f}"
 
 
+def families(runs, peers):
+    """The cases that SCIP proves at once, and at the value known before, share the last row."""
+    easy = []
+    for case, peer in peers:
+        row = beside_scip(case, *runs[case], peer)
+        if row[2] and not float(row[2]) and row[5] == "proved" and peer.seconds < EASY_SECONDS:
+            easy.append((runs[case][1], peer.seconds))
+        else:
+            yield row
+    megabytes, seconds = map(max, zip(*easy, strict=True))
+    yield f"The worst of {len(easy)} others", "", "0", megabytes, "", "proved", f"{seconds:.2f}"
+
+
 def share(gap):
     return "" if gap is None or math.isinf(gap) else "proved" if gap <= 1e-6 else f"{gap:.4%}"
 
@@ -78,7 +92,6 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE")
     parser.add_argument("--seconds", type=float, default=SECONDS, help="for each of our solves")
-    parser.add_argument("--no-scip", action="store_true", help="leave the table beside SCIP alone")
     parser.add_argument("--write", action="store_true")
     given = parser.parse_args()
     names = [word.strip() for word in given.cases]
@@ -87,7 +100,7 @@ def main():
     chosen = [
         case for case in CASES if not names or case in names or case.split()[0] in given.cases
     ]
-    compared = [case for case in chosen if CASES[case] is not None and not given.no_scip]
+    compared = [case for case in chosen if CASES[case] is not None and not names]
     order, runs = [f"`{case}`" for case in CASES], {}
 
     def rows():
@@ -114,9 +127,7 @@ def main():
         header += ["SCIP: best", "SCIP: gap", "SCIP: seconds"]
         with fresh_processes(2) as pool:  # SCIP uses one core
             peers = zip(compared, pool.map(scip, map(system_of, compared)), strict=True)
-            publish(
-                "families", header, (beside_scip(c, *runs[c], p) for c, p in peers), order=order
-            )
+            publish("families", header, families(runs, peers))
 
 
 if __name__ == "__main__":

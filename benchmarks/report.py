@@ -19,7 +19,7 @@ def publish(
 
     With `order`, the first cells of all the table's rows, those that are not given now stay.
     """
-    lines = [_line(header), _line(["---"] * len(header))]
+    lines = [_line(header), "|---" * len(header) + "|"]
     print(*lines, sep="\n", flush=True)
     for row in rows:
         lines.append(_line(row))

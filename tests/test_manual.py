@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shutil
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -55,11 +56,27 @@ def test_the_python_of_a_page_runs_and_prints_what_it_says(page, capsys):
             assert promised in printed
 
 
+@pytest.mark.parametrize(
+    ("reader", "less", "status", "shown"),
+    [
+        ("author", "--runs 2 --evaluations 500 --jobs 1", 0, "jaya"),
+        ("referee", "", 1, "impossible"),
+        ("engineer", "--to 2025-07-15", 0, "optimal"),
+    ],
+)
+def test_a_readers_first_command_runs(reader, less, status, shown):
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
+    command = re.search(rf"{reader} with .*?`eld (.*?)`", (ROOT / "README.md").read_text("utf-8"))
+    assert shown in eld(*command[1].split(), *less.split(), status=status).output
+
+
 def test_the_commands_of_the_first_page_run_and_print_what_it_shows():
     pytest.importorskip("pygmo")
     text = (ROOT / "docs/start.md").read_text("utf-8")
     for name, table in re.findall(r"`(\w+\.csv)`[^`]*```csv\n(.*?)```", text, re.DOTALL):
         Path(name).write_text(table)
+    (plugin,) = blocks(ROOT / "docs/start.md")
+    Path("mine.py").write_text(plugin)
     commands = re.findall(r"```console\n\$ eld (.*?)\n(.*?)```", text, re.DOTALL)
     for command, shown in commands:
         words = eld(*command.split(), status=int("impossible" in shown)).output.split()
