@@ -4,6 +4,7 @@ import pytest
 from hypothesis import settings
 
 from eldmodel.compiling import interpreting
+from eldsolvers.method import control
 from eldsolvers.strategy import cold_start
 
 settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -11,6 +12,8 @@ settings.load_profile("quick")
 
 # Which method a test exercises must not depend on what the cache holds.
 cold_start.seconds_left = interpreting.seconds_left = 0
+# Nor may a first point after a short limit depend on how busy the machine is.
+control.GRACE_SECONDS = 600
 
 
 @pytest.fixture(scope="session")

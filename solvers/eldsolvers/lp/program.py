@@ -8,11 +8,13 @@ import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from eldmodel.deadline import OutOfTimeError
 from eldmodel.errors import UnsupportedModelError
 from eldsolvers.lp.duality import FAR, least_paid, priced, proves_infeasible
 from eldsolvers.method.control import THREAD_NAME, Control
@@ -23,6 +25,8 @@ from eldsolvers.problem.rows import NO_ROWS, entries_of, rows_from, stack_rows
 _SMALLEST_ENTRY = 1e-12
 _LARGEST_ENTRY = 1e6
 _LARGEST_COST = 1e8
+# With fewer entries and columns than this, HiGHS is never long away from its clock.
+_PUNCTUAL = 5_000
 _ALWAYS = {"output_flag": False, "small_matrix_value": _SMALLEST_ENTRY}
 TIGHT = {
     "primal_feasibility_tolerance": 1e-8,
@@ -90,7 +94,7 @@ class Program:
     ) -> None:
         import highspy
 
-        self._highs, self._highspy = highspy.Highs(), highspy
+        self._instance, self._highspy, self._running = highspy.Highs(), highspy, threading.RLock()
         self._columns, self._rows, self._offset, self._proving = columns, NO_ROWS, offset, proving
         self._scale = _cost_scale(columns.cost)
         self._control: Control | None = None
@@ -105,6 +109,12 @@ class Program:
         self._added_offset = 0.0 if stock else offset
         self.add_rows(rows)
         self._highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+
+    @property
+    def _highs(self) -> Any:
+        """A run that was left behind must end before HiGHS is touched again."""
+        with self._running:
+            return self._instance
 
     def set(self, **options: Any) -> None:
         """Set options of HiGHS. One that the installed version lacks is skipped."""
@@ -199,8 +209,7 @@ class Program:
     def _run_timed(
         self, control: Control, share: float, watch: Callable[[float], None] | None
     ) -> Answer:
-        if control.expired():
-            return Answer(Status.STOPPED)
+        highs, so_far = self._instance, Answer(Status.STOPPED)
 
         def poll(event: Any) -> None:
             if watch is not None and self.mixed and not self.doubted:
@@ -208,22 +217,35 @@ class Program:
             if control.expired():
                 event.interrupt()
 
-        highs = self._highs
-        self.set(time_limit=highs.getRunTime() + share * control.remaining())
-        hooks = [highs.cbMipInterrupt] if self.mixed else [highs.cbSimplexInterrupt]
-        hooks += [] if self.mixed else [highs.cbIpmInterrupt, *self._qp_hook()]
-        for hook in hooks:
-            hook.subscribe(poll)
-        try:
-            return self._run()
-        finally:
-            for hook in hooks:
-                hook.unsubscribe(poll)
+        def improved(event: Any) -> None:
+            nonlocal so_far
+            so_far = Answer(Status.STOPPED, (np.array(event.data_out.mip_solution),))
+
+        def run() -> Answer:
+            with self._running, ExitStack() as subscribed:
+                if control.expired():
+                    return so_far
+                self.set(time_limit=highs.getRunTime() + share * control.remaining())
+                for hook, listener in hooks:
+                    hook.subscribe(listener)
+                    subscribed.callback(hook.unsubscribe, listener)
+                return self._run()
+
+        if control.expired():
+            return so_far
+        lp = highs.cbSimplexInterrupt, highs.cbIpmInterrupt, *self._qp_hook()
+        hooks = [(hook, poll) for hook in ([highs.cbMipInterrupt] if self.mixed else lp)]
+        if len(self._rows.value) + len(self._columns.cost) < _PUNCTUAL:
+            return run()
+        hooks += [(highs.cbMipImprovingSolution, improved)] * self.mixed
+        with suppress(OutOfTimeError):
+            return control.wait_for(run)
+        return so_far
 
     def _qp_hook(self) -> list[Any]:
         """highspy has no property for this callback, and its older versions lack it."""
         kind = getattr(self._highspy.cb.HighsCallbackType, "kHighsCallbackQpInterrupt", None)
-        return [] if kind is None else [self._highs.callbacks[int(kind)]]
+        return [] if kind is None else [self._instance.callbacks[int(kind)]]
 
     def _run(self) -> Answer:
         self._highs.run()

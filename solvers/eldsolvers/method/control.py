@@ -4,17 +4,23 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
 from typing import TypeVar
 
 import numpy as np
 
 from eldmodel.compiling import compile_seconds
+from eldmodel.deadline import OutOfTimeError, deadline
 from eldsolvers.method.signals import BEST, SHARE, STOP
 
 Result = TypeVar("Result")
 
-# However short the time limit, a feasible point is sought for this long.
+# A solve returns within its time limit and a grace: these seconds, and this share of the limit.
+GRACE_SECONDS, _GRACE_SHARE = 0.5, 0.1
+# The shares of the grace that end overtime, an answer's finishing, and waiting for either.
+_OVERTIME, FINISHING, _WAITING = 0.55, 0.7, 0.8
+# A feasible point is sought for this long, if a step's time is shorter and the grace allows it.
 SECONDS_FOR_A_FIRST_POINT = 2
 # Many periods may take for ever to prove, so they get this limit if the user gives none.
 SECONDS_FOR_MANY_PERIODS = 60
@@ -37,6 +43,8 @@ class Control:
         self.abs_gap = abs_gap
         self.signals = np.array([0.0, 0.0, math.inf])
         self._interruption = threading.Event()
+        self._given = math.inf if time_limit is None else time_limit  # a default is no promise
+        self._solve: Control | None = None  # that of the whole solve, if this is a step's
         self._whole: Control | None = None
         self._listener: Control | None = None
         self.kept_back = 0.0  # seconds of the limit, for the work that follows the search
@@ -56,7 +64,7 @@ class Control:
 
         It stops when this one does. It passes on no report, as that may be of another problem.
         """
-        part = self.overtime(min(share * self.remaining(), most))
+        part = self._step(min(share * self.remaining(), most))
         part.signals, part._whole = self.signals, self
         return part
 
@@ -66,12 +74,51 @@ class Control:
         lane._listener = self
         return lane
 
-    def overtime(self, seconds: float) -> "Control":
-        """Return the control of a step that may outlast the time limit, but not Ctrl-C."""
-        extra = Control(None if math.isinf(seconds) else seconds)
-        extra.restart(self.gap, self.abs_gap)
-        extra._interruption, extra.methods = self._interruption, self.methods
-        return extra
+    def overtime(self, seconds: float, grace: float = _OVERTIME) -> "Control":
+        """Return the control of a step that may outlast the limit, but not the grace or Ctrl-C."""
+        return self._step(min(seconds, self.spare(grace)))
+
+    def at_least(self, seconds: float = SECONDS_FOR_A_FIRST_POINT, share: float = 1.0) -> "Control":
+        """Return the control of a step that gets a share of the time left, or else overtime."""
+        return self.overtime(max(share * self.remaining(), seconds))
+
+    def _step(self, seconds: float) -> "Control":
+        step = Control(None if math.isinf(seconds) else seconds)
+        step.restart(self.gap, self.abs_gap)
+        step._interruption, step.methods = self._interruption, self.methods
+        step._solve = self._solve or self
+        return step
+
+    def spare(self, grace: float = _OVERTIME) -> float:
+        """Return the seconds until the user's limit and this share of its grace have passed."""
+        solve = self._solve or self
+        end = solve._given + grace * (GRACE_SECONDS + _GRACE_SHARE * solve._given)
+        return max(end - solve.kept_back - solve.elapsed(), 0.0)
+
+    def pacing(self, grace: float = _OVERTIME) -> AbstractContextManager[None]:
+        """Cut the long loops of this thread short, after this share of the grace."""
+        return deadline((lambda: not self.spare(grace)) if self.spare() < math.inf else None)
+
+    def release(self, share: float) -> None:
+        """Free a share of the time kept back, as its work is done. An ended search stays ended."""
+        if self.expired():
+            self.stop()
+        self.kept_back *= 1 - share
+
+    def wait_for(self, call: Callable[[], Result]) -> Result:
+        """Return what a library returns, or leave it to end in its own thread if the grace is over.
+
+        HiGHS, Ipopt and Clarabel look at no clock while they set up. `call` must not use the model.
+        """
+        if self.spare() == math.inf:
+            return call()
+        pool = ThreadPoolExecutor(1, THREAD_NAME)
+        result = pool.submit(call)
+        pool.shutdown(wait=False)
+        while not wait([result], _POLL_SECONDS).done:
+            if not self.spare(_WAITING):
+                raise OutOfTimeError
+        return result.result()
 
     def restart(self, gap: float, abs_gap: float) -> None:
         """Turn to another problem, with its own gaps. The clock runs on."""

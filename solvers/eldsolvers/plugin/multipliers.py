@@ -15,7 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from pyomo.common.collections import ComponentMap
 
+from eldmodel.deadline import OutOfTimeError, check_time, paced
 from eldsolvers.lp.program import Columns, Program, Status
+from eldsolvers.method.control import FINISHING, Control
 from eldsolvers.plugin.tangents import Node, Slopes, Snapshot, Tangent, Tangents
 from eldsolvers.problem.arrays import Component
 from eldsolvers.problem.rows import rows_from
@@ -51,7 +53,7 @@ class GivenMultipliers(NamedTuple):
         return self.found.duals if self.found else {}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Multipliers:
     """Works them out when they are first asked for.
 
@@ -67,6 +69,7 @@ class Multipliers:
     known: dict[Component, float]
     local: bool
     implicit: Iterable[tuple[Component, Node]] = ()
+    _clock: Control | None = None
 
     def duals(self, wanted: Iterable[Component] | None = None) -> dict[Component, float]:
         """Return the multipliers that can be given, at least of the rows that are `wanted`."""
@@ -80,14 +83,28 @@ class Multipliers:
         has_pieces = self.snapshot.disjunctions or self.snapshot.ordered
         return self._solve(across=True) or (self._solve(across=False) if has_pieces else None)
 
+    def found_in_time(self, control: Control) -> Stationary | None:
+        """Return `found`, or None if the user's limit ends the attempt. A later one may succeed."""
+        self._clock = None if control.spare() == np.inf else control.overtime(np.inf, FINISHING)
+        try:
+            with control.pacing(FINISHING):
+                return self.found
+        except OutOfTimeError:
+            return None
+        finally:
+            self._clock = None
+
     def _solve(self, across: bool) -> Stationary | None:
+        check_time()
         model, size = self.snapshot, len(self.snapshot.variables)
         x, steps, room = _steps(model, across)
         tangents = Tangents(model, x, steps, room)
         slopes = tangents.of(self.objective)[1]
-        rows = [tangents.of_row(*each) for each in chain(model.rows.items(), self.implicit)]
+        rows = [tangents.of_row(*each) for each in paced(chain(model.rows.items(), self.implicit))]
         rows += [*_disjunct_rows(model, tangents, across), *tangents.kinks]
-        near = [row for row in rows if min(-row.lower, row.upper) < tangents.span(row.slopes)]
+        near = [
+            row for row in paced(rows) if min(-row.lower, row.upper) < tangents.span(row.slopes)
+        ]
         reach = np.array(tangents.reach)
         cost = self.sense * _dense(slopes, len(reach)) * reach
         box = np.hstack([room, np.tile([[-1.0], [1.0]], len(reach) - size)])
@@ -98,7 +115,8 @@ class Multipliers:
             there = Tangents(model, inward, steps, room).of(self.objective)[1]
             allowed[:size] += 2 * abs(_dense(there, size) - _dense(slopes, size)) * steps
         allowed += np.quantile(allowed[allowed > 0], 0.25) if allowed.any() else 0.0
-        for duals, paid, terms in _step_duals(Columns(cost, *box), reach, near, self.demands):
+        moves = Columns(cost, *box)
+        for duals, paid, terms in _step_duals(moves, reach, near, self.demands, self._clock):
             at_limit = np.where(cost > paid, box[0] > -1, box[1] < 1)
             if (at_limit | (abs(cost - paid) <= allowed + _STEP * terms)).all():
                 reduced = np.where(at_limit, self.sense * (cost - paid) / reach, 0.0)[:size] + 0.0
@@ -132,7 +150,7 @@ def _dense(slopes: Slopes, size: int) -> np.ndarray:
 def _disjunct_rows(model: Snapshot, tangents: Tangents, across: bool) -> Iterator[Tangent]:
     """Yield the chosen disjuncts' rows. `across` sums one step in each disjunct that holds."""
     holding = {}
-    for disjunct, written in model.disjuncts.items():
+    for disjunct, written in paced(model.disjuncts.items()):
         with suppress(*_UNDEFINED):
             rows = [tangents.of_row(*each) for each in written.items()]
             if all(max(r.lower, -r.upper) <= _HOLDS * tangents.span(r.slopes) for r in rows):
@@ -154,7 +172,11 @@ def _disjunct_rows(model: Snapshot, tangents: Tangents, across: bool) -> Iterato
 
 
 def _step_duals(
-    steps: Columns, reach: np.ndarray, rows: list[Tangent], demands: dict[int, float]
+    steps: Columns,
+    reach: np.ndarray,
+    rows: list[Tangent],
+    demands: dict[int, float],
+    clock: Control | None,
 ) -> Iterator[tuple[np.ndarray, ...]]:
     """Yield duals for more, less and the same demand, what they pay each column, and its size."""
     row = np.repeat(np.arange(len(rows)), [len(each.slopes) for each in rows])
@@ -172,7 +194,10 @@ def _step_duals(
         duals = np.zeros(len(rows))
         if len(row):
             limits = rows_from([(row, column, value)], lower + shift, upper + shift)
-            if (answer := Program(steps, limits, proving=False).solve()).status != Status.SOLVED:
+            answer = Program(steps, limits, proving=False).solve(clock)
+            if answer.status is Status.STOPPED:
+                raise OutOfTimeError
+            if answer.status is not Status.SOLVED:
                 continue
             duals = answer.duals
         terms = value * duals[row]

@@ -8,7 +8,7 @@ from pyomo.core import Constraint
 
 from eldmodel.feasibility import TOLERANCE, Values, evaluate, holding
 from eldsolvers.exact.duals import row_duals
-from eldsolvers.method.control import Control
+from eldsolvers.method.control import FINISHING, Control
 from eldsolvers.method.interface import Outcome
 from eldsolvers.plugin.multipliers import NOT_STATIONARY, GivenMultipliers, Multipliers
 from eldsolvers.plugin.tangents import Snapshot
@@ -19,6 +19,7 @@ from eldsolvers.reading.model import Reading
 from eldsolvers.reading.terms.auxiliaries import Combination, Magnitude
 
 _CONVEX = "The price is what one more MW of demand adds to the optimum."
+_UNPRICED = "The time limit ran out before the prices were found."
 _LOSS_STEP = 2.0**-10  # MW
 _KEPT = "each unit kept to its present arch, span and fuel"
 _INTEGERS = "any commitment and other integer decisions held"
@@ -65,19 +66,21 @@ def priced(
         from eldsolvers.strategy.networks import with_dc_prices  # which imports SciPy
 
         if doubted or not (lossy or outcome.prices):
-            found = multipliers.found.duals if multipliers.found else {}
-            outcome = with_dc_prices(network, outcome, {r: sense * y for r, y in found.items()})
+            own = found.duals if (found := multipliers.found_in_time(control)) else {}
+            outcome = with_dc_prices(network, outcome, {r: sense * y for r, y in own.items()})
         if lossy:
             outcome = net_of_loss(network.block, goal, values, outcome, multipliers, sense)
         prices = outcome.prices and tuple(sense * price + 0.0 for price in outcome.prices)
     elif balances:
-        shifts = shifts or (multipliers.found.shifts if multipliers.found else {})
+        if not shifts and (found := multipliers.found_in_time(control)):
+            shifts = found.shifts
         whole = all(id(row) in shifts for row, _ in balances)
         prices = tuple(shifts[id(row)] / scale + 0.0 for row, scale in balances) if whole else None
     else:
         return outcome, multipliers, ""
     meaning = _CONVEX if convex else _LOCAL.format(_what_is_held(problem, lossy))
-    return replace(outcome, prices=prices), multipliers, meaning if prices else NOT_STATIONARY
+    lack = NOT_STATIONARY if control.spare(FINISHING) else _UNPRICED
+    return replace(outcome, prices=prices), multipliers, meaning if prices else lack
 
 
 def net_of_loss(

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from eldmodel.deadline import OutOfTimeError, check_time, deadline
 from eldmodel.errors import UnsupportedModelError
 from eldmodel.feasibility import Values, holding, intended_values
 from eldmodel.garbage import no_collection
 from eldsolvers.method.control import (
     ABS_GAP,
+    FINISHING,
     LEAST_GAP,
-    SECONDS_FOR_A_FIRST_POINT,
     SECONDS_FOR_MANY_PERIODS,
     Control,
     Result,
@@ -47,8 +49,12 @@ _RETRIES, _PROGRESS = 6, 0.5
 _HEADROOM = 1e-3
 # Checking, pricing and loading an answer take about this share of the time that reading does.
 _FINISHING = 0.8
+# This share of that is for loading, which comes last.
+_LOADING = 0.25
 _LEAST_SECONDS = 0.4
 _ROUNDED = "Rounding in the model's terms allows no smaller gap."
+_UNREAD = "The time limit is too short to read the model and check an answer."
+_UNFOUND = "The time limit ran out in the search for a first feasible point."
 _UNCONFIRMED = (
     "The model seems to be infeasible, but that could not be confirmed on its original rows."
 )
@@ -86,30 +92,36 @@ def solve_model(
 ) -> Answer:
     """Solve `model`, and leave it as it was. `recognised` hears what the reader found in it."""
     require_concrete(model)
-    with holding(intended_values(model)):
-        if method.local:
-            work: Any = partial(method.run, model, options, control)
-            return control.supervise(work, lambda: progress(control.elapsed(), None, None))
-        solve = _Solve(method, model, options, control, progress, active_objective(model))
-        try:
-            return solve.answer(recognised)
-        except UnboundedError as error:
-            feasible = replace(solve, goal=None).answer(recognised)
-            if feasible.objective is None:
-                return replace(feasible, bound=None)
-            return Answer("unbounded", Outcome(message=str(error)))
-        except UnsupportedModelError as error:
-            error.args = (f"{error}{_local_advice(model) if method.general else ''}",)
-            raise
+    with suppress(OutOfTimeError):
+        with while_reading(control):
+            intended = intended_values(model)
+        with holding(intended):
+            if method.local:
+                work: Any = partial(method.run, model, options, control)
+                return control.supervise(work, lambda: progress(control.elapsed(), None, None))
+            solve = _Solve(method, model, options, control, progress, active_objective(model))
+            return solve.answer_or_refusal(recognised)
+    return Answer("no_solution", Outcome(message=_UNREAD))
 
 
-def _local_advice(model: Component) -> str:
+def while_reading(control: Control) -> AbstractContextManager[None]:
+    """Keep time back for the answer as a model is read, and give up when that leaves none."""
+
+    def expired() -> bool:
+        control.kept_back = _FINISHING * control.elapsed()
+        return control.interrupted or not control.spare()
+
+    return deadline(expired if control.spare() < math.inf else None)
+
+
+def _local_advice(model: Component, control: Control) -> str:
     """Return a sentence that points to eld.ipopt, if that takes the model."""
     try:
         from eldsolvers.reading.symbolic import SmoothModel  # which imports CasADi
 
-        SmoothModel(model)
-    except (ImportError, UnsupportedModelError):
+        with while_reading(control):
+            SmoothModel(model)
+    except (ImportError, OutOfTimeError, UnsupportedModelError):
         return ""
     return " The model is smooth, so eld.ipopt (--solver ipopt) can seek a local optimum."
 
@@ -136,16 +148,30 @@ class _Solve:
     progress: Progress
     goal: Component | None
 
+    def answer_or_refusal(self, recognised: Callable[[Outline], None]) -> Answer:
+        try:
+            return self.answer(recognised)
+        except UnboundedError as error:
+            feasible = replace(self, goal=None).answer(recognised)
+            if feasible.objective is None:
+                return replace(feasible, bound=None)
+            return Answer("unbounded", Outcome(message=str(error)))
+        except UnsupportedModelError as error:
+            advice = _local_advice(self.model, self.control) if self.method.general else ""
+            error.args = (f"{error}{advice}",)
+            raise
+
     def answer(self, recognised: Callable[[Outline], None]) -> Answer:
         control = self.control
         try:
-            reading = self._read()
+            with while_reading(control), no_collection():
+                reading = self._read()
+                problem = scaled(reading.problem)
+                control.kept_back = _FINISHING * control.elapsed()
+                check_time()
+                recognised(outline_of(reading.problem))
         except InfeasibleModelError as reason:
             return self._without_a_point(None, Outcome(bound=math.inf, message=f"{reason}."))
-        problem = scaled(reading.problem)
-        control.kept_back = _FINISHING * control.elapsed()
-        with no_collection():
-            recognised(outline_of(reading.problem))
         gaps = self._gaps(problem)
         found = self._attempt(reading, problem, gaps)
         for _ in range(_RETRIES if self.method.certifies and problem.network is None else 0):
@@ -187,7 +213,9 @@ class _Solve:
             self.progress(control.elapsed(), *figures)
 
         def work() -> Outcome:
-            return run(self.method, problem, self.options, control)
+            with suppress(OutOfTimeError):
+                return run(self.method, problem, self.options, control)
+            return Outcome()
 
         outcome = control.supervise(work, watch) if self.method.threaded else work()
         solved = reading, problem, outcome, self._finishing()
@@ -203,16 +231,18 @@ class _Solve:
         ceiling = found.objective + _HEADROOM * size
         origin = found.values or found.reading.values(np.clip(0.0, last.lower, last.upper))
         try:
-            reading = self._read(origin)
+            with deadline(self.control.expired):
+                reading = self._read(origin)
             problem = scaled(below_ceiling(reading.problem, ceiling), centred=True)
             later = self._attempt(reading, problem, gaps)
-        except (InfeasibleModelError, UnsupportedModelError):
+        except (InfeasibleModelError, OutOfTimeError, UnsupportedModelError):
             return found
         return found.joined(later, gaps)
 
     def _finishing(self) -> Control:
         control = self.control
-        return control.overtime(max(control.remaining(), _LEAST_SECONDS + control.kept_back / 2))
+        seconds = max(control.remaining(), _LEAST_SECONDS + control.kept_back / 2)
+        return control.overtime(seconds, FINISHING)
 
     def _shown(self, figure: float) -> float | None:
         return self._sense * figure if math.isfinite(figure) else None
@@ -233,23 +263,33 @@ class _Solve:
         if not self.method.certifies or self.goal is None:
             return answer
         solved = found.values, found.reading, found.problem, outcome
+        self.control.release(1 - _LOADING)
         outcome, multipliers, meaning = priced(self.model, *solved, self._finishing())
         return replace(answer, outcome=outcome, multipliers=multipliers, price_meaning=meaning)
 
     def _without_a_point(self, problem: Problem | None, outcome: Outcome) -> Answer:
-        claimed = self.method.certifies and outcome.bound == math.inf
+        control, claimed = self.control, self.method.certifies and outcome.bound == math.inf
+        late = not claimed and control.expired() and not control.interrupted
         reason, part = outcome.message, None
+        control.release(1.0)
         # The period in which a method met the trouble need not be the first.
         if problem is not None and (not reason or (claimed and len(problem.balances) > 1)):
-            reason, part = self._in_overtime(partial(explain_infeasibility, problem, outcome))
-        if claimed and not self._in_overtime(
-            partial(is_infeasible, self.model, partial(_refute, part))
-        ):
-            return Answer("no_solution", replace(outcome, message=_UNCONFIRMED))
-        return Answer("infeasible" if claimed else "no_solution", replace(outcome, message=reason))
+            explain = partial(explain_infeasibility, problem, outcome)
+            reason, part = self._in_overtime(explain) or (reason, None)
+        if not claimed:
+            reason = f"{_UNFOUND} {reason}".strip() if late else reason
+        elif self._in_overtime(partial(is_infeasible, self.model, partial(_refute, part))):
+            return Answer("infeasible", replace(outcome, message=reason))
+        else:
+            reason = _UNCONFIRMED + " The time limit ran out first." * (not control.spare())
+        return Answer("no_solution", replace(outcome, message=reason))
 
-    def _in_overtime(self, work: Callable[[Control], Result]) -> Result:
-        control = self.control
-        grace = max(SECONDS_FOR_A_FIRST_POINT - control.elapsed(), 2 * _LEAST_SECONDS)
-        clock = control.overtime(min(max(control.remaining(), grace), SECONDS_FOR_MANY_PERIODS))
-        return clock.supervise(partial(work, clock), lambda: None)
+    def _in_overtime(self, work: Callable[[Control], Result]) -> Result | None:
+        clock = self.control.at_least().part(most=SECONDS_FOR_MANY_PERIODS)
+
+        def paced_work() -> Result | None:
+            with suppress(OutOfTimeError), clock.pacing():
+                return work(clock)
+            return None
+
+        return clock.supervise(paced_work, lambda: None)

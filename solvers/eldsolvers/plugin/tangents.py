@@ -11,6 +11,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.gdp import Disjunct, Disjunction
 
+from eldmodel.deadline import paced
 from eldmodel.equipment.uncertain.shortfalls import shortfall_in
 from eldmodel.feasibility import Values
 from eldmodel.pyomo_private import apply_operation, members, param_values
@@ -124,7 +125,7 @@ class Tangents:
             return self.of(node.arg(1 if self.of(node.arg(0))[0] else 2))
         if (inner := _inside_abs(node)) is not None:
             return self._magnitude(*self.of(inner))
-        parts = [self.of(argument) for argument in node.args]
+        parts = [self.of(argument) for argument in paced(node.args)]
         values, slopes = [value for value, _ in parts], Slopes()
         for k, (_, own) in enumerate(parts):
             factor = _partial(node, values, k) if own else 0.0
