@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.gdp import Disjunct, Disjunction
 
+from eldmodel.deadline import paced
 from eldmodel.pyomo_private import apply_operation, bounded_body, by_domain, quick_value
 
 Component = Any  # a variable, constraint or block of Pyomo's, which has no types
@@ -56,7 +57,8 @@ def usual_size(variable: Component) -> float:
 def intended_values(model: Component) -> Values:
     """Return the whole number of each fixed integer that is off by rounding."""
     found = []
-    for variable in model.component_data_objects(pyo.Var, True, descend_into=(pyo.Block, Disjunct)):
+    every = model.component_data_objects(pyo.Var, True, descend_into=(pyo.Block, Disjunct))
+    for variable in paced(every):
         if not variable.fixed or (value := variable.value) is None or not math.isfinite(value):
             continue
         if variable.is_integer() and 0 < abs(value - round(value)) <= INTEGRALITY:
@@ -126,25 +128,30 @@ def evaluate(expression: Any) -> float:
 
 def block_breaches(block: Component, tolerance: float) -> Iterator[Breach]:
     """Yield what is broken in a block or a disjunct, and in the disjuncts that are chosen in it."""
-    for constraint in block.component_data_objects(pyo.Constraint, active=True):
+    kinds = block.collect_ctypes()
+
+    def active(kind: type) -> Iterable[Component]:
+        return block.component_data_objects(kind, active=True) if kind in kinds else ()
+
+    for constraint in active(pyo.Constraint):
         lower, body, upper = bounded_body(constraint)
         if amount := _breach(body, evaluate(body), lower, upper, tolerance):
             yield Breach(constraint, amount)
-    for sos in block.component_data_objects(pyo.SOSConstraint, active=True):
+    for sos in active(pyo.SOSConstraint):
         weights = sorted(weight for _, weight in sos.get_items())
         used = [
             weights.index(w) for x, w in sos.get_items() if _breach(x, evaluate(x), 0, 0, tolerance)
         ]
         if used and (excess := max(used) - min(used) + 1 - sos.level) > 0:
             yield Breach(sos, excess)
-    for logic in block.component_data_objects(pyo.LogicalConstraint, active=True):
+    for logic in active(pyo.LogicalConstraint):
         if evaluate(logic.expr) != 1:
             yield Breach(logic, 1.0)
-    for disjunction in block.component_data_objects(Disjunction, active=True):
+    for disjunction in active(Disjunction):
         chosen = sum(each.indicator_var.value is True for each in disjunction.disjuncts)
         if chosen == 0 or (chosen > 1 and disjunction.xor):
             yield Breach(disjunction, abs(chosen - 1))
-    for disjunct in block.component_data_objects(Disjunct, active=True):
+    for disjunct in active(Disjunct):
         if disjunct.indicator_var.value is True:
             yield from block_breaches(disjunct, tolerance)
 

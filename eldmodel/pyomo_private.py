@@ -6,8 +6,9 @@ from contextlib import suppress
 from typing import Any
 
 _NUMBERS = float, int
-# The classes of indexed variables and Params, once met. This module must not import Pyomo.
+# The classes of indexed variables and Params, and of monomials, once met. Pyomo is slow to import.
 _HOLDERS: set[Any] = set()
+_MONOMIALS: set[Any] = set()
 
 
 def apply_operation(node: Any, arguments: Sequence[Any]) -> Any:
@@ -35,7 +36,12 @@ def quick_value(node: Any) -> Any:
 def _value(node: Any) -> Any:
     if isinstance(node, _NUMBERS):
         return node
+    if node.__class__ in _MONOMIALS:
+        factor, variable = node.args
+        return (factor if factor.__class__ is float else _value(factor)) * variable._value
     if node.is_expression_type():
+        if node.__class__.__name__ == "MonomialTermExpression":
+            _MONOMIALS.add(node.__class__)
         values = [each._value if each.__class__ in _HOLDERS else _value(each) for each in node.args]
         return node._apply_operation(values)
     if node.__class__.__name__ in ("VarData", "ParamData"):
@@ -46,8 +52,8 @@ def _value(node: Any) -> Any:
 def bounded_body(row: Any) -> tuple[float | None, Any, float | None]:
     """Return a constraint's `to_bounded_expression`, with its limits as numbers or None."""
     lower, body, upper = row.to_bounded_expression()
-    low = 0.0 if lower is None else quick_value(lower)
-    high = 0.0 if upper is None else quick_value(upper)
+    low = 0.0 if lower is None else lower if lower.__class__ in _NUMBERS else quick_value(lower)
+    high = 0.0 if upper is None else upper if upper.__class__ in _NUMBERS else quick_value(upper)
     if low is None or high is None or not math.isfinite(low + high):
         return row.to_bounded_expression(evaluate_bounds=True)
     return None if lower is None else low, body, None if upper is None else high
@@ -95,13 +101,12 @@ def param_values(whole: Any) -> dict[int, Any]:
     return {id(each): each._value for each in members(whole)}
 
 
-def move_solution(results: Any, solutions: Any | None) -> None:
-    """Take the solution out of legacy results, and into a model's `solutions` if given."""
-    if solutions is not None:
-        solutions.add_symbol_map(results._smap)
-        solutions.add_solution(results.solution(0), results._smap_id)
-    results.solution.clear()
-    results._smap = results._smap_id = None
+def keep_solution(solutions: Any, header: Any, **entries: dict[int, tuple[Any, Any]]) -> None:
+    """Add to a model's `solutions`, by each component's id and not by way of a symbol for it."""
+    solutions.add_symbol_map(header.symbol_map)
+    solutions.add_solution(header, id(header.symbol_map))
+    for kind, found in entries.items():
+        solutions[-1]._entry[kind].update(found)
 
 
 def defer_scipy_stats() -> None:

@@ -136,7 +136,16 @@ def test_the_quick_ways_give_what_pyomo_does(model):
     model.part = pyo.Expression(expr=abs(model.late["a"] * pyo.sin(x - y)) / y**2)
     for expression in (x, -model.late["b"], 2 * model.part + pyo.Expr_if(x <= y, x, -y) - 1):
         assert pyomo_private.quick_value(expression) == pyo.value(expression)
-    for undefined in (model.one, x + model.one, pyo.sqrt(-x), (-x) ** y, y / (x - 3)):
+    for line in [2.5 * x + 3 * y + model.late["b"] * x] * 2:  # the second time by a shorter way
+        assert pyomo_private.quick_value(line) == pyo.value(line)
+    for undefined in (
+        2.0 * model.one + x,
+        model.one,
+        x + model.one,
+        pyo.sqrt(-x),
+        (-x) ** y,
+        y / (x - 3),
+    ):
         assert pyomo_private.quick_value(undefined) is None
 
 
@@ -152,10 +161,16 @@ def test_pyomo_finds_the_model_where_our_loader_keeps_it(model):
 
 
 def test_pyomo_takes_a_solution_from_the_results_into_the_model(model):
+    model.rc, model.dual = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in range(2))
+    model.row = pyo.Constraint(expr=model.x[1] + model.x[2] >= 4)
+    model.held = pyo.Var()
+    model.held.fix(7)
     results = pyo.SolverFactory("eld.exact").solve(model)
     assert (len(results.solution), len(model.solutions)) == (0, 1)
     model.solutions.store_to(results)
-    assert results.solution(0).variable["x[2]"]["Value"] == 1
+    assert results.solution(0).variable["x[2]"] == {"Value": 1, "Rc": pytest.approx(1)}
+    assert results.solution(0).variable["held"] == {"Value": 7}
+    assert results.solution(0).constraint["row"] == {"Dual": pytest.approx(3)}
 
 
 def test_pyomo_can_be_kept_from_importing_scipy_stats():

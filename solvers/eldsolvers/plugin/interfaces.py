@@ -3,7 +3,7 @@
 import contextlib
 import datetime
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from functools import cache
 from types import SimpleNamespace
 from typing import Any, ClassVar, TextIO
@@ -23,13 +23,14 @@ from pyomo.contrib.solver.common.util import (
     NoReducedCostsError,
 )
 from pyomo.core import Model, Suffix, Var
+from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import SolutionStatus as LegacySolutionStatus
 from pyomo.opt import SolverStatus as LegacySolverStatus
 from pyomo.opt import TerminationCondition as LegacyTermination
 
 from eldmodel import __version__
 from eldmodel.garbage import no_collection
-from eldmodel.pyomo_private import move_solution
+from eldmodel.pyomo_private import keep_solution
 from eldsolvers.method.compiling import compile_all
 from eldsolvers.method.control import Control
 from eldsolvers.method.interface import Method, OptionError
@@ -296,14 +297,13 @@ class _LegacyInterface(LegacySolverWrapper):
         loader = results.solution_loader
         # Pyomo takes any component called dual or rc for a suffix, so it is shown only true ones.
         asked = _asked_for(model) if found else {}
-        suffixes = SimpleNamespace(**({} if asked and loader.why_no_multipliers() else asked))
-        legacy_results = super()._solution_handler(False, suffixes, results, *legacy)
-        if load and found:
-            loader.load_import_suffixes()
-            # `store_to` and `pyomo solve` write out `model.solutions`, but fail on a missing value.
-            valued = all(each.value is not None for each in model.component_data_objects(Var))
-            is_kept = valued and isinstance(model, Model)
-            move_solution(legacy_results, model.solutions if is_kept else None)
+        asked = {} if asked and loader.why_no_multipliers() else asked
+        shown = SimpleNamespace(**asked)
+        legacy_results = super()._solution_handler(load and found, shown, results, *legacy)
+        # `store_to` and `pyomo solve` write out `model.solutions`, but fail on a missing value.
+        is_kept = load and found and isinstance(model, Model)
+        if is_kept and all(each.value is not None for each in model.component_data_objects(Var)):
+            keep_solution(model.solutions, legacy[1], **loader.entries(asked))
         return legacy_results
 
 
@@ -324,6 +324,24 @@ class _Loader(SolutionLoader):
 
     def get_number_of_solutions(self) -> int:
         return 1
+
+    def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
+        if vars_to_load is not None:
+            super().load_vars(vars_to_load)
+            return
+        for variable, value in self._answer.values:  # without the cost of a ComponentMap
+            variable.set_value(value, skip_validation=True)
+        StaleFlagManager.mark_all_as_stale(delayed=True)
+
+    def entries(self, suffixes: Container[str]) -> dict[str, dict[int, Any]]:
+        """Return the variables and the constraints as `model.solutions` holds them."""
+        variables = {id(each): (each, {"Value": value}) for each, value in self._answer.values}
+        costs = self.get_reduced_costs() if "rc" in suffixes else {}
+        for each in (each for each in costs if id(each) in variables):
+            variables[id(each)][1]["Rc"] = costs[each]
+        duals = self.get_duals() if "dual" in suffixes else {}
+        rows = {id(row): (row, {"Dual": dual}) for row, dual in duals.items()}
+        return {"variable": variables, "constraint": rows}
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Mapping[Component, float]:
         values = ComponentMap(self._answer.values)

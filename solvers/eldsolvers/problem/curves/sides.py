@@ -38,6 +38,8 @@ def sides(curves: Curves, x: np.ndarray, near: float) -> tuple[Side, Side]:
 
 
 def _onward(curves: Curves, own: np.ndarray, x: np.ndarray, way: int, near: float) -> np.ndarray:
+    if len(curves.low) == len(own):
+        return own
     other = np.clip(own + way, curves.start[:-1], curves.start[1:] - 1)
     joint = (curves.low if way > 0 else curves.high)[other]
     reached = (other != own) & (np.abs(joint - x) <= near)

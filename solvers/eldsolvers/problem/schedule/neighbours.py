@@ -27,6 +27,8 @@ def ramps_of(problem: Problem, balances: list[np.ndarray]) -> tuple[np.ndarray, 
 
     `balances` has the columns of each. The column of the lower-numbered balance comes first.
     """
+    if len(balances) < 2:
+        return np.zeros(0, np.int64), np.zeros((0, 2), np.int64)
     rows, row = problem.rows, row_owners(problem.rows)
     owner = _owners(problem, balances)[rows.column]
     held = np.bincount(row, owner >= 0, len(rows.lower))
@@ -77,7 +79,7 @@ def in_order_of_time(problem: Problem) -> Problem:
     if len(problem.balances) < 3 or problem.network is not None:
         return problem
     links = links_of(problem, [period.columns for period in periods_of(problem)])
-    chains = chains_of(len(problem.balances), links)
+    chains = chains_of(len(problem.balances), links) if links else []
     if all(abs(a - b) == 1 for chain in chains for a, b in pairwise(chain)):
         return problem
     order = [t for chain in chains for t in _forward(problem, chain, links)]

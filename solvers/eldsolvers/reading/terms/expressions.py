@@ -12,6 +12,7 @@ from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import is_fixed
 from pyomo.core.expr.visitor import identify_variables
 
+from eldmodel.deadline import paced
 from eldmodel.equipment.uncertain.shortfalls import shortfall_in
 from eldmodel.feasibility import usual_size
 from eldmodel.pyomo_private import apply_operation, quick_value
@@ -36,6 +37,7 @@ Handler = Callable[[Node, float, Form], None]
 SWAMPED = 1e-9
 # At its reference point, a switched function is at most this many times its least size.
 _MILD = 100.0
+_LONG = 50  # terms in a sum
 
 
 class UnreadableTermError(Exception):
@@ -169,8 +171,8 @@ class ExpressionReader:
             form.add_const(scale * self.origin.get(id(node), 0.0))
 
     def _add_sum(self, node: Node, scale: float, form: Form) -> None:
-        handler, add = self._handlers.get, self._add
-        for term in node.args:
+        handler, add, terms = self._handlers.get, self._add, node.args
+        for term in paced(terms) if len(terms) > _LONG else terms:
             handler(term.__class__, add)(term, scale, form)
 
     def _add_negation(self, node: Node, scale: float, form: Form) -> None:
@@ -182,7 +184,7 @@ class ExpressionReader:
             self._handlers[left.__class__] = self._handler_for(left)
         if left.__class__ not in self._data_kinds:
             self._add_term(self._multiplied, node, scale, form)
-        elif scale := scale * _data(left):
+        elif scale := scale * (left if left.__class__ is float else _data(left)):
             self._handlers.get(right.__class__, self._add)(right, scale, form)
         else:
             self._add_scaled(right, 0.0, form)
