@@ -13,7 +13,8 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 
 import eldmodel
 import eldnetworks
-from eldnetworks.flows.loadflow import new_work, shortfalls
+from eldmodel.compiling import compiled
+from eldnetworks.flows.loadflow import new_work, solve_flow
 from eldsolvers.reading.model import read_problem
 from measuring import peak_megabytes
 from report import publish
@@ -37,6 +38,13 @@ def solve(system):
     started = time.perf_counter()
     results = SolverFactory("eld.exact").solve(eldmodel.build_model(system))
     return results, time.perf_counter() - started
+
+
+@compiled(allocates=False)
+def shortfalls(flow, work, period, p, out):
+    """Put in `out` the MW that the slack bus must add to each row of `p`."""
+    for row in range(len(out)):
+        out[row] = solve_flow(flow, work, period, p[row], np.int64(-1))
 
 
 def load_flows():

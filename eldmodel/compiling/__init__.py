@@ -2,6 +2,7 @@
 
 from eldmodel.compiling.choice import announce, bind, compile_ahead, compiled, is_ready
 from eldmodel.compiling.interpreting import interpreted
+from eldmodel.compiling.records import record
 from eldmodel.compiling.watching import compile_seconds, watched_by
 
 __all__ = [
@@ -12,5 +13,6 @@ __all__ = [
     "compiled",
     "interpreted",
     "is_ready",
+    "record",
     "watched_by",
 ]

@@ -1,4 +1,4 @@
-"""What eldmodel asks of this package: see `eldmodel.network.NetworkBackend`."""
+"""What eldmodel asks of this package: `eldmodel.network.NetworkBackend` describes each call."""
 
 import dataclasses
 import re
@@ -21,7 +21,6 @@ from eldnetworks.untyped import Model, Net
 
 
 def hold(net: Net) -> HeldFile:
-    """Return a pandapower net as it now stands, as a file that is kept in memory."""
     from eldnetworks.formats.pandapower_json import net_text
 
     name = re.sub(r"[^\w-]+", "_", str(net.get("name") or ""))[:60].strip("_") or "net"
@@ -29,7 +28,7 @@ def hold(net: Net) -> HeldFile:
 
 
 def read_system(source: str, flow: str = "dc") -> System:
-    """Read a network as a whole case. The dc flow is quick, and keeps the line limits."""
+    """The dc flow is the default, as it is quick and keeps the line limits."""
     opened = open_network(source)
     units = opened.units(flow)
     try:
@@ -46,12 +45,10 @@ def read_system(source: str, flow: str = "dc") -> System:
 
 
 def total_load(source: str) -> float:
-    """Return the load, in MW, that the network has as it is stored."""
     return open_network(source).serving("dc", ()).grid.total_load
 
 
 def own_taps(source: str, span: Sequence[float | None] | None = None) -> tuple[Tap, ...]:
-    """Return a tap for each transformer, with this min, max and step, or its own positions."""
     opened = open_network(source)
     if span is None:
         return opened.own_taps()
@@ -61,24 +58,20 @@ def own_taps(source: str, span: Sequence[float | None] | None = None) -> tuple[T
 
 
 def own_shunts(source: str) -> tuple[Shunt, ...]:
-    """Return what the steps of the network's shunts can add to their present Mvar."""
     return open_network(source).own_shunts()
 
 
 def check_sites(system: System) -> None:
-    """Refuse a bus or a branch that the network lacks. The message starts with the row's label."""
     system_layout(system)
 
 
 def attach_system(model: Model, system: System) -> None:
-    """Put the system's network in place of the model's balance rows."""
     from eldnetworks.block.attaching import declare_block
 
     declare_block(model, system_layout(system))
 
 
 def complete_model(model: Model, tolerance: float, stale: bool) -> None:
-    """Add the limits that the outputs break and that have no row yet, and fill in the flow."""
     from eldnetworks.solved import add_violated_outages, follow_outputs
 
     block = model.network
@@ -107,7 +100,6 @@ def check_dispatch(
     shed: Callable[[str], Sequence[float | None]] | None = None,
     online: np.ndarray | None = None,
 ) -> tuple[GridState, ...]:
-    """Run the load flow of each period. Under `ac`, `grid` may give voltages, taps and shunts."""
     from eldnetworks.checking import FlowCheck
 
     layout = system_layout(system)
@@ -136,7 +128,6 @@ def check_dispatch(
 
 
 def control_places(system: System) -> ControlPlaces:
-    """Return where the controls are, by the names that a `GridState` uses."""
     layout = system_layout(system)
     lines, names = layout.grid.branches, layout.grid.buses.name
     tapped, switched = layout.controls.branch, layout.controls.bus
@@ -157,7 +148,6 @@ def run_controls(
     mvars: Sequence[float],
     period: int = 1,
 ) -> tuple[np.ndarray, GridState]:
-    """Return the outputs, with the slack's as the load flow finds it, and that flow."""
     from eldnetworks.checking import FlowCheck
 
     layout = system_layout(system)
@@ -178,8 +168,7 @@ def run_controls(
     conditions = layout.conditions(period - 1, system.demand[period - 1], _on(system)[period - 1])
     check = FlowCheck(layout, conditions, period, given, 1e-6, settings=np.append(ratios, mvars))
     flows = check.run(check.setting._replace(voltage=set_points))
-    lack = (flows.injection + conditions.withdrawal).real - grid.by_bus(layout.siting.bus, given)
-    given[slacks] = np.bincount(grid.island, lack)
+    given[slacks] = np.bincount(grid.island, flows.injection.real - check.injection)
     return given[:count], dataclasses.replace(check, voltage=flows.voltage).audited()
 
 

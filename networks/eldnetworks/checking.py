@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from eldmodel.auditing import Violation
 from eldmodel.network import BusState, GridState, LineState, ShuntState, TapState
+from eldmodel.violation import Violation
 from eldnetworks.block.layout import Layout
 from eldnetworks.flows.loadflow_setup import divergence_error
 from eldnetworks.flows.prices import split_prices
@@ -59,9 +59,11 @@ class FlowCheck:
             )
         return self._with_reactive(setting) if layout.flow == "ac" else setting
 
-    def solved_setting(self) -> Setting:
-        """Return the input of the load flow, with the voltages that it finds."""
-        return self.setting._replace(solution=self.run(self.setting).voltage)
+    @property
+    def injection(self) -> np.ndarray:
+        """The MW that enter the network at each bus."""
+        layout = self.layout
+        return layout.grid.by_bus(layout.siting.bus, self.outputs) - self.conditions.withdrawal.real
 
     def state(self, prices: np.ndarray | None = None) -> GridState:
         """Run the load flow, and return what it finds."""
@@ -156,11 +158,8 @@ class FlowCheck:
     def _imbalances(self, flows: Flows) -> Iterator[Violation]:
         """The load flow lets each slack give what is needed, and that must be what it gives."""
         grid = self.layout.grid
-        needed = (flows.injection + self.conditions.withdrawal).real
-        given = grid.by_bus(self.layout.siting.bus, self.outputs)
-        for slack, surplus in zip(
-            grid.slacks, np.bincount(grid.island, given - needed), strict=True
-        ):
+        surpluses = np.bincount(grid.island, self.injection - flows.injection.real)
+        for slack, surplus in zip(grid.slacks, surpluses, strict=True):
             if not abs(surplus) <= self.tolerance:
                 where = f" in the island of bus {grid.buses.name[slack]}" * (len(grid.slacks) > 1)
                 detail = (

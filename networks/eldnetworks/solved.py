@@ -1,6 +1,6 @@
 """What to do with a solved model, whichever solver filled its variables."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from eldmodel.errors import DataError
 from eldmodel.network import GridState
 from eldnetworks.block.limits import OutageRatings, attached_block, block_conditions, dc_values
 from eldnetworks.checking import FlowCheck
-from eldnetworks.untyped import Component, Model, Net
+from eldnetworks.untyped import Block, Component, Model, Net
 
 
 def grid_state(model: Model, tolerance: float = 1e-6) -> tuple[GridState, ...]:
@@ -31,7 +31,8 @@ def to_net(model: Model, period: int = 1) -> Net:
     if period not in model.periods:
         raise DataError(f"the model has no period {period!r}")
     check = checks[list(model.periods).index(period)]
-    return check.layout.source.written(check.solved_setting())
+    solution = check.run(check.setting).voltage
+    return check.layout.source.written(check.setting._replace(solution=solution))
 
 
 def add_violated_outages(model: Model, tolerance: float = 1e-6) -> int:
@@ -42,36 +43,35 @@ def add_violated_outages(model: Model, tolerance: float = 1e-6) -> int:
     block = attached_block(model)
     if not block.layout.network.security:
         raise DataError("the network has no outages; attach it with flow='dc', security=True")
-    layout, ratings, added = block.layout, OutageRatings(block), 0
-    names, dc, is_priced = layout.grid.branches.name, layout.dc, hasattr(block, "overload")
-    for number, (t, power) in enumerate(zip(model.periods, _injections(model), strict=True)):
-        excess = dc.excess(dc.flows(power), ratings.of(number))
-        for line, lost in dc.overloads(excess, non_negative(tolerance, "the tolerance"), is_priced):
+    names, dc, added = block.layout.grid.branches.name, block.layout.dc, 0
+    for t, check in zip(model.periods, _checks(model, tolerance), strict=True):
+        excess = dc.excess(dc.flows(check.injection), np.asarray(check.outage_rating))
+        for line, lost in dc.overloads(excess, check.tolerance, hasattr(block, "overload")):
             added += block.outage_limit.write((names[line], names[lost], t))
     return added
 
 
+def flow_values(block: Block, checks: Sequence[FlowCheck]) -> Iterator[tuple[Component, float]]:
+    """Yield the variables of the flow, with their values in the periods of `checks`."""
+    if (layout := block.layout).flow == "dc":
+        yield from dc_values(block, np.array([check.injection for check in checks]))
+        return
+    for t, check in zip(block.parent_block().periods, checks, strict=True):
+        voltage = check.run(check.setting).voltage if check.voltage is None else check.voltage
+        grid, period = layout.grid_at(check.settings), check.conditions
+        q = (grid.injections(voltage) + period.withdrawal).imag
+        q = np.clip(q - layout.tied_reactive(check.outputs), period.q_min, period.q_max)
+        for bus, v, mvar in zip(block.buses, voltage.tolist(), q.tolist(), strict=True):
+            yield from ((block.v_re[bus, t], v.real), (block.v_im[bus, t], v.imag))
+            if bus in block.generating and not block.q[bus, t].fixed:
+                yield block.q[bus, t], mvar
+
+
 def follow_outputs(model: Model) -> None:
     """Set the variables of a `dc` or `losses` flow, which the units' outputs decide."""
-    block = attached_block(model)
-    layout, values = block.layout, list[tuple[Component, float]]()
-    if layout.flow == "dc":
-        values += dc_values(block, _injections(model))
-    for t, check in zip(model.periods, _checks(model, 0.0), strict=True) if not values else ():
-        voltage = np.asarray(check.solved_setting().solution)
-        reactive = (layout.grid.injections(voltage) + check.conditions.withdrawal).imag
-        for bus, v, mvar in zip(block.buses, voltage, reactive, strict=True):
-            values += [(block.v_re[bus, t], v.real), (block.v_im[bus, t], v.imag)]
-            values += [(block.q[bus, t], mvar)] if bus in block.generating else []
-    for variable, value in values:
+    for variable, value in list(flow_values(model.network, _checks(model, 0.0))):
         if not variable.fixed:
             variable.set_value(float(value), skip_validation=True)
-
-
-def _injections(model: Model) -> np.ndarray:
-    layout, checks = model.network.layout, _checks(model, 0.0)
-    given = [layout.grid.by_bus(layout.siting.bus, check.outputs) for check in checks]
-    return np.array(given) - [check.conditions.withdrawal.real for check in checks]
 
 
 def _checks(model: Model, tolerance: float) -> list[FlowCheck]:

@@ -163,13 +163,6 @@ def pull_back(pattern: Pattern, blocks: np.ndarray, slopes: np.ndarray) -> None:
 
 
 @compiled(allocates=False)
-def shortfalls(flow: LoadFlow, work: FlowWork, period: int, p: np.ndarray, out: np.ndarray) -> None:
-    """Put in `out` the MW that the slack bus must add to each row of `p`."""
-    for row in range(len(out)):
-        out[row] = solve_flow(flow, work, period, p[row], np.int64(-1))  # type: ignore[arg-type]
-
-
-@compiled(allocates=False)
 def factorise(pattern: Pattern, held: np.ndarray, voltage: np.ndarray, blocks: np.ndarray) -> None:
     """Put in `blocks` the LU factors of the Jacobian at `voltage`, with the pivots inverted."""
     _jacobian(pattern, held, voltage, blocks)

@@ -1,7 +1,7 @@
 """Prepare the compiled load flow: plan the elimination, and solve each period once."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +16,8 @@ from eldnetworks.grid.siting import Siting
 
 _TOLERANCE_MW = 1e-8
 _LEAST_REACH = 0.01  # per unit of voltage
+# Unsigned, so that compiled code need not allow for an index from the end.
+_indices = partial(np.array, dtype=np.uint32)
 
 
 class DivergenceError(DataError):
@@ -125,11 +127,14 @@ def _bases(
 @lru_cache(maxsize=4)
 def _plan(grid: Grid) -> Pattern:
     matrix, size = grid.admittance, grid.size
-    order = _elimination_order(grid)
+    # SuperLU's minimum degree order keeps the factors sparse.
+    dominant = sparse.csc_array(abs(matrix).sign() + size * sparse.eye_array(size))
+    order = np.argsort(splu(dominant, permc_spec="MMD_AT_PLUS_A").perm_c)
+    order = order[~np.isin(order, grid.slacks)]
     joined = [set(row.tolist()) for row in np.split(matrix.indices, matrix.indptr[1:-1])]
     block = {(i, i): i for i in range(size)}
     groups: list[list[int]] = []
-    for i in order:
+    for i in order.tolist():
         groups.append(sorted(joined[i] - {i}))
         for j in groups[-1]:
             joined[j] = (joined[j] | joined[i]) - {i}
@@ -148,16 +153,3 @@ def _plan(grid: Grid) -> Pattern:
         slacks=_indices(grid.slacks),
         island=_indices(grid.island),
     )
-
-
-def _elimination_order(grid: Grid) -> list[int]:
-    """SuperLU's minimum degree order, which keeps the factors sparse."""
-    links = abs(grid.admittance).sign()
-    dominant = sparse.csc_array(links + grid.size * sparse.eye_array(grid.size))
-    order = np.argsort(splu(dominant, permc_spec="MMD_AT_PLUS_A").perm_c)
-    return order[~np.isin(order, grid.slacks)].tolist()
-
-
-def _indices(values: Sequence[int] | np.ndarray) -> np.ndarray:
-    """Unsigned, so that compiled code need not allow for an index from the end."""
-    return np.array(values, dtype=np.uint32)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eldmodel.compiling import compiled
+from eldmodel.compiling import compiled, record
 from eldnetworks.flows.loadflow import FlowWork, LoadFlow, pull_back, voltage_drops
 from eldnetworks.grid.arrays import Grid
 from eldnetworks.grid.conditions import Conditions
@@ -17,21 +17,10 @@ Term = Any  # one record of `Quantities.terms`
 
 # With this factor a change of |V|² is about that of |V| in percent, and so of the size of a MW.
 _PERCENT = 50.0
-_QUANTITY = np.dtype(
-    [("turn", complex), ("total", complex)]
-    + [(name, float) for name in ("low", "high", "offset", "value")]
-    + [(name, np.int64) for name in ("bus", "first", "stop")]
-    + [("apparent", np.bool_), ("is_l_index", np.bool_)],
-    align=True,
-)
+_QUANTITY = record("low high offset value", "bus first stop", "apparent is_l_index", "turn total")
+# Short indices keep a term within 32 bytes.
 _TERM = np.dtype(
-    [
-        ("factor", complex),
-        ("near", np.uint32),
-        ("far", np.uint32),
-        ("part", np.int32),
-        ("alone", bool),
-    ],
+    [("factor", complex), ("near", "u4"), ("far", "u4"), ("part", "i4"), ("alone", bool)],
     align=True,
 )
 

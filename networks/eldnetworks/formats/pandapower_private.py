@@ -2,8 +2,8 @@
 
 import logging
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import ExitStack
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +35,16 @@ class Converted(NamedTuple):
 
 def convert(net: Net, options: Mapping[str, object]) -> Converted:
     """Convert with the given options of a load flow. The ends of DC lines join `net.gen`."""
-    with _quietly(), _uncompiled():
+    logger = logging.getLogger("pandapower")
+    # A load flow that fails gets our own error, so pandapower's remarks would only be noise.
+    with warnings.catch_warnings(action="ignore"), ExitStack() as undo:
+        undo.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
+        # It would spend seconds compiling a few short loops that its option does not reach.
+        for space in (vars(auxiliary), vars(build_branch)):
+            loops = {name: loop for name, loop in space.items() if is_jitted(loop)}
+            undo.callback(space.update, loops)
+            space.update({name: loop.py_func for name, loop in loops.items()})
         _init_rundcpp_options(
             net,
             trafo_model="t",
@@ -57,30 +66,3 @@ def convert(net: Net, options: Mapping[str, object]) -> Converted:
         kept=case["internal"]["branch_is"],
         impedant=net._impedance_bb_switches,
     )
-
-
-@contextmanager
-def _uncompiled() -> Iterator[None]:
-    """pandapower would spend seconds compiling a few short loops that its option does not reach."""
-    spaces = vars(auxiliary), vars(build_branch)
-    loops = [(space, name, f) for space in spaces for name, f in space.items() if is_jitted(f)]
-    for space, name, loop in loops:
-        space[name] = loop.py_func
-    try:
-        yield
-    finally:
-        for space, name, loop in loops:
-            space[name] = loop
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """A load flow that fails gets our own error, so pandapower's remarks would only be noise."""
-    logger = logging.getLogger("pandapower")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        logger.setLevel(level)

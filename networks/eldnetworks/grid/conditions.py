@@ -8,6 +8,7 @@ from eldnetworks.grid.siting import Siting
 
 # No voltage, per unit, is above this: a solver needs some bound where the data give none.
 HIGHEST_VOLTAGE = 2.0
+_UNLIMITED = np.array([[-np.inf], [np.inf]])
 
 
 class Conditions(NamedTuple):
@@ -51,32 +52,16 @@ def stored_conditions(
     load = scale * buses.load if shares is None else demand * shares
     withdrawal = load - buses.fixed - grid.by_bus(generators.bus, siting.kept_output)
     if flow == "losses":
-        held, never = np.isfinite(buses.v_set), np.full(len(lines.name), np.inf)
-        q_set = grid.by_bus(generators.bus, generators.output.imag)
-        return Conditions(
-            scale,
-            load,
-            withdrawal,
-            v_min=np.where(held, buses.v_set, 0.0),
-            v_max=np.where(held, buses.v_set, HIGHEST_VOLTAGE),
-            q_min=np.where(held, -np.inf, q_set),
-            q_max=np.where(held, np.inf, q_set),
-            rating=np.array([never, never]),
-            angle_min=-never,
-            angle_max=never,
-        )
-    q_min, q_max = siting.reactive_limits()
-    # In rectangular voltages an angle limit is a half-plane, which needs it to be acute.
-    widest = np.pi / 2 if flow == "ac" else np.inf
-    return Conditions(
-        scale,
-        load,
-        withdrawal,
-        v_min=buses.v_min,
-        v_max=np.minimum(buses.v_max, HIGHEST_VOLTAGE),
-        q_min=q_min,
-        q_max=q_max,
-        rating=np.array([lines.rating, lines.rating]),
-        angle_min=np.where(abs(lines.angle_min) < widest, lines.angle_min, -np.inf),
-        angle_max=np.where(abs(lines.angle_max) < widest, lines.angle_max, np.inf),
-    )
+        held, q_set = np.isfinite(buses.v_set), grid.by_bus(generators.bus, generators.output.imag)
+        rating, widest = np.full(len(lines.name), np.inf), 0.0
+        voltages = np.where(held, buses.v_set, [[0.0], [HIGHEST_VOLTAGE]])
+        reactive = np.where(held, _UNLIMITED, q_set)
+    else:
+        # In rectangular voltages an angle limit is a half-plane, which needs it to be acute.
+        rating, widest = lines.rating, np.pi / 2 if flow == "ac" else np.inf
+        voltages = np.array([buses.v_min, np.minimum(buses.v_max, HIGHEST_VOLTAGE)])
+        reactive = siting.reactive_limits()
+    angles = np.array([lines.angle_min, lines.angle_max])
+    angles = np.where(abs(angles) < widest, angles, _UNLIMITED)
+    limits = [*voltages, *reactive, np.array([rating, rating]), *angles]
+    return Conditions(scale, load, withdrawal, *limits)

@@ -10,13 +10,7 @@ import numpy as np
 
 from eldsolvers.evaluation.run import Run
 from eldsolvers.heuristics.algorithm import RUN_OPTIONS, budget_for, penalty
-from eldsolvers.heuristics.space import (
-    HeuristicError,
-    RunOver,
-    SearchSpace,
-    as_points,
-    global_seed,
-)
+from eldsolvers.heuristics.space import HeuristicError, RunOver, SearchSpace, as_points, global_seed
 from eldsolvers.method.control import Control
 from eldsolvers.method.interface import Method, Option, Outcome, number, truth, whole
 from eldsolvers.plugin.interfaces import register, registered
@@ -94,7 +88,8 @@ def _converter(parameter: inspect.Parameter) -> Callable[[Any], Any]:
     annotated = inspect.formatannotation(parameter.annotation).strip("'").removesuffix(" | None")
     default = parameter.default
     held = type(default.item() if isinstance(default, np.generic) else default).__name__
-    return _CONVERTERS.get(annotated) or _CONVERTERS.get(held) or _as_given
+    known: dict[str, Callable] = {"bool": truth, "int": _integer, "float": number(), "str": str}
+    return known.get(annotated) or known.get(held) or _as_given
 
 
 def _integer(value: Any) -> int:
@@ -106,14 +101,6 @@ def _integer(value: Any) -> int:
 
 def _as_given(value: Any) -> Any:
     return value
-
-
-_CONVERTERS: dict[str, Callable[[Any], Any]] = {
-    "bool": truth,
-    "int": _integer,
-    "float": number(),
-    "str": str,
-}
 
 
 @dataclass(frozen=True)

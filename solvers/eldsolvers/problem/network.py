@@ -137,6 +137,11 @@ class GridProblem:
         given = [self.grid.by_bus(self.unit_bus, p) for p in self.dispatch(problem, x)]
         return np.array(given) - [period.withdrawal.real for period in self.periods]
 
+    def fixed_power(self, problem: Columns) -> np.ndarray:
+        """Return the MVA that the units with fixed outputs give at each bus, in each period."""
+        own, tied = self.dispatch(problem, np.zeros_like(problem.lower)), self.layout.tied_reactive
+        return np.array([self.grid.by_bus(self.unit_bus, p) + 1j * tied(p) for p in own])
+
     def load_flow(self, problem: Columns) -> LoadFlow:
         """Return the compiled load flow, based at a dispatch where it converges."""
         from eldnetworks.flows.loadflow_setup import prepare_flow

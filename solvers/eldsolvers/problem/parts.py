@@ -1,10 +1,11 @@
 """Problems derived from another: its independent parts, some of its rows, or more rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from eldsolvers.problem.arrays import Balance, NonlinearRow, Problem, Rows, row_owners, select_rows
 from eldsolvers.problem.rows import stack_rows
@@ -102,6 +103,17 @@ def with_nonlinear(problem: Problem, rows: Sequence[NonlinearRow], names: Sequen
     """Return `problem` with `rows` after all of its own."""
     return replace(
         problem, nonlinear=(*problem.nonlinear, *rows), constraints=(*problem.constraints, *names)
+    )
+
+
+def with_columns(problem: Problem, limits: ArrayLike, names: Iterable[str] = ()) -> Problem:
+    """Return `problem` with further variables that cost nothing, within two rows of `limits`."""
+    low, high = np.asarray(limits, float)
+    return replace(
+        problem,
+        curves=problem.curves.with_free(low, high),
+        integer=np.append(problem.integer, np.zeros(len(low), bool)),
+        variables=(*problem.variables, *map(Named, names)),
     )
 
 

@@ -20,7 +20,7 @@ from eldsolvers.method.control import Control
 from eldsolvers.method.interface import GridOutcome, Outcome
 from eldsolvers.problem.arrays import FEASIBILITY, NonlinearRow, Problem
 from eldsolvers.problem.curves.formula import Formula, joined
-from eldsolvers.problem.parts import entries, relaxed, subproblem
+from eldsolvers.problem.parts import entries, relaxed, subproblem, with_columns
 from eldsolvers.problem.rows import entries_of, rows_from
 from eldsolvers.problem.schedule.horizon import Horizon, row_spans
 from eldsolvers.problem.schedule.periods import row_period
@@ -259,16 +259,9 @@ def _with_slack(problem: Problem, row: int, slope: float) -> Problem:
         rows = rows_from([entries_of(rows), (row, slack, slope)], rows.lower, rows.upper)
     else:
         nonlinear[row - len(rows.lower)] = _extended(nonlinear[row - len(rows.lower)], slack, slope)
-    curves = problem.curves.with_free(np.zeros(1), np.array([math.inf]))
-    curves.lin[-1] = 1.0
-    return replace(
-        problem,
-        curves=curves,
-        integer=np.append(problem.integer, False),
-        rows=rows,
-        nonlinear=tuple(nonlinear),
-        variables=(*problem.variables, "slack"),
-    )
+    wider = with_columns(problem, [[0.0], [math.inf]], ["slack"])
+    wider.curves.lin[-1] = 1.0
+    return replace(wider, rows=rows, nonlinear=tuple(nonlinear))
 
 
 def _extended(row: NonlinearRow, column: int, slope: float) -> NonlinearRow:

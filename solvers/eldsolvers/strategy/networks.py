@@ -1,7 +1,6 @@
 """Restate a network as rows that a method can take, and confirm the answer by a load flow."""
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -14,10 +13,9 @@ from pyomo.core.expr import identify_variables
 from eldmodel.errors import UnsupportedModelError
 from eldmodel.feasibility import TOLERANCE
 from eldmodel.network import GridState
-from eldnetworks.block.limits import dc_values
 from eldnetworks.checking import FlowCheck
 from eldnetworks.flows.loadflow_setup import DivergenceError
-from eldnetworks.solved import grid_state, priced_state
+from eldnetworks.solved import flow_values, grid_state, priced_state
 from eldsolvers.exact.dc.limits import LineLimits
 from eldsolvers.exact.losses.driver import solve_losses
 from eldsolvers.method.control import Control
@@ -64,12 +62,12 @@ def on_network(
         outcome = _search_ac(solve, problem, control)
     if outcome.x is None:
         return outcome
-    states = _confirmed(method, problem, outcome, limits)
-    values = _ac_values if network.nonlinear else _dc_values
+    checks = _checks(problem, outcome, limits)
+    states = tuple(_confirmed(method, check, outcome.bus_prices) for check in checks)
     return replace(
         outcome,
         grid=states,
-        values=tuple(values(problem, outcome)),
+        values=tuple(flow_values(network.block, checks)),
         prices=outcome.prices or _demand_prices(network, outcome),
         message=f"{outcome.message} {_caveat(network, states)}".strip(),
     )
@@ -152,58 +150,33 @@ def _lack_of_capacity(problem: Problem, network: GridProblem) -> str:
     return ""
 
 
-def _confirmed(
-    method: Method, problem: Problem, outcome: GridOutcome, limits: LineLimits | None
-) -> tuple[GridState, ...]:
+def _checks(problem: Problem, outcome: GridOutcome, limits: LineLimits | None) -> list[FlowCheck]:
     assert outcome.x is not None
-    network, states = problem.grid, []
+    network, checks = problem.grid, []
     settings = network.settings(problem, outcome.x)
     for t, outputs in enumerate(network.dispatch(problem, outcome.x)):
-        check = FlowCheck(
-            network.layout,
-            network.periods[t],
-            t + 1,
-            outputs,
-            TOLERANCE,
-            voltage=None if outcome.voltages is None else outcome.voltages[t],
-            outage_rating=limits.outage_ratings.of(t) if limits and limits.secure else None,
-            settings=settings[t],
+        voltage = None if outcome.voltages is None else outcome.voltages[t]
+        rating = limits.outage_ratings.of(t) if limits and limits.secure else None
+        given = outputs, TOLERANCE, voltage, rating, settings[t]
+        checks.append(FlowCheck(network.layout, network.periods[t], t + 1, *given))
+    return checks
+
+
+def _confirmed(method: Method, check: FlowCheck, prices: np.ndarray | None) -> GridState:
+    state = check.state(None if prices is None else prices[check.period - 1])
+    for broken in state.violations:
+        raise SolverError(
+            f"The independent load flow does not confirm the answer of {method.name}, which is "
+            f"withheld: in period {check.period}, {broken.unit or broken.kind}: {broken.detail}. "
+            "This is a fault in the solver."
         )
-        states.append(check.state(None if outcome.bus_prices is None else outcome.bus_prices[t]))
-        for broken in states[-1].violations:
-            raise SolverError(
-                f"The independent load flow does not confirm the answer of {method.name}, which is "
-                f"withheld: in period {t + 1}, {broken.unit or broken.kind}: {broken.detail}. "
-                "This is a fault in the solver."
-            )
-    return tuple(states)
+    return state
 
 
 def _caveat(network: GridProblem, states: tuple[GridState, ...]) -> str:
     caveat = network.layout.source.rating_caveat if network.flow == "ac" else ""
     binding = [line.name for state in states for line in state.lines if line.binding]
     return f"The rating of {binding[0]} binds. {caveat}" if binding and caveat else ""
-
-
-def _dc_values(problem: Problem, outcome: GridOutcome) -> Iterator[tuple[Component, float]]:
-    assert outcome.x is not None
-    return dc_values(problem.grid.block, problem.grid.injections(problem, outcome.x))
-
-
-def _ac_values(problem: Problem, outcome: GridOutcome) -> Iterator[tuple[Component, float]]:
-    assert outcome.x is not None
-    assert outcome.voltages is not None
-    network, block = problem.grid, problem.grid.block
-    rows = network.periods, outcome.voltages, network.dispatch(problem, outcome.x)
-    grids = map(network.layout.grid_at, network.settings(problem, outcome.x))
-    for t, grid, period, voltage, p in zip(block.model().periods, grids, *rows, strict=True):
-        tied = network.layout.tied_reactive(p)
-        q = (grid.injections(voltage) + period.withdrawal).imag - tied
-        q = np.clip(q, period.q_min, period.q_max).tolist()
-        for bus, v, mvar in zip(block.buses, voltage.tolist(), q, strict=True):
-            yield from ((block.v_re[bus, t], v.real), (block.v_im[bus, t], v.imag))
-            if bus in block.generating and not block.q[bus, t].fixed:
-                yield block.q[bus, t], mvar
 
 
 def _demand_prices(network: GridProblem, outcome: GridOutcome) -> tuple[float, ...] | None:

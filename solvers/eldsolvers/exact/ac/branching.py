@@ -51,7 +51,7 @@ class VoltageTree:
     """
 
     def __init__(self, search: AcSearch, small: bool) -> None:
-        self._search, self._control, self._relaxation = search, search.control, search.relaxation
+        self._search, self._control = search, search.control
         self._equations, self._small = search.equations, small
 
     def run(self) -> None:
@@ -65,15 +65,14 @@ class VoltageTree:
             settled = settled if children is not None else min(settled, bound)
             for child in children or ():
                 heapq.heappush(waiting, (bound, next(order), child))
-            search.raise_bound(
-                min(waiting[0][0] if waiting else math.inf, settled, search.cutoff())
-            )
+            least = waiting[0][0] if waiting else math.inf
+            search.raise_bound(min(least, settled, search.cutoff()))
             if bound < search.cutoff() and children is None and not self._small:
                 return
 
     def _explore(self, node: _Node, before: float) -> tuple[float, list[_Node] | None]:
         """Return a bound, and nodes that hold all that is of interest, or None if none help."""
-        search, relaxation, clock = self._search, self._relaxation, self._control.part()
+        search, relaxation, clock = self._search, self._search.relaxation, self._control.part()
         if (cells := self._cells(node)) is None:
             return math.inf, []
         hull = hull_of(search.lifted, cells)
@@ -103,9 +102,8 @@ class VoltageTree:
         # Time is kept back for the solve that makes a bound of the narrow region.
         clock = self._control.part(most=max(self._control.remaining() - 3 * clock.elapsed(), 0.0))
         program = capped(program, search.cutoff(), point, gap)
-        if (
-            region := Tightening(relaxation, program, point, clock).narrowed(node.region, whole)
-        ) is None:
+        region = Tightening(relaxation, program, point, clock).narrowed(node.region, whole)
+        if region is None:
             return bound, []
         narrow = _Node(region, node.box, _Narrowed.ALL if whole else _Narrowed.WORST)
         return bound, self._halved(narrow, errors) if slow and not short else [narrow]

@@ -164,11 +164,7 @@ class Equations:
         """Return by_x, by_w, and what they add up to where the generators give no free Mvar."""
         problem, network, buses = self._problem, self._problem.grid, self.products.buses
         layout, columns = network.layout, network.columns(problem)
-        fixed = network.dispatch(problem, np.zeros(len(problem.integer)))
-        given = [
-            layout.grid.by_bus(network.unit_bus, p) + 1j * layout.tied_reactive(p) for p in fixed
-        ]
-        rest = (np.concatenate(given) - self._joined("withdrawal")) / self.base
+        rest = (network.fixed_power(problem).ravel() - self._joined("withdrawal")) / self.base
         period, unit = np.nonzero(columns >= 0)
         row = period * layout.grid.size + network.unit_bus[unit]
         place = np.append(row, row + buses), np.tile(columns[period, unit], 2)

@@ -66,23 +66,20 @@ class AcSearch(Search):
             self.adopt(self.local.dive(best.x, control, best.polar, next(shares), ceiling))
             failures = 0 if self.objective < ceiling else failures + 1
 
-    def conic(self) -> Conic:
-        """Return the relaxation on the present cells, for the whole region."""
-        program = self.relaxation.program(hull_of(self.lifted, self.cells))
-        return self.relaxation.within(program, self.equations.region)
+    def conic(self, relaxation: NetworkRelaxation) -> Conic:
+        """Return a relaxation on the present cells, for the whole region."""
+        program = relaxation.program(hull_of(self.lifted, self.cells))
+        return relaxation.within(program, self.equations.region)
 
     def relax(self, control: Control) -> Solution:
         """Solve the relaxation, and take its bound."""
-        solution = solve_conic(self.conic(), control)
+        solution = solve_conic(self.conic(self.relaxation), control)
         self.raise_bound(solution.bound)
         return solution
 
     def salvage(self, cuts: Rows) -> None:
         """Price the cuts of a solve that was cut short anew, beside the cones of the branches."""
-        cones = NetworkRelaxation(self.equations, 2)
-        program = cones.within(
-            cones.program(hull_of(self.lifted, self.cells)), self.equations.region
-        )
+        program = self.conic(NetworkRelaxation(self.equations, 2))
         rows, implied = stack_rows(program.rows, cuts), np.zeros_like(program.implied)
         solution = solve_conic(program._replace(rows=rows, implied=implied), self.control)
         self.raise_bound(solution.bound)
@@ -116,18 +113,16 @@ class AcSearch(Search):
         """Add the cuts that prove all that the relaxation can at this operation's prices."""
         if found.duals is None or self.control.expired():
             return
-        program = self.conic()
+        program = self.conic(self.relaxation)
         cost = np.zeros(len(program.quad))
         cost[: self.size] = self.equations.by_x.T @ found.duals.equations
         columns = program.columns._replace(cost=cost)
-        priced = program._replace(columns=columns, quad=0 * cost, rows=self._network_rows())
-        cuts = self._tidy(solve_conic(priced, self.control).cuts)
-        self._supports, self.cuts = stack_rows(self._supports, cuts), stack_rows(self.cuts, cuts)
-
-    def _network_rows(self) -> Rows:
         own = np.arange(len(self.dispatch.rows.lower), len(self.problem.rows.lower))
         in_region = self.relaxation.cuts(self.equations.region)
-        return stack_rows(select_rows(self.problem.rows, own), in_region)
+        network = stack_rows(select_rows(self.problem.rows, own), in_region)
+        priced = program._replace(columns=columns, quad=0 * cost, rows=network)
+        cuts = self._tidy(solve_conic(priced, self.control).cuts)
+        self._supports, self.cuts = stack_rows(self._supports, cuts), stack_rows(self.cuts, cuts)
 
     def _tidy(self, *blocks: Rows) -> Rows:
         """Return rows A·w ≥ b as HiGHS likes them: of size 1, with tiny entries moved into b."""

@@ -21,6 +21,7 @@ from eldsolvers.exact.highs.relaxation import Relaxation
 from eldsolvers.exact.highs.separable import Separable
 from eldsolvers.lp.program import Columns
 from eldsolvers.problem.arrays import Problem, Rows
+from eldsolvers.problem.parts import with_columns
 from eldsolvers.problem.rows import stack_rows
 
 
@@ -30,13 +31,9 @@ def with_products(problem: Problem, equations: Equations) -> Problem:
     rows = as_rows(matrix, equations.lower, equations.upper)
     # The region has the angles that are limited both ways.
     angles = equations.angles[np.bincount(equations.angled)[equations.angled] == 1]
+    rows = stack_rows(problem.rows, rows, at_least(angles, 0.0, len(problem.integer)))
     limits = product_limits(equations.products, equations.region)
-    return replace(
-        problem,
-        curves=problem.curves.with_free(*limits),
-        integer=np.append(problem.integer, np.zeros(limits.shape[1], bool)),
-        rows=stack_rows(problem.rows, rows, at_least(angles, 0.0, len(problem.integer))),
-    )
+    return replace(with_columns(problem, limits), rows=rows)
 
 
 def parabolas(lifted: Separable) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eldmodel.compiling import compiled
+from eldmodel.compiling import compiled, record
 from eldsolvers.problem.curves.arcs import (
     Arc,
     arc_reaching,
@@ -17,16 +17,8 @@ from eldsolvers.problem.curves.arcs import (
 
 # One unit's side of a box. It holds the arcs `first` to `last`, cut off at `low` and `high`.
 # At the output p it adds gain·p + bend·p² to the relaxed balance, which is monotone on the side.
-SIDE = np.dtype(
-    [
-        *((name, "f8") for name in ("low", "high", "value_low", "value_high")),
-        *((name, "f8") for name in ("slope_low", "slope_high", "gain", "bend")),
-        ("first", "i8"),
-        ("last", "i8"),
-    ],
-    align=True,
-)
-RESPONSE = np.dtype([("x", "f8"), ("value", "f8"), ("arc", "i8")], align=True)
+SIDE = record("low high value_low value_high slope_low slope_high gain bend", "first last")
+RESPONSE = record("x value", "arc")
 
 Side = Any  # one record of SIDE
 Response = Any  # one record of RESPONSE

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eldmodel.compiling import compiled
+from eldmodel.compiling import compiled, record
 from eldsolvers.exact.bnb.incumbents import improve
 from eldsolvers.exact.bnb.relaxation import (
     HIGH,
@@ -21,17 +21,11 @@ from eldsolvers.exact.bnb.relaxation import (
 from eldsolvers.method.signals import stopped
 from eldsolvers.problem.curves.arcs import Arcs
 
-NODE = np.dtype([(name, "f8") for name in ("key", "bound", "price", "direction")], align=True)
+NODE = record("key bound price direction")
 
 # `floor` is the least bound of the boxes that were dropped. With `diving`, the newest box goes
 # first, which needs little memory.
-STATE = np.dtype(
-    [
-        *((name, "f8") for name in ("objective", "floor", "offset", "gap", "abs_gap")),
-        *((name, "i8") for name in ("open", "nodes", "diving")),
-    ],
-    align=True,
-)
+STATE = record("objective floor offset gap abs_gap", "open nodes diving")
 
 State = Any  # one record of STATE
 

@@ -1,6 +1,5 @@
 """The limits of the DC flow as rows on the outputs, each worked out only when it is needed."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from eldnetworks.block.dc import outage_limit
 from eldnetworks.block.limits import OutageRatings
 from eldsolvers.problem.arrays import FEASIBILITY, Problem
 from eldsolvers.problem.network import remainders
-from eldsolvers.problem.parts import Named, with_rows
+from eldsolvers.problem.parts import Named, with_columns, with_rows
 from eldsolvers.problem.rows import rows_from
 
 INTACT, ISLAND = -1, -2
@@ -163,15 +162,8 @@ class LineLimits:
             np.append(lower - fixed, np.full(len(most), -np.inf)),
             np.append(upper - fixed, most),
         )
-        wider = replace(
-            problem,
-            curves=problem.curves.with_free(0 * one, np.inf * one),
-            integer=np.append(problem.integer, one < 0),
-            variables=(
-                *problem.variables,
-                *(Named(f"the excess over {names[k].name}") for k in soft),
-            ),
-        )
+        excesses = (f"the excess over {names[k].name}" for k in soft)
+        wider = with_columns(problem, [0 * one, np.inf * one], excesses)
         totals = (self.network.block.overload_total[t] for t in self._labels)
         return with_rows(wider, rows, [*names, *totals])
 

@@ -60,16 +60,12 @@ def _fixed_imbalance(model: LossModel, x: np.ndarray) -> str:
 
 def _reason(model: LossModel, outcome: Outcome) -> str:
     for t in model.periods:
-        if (lack := model.shortfall(t, model.problem.upper)) > FEASIBILITY:
-            return (
-                f"In period {t + 1} the demand and loss are {lack:.6g} MW above what the units "
-                "give at their upper limits."
-            )
-        if (lack := model.shortfall(t, model.problem.lower)) < -FEASIBILITY:
-            return (
-                f"In period {t + 1} the demand and loss are {-lack:.6g} MW below what the units "
-                "give at their lower limits."
-            )
+        for sign, side, limits in ((1, "above", "upper"), (-1, "below", "lower")):
+            if (lack := sign * model.shortfall(t, getattr(model.problem, limits))) > FEASIBILITY:
+                return (
+                    f"In period {t + 1} the demand and loss are {lack:.6g} MW {side} what the "
+                    f"units give at their {limits} limits."
+                )
     if outcome.bound == math.inf:
         return "No dispatch meets every constraint and balances the load flow."
     return "No dispatch was found that meets every constraint and balances the load flow."

@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -10,14 +10,8 @@ import numpy as np
 import scipy
 from scipy import optimize
 
-from eldsolvers.heuristics.libraries.adapter import (
-    Adapted,
-    RejectedError,
-    first_sentence,
-    meaning_in,
-    option,
-    options_in,
-)
+from eldsolvers.heuristics.libraries import adapter
+from eldsolvers.heuristics.libraries.adapter import Adapted, RejectedError
 from eldsolvers.heuristics.libraries.objective import Objective
 
 # These take an object, print, or would take the seed or the evaluations out of our hands.
@@ -32,68 +26,17 @@ _MOST_FOR_SHGO = 8
 # direct and brute set memory aside for all the points that they plan.
 _MOST_NUMBERS = 10**8
 _BELOW_ANY_COST = -1e100
-
-
-def _basinhopping(objective: Objective, seed: int) -> dict[str, Any]:
-    return {
-        "x0": np.random.default_rng(seed).random(objective.size),
-        "minimizer_kwargs": {"bounds": _cube(objective)},
-        "niter": objective.affordable(),
-        "seed": seed + 1,
-    }
-
-
-def _brute(objective: Objective, _: int) -> dict[str, Any]:
-    steps = int(_storable(objective) ** (1 / objective.size))
-    if 2**objective.size * objective.size > _MOST_NUMBERS:
-        raise RejectedError(f"scipy.brute cannot hold a grid of {objective.size} variables")
-    return {"ranges": _cube(objective), "Ns": max(steps, 2)}
-
-
-def _differential_evolution(objective: Objective, seed: int) -> dict[str, Any]:
-    # The default tolerance is 1% of the cost, within which nearly all dispatches lie.
-    return {"bounds": _cube(objective), "maxiter": objective.affordable(), "tol": 0, "seed": seed}
-
-
-def _direct(objective: Objective, _: int) -> dict[str, Any]:
-    # With many variables, the first boxes are already smaller than the default volume.
-    most = _storable(objective)
-    return {"bounds": _cube(objective), "maxfun": most, "maxiter": most, "vol_tol": 0}
-
-
-def _dual_annealing(objective: Objective, seed: int) -> dict[str, Any]:
-    return {"bounds": _cube(objective), "maxiter": objective.affordable(), "seed": seed}
-
-
-def _shgo(objective: Objective, _: int) -> dict[str, Any]:
-    if objective.size > _MOST_FOR_SHGO:
-        raise RejectedError(
-            f"scipy.shgo triangulates the space, which it can do for {_MOST_FOR_SHGO} variables "
-            f"and not for {objective.size}; scipy.direct is deterministic too"
-        )
-    return {"bounds": _cube(objective)}
-
-
-# Each names its bounds, its start and its length in its own way.
-_GLOBAL = {
-    optimize.basinhopping: _basinhopping,
-    optimize.brute: _brute,
-    optimize.differential_evolution: _differential_evolution,
-    optimize.direct: _direct,
-    optimize.dual_annealing: _dual_annealing,
-    optimize.shgo: _shgo,
-}
+_GLOBAL = "basinhopping", "brute", "differential_evolution", "direct", "dual_annealing", "shgo"
 
 
 def algorithms() -> Iterator[Adapted]:
     """Yield the global optimisers, and then each method that `show_options` describes."""
     adapted = partial(Adapted, "scipy", scipy.__version__)
-    for function, plan in _GLOBAL.items():
-        manual = inspect.getdoc(function) or ""
-        options = options_in(function, manual, plan(Objective(2, 1), 1))
-        taken = {name: each for name, each in options.items() if not _WITHHELD.fullmatch(name)}
-        start = partial(_search, _stoppable if function is optimize.direct else function, plan)
-        yield adapted(function.__name__, first_sentence(manual), start, taken)
+    for name in _GLOBAL:
+        manual = inspect.getdoc(function := getattr(optimize, name)) or ""
+        options = adapter.options_in(function, manual, _plan(name, Objective(2, 1), 1))
+        taken = {key: each for key, each in options.items() if not _WITHHELD.fullmatch(key)}
+        yield adapted(name, adapter.first_sentence(manual), partial(_search, name), taken)
     manuals = optimize.show_options("minimize", disp=False)
     for name in re.findall(r"^(\S+)\n=+$", manuals, re.MULTILINE):
         whole = optimize.show_options("minimize", name, disp=False)
@@ -101,18 +44,40 @@ def algorithms() -> Iterator[Adapted]:
         listed = ", ".join(re.findall(r"^(\w[\w, ]*) : ", manual, re.MULTILINE)).split(", ")
         # `eps` is the step of finite differences, which are ours.
         keys = [key for key in listed if key not in ("", "eps") and not _WITHHELD.fullmatch(key)]
-        taken = {key: option(None, meaning_in(manual, key)) for key in keys}
+        taken = {key: adapter.option(None, adapter.meaning_in(manual, key)) for key in keys}
         yield adapted(name, f"The local method {name} of minimize", partial(_minimize, name), taken)
 
 
-def _search(
-    function: Callable[..., object],
-    plan: Callable[[Objective, int], dict[str, Any]],
-    objective: Objective,
-    seed: int,
-    given: dict[str, Any],
-) -> None:
-    function(objective, **plan(objective, seed) | given)
+def _search(name: str, objective: Objective, seed: int, given: dict[str, Any]) -> None:
+    function = _stoppable if name == "direct" else getattr(optimize, name)
+    function(objective, **_plan(name, objective, seed) | given)
+
+
+def _plan(name: str, objective: Objective, seed: int) -> dict[str, Any]:
+    """Each global optimiser names its bounds, its start and its length in its own way."""
+    cube, size = _cube(objective), objective.size
+    if name == "shgo":
+        if size > _MOST_FOR_SHGO:
+            raise RejectedError(
+                f"scipy.shgo triangulates the space, which it can do for {_MOST_FOR_SHGO} "
+                f"variables and not for {size}; scipy.direct is deterministic too"
+            )
+        return {"bounds": cube}
+    steps = objective.affordable()
+    storable = min(steps, _MOST_NUMBERS // (10 * size))
+    if name == "brute" and 2**size * size > _MOST_NUMBERS:
+        raise RejectedError(f"scipy.brute cannot hold a grid of {size} variables")
+    start, local = np.random.default_rng(seed).random(size), {"bounds": cube}
+    plans: dict[str, dict[str, Any]] = {
+        "basinhopping": {"x0": start, "minimizer_kwargs": local, "niter": steps, "seed": seed + 1},
+        "brute": {"ranges": cube, "Ns": max(int(storable ** (1 / size)), 2)},
+        # The default tolerance is 1% of the cost, within which nearly all dispatches lie.
+        "differential_evolution": {"bounds": cube, "maxiter": steps, "tol": 0, "seed": seed},
+        # With many variables, the first boxes are already smaller than the default volume.
+        "direct": {"bounds": cube, "maxfun": storable, "maxiter": storable, "vol_tol": 0},
+        "dual_annealing": {"bounds": cube, "maxiter": steps, "seed": seed},
+    }
+    return plans[name]
 
 
 def _stoppable(objective: Objective, f_min: float = _BELOW_ANY_COST, **settings: Any) -> None:
@@ -146,7 +111,3 @@ def _minimize(method: str, objective: Objective, seed: int, given: dict[str, Any
 
 def _cube(objective: Objective) -> list[tuple[float, float]]:
     return [(0.0, 1.0)] * objective.size
-
-
-def _storable(objective: Objective) -> int:
-    return min(objective.affordable(), _MOST_NUMBERS // (10 * objective.size))

@@ -5,17 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eldmodel.compiling import compiled
+from eldmodel.compiling import compiled, record
 from eldsolvers.problem.curves.formula import NUMBERS
 from eldsolvers.problem.curves.pieces import Curves
 
-_ENDS = ("low", "high", "value_low", "value_high", "slope_low", "slope_high")
+_ENDS = "low high value_low value_high slope_low slope_high"
 
 # On an arc the ripple is amp·sin(freq·(x − origin)) with no abs(), so `amp` has a sign.
 # `after_gap` marks an arc that a zone or a change of fuel parts from the one before.
-ARC = np.dtype(
-    [*((name, "f8") for name in _ENDS + NUMBERS), ("convex", "?"), ("after_gap", "?")], align=True
-)
+ARC = record(" ".join([_ENDS, *NUMBERS]), flags="convex after_gap")
 
 Arc = Any  # one record of ARC
 

@@ -10,28 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eldmodel.compiling import compiled
+from eldsolvers.problem.curves import functions as op
 from eldsolvers.problem.curves.distributions import densities, distribution
-from eldsolvers.problem.curves.functions import (
-    ABS,
-    AFFINE,
-    ASIN,
-    ASINH,
-    ATAN,
-    CLIP,
-    DEEPEST,
-    EXP,
-    LOG,
-    POWER,
-    PRODUCT,
-    SIN,
-    SUM,
-    TANH,
-    VARIABLE,
-    WEIBULL,
-    Programs,
-    operate,
-    programs_of,
-)
+from eldsolvers.problem.curves.functions import DEEPEST, Programs, operate, programs_of
 
 Interval = tuple[float, float]
 Jet = tuple[Interval, Interval, Interval]
@@ -69,11 +50,11 @@ def _enclose_each(
         zero, top = (0.0, 0.0), 0
         jet = zero, zero, zero
         for step in programs.steps[programs.first[k] : programs.stop[k]]:
-            if step.operation == VARIABLE:
+            if step.operation == op.VARIABLE:
                 for order in range(3):
                     stack[top, order, 0], stack[top, order, 1] = jet[order]
                 jet, top = ((ends[0, k], ends[1, k]), (1.0, 1.0), zero), top + 1
-            elif step.operation <= PRODUCT:
+            elif step.operation <= op.PRODUCT:
                 top -= 1
                 s = stack[top]
                 other = (s[0, 0], s[0, 1]), (s[1, 0], s[1, 1]), (s[2, 0], s[2, 1])
@@ -87,7 +68,7 @@ def _enclose_each(
 
 @compiled(allocates=False)
 def _joined(operation: int, u: Jet, v: Jet) -> Jet:
-    if operation == SUM:
+    if operation == op.SUM:
         return _plus(u[0], v[0]), _plus(u[1], v[1]), _plus(u[2], v[2])
     crossed = _times(u[1], v[1])
     curvature = _plus(_plus(_times(u[2], v[0]), _times(u[0], v[2])), _plus(crossed, crossed))
@@ -102,54 +83,56 @@ def _chained(g: Jet, u: Jet) -> Jet:
 
 @compiled(allocates=False)
 def _may_leave_domain(operation: int, a: float, u: Interval) -> bool:
-    if operation == POWER:
+    if operation == op.POWER:
         return (a != np.rint(a) and u[0] < 0.0) or (a < 0.0 and u[0] <= 0.0 <= u[1])
-    return (operation == LOG and u[0] <= 0.0) or (operation == ASIN and max(-u[0], u[1]) > 1.0)
+    return (operation == op.LOG and u[0] <= 0.0) or (
+        operation == op.ASIN and max(-u[0], u[1]) > 1.0
+    )
 
 
 @compiled(allocates=False)
 def _derivatives(operation: int, a: float, b: float, u: Interval) -> Jet:
     """Return an operation's own value and derivatives, for arguments in `u`."""
-    if operation == AFFINE:
+    if operation == op.AFFINE:
         return _plus(_scaled(a, u), (b, b)), (a, a), (0.0, 0.0)
-    if operation == SIN:
+    if operation == op.SIN:
         sine = _sine(u)
         return sine, _sine(_plus(u, (math.pi / 2, math.pi / 2))), _scaled(-1.0, sine)
-    if operation == ABS:
+    if operation == op.ABS:
         if min(-u[0], u[1]) > _ON_CORNER * min(max(-u[0], u[1]), 10.0):
             return _magnitude(u), (-1.0, 1.0), (0.0, math.inf)
         sign = math.copysign(1.0, u[0] + u[1])
         return _magnitude(u), (sign, sign), (0.0, 0.0)
-    if operation == LOG or (operation == POWER and a != np.rint(a)):
+    if operation == op.LOG or (operation == op.POWER and a != np.rint(a)):
         u = max(u[0], 0.0), max(u[1], 0.0)
-    if operation == POWER:
+    if operation == op.POWER:
         if a < 0.0 and u[0] < 0.0 < u[1]:
             whole = -math.inf, math.inf
             return whole, whole, whole
         return _power(u, a), _scaled(a, _power(u, a - 1)), _scaled(a * (a - 1), _power(u, a - 2))
     # The rest only rise.
     value = operate(operation, a, b, u[0]), operate(operation, a, b, u[1])
-    if operation == CLIP:
+    if operation == op.CLIP:
         slope = 1.0 if a <= u[0] and u[1] <= b else 0.0, 1.0 if u[0] < b and a < u[1] else 0.0
         bend = -math.inf if u[0] < b < u[1] else 0.0, math.inf if u[0] < a < u[1] else 0.0
         return value, (slope[0], max(slope)), bend
-    if operation >= WEIBULL:
-        weibull = operation == WEIBULL
+    if operation >= op.WEIBULL:
+        weibull = operation == op.WEIBULL
         slope = distribution(weibull, a, b, u[0]), distribution(weibull, a, b, u[1])
         return value, slope, densities(weibull, a, b, u[0], u[1])
-    if operation == EXP:
+    if operation == op.EXP:
         return value, value, value
-    if operation == LOG:
+    if operation == op.LOG:
         return value, _power(u, -1.0), _scaled(-1.0, _power(u, -2.0))
-    square = _power(value if operation == TANH else u, 2.0)
-    if operation == ATAN:
+    square = _power(value if operation == op.TANH else u, 2.0)
+    if operation == op.ATAN:
         slope = _power(_plus(square, (1.0, 1.0)), -1.0)
         return value, slope, _scaled(-2.0, _times(u, _power(slope, 2.0)))
-    if operation == ASINH:
+    if operation == op.ASINH:
         slope = _power(_plus(square, (1.0, 1.0)), -0.5)
         return value, slope, _scaled(-1.0, _times(u, _power(slope, 3.0)))
     rest = max(1.0 - square[1], 0.0), max(1.0 - square[0], 0.0)
-    if operation == TANH:
+    if operation == op.TANH:
         return value, rest, _scaled(-2.0, _times(value, rest))
     return value, _power(rest, -0.5), _times(u, _power(rest, -1.5))
 
