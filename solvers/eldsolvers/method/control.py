@@ -1,5 +1,6 @@
 """The clock, the gap and the stop signal of one solve."""
 
+import atexit
 import math
 import threading
 import time
@@ -18,8 +19,8 @@ Result = TypeVar("Result")
 
 # A solve returns within its time limit and a grace: these seconds, and this share of the limit.
 GRACE_SECONDS, _GRACE_SHARE = 0.5, 0.1
-# The shares of the grace that end overtime, an answer's finishing, and waiting for either.
-_OVERTIME, FINISHING, _WAITING = 0.55, 0.7, 0.8
+# The shares of the grace that end overtime, an answer's finishing, a library's call and a method.
+_OVERTIME, FINISHING, _WAITING, _LEAVING = 0.5, 0.65, 0.7, 0.8
 # A feasible point is sought for this long, if a step's time is shorter and the grace allows it.
 SECONDS_FOR_A_FIRST_POINT = 2
 # Many periods may take for ever to prove, so they get this limit if the user gives none.
@@ -43,7 +44,7 @@ class Control:
         self.abs_gap = abs_gap
         self.signals = np.array([0.0, 0.0, math.inf])
         self._interruption = threading.Event()
-        self._given = math.inf if time_limit is None else time_limit  # a default is no promise
+        self._given = math.inf if time_limit is None else time_limit
         self._solve: Control | None = None  # that of the whole solve, if this is a step's
         self._whole: Control | None = None
         self._listener: Control | None = None
@@ -58,6 +59,11 @@ class Control:
     def interrupted(self) -> bool:
         """Whether the user has asked to stop."""
         return self._interruption.is_set()
+
+    @property
+    def has_promised(self) -> bool:
+        """Whether the user gave a time limit. One by default holds less strictly."""
+        return (self._solve or self)._given < math.inf
 
     def part(self, share: float = 1.0, most: float = math.inf) -> "Control":
         """Return the control of a step that gets a share of the time left, and `most` seconds.
@@ -97,7 +103,7 @@ class Control:
 
     def pacing(self, grace: float = _OVERTIME) -> AbstractContextManager[None]:
         """Cut the long loops of this thread short, after this share of the grace."""
-        return deadline((lambda: not self.spare(grace)) if self.spare() < math.inf else None)
+        return deadline((lambda: not self.spare(grace)) if self.has_promised else None)
 
     def release(self, share: float) -> None:
         """Free a share of the time kept back, as its work is done. An ended search stays ended."""
@@ -110,7 +116,7 @@ class Control:
 
         HiGHS, Ipopt and Clarabel look at no clock while they set up. `call` must not use the model.
         """
-        if self.spare() == math.inf:
+        if not self.has_promised:
             return call()
         pool = ThreadPoolExecutor(1, THREAD_NAME)
         result = pool.submit(call)
@@ -181,41 +187,49 @@ class Control:
         self._interruption.set()
         self.signals[STOP] = 1.0
 
-    def supervise(self, work: Callable[[], Result], watch: Callable[[], None]) -> Result:
+    def supervise(
+        self, work: Callable[[], Result], watch: Callable[[], None], patient: bool = False
+    ) -> Result:
         """Run `work` in a thread, while this one keeps `signals` current and calls `watch`.
 
-        Compiled code can neither read the clock nor take Ctrl-C, so it polls `signals`.
+        Compiled code can neither read the clock nor take Ctrl-C, so it polls `signals`. Unless
+        `patient`, work that has found no point when the grace is over is left to end by itself.
         """
         result: Future[Result] = Future()
-        done = threading.Event()
+        done, left = threading.Event(), threading.Event()
 
         def run() -> None:
             try:
-                result.set_result(work())
+                with deadline(left.is_set if self.has_promised else None):
+                    result.set_result(work())
             except BaseException as error:
                 result.set_exception(error)
             finally:
                 done.set()
 
+        def follow() -> None:
+            while not done.wait(min(_POLL_SECONDS, self.remaining() or _POLL_SECONDS)):
+                self._signal()
+                watch()
+                if not (patient or self.objective < math.inf or self.spare(_LEAVING)):
+                    left.set()
+                    atexit.register(thread.join)  # Python must not end under a library's feet.
+                    raise OutOfTimeError
+
         self._signal()
         thread = threading.Thread(target=run, name=THREAD_NAME, daemon=True)
         thread.start()
         try:
-            self._wait(done, watch)
+            follow()
         except KeyboardInterrupt:
             # A second Ctrl-C is not caught, and abandons the solve.
             self.interrupt()
-            self._wait(done, watch)
+            follow()
         finally:
             if not done.is_set():
                 self.signals[STOP] = 1.0
         thread.join()
         return result.result()
-
-    def _wait(self, done: threading.Event, watch: Callable[[], None]) -> None:
-        while not done.wait(min(_POLL_SECONDS, self.remaining() or _POLL_SECONDS)):
-            self._signal()
-            watch()
 
     def _signal(self) -> None:
         self.report(float(self.signals[BEST]))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import casadi
 import numpy as np
 
+from eldmodel.deadline import check_time
 from eldsolvers.method.control import Control
 
 _OPTIONS = {
@@ -43,6 +44,7 @@ class Ipopt:
     """A program in CasADi's terms: `x`, `f`, `g` and perhaps `p`. Build it under ONE_AT_A_TIME."""
 
     def __init__(self, program: Mapping[str, Any], **options: object) -> None:
+        check_time()
         self._watch = _Watch()
         own = {f"ipopt.{name}": value for name, value in options.items()}
         own["iteration_callback"] = self._watch

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import casadi
@@ -11,6 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
+from eldmodel.deadline import OutOfTimeError
 from eldmodel.errors import UnsupportedModelError
 from eldmodel.feasibility import Values, breaches, evaluate, holding
 from eldsolvers.method.control import Control
@@ -18,7 +20,7 @@ from eldsolvers.method.interface import Outcome
 from eldsolvers.method.ipopt import ONE_AT_A_TIME, Ipopt, Stop
 from eldsolvers.plugin.multipliers import GivenMultipliers, Stationary
 from eldsolvers.plugin.prices import net_of_loss
-from eldsolvers.plugin.solving import Answer
+from eldsolvers.plugin.solving import Answer, while_reading
 from eldsolvers.problem.arrays import Component
 from eldsolvers.reading.components import active_objective
 from eldsolvers.reading.symbolic import SmoothModel
@@ -27,7 +29,10 @@ from eldsolvers.reading.symbolic import SmoothModel
 _NUDGE = 1e-5
 _FEASIBLE = 1e-8
 _LEAST_SECONDS = 0.4
+# Checking and loading an answer take about this share of the time that translating the model does.
+_CHECKING = 0.3
 _CLIFF = 100.0
+_UNSTARTED = "The time limit ran out while Ipopt was setting up, or within one of its steps."
 _LOCAL = "This is a local optimum, by the first-order conditions. There may be a better point."
 _REASONS = {
     "User_Requested_Stop": "it was stopped",
@@ -42,8 +47,12 @@ def solve_locally(model: Component, options: Mapping[str, Any], control: Control
     values: Values = []
     while True:
         with holding(values):
-            smooth = SmoothModel(model)
-            stop = _descend(smooth, options, control)
+            with while_reading(control, _CHECKING):
+                smooth = SmoothModel(model)
+            try:
+                stop = control.wait_for(partial(_descend, smooth, options, control))
+            except OutOfTimeError:
+                return Answer("no_solution", Outcome(message=_UNSTARTED))
             answer = _judged(model, smooth, stop)
         with holding(values := answer.values):
             if answer.objective is None or not _adds_outages(model):
@@ -77,7 +86,7 @@ def _descend(smooth: SmoothModel, options: Mapping[str, Any], control: Control) 
     # Ipopt refuses more equations than unknowns, even if some repeat others.
     if np.count_nonzero(limits[0] == limits[1]) > np.count_nonzero(bounds[0] < bounds[1]):
         limits = limits + np.array([[-_FEASIBLE], [_FEASIBLE]])
-    clock = control.overtime(max(control.remaining(), _LEAST_SECONDS))
+    clock = control.at_least(_LEAST_SECONDS)
     stop = solver.solve(start := held + _NUDGE * steps, bounds, limits, clock)
     # Ipopt scales the objective by its slope at the start, so from a cliff it stops too soon.
     while stop.converged and steepness(start) > _CLIFF * max(steepness(stop.x), 100.0):

@@ -51,6 +51,8 @@ _HEADROOM = 1e-3
 _FINISHING = 0.8
 # This share of that is for loading, which comes last.
 _LOADING = 0.25
+# Seconds for each branch, in which Pyomo checks the equations that the reader never had to read.
+_A_BRANCH = 3e-4
 _LEAST_SECONDS = 0.4
 _ROUNDED = "Rounding in the model's terms allows no smaller gap."
 _UNREAD = "The time limit is too short to read the model and check an answer."
@@ -98,20 +100,23 @@ def solve_model(
         with holding(intended):
             if method.local:
                 work: Any = partial(method.run, model, options, control)
-                return control.supervise(work, lambda: progress(control.elapsed(), None, None))
+                # It gives the model values for a while, and so must never be left behind.
+                return control.supervise(
+                    work, lambda: progress(control.elapsed(), None, None), patient=True
+                )
             solve = _Solve(method, model, options, control, progress, active_objective(model))
             return solve.answer_or_refusal(recognised)
     return Answer("no_solution", Outcome(message=_UNREAD))
 
 
-def while_reading(control: Control) -> AbstractContextManager[None]:
+def while_reading(control: Control, share: float = _FINISHING) -> AbstractContextManager[None]:
     """Keep time back for the answer as a model is read, and give up when that leaves none."""
 
     def expired() -> bool:
-        control.kept_back = _FINISHING * control.elapsed()
+        control.kept_back = share * control.elapsed()
         return control.interrupted or not control.spare()
 
-    return deadline(expired if control.spare() < math.inf else None)
+    return deadline(expired if control.has_promised else None)
 
 
 def _local_advice(model: Component, control: Control) -> str:
@@ -167,11 +172,15 @@ class _Solve:
             with while_reading(control), no_collection():
                 reading = self._read()
                 problem = scaled(reading.problem)
-                control.kept_back = _FINISHING * control.elapsed()
                 check_time()
                 recognised(outline_of(reading.problem))
         except InfeasibleModelError as reason:
             return self._without_a_point(None, Outcome(bound=math.inf, message=f"{reason}."))
+        control.kept_back = _FINISHING * control.elapsed()
+        if (network := problem.network) is not None and network.nonlinear:
+            control.kept_back += _A_BRANCH * len(network.grid.branches.name) * len(network.periods)
+        if not control.spare():
+            raise OutOfTimeError
         gaps = self._gaps(problem)
         found = self._attempt(reading, problem, gaps)
         for _ in range(_RETRIES if self.method.certifies and problem.network is None else 0):
@@ -213,11 +222,11 @@ class _Solve:
             self.progress(control.elapsed(), *figures)
 
         def work() -> Outcome:
-            with suppress(OutOfTimeError):
-                return run(self.method, problem, self.options, control)
-            return Outcome()
+            return run(self.method, problem, self.options, control)
 
-        outcome = control.supervise(work, watch) if self.method.threaded else work()
+        outcome = Outcome()
+        with suppress(OutOfTimeError):
+            outcome = control.supervise(work, watch) if self.method.threaded else work()
         solved = reading, problem, outcome, self._finishing()
         with no_collection():
             return examined(self.method.name, self.model, self.goal, *solved)
@@ -286,10 +295,6 @@ class _Solve:
 
     def _in_overtime(self, work: Callable[[Control], Result]) -> Result | None:
         clock = self.control.at_least().part(most=SECONDS_FOR_MANY_PERIODS)
-
-        def paced_work() -> Result | None:
-            with suppress(OutOfTimeError), clock.pacing():
-                return work(clock)
-            return None
-
-        return clock.supervise(paced_work, lambda: None)
+        with suppress(OutOfTimeError):
+            return clock.supervise(partial(work, clock), lambda: None)
+        return None

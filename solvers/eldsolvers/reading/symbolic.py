@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import numeric_expr as nodes
 
+from eldmodel.deadline import paced
 from eldmodel.equipment.uncertain.shortfalls import shortfall_in
 from eldmodel.errors import UnsupportedModelError
 from eldmodel.pyomo_private import apply_operation
@@ -78,7 +79,7 @@ class SmoothModel:
             return self._known.setdefault(id(node), self._term(node.expr, owner))
         if isinstance(node, nodes.Expr_ifExpression) and pyo.is_fixed(node.arg(0)):
             return self._term(node.arg(1 if pyo.value(node.arg(0)) else 2), owner)
-        parts = [self._term(each, owner) for each in node.args]
+        parts = [self._term(each, owner) for each in paced(node.args)]
         term = _applied(node, parts, owner)
         return float(term) if isinstance(term, casadi.SX) and term.is_constant() else term
 

@@ -76,7 +76,7 @@ class _Rolling(Incumbent):
         if self.proved() and not (guide.x is not None and problem.integer.any()):
             return guide
         seconds = max(control.elapsed() - began, SECONDS_FOR_A_FIRST_POINT)
-        control.kept_back += (control.elapsed() - began) / 4  # for the last solve
+        control.kept_back += (for_the_last_solve := (control.elapsed() - began) / 4)
         if rolled := not (self.proved() or control.interrupted):
             self._roll(np.full(len(problem.integer), np.nan) if guide.x is None else guide.x.copy())
         if self.x is not None:
@@ -89,6 +89,7 @@ class _Rolling(Incumbent):
             self.take(self.solve(replace(problem, start=self.x), control))
         if self.x is None:
             return Outcome(bound=self.bound, failing=self.failing)
+        control.release(for_the_last_solve / (control.kept_back or 1.0))
         note = f"Solved in windows of {self.length} period{'s' * (self.length > 1)}, "
         note += f"looking {self.ahead} ahead. The bound holds for the whole horizon."
         return replace(self._polished(self.x, seconds), bound=self.bound, message=note * rolled)
@@ -108,14 +109,17 @@ class _Rolling(Incumbent):
         return Outcome()
 
     def _roll(self, x: np.ndarray) -> None:
-        """Make `x` whole, window by window. Once begun, this outlasts the limit and Ctrl-C."""
+        """Make `x` whole, window by window. Once begun, this goes on into overtime."""
         horizon, control, grace = self.horizon, self.control, None
         # A MILP soon reaches this gap, but a harder window would use whatever time it is given.
         patience = 8 if takes_whole(self.problem) or is_mixed_convex(self.problem) else 0.5
         for first, end, share in self._windows("rolling", self.length):
             reach, tries = 0, 0
             while True:
-                grace = grace or (Control(SECONDS_FOR_MANY_PERIODS) if control.expired() else None)
+                if control.expired() and (grace is None or grace.interrupted):
+                    # Ctrl-C leaves it as long as a time limit of 0 would.
+                    late = Control(0) if control.interrupted else control
+                    grace = late.overtime(SECONDS_FOR_MANY_PERIODS)
                 span = max(first - reach, 0), end + self.ahead + reach
                 columns, part = horizon.part(*span, x)
                 part = replace(part, integer=part.integer & (horizon.period[columns] < end))
@@ -135,7 +139,9 @@ class _Rolling(Incumbent):
                         return
                     reach = 2 * reach or self.length
                 tries += 1
-                if (grace and grace.expired()) or 2**tries > 16 * horizon.count:
+                if (
+                    grace and grace.expired() and not grace.interrupted
+                ) or 2**tries > 16 * horizon.count:
                     return
         self.offer(x)
 
@@ -183,7 +189,8 @@ class _Rolling(Incumbent):
     def _polished(self, x: np.ndarray, seconds: float) -> Outcome:
         """Solve the whole horizon with the integers held, which also gives the prices."""
         if self.problem.integer.any():
-            found = self._solved(relaxed(_held(self.problem, x)), Control(seconds), 0.0)
+            clock = self.control.overtime(seconds)
+            found = self._solved(relaxed(_held(self.problem, x)), clock, 0.0)
             most = self.objective + self.control.tolerance(self.objective) / 1000
             if found.x is not None and self.problem.objective(found.x) <= most:
                 return found

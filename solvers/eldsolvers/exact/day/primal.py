@@ -12,7 +12,7 @@ from eldsolvers.exact.day.replanning import Replanner
 from eldsolvers.exact.highs import polish
 from eldsolvers.local.day.multipliers import Multipliers, Subgradient, rows_overlap
 from eldsolvers.local.day.search import DaySearch
-from eldsolvers.method.control import SECONDS_FOR_A_FIRST_POINT, Control
+from eldsolvers.method.control import Control
 from eldsolvers.problem.arrays import Problem
 from eldsolvers.problem.schedule.layout import Schedule, to_columns, to_outputs
 from eldsolvers.repair.randomness import seeded
@@ -28,8 +28,7 @@ _SWING = 0.01
 
 def first_schedule(problem: Problem, schedule: Schedule, control: Control) -> np.ndarray | None:
     """Return a feasible point, whatever its cost, by repairing random points."""
-    seconds = max(_FIRST_POINT_SHARE * control.remaining(), SECONDS_FOR_A_FIRST_POINT)
-    clock = control.overtime(seconds)
+    clock = control.at_least(share=_FIRST_POINT_SHARE)
     try:
         run = Run("eld.exact", problem, clock, seed=0, evaluations=None, penalty=0.0)
     except UnsupportedModelError:

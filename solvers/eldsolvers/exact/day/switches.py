@@ -36,7 +36,7 @@ def without_integers(problem: Problem) -> Problem:
 
 def with_switches_set(problem: Problem, x: np.ndarray, control: Control) -> np.ndarray | None:
     """Return a feasible point with the outputs of `x`, or failing that one near `x` rounded."""
-    clock = control.overtime(max(control.remaining() / 2, SECONDS_FOR_A_FIRST_POINT / 4))
+    clock = control.at_least(SECONDS_FOR_A_FIRST_POINT / 4, share=0.5)
     held = curved_columns(problem)
     held[np.concatenate([period.columns for period in periods_of(problem)])] = True
     cost = problem.curves.lin[problem.curves.start[:-1]] * ~held

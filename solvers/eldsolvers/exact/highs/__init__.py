@@ -49,7 +49,9 @@ def takes_whole(problem: Problem) -> bool:
 
 def _solve_program(problem: Problem, control: Control, start: np.ndarray | None) -> Outcome:
     if is_linear(problem):
-        return solve_linear(problem, control, start)
+        # An LP has no point until it is solved, and that is the quickest way to a first one.
+        first = start is None and not problem.integer.any()
+        return solve_linear(problem, control.at_least() if first else control, start)
     if is_quadratic(problem):
         return solve_quadratic(problem, control)
     return solve_mixed_convex(problem, control, start) if is_mixed_convex(problem) else Outcome()

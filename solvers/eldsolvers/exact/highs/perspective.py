@@ -46,7 +46,7 @@ def solve_mixed_convex(problem: Problem, control: Control, start: np.ndarray | N
         if relaxed.x is None:
             return Outcome(found.x, max(found.bound, min(relaxed.bound, found.objective)))
         x = np.clip(relaxed.x[: len(problem.integer)], problem.lower, problem.upper)
-        best = polish(problem, x, control.overtime(max(control.remaining(), _LEAST_SECONDS)))
+        best = polish(problem, x, control.at_least(_LEAST_SECONDS))
         found.offer(best if best is not None else x)
         found.raise_bound(relaxed.bound)
         allowed = control.tolerance(problem.objective(x)) / 10
