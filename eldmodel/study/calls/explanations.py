@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cached_property
 
 from eldmodel.auditing import Audit
-from eldmodel.errors import DataError
+from eldmodel.errors import DataError, UnsupportedModelError
 from eldmodel.files.cases import load
 from eldmodel.files.cases.variants import Variant, variants_of
 from eldmodel.files.dispatches.dispatch import Dispatch
@@ -15,8 +15,8 @@ from eldmodel.study.answers.result import Result
 from eldmodel.study.answers.verdict import Explanation
 from eldmodel.study.calls.claims import Claim, minimising, misstated
 from eldmodel.study.calls.entries import Entry, audited
-from eldmodel.study.calls.solve import reference_of
 from eldmodel.study.cases.system_case import as_case
+from eldmodel.study.running.again import Series
 from eldmodel.system import System
 
 _SECONDS = 3.0  # for each variant's optimum
@@ -43,6 +43,10 @@ class Explainer:
             if (given := entry.dispatch) and entry.audit:
                 return tuple(self._of_dispatch(entry, given, entry.audit)) if given.mw else ()
             return self._of_figure(entry.claims)
+
+    @cached_property
+    def _series(self) -> Series:
+        return Series("exact", {"time_limit": self._seconds})
 
     @cached_property
     def _variants(self) -> dict[System, Variant]:
@@ -122,8 +126,9 @@ class Explainer:
                     return variant.optimum
         if (system, quantity) not in self._optima:
             self._optima[system, quantity] = math.inf
-            with suppress(DataError):  # The variant may lack the quantity, as it may the losses.
-                result = reference_of(minimising(as_case(system), quantity), self._seconds, None)
+            # The variant may lack the quantity, as it may the losses.
+            with suppress(DataError, UnsupportedModelError):
+                result = self._series.solve_variant(minimising(as_case(system), quantity))
                 self._optima[system, quantity] = (
                     math.inf if result.objective is None else result.objective
                 )

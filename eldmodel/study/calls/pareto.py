@@ -11,6 +11,7 @@ from eldmodel.study.calls.solve import Steps, solver_settings, ticking
 from eldmodel.study.cases.opening import CaseLike, keeping_stale_flags, open_case
 from eldmodel.study.records.front import Point
 from eldmodel.study.records.result import relative_gap
+from eldmodel.study.running.again import Series
 from eldmodel.study.running.tradeoffs import Aim, Solved, Tradeoff, names_of, tradeoff_of
 
 MAX_POINTS = 10_000
@@ -39,13 +40,13 @@ def pareto(
     """
     tradeoff = tradeoff_of(open_case(case), names_of(objectives))
     points = count(points, "the number of points", 2, MAX_POINTS)
-    name, settings = solver_settings(solver, options, gap, time_limit)
+    series = Series(*solver_settings(solver, options, gap, time_limit))
     solved: list[Solved] = []
     try:
         for aim in _aims(tradeoff, points, solved):
             done = min(len(_undominated(tradeoff, solved)), points - 1)
             watch = ticking(progress, done, points, tradeoff.label(aim))
-            solved.append(tradeoff.solve(aim, name, settings, watch))
+            solved.append(tradeoff.solve(aim, series, watch))
             if solved[-1].result.interrupted:
                 raise KeyboardInterrupt
     except KeyboardInterrupt:

@@ -11,7 +11,7 @@ from eldmodel.garbage import no_collection
 from eldmodel.study.answers.result import Result
 from eldmodel.study.cases.case import Case
 from eldmodel.study.records.result import Balance, relative_gap
-from eldmodel.study.registry import PREFIX, Model, Results, find_solver
+from eldmodel.study.registry import PREFIX, Model, Results, Solver, find_solver
 from eldmodel.study.running.prices import with_prices_of_energy
 from eldmodel.study.running.reasons import in_plain_words
 from eldmodel.study.running.summing import with_totals
@@ -28,9 +28,10 @@ def solve_model(
     solver: str,
     options: Mapping[str, object] | None = None,
     progress: Progress | None = None,
+    chosen: Solver | None = None,
 ) -> Result:
-    """Solve `model`, which was built from `case` and may have been solved before."""
-    chosen = find_solver(solver)
+    """Solve `model`, which was built from `case`. The object `chosen` may have solved it before."""
+    chosen = chosen or find_solver(solver)
     answer = chosen.solve(
         model,
         solver_options=_window(case, solver, chosen.method.options) | dict(options or {}),

@@ -4,9 +4,10 @@ Here they are called cost and emission, and both are minimised, whatever they ar
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import eldmodel
@@ -20,13 +21,15 @@ from eldmodel.study.cases.case import MINIMISE, Case, Objective
 from eldmodel.study.cases.system_case import as_case
 from eldmodel.study.records.front import USUAL, Point
 from eldmodel.study.registry import Model
-from eldmodel.study.running.solving import Progress, solve_model
+from eldmodel.study.running.again import Series
+from eldmodel.study.running.solving import Progress
 from eldmodel.system import System
 from eldmodel.system.objective import TERMS
 
-Settings = Mapping[str, object]
 Goal: TypeAlias = Any  # one of Pyomo's expressions
 Role = TypeVar("Role")
+
+_CAP = "cap of the front"  # a name that no attribute of a user's model has
 
 
 class Aim(NamedTuple):
@@ -34,6 +37,11 @@ class Aim(NamedTuple):
 
     minimised: str
     cap: float = math.inf
+
+    @property
+    def kind(self) -> tuple[str, bool]:
+        """What the aims share that one model can serve."""
+        return self.minimised, self.cap < math.inf
 
     def roles(self, both: Sequence[Role]) -> Sequence[Role]:
         """Return the one that is sought, and then the one that is capped."""
@@ -74,7 +82,7 @@ class _OfSystem:
         sought, capped = aim.roles(self.names)
         return f"least {sought}" + f" at {capped} {aim.cap:g}" * (aim.cap < math.inf)
 
-    def solve(self, aim: Aim, solver: str, settings: Settings, watch: Progress | None) -> Solved:
+    def solve(self, aim: Aim, series: Series, watch: Progress | None) -> Solved:
         """Solve for one aim."""
         sought, capped = aim.roles(self.names)
         system = self.case.replace(emission_cap=None) if self.cap < math.inf else self.case
@@ -84,10 +92,12 @@ class _OfSystem:
             system = system.replace(objective=sought)
         if capped == "emission" and aim.cap < math.inf:
             system = system.replace(emission_cap=aim.cap)
-        model = (case := as_case(system)).build()
+        model = series.model(aim.kind, (case := as_case(system)).build)
         if capped != "emission":
-            _add_cap(model, capped, model.cost if capped == "cost" else model.term[capped], aim.cap)
-        result = solve_model(case, model, solver, settings, watch)
+            _set_cap(model, capped, model.cost if capped == "cost" else model.term[capped], aim.cap)
+        elif aim.cap < math.inf:
+            model.emission_cap = aim.cap
+        result = series.solve(case, model, watch)
         if result.terms is None:
             return Solved(aim, result, None)
         first, second = (result.terms[name] for name in self.names)
@@ -125,23 +135,18 @@ class _OfModel:
         cap = f" at {capped.name} {capped.sense * aim.cap:g}" * (aim.cap < math.inf)
         return f"best {sought.name}{cap}"
 
-    def solve(self, aim: Aim, solver: str, settings: Settings, watch: Progress | None) -> Solved:
-        import pyomo.environ as pyo
+    def solve(self, aim: Aim, series: Series, watch: Progress | None) -> Solved:
         from pyomo.core.expr import identify_variables
 
         from eldmodel.feasibility import evaluate
         from eldmodel.study.models.values import values_of
 
-        model, (sought, capped) = self.case.build(), aim.roles(self.case.objectives)
-        for each in model.component_data_objects(pyo.Objective):
-            each.deactivate()
-        goal, other = (model.find_component(each.name) for each in (sought, capped))
-        goal.activate()
-        goal.expr, goal.sense = sought.sense * goal.expr, pyo.minimize
-        limited = capped.sense * other.expr
-        _add_cap(model, capped.name, limited, aim.cap)
+        sought, capped = aim.roles(self.case.objectives)
+        model = series.model(aim.kind, partial(self._minimising, sought))
+        limited = capped.sense * model.find_component(capped.name).expr
+        _set_cap(model, capped.name, limited, aim.cap)
         case = replace(self.case, objectives=(Objective(sought.name, MINIMISE),))
-        result = solve_model(case, model, solver, settings, watch)
+        result = series.solve(case, model, watch)
         if result.objective is None:
             return Solved(aim, result, None)
         # A variable that only the other objective has may take any value within its bounds.
@@ -158,6 +163,16 @@ class _OfModel:
             aim, result, Point(cost, emission, result.dispatch, variables=values_of(model))
         )
 
+    def _minimising(self, sought: Objective) -> Model:
+        import pyomo.environ as pyo
+
+        model = self.case.build()
+        for each in model.component_data_objects(pyo.Objective):
+            each.deactivate()
+        (goal := model.find_component(sought.name)).activate()
+        goal.expr, goal.sense = sought.sense * goal.expr, pyo.minimize
+        return model
+
     def goals(self) -> tuple[Model, list[Goal]]:
         model = self.case.build()
         return model, [o.sense * model.find_component(o.name).expr for o in self.case.objectives]
@@ -173,13 +188,17 @@ class _OfModel:
 Tradeoff = _OfSystem | _OfModel
 
 
-def _add_cap(model: Model, name: str, limited: Goal, cap: float) -> None:
+def _set_cap(model: Model, name: str, limited: Goal, cap: float) -> None:
     import pyomo.environ as pyo
     from pyomo.common.modeling import unique_component_name
 
-    if cap < math.inf and pyo.is_potentially_variable(limited):
-        row = pyo.Constraint(expr=limited <= cap)
+    if cap == math.inf or not pyo.is_potentially_variable(limited):
+        return
+    if model.component(_CAP) is None:
+        model.add_component(_CAP, pyo.Param(initialize=cap, mutable=True))
+        row = pyo.Constraint(expr=limited <= model.component(_CAP))
         model.add_component(unique_component_name(model, f"cap_on_{name}"), row)
+    model.component(_CAP).set_value(cap)
 
 
 def names_of(objectives: str | Sequence[str] | None) -> tuple[str, ...]:

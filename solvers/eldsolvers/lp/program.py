@@ -46,6 +46,7 @@ _FOR_RELAXATIONS = TIGHT | {
     "parallel": "off",
 }
 _EMPTY = np.zeros(0)
+_scheduler = threading.local()
 
 
 class Columns(NamedTuple):
@@ -135,6 +136,16 @@ class Program:
         layout = int(self._highspy.HessianFormat.kTriangular)
         places = (each.astype(np.int32) for each in (triangle.start, triangle.column))
         self._highs.passHessian(*shape, layout, *places, triangle.value * self._scale)
+
+    def solve_from_last(self, control: Control) -> Answer:
+        """Solve an LP from the basis of the last one whose entries were in the same places."""
+        rows, starts = self._rows, control.starts
+        key = "basis", len(self._columns.cost), hash((rows.start.tobytes(), rows.column.tobytes()))
+        if (basis := starts.pop(key, None)) is not None:
+            self._highs.setBasis(basis)
+        if (answer := self.solve(control)).status is Status.SOLVED:
+            starts[key] = self._highs.getBasis()
+        return answer
 
     def shift_rows(self, numbers: np.ndarray, shifts: np.ndarray) -> None:
         """Move the limits of rows away from those given. A bound is still for the latter."""
@@ -247,7 +258,16 @@ class Program:
         kind = getattr(self._highspy.cb.HighsCallbackType, "kHighsCallbackQpInterrupt", None)
         return [] if kind is None else [self._instance.callbacks[int(kind)]]
 
+    def _choose_threads(self) -> None:
+        """A thread's first run starts workers, which take longer than a small LP that needs none."""
+        is_alone = getattr(_scheduler, "is_alone", None)
+        if is_alone and self.mixed:
+            self._highspy.Highs.resetGlobalScheduler(True)
+        _scheduler.is_alone = is_alone is not False and not self.mixed
+        self.set(threads=int(_scheduler.is_alone))
+
     def _run(self) -> Answer:
+        self._choose_threads()
         self._highs.run()
         status, known = self._highs.getModelStatus(), self._highspy.HighsModelStatus
         if status == known.kInfeasible and self.mixed:

@@ -36,6 +36,7 @@ from eldsolvers.method.control import Control
 from eldsolvers.method.interface import Method, OptionError
 from eldsolvers.method.options import option_name, resolve_options
 from eldsolvers.method.progress import steps_taken
+from eldsolvers.plugin.memory import Memory
 from eldsolvers.plugin.multipliers import NOT_STATIONARY
 from eldsolvers.plugin.solving import Answer, solve_model
 from eldsolvers.problem.arrays import Component
@@ -105,6 +106,7 @@ class _Solver(SolverBase):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**self._with_options_apart(settings, {}))
+        self.memory = Memory()
 
     def search_front(self, model: Component, goals: Sequence[Component], options: Any) -> Any:
         """Return the front that this method finds of two expressions. The model is changed."""
@@ -132,7 +134,8 @@ class _Solver(SolverBase):
         timer = config.timer or HierarchicalTimer()
         timer.start("solve")
         try:
-            answer = solve_model(self.method, model, options, control, log.progress, log.recognise)
+            watchers = log.progress, log.recognise
+            answer = solve_model(self.method, model, options, control, self.memory, *watchers)
         finally:
             timer.stop("solve")
         results = self._results(model, answer, control, options, log.outline)
@@ -252,7 +255,7 @@ class _LegacyInterface(LegacySolverWrapper):
         settings = self._with_options_apart(settings, kept.pop("solver_options"))
         # The wrapper writes each call's settings into its solver, so each call gets a new one.
         single = type(self)()
-        single.name = self.name
+        single.name, single.memory = self.name, self.memory
         for name, value in (kept | settings).items():
             if name in single.config:
                 single.config[name] = value

@@ -7,10 +7,12 @@ import numpy as np
 from eldsolvers.problem.arrays import NonlinearRow, Problem
 from eldsolvers.problem.curves.extremes import least_bends, ripple_sizes
 from eldsolvers.problem.curves.pieces import Curves
+from eldsolvers.problem.facts import kept
 
 _ROUNDING = 1e-9
 
 
+@kept
 def first_nonconvex(problem: Problem, integers: bool = True) -> tuple[Any, str] | None:
     """Return a component that is not convex, and why. A balance may have a convex loss."""
     curves = problem.curves

@@ -50,7 +50,8 @@ def implied_bounds(draft: Draft) -> Box:
 
 def drop_slack_rows(draft: Draft) -> None:
     """Drop the inequalities that the bounds alone ensure."""
-    loose = [row for row in draft.rows if not row.is_equality]
+    if not (loose := [row for row in draft.rows if not row.is_equality]):
+        return
     rows = _inequalities(draft, loose, at_worst=True)
     least, most = row_spans(rows, (np.array(draft.lower, float), np.array(draft.upper, float)))
     ensured = (least >= rows.lower) & (most <= rows.upper)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -24,6 +25,7 @@ from eldsolvers.reading.draft import (
     refusal,
 )
 from eldsolvers.reading.logic import LogicReader
+from eldsolvers.reading.recall import Recall
 from eldsolvers.reading.terms.auxiliaries import OrderedSet
 from eldsolvers.reading.terms.expressions import SWAMPED, ExpressionReader, UnreadableTermError
 from eldsolvers.reading.terms.forms import Form, as_range
@@ -56,14 +58,19 @@ def active_objective(model: Component) -> Any:
     return objectives[0]
 
 
-def draft_of(model: Component, network: GridProblem | None, origin: Mapping[int, float]) -> Draft:
+def draft_of(
+    model: Component,
+    network: GridProblem | None,
+    origin: Mapping[int, float],
+    recall: Recall | None = None,
+) -> Draft:
     """Read the model, less the constraints that `network` stands for. The draft minimises."""
-    gatherer = _Gatherer(network, origin)
+    gatherer = _Gatherer(network, origin, recall)
     reader = gatherer.reader
     outputs = [each for each in network.inputs if not each.fixed] if network else []
     kept = {reader.number(p) for p in outputs}
     objective = active_objective(model)
-    cost = Form().add(gatherer.read(objective, objective.expr), int(objective.sense))
+    cost = Form().add(gatherer.recalled(objective, objective.expr), int(objective.sense))
     gatherer.gather(model)
     gatherer.gather_optional()
     variables = reader.variables
@@ -96,7 +103,12 @@ def draft_of(model: Component, network: GridProblem | None, origin: Mapping[int,
 
 
 class _Gatherer:
-    def __init__(self, network: GridProblem | None, origin: Mapping[int, float]) -> None:
+    def __init__(
+        self, network: GridProblem | None, origin: Mapping[int, float], recall: Recall | None
+    ) -> None:
+        self._recall = None if origin else recall
+        if self._recall:
+            self._recall.begin(network and network.block)
         self.claimed = network.claimed if network else set()
         meanings = (network.in_outputs, network.circle) if network else (None, None)
         self.reader = ExpressionReader(*meanings, origin)
@@ -128,9 +140,20 @@ class _Gatherer:
             raise UnsupportedModelError(f"{component.name} has a coefficient that is not finite.")
         return form
 
+    def recalled(self, component: Component, expression: Any, source: Any = None) -> Form:
+        """Read an expression, unless its `source`, which by default is itself, is unchanged."""
+        if self._recall is None:
+            return self.read(component, expression)
+        read = partial(self.read, component, expression)
+        source = expression if source is None else source
+        return self._recall.form(component, source, self.reader, read)
+
     def gather(self, block: Component) -> None:
         """Take in a block whose constraints must hold: the model, or a disjunct fixed as chosen."""
-        self.rows += self._rows(block, block.collect_ctypes(active=True, descend_into=pyo.Block))
+        kinds = block.collect_ctypes(descend_into=pyo.Block)
+        self.rows += self._rows(block, kinds)
+        if kinds.isdisjoint(_NESTED):
+            return
         for sos in _active(block, pyo.SOSConstraint):
             by_weight = sorted(sos.get_items(), key=lambda item: item[1])
             members = [self.read(sos, variable) for variable, _ in by_weight]
@@ -197,7 +220,7 @@ class _Gatherer:
 
     def _alternative(self, disjunct: Component) -> Alternative:
         """As Pyomo has it, whatever is nested in a disjunct holds only if that is chosen."""
-        kinds = disjunct.collect_ctypes(active=True, descend_into=pyo.Block)
+        kinds = disjunct.collect_ctypes(descend_into=pyo.Block)
         rows, outer = self._rows(disjunct, kinds), self._outer.get(id(disjunct), ())
         for nested in _active(disjunct, _NESTED) if kinds.intersection(_NESTED) else ():
             if nested.ctype is pyo.SOSConstraint:
@@ -229,10 +252,12 @@ class _Gatherer:
             lower, body, upper = bounded_body(constraint)
         except ValueError as error:
             raise UnsupportedModelError(f"{constraint.name} has no value: {error}") from None
+        # With variables on both sides, Pyomo makes a new body each time.
+        is_made = self._recall and id(body) not in map(id, constraint.expr.args)
         if lower is None and isinstance(body, AbsExpression) and upper is not None and upper >= 0:
             lower, body = -upper, body.arg(0)
         low, high = as_range(lower, upper)
-        form = self.read(constraint, body)
+        form = self.recalled(constraint, body, constraint.expr if is_made else None)
         if form.rounding and form.rounding > SWAMPED * min(abs(low), abs(high)) > 0:
             with self.reader.keeping_whole():
                 form = self.read(constraint, body)

@@ -28,6 +28,7 @@ from eldsolvers.reading.disjunctions import (
 from eldsolvers.reading.domains import confine_to_domains, general_terms
 from eldsolvers.reading.draft import Draft
 from eldsolvers.reading.linking import lift_products, link_auxiliaries
+from eldsolvers.reading.recall import Recall
 from eldsolvers.reading.terms.forms import Form, as_range
 
 Point = Iterable[tuple[Component, float]]
@@ -87,14 +88,18 @@ def read_problem(model: Component) -> Problem:
 
 
 def read_model(
-    model: Component, general: bool = False, origin: Point = (), costless: bool = False
+    model: Component,
+    general: bool = False,
+    origin: Point = (),
+    costless: bool = False,
+    recall: Recall | None = None,
 ) -> Reading:
     """Read a model, and refuse by name whatever no solver here can honour.
 
     For a `general` method, no variable of a linear or quadratic program is eliminated. Variables
     are measured from their values in `origin`. With `costless` the objective is left out.
     """
-    draft, network = _gathered(model, origin)
+    draft, network = _gathered(model, origin, recall)
     if costless:
         draft.objective = Form()
     draft.fold_simple_rows()
@@ -151,7 +156,9 @@ def require_concrete(model: Component) -> None:
         )
 
 
-def _gathered(model: Component, origin: Point = ()) -> tuple[Draft, GridProblem | None]:
+def _gathered(
+    model: Component, origin: Point = (), recall: Recall | None = None
+) -> tuple[Draft, GridProblem | None]:
     require_concrete(model)
     network, block = None, model.component("network")
     for other in model.block_data_objects(active=True):
@@ -165,7 +172,7 @@ def _gathered(model: Component, origin: Point = ()) -> tuple[Draft, GridProblem 
 
         network = read_block(block)
     shifted = {id(each): at for each, at in origin if each.ctype is Var and not each.is_binary()}
-    return draft_of(model, network, shifted), network
+    return draft_of(model, network, shifted, recall), network
 
 
 def _within(variable: Component, value: float) -> float:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from eldmodel.errors import UnsupportedModelError
+from eldmodel.feasibility import TOLERANCE
 from eldsolvers.exact.dc.bus_prices import priced
 from eldsolvers.exact.dc.limits import LineLimits
 from eldsolvers.method.control import SECONDS_FOR_MANY_PERIODS, Control
@@ -34,6 +35,9 @@ def solve_dc(
     """Solve with some of the limits, and add the others as they are violated."""
     limits = whole if whole and whole.problem is problem else LineLimits(problem)
     keys, rough = _first_rows(method, limits)
+    hint = "lines", len(limits.network.periods)
+    if method.certifies and hint in control.starts:
+        keys = _with_earlier(keys, control.starts[hint], limits)
     if rough and len(limits.network.periods) > 1:
         control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
     found, best = Incumbent(problem, control), None
@@ -65,6 +69,9 @@ def solve_dc(
         why = outcome.message if x is None else "No dispatch within the limits was found in time."
         return GridOutcome.of(outcome, x=None, bound=found.bound, message=why, imposed=imposed)
     imposed, outcome, keys = best
+    assert outcome.x is not None
+    excess = imposed.row_violations(outcome.x)[len(problem.rows.lower) :][: len(keys)]
+    control.starts[hint] = keys[excess > -TOLERANCE]
     outcome = replace(outcome, bound=found.bound, prices=None)
     if not method.certifies:
         return GridOutcome.of(outcome, x=found.x)
@@ -86,6 +93,13 @@ def _first_rows(method: Method, limits: LineLimits) -> tuple[np.ndarray, bool]:
     if outages is None:
         return np.concatenate([islands, intact]), True
     return np.concatenate([islands, intact, outages]), False
+
+
+def _with_earlier(keys: np.ndarray, earlier: np.ndarray, limits: LineLimits) -> np.ndarray:
+    """Add the limits on the intact grid that bound in the last solve, if they are still in force."""
+    wanted = set(map(tuple, earlier.tolist())).difference(map(tuple, keys.tolist()))
+    more = [key for key in limits.intact().tolist() if tuple(key) in wanted] if wanted else []
+    return np.unique([*keys, *more], axis=0) if more else keys
 
 
 def _rough(control: Control) -> Control:

@@ -190,7 +190,9 @@ class Task(Incumbent):
         from eldsolvers.exact.day.driver import solve_day  # which is slow to import
 
         assert self._alone is not None
-        self.take(solve_day(self.problem, self.schedule, self._alone, control))
+        self._resume(control)
+        problem = replace(self.problem, start=self.x)
+        self.take(solve_day(problem, self.schedule, self._alone, control))
 
     def find_a_schedule(self, control: Control) -> None:
         """Find any feasible schedule, which a MILP is slow to do."""
@@ -199,9 +201,18 @@ class Task(Incumbent):
         self.offer(first_schedule(self.problem, self.schedule, control))
 
     def solve_on_highs(self, control: Control) -> None:
-        if (start := self.problem.start) is not None and len(start) == len(self.problem.integer):
-            self.offer(start)
+        self._resume(control)
         self.take(highs.solve(self.problem, control, self.x))
+
+    def _resume(self, control: Control) -> None:
+        """Take the problem's start. Where the data have moved since, so must that point."""
+        problem, start = self.problem, self.problem.start
+        if start is None or len(start) != len(problem.integer):
+            return
+        self.offer(start)
+        can_move = self.is_linear or is_boxed(problem)
+        if self.x is None and can_move and first_nonconvex(problem) is not None:
+            self.offer(highs.polish(problem, start, control.part(_RELAXATION_SHARE)))
 
     def _solve(self, problem: Problem, control: Control) -> Outcome:
         return solve_by(self._table, problem, control)

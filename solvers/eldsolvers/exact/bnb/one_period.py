@@ -8,9 +8,10 @@ from eldsolvers.exact.bnb.ordering import order_units
 from eldsolvers.exact.bnb.relaxation import HIGH, LOW, REFERENCE, band_of, work_for
 from eldsolvers.exact.bnb.tree import NODE, STATE, Tree, explore
 from eldsolvers.method.control import Control
-from eldsolvers.problem.curves.arcs import arcs_of
+from eldsolvers.problem.curves.arcs import Arcs, arcs_of
 from eldsolvers.problem.curves.extremes import ripple_sizes
 from eldsolvers.problem.curves.pieces import Curves
+from eldsolvers.problem.facts import kept
 
 MEMORY_BYTES = 300e6
 _FIRST_SLOTS = 128
@@ -38,10 +39,8 @@ class PeriodSearch:
         high: float,
         memory: float = MEMORY_BYTES,
     ) -> None:
-        order, ordered = order_units(curves, weight, loss)
+        order, ordered, self._scale, self._arcs = _in_order(curves, weight, loss)
         self._order, self._memory = order, memory
-        self._scale = _cost_scale(curves, weight)
-        self._arcs = arcs_of(curves.select(order).times(self._scale))
         self._band = band_of(
             weight[order], None if loss is None else loss[np.ix_(order, order)], low, high
         )
@@ -121,6 +120,14 @@ class PeriodSearch:
         nodes[:slots], boxes[:slots] = tree.nodes, tree.boxes
         order = np.concatenate([tree.order, np.arange(slots, grown)])
         self._tree = tree._replace(order=order, nodes=nodes, boxes=boxes)
+
+
+@kept
+def _in_order(
+    curves: Curves, weight: np.ndarray, loss: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray, float, Arcs]:
+    (order, ordered), scale = order_units(curves, weight, loss), _cost_scale(curves, weight)
+    return order, ordered, scale, arcs_of(curves.select(order).times(scale))
 
 
 def _cost_scale(curves: Curves, weight: np.ndarray) -> float:

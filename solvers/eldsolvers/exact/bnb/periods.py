@@ -35,8 +35,8 @@ class Alone(NamedTuple):
 
 def period_curves(schedule: Schedule, t: int) -> Curves:
     """Return the curves of one period's units."""
-    units = schedule.lower.shape[1]
-    return schedule.curves.select(np.arange(t * units, (t + 1) * units))
+    (periods, units), curves = schedule.lower.shape, schedule.curves
+    return curves if periods == 1 else curves.select(np.arange(t * units, (t + 1) * units))
 
 
 def period_loss(schedule: Schedule, t: int) -> np.ndarray | None:

@@ -39,7 +39,9 @@ def solve_day(problem: Problem, schedule: Schedule, alone: Alone, control: Contr
     """Return the best schedule found and a bound. `alone` has each period solved by itself."""
     record = Record(problem, schedule, control)
     record.bound_curves(alone.bound)
-    record.offer(first_schedule(problem, schedule, control))
+    record.offer(problem.start)
+    if record.x is None:
+        record.offer(first_schedule(problem, schedule, control))
     if record.x is None:
         record.take(highs.solve(problem, record.control))
     elif not record.control.expired():

@@ -132,7 +132,7 @@ def _tangent_bound(
 def _solve_lp(problem: Problem, columns: Columns, offset: float, control: Control) -> Outcome:
     program = Program(columns, problem.rows, offset=offset, stock=True)
     program.set(**TIGHT)
-    answer = program.solve(control)
+    answer = program.solve_from_last(control)
     if answer.status is not Status.SOLVED:
         return Outcome(bound=answer.bound)
     x = _feasible(problem, answer.points[0])

@@ -14,6 +14,7 @@ from eldsolvers.problem.curves.extremes import (
     steep_spans,
 )
 from eldsolvers.problem.curves.formula import joined
+from eldsolvers.problem.facts import kept
 from eldsolvers.problem.presolve.propagation import (
     Box,
     Inequalities,
@@ -60,6 +61,7 @@ def big_m_entries(problem: Problem) -> np.ndarray:
     return np.flatnonzero((np.abs(problem.rows.value) > WIDE) & binary[problem.rows.column])
 
 
+@kept
 def refuse_extreme_terms(problem: Problem) -> None:
     """Refuse a term over a range that no method can cover."""
     curves, rows = problem.curves, [row for row in problem.nonlinear if row.steep.any()]

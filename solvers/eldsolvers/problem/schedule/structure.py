@@ -17,8 +17,10 @@ from eldsolvers.problem.arrays import (
     row_owners,
     select_rows,
 )
+from eldsolvers.problem.facts import kept
+from eldsolvers.problem.presolve.ranges import WIDE
 from eldsolvers.problem.schedule.layout import Schedule
-from eldsolvers.problem.schedule.periods import Period, row_period
+from eldsolvers.problem.schedule.periods import Period, periods_of, row_period
 from eldsolvers.problem.schedule.view import View, view_of
 
 _NO_CURVE = "it is not one of the terms of a unit's curve"
@@ -37,6 +39,18 @@ def schedule_of(problem: Problem, solver: str, priced: bool = False) -> Schedule
     A tie between balances, or a further variable that an equality holds, is taken only by a method
     in which side rows are `priced`. No repair would meet so many equalities.
     """
+    is_plain = 0 < len(problem.balances) == len(problem.constraints)
+    if not (is_plain and (problem.upper - problem.lower <= WIDE).all()):
+        return _schedule_of(problem, solver, priced)
+    # With no other row and no slack to bound, the limits of the balances are only the demands.
+    schedule = _kept_schedule(problem, solver, priced)
+    low, high = schedule.demand_low.copy(), schedule.demand_high.copy()
+    for t, period in enumerate(periods_of(problem)):
+        low[t], high[t] = period.low, period.high
+    return schedule._replace(demand_low=low, demand_high=high)
+
+
+def _schedule_of(problem: Problem, solver: str, priced: bool) -> Schedule:
     view = view_of(problem)
     _check_variables(view, solver, priced)
     own, periods = view.problem, list(view.periods)
@@ -79,6 +93,9 @@ def schedule_of(problem: Problem, solver: str, priced: bool = False) -> Schedule
         definitions=view.definitions,
         spare=view.spare,
     )
+
+
+_kept_schedule = kept(_schedule_of)
 
 
 def _check_variables(view: View, solver: str, priced: bool) -> None:

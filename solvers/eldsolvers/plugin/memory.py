@@ -1,0 +1,67 @@
+"""What a solver object keeps of its last model, so as to solve that again in less time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from eldsolvers.problem.arrays import Component, Problem
+from eldsolvers.problem.convexity import first_nonconvex
+from eldsolvers.problem.facts import inherit
+from eldsolvers.reading.recall import Recall
+
+_MOST_STARTS = 64
+
+
+@dataclass
+class Past:
+    """`recall` and `problem` spare work, and change no result. `starts` and `point` are hints.
+
+    `point` is in the model's units. `reading_seconds` is the longest that a reading has taken.
+    """
+
+    recall: Recall | None = None
+    problem: Problem | None = None
+    starts: dict[Any, Any] = field(default_factory=dict)
+    point: np.ndarray | None = None
+    reading_seconds: float = 0.0
+
+    def continued(self, problem: Problem) -> Problem:
+        """Return a scaled problem with what still holds of the last one, and with its point."""
+        if self.point is not None and len(self.point) == len(problem.integer):
+            problem = replace(problem, start=self.point / problem.scale.columns)
+        problem, self.problem = inherit(problem, self.problem)
+        for key in list(self.starts)[:-_MOST_STARTS]:
+            del self.starts[key]
+        return problem
+
+    def keep(self, problem: Problem, x: np.ndarray | None) -> None:
+        """Keep a scaled problem's point, where a search is the better for an incumbent."""
+        is_lossy = problem.network is not None and problem.network.nonlinear
+        if x is not None and not is_lossy and first_nonconvex(problem) is not None:
+            self.point = x * problem.scale.columns
+
+
+class Memory:
+    """The past of one model, for as long as that lives. A copy of this is empty."""
+
+    def __init__(self) -> None:
+        self._pasts: WeakKeyDictionary[Component, Past] = WeakKeyDictionary()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Memory, ()
+
+    @contextmanager
+    def of(self, model: Component) -> Iterator[Past]:
+        """Lend the model's past to one solve. No other thread gets it, and an error loses it."""
+        if (past := self._pasts.pop(model, None)) is None:
+            past = Past()
+        elif past.recall is None:
+            # Most models are solved once, and should not pay for a watch on their expressions.
+            past.recall = Recall()
+        self._pasts.clear()
+        yield past
+        self._pasts[model] = past

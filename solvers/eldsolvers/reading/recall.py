@@ -1,0 +1,179 @@
+"""Recall the forms that the last reading of a model gave, where nothing in them has changed.
+
+A form follows from its expression, from the state of that expression's parts, and from the numbers
+of its variables. All three are compared. Nothing else is recalled: which components there are, their
+limits, and every conclusion that the reader draws from them are worked out again.
+"""
+
+import math
+import weakref
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from itertools import chain, compress, repeat
+from operator import attrgetter, is_not, ne
+from typing import Any
+
+from pyomo.common.numeric_types import native_types
+from pyomo.core.expr.numeric_expr import ExternalFunctionExpression
+
+from eldmodel.feasibility import evaluate
+from eldmodel.pyomo_private import by_domain
+from eldsolvers.problem.arrays import AuxiliaryVariable, Component
+from eldsolvers.reading.terms.expressions import ExpressionReader, Node
+from eldsolvers.reading.terms.forms import Form
+
+
+@dataclass(slots=True, eq=False)
+class _Entry:
+    """The `form` of an expression, or None if it must be read.
+
+    It was read when `first` variables had numbers. Its own `variables` then had the `numbers`, or
+    None, and it gave the next ones to those in `met`. `parts` counts the nodes that are watched.
+    The form of a `volatile` one is never kept.
+    """
+
+    source: Node
+    parts: int = 0
+    variables: list[Component] = field(default_factory=list)
+    volatile: bool = False
+    form: Form | None = None
+    first: int = 0
+    numbers: list[int | None] = field(default_factory=list)
+    met: list[Component] = field(default_factory=list)
+
+
+class _Watch:
+    """The states of some parts of expressions, and the entries that hold each."""
+
+    def __init__(
+        self, states_of: Callable[[list[Node]], Iterable[Any]], differ: Callable[..., bool] = ne
+    ) -> None:
+        self._states_of, self._differ = states_of, differ
+        self._parts: list[Node] = []
+        self._states: list[Any] = []
+        self._holders: list[list[_Entry]] = []  # for each state
+        self._of_part: dict[int, list[_Entry]] = {}
+
+    def add(self, part: Node, entry: _Entry) -> None:
+        if (holders := self._of_part.get(id(part))) is None:
+            holders = self._of_part[id(part)] = []
+            self._parts.append(part)
+            for state in self._states_of([part]):
+                self._states.append(state)
+                self._holders.append(holders)
+        holders.append(entry)
+
+    def changed(self) -> list[_Entry]:
+        """Return the entries with a part that has changed since the last call. NaN always has."""
+        before, self._states = self._states, list(self._states_of(self._parts))
+        is_aligned = len(before) == len(self._states) == len(self._holders)
+        changes = map(self._differ, before, self._states) if is_aligned else repeat(True)
+        return [entry for holders in compress(self._holders, changes) for entry in holders]
+
+
+class Recall:
+    """The forms of one model's components. Once interrupted, it is of no further use."""
+
+    def __init__(self) -> None:
+        self._readings = 0
+        self._forget(None)
+
+    def begin(self, network: Component | None) -> None:
+        """Drop what has changed, before a reading. `network` is the block that is read apart."""
+        in_use = sum(entry.parts for entry in self._entries.values())
+        if network is not self._network() or self._parts > 2 * in_use:
+            self._forget(network)
+        self._earlier, self._entries = self._entries, {}
+        self._readings += 1
+        for entry in self._arguments.changed():
+            entry.source = None
+        for entry in (*self._data.changed(), *self._fixings.changed()):
+            entry.form = None
+        # Bounds and domains decide how a term that is not linear is best read.
+        for entry in self._domains.changed():
+            if entry.form and not entry.form.is_affine:
+                entry.form = None
+
+    def form(
+        self, owner: Component, source: Node, reader: ExpressionReader, read: Callable[[], Form]
+    ) -> Form:
+        """Return what `read` would make of the expression `source`, and leave `reader` the same."""
+        entry = self._earlier.pop(id(owner), None)
+        if entry is None or entry.source is not source:
+            entry = self._entries[id(owner)] = _Entry(source)
+            if self._readings > 1:  # It may be written anew for each solve.
+                return read()
+        self._entries[id(owner)] = entry
+        if not entry.parts:
+            self._watch(entry)
+        first, numbers = len(reader.variables), list(map(reader.known, entry.variables))
+        if entry.form and (first, numbers) == (entry.first, entry.numbers):
+            for variable in entry.met:
+                reader.number(variable)
+            return _copy(entry.form)
+        form, entry.form = read(), None
+        entry.first, entry.numbers, entry.met = first, numbers, reader.variables[first:]
+        used = (*entry.met, *(reader.variables[i] for i in form.variables()))
+        if not (entry.volatile or any(isinstance(each, AuxiliaryVariable) for each in used)):
+            entry.form = _copy(form)
+        return form
+
+    def _forget(self, network: Component | None) -> None:
+        # The block would keep the model alive.
+        self._network = (lambda: None) if network is None else weakref.ref(network)
+        self._parts = 0
+        self._entries: dict[int, _Entry] = {}
+        self._earlier: dict[int, _Entry] = {}
+        self._arguments = _Watch(_arguments, is_not)
+        self._data = _Watch(lambda leaves: map(evaluate, leaves))
+        self._fixings = _Watch(lambda variables: map(_fixing, variables))
+        self._domains = _Watch(lambda variables: by_domain(_domain, variables))
+
+    def _watch(self, entry: _Entry) -> None:
+        """Watch all that can change in an entry's expression."""
+        waiting, seen = [entry.source], set()
+        while waiting:
+            if (node := waiting.pop()).__class__ in native_types or id(node) in seen:
+                continue
+            seen.add(id(node))
+            if node.is_expression_type():
+                waiting += (arguments := node.args)
+                # A named expression can be given another, and a sum keeps its terms in a list.
+                if (is_named := node.is_named_expression_type()) or type(arguments) is not tuple:
+                    self._arguments.add(node, entry)
+                entry.volatile |= isinstance(node, ExternalFunctionExpression)
+                entry.volatile |= is_named and self._is_of_network(node)
+            elif node.is_variable_type():
+                entry.variables.append(node)
+                self._fixings.add(node, entry)
+                self._domains.add(node, entry)
+                entry.volatile |= self._is_of_network(node)
+            else:
+                self._data.add(node, entry)
+        entry.parts = len(seen)
+        self._parts += entry.parts
+
+    def _is_of_network(self, part: Component) -> bool:
+        """What is read in the place of a flow or a voltage depends on the whole block."""
+        return (block := self._network()) is not None and part.parent_block() is block
+
+
+def _arguments(nodes: list[Node]) -> Iterable[Node]:
+    return chain.from_iterable(map(attrgetter("args"), nodes))
+
+
+def _fixing(variable: Component) -> Any:
+    return variable.fixed and (variable.value, _domain(variable))
+
+
+def _domain(variable: Component) -> Any:
+    try:
+        return variable.bounds, variable.is_binary()
+    except (ArithmeticError, TypeError, ValueError):  # which the reader words better
+        return math.nan
+
+
+def _copy(form: Form) -> Form:
+    """The reader simplifies its forms in place."""
+    terms = form.lin.copy(), form.quad.copy(), form.atoms.copy()
+    return Form(form.const, *terms, form.size, form.sizes.copy(), form.rounding)
