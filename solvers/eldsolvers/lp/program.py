@@ -259,7 +259,7 @@ class Program:
         return [] if kind is None else [self._instance.callbacks[int(kind)]]
 
     def _choose_threads(self) -> None:
-        """A thread's first run starts workers, which take longer than a small LP that needs none."""
+        """A thread's first run starts workers. An LP has no use for them, and they cost 2 ms."""
         is_alone = getattr(_scheduler, "is_alone", None)
         if is_alone and self.mixed:
             self._highspy.Highs.resetGlobalScheduler(True)

@@ -4,10 +4,10 @@ import atexit
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -50,6 +50,8 @@ class Control:
         self._listener: Control | None = None
         self.kept_back = 0.0  # seconds of the limit, for the work that follows the search
         self.methods: list[str] = []  # those that have run, shared with every part
+        # Hints for the next solve, by a key of each method's own, and shared likewise.
+        self.starts: dict[Hashable, Any] = {}
         self.step: tuple[int, int, str] | None = None  # the windows done, their total, and the task
         self.objective = math.inf
         self.bound = -math.inf
@@ -92,7 +94,7 @@ class Control:
         step = Control(None if math.isinf(seconds) else seconds)
         step.restart(self.gap, self.abs_gap)
         step._interruption, step.methods = self._interruption, self.methods
-        step._solve = self._solve or self
+        step._solve, step.starts = self._solve or self, self.starts
         return step
 
     def spare(self, grace: float = _OVERTIME) -> float:

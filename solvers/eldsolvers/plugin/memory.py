@@ -20,14 +20,14 @@ _MOST_STARTS = 64
 class Past:
     """`recall` and `problem` spare work, and change no result. `starts` and `point` are hints.
 
-    `point` is in the model's units. `reading_seconds` is the longest that a reading has taken.
+    `point` is in the model's units. `readings` has the seconds of the first two readings.
     """
 
     recall: Recall | None = None
     problem: Problem | None = None
     starts: dict[Any, Any] = field(default_factory=dict)
     point: np.ndarray | None = None
-    reading_seconds: float = 0.0
+    readings: list[float] = field(default_factory=list)
 
     def continued(self, problem: Problem) -> Problem:
         """Return a scaled problem with what still holds of the last one, and with its point."""
@@ -37,6 +37,11 @@ class Past:
         for key in list(self.starts)[:-_MOST_STARTS]:
             del self.starts[key]
         return problem
+
+    def whole_reading(self, seconds: float) -> float:
+        """Return how long reading takes without recall, given how long it has just taken."""
+        self.readings = [*self.readings, seconds][:2]
+        return max(min(self.readings), seconds)
 
     def keep(self, problem: Problem, x: np.ndarray | None) -> None:
         """Keep a scaled problem's point, where a search is the better for an incumbent."""

@@ -22,6 +22,7 @@ from eldsolvers.method.control import (
     Result,
 )
 from eldsolvers.method.interface import Method, Outcome, SolverError
+from eldsolvers.plugin.memory import Memory, Past
 from eldsolvers.plugin.multipliers import GivenMultipliers, Multipliers
 from eldsolvers.plugin.prices import priced
 from eldsolvers.plugin.second_proof import is_infeasible
@@ -89,6 +90,7 @@ def solve_model(
     model: Component,
     options: Mapping[str, Any],
     control: Control,
+    memory: Memory,
     progress: Progress,
     recognised: Callable[[Outline], None],
 ) -> Answer:
@@ -97,14 +99,14 @@ def solve_model(
     with suppress(OutOfTimeError):
         with while_reading(control):
             intended = intended_values(model)
-        with holding(intended):
+        with holding(intended), memory.of(model) as past:
             if method.local:
                 work: Any = partial(method.run, model, options, control)
                 # It gives the model values for a while, and so must never be left behind.
                 return control.supervise(
                     work, lambda: progress(control.elapsed(), None, None), patient=True
                 )
-            solve = _Solve(method, model, options, control, progress, active_objective(model))
+            solve = _Solve(method, model, options, control, progress, active_objective(model), past)
             return solve.answer_or_refusal(recognised)
     return Answer("no_solution", Outcome(message=_UNREAD))
 
@@ -152,12 +154,13 @@ class _Solve:
     control: Control
     progress: Progress
     goal: Component | None
+    past: Past
 
     def answer_or_refusal(self, recognised: Callable[[Outline], None]) -> Answer:
         try:
             return self.answer(recognised)
         except UnboundedError as error:
-            feasible = replace(self, goal=None).answer(recognised)
+            feasible = replace(self, goal=None, past=Past()).answer(recognised)
             if feasible.objective is None:
                 return replace(feasible, bound=None)
             return Answer("unbounded", Outcome(message=str(error)))
@@ -167,22 +170,26 @@ class _Solve:
             raise
 
     def answer(self, recognised: Callable[[Outline], None]) -> Answer:
-        control = self.control
+        control, past = self.control, self.past
         try:
             with while_reading(control), no_collection():
                 reading = self._read()
-                problem = scaled(reading.problem)
+                problem = past.continued(scaled(reading.problem))
                 check_time()
                 recognised(outline_of(reading.problem))
         except InfeasibleModelError as reason:
             return self._without_a_point(None, Outcome(bound=math.inf, message=f"{reason}."))
-        control.kept_back = _FINISHING * control.elapsed()
+        control.kept_back = _FINISHING * past.whole_reading(control.elapsed())
         if (network := problem.network) is not None and network.nonlinear:
             control.kept_back += _A_BRANCH * len(network.grid.branches.name) * len(network.periods)
         if not control.spare():
             raise OutOfTimeError
         gaps = self._gaps(problem)
+        if is_hinted := self.method.certifies:  # A heuristic must repeat its seed's answer.
+            control.starts = past.starts
         found = self._attempt(reading, problem, gaps)
+        if is_hinted and found.objective < math.inf:
+            past.keep(problem, found.outcome.x)
         for _ in range(_RETRIES if self.method.certifies and problem.network is None else 0):
             if found.status(gaps) == "optimal" or found.bound == math.inf or control.expired():
                 break
@@ -201,7 +208,8 @@ class _Solve:
 
     @no_collection()
     def _read(self, origin: Point = ()) -> Reading:
-        return read_model(self.model, self.method.general, origin, costless=self.goal is None)
+        costless = self.goal is None
+        return read_model(self.model, self.method.general, origin, costless, self.past.recall)
 
     def _gaps(self, problem: Problem) -> Gaps:
         """The default absolute gap shrinks with a currency in which all costs are tiny."""

@@ -1,7 +1,7 @@
 """Gather the active objective, constraints and disjunctions of a Pyomo model into a draft."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr.numeric_expr import AbsExpression
 from pyomo.gdp import Disjunct, Disjunction
 
+from eldmodel.deadline import paced
 from eldmodel.errors import UnsupportedModelError
 from eldmodel.feasibility import INTEGRALITY, allowance, usual_size
 from eldmodel.pyomo_private import bounded_body, by_domain
@@ -264,8 +265,8 @@ class _Gatherer:
         return Row(constraint, form, low, high)
 
 
-def _active(block: Component, kind: Any) -> Iterator[Any]:
-    return block.component_data_objects(kind, active=True, descend_into=pyo.Block)
+def _active(block: Component, kind: Any) -> Iterable[Any]:
+    return paced(block.component_data_objects(kind, active=True, descend_into=pyo.Block))
 
 
 def _only_state(disjunct: Component) -> int | None:
@@ -288,7 +289,7 @@ def _only_state(disjunct: Component) -> int | None:
 
 def _check_fixed_variables(model: Component) -> None:
     """Pyomo lets a variable be fixed outside its bounds, and a unit's limits still hold."""
-    for variable in model.component_data_objects(pyo.Var, active=True):
+    for variable in paced(model.component_data_objects(pyo.Var, active=True)):
         if not variable.fixed or (value := variable.value) is None:
             continue
         low, high, integer = _domain(variable)

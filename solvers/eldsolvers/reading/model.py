@@ -9,6 +9,7 @@ from pyomo.core import Var
 from pyomo.core.base.block import BlockData
 from pyomo.gdp.disjunct import AutoLinkedBooleanVar
 
+from eldmodel.deadline import check_time
 from eldmodel.errors import UnsupportedModelError
 from eldsolvers.lp.duality import EPSILON
 from eldsolvers.problem.arrays import AuxiliaryVariable, Component, Problem
@@ -103,6 +104,7 @@ def read_model(
     if costless:
         draft.objective = Form()
     draft.fold_simple_rows()
+    check_time()
     if not (general and _is_program(draft)):
         written = general_terms(draft)
         substitute_definitions(draft)
@@ -110,6 +112,7 @@ def read_model(
         if draft.auxiliaries or draft.ordered_sets:
             tighten_bounds(draft)
             link_auxiliaries(draft)
+        check_time()
         resolve_parabolas(draft)
         resolve_epigraphs(draft)
         choices_as_pieces(draft)
@@ -120,6 +123,7 @@ def read_model(
     if not (general and _is_program(draft) and draft.objective.is_affine and not draft.pieces):
         lift_products(draft)
         drop_slack_rows(draft)
+    check_time()
     assembly.settle_loose_variables(draft)
     return _assembled(draft, network)
 

@@ -16,6 +16,7 @@ from typing import Any
 from pyomo.common.numeric_types import native_types
 from pyomo.core.expr.numeric_expr import ExternalFunctionExpression
 
+from eldmodel.deadline import check_time
 from eldmodel.feasibility import evaluate
 from eldmodel.pyomo_private import by_domain
 from eldsolvers.problem.arrays import AuxiliaryVariable, Component
@@ -136,6 +137,8 @@ class Recall:
             if (node := waiting.pop()).__class__ in native_types or id(node) in seen:
                 continue
             seen.add(id(node))
+            if not len(seen) % 1000:
+                check_time()
             if node.is_expression_type():
                 waiting += (arguments := node.args)
                 # A named expression can be given another, and a sum keeps its terms in a list.

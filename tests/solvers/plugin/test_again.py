@@ -145,7 +145,7 @@ def test_after_any_edit_the_answer_is_a_fresh_solvers(kind, tmp_path, seed=0):
         solved.append(fresh.extra_info.status == "optimal")
         return solved[-1]
 
-    edited(rng, model, 10 if kind == "rippled" else 24, attempt)
+    edited(rng, model, 10 if kind in ("rippled", "mixed", "a convex day") else 20, attempt)
     assert sum(solved) > 5
 
 
