@@ -40,9 +40,9 @@ def inherit(problem: Problem, last: Problem | None) -> tuple[Problem, Problem]:
         problem = replace(problem, curves=last.curves)
         if _same_but_for_limits(problem, last):
             _facts(problem).update(_facts(last))
-    legacy = replace(problem, network=None)
-    vars(legacy)["facts"] = _facts(problem)
-    return problem, legacy
+    bequest = replace(problem, network=None)
+    vars(bequest)["facts"] = _facts(problem)
+    return problem, bequest
 
 
 def _facts(subject: Any) -> dict[Any, Any]:

@@ -1,8 +1,8 @@
 """Recall the forms that the last reading of a model gave, where nothing in them has changed.
 
 A form follows from its expression, from the state of that expression's parts, and from the numbers
-of its variables. All three are compared. Nothing else is recalled: which components there are, their
-limits, and every conclusion that the reader draws from them are worked out again.
+of its variables. All three are compared. Nothing else is recalled: which components there are,
+their limits, and every conclusion that the reader draws from them are worked out again.
 """
 
 import math
@@ -79,6 +79,17 @@ class Recall:
         self._readings = 0
         self._forget(None)
 
+    def _forget(self, network: Component | None) -> None:
+        # The block would keep the model alive.
+        self._network = (lambda: None) if network is None else weakref.ref(network)
+        self._parts = 0
+        self._entries: dict[int, _Entry] = {}
+        self._earlier: dict[int, _Entry] = {}
+        self._arguments = _Watch(_arguments, is_not)
+        self._data = _Watch(lambda leaves: map(evaluate, leaves))
+        self._fixings = _Watch(lambda variables: map(_fixing, variables))
+        self._domains = _Watch(lambda variables: by_domain(_domain, variables))
+
     def begin(self, network: Component | None) -> None:
         """Drop what has changed, before a reading. `network` is the block that is read apart."""
         in_use = sum(entry.parts for entry in self._entries.values())
@@ -118,17 +129,6 @@ class Recall:
         if not (entry.volatile or any(isinstance(each, AuxiliaryVariable) for each in used)):
             entry.form = _copy(form)
         return form
-
-    def _forget(self, network: Component | None) -> None:
-        # The block would keep the model alive.
-        self._network = (lambda: None) if network is None else weakref.ref(network)
-        self._parts = 0
-        self._entries: dict[int, _Entry] = {}
-        self._earlier: dict[int, _Entry] = {}
-        self._arguments = _Watch(_arguments, is_not)
-        self._data = _Watch(lambda leaves: map(evaluate, leaves))
-        self._fixings = _Watch(lambda variables: map(_fixing, variables))
-        self._domains = _Watch(lambda variables: by_domain(_domain, variables))
 
     def _watch(self, entry: _Entry) -> None:
         """Watch all that can change in an entry's expression."""

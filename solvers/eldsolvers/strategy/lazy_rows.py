@@ -96,7 +96,7 @@ def _first_rows(method: Method, limits: LineLimits) -> tuple[np.ndarray, bool]:
 
 
 def _with_earlier(keys: np.ndarray, earlier: np.ndarray, limits: LineLimits) -> np.ndarray:
-    """Add the limits on the intact grid that bound in the last solve, if they are still in force."""
+    """Add the limits on the intact grid that were binding last time, and are still in force."""
     wanted = set(map(tuple, earlier.tolist())).difference(map(tuple, keys.tolist()))
     more = [key for key in limits.intact().tolist() if tuple(key) in wanted] if wanted else []
     return np.unique([*keys, *more], axis=0) if more else keys
