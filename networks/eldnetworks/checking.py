@@ -46,17 +46,14 @@ class FlowCheck:
     def setting(self) -> Setting:
         """The input of the load flow."""
         layout, period, own = self.layout, self.conditions, self.layout.grid.buses.load
-        scale = np.divide(
-            period.load, own, out=np.full_like(own, period.load_scale), where=own != 0
-        )
+        scale = np.divide(period.load, own, np.full_like(own, period.load_scale), where=own != 0)
         setting = layout.siting.setting(scale.real, self.outputs)
         added = setting.added + (scale.real * own - period.load).round(11)
         ratios, shunts = layout.controls.split(self.settings)
         setting = setting._replace(added=added, ratios=ratios, shunts=shunts)
         if layout.flow == "losses":
-            return setting._replace(
-                voltage=np.where(np.isnan(setting.voltage), np.nan, period.v_min)
-            )
+            held = np.where(np.isnan(setting.voltage), np.nan, period.v_min)
+            return setting._replace(voltage=held)
         return self._with_reactive(setting) if layout.flow == "ac" else setting
 
     @property
@@ -71,9 +68,8 @@ class FlowCheck:
         grid, limits, notices = layout.grid, self.conditions, list[Violation]()
         violations = [*self._imbalances(flows), *self._dc_line_errors()]
         if layout.flow == "losses":
-            limits = stored_conditions(layout.siting, "ac", 0.0)._replace(
-                withdrawal=limits.withdrawal
-            )
+            stored = stored_conditions(layout.siting, "ac", 0.0)
+            limits = stored._replace(withdrawal=limits.withdrawal)
         (notices if layout.flow == "losses" else violations).extend(self._breaches(flows, limits))
         excess, is_priced = self._outage_excess(flows), layout.network.overload_cost is not None
         if layout.network.security:
@@ -143,14 +139,12 @@ class FlowCheck:
         generators = siting.grid.generators
         loose = self.layout.tied_reactive(self.outputs * (siting.generator < 0))
         needed = np.zeros(len(loose))
-        if self.voltage is not None:
+        if (voltage := self.voltage) is not None:
             tied = generators.q_per_mw * setting.output.real
-            needed = (self._grid.injections(self.voltage) + period.withdrawal).imag - loose
+            needed = (self._grid.injections(voltage) + period.withdrawal).imag - loose
             needed -= siting.grid.by_bus(generators.bus, tied)
             output = setting.output.real + 1j * (tied + siting.shared(needed))
-            setting = setting._replace(
-                output=output, voltage=abs(self.voltage), solution=self.voltage
-            )
+            setting = setting._replace(output=output, voltage=abs(voltage), solution=voltage)
         needed = np.clip(needed, period.q_min, period.q_max)
         needed[generators.bus] = 0.0
         return setting._replace(added=setting.added + 1j * (loose + needed))

@@ -1,6 +1,7 @@
 """The AC flow in rectangular voltages, in which every power is a quadratic."""
 
 import math
+from itertools import product
 
 import numpy as np
 import pyomo.environ as pyo
@@ -64,20 +65,16 @@ def _declare_branch_flows(block: Block, model: Model, layout: Layout) -> None:
     lines, names = grid.branches, grid.buses.name
     block.p_flow = pyo.Expression(block.lines, ENDS, model.periods)
     block.q_flow = pyo.Expression(block.lines, ENDS, model.periods)
-    sides = (
-        (lines.from_bus, lines.to_bus, lines.y_ff, lines.y_ft),
-        (lines.to_bus, lines.from_bus, lines.y_tt, lines.y_tf),
-    )
-    for end, side in zip(ENDS, sides, strict=True):
-        for line, i, j, y_near, y_far in zip(lines.name, *side, strict=True):
-            near, far = complex(y_near * grid.base_mva), complex(y_far * grid.base_mva)
-            for t in model.periods:
-                own, (re, im) = block.v_squared[names[i], t], _product(block, names[i], names[j], t)
-                if line in tapped:
-                    k = tapped[line] / block.tap[line, t]
-                    own, re, im = own * k**2 if end == "from" else own, re * k, im * k
-                block.p_flow[line, end, t] = near.real * own + far.real * re + far.imag * im
-                block.q_flow[line, end, t] = -near.imag * own + far.real * im - far.imag * re
+    buses, y = lines.ends()
+    columns = *buses.tolist(), *(y * grid.base_mva).tolist()
+    for (end, line), i, j, near, far in zip(product(ENDS, lines.name), *columns, strict=True):
+        for t in model.periods:
+            own, (re, im) = block.v_squared[names[i], t], _product(block, names[i], names[j], t)
+            if line in tapped:
+                k = tapped[line] / block.tap[line, t]
+                own, re, im = own * k**2 if end == "from" else own, re * k, im * k
+            block.p_flow[line, end, t] = near.real * own + far.real * re + far.imag * im
+            block.q_flow[line, end, t] = -near.imag * own + far.real * im - far.imag * re
 
 
 def _declare_set_points(block: Block, model: Model, layout: Layout) -> None:
@@ -150,10 +147,7 @@ def _limit_idle_units(block: Block, model: Model, layout: Layout, full: Conditio
 def _declare_branch_limits(block: Block, model: Model, layout: Layout) -> None:
     grid = layout.grid
     lines, names, base = grid.branches, grid.buses.name, grid.base_mva
-    ends = {
-        line: (names[i], names[j])
-        for line, i, j in zip(lines.name, lines.from_bus, lines.to_bus, strict=True)
-    }
+    ends = dict(zip(lines.name, zip(lines.from_bus, lines.to_bus, strict=True), strict=True))
 
     def apparent_power(b: Block, line: str, end: str, t: Index) -> Expression:
         squared = (b.p_flow[line, end, t] / base) ** 2 + (b.q_flow[line, end, t] / base) ** 2
@@ -163,7 +157,7 @@ def _declare_branch_limits(block: Block, model: Model, layout: Layout) -> None:
         limit = (b.angle_min if side == "min" else b.angle_max)[line]
         if math.isinf(limit.value):
             return pyo.Constraint.Skip
-        re, im = _product(b, *ends[line], t)
+        re, im = _product(b, *(names[i] for i in ends[line]), t)
         sine = im * pyo.cos(limit * math.radians(1)) - re * pyo.sin(limit * math.radians(1))
         return sine >= 0 if side == "min" else sine <= 0
 

@@ -14,7 +14,6 @@ from eldmodel.network import Network
 from eldnetworks.block.ac import declare_ac
 from eldnetworks.block.controls import declare_controls
 from eldnetworks.block.dc import declare_dc
-from eldnetworks.block.injections import declare_injections
 from eldnetworks.block.layout import Additions, Layout, lay_out
 from eldnetworks.formats.opening import open_network
 from eldnetworks.grid.siting import BusLabels
@@ -105,7 +104,7 @@ def declare_block(model: Model, layout: Layout) -> Block:
     block.lines = pyo.Set(initialize=layout.grid.branches.name)
     block.slacks = pyo.Set(initialize=[layout.grid.buses.name[bus] for bus in layout.grid.slacks])
     with PauseGC():
-        shed = declare_injections(block, model, layout)
+        shed = _declare_injections(block, model, layout)
         declare_controls(block, model, layout)
         if layout.flow != "losses":
             _declare_line_data(block, layout)
@@ -174,6 +173,37 @@ def _with_indices(labels: BusLabels, buses: BusLabels) -> BusLabels:
     for unknown in sorted(given.keys() - set(map(str, labels))):
         raise DataError(f"buses names the unit {unknown!r}, which the model does not have")
     return {unit: given.get(str(unit), label) for unit, label in labels.items()}
+
+
+def _declare_injections(block: Block, model: Model, layout: Layout) -> Component | None:
+    """List each period's outputs, storage and shedding in `block.injected`, as the siting does.
+
+    Return the variable for the load that each bus sheds, which belongs in the model.
+    """
+    names, shed = [layout.grid.buses.name[i] for i in layout.shedding], None
+    if layout.stores:
+        index, m = (layout.stores, model.periods), model
+        block.stored = pyo.Var(
+            *index, bounds=lambda _, s, t: (-m.charge_max[s], m.discharge_max[s])
+        )
+        block.storage_output = pyo.Constraint(
+            *index, rule=lambda b, s, t: b.stored[s, t] == m.discharge[s, t] - m.charge[s, t]
+        )
+    if names:
+        shed = pyo.Var(names, model.periods, bounds=(0, None))
+        shed.construct()
+        block.total_shed = pyo.Constraint(model.periods)
+    block.injected = {}
+    for k, t in enumerate(model.periods):
+        block.injected[t] = [model.p[u, t] for u in layout.units]
+        block.injected[t] += [block.stored[s, t] for s in layout.stores]
+        if shed is not None:
+            shares = layout.shares(k).real[layout.shedding].tolist()
+            for bus, share in zip(names, shares, strict=True):
+                shed[bus, t].setub(share * model.demand[t])
+                block.injected[t].append(shed[bus, t])
+            block.total_shed[t] = model.shed[t] == pyo.quicksum(shed[bus, t] for bus in names)
+    return shed
 
 
 def _declare_dc_lines(block: Block, model: Model, layout: Layout) -> None:

@@ -118,10 +118,8 @@ def _branch_ends(
     grid: Grid, parts: np.ndarray, ends: np.ndarray, turn: complex, limits: np.ndarray
 ) -> Quantities:
     """Return the power into branches, whose second ends are numbered after all the first."""
-    lines = grid.branches
-    near, far = np.r_[lines.from_bus, lines.to_bus][ends], np.r_[lines.to_bus, lines.from_bus][ends]
-    y = np.r_[np.r_[lines.y_ff, lines.y_tt][ends], np.r_[lines.y_ft, lines.y_tf][ends]]
-    stored = np.tile(np.arange(len(ends)), 2), np.r_[near, near], np.r_[near, far], y
+    (near, far), y = (table[:, ends] for table in grid.branches.ends())
+    stored = np.tile(np.arange(len(ends)), 2), np.r_[near, near], np.r_[near, far], y.ravel()
     return _powers(stored, parts, "end", ends, turn * grid.base_mva, limits)
 
 

@@ -44,9 +44,7 @@ class MatpowerSource(Source):
                 f"{self.name} has {len(gen)} generators and {len(costs)} rows in mpc.gencost; "
                 "without costs it can serve only as the network of another case"
             )
-        units = [
-            self._unit(str(row + 1), gen[row], "gencost", row) for row in self._gen_rows.tolist()
-        ]
+        units = [self._unit(str(k + 1), gen[k], "gencost", k) for k in self._gen_rows.tolist()]
         return units + self._terminal_units()
 
     def serving(self, flow: str, units: Collection[Index]) -> Source:
@@ -106,9 +104,8 @@ class MatpowerSource(Source):
     def _check_numbers(self) -> None:
         name, tables = self.name, self._tables | {"dcline": self._dc_lines}
         for field in ("baseMVA", "bus", "gen", "branch", "dcline"):
-            for row, column in np.argwhere(
-                np.abs(tables[field][:, : 17 if field == "dcline" else 13]) > 1e12
-            ):
+            used = tables[field][:, : 17 if field == "dcline" else 13]
+            for row, column in np.argwhere(np.abs(used) > 1e12):
                 if column not in _MAY_BE_INFINITE.get(field, ()):
                     raise DataError(
                         f"{name}: row {row + 1}, column {column + 1} of mpc.{field} is too large"

@@ -6,6 +6,7 @@ A formula is parsed, and only numbers, names, parts of tables and a few function
 import ast
 import re
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -33,8 +34,6 @@ _OPERATORS: dict[type, np.ufunc] = {
 }
 _LONGEST = 300
 
-Part = tuple[np.ndarray, tuple[np.ndarray, ...]]  # a table, and an index into it
-
 
 class Arithmetic:
     """`look_up` gives the value of a name such as `pf` or `mpc.bus`, or raises KeyError.
@@ -53,9 +52,12 @@ class Arithmetic:
             raise ValueError(formula)
         return value
 
-    def part(self, text: str) -> Part:
-        """Return the part of a table that `text` names, such as mpc.bus(:, [PD, QD])."""
-        return self._part(_parsed(text))
+    def assign(self, part: str, value: np.ndarray) -> None:
+        """Put `value` into a part of a table, such as mpc.bus(:, [PD, QD])."""
+        table, index = self._part(_parsed(part))
+        if value.size > 1 and value.shape != table[index].shape:
+            raise ValueError(part)
+        table[index] = value
 
     def _value(self, node: ast.expr) -> np.ndarray:
         match node:
@@ -77,13 +79,11 @@ class Arithmetic:
                 table, index = self._part(node)
                 return table[index]
             case ast.Name() | ast.Attribute():
-                try:
+                with suppress(KeyError):
                     return self._look_up(ast.unparse(node))
-                except KeyError:
-                    pass
         raise ValueError(ast.unparse(node))
 
-    def _part(self, node: ast.expr) -> Part:
+    def _part(self, node: ast.expr) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
         match node:
             case ast.Call(ast.Attribute() as name, [rows, columns], []):
                 table = self._value(name)

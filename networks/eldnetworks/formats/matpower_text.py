@@ -1,6 +1,7 @@
 """The tables in the text of a MATPOWER file. Nothing in it is run."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -85,10 +86,7 @@ class _Values:
     def _assign(self, target: str, part: str | None, formula: str) -> None:
         value = self._arithmetic.value(formula.rstrip())
         if part:
-            table, index = self._arithmetic.part(target + part)
-            if value.size > 1 and value.shape != table[index].shape:
-                raise ValueError(formula)
-            table[index] = value
+            self._arithmetic.assign(target + part, value)
         elif value.size == 1 and LEAST_COLUMNS.get(target.removeprefix("mpc."), 1) == 1:
             self.known[target] = value.copy()
         else:
@@ -113,10 +111,9 @@ class _Values:
         try:
             number = float(cell)
         except ValueError:
-            try:
+            number = np.nan
+            with suppress(ValueError):
                 number = self._arithmetic.value(cell).item()
-            except ValueError:
-                number = np.nan
         if number != number:
             raise DataError(f"{where} has {cell[:20]!r}, which is not a number")
         return number

@@ -97,10 +97,8 @@ def _shunts_at(net: Net, grid: Grid, place: int) -> list[tuple[Net, float]]:
     """Return a bus's shunts, each with the Mvar of one step, or with 0 if a step does more."""
     buses, found = [int(i) for i, at in grid.numberings["index"].items() if place in at], []
     for _, row in in_service(net.shunt[net.shunt.bus.isin(buses)]).iterrows():
-        kv, is_plain = (
-            net.bus.vn_kv[row.bus],
-            not (row.p_mw or cell(row, "step_dependency_table", 0)),
-        )
+        kv = net.bus.vn_kv[row.bus]
+        is_plain = not (row.p_mw or cell(row, "step_dependency_table", 0))
         if row.q_mvar and row.max_step:
             found.append((row, -row.q_mvar * (kv / cell(row, "vn_kv", kv)) ** 2 * is_plain))
     return found

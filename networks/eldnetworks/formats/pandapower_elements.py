@@ -132,11 +132,9 @@ def _generator(label: int, row: Mapping[str, Any], flow: str) -> Element:
     `runopp` takes any blank for controllable, and `rundcopp` any but None.
     """
     firm = not cell(row, "controllable", flow != "dc" or row.get("controllable", True) is not None)
-    output = complex(row["p_mw"] * row["scaling"])
-    active = (row["p_mw"], row["p_mw"]) if firm else _limits(row, "p_mw")
-    return Element(
-        "gen", label, row["bus"], output, active, _limits(row, "q_mvar"), row["vm_pu"], firm
-    )
+    output, q = complex(row["p_mw"] * row["scaling"]), _limits(row, "q_mvar")
+    p = (row["p_mw"], row["p_mw"]) if firm else _limits(row, "p_mw")
+    return Element("gen", label, row["bus"], output, p, q, row["vm_pu"], firm)
 
 
 def _injection(kind: str, label: int, row: Mapping[str, Any]) -> Element:
@@ -154,15 +152,11 @@ def _terminals(label: int, row: Mapping[str, Any]) -> list[Element]:
     sent, most = abs(row["p_mw"]), cell(row, "max_p_mw", np.inf)
     received = sent * (1 - row["loss_percent"] / 100) - row["loss_mw"]
     sides = [(complex(-sent), (-most, 0.0)), (complex(received), (0.0, most))]
-    return [
-        Element(
-            *("dcline", label, row[f"{end}_bus"], output, limits),
-            *(_limits(row, f"q_{end}_mvar"), row[f"vm_{end}_pu"], False, end),
-        )
-        for end, (output, limits) in zip(
-            ("from", "to"), sides if row["p_mw"] > 0 else sides[::-1], strict=True
-        )
-    ]
+    terminals, sides = [], sides if row["p_mw"] > 0 else sides[::-1]
+    for end, (output, p) in zip(("from", "to"), sides, strict=True):
+        bus, q, voltage = row[f"{end}_bus"], _limits(row, f"q_{end}_mvar"), row[f"vm_{end}_pu"]
+        terminals.append(Element("dcline", label, bus, output, p, q, voltage, end=end))
+    return terminals
 
 
 def _negated(limits: tuple[float, float]) -> tuple[float, float]:

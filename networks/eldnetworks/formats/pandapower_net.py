@@ -105,7 +105,7 @@ class PandapowerSource(Source):
         As in its optimal power flow, an external grid that is not the slack acts as a generator.
         """
         case = converted(self._dispatched(setting)).case
-        kind, external = case.bus[:, col.BUS_TYPE], self._are("ext_grid")
+        kind, external = case.bus[:, col.BUS_TYPE], self._kinds == "ext_grid"
         kind[kind == col.REF] = col.PV
         kind[self.grid.slacks] = col.REF
         buses = self.grid.generators.bus[external]
@@ -153,7 +153,7 @@ class PandapowerSource(Source):
 
     def _write_angles(self, net: Net, angle: np.ndarray) -> None:
         """In a load flow, it is their angles that share the power among an island's slacks."""
-        grid, external = self.grid, self._are("ext_grid")
+        grid, external = self.grid, self._kinds == "ext_grid"
         island, bus = grid.island[grid.generators.bus], grid.generators.bus
         leading = np.isin(bus, grid.slacks)
         for k, element in enumerate(self._elements):
@@ -161,9 +161,6 @@ class PandapowerSource(Source):
                 net.ext_grid.at[element.label, "va_degree"] = angle[k]
             elif element.kind == "gen" and not leading[k]:
                 net.gen.at[element.label, "slack"] = False
-
-    def _are(self, kind: str) -> np.ndarray:
-        return np.array([element.kind == kind for element in self._elements])
 
     @contextmanager
     def _blaming_the_net(self) -> Iterator[None]:
@@ -186,6 +183,7 @@ class PandapowerSource(Source):
         labels = {k: str(index) for index, k in reversed(place.items())}
         names = tuple(labels.get(k, f"internal {k}") for k in range(len(bus)))
         self._elements = elements = read_elements(self._net, place, self._flexible, self._flow)
+        self._kinds = np.array([each.kind for each in elements])
         generators = generators_of(elements, np.array([_bus_of(net, found, e) for e in elements]))
 
         load, drawn = np.zeros(len(bus), complex), bus[:, col.PD] + 1j * bus[:, col.QD]
@@ -193,7 +191,7 @@ class PandapowerSource(Source):
         loads = loads.drop([each.label for each in elements if each.kind == "load"])
         powers = (loads.p_mw + 1j * loads.q_mvar) * loads.scaling
         np.add.at(load, [place[i] for i in loads.bus], powers.to_numpy(complex))
-        static = np.isin([each.kind for each in elements], ("sgen", *CONSUMERS))
+        static = np.isin(self._kinds, ("sgen", *CONSUMERS))
         np.add.at(drawn, generators.bus[static], generators.output[static])
         set_points = np.array([each.voltage for each in elements], dtype=float)
         v_set, holding = np.full(len(bus), np.nan), generators.bus[~static]
@@ -237,9 +235,7 @@ class PandapowerSource(Source):
         names = np.array([f"branch {k}" for k in range(len(kept))], dtype=object)
         rated = np.zeros(len(kept), bool)
         for kind, (first, last) in found.branch_spans.items():
-            index = net[kind].index
-            if kind == "switch":
-                index = index[found.impedant]
+            index = net[kind].index[found.impedant] if kind == "switch" else net[kind].index
             sides = (" hv", " mv", " lv") if kind == "trafo3w" else ("",)
             names[first:last] = [f"{kind} {i}{side}" for side in sides for i in index]
             # The rest have a placeholder.

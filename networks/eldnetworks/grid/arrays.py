@@ -52,6 +52,12 @@ class Branches(NamedTuple):
     angle_min: np.ndarray
     angle_max: np.ndarray
 
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the near and far bus of all first ends and then all second, and the y of each."""
+        buses = np.array([[self.from_bus, self.to_bus], [self.to_bus, self.from_bus]])
+        y = np.array([[self.y_ff, self.y_tt], [self.y_ft, self.y_tf]])
+        return buses.reshape(2, -1), y.reshape(2, -1)
+
 
 class Generators(NamedTuple):
     """What a unit can stand for. `output` is the set output in MVA, and the limits are in Mvar.

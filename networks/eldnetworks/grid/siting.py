@@ -66,26 +66,25 @@ class Siting:
     @property
     def stored_outputs(self) -> np.ndarray:
         """Each unit's share of the MW that its generator is set to."""
-        sharing = np.bincount(self.generator + 1)[self.generator + 1]
-        return np.append(self.grid.generators.output.real, 0.0)[self.generator] / sharing
+        return self._shares(self.grid.generators.output.real)
 
     @cached_property
     def unit_mvar(self) -> np.ndarray:
         """The least and the most Mvar of each unit: a share of its generator's, or else its own."""
-        generators, own = self.grid.generators, list(self.reactive)
-        sharing = np.bincount(self.generator + 1, minlength=len(generators.bus) + 1)
-        limits = np.pad([generators.q_min, generators.q_max], ((0, 0), (1, 0))) / sharing.clip(1)
-        limits = limits[:, self.generator + 1]
-        limits[:, own] = np.reshape(list(self.reactive.values()), (-1, 2)).T
+        generators = self.grid.generators
+        limits = np.array([self._shares(generators.q_min), self._shares(generators.q_max)])
+        limits[:, list(self.reactive)] = np.reshape(list(self.reactive.values()), (-1, 2)).T
         return limits
+
+    def _shares(self, values: np.ndarray) -> np.ndarray:
+        sharing = np.bincount(self.generator + 1)[self.generator + 1]
+        return np.append(values, 0.0)[self.generator] / sharing
 
     def reactive_limits(self, on: np.ndarray | bool = True) -> np.ndarray:
         """Return the least and the most Mvar at each bus, beside what goes with its units' MW."""
         grid, each = self.grid, self.grid.generators
-        kept = np.where(
-            self._taken, 0.0, [each.q_min, each.q_max] + each.q_per_mw * self.kept_output
-        )
-        limits = np.hstack([kept, np.where(on, self.unit_mvar, 0.0)])
+        kept = [each.q_min, each.q_max] + each.q_per_mw * self.kept_output
+        limits = np.hstack([np.where(self._taken, 0.0, kept), np.where(on, self.unit_mvar, 0.0)])
         return np.array([grid.by_bus(np.append(each.bus, self.bus), side) for side in limits])
 
     @property

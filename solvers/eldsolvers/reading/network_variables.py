@@ -66,28 +66,25 @@ class FlowVariables:
     def _range(self, kind: str, number: int, place: int) -> tuple[float, float]:
         """No more enters a branch or a bus than |V_i|·Σ|y_ij|·|V_j|."""
         layout, period, grid = self._block.layout, self._periods[number], self._strongest(number)
-        lines, top = grid.branches, period.v_max
+        top = period.v_max
         if kind == "l_index":
             return 0.0, _HIGHEST_L_INDEX
         if kind == "v_squared":
             return period.v_min[place] ** 2, top[place] ** 2
         if kind in ("v_re", "v_im"):
             return -top[place], top[place]
+        (near, far), y = grid.branches.ends()
         if kind == "q":
             reach = grid.base_mva * top[place] * (abs(grid.admittance[[place]]) @ top)[0]
             if layout.controls.name:
                 # The terms of the bus's own admittance may cancel at one setting and not another.
-                own = abs(lines.y_ff) @ (lines.from_bus == place)
-                own += abs(lines.y_tt) @ (lines.to_bus == place)
+                own = abs(y[0]) @ (near == place)
                 shunts = abs(grid.buses.shunt[place]) + 2 * abs(layout.grid.buses.shunt[place])
                 reach += grid.base_mva * top[place] ** 2 * (own + shunts)
             if layout.q_per_mw[layout.siting.bus == place].any():
                 reach = np.inf
             taken = period.withdrawal.imag[place]
             return max(period.q_min[place], taken - reach), min(period.q_max[place], taken + reach)
-        end, k = divmod(place, len(lines.name))
-        near, far = top[[lines.from_bus[k], lines.to_bus[k]]][:: -1 if end else 1]
-        own, mutual = (lines.y_tt, lines.y_tf) if end else (lines.y_ff, lines.y_ft)
-        reach = grid.base_mva * near * (abs(own[k]) * near + abs(mutual[k]) * far)
-        reach = min(reach, period.rating[end, k])
+        (own, mutual), here, there = abs(y[:, place]), top[near[place]], top[far[place]]
+        reach = min(grid.base_mva * here * (own * here + mutual * there), period.rating.flat[place])
         return -reach, reach

@@ -6,14 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from eldnetworks.flows.cuts import (
-    Region,
-    current_cuts,
-    envelope,
-    product_limits,
-    region_cuts,
-    tap_cuts,
-)
+from eldnetworks.flows import cuts
+from eldnetworks.flows.cuts import Region, envelope, product_limits
 from eldsolvers.exact.ac.conic import Cones, Conic, semidefinite
 from eldsolvers.exact.ac.equations import Equations, as_rows, at_least
 from eldsolvers.exact.highs.cells import Cells
@@ -91,9 +85,10 @@ class NetworkRelaxation:
         """Return the linear rows that hold in `region`."""
         equations, products = self.equations, self.equations.products
         node = products.ends.ravel()[equations.rated]
+        currents = cuts.current_cuts(self._currents, node, equations.rating, region)
         return stack_rows(
-            at_least(*region_cuts(products, region), self.w.start),
-            at_least(*current_cuts(self._currents, node, equations.rating, region), self.w.start),
+            at_least(*cuts.region_cuts(products, region), self.w.start),
+            at_least(*currents, self.w.start),
             *(self._control_cuts(region) if len(equations.controls) else ()),
         )
 
@@ -106,7 +101,7 @@ class NetworkRelaxation:
         setting = sparse.diags_array(1 / equations.control_unit) @ every[equations.controls]
         terms = every[[w.stop] * count], setting, every[w][node[:count]], own[:count] @ every[w]
         ties = envelope(terms, region.quotient[:, :count], region.magnitude[:, node[:count]] ** 2)
-        taps = at_least(tap_cuts(products, region), 0.0, w.start)
+        taps = at_least(cuts.tap_cuts(products, region), 0.0, w.start)
         return taps, at_least(ties[:, :-1], -ties[:, [-1]].toarray().ravel())
 
     def rank_errors(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,13 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eldsolvers.exact.highs.cells import (
-    Cells,
-    estimate_costs,
-    estimate_terms,
-    split_evenly,
-    trim,
-)
+from eldsolvers.exact.highs.cells import Cells, estimate_costs, estimate_terms, split_evenly, trim
 from eldsolvers.exact.highs.separable import Separable
 from eldsolvers.lp.duality import EPSILON, Priced, least_paid
 from eldsolvers.problem.curves.estimates import parabola_minima, under_estimate

@@ -13,13 +13,7 @@ from eldsolvers.problem.arrays import FEASIBILITY, Problem, Rows, row_activities
 from eldsolvers.problem.curves.calculus import corners
 from eldsolvers.problem.curves.pieces import Curves
 from eldsolvers.problem.curves.sides import Side, sides
-from eldsolvers.problem.rows import (
-    entries_of,
-    most_broken,
-    row_excess,
-    rows_from,
-    stack_rows,
-)
+from eldsolvers.problem.rows import entries_of, most_broken, row_excess, rows_from, stack_rows
 
 _STEPS = 40
 _NEAR = 1e-10

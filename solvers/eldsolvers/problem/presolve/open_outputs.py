@@ -39,10 +39,8 @@ def _by_bus(problem: Problem, lower: np.ndarray, upper: np.ndarray) -> np.ndarra
     network = problem.grid
     # The admittances are greatest at the least ratios.
     grid = network.layout.grid_at(network.settings(problem, problem.lower).min(axis=0))
-    lines, unit_bus = grid.branches, network.unit_bus
-    near, far = np.append(lines.from_bus, lines.to_bus), np.append(lines.to_bus, lines.from_bus)
-    own, mutual = np.append(lines.y_ff, lines.y_tt), np.append(lines.y_ft, lines.y_tf)
-    carried = []
+    (near, far), (own, mutual) = grid.branches.ends()
+    carried, unit_bus = [], network.unit_bus
     for period in network.periods:
         top = period.v_max
         power = grid.base_mva * top[near] * (abs(own.real) * top[near] + abs(mutual) * top[far])
