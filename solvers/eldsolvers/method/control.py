@@ -65,7 +65,12 @@ class Control:
     @property
     def has_promised(self) -> bool:
         """Whether the user gave a time limit. One by default holds less strictly."""
-        return (self._solve or self)._given < math.inf
+        return self.grace < math.inf
+
+    @property
+    def grace(self) -> float:
+        """The seconds by which the solve may pass the user's limit: inf if there is none."""
+        return GRACE_SECONDS + _GRACE_SHARE * (self._solve or self)._given
 
     def part(self, share: float = 1.0, most: float = math.inf) -> "Control":
         """Return the control of a step that gets a share of the time left, and `most` seconds.
@@ -90,6 +95,10 @@ class Control:
         """Return the control of a step that gets a share of the time left, or else overtime."""
         return self.overtime(max(share * self.remaining(), seconds))
 
+    def for_prices(self) -> "Control | None":
+        """Return the control of work on an answer, which only the user's limit cuts short."""
+        return self.overtime(math.inf, FINISHING) if self.has_promised else None
+
     def _step(self, seconds: float) -> "Control":
         step = Control(None if math.isinf(seconds) else seconds)
         step.restart(self.gap, self.abs_gap)
@@ -100,8 +109,7 @@ class Control:
     def spare(self, grace: float = _OVERTIME) -> float:
         """Return the seconds until the user's limit and this share of its grace have passed."""
         solve = self._solve or self
-        end = solve._given + grace * (GRACE_SECONDS + _GRACE_SHARE * solve._given)
-        return max(end - solve.kept_back - solve.elapsed(), 0.0)
+        return max(solve._given + grace * self.grace - solve.kept_back - solve.elapsed(), 0.0)
 
     def pacing(self, grace: float = _OVERTIME) -> AbstractContextManager[None]:
         """Cut the long loops of this thread short, after this share of the grace."""

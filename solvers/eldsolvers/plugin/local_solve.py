@@ -35,7 +35,7 @@ _CLIFF = 100.0
 _UNSTARTED = "The time limit ran out while Ipopt was setting up, or within one of its steps."
 _LOCAL = "This is a local optimum, by the first-order conditions. There may be a better point."
 _REASONS = {
-    "User_Requested_Stop": "it was stopped",
+    "User_Requested_Stop": "it was stopped by the time limit or Ctrl-C",
     "Infeasible_Problem_Detected": "no point nearby breaks the constraints less",
 }
 _PRICE = "The price is what one more MW of demand adds to this local optimum."

@@ -85,7 +85,7 @@ class Multipliers:
 
     def found_in_time(self, control: Control) -> Stationary | None:
         """Return `found`, or None if the user's limit ends the attempt. A later one may succeed."""
-        self._clock = control.overtime(np.inf, FINISHING) if control.has_promised else None
+        self._clock = control.for_prices()
         try:
             with control.pacing(FINISHING):
                 return self.found

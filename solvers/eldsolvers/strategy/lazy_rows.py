@@ -75,7 +75,7 @@ def solve_dc(
     outcome = replace(outcome, bound=found.bound, prices=None)
     if not method.certifies:
         return GridOutcome.of(outcome, x=found.x)
-    return replace(priced(imposed, outcome, limits, keys), x=found.x)
+    return replace(priced(imposed, outcome, limits, keys, control.for_prices()), x=found.x)
 
 
 def _first_rows(method: Method, limits: LineLimits) -> tuple[np.ndarray, bool]:

@@ -6,11 +6,14 @@ import numpy as np
 
 from eldsolvers.exact.dc.limits import LineLimits
 from eldsolvers.exact.duals import row_duals
+from eldsolvers.method.control import Control
 from eldsolvers.method.interface import GridOutcome, Outcome
 from eldsolvers.problem.arrays import Problem
 
 
-def priced(imposed: Problem, outcome: Outcome, limits: LineLimits, keys: np.ndarray) -> GridOutcome:
+def priced(
+    imposed: Problem, outcome: Outcome, limits: LineLimits, keys: np.ndarray, clock: Control | None
+) -> GridOutcome:
     """Return the outcome of `imposed`, which has the limits `keys`, as that of the whole model.
 
     The buses get their prices here only if the balances and these limits alone decide them.
@@ -18,7 +21,7 @@ def priced(imposed: Problem, outcome: Outcome, limits: LineLimits, keys: np.ndar
     assert outcome.x is not None
     problem, network = limits.problem, limits.network
     added = len(problem.rows.lower) + np.arange(len(keys) + len(limits.overloads))
-    duals = row_duals(imposed, outcome.x) if outcome.duals is None else outcome.duals
+    duals = row_duals(imposed, outcome.x, clock) if outcome.duals is None else outcome.duals
     outcome = replace(outcome, implicit=limits.unwritten(keys))
     if duals is None:
         return GridOutcome.of(outcome)

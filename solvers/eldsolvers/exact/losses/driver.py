@@ -45,7 +45,7 @@ def _solve(method: Method, solve: Solve, problem: Problem, control: Control) -> 
         outcome = solve(problem, control)
     if outcome.x is None:
         return GridOutcome.of(outcome, message=_reason(model, outcome))
-    return _completed(method, model, outcome)
+    return _completed(method, model, outcome, control.for_prices())
 
 
 def _fixed_imbalance(model: LossModel, x: np.ndarray) -> str:
@@ -71,7 +71,9 @@ def _reason(model: LossModel, outcome: Outcome) -> str:
     return "No dispatch was found that meets every constraint and balances the load flow."
 
 
-def _completed(method: Method, model: LossModel, outcome: Outcome) -> GridOutcome:
+def _completed(
+    method: Method, model: LossModel, outcome: Outcome, clock: Control | None
+) -> GridOutcome:
     x = outcome.x
     assert x is not None
     if (bands := model.bands(x)) is None:
@@ -81,7 +83,7 @@ def _completed(method: Method, model: LossModel, outcome: Outcome) -> GridOutcom
         return found
     levels = [(t, each.weight, float(each.weight @ each.outputs)) for t, each, _ in bands]
     tangents = [Plane(t, weight, level, level) for t, weight, level in levels]
-    if (duals := row_duals(model.linearised(model.problem, tangents), x)) is None:
+    if (duals := row_duals(model.linearised(model.problem, tangents), x, clock)) is None:
         return found
     added = len(model.problem.rows.lower) + np.arange(len(bands))
     prices = duals[added, None] * np.array([band.expansion.bus_weights for band in bands])

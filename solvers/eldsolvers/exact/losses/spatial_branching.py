@@ -13,7 +13,7 @@ import numpy as np
 
 from eldnetworks.grid.conditions import HIGHEST_VOLTAGE
 from eldsolvers.exact.losses.enclosures import Band, LossModel, Plane
-from eldsolvers.method.control import SECONDS_FOR_A_FIRST_POINT, Control
+from eldsolvers.method.control import Control
 from eldsolvers.method.incumbent import Incumbent
 from eldsolvers.method.interface import Outcome, Solve
 from eldsolvers.problem.arrays import FEASIBILITY, Problem
@@ -67,10 +67,8 @@ class LossSearch(Incumbent):
 
     def _polish(self, x: np.ndarray) -> None:
         """However short the time limit, a first point is made feasible."""
-        control = self.control
-        if self.x is None and control.remaining() < SECONDS_FOR_A_FIRST_POINT:
-            control = control.overtime(SECONDS_FOR_A_FIRST_POINT)
-        self.keep(self.model.polished(x, control))
+        clock = self.control.at_least() if self.x is None else self.control
+        self.keep(self.model.polished(x, clock))
 
     def _solve_periods_apart(self) -> None:
         """Leaving out the rows that join periods gives a bound, and the optimum if none binds."""

@@ -8,10 +8,12 @@ import warnings
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from eldmodel.deadline import OutOfTimeError
 from eldmodel.errors import UnsupportedModelError
 from eldsolvers.evaluation.run import Run
 from eldsolvers.heuristics.algorithm import RUN_OPTIONS, budget_for, penalty
@@ -27,6 +29,14 @@ Start = Callable[[Objective, int, dict[str, Any]], object]
 _MULTISTART = Option(True, truth, "whether to start it again if it stops before the budget ends")
 _REHEARSED_EVALUATIONS = 2000
 _LONGEST_CAUSE = 300
+# These factorise a dense matrix between two evaluations, where no clock reaches them. That takes
+# about so many seconds with 1,000 variables, and grows with their cube.
+_DENSE_STEPS = {
+    "scipy": {"bfgs": 0.1, "cobyqa": 5.0, "slsqp": 0.5},
+    "pymoo": {"bipopcmaes": 0.2, "cmaes": 0.2, "simplecmaes": 0.2, "neldermead": 10.0},
+    "pygmo": {"cmaes": 3.0, "nlopt": 1.0, "xnes": 0.5},
+}
+_STILL_BUSY = "the time limit ran out while the library was between two evaluations"
 
 
 class RejectedError(OptionError, UnsupportedModelError):
@@ -62,13 +72,25 @@ class Adapted:
             )
         seed, evaluations = options["seed"], budget_for(options["evaluations"], control)
         run = Run(self._label, problem, control, seed, evaluations, penalty().default)
+        self._refuse_long_steps(int(np.count_nonzero(run.lower < run.upper)), control)
         message = ""
         if run.find_feasible():
-            with global_seed(seed), warnings.catch_warnings(action="ignore"):
-                message = self._search(run, options)
+            try:
+                with global_seed(seed), warnings.catch_warnings(action="ignore"):
+                    message = control.wait_for(partial(self._search, run, options))
+            except OutOfTimeError:
+                message = _STILL_BUSY
             if not run.tally["used"]:  # the clock left no time
                 run.repair_leader()
         return replace(run.outcome(message), options={"evaluations": evaluations})
+
+    def _refuse_long_steps(self, size: int, control: Control) -> None:
+        seconds = _DENSE_STEPS.get(self.library, {}).get(self.name, 0.0) * (size / 1000) ** 3
+        if seconds > control.grace / 2:
+            raise RejectedError(
+                f"{self._label} cannot keep to this time limit: with {size:,} variables, each "
+                f"step takes about {seconds:,.1f} s. Give a longer limit, or only evaluations."
+            )
 
     def _search(self, run: Run, options: Mapping[str, Any]) -> str:
         """Start the algorithm until the budget is spent, and return an account of that."""
