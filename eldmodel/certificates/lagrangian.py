@@ -183,10 +183,8 @@ class Box:
                 continue
             (left, rising, up), (right, falling, down) = sides[True], sides[False]
             at = left + (falling.bound - rising.bound - down * (right - left)) / (up - down)
-            if (
-                not left < at < right
-                or rising.bound + up * (at - left) - best.bound <= self._accuracy
-            ):
+            top = rising.bound + up * (at - left)
+            if not left < at < right or top - best.bound <= self._accuracy:
                 break
             if turn % 2 and left < (secant := left + up / (up - down) * (right - left)) < right:
                 at = secant

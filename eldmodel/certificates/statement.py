@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from types import SimpleNamespace as Record
 
-from eldmodel.auditing import unit_cost, unit_emission
+from eldmodel.auditing import emission_price
 from eldmodel.certificates import checker
 from eldmodel.errors import DataError
 from eldmodel.system import Losses, System
@@ -127,8 +127,6 @@ def _decimals(record: object, names: tuple[str, ...]) -> dict[str, str | None]:
 def _emission_price(system: System, unit: Unit) -> str:
     if system.weight == 1 or not unit.has_emission:
         return "0"
-    if system.emission_price != "max-max":
-        return decimal(system.emission_price)
-    if (emission := unit_emission(unit, unit.p_max)) <= 0:
-        raise DataError(f"unit {unit.name}: max-max needs a positive emission at p_max")
-    return f"{unit_cost(unit, unit.p_max) / emission:.12g}"  # The last bits vary by machine.
+    price = emission_price(system, unit)
+    # The last bits of a quotient vary by machine.
+    return f"{price:.12g}" if system.emission_price == "max-max" else decimal(price)

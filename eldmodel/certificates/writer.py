@@ -4,9 +4,9 @@ import json
 import math
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from decimal import ROUND_FLOOR, Context, Decimal, localcontext
 from types import SimpleNamespace as Record
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from eldmodel.certificates.lagrangian import Kron, Period
 from eldmodel.certificates.statement import data_of, decimal
 from eldmodel.certificates.tree import Node, Tree
 from eldmodel.errors import DataError
+from eldmodel.files.atomic import PathLike, write_text
 from eldmodel.system import System
 
 Json = dict[str, object]
@@ -26,16 +27,26 @@ _SHARE = 0.8  # of the checker's limits: a search may pass its budget by one ste
 _NUMBER_BYTES = 26
 
 
-class Written(NamedTuple):
-    """A certificate's text, and its content as the checker reads it.
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Certificate:
+    """A case's data, a `bound` on its objective and the proof, as the JSON `text`.
 
-    It is `complete` unless time, size, rounding or Ctrl-C ended a period's search short of the gap.
+    The bound is infinite if there is no dispatch. `statement` says in words what is proved. It is
+    not `complete` if time, size, rounding or Ctrl-C ended the search before the gap was closed.
     """
 
     text: str
-    file: Record
+    bound: Decimal
+    statement: str
     complete: bool
     interrupted: bool
+
+    def save(self, path: PathLike) -> None:
+        """Write the file."""
+        write_text(path, self.text)
+
+    def __repr__(self) -> str:
+        return f"<Certificate: {self.statement}>"
 
 
 class Draft:
@@ -65,7 +76,7 @@ class Draft:
             "proofs": [blank] * system.periods,
         }
         try:
-            self._file = checker.parse((text := _text(self._content)).encode())
+            self._file = checker.parse((text := _laid_out(self._content) + "\n").encode())
         except checker.InvalidError as error:
             raise DataError(f"{refusal}: {error}") from None
         # What each period's search may add.
@@ -83,7 +94,7 @@ class Draft:
         objective: float | None = None,
         wanted: float | None = None,
         progress: Progress | None = None,
-    ) -> Written:
+    ) -> Certificate:
         """Search until the relative `gap` is proved, and if possible a bound of `wanted`.
 
         `objective` is that of a known dispatch. The bound does not pass it, even if that dispatch
@@ -113,11 +124,18 @@ class Draft:
             total = data.period_hours * sum(Decimal(str(proof["bound"])) for proof in proofs)
         if objective is not None:
             total = min(total, Decimal(objective))
-        text = _text(self._content | {"bound": _rounded_down(total), "proofs": proofs})
+        text = _laid_out(self._content | {"bound": _rounded_down(total), "proofs": proofs}) + "\n"
         try:
-            return Written(text, checker.parse(text.encode()), complete, interrupted)
+            claim = checker.describe(file := checker.parse(text.encode()))
         except checker.InvalidError as error:
             raise DataError(f"the proof is beyond the limits of a certificate: {error}") from None
+        return Certificate(
+            text=text,
+            bound=file.bound,
+            statement=claim,
+            complete=complete,
+            interrupted=interrupted,
+        )
 
     def _period(self, t: int) -> Period:
         data = self._file.data
@@ -187,10 +205,6 @@ def _rounded_down(value: Decimal) -> str:
         return "0" if value > 0 else "-1e-80"
     value = _BOUNDS.normalize(value)
     return f"{value:f}" if abs(value.adjusted()) < 20 else str(value)
-
-
-def _text(content: Json) -> str:
-    return _laid_out(content) + "\n"
 
 
 def _laid_out(value: object, depth: int = 0) -> str:

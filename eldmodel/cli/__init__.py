@@ -17,6 +17,10 @@ from eldmodel.errors import EldError
 
 __all__ = ["main"]
 
+# In the order of the help.
+_ANSWERING = solve, verify, check, compare, pareto, report, literature
+_CATALOGUE = cases, solvers, export, compile_solvers
+
 
 class _Commands(click.Group):
     """Turns every failure into one message and an exit status."""
@@ -52,19 +56,7 @@ class _Commands(click.Group):
 @click.group(
     "eld",
     cls=_Commands,
-    commands=[
-        solve,
-        verify,
-        check,
-        compare,
-        pareto,
-        report,
-        literature,
-        cases,
-        solvers,
-        export,
-        compile_solvers,
-    ],
+    commands=[*_ANSWERING, *_CATALOGUE],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(eldmodel.__version__, prog_name="eldmodel")

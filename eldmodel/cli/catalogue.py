@@ -23,26 +23,19 @@ if TYPE_CHECKING:
     from eldmodel.study.registry import Method
 
 
-@click.command()
+@click.command(cls=flags.Command)
 @click.argument("names", metavar="[CASE]...", nargs=-1)
-@flags.as_json
-def cases(names: tuple[str, ...], as_json: bool) -> None:
+def cases(names: tuple[str, ...], output: Output) -> None:
     """List the built-in cases.
 
     Name a case to see its source, its variants, and which of its numbers are unconfirmed.
     """
-    output = Output(as_json)
     systems = [eldmodel.load(name) for name in names or eldmodel.case_names()]
-    rows = [
-        (
-            system.name,
-            str(len(system.units)),
-            str(system.periods),
-            "-".join(f"{mw:g}" for mw in sorted({min(system.demand), max(system.demand)})),
-            ", ".join(system.features),
-        )
-        for system in systems
-    ]
+    rows = []
+    for each in systems:
+        size, features = (str(len(each.units)), str(each.periods)), ", ".join(each.features)
+        demand = "-".join(f"{mw:g}" for mw in sorted({min(each.demand), max(each.demand)}))
+        rows.append((each.name, *size, demand, features))
     header = ("case", "units", "periods", "demand MW", "features")
     note = "`eld cases NAME` gives a case's source, and says which numbers are unconfirmed."
     table = TextTable("", header, rows, note * (not names), words=(0, 4))
@@ -61,11 +54,10 @@ def cases(names: tuple[str, ...], as_json: bool) -> None:
     output.show(lambda: document(cases=listed), [table, *sources])
 
 
-@click.command()
+@click.command(cls=flags.Command)
 @click.argument("names", metavar="[SOLVER]...", nargs=-1)
 @flags.plugins
-@flags.as_json
-def solvers(names: tuple[str, ...], plugins: tuple[str, ...], as_json: bool) -> None:
+def solvers(names: tuple[str, ...], plugins: tuple[str, ...], output: Output) -> None:
     """List the solvers and their options.
 
     Name a solver to see what each of its options means. Name a library, such as pygmo, to list the
@@ -73,12 +65,9 @@ def solvers(names: tuple[str, ...], plugins: tuple[str, ...], as_json: bool) -> 
     """
     from eldmodel.study.registry import LIBRARIES, PREFIX, find_solver, library_names, solver_names
 
-    output = Output(as_json)
     with flags.using_plugins(plugins):
         asked = [name.removeprefix(PREFIX) for name in names] or solver_names()
-    libraries = {
-        name: library_names(name) for name in set(asked) - {*solver_names()} & {*LIBRARIES}
-    }
+    libraries = {each: library_names(each) for each in {*asked} - {*solver_names()} & {*LIBRARIES}}
     listed = [each for name in asked for each in libraries.get(name, [name])]
     methods = {name: find_solver(name).method for name in listed}
     described = [_described(*entry) for entry in methods.items()]
@@ -93,10 +82,8 @@ def solvers(names: tuple[str, ...], plugins: tuple[str, ...], as_json: bool) -> 
 @click.argument("case")
 @click.argument("folder")
 @click.option("--matlab", is_flag=True, help="Add the cost and a repair, for MATLAB and Octave.")
-@flags.as_json
-def export(load: flags.Loader, case: str, folder: str, matlab: bool, as_json: bool) -> None:
+def export(load: flags.Loader, case: str, folder: str, matlab: bool, output: Output) -> None:
     """Write an editable copy of a case to a new folder."""
-    output = Output(as_json)
     from eldmodel.study.cases.opening import is_script
 
     if is_script(case):
@@ -108,14 +95,13 @@ def export(load: flags.Loader, case: str, folder: str, matlab: bool, as_json: bo
     output.show(lambda: document(case=system.name, folder=folder, files=files), [text])
 
 
-@click.command("compile")
-@flags.as_json
-def compile_solvers(as_json: bool) -> None:
+@click.command("compile", cls=flags.Command)
+def compile_solvers(output: Output) -> None:
     """Compile every solver now, on all cores.
 
     It is never needed: a solve compiles what it lacks. Set NUMBA_CACHE_DIR to choose the folder.
     """
-    output, started = Output(as_json), time.monotonic()
+    started = time.monotonic()
     from eldmodel.compiling.choice import folder, is_plain
     from eldmodel.study.registry import find_solver
 
@@ -134,16 +120,8 @@ def compile_solvers(as_json: bool) -> None:
 
 
 def _described(name: str, method: Method) -> Document:
-    options = {
-        key: {"default": option.default, "meaning": option.meaning}
-        for key, option in method.options.items()
-    }
-    return {
-        "name": name,
-        "summary": method.summary,
-        "certifies": method.certifies,
-        "options": options,
-    }
+    own = {key: {"default": x.default, "meaning": x.meaning} for key, x in method.options.items()}
+    return {"name": name, "summary": method.summary, "certifies": method.certifies, "options": own}
 
 
 def _explained(name: str, method: Method) -> list[Block]:
@@ -152,11 +130,8 @@ def _explained(name: str, method: Method) -> list[Block]:
         for key, option in method.options.items()
     ]
     common = "--gap and --time-limit" if method.certifies else "--time-limit"
-    return [
-        f"{name}: {method.summary}",
-        facts(entries),
-        f"It {'also ' * bool(entries)}takes {common}.",
-    ]
+    takes = f"It {'also ' * bool(entries)}takes {common}."
+    return [f"{name}: {method.summary}", facts(entries), takes]
 
 
 def _listed(methods: dict[str, Method]) -> Iterator[Block]:

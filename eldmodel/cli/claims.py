@@ -23,25 +23,22 @@ from eldmodel.study.wording import counted
 @click.argument("case")
 @click.argument("dispatch", required=False)
 @click.option("--claimed-cost", metavar="X", help="The cost as it is printed, with all its digits.")
-@click.option(
+@flags.named(
     "--claimed",
     metavar="TERM=X",
-    multiple=True,
-    callback=flags.by_name,
     help="A term such as loss, or the objective, as it is printed; may be repeated.",
 )
 @flags.number("--tolerance", "MW", "How far a constraint may be broken.  [default: 0.001]")
 @flags.time_limit("The seconds for proving the bound.", 60)
 @flags.certificate
 @flags.out("Write a page, and the verdicts as CSV and LaTeX.")
-@flags.as_json
 def verify(
     load: flags.Loader,
     case: str,
     dispatch: str | None,
     certificate: Path | None,
     out: Path | None,
-    as_json: bool,
+    output: Output,
     **settings: Any,
 ) -> None:
     """Judge a dispatch, a claimed cost, or a paper's table of results.
@@ -54,7 +51,6 @@ def verify(
     from eldmodel.study.calls.solve import order_of
     from eldmodel.study.calls.verify import refuting_bound
 
-    output = Output(as_json)
     given = {name: value for name, value in settings.items() if value is not None}
     (system,) = load([case])
     order = order_of(system, certificate, case, dispatch)
@@ -63,17 +59,14 @@ def verify(
     with solve_progress(system) as progress:
         verdict = study.verify(system, dispatch, progress=progress, **given)
     table = verdict if isinstance(verdict, study.Verdicts) else study.Verdicts((verdict,))
-    output.show(
-        verdict.to_dict, table.blocks() if table is verdict else _verdict_blocks(*table.claims)
-    )
+    first = table.claims[0]
+    output.show(verdict.to_dict, table.blocks() if table is verdict else _verdict_blocks(first))
     if out:
         table.save(out)
         tell(f"wrote {out / 'report.html'}")
     if order:
         with solve_progress(system) as progress:
-            order.for_verdict(
-                table.claims[0], refuting_bound(table.claims), given["time_limit"], progress
-            )
+            order.for_verdict(first, refuting_bound(table.claims), given["time_limit"], progress)
     if verdict.refuted:
         click.get_current_context().exit(NO)
 
@@ -95,13 +88,11 @@ def _print_checker(ctx: click.Context, _: click.Parameter, asked: bool) -> None:
     callback=_print_checker,
     help="Print the checker, which runs alone as `python checker.py FILE`.",
 )
-@flags.as_json
-def check(load: flags.Loader, file: str, case: str | None, as_json: bool) -> None:
+def check(load: flags.Loader, file: str, case: str | None, output: Output) -> None:
     """Check a certificate, in exact arithmetic.
 
     FILE is what `eld solve` or `eld verify` wrote with --certificate.
     """
-    output = Output(as_json)
     if case is None and (changes := [*getattr(load, "keywords", ())]):
         raise click.UsageError(f"--{changes[0].replace('_', '-')} changes a case; give --case too.")
     checked = study.check(file, None if case is None else load([case])[0])
@@ -112,12 +103,10 @@ def check(load: flags.Loader, file: str, case: str | None, as_json: bool) -> Non
         click.get_current_context().exit(NO)
 
 
-@click.command()
+@click.command(cls=flags.Command)
 @flags.time_limit("The seconds for proving each bound.", 30)
-@flags.as_json
-def literature(time_limit: float, as_json: bool) -> None:
+def literature(time_limit: float, output: Output) -> None:
     """Check every claim of five papers against proved bounds."""
-    output = Output(as_json)
     with count_progress() as progress:
         review = study.literature(time_limit=time_limit, progress=progress)
     output.show(review.to_dict, _review_blocks(review))
@@ -154,14 +143,10 @@ def _verdict_blocks(verdict: study.Verdict) -> Iterator[Block]:
 
 def _review_blocks(review: study.Review) -> Iterator[Block]:
     for (paper, problem), findings in groupby(review.findings, lambda f: (f.paper, f.problem)):
-        entries = [
-            (
-                f"{finding.table} {finding.method}",
-                f"{finding.claimed} {finding.claim.replace('_', ' ')}"
-                f"{', certified' * finding.certified}. {finding.reason}",
-            )
-            for finding in findings
-        ]
+        entries = []
+        for each in findings:
+            word = each.claim.replace("_", " ") + ", certified" * each.certified
+            entries.append((f"{each.table} {each.method}", f"{each.claimed} {word}. {each.reason}"))
         yield facts(entries, f"{paper}: {problem}")
     counts = [(claim.replace("_", " "), str(number)) for claim, number in review.counts().items()]
     certified = sum(finding.certified for finding in review.findings)

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import click
 
 import eldmodel
+from eldmodel.cli.terminal import Output
 from eldmodel.errors import DataError, EldError
 from eldmodel.network_settings import FLOWS, SUSCEPTANCES
 
-Command = Callable[..., Any]
-Flag = Callable[[Command], Command]
+Callback = Callable[..., Any]
+Flag = Callable[[Callback], Callback]
 Loader = Callable[[Sequence[str]], list[Any]]  # Systems, or the cases of models
 
 _FIGURES = (".pdf", ".png", ".svg")
@@ -107,8 +108,20 @@ def _flag(name: str) -> str:
     return "--" + {"start": "from", "end": "to"}.get(name, name).replace("_", "-")
 
 
-class CaseCommand(click.Command):
-    """A command that takes the flags of a case, and gets `load` in their place."""
+class Command(click.Command):
+    """A command that takes --json, and gets an `output` in its place."""
+
+    def __init__(self, *args: Any, **settings: Any) -> None:
+        super().__init__(*args, **settings)
+        self.params.append(click.Option(["--json"], is_flag=True, help="Print one JSON document."))
+
+    def invoke(self, ctx: click.Context) -> object:
+        ctx.params["output"] = Output(ctx.params.pop("json"))
+        return super().invoke(ctx)
+
+
+class CaseCommand(Command):
+    """One that takes the flags of a case too, and gets `load` in their place."""
 
     def __init__(self, *args: Any, **settings: Any) -> None:
         super().__init__(*args, **settings)
@@ -149,13 +162,10 @@ def _load(cases: Sequence[str], data: str | None = None, **changes: Any) -> list
     if scripts and changes:
         flag = _flag(next(iter(changes)))
         raise DataError(f"{flag} cannot change the model of {scripts[0]}; edit that file")
-    return [
-        open_case(case, data) if case in scripts else eldmodel.load(case, **changes)
-        for case in cases
-    ]
+    return [open_case(c, data) if c in scripts else eldmodel.load(c, **changes) for c in cases]
 
 
-def by_name(_: click.Context, __: click.Parameter, given: Iterable[str]) -> dict[str, str]:
+def _by_name(_: click.Context, __: click.Parameter, given: Iterable[str]) -> dict[str, str]:
     """Read the values of a flag that is repeated as NAME=VALUE."""
     settings: dict[str, str] = {}
     for setting in given:
@@ -187,7 +197,8 @@ def out(meaning: str) -> Flag:
     return click.option("--out", metavar="FOLDER", type=folder, help=meaning)
 
 
-as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+named = partial(click.option, multiple=True, callback=_by_name)
+_file = partial(click.option, metavar="FILE", type=click.Path(dir_okay=False, path_type=Path))
 solver = click.option(
     "--solver", metavar="NAME", default="exact", show_default=True, help="See `eld solvers`."
 )
@@ -195,14 +206,7 @@ time_limit = partial(number, "--time-limit", "S")
 gap = number("--gap", "G", "The relative gap to prove.  [default: 1e-6]")
 seed = number("--seed", "N", "A heuristic's seed.")
 evaluations = number("--evaluations", "N", "A heuristic's budget.")
-options = click.option(
-    "--option",
-    "options",
-    metavar="K=V",
-    multiple=True,
-    callback=by_name,
-    help="A solver's option; may be repeated.",
-)
+options = named("--option", "options", metavar="K=V", help="A solver's option; may be repeated.")
 plugins = click.option(
     "--plugin",
     "plugins",
@@ -210,19 +214,8 @@ plugins = click.option(
     multiple=True,
     help="Run a Python file that registers solvers; may be repeated.",
 )
-certificate = click.option(
-    "--certificate",
-    metavar="FILE",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="Write the data, a bound and its proof, for `eld check`.",
-)
-plot = click.option(
-    "--plot",
-    metavar="FILE",
-    type=click.Path(dir_okay=False, path_type=Path),
-    callback=_figure_file,
-    help="Draw the answer as .pdf, .png or .svg.",
-)
+certificate = _file("--certificate", help="Write the data, a bound and its proof, for `eld check`.")
+plot = _file("--plot", callback=_figure_file, help="Draw the answer as .pdf, .png or .svg.")
 
 
 @contextmanager

@@ -17,11 +17,11 @@ from eldmodel.study.destinations import require_own, require_writable
 from eldmodel.study.report.tables import Block
 
 
-def _solver_flags(command: flags.Command) -> flags.Command:
+def _solver_flags(command: flags.Callback) -> flags.Callback:
     """Add the flags that choose a solver, and that say where its answer goes."""
     shared: list[flags.Flag] = [flags.solver, flags.gap, flags.seed, flags.evaluations]
     out = flags.out("Write a page, figures, CSV and JSON.")
-    for flag in reversed([*shared, flags.options, flags.plugins, flags.plot, out, flags.as_json]):
+    for flag in reversed([*shared, flags.options, flags.plugins, flags.plot, out]):
         command = flag(command)
     return command
 
@@ -63,7 +63,7 @@ def _answer(
     plugins: tuple[str, ...],
     plot: Path | None,
     out: Path | None,
-    as_json: bool,
+    output: Output,
     options: dict[str, str],
     certificate: Path | None = None,
     **settings: object,
@@ -71,7 +71,6 @@ def _answer(
     """Make the call, print its answer, and only then write files, so a full disk cannot lose it."""
     from eldmodel.study.calls.solve import merged, order_of
 
-    output = Output(as_json)
     if out is not None:
         require_own(out, kind)
     if plot is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,9 @@ def _labelled(_: click.Context, __: click.Parameter, given: Iterable[str]) -> li
     return pairs
 
 
+_imported = partial(click.option, metavar="LABEL=FILE", multiple=True, callback=_labelled)
+
+
 @click.command(cls=flags.CaseCommand)
 @click.argument("cases", metavar="CASE...", nargs=-1)
 @click.option(
@@ -42,20 +46,14 @@ def _labelled(_: click.Context, __: click.Parameter, given: Iterable[str]) -> li
 @flags.number("--seed", "N", "The first run's seed; the others count up from it.", 1)
 @flags.options
 @flags.plugins
-@click.option(
+@_imported(
     "--runs-of",
-    metavar="LABEL=FILE",
-    multiple=True,
-    callback=_labelled,
     help="Imported runs, a dispatch in each row; LABEL@CASE says whose. May be repeated.",
 )
 @click.option("--objectives", metavar="A,B", help="Compare fronts, as of cost,emission.")
 @flags.number("--points", "N", "How many points of the front are proved.", 50)
-@click.option(
+@_imported(
     "--fronts-of",
-    metavar="LABEL=FILE",
-    multiple=True,
-    callback=_labelled,
     help="Imported fronts: a dispatch in each row, and a column run. May be repeated.",
 )
 @flags.number("--tolerance", "MW", "How far such a run may break a constraint.", 0.001)
@@ -65,9 +63,8 @@ def _labelled(_: click.Context, __: click.Parameter, given: Iterable[str]) -> li
 @flags.number("--bound-time-limit", "S", "The seconds for proving each case's bound.", 60)
 @flags.number("--success-gap", "G", "How near the optimum a success is, as a share.", 1e-6)
 @flags.number("--timeout", "S", "Fail a run that takes longer.  [default: only one that is hung]")
-@flags.as_json
 def compare(
-    load: flags.Loader, cases: tuple[str, ...], out: Path | None, as_json: bool, **settings: Any
+    load: flags.Loader, cases: tuple[str, ...], out: Path | None, output: Output, **settings: Any
 ) -> None:
     """Compare solvers over many seeds, beside a proved bound.
 
@@ -75,7 +72,6 @@ def compare(
     """
     if not cases and out is None:
         raise click.UsageError("Missing argument 'CASE...'.")
-    output = Output(as_json)
     systems = load(cases)
     with count_progress() as progress:
         comparison = study.compare(systems, out=out, progress=progress, **settings)
@@ -90,16 +86,14 @@ def compare(
         click.get_current_context().exit(NO)
 
 
-@click.command()
+@click.command(cls=flags.Command)
 @click.argument("folder", type=click.Path(path_type=Path))
 @flags.out("Draw it again, into a new folder or into FOLDER itself.")
-@flags.as_json
-def report(folder: Path, out: Path | None, as_json: bool) -> None:
+def report(folder: Path, out: Path | None, output: Output) -> None:
     """Show a stored result, front or study.
 
     FOLDER is what --out wrote, under any release. Nothing is solved, and nothing in it is run.
     """
-    output = Output(as_json)
     answer = study.open(folder)
     blocks = _blocks(answer) if isinstance(answer, study.Comparison) else answer_blocks(answer)
     output.show(answer.to_dict, blocks)

@@ -1,11 +1,11 @@
-from .answers.certificate import Certificate as Certificate
-from .answers.certificate import Check as Check
 from .answers.comparison import Comparison as Comparison
 from .answers.front import Front as Front
 from .answers.result import Result as Result
 from .answers.review import Review as Review
 from .answers.verdict import Verdict as Verdict
 from .answers.verdict import Verdicts as Verdicts
+from .calls.certify import Certificate as Certificate
+from .calls.certify import Check as Check
 from .calls.certify import certify as certify
 from .calls.certify import check as check
 from .calls.compare import compare as compare

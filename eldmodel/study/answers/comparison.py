@@ -32,7 +32,7 @@ class Comparison(ComparisonRecord):
         from eldmodel.study.report.convergence import draw_runs
 
         kind = "fronts" if self.fronts and kind == "convergence" else kind  # they have no history
-        cases = [each.name for each in self.design.cases]
+        cases = list(self.design.named)
         return draw_runs(self, one_of(cases[0] if case is None else case, "the case", cases), kind)
 
     def save(self, folder: PathLike) -> None:
@@ -61,7 +61,7 @@ class Comparison(ComparisonRecord):
 
 def comparison_in(store: Store, interrupted: bool | None = None) -> Comparison:
     """Return all that a store holds. Unless it is told, it was interrupted if it lacks anything."""
-    design, names = store.design, [case.name for case in store.design.cases]
+    design, names = store.design, store.design.named
     comparison = Comparison(
         design=design,
         references={name: store.references[name] for name in names if name in store.references},

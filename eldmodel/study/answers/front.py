@@ -43,10 +43,8 @@ class Front(FrontRecord):
 
 def stored_front(case: Case, content: Document) -> Front:
     """Return the front of a case that a folder holds as `content`."""
-    first, second = (
-        entry(each, "name", str) for each in entry(content, "objectives", tuple[dict, dict])
-    )
-    front: Front = record(Front, content, system=case.public, terms=(first, second))
+    names = (entry(each, "name", str) for each in entry(content, "objectives", tuple[dict, dict]))
+    front: Front = record(Front, content, system=case.public, terms=tuple(names))
     if content["case"] != case.name:
         raise DataError(f"it is not a front of the stored case {case.name}")
     case.require_fit(*(point.dispatch for point in front.points))

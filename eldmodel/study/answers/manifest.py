@@ -12,11 +12,11 @@ from eldmodel.study.arguments import MAX_RUNS, SUCCESS_GAP, count
 from eldmodel.study.destinations import MARK
 from eldmodel.study.documents import Document, document, dumps
 from eldmodel.study.plugins import Plugin
+from eldmodel.study.records.case_file import UnstoredCase
 from eldmodel.study.records.comparison import Software
 from eldmodel.study.records.decoding import entry, reading, record
 from eldmodel.study.records.design import Batch, Design, Entrant
 from eldmodel.study.records.migration import migrate
-from eldmodel.study.records.unstored import UnstoredCase
 
 MANIFEST = "study.json"
 
@@ -108,10 +108,8 @@ class Manifest:
             return cls(design, gap, refusals, software, tuple(cases), tuple(solvers))
 
     def _order(self) -> dict[str, list[str]]:
-        return {
-            "cases": [case.name for case in self.design.cases],
-            "solvers": [entrant.label for entrant in self.design.entrants],
-        }
+        solvers = [entrant.label for entrant in self.design.entrants]
+        return {"cases": list(self.design.named), "solvers": solvers}
 
 
 def _listed(study: Document, key: str) -> dict[str, _Listed]:

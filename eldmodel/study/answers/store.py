@@ -14,19 +14,18 @@ from eldmodel.files.notices import warn
 from eldmodel.study.answers.front import Front, stored_front
 from eldmodel.study.answers.manifest import MANIFEST, Manifest
 from eldmodel.study.answers.result import Result, stored_result
-from eldmodel.study.cases.case import MAXIMISE, Case
+from eldmodel.study.cases.case import MAXIMISE, Case, Objective
 from eldmodel.study.cases.system_case import as_case
 from eldmodel.study.destinations import require_own
 from eldmodel.study.documents import Document, document, plain
-from eldmodel.study.records.case_file import read_case_file, write_case_file
+from eldmodel.study.records.case_file import case_of_result, read_case_file, write_case_file
 from eldmodel.study.records.comparison import Software
 from eldmodel.study.records.decoding import DamagedError, reading
 from eldmodel.study.records.design import Design, RunKey, conflicts, grown
-from eldmodel.study.records.indicators import by_hypervolume, hypervolume, pairs_of
+from eldmodel.study.records.front import hypervolume, pairs_of
 from eldmodel.study.records.migration import migrate
 from eldmodel.study.records.result import relative_gap
 from eldmodel.study.records.runs import Run, stored_run
-from eldmodel.study.records.unstored import case_of_result
 
 
 class Store:
@@ -79,7 +78,7 @@ class Store:
 
     def add_reference(self, result: Result) -> None:
         """Keep the exact solver's answer for a case."""
-        case = next(each for each in self.design.cases if each.name == result.system.name)
+        case = self.design.named[result.system.name]
         if self.references.get(case.name) != (result := replace(result, system=case.public)):
             self._write(self.manifest.bound_file(case.name), result.to_dict())
             self.references[case.name] = result
@@ -93,18 +92,16 @@ class Store:
     def _measure_by(self, name: str, front: Front) -> None:
         reached = hypervolume(front, pairs_of(front.points))
         bound = hypervolume(front, front.staircase) if front.staircase else None
-        self.fronts[name], self.references[name] = (
-            front,
-            Result(
-                system=by_hypervolume(front.case),
-                solver="exact",
-                status="feasible",
-                objective=reached,
-                bound=bound,
-                gap=relative_gap(reached, bound, MAXIMISE),
-                message=front.message,
-                scope=front.scope,
-            ),
+        self.fronts[name] = front
+        self.references[name] = Result(
+            system=replace(front.case, objectives=(Objective("hypervolume", MAXIMISE),)),
+            solver="exact",
+            status="feasible",
+            objective=reached,
+            bound=bound,
+            gap=relative_gap(reached, bound, MAXIMISE),
+            message=front.message,
+            scope=front.scope,
         )
 
     def add_run(self, run: Run) -> None:
@@ -126,8 +123,7 @@ class Store:
                 raise self._refusal(reasons)
             design = grown(design, asked)
         self.manifest = replace(self.manifest, design=design)
-        named = {case.name: case for case in design.cases}
-        for name, case in named.items():
+        for name, case in (named := design.named).items():
             if (path := folder / self.manifest.bound_file(name)).exists():
                 with self._unless_damaged(), reading(path) as content:
                     if design.objectives:

@@ -13,13 +13,13 @@ from eldmodel.files.atomic import PathLike, write_text
 from eldmodel.files.writing import write_csv
 from eldmodel.notebooks import without_formulas
 from eldmodel.study.cases.case import SENSES, Case
-from eldmodel.study.cases.system_case import as_case
+from eldmodel.study.cases.system_case import OfCase
 from eldmodel.study.destinations import MARK, writing_to
 from eldmodel.study.documents import Document, document, dumps
 from eldmodel.study.report.latex import latex_file
 from eldmodel.study.report.page import Section, fragment, render
 from eldmodel.study.report.result_tables import violation_table
-from eldmodel.study.report.tables import UNKNOWN, Block, TextTable, facts, fixed, proved_bound
+from eldmodel.study.report.tables import UNKNOWN, TextTable, facts, fixed, proved_bound
 from eldmodel.system import System
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class Explanation:
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Verdict:
+class Verdict(OfCase):
     """What `verify` found. Whatever needs a dispatch, or a claimed cost, is None without one.
 
     `claim` is "impossible", "unsupported", "confirmed" or "not_refuted". `bound` is on the cost,
@@ -59,11 +59,6 @@ class Verdict:
     label: str = ""
     explanations: tuple[Explanation, ...] = ()
     claimed: dict[str, str] = field(default_factory=dict, hash=False)
-
-    @property
-    def case(self) -> Case:
-        """The `system`, as the one type that a study asks."""
-        return as_case(self.system)
 
     @property
     def feasible(self) -> bool | None:
@@ -159,42 +154,28 @@ class Verdicts:
 
     def blocks(self) -> tuple[TextTable, TextTable]:
         """Return the table of verdicts, and their reasons."""
-        rows = [
-            (
-                r["method"],
-                r["quantity"],
-                r["claimed"] or UNKNOWN,
-                fixed(r["recomputed"]),
-                proved_bound(r["bound"]),
-                r["verdict"].replace("_", " "),
-            )
-            for r in self._records()
-        ]
+        rows, reasons = [], []
+        for method, term, claimed, found, bound, word, why in map(dict.values, self._records()):
+            figures = claimed or UNKNOWN, fixed(found), proved_bound(bound)
+            rows.append((method, term, *figures, word.replace("_", " ")))
+            reasons.append((method, why))
         header = ("method", "quantity", "claimed", "recomputed", "bound", "verdict")
         table = TextTable(f"Verdicts on {self.claims[0].case.title}", header, rows, words=(0, 1, 5))
-        return table, facts([(r["method"], r["reason"]) for r in self._records()], "Reasons")
+        return table, facts(reasons, "Reasons")
 
     def save(self, folder: PathLike) -> None:
         """Write a page, CSV, LaTeX and JSON to a new folder, or over earlier verdicts."""
         folder, records, (table, reasons) = Path(folder), self._records(), self.blocks()
         case = self.claims[0].case
-        broken = [
-            violation_table(f"What {v.label or 'it'} breaks", v.violations)
-            for v in self.claims
-            if v.violations
-        ]
-        blocks: list[Block] = [
-            facts([*case.conditions(), ("data", case.system.source if case.system else None)]),
-            replace(table, title=""),
-            reasons,
-            *broken,
-        ]
+        data = facts([*case.conditions(), ("data", case.system.source if case.system else None)])
+        blocks = [data, replace(table, title=""), reasons]
+        for v in (verdict for verdict in self.claims if verdict.violations):
+            blocks.append(violation_table(f"What {v.label or 'it'} breaks", v.violations))
+        latex = latex_file([table], notes=map(": ".join, reasons.rows))
         with writing_to(folder, "verdicts"):
             write_text(folder / "verdicts.json", dumps(self.to_dict() | {MARK: "verdicts"}))
             write_csv(folder / "verdicts.csv", [[*records[0]], *([*r.values()] for r in records)])
-            write_text(
-                folder / "tables.tex", latex_file([table], notes=map(": ".join, reasons.rows))
-            )
+            write_text(folder / "tables.tex", latex)
             write_text(folder / "report.html", render(table.title, [Section("", blocks)]))
 
     def _records(self) -> list[Document]:

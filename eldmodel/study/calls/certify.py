@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import math
 import os
+from dataclasses import asdict, dataclass
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eldmodel.certificates import checker
 from eldmodel.certificates.statement import difference_from
-from eldmodel.certificates.writer import Draft, Progress
+from eldmodel.certificates.writer import Certificate, Draft, Progress
 from eldmodel.checks import non_negative
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
 from eldmodel.files.notices import tell, trying_to, warn
-from eldmodel.study.answers.certificate import Certificate, Check
 from eldmodel.study.cases.opening import CaseLike, open_case
 from eldmodel.study.destinations import require_writable
+from eldmodel.study.documents import Document, document
 from eldmodel.system import System
 
 if TYPE_CHECKING:
@@ -25,6 +26,26 @@ if TYPE_CHECKING:
     from eldmodel.study.answers.verdict import Verdict
 
 GAP, SECONDS = 1e-6, 60.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """Whether a certificate is `valid`. The `reason` says what it proves, or why it does not.
+
+    Only a valid one has a `bound`, as a decimal string, and the `sha256` of its data.
+    """
+
+    valid: bool
+    bound: str | None = None
+    reason: str
+    sha256: str | None = None
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+    def to_dict(self) -> Document:
+        """Return the document that `eld check --json` prints."""
+        return document(**asdict(self))
 
 
 def certify(
@@ -40,7 +61,7 @@ def certify(
     The search goes to a relative `gap` of 1e-6, and in one period on to a bound of `at_least` if
     that is true. After `time_limit` seconds, 60 by default, or Ctrl-C, it gives the bound so far.
     """
-    return _certified(Draft(_system(case)), gap, time_limit, None, at_least, progress)
+    return Draft(_system(case)).prove(*_limits(gap, time_limit), None, at_least, progress)
 
 
 def check(certificate: Certificate | PathLike, case: CaseLike | None = None) -> Check:
@@ -87,21 +108,17 @@ class Order:
         """Write the certificate of a solve, with the gap and the time limit that it had."""
         gap, limit = result.options.get("gap"), result.options.get("time_limit")
         seconds = 0 if result.interrupted else limit
-        self._save(_certified(self._draft, gap, seconds, result.objective, None, progress))
+        self._save(self._draft.prove(*_limits(gap, seconds), result.objective, None, progress))
 
     def for_verdict(
-        self,
-        verdict: Verdict,
-        wanted: float | None,
-        seconds: float | None,
-        progress: Progress | None,
+        self, first: Verdict, wanted: float | None, seconds: float | None, progress: Progress | None
     ) -> None:
         """Write the certificate of a verdict. A bound of `wanted` refutes each impossible claim."""
         draft = self._draft
-        if verdict.bound_on == "cost" and self._system.weight != 1:
+        if first.bound_on == "cost" and self._system.weight != 1:
             draft = Draft(self._system.replace(weight=1))
             tell("the certificate is on the cost alone; check it against the case with weight 1")
-        self._save(certificate := _certified(draft, None, seconds, None, wanted, progress))
+        self._save(certificate := draft.prove(*_limits(None, seconds), None, wanted, progress))
         if wanted is not None and certificate.bound < Decimal(wanted):
             warn("the certified bound is too weak to refute the claim", UserWarning)
 
@@ -118,21 +135,9 @@ def _system(case: CaseLike) -> System:
     return opened.system
 
 
-def _certified(
-    draft: Draft,
-    gap: object,
-    time_limit: object,
-    objective: float | None,
-    wanted: float | None,
-    progress: Progress | None,
-) -> Certificate:
+def _limits(gap: object, seconds: object) -> tuple[float, float]:
+    """Return the gap and the time limit of a search, checked or by default."""
     gap = GAP if gap is None else non_negative(gap, "the gap")
-    if time_limit is None or time_limit == math.inf:
-        seconds = SECONDS if time_limit is None else math.inf
-    else:
-        seconds = non_negative(time_limit, "the time limit")
-    text, file, complete, interrupted = draft.prove(gap, seconds, objective, wanted, progress)
-    statement = checker.describe(file)
-    return Certificate(
-        text=text, bound=file.bound, statement=statement, complete=complete, interrupted=interrupted
-    )
+    if seconds == math.inf:
+        return gap, math.inf
+    return gap, SECONDS if seconds is None else non_negative(seconds, "the time limit")

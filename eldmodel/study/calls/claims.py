@@ -18,13 +18,13 @@ from eldmodel.study.answers.result import Result
 from eldmodel.study.calls.rounding import range_of, rounding_of_balance, value_of
 from eldmodel.study.calls.solve import solve
 from eldmodel.study.cases.case import MINIMISE, Case
-from eldmodel.study.cases.model_case import ModelCase
 from eldmodel.study.running.solving import Progress
 from eldmodel.system import System
 
 _ARITHMETIC = 1e-9  # the relative error of sums, and of a bound, in floating point
 _OF_A_UNIT = ("limit", "zone", "ramp", "region", "status", "min_up", "min_down")
 _SIDES = {1: "above", -1: "below"}
+_NAMES = {"total": "total output", "l_index": "L-index"}
 # A value that passes its bound by more than this share does not just match it.
 _FAR_BEYOND = 1e-3
 
@@ -41,18 +41,14 @@ class Claim:
     def of(cls, figure: object, quantity: str = "cost", sense: int = MINIMISE) -> Claim:
         """Take a figure. Only a text keeps its trailing zeros, and so its last printed place."""
         what = f"the claimed {quantity}"
-        text = (
-            str(figure) if isinstance(figure, str | Decimal) else number_text(finite(figure, what))
-        )
+        text = figure if isinstance(figure, str | Decimal) else number_text(finite(figure, what))
         with at(what):
-            return cls(lone_number(text), quantity, sense)
+            return cls(lone_number(str(text)), quantity, sense)
 
     @property
     def name(self) -> str:
         """The quantity in words."""
-        return {"total": "total output", "l_index": "L-index"}.get(
-            self.quantity, self.quantity.replace("_", " ")
-        )
+        return _NAMES.get(self.quantity, self.quantity.replace("_", " "))
 
     @property
     def slack(self) -> float:
@@ -73,10 +69,8 @@ def minimising(case: Case, quantity: str) -> Case:
     """Return the case with a term as its objective."""
     if quantity == "objective":
         return case
-    objective = None if quantity in ("cost", "emission") else quantity
-    return case.replace(
-        objective=objective, weight=float(quantity != "emission"), emission_price=1.0
-    )
+    other = None if quantity in ("cost", "emission") else quantity
+    return case.replace(objective=other, weight=float(quantity != "emission"), emission_price=1.0)
 
 
 def prove(
@@ -112,10 +106,8 @@ def judge(
     settings = (f"; {name}: {x}" for name, x in proof.case.conditions()[1:] if x)
     data = f"That holds for the data of {proof.case.title}{''.join(settings)}."
     if proof.status == "infeasible":
-        return (
-            "impossible",
-            f"The case has no feasible dispatch: {proof.message.rstrip('.')}. {data}",
-        )
+        why = proof.message.rstrip(".")
+        return "impossible", f"The case has no feasible dispatch: {why}. {data}"
     faults = [describe_violations(found, dispatch)] if found and not found.feasible else []
     faults += misstated(claims, proof.case.outline, dispatch, found) if found else ()
     bounds = ((c, proofs[c.quantity].bound) for c in claims if c.quantity in proofs)
@@ -129,9 +121,8 @@ def judge(
         return "impossible", " ".join([*beyond, data, *faults])
     if faults:
         return "unsupported", " ".join(faults)
-    standing = describe_standing(float(first.figure), proof, first.name) * (
-        first.quantity in proofs
-    )
+    is_bounded = first.quantity in proofs
+    standing = describe_standing(float(first.figure), proof, first.name) if is_bounded else ""
     if found is not None:
         value = value_of(first.quantity, dispatch, found)
         agrees = f"The dispatch is feasible and has that {first.name}"
@@ -157,7 +148,7 @@ def describe_standing(value: float, proof: Result, quantity: str) -> str:
     name = "optimum" if is_tight else "bound"
     name += "" if quantity == "cost" else f" for the {quantity}"
     excess = proof.sense * (value - proof.bound)
-    if isinstance(proof.case, ModelCase) and -excess > _FAR_BEYOND * abs(proof.bound) + 1e-4:
+    if proof.case.system is None and -excess > _FAR_BEYOND * abs(proof.bound) + 1e-4:
         return f"Only the tolerance lets it pass the proved {name}, {proof.bound:.4f}."
     if excess <= 1e-6 * abs(proof.bound) + _ARITHMETIC:
         return f"It matches the proved {name}, {proof.bound:z.4f}."
@@ -178,10 +169,8 @@ def describe_violations(found: Audit, dispatch: Dispatch | None) -> str:
     place = f"{', '.join(where)}: " if where else ""
     text = f"The dispatch is infeasible ({kinds}); {place}{worst.detail}."
     for kind in (each for each in ("voltage", "reactive") if counts[each] > (each == worst.kind)):
-        buses = dict.fromkeys(
-            str(v.unit).removeprefix("bus ") for v in found.violations if v.kind == kind
-        )
-        text += f" The {kind} limit is broken at bus {', '.join(buses)}."
+        buses = (str(v.unit).removeprefix("bus ") for v in found.violations if v.kind == kind)
+        text += f" The {kind} limit is broken at bus {', '.join(dict.fromkeys(buses))}."
     if counts.keys() == {"balance"} and worst.amount_mw <= rounding_of_balance(dispatch):
         text += " The rounding of its outputs can explain that; a larger tolerance accepts it."
     return text

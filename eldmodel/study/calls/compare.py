@@ -132,12 +132,8 @@ def compare(
         with local_pool(jobs) if scheduler is None else dask_pool(scheduler) as pool:
             installed = pool.installed_solvers()
             factory()  # The imports take as long here as in the worker, so let them overlap.
-            entrants = entrants_of(
-                _FOR_FRONTS if names and solvers is None else solvers,
-                files,
-                options or {},
-                installed(),
-            )
+            chosen = _FOR_FRONTS if names and solvers is None else solvers
+            entrants = entrants_of(chosen, files, options or {}, installed())
             design = replace(design, entrants=entrants, imported=tuple(batches))
             _check_labels(design)
             store = Store(design, out)
@@ -193,9 +189,7 @@ class _Study:
 
     def carry_out(self, imported: list[Run], success_gap: float, skip_refusals: bool) -> bool:
         """Return whether Ctrl-C cut the study short."""
-        pairs = set(
-            product((s.name for s in self.design.cases), (e.label for e in self.design.entrants))
-        )
+        pairs = set(product(self.design.named, (each.label for each in self.design.entrants)))
         self.done = sum(key[:2] in pairs and key[2] in self.design.seeds for key in self.store.runs)
         try:
             for case in self.design.cases:
@@ -272,9 +266,8 @@ class _Study:
             # Said at once, as a long study of a broken plug-in is better stopped.
             if run.status == "failed" and run.solver not in failing:
                 failing.add(run.solver)
-                _log.warning(
-                    "%s failed on %s with seed %d: %s", run.solver, run.case, run.seed, run.message
-                )
+                where = f"{run.case} with seed {run.seed}"
+                _log.warning("%s failed on %s: %s", run.solver, where, run.message)
             self.show(case.name)
 
     def _missing(self, case: Case) -> list[Task]:

@@ -19,7 +19,7 @@ _COARSEST = {"p": 0.01, "shunt": 0.01, "v": 0.001, "tap": 0.001}
 
 def audit_controls(system: System, controls: Controls, tolerance: float) -> tuple[Dispatch, Audit]:
     """Return the dispatch, in which the slack gives what the load flow needs, and its audit."""
-    periods = []
+    run_controls, periods = network_backend().run_controls, []
     for t in range(system.periods):
         own: dict[str, dict[str, float]] = defaultdict(dict)
         for ((kind, name), _), value in (each for each in controls if each[0][1] == t):
@@ -27,9 +27,7 @@ def audit_controls(system: System, controls: Controls, tolerance: float) -> tupl
         outputs = [own["p"].get(unit.name, unit.p_min) for unit in system.units]
         ratios, mvars = ([own[x][k] for k in sorted(own[x], key=int)] for x in ("tap", "shunt"))
         try:
-            periods.append(
-                network_backend().run_controls(system, outputs, own["v"], ratios, mvars, t + 1)
-            )
+            periods.append(run_controls(system, outputs, own["v"], ratios, mvars, t + 1))
         except DataError as error:
             failed = Violation("balance", None, t + 1, math.inf, str(error))
             return Dispatch(), Audit(math.nan, math.nan, None, (), (), (failed,))
@@ -39,11 +37,8 @@ def audit_controls(system: System, controls: Controls, tolerance: float) -> tupl
 
 def without_rounding(system: System, controls: Controls, found: Audit) -> Audit:
     """Return an audit without the violations that the rounding of the controls can explain."""
-    kept = (
-        v
-        for v in found.violations
-        if v.amount_mw > sway(system, controls)[v.kind, v.unit, v.period]
-    )
+    moves = sway(system, controls) if found.violations else {}
+    kept = (v for v in found.violations if v.amount_mw > moves[v.kind, v.unit, v.period])
     return replace(found, violations=tuple(kept))
 
 

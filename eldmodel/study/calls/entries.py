@@ -34,12 +34,9 @@ class Entry(NamedTuple):
 
     def stands(self, case: Case) -> bool:
         """Whether it has a feasible dispatch that bears out all its claims."""
-        found = self.audit
-        return bool(
-            found
-            and found.feasible
-            and not any(misstated(self.claims, case.outline, self.dispatch, found))
-        )
+        if self.audit is None or not self.audit.feasible:
+            return False
+        return not any(misstated(self.claims, case.outline, self.dispatch, self.audit))
 
 
 def entries_of(
@@ -68,9 +65,9 @@ def entries_of(
 
 
 def _compare_slack(case: Case, given: Dispatch, entry: Entry) -> None:
-    printed, names = dict(given.controls), case.outline.unit_names if case.outline else ()
+    printed = dict(given.controls)
     for t, row in enumerate(entry.dispatch.mw if entry.dispatch and printed else ()):
-        for name, mw in zip(names, row, strict=True):
+        for name, mw in zip(case.unit_names or (), row, strict=True):
             if abs(mw - float(p := printed.get((("p", name), t), mw))) > _SLACK:
                 warn(f"{given.place}: the load flow needs {mw:.4f} MW of unit {name}, not {p}")
 
@@ -116,7 +113,7 @@ def audit_given(
     """
     if given.controls and case.system:
         return audit_controls(case.system, given.controls, tolerance)
-    is_free = given.grid is None and case.network is not None and case.network.flow == "ac"
+    is_free = given.grid is None and case.is_ac
     short: dict[int, float] = {}
     if (system := case.system) and system.network and system.shed_cost is not None:
         values = Variables(given.variables, system.periods)

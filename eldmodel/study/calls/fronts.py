@@ -16,8 +16,7 @@ from eldmodel.study.calls.pareto import pareto
 from eldmodel.study.calls.solve import Steps
 from eldmodel.study.cases.case import TOLERANCE, Case
 from eldmodel.study.records.design import Design
-from eldmodel.study.records.front import Point
-from eldmodel.study.records.indicators import hypervolume, igd, pairs_of
+from eldmodel.study.records.front import Point, hypervolume, igd, pairs_of
 from eldmodel.study.records.runs import Run
 from eldmodel.study.running.tradeoffs import tradeoff_of
 
@@ -55,9 +54,7 @@ def judged(run: Run, case: Case, design: Design) -> Run:
 def fronts_in(case: Case, sheet: Sheet) -> list[list[Dispatch]]:
     """Return the dispatches of each run's front. A table that names no runs is one front."""
     rows, parts = sheet.rows, defaultdict(list)
-    named = (
-        (k, j) for k, row in enumerate(rows[:20]) for j, x in enumerate(row.cells) if names_run(x)
-    )
+    named = ((k, j) for k, r in enumerate(rows[:20]) for j, x in enumerate(r.cells) if names_run(x))
     top, column = next(named, (-1, 0))
     # Without headings, a first column that counts up in blocks is that of the runs.
     first = [whole_number(row.cells[0]) or 0 for row in rows]
@@ -94,7 +91,6 @@ def audited_front(
         first, second = tradeoff.figures(whole, found)
         points.append(Point(first, second, whole.mw or None, variables=whole.variables or None))
     if faults:
-        run = replace(
-            run, message=f"{len(faults)} of {len(given)} points are infeasible; {faults[0]}"
-        )
+        share = f"{len(faults)} of {len(given)}"
+        run = replace(run, message=f"{share} points are infeasible; {faults[0]}")
     return replace(run, front=tuple(points), status="feasible" if points else "infeasible")

@@ -43,10 +43,12 @@ def audited_runs(
     `time_limit` is for finding a dispatch's AC voltages.
     """
     found: dict[Batch, list[Run]] = {}
-    read, audit = (
-        (fronts_in, partial(audited_front, objectives)) if objectives else (_runs_in, _audited)
-    )
-    for name, source in _pairs(runs_of):
+    read = fronts_in if objectives else _runs_in
+    audit = partial(audited_front, objectives) if objectives else _audited
+    pairs = list(runs_of.items() if isinstance(runs_of, Mapping) else runs_of)
+    if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in pairs):
+        raise DataError("give runs_of as labels and their files, as in {'gwo': 'runs.csv'}")
+    for name, source in pairs:
         label, candidates = _label_and_cases(name, cases)
         sheets = sheets_of(source, f"the runs of {label}")
         for case, sheet in _matched(label, sheets, candidates, read):
@@ -63,13 +65,6 @@ def audited_runs(
 
 def _runs_in(case: Case, sheet: Sheet) -> list[list[Dispatch]]:
     return [[dispatch] for dispatch in case.runs_in(sheet)]
-
-
-def _pairs(runs_of: RunsOf) -> list[tuple[str, Source]]:
-    pairs = list(runs_of.items() if isinstance(runs_of, Mapping) else runs_of)
-    if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in pairs):
-        raise DataError("give runs_of as labels and their files, as in {'gwo': 'runs.csv'}")
-    return pairs
 
 
 def _label_and_cases(name: str, cases: Sequence[Case]) -> tuple[str, Sequence[Case]]:
@@ -104,10 +99,8 @@ def _matched(
     if not fitting:
         raise DataError("\n".join([f"{sheet.label} fits none of the cases.", *faults]))
     if len(fitting) > 1:
-        names = " or ".join(case.name for case in fitting)
-        raise DataError(
-            f"{sheet.label} may be of {names}; say which, as in {label}@{fitting[0].name}"
-        )
+        names, example = " or ".join(case.name for case in fitting), f"{label}@{fitting[0].name}"
+        raise DataError(f"{sheet.label} may be of {names}; say which, as in {example}")
     if faults:
         tell(f"{sheet.label}: taken as runs on {fitting[0].name}, the only case that it fits")
     yield fitting[0], sheet

@@ -70,22 +70,19 @@ def literature(
     """
     claims = _chosen(list(printed_claims()), cases)
     problems = list(dict.fromkeys(printed.problem for printed in claims))
-    proofs, certified = {}, {}
+    proofs = {}
     for done, problem in enumerate(problems):
         if progress:
             progress(done, len(problems), f"least {problem.quantity} of {problem}")
         own = [printed.claim for printed in claims if printed.problem == problem]
-        proofs[problem] = prove(as_case(problem.system()), problem.quantity, own, time_limit)
-        if proofs[problem].interrupted:
+        proof = prove(as_case(problem.system()), problem.quantity, own, time_limit)
+        if proof.interrupted:
             raise KeyboardInterrupt
-        certified[problem] = _certified_bound(problem, proofs[problem], own, time_limit)
+        proofs[problem] = proof, _certified_bound(problem, proof, own, time_limit)
     if progress:
         progress(len(problems), len(problems), "the printed dispatches")
     papers = tomllib.loads((PUBLISHED / "papers.toml").read_text(encoding="utf-8"))
-    findings = (
-        _finding(p, proofs[p.problem], certified[p.problem], papers[p.row["paper"]]) for p in claims
-    )
-    return Review(tuple(findings))
+    return Review(tuple(_finding(p, *proofs[p.problem], papers[p.row["paper"]]) for p in claims))
 
 
 def printed_claims() -> Iterator[Printed]:

@@ -32,9 +32,8 @@ def export_matlab(case: System | PathLike, folder: PathLike) -> Path:
     system = load(case)
     others = [feature for feature in system.features if feature not in _TAKEN]
     others += ["an objective of its own"] * bool(system.objective)
-    others += [
-        f"no finite limits for {u.label}" for u in system.units if math.isinf(u.p_max - u.p_min)
-    ]
+    unlimited = (unit for unit in system.units if math.isinf(unit.p_max - unit.p_min))
+    others += [f"no finite limits for {unit.label}" for unit in unlimited]
     if others:
         raise UnsupportedModelError(
             f"{system.name} has {', '.join(others)}, and the MATLAB code takes only units with "

@@ -10,10 +10,9 @@ from eldmodel.study.answers.front import Front, stored_front
 from eldmodel.study.answers.result import Result, stored_result
 from eldmodel.study.answers.store import Store
 from eldmodel.study.destinations import CASE_FILE, MARK
-from eldmodel.study.records.case_file import read_case_file
+from eldmodel.study.records.case_file import case_of_front, case_of_result, read_case_file
 from eldmodel.study.records.decoding import reading
 from eldmodel.study.records.migration import migrate
-from eldmodel.study.records.unstored import case_of_front, case_of_result
 
 _KINDS = ("study", "front", "result")
 

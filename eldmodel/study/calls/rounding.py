@@ -26,15 +26,13 @@ def rounding_of_balance(dispatch: Dispatch) -> float:
     return max(sum(min(step, _COARSEST) for step in row) for row in dispatch.rounding or [()])
 
 
-def range_before_rounding(
-    quantity: str, system: System | None, dispatch: Dispatch | None, found: Audit
+def _range_before_rounding(
+    quantity: str, system: System, dispatch: Dispatch, found: Audit
 ) -> tuple[float, float]:
     """Return the least and the most that outputs which print like these may cost, or emit.
 
     They must meet the demand about as well as the printed ones, so they cannot all have been lower.
     """
-    if system is None or dispatch is None or not dispatch.rounding:
-        return getattr(found, quantity), getattr(found, quantity)
     variables = Variables(dispatch.variables, system.periods)
     heat, equipment = heat_given(system, variables), audit_equipment(system, dispatch.mw, variables)
     online, parts = found.online or (), found.cost_parts or {}
@@ -51,9 +49,8 @@ def range_before_rounding(
         steps = [min(place, _COARSEST) * on for place, on in zip(places, online[t], strict=True)]
         units = list(zip(system.units, outputs, steps, strict=True))
         points = np.array([_corners(unit, p, step) for unit, p, step in units])
-        values = np.array(
-            [[curve(u, t, x) for x in row] for u, row in zip(system.units, points, strict=True)]
-        )
+        rows = zip(system.units, points, strict=True)
+        values = np.array([[curve(unit, t, x) for x in row] for unit, row in rows])
         values *= np.array(online[t])[:, None]
         shifts = points - np.array(outputs)[:, None]
         # How far the sum of the outputs may move, either way. A network's load is its own,
@@ -128,12 +125,10 @@ def range_of(
     elif dispatch.controls:
         doubt = sway(system, dispatch.controls)[quantity]
     elif quantity in ("cost", "emission"):
-        return range_before_rounding(quantity, system, dispatch, found)
+        return _range_before_rounding(quantity, system, dispatch, found)
     elif quantity == "objective":  # a weighted sum is as sure as the least sure of its terms
-        ends = [
-            (range_of(x, system, dispatch, found), value_of(x, dispatch, found))
-            for x in system.terms[:2]
-        ]
+        terms = system.terms[:2]
+        ends = [(range_of(x, system, dispatch, found), value_of(x, dispatch, found)) for x in terms]
         doubt = abs(value) * max(((high - low) / abs(x) for (low, high), x in ends if x), default=0)
     else:  # A printed loss may be the total less the demand.
         doubt = system.periods * max(rounding_of_balance(dispatch), _OPEN_BALANCE)

@@ -67,11 +67,8 @@ def verify(
         if len(figures) > 1 or figures.keys() - {"cost", "objective"}:
             raise DataError(f"only the objective of {opened.name} can be claimed, and only once")
         claims = [Claim.of(x, "objective", opened.objective.sense) for x in figures.values()]
-        entries = [
-            Entry(
-                "", claims, None, _audit_values(opened, dispatch, tolerance, not claims), tolerance
-            )
-        ]
+        found = _audit_values(opened, dispatch, tolerance, not claims)
+        entries = [Entry("", claims, None, found, tolerance)]
     elif dispatch is None and not figures:
         raise DataError("there is nothing to verify; give a dispatch, a claimed cost, or both")
     else:
@@ -89,10 +86,9 @@ def verify(
         verdicts = [
             replace(v, explanations=explain(entry)) if v.refuted else v for v, entry in pairs
         ]
-    answer = Verdicts(tuple(verdicts)) if verdicts[1:] else verdicts[0]
     if order:
         order.for_verdict(verdicts[0], refuting_bound(verdicts), time_limit, progress)
-    return answer
+    return Verdicts(tuple(verdicts)) if verdicts[1:] else verdicts[0]
 
 
 def refuting_bound(verdicts: Sequence[Verdict]) -> float | None:
@@ -113,17 +109,13 @@ def _proofs(
             if quantity in ("cost", "emission") if is_doubted else not entry.audit:
                 wanted.append(quantity)
     terms = ("objective", *(case.system.terms if case.system else ()))
-    wanted = [x for x in wanted if x in terms] or [
-        "cost" if case.is_of_cost and case.system else "objective"
-    ]
-    claims = [claim for entry in entries for claim in entry.claims]
-    # A dispatch can be judged even if its case gets no bound.
-    return {
-        x: prove(
-            case, x, [c for c in claims if c.quantity == x], time_limit, progress, reference_of
-        )
-        for x in dict.fromkeys(wanted)
-    }
+    usual = "cost" if case.is_of_cost and case.system else "objective"
+    proofs = {}
+    for quantity in dict.fromkeys([x for x in wanted if x in terms] or [usual]):
+        own = [claim for entry in entries for claim in entry.claims if claim.quantity == quantity]
+        # A dispatch can be judged even if its case gets no bound.
+        proofs[quantity] = prove(case, quantity, own, time_limit, progress, reference_of)
+    return proofs
 
 
 def _verdict(case: Case, entry: Entry, proofs: dict[str, Result]) -> Verdict:
@@ -178,7 +170,7 @@ def _audit_values(
 def _read(source: Outputs, case: Case) -> list[Dispatch]:
     if not isinstance(source, Result):
         return read_results(source, case.system)
-    is_ordered = case.outline and source.units == case.outline.unit_names
+    is_ordered = source.units == case.unit_names
     given = read_dispatch(source.dispatch if is_ordered else source.to_pandas(), case.system)
     variables = source.variables if case.has_variables else None
     return [replace(given, grid=source.grid, variables=variables or {})]

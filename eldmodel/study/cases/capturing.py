@@ -90,11 +90,8 @@ def _others(
 ) -> Iterator[Variable]:
     for name, variable in variables.items():
         family = variable.parent_component()
-        if (
-            (outline is not None and family is model.p)
-            or isinstance(family, AutoLinkedBinaryVar)
-            or hasattr(family.parent_block(), "layout")
-        ):
+        is_implied = isinstance(family, AutoLinkedBinaryVar) or (outline and family is model.p)
+        if is_implied or hasattr(family.parent_block(), "layout"):
             continue
         try:
             lower, upper = variable.bounds if family.ctype is pyo.Var else (0, 1)

@@ -79,6 +79,16 @@ class Case:
         return self.outline.network if self.outline else None
 
     @property
+    def is_ac(self) -> bool:
+        """Whether that network's flow is ac, which leaves the voltages free."""
+        return self.network is not None and self.network.flow == "ac"
+
+    @property
+    def unit_names(self) -> tuple[str, ...] | None:
+        """The units, in the order of a dispatch. A user's own model may have none."""
+        return self.outline.unit_names if self.outline else None
+
+    @property
     def title(self) -> str:
         """The name, size and features."""
         return repr(self.public).partition(" ")[2].removesuffix(">")

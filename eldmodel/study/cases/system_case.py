@@ -38,6 +38,17 @@ def as_case(given: System | Case) -> Case:
     )
 
 
+class OfCase:
+    """An answer, which gives as its `system` a System or else a Case."""
+
+    system: System | Case
+
+    @property
+    def case(self) -> Case:
+        """The `system`, as the one type that a study asks."""
+        return as_case(self.system)
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
 class _SystemCase(Case):
     system: System

@@ -10,18 +10,11 @@ from pyomo.core.expr import identify_variables
 from pyomo.core.expr.visitor import identify_mutable_parameters
 from pyomo.gdp import Disjunct, Disjunction
 
+from eldmodel import feasibility
 from eldmodel.auditing import Audit
 from eldmodel.checks import non_negative
 from eldmodel.errors import DataError, UnsupportedModelError
-from eldmodel.feasibility import (
-    TOLERANCE,
-    Breach,
-    Component,
-    block_breaches,
-    domain_breaches,
-    evaluate,
-    intended_values,
-)
+from eldmodel.feasibility import TOLERANCE, Breach, Component, evaluate
 from eldmodel.files.dispatches.dispatch import Values
 from eldmodel.files.notices import first_of
 from eldmodel.network import network_backend
@@ -46,7 +39,7 @@ def audit_model(model: Model, values: Values | None = None, tolerance: float = T
     tolerance = non_negative(tolerance, "the tolerance")
     _refuse_unknown_components(model)
     fixed = [] if values is None else assign(model, values)
-    for variable, whole in intended_values(model):
+    for variable, whole in feasibility.intended_values(model):
         variable.set_value(whole, skip_validation=True)
     if hasattr(model.component("network"), "layout") and model.network.active:
         _require_values(model.p.values())
@@ -61,7 +54,7 @@ def audit_model(model: Model, values: Values | None = None, tolerance: float = T
         needed = ComponentSet(_needed(model))
         _require_values(needed)
         violations += _outside_domains(needed - own, tolerance)  # those of another model
-        violations += map(_violation, block_breaches(model, tolerance))
+        violations += map(_violation, feasibility.block_breaches(model, tolerance))
     except ValueError as error:
         if isinstance(error, DataError):
             raise
@@ -77,14 +70,13 @@ def _refuse_unknown_components(model: Model) -> None:
     for kind in model.collect_ctypes(active=True, descend_into=EVERYWHERE):
         if kind not in _UNDERSTOOD and issubclass(kind, ActiveComponent):
             for each in model.component_data_objects(kind, True, descend_into=EVERYWHERE):
-                raise UnsupportedModelError(
-                    f"{each.name} cannot be checked: it is a {kind.__name__}"
-                )
+                why = f"it is a {kind.__name__}"
+                raise UnsupportedModelError(f"{each.name} cannot be checked: {why}")
 
 
 def _outside_domains(variables: Iterable[Component], tolerance: float) -> Iterator[Violation]:
     numbers = (each for each in variables if each.ctype is pyo.Var and each.value is not None)
-    return map(_violation, domain_breaches(numbers, tolerance))
+    return map(_violation, feasibility.domain_breaches(numbers, tolerance))
 
 
 def _moved(fixed: list[tuple[Component, float]], tolerance: float) -> Iterator[Violation]:
@@ -119,10 +111,9 @@ def _violation(breach: Breach) -> Violation:
             if pyo.value(param, exception=False) is None:
                 raise DataError(f"{component.name} cannot be checked: {param.name} has no value")
     if component.ctype is pyo.Var:
-        outside = _outside(component.value, *component.bounds)
-        whole = component.is_integer() and component.value != round(component.value, 0)
-        kind, detail = "limit", outside
-        if whole and breach.amount == abs(component.value - round(component.value, 0)):
+        kind, detail = "limit", _outside(component.value, *component.bounds)
+        fraction = abs(component.value - round(component.value, 0))
+        if component.is_integer() and fraction and breach.amount == fraction:
             kind, detail = "integer", f"{component.value:.10g} is not a whole number"
     elif component.ctype is Disjunction:
         chosen = sum(bool(each.indicator_var.value) for each in component.disjuncts)

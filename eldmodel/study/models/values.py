@@ -47,9 +47,7 @@ def values_of(model: Model, without: Collection[str] | None = None) -> dict[str,
 
 def has_only_outputs(model: Model) -> bool:
     """Return whether the dispatch is all that there is to a built-in model."""
-    return all(
-        each is model.p for each in model.component_objects(pyo.Var, descend_into=EVERYWHERE)
-    )
+    return all(own is model.p for own in model.component_objects(pyo.Var, descend_into=EVERYWHERE))
 
 
 def dispatch_of(model: Model) -> Table | None:

@@ -7,9 +7,9 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import astuple, dataclass, field, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.metadata import PackageNotFoundError, version
-from itertools import pairwise
+from itertools import chain, pairwise
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
@@ -21,7 +21,7 @@ from eldmodel.study.records import statistics
 from eldmodel.study.records.design import Batch, Design
 from eldmodel.study.records.front import FrontRecord
 from eldmodel.study.records.result import ResultRecord
-from eldmodel.study.records.runs import FIGURES, MISSTATED, Run
+from eldmodel.study.records.runs import MISSTATED, Run
 from eldmodel.study.records.statistics import Frequencies, Friedman, PairTest, Row, Samples
 from eldmodel.study.wording import LEFT_OUT, counted
 
@@ -66,11 +66,9 @@ class ComparisonRecord:
     def rows(self) -> tuple[Row, ...]:
         """The statistics of each solver on each case."""
         imported = {batch.solver for batch in self.design.imported}
+        row_of = partial(statistics.summarise, of_fronts=bool(self.fronts))
         return tuple(
-            replace(
-                statistics.summarise(runs, reference, self.success_gap, bool(self.fronts)),
-                budget_known=solver not in imported,
-            )
+            replace(row_of(runs, reference, self.success_gap), budget_known=solver not in imported)
             for case, reference in self.references.items()
             for solver, runs in self.runs_of(case).items()
         )
@@ -84,11 +82,8 @@ class ComparisonRecord:
     @cached_property
     def tests(self) -> tuple[PairTest, ...]:
         """The rank test of each pair of solvers on each case."""
-        return tuple(
-            test
-            for case in self.references
-            for test in statistics.pair_tests(case, self._scores(case))
-        )
+        tests = (statistics.pair_tests(case, self._scores(case)) for case in self.references)
+        return tuple(chain.from_iterable(tests))
 
     @cached_property
     def friedman(self) -> Friedman | None:
@@ -128,10 +123,8 @@ class ComparisonRecord:
                 f"this study lacks {counted(sum(self.missing.values()), 'run')}: "
                 f"{', '.join(pairs[:_PAIRS_NAMED])}{more}"
             )
-        if unbounded := [c.name for c in self.design.cases if c.name not in self.references]:
-            found.append(
-                f"this study lacks the bound, and so the tables, of {', '.join(unbounded)}"
-            )
+        if unbounded := ", ".join(c for c in self.design.named if c not in self.references):
+            found.append(f"this study lacks the bound, and so the tables, of {unbounded}")
         return found
 
     def runs_of(self, case: str) -> dict[str, list[Run]]:
@@ -206,9 +199,9 @@ class ComparisonRecord:
         solvers, cases = counted(len(self.design.labels), "solver"), ", ".join(self.references)
         return f"<Comparison of {solvers} on {cases}: {counted(len(self.runs), 'run')}>"
 
-    @property
+    @cached_property
     def _figures(self) -> tuple[str, ...]:
-        return (*FIGURES, "igd") if self.design.objectives else FIGURES
+        return tuple(name for name in _names(Run) if self.design.objectives or name != "igd")
 
     def _scores(self, case: str) -> Samples:
         reference = self.references[case]
@@ -249,10 +242,8 @@ def _batch_notes(batch: Batch, runs: list[Run], reference: ResultRecord | None) 
     }
     for words, found in kinds.items():
         if found:
-            share = f"{len(found)} of {counted(len(runs), 'run')}"
-            notes.append(
-                f"{batch.solver} {words} in {share}. Run {found[0].seed}: {found[0].message}"
-            )
+            first, share = found[0], f"{len(found)} of {counted(len(runs), 'run')}"
+            notes.append(f"{batch.solver} {words} in {share}. Run {first.seed}: {first.message}")
     if beyond := sum(_is_beyond_bound(run.objective, reference) for run in runs):
         notes.append(
             f"{batch.solver} passes the proved bound in {counted(beyond, 'run')}, by using the "
@@ -261,8 +252,8 @@ def _batch_notes(batch: Batch, runs: list[Run], reference: ResultRecord | None) 
     return notes
 
 
-def _names(record: type[Row | PairTest]) -> tuple[str, ...]:
-    return tuple(each.name for each in fields(record))
+def _names(record: type[Row | PairTest | Run]) -> tuple[str, ...]:
+    return tuple(each.name for each in fields(record) if each.repr)
 
 
 def _pick(record: object, names: tuple[str, ...]) -> Document:

@@ -65,6 +65,11 @@ class Design:
     version: str = field(default_factory=lambda: eldmodel.__version__)
 
     @property
+    def named(self) -> dict[str, Case]:
+        """The cases, by their names."""
+        return {case.name: case for case in self.cases}
+
+    @property
     def systems(self) -> tuple[System | Case, ...]:
         """The cases, each as a result gives its `system`."""
         return tuple(case.public for case in self.cases)
@@ -97,7 +102,7 @@ class Design:
 
     def planned(self) -> Iterator[RunKey]:
         """Yield every run, in the order of the tables."""
-        for case in (each.name for each in self.cases):
+        for case in self.named:
             for entrant in self.entrants:
                 yield from ((case, entrant.label, seed) for seed in self.seeds)
             for batch in self.batches_of(case):
@@ -105,23 +110,15 @@ class Design:
 
     def identity(self) -> Document:
         """Return the design as a study's documents state it."""
-        return plain(
-            {
-                "cases": [{"name": each.name, "sha256": each.digest()} for each in self.cases],
-                "solvers": [
-                    {"name": each.label, "options": each.options, "sha256": each.code_digest}
-                    for each in self.entrants
-                ],
-                "runs": self.runs,
-                "seed": self.seed,
-                "evaluations": self.evaluations,
-                "time_limit": self.time_limit,
-                "bound_time_limit": self.bound_time_limit,
-                "eldmodel": self.version,
-                "elsewhere": self.imported,
-            }
-            | ({"objectives": self.objectives, "points": self.points} if self.objectives else {})
-        )
+        cases = [{"name": each.name, "sha256": each.digest()} for each in self.cases]
+        solvers = [
+            {"name": each.label, "options": each.options, "sha256": each.code_digest}
+            for each in self.entrants
+        ]
+        terms = {term: getattr(self, term) for term in ("runs", *_TERMS)}
+        terms |= {"eldmodel": self.version, "elsewhere": self.imported}
+        terms |= {"objectives": self.objectives, "points": self.points} if self.objectives else {}
+        return plain({"cases": cases, "solvers": solvers, **terms})
 
 
 def conflicts(stored: Design, asked: Design) -> Iterator[str]:
@@ -134,9 +131,8 @@ def conflicts(stored: Design, asked: Design) -> Iterator[str]:
         yield f"{before}, not {now}"
     elif stored.objectives and stored.points != asked.points:
         yield f"{stored.points} proved points, not {asked.points}"
-    cases = {case.name: case for case in stored.cases}
     for case in asked.cases:
-        if case.name in cases and case.digest() != cases[case.name].digest():
+        if case.name in stored.named and case.digest() != stored.named[case.name].digest():
             yield f"other data for {case.name}"
     entrants = {entrant.label: entrant for entrant in stored.entrants}
     for entrant in asked.entrants:
@@ -158,8 +154,7 @@ def conflicts(stored: Design, asked: Design) -> Iterator[str]:
 
 def grown(stored: Design, asked: Design) -> Design:
     """Return the design that has all of both."""
-    cases = {case.name: case for case in stored.cases}
-    given = {c.name: cases.get(c.name, c) if c.folder else c for c in asked.cases}
+    given = {c.name: stored.named.get(c.name, c) if c.folder else c for c in asked.cases}
     batches = {(batch.case, batch.solver): batch for batch in stored.imported}
     for batch in asked.imported:
         if batch.runs >= batches.get(key := (batch.case, batch.solver), batch).runs:
@@ -169,7 +164,7 @@ def grown(stored: Design, asked: Design) -> Design:
     running = [design for design in (stored, asked) if design.entrants] or [stored]
     return replace(
         running[0],
-        cases=_joined(cases, given),
+        cases=_joined(stored.named, given),
         entrants=_joined(*entrants),
         runs=max(design.runs for design in running),
         imported=tuple(batches.values()),

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from eldmodel.files.dispatches.dispatch import Table, Values
 from eldmodel.network import GridState
 from eldmodel.study.cases.case import MINIMISE, SENSES, Case, Objective
-from eldmodel.study.cases.system_case import as_case
+from eldmodel.study.cases.system_case import OfCase
 from eldmodel.study.documents import Document, document
 from eldmodel.system import System
 
@@ -17,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 USUAL = ("cost", "emission")
+REFERENCE_POINT = (1.1, 1.1)  # of the hypervolume
 # The fields of a point that fit in a row of a table.
 COLUMNS = ("cost", "emission", "minimised", "bound", "gap", "membership", "compromise")
 
@@ -45,7 +49,7 @@ class Point:
 
 
 @dataclass(frozen=True, repr=False)
-class FrontRecord:
+class FrontRecord(OfCase):
     """Points from the least cost to the least emission, none of which dominates another.
 
     `terms` are a system's two objectives. Every feasible dispatch is proved to be no better, in
@@ -61,11 +65,6 @@ class FrontRecord:
     staircase: tuple[tuple[float, float], ...] = ()
 
     @property
-    def case(self) -> Case:
-        """The `system`, as the one type that a study asks."""
-        return as_case(self.system)
-
-    @property
     def objectives(self) -> tuple[Objective, ...]:
         """What the points' `cost` and `emission` stand for."""
         if len(own := self.case.objectives) > 1:
@@ -79,10 +78,9 @@ class FrontRecord:
 
     def to_dict(self) -> Document:
         """Return the document that `eld pareto --json` prints."""
-        outline = self.case.outline
         return document(
             case=self.system.name,
-            units=None if outline is None else outline.unit_names,
+            units=self.case.unit_names,
             objectives=[{"name": o.name, "sense": SENSES[o.sense]} for o in self.objectives],
             emission_unit=self.case.emission_unit,
             points=self.points,
@@ -96,9 +94,34 @@ class FrontRecord:
         """Return a row for each point, without its dispatch."""
         import pandas as pd
 
-        return pd.DataFrame(
-            list(map(attrgetter(*COLUMNS), self.points)), columns=(*self.terms, *COLUMNS[2:])
-        )
+        rows = list(map(attrgetter(*COLUMNS), self.points))
+        return pd.DataFrame(rows, columns=(*self.terms, *COLUMNS[2:]))
 
     def __repr__(self) -> str:
         return f"<Front of {self.system.name}: {len(self.points)} points>"
+
+
+def pairs_of(points: Iterable[Point]) -> list[tuple[float, float]]:
+    """Return both objectives of each point."""
+    return [(point.cost, point.emission) for point in points]
+
+
+def hypervolume(proved: FrontRecord, pairs: Sequence[tuple[float, float]]) -> float:
+    """Return the area that the points dominate, up to the reference point."""
+    import moocore
+
+    return float(moocore.hypervolume(_scaled(proved, pairs), ref=REFERENCE_POINT))
+
+
+def igd(proved: FrontRecord, pairs: Sequence[tuple[float, float]]) -> float:
+    """Return the inverted generational distance: the mean, from a proved point to the nearest."""
+    import moocore
+
+    return float(moocore.igd(_scaled(proved, pairs), ref=_scaled(proved, pairs_of(proved.points))))
+
+
+def _scaled(proved: FrontRecord, pairs: Sequence[tuple[float, float]]) -> np.ndarray:
+    """The proved ends scale each objective from 0 at its best to 1 at its worst."""
+    first, last = proved.points[0], proved.points[-1]
+    best, worst = np.array([[first.cost, last.emission], [last.cost, first.emission]])
+    return (np.array(pairs) - best) / (worst - best)

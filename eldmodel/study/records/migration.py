@@ -1,6 +1,5 @@
 """Bring a document that an earlier release stored to today's form. No reader knows another."""
 
-from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,11 @@ SUMMARY = "comparison.json"
 
 def migrate(kind: str, content: Document, **context: Any) -> Document:
     """Return a stored "result", "front", "run" or "study" with every key that it has today."""
-    return _STEPS[kind](content, **context)
+    if kind == "run":
+        return {"version": context["version"]} | content
+    if kind == "study":
+        return _study(content, **context)
+    return _front(content) if kind == "front" else _result(content)
 
 
 def _result(content: Document) -> Document:
@@ -28,10 +31,6 @@ def _result(content: Document) -> Document:
 def _front(content: Document) -> Document:
     objectives = [{"name": name, "sense": "minimise"} for name in ("cost", "emission")]
     return {"objectives": objectives, "emission_unit": "lb"} | content
-
-
-def _run(content: Document, version: str) -> Document:
-    return {"version": version} | content
 
 
 def _study(content: Document, folder: Path, damage: AbstractContextManager[None]) -> Document:
@@ -56,7 +55,3 @@ def _study(content: Document, folder: Path, damage: AbstractContextManager[None]
                 "software": [entry(summary, "versions", dict)],
             }
     return later | content | {"study": study}
-
-
-_STEPS: dict[str, Callable[..., Document]]
-_STEPS = {"result": _result, "front": _front, "run": _run, "study": _study}

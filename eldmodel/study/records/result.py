@@ -10,7 +10,7 @@ from eldmodel.auditing import Violation
 from eldmodel.files.dispatches.dispatch import Table, Values
 from eldmodel.network import GridState
 from eldmodel.study.cases.case import MINIMISE, SENSES, Case
-from eldmodel.study.cases.system_case import as_case
+from eldmodel.study.cases.system_case import OfCase
 from eldmodel.study.documents import Document, document
 from eldmodel.study.records.decoding import record
 from eldmodel.study.records.migration import migrate
@@ -54,7 +54,7 @@ class Summary:
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class ResultRecord:
+class ResultRecord(OfCase):
     """What a solver found, with every figure recomputed by the audit. Unknown is None.
 
     `status` is "optimal", "feasible", "infeasible" or "no_solution". `bound` is on the objective,
@@ -102,21 +102,14 @@ class ResultRecord:
     summary: Summary | None = None
 
     @property
-    def case(self) -> Case:
-        """The `system`, as the one type that a study asks."""
-        return as_case(self.system)
-
-    @property
     def units(self) -> tuple[str, ...] | None:
         """The units' names, in the order of the dispatch. A user's own model may have none."""
-        outline = self.case.outline
-        return None if outline is None else outline.unit_names
+        return self.case.unit_names
 
     @property
     def times(self) -> tuple[str, ...] | None:
         """When each period starts, if the case has time stamps."""
-        outline = self.case.outline
-        return None if outline is None else outline.times
+        return outline.times if (outline := self.case.outline) else None
 
     @property
     def emission_unit(self) -> str | None:
@@ -136,11 +129,10 @@ class ResultRecord:
     def to_dict(self) -> Document:
         """Return the document that `eld solve --json` prints."""
         keys = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
-        outline = self.case.outline
         return document(
             case=self.system.name,
             units=self.units,
-            demand=None if outline is None else outline.demand,
+            demand=self.case.outline and self.case.outline.demand,
             times=self.times,
             emission_unit=self.emission_unit,
             period_hours=self.case.period_hours,
@@ -152,9 +144,8 @@ class ResultRecord:
     def from_dict(cls, system: System | Case, content: Document) -> Self:
         """Return the result of `system` that `to_dict` gave as `content`. It is not audited."""
         content = migrate("result", content)
-        return record(
-            cls, {each.name: content[each.name] for each in fields(cls)[1:]}, system=system
-        )
+        own = {each.name: content[each.name] for each in fields(cls)[1:]}
+        return record(cls, own, system=system)
 
     def records(self) -> list[tuple[int, str, float, float]]:
         """Return the period, the unit, its output and its cost, for each unit in each period."""
@@ -177,19 +168,12 @@ class ResultRecord:
         if self.units is None:
             return pd.Series(self.variables, dtype=float).rename_axis("variable").to_frame("value")
         rows = self.dispatch or ()
-        return pd.DataFrame(
-            list(rows),
-            index=pd.RangeIndex(1, len(rows) + 1, name="period"),
-            columns=pd.Index(self.units, name="unit"),
-        )
+        periods = pd.RangeIndex(1, len(rows) + 1, name="period")
+        return pd.DataFrame(list(rows), periods, pd.Index(self.units, name="unit"))
 
     def __repr__(self) -> str:
-        figures = (("objective", ".10g"), ("bound", ".10g"), ("gap", ".2g"))
-        known = "".join(
-            f", {name} {value:{form}}"
-            for name, form in figures
-            if (value := getattr(self, name)) is not None
-        )
+        figures = ("objective", self.objective, 10), ("bound", self.bound, 10), ("gap", self.gap, 2)
+        known = "".join(f", {name} {x:.{digits}g}" for name, x, digits in figures if x is not None)
         return f"<Result of {self.solver} on {self.system.name}: {self.status}{known}>"
 
 

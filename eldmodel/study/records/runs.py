@@ -16,20 +16,6 @@ from eldmodel.study.records.result import STATUSES
 Voltages = tuple[tuple[tuple[str, float | None, float], ...], ...]
 Controls = tuple[tuple[tuple[TapState, ...], tuple[ShuntState, ...]], ...]
 
-# The fields of a run that fit in a row of a table.
-FIGURES = (
-    "case",
-    "solver",
-    "seed",
-    "status",
-    "objective",
-    "cost",
-    "emission",
-    "evaluations",
-    "seconds",
-    "message",
-    "version",
-)
 # How the message starts, of an imported run whose stated cost is not that of its dispatch.
 MISSTATED = "it states a cost of"
 
@@ -46,7 +32,8 @@ class Run:
     its objective is the hypervolume.
 
     `version` of eldmodel made the run. An imported one has none. It is "infeasible" if
-    its dispatch fails the audit, and its `seed` is only its place among the others.
+    its dispatch fails the audit, and its `seed` is only its place among the others. The fields
+    that its `repr` shows are the columns of a table of runs.
     """
 
     case: str

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 from itertools import pairwise
+from operator import itemgetter
 
 from eldmodel.study.records.comparison import ComparisonRecord, score
-from eldmodel.study.records.indicators import REFERENCE_POINT
+from eldmodel.study.records.front import REFERENCE_POINT
 from eldmodel.study.records.result import ResultRecord
 from eldmodel.study.records.statistics import Row
 from eldmodel.study.report.tables import Block, TextTable, facts, fixed, percent, proved_bound
@@ -24,22 +25,15 @@ def outcome_blocks(comparison: ComparisonRecord, case: str) -> list[Block]:
 
 
 def _reference_facts(reference: ResultRecord, of_fronts: bool) -> TextTable:
-    """Return what the exact solver proved about a case."""
     found = "proved optimum" if reference.status == "optimal" else "exact solver's best"
     bound = proved_bound(reference.bound, sense=reference.sense)
-    found = "hypervolume of the proved front" if of_fronts else found
-    return facts(
-        [
-            *reference.case.conditions(),
-            (found, fixed(reference.objective)),
-            (
-                "proved bound",
-                bound if reference.bound is None else f"{bound}, gap {percent(reference.gap)}",
-            ),
-            ("scope", reference.scope),
-            ("infeasible" if reference.status == "infeasible" else "note", reference.message),
-        ]
-    )
+    entries = {
+        "hypervolume of the proved front" if of_fronts else found: fixed(reference.objective),
+        "proved bound": bound + f", gap {percent(reference.gap)}" * (reference.bound is not None),
+        "scope": reference.scope,
+        "infeasible" if reference.status == "infeasible" else "note": reference.message,
+    }
+    return facts([*reference.case.conditions(), *entries.items()])
 
 
 def ranked_rows(comparison: ComparisonRecord, case: str) -> list[Row]:
@@ -132,15 +126,9 @@ def dominance_tables(comparison: ComparisonRecord, case: str) -> list[TextTable]
 def pair_tables(comparison: ComparisonRecord, case: str) -> list[TextTable]:
     """Return the figures of each rank test, if there is one."""
     rows = [
-        (
-            test.first,
-            test.second,
-            fixed(test.effect, 3),
-            f"{test.p_value:.3g}",
-            f"{test.p_holm:.3g}",
-        )
-        for test in comparison.tests
-        if test.case == case
+        (t.first, t.second, fixed(t.effect, 3), f"{t.p_value:.3g}", f"{t.p_holm:.3g}")
+        for t in comparison.tests
+        if t.case == case
     ]
     header = ("better", "worse", "A", "p", "p (Holm)")
     note = "A is the chance that a run of the first beats a run of the second, with a tie as half."
@@ -152,10 +140,7 @@ def friedman_tables(comparison: ComparisonRecord) -> list[TextTable]:
     """Return the mean ranks across cases, where Friedman's test applies."""
     if (test := comparison.friedman) is None:
         return []
-    rows = [
-        (name, fixed(test.ranks[name], 2))
-        for name in sorted(test.ranks, key=test.ranks.__getitem__)
-    ]
+    rows = [(name, fixed(rank, 2)) for name, rank in sorted(test.ranks.items(), key=itemgetter(1))]
     note = (
         f"Friedman's statistic is {test.statistic:.4g}, p = {test.p_value:.3g}. "
         "That p-value is exact for a few cases and solvers, and otherwise from chi-squared."
@@ -179,20 +164,12 @@ def repeat_facts(comparison: ComparisonRecord) -> TextTable:
         if entrant.plugin is not None:
             settings.append(f"from {entrant.plugin.name} (SHA-256 {entrant.plugin.digest[:16]})")
         entries.append((entrant.label, ", ".join(settings) or "no options"))
-    entries += [
-        (
-            f"{batch.solver} on {batch.case}",
-            f"{counted(batch.runs, 'run')} from {batch.source}, with an unknown budget, "
-            f"audited to within {batch.tolerance:g}",
-        )
-        for batch in design.imported
-    ]
-    entries += [
-        (f"data of {case['name']}", f"SHA-256 {case['sha256'][:16]}")
-        for case in design.identity()["cases"]
-    ]
-    entries += [
-        ("later versions" if k else "versions", ", ".join(map(" ".join, software.items())))
-        for k, software in enumerate(comparison.software)
-    ]
+    for batch in design.imported:
+        text = f"{counted(batch.runs, 'run')} from {batch.source}, with an unknown budget, "
+        text += f"audited to within {batch.tolerance:g}"
+        entries.append((f"{batch.solver} on {batch.case}", text))
+    entries += [(f"data of {case.name}", f"SHA-256 {case.digest()[:16]}") for case in design.cases]
+    for k, software in enumerate(comparison.software):
+        versions = ", ".join(map(" ".join, software.items()))
+        entries.append(("later versions" if k else "versions", versions))
     return facts(entries)

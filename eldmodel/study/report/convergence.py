@@ -12,8 +12,7 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullForma
 from eldmodel.errors import EldError
 from eldmodel.study.arguments import one_of
 from eldmodel.study.records.comparison import ComparisonRecord
-from eldmodel.study.records.front import FrontRecord
-from eldmodel.study.records.indicators import pairs_of
+from eldmodel.study.records.front import FrontRecord, pairs_of
 from eldmodel.study.records.runs import Run
 from eldmodel.study.report.comparison_tables import ranked_rows
 from eldmodel.study.report.drawing import COLOURS, GREY, INK, Plate, literal, new_figure
@@ -89,10 +88,8 @@ def run_plates(comparison: ComparisonRecord, case: str) -> Iterator[Plate]:
         caption = "The front of each solver's median run. No dispatch lies beyond the staircase."
         yield "fronts", caption, _draw_fronts(proved, groups, order)
     if traced := {name: runs for name, runs in groups.items() if any(r.history for r in runs)}:
-        caption = (
-            "The best feasible dispatch so far: the median of the runs, and their middle half."
-        )
-        yield "convergence", caption + dashed, _draw_convergence(traced, order, scale)
+        words = "The best feasible dispatch so far: the median of the runs, and their middle half."
+        yield "convergence", words + dashed, _draw_convergence(traced, order, scale)
     caption = "The gap at the end of each feasible run. A box spans the middle half of the runs."
     unknown = {row.solver for row in rows if not row.budget_known}
     yield "gaps", caption + dashed, _draw_gaps(groups, order, scale, unknown)
@@ -169,10 +166,9 @@ def _draw_gaps(
             low, middle, high = np.quantile(gaps, (0.25, 0.5, 0.75))
             colour, _ = _style(order[solver])
             axes.hlines(row, gaps.min(), gaps.max(), color=GREY, linewidth=0.6)
-            axes.fill_between(
-                (low, high), row - 0.32, row + 0.32, color=colour, alpha=0.25, linewidth=0
-            )
-            axes.vlines(middle, row - 0.32, row + 0.32, color=INK, linewidth=1.2, zorder=3)
+            box = row - 0.32, row + 0.32
+            axes.fill_between((low, high), *box, color=colour, alpha=0.25, linewidth=0)
+            axes.vlines(middle, *box, color=INK, linewidth=1.2, zorder=3)
             spread = np.linspace(-0.25, 0.25, len(gaps) + 2)[1:-1]
             axes.plot(gaps, row + spread, "o", color=colour, markersize=2.5, markeredgewidth=0)
         if scale.exact_gap:

@@ -18,17 +18,8 @@ from numpy.typing import ArrayLike
 
 from eldmodel.auditing import unit_cost
 from eldmodel.files.dispatches.dispatch import Table
-from eldmodel.study.report.drawing import (
-    COLOURS,
-    GREY,
-    INK,
-    PALE,
-    RED,
-    ZONE,
-    literal,
-    new_figure,
-    unit_label,
-)
+from eldmodel.study.report import drawing
+from eldmodel.study.report.drawing import COLOURS, GREY, INK, PALE, RED, ZONE, literal
 from eldmodel.study.report.result_tables import ramp_window
 from eldmodel.system import System
 from eldmodel.unit import Fuel, Unit
@@ -64,11 +55,10 @@ def draw_curves(system: System, dispatches: dict[str, Table], first: int = 0) ->
     indices = range(first, min(first + UNITS_A_SHEET, len(system.units)))
     columns = min(len(indices), 3 if len(indices) <= 9 else 4 if len(indices) <= 16 else 6)
     rows = math.ceil(len(indices) / columns)
-    with new_figure(0.45 + rows * 5.8 / max(columns, 3)) as figure:
-        font = 8 if columns <= 4 else 6
-        sheet = _Sheet(
-            figure.add_subplot(), font, 700 // (font * max(columns, 3)), system.period_hours
-        )
+    font = 8 if columns <= 4 else 6
+    with drawing.new_figure(0.45 + rows * 5.8 / max(columns, 3)) as figure:
+        letters = 700 // (font * max(columns, 3))
+        sheet = _Sheet(figure.add_subplot(), font, letters, system.period_hours)
         for place, index in enumerate(indices):
             outputs = {label: [row[index] for row in table] for label, table in dispatches.items()}
             corner = (place % columns, rows - 1 - place // columns)
@@ -95,14 +85,12 @@ def _add_unit(
     bottom, top = corner[1] + _BOTTOM, corner[1] + _TOP
     first = next(iter(outputs.values()), [])
     state = ": offline" if not unit.online else f": {first[0]:.1f} MW" if len(first) == 1 else ""
-    heading = unit_label(unit.name, max(sheet.letters - len(state), 8)) + state
+    heading = drawing.unit_label(unit.name, max(sheet.letters - len(state), 8)) + state
     sheet.text(left, top + 0.03, heading, size=sheet.font, color=INK, va="bottom")
     sheet.frames.append([(left, top), (left, bottom), (right, bottom)])
     if not unit.online:
         return
-    pieces = [(fuel.name, _sample(unit, fuel)) for fuel in unit.fuels] or [
-        ("", _sample(unit, unit))
-    ]
+    pieces = [(fuel.name if fuel else "", _sample(unit, fuel)) for fuel in unit.fuels or (None,)]
     costs = np.concatenate([points[:, 1] for _, points in pieces])
     low = np.array([unit.p_min, costs.min()])
     size = np.array([unit.p_max - unit.p_min, np.ptp(costs)])
@@ -110,9 +98,8 @@ def _add_unit(
     extent = np.array([right, top]) - _INSET - origin
 
     def place(points: ArrayLike) -> np.ndarray:
-        shares = np.divide(
-            np.subtract(points, low), size, out=np.full(np.shape(points), 0.5), where=size > 0
-        )
+        middle = np.full(np.shape(points), 0.5)
+        shares = np.divide(np.subtract(points, low), size, out=middle, where=size > 0)
         return origin + shares.clip(0, 1) * extent
 
     for name, points in pieces:
@@ -132,16 +119,14 @@ def _add_unit(
     sheet.text(left + _INSET, bottom - 0.03, f"{unit.p_min:.5g}", va="top", ha="center")
     sheet.text(right - _INSET, bottom - 0.03, f"{unit.p_max:.5g}", va="top", ha="center")
     for cost, height in ((costs.min(), bottom + _INSET), (costs.max(), top - _INSET)):
-        sheet.text(
-            left - 0.02, height, f"{cost:.{0 if abs(cost) > 10 else 2}f}", ha="right", va="center"
-        )
+        places = 0 if abs(cost) > 10 else 2
+        sheet.text(left - 0.02, height, f"{cost:.{places}f}", ha="right", va="center")
 
 
-def _sample(unit: Unit, curve: Unit | Fuel) -> np.ndarray:
+def _sample(unit: Unit, fuel: Fuel | None) -> np.ndarray:
     """Return points of the cost within the limits, with the valve points where they can be seen."""
-    origin, end = (
-        (curve.p_from, curve.p_to) if isinstance(curve, Fuel) else (unit.p_min, unit.p_max)
-    )
+    curve = fuel or unit
+    origin, end = (fuel.p_from, fuel.p_to) if fuel else (unit.p_min, unit.p_max)
     if math.isinf(end - origin):
         origin, end = np.clip([origin, end], unit.p_min, unit.p_max)
     outputs = np.linspace(origin, end, _SAMPLES if curve.valve_amp else _SAMPLES // 8)
@@ -156,10 +141,8 @@ def _draw(sheet: _Sheet, periods: int) -> list[Artist]:
     """Draw what was gathered, and return the legend's entries."""
     axes, handles = sheet.axes, list[Artist]()
     for colour, label in ((PALE, "beyond the ramp"), (ZONE, "prohibited zone")):
-        if sheet.shades[colour]:
-            axes.add_collection(
-                PolyCollection(sheet.shades[colour], facecolors=colour, linewidths=0)
-            )
+        if shades := sheet.shades[colour]:
+            axes.add_collection(PolyCollection(shades, facecolors=colour, linewidths=0))
             handles.append(Patch(color=colour, label=label))
     axes.add_collection(LineCollection(sheet.frames, colors=GREY, linewidths=0.5))
     palette = [colour for colour in COLOURS if colour != RED]

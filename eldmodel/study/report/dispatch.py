@@ -125,7 +125,7 @@ def result_plates(result: ResultRecord) -> Iterator[Plate]:
         from eldmodel.study.report.network import draw_network, draw_voltages
 
         state, when = busiest(result.grid)
-        if result.case.network and result.case.network.flow == "ac":
+        if result.case.is_ac:
             yield "voltages", f"The voltage profile{when}.", draw_voltages(state)
         caption = f"The network{when}. The layout is not geographic."
         yield "network", caption, draw_network(state, unit)

@@ -113,10 +113,8 @@ def draw_ranges(
                 x, low, high = np.array(spans).T
                 axes.vlines(x, low, high, colour, lw=width, capstyle="butt", label=label)
         for (label, own), colour in zip(points.items(), (INK, RED), strict=False):
-            size = min(max(width, 1.2), 4)
-            axes.plot(
-                *np.array(own).reshape(-1, 2).T, "o", color=colour, ms=size, mew=0, label=label
-            )
+            (x, y), size = np.array(own).reshape(-1, 2).T, min(max(width, 1.2), 4)
+            axes.plot(x, y, "o", color=colour, ms=size, mew=0, label=label)
         words = [literal(name, 8) for name in names]
         ticks = range(0, len(names), math.ceil(len(names) * (max(map(len, words)) + 2) / 100))
         axes.set_xticks(ticks, words[:: ticks.step])

@@ -12,17 +12,8 @@ from eldmodel.equipment.areas.data import Tie
 from eldmodel.equipment.display import Panel, Section
 from eldmodel.equipment.variables import Variables
 from eldmodel.files.dispatches.dispatch import Table
-from eldmodel.study.report.drawing import (
-    BLUE,
-    GREY,
-    INK,
-    RANGE,
-    RED,
-    Plate,
-    literal,
-    new_figure,
-    unit_label,
-)
+from eldmodel.study.report import drawing
+from eldmodel.study.report.drawing import BLUE, GREY, INK, RANGE, RED, Plate, literal, new_figure
 from eldmodel.study.report.panels import draw_panels
 from eldmodel.study.report.periods import available
 from eldmodel.system import SCHEMAS, System, kinds_in
@@ -133,13 +124,12 @@ def _draw_regions(regions: dict[Polygon, list[str]], outputs: Series, values: Va
     rows = math.ceil(len(shown) / columns)
     with new_figure(2.6 * rows, 7.0 if columns > 1 else 4.0) as figure:
         for number, (region, names) in enumerate(shown, 1):
-            axes = figure.add_subplot(
-                rows, columns, number, xlabel="heat (MWth)", ylabel="power (MW)"
-            )
+            axes = figure.add_subplot(rows, columns, number)
+            axes.set(xlabel="heat (MWth)", ylabel="power (MW)")
             axes.fill(*np.transpose(region)[::-1], facecolor=RANGE, edgecolor=BLUE, linewidth=0.8)
             for name in names:
                 heat = values.required("heat", name)
                 axes.plot(heat, outputs[name], "o", color=INK, markersize=4)
             listed = f"units {literal(', '.join(names), 22)}"
-            axes.set_title(listed if names[1:] else unit_label(names[0], 24))
+            axes.set_title(listed if names[1:] else drawing.unit_label(names[0], 24))
     return figure

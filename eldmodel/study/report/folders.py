@@ -102,17 +102,13 @@ def save_front(front: FrontRecord, folder: PathLike) -> None:
         write_csv(folder / "variables.csv", [("point", "variable", "value"), *values])
     first, second = (objective.name for objective in front.objectives)
     best = "least" if front.objectives[0].sense > 0 else "greatest"
-    write_text(
-        folder / "tables.tex",
-        latex_file([result_tables.front_table(front)] if front.points else []),
-    )
+    tables = [result_tables.front_table(front)] if front.points else []
+    write_text(folder / "tables.tex", latex_file(tables))
     blocks: list[Block | Picture] = [*result_tables.front_blocks(front)]
     if front.compromise is not None:
-        plates = chain(
-            [("front", f"The {best} {first} found under each cap on {second}.", draw_front(front))],
-            dispatch_plates(front.case, {"best compromise": front.compromise}),
-        )
-        blocks += _pictures(plates, folder)
+        caption = f"The {best} {first} found under each cap on {second}."
+        plates = dispatch_plates(front.case, {"best compromise": front.compromise})
+        blocks += _pictures(chain([("front", caption, draw_front(front))], plates), folder)
     section = Section(front.case.title, blocks)
     write_text(folder / PAGE, render(f"{first[:1].upper()}{first[1:]} against {second}", [section]))
 
@@ -131,7 +127,7 @@ def save_comparison(comparison: ComparisonRecord, folder: PathLike) -> None:
     if across := comparison_tables.friedman_tables(comparison):
         sections.append(Section(across[0].title, [replace(across[0], title="")]))
     sections.append(Section("To repeat this study", [comparison_tables.repeat_facts(comparison)]))
-    title = f"Solvers compared on {', '.join(case.name for case in comparison.design.cases)}"
+    title = f"Solvers compared on {', '.join(comparison.design.named)}"
     write_text(folder / PAGE, render(title, sections, comparison_tables.warning_blocks(comparison)))
 
 
@@ -168,9 +164,8 @@ def _best_dispatches(comparison: ComparisonRecord, case: str) -> dict[str, Solut
     if not dispatches and (outline := reference.case.outline) and outline.has_equipment:
         # Its figures need the flows and levels, which an imported run may leave to the audit.
         feasible = [run for run in feasible if run.version is not None]
-    if not comparison.fronts and (
-        best := min(feasible, key=lambda run: reference.sense * (run.objective or 0), default=None)
-    ):
+    if feasible and not comparison.fronts:
+        best = min(feasible, key=lambda run: reference.sense * (run.objective or 0))
         dispatches[f"best run ({best.solver})"] = best
     return dispatches
 

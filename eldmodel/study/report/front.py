@@ -11,9 +11,8 @@ from eldmodel.study.report.result_tables import axis_names
 
 def front_axes(figure: Figure, front: FrontRecord) -> Axes:
     """Return axes with the first objective upward, and the second across."""
-    first, second = (
-        literal(f"{name} ({unit})" if unit else name) for name, unit in axis_names(front)
-    )
+    labels = (f"{name} ({unit})" if unit else name for name, unit in axis_names(front))
+    first, second = map(literal, labels)
     (axes := figure.add_subplot(xlabel=second, ylabel=first)).grid()
     return axes
 

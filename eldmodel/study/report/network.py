@@ -75,15 +75,12 @@ def _draw_lines(figure: Figure, axes: Axes, state: GridState, places: Places) ->
     drawn.set_array([line.loading or 0 for line in lines])
     axes.add_collection(drawn)
     if any(line.loading is not None for line in lines):
-        figure.colorbar(
-            drawn, ax=axes, label="line loading", format=PercentFormatter(1), shrink=0.6
-        )
+        shares = PercentFormatter(1)
+        figure.colorbar(drawn, ax=axes, label="line loading", format=shares, shrink=0.6)
     handles = [Line2D([], [], color=GREY, linewidth=2, label="line (width: flow)")]
-    full = [k for k, line in enumerate(lines) if line.binding or (line.loading or 0) > 1]
-    if full:
-        axes.add_collection(
-            LineCollection([ends[k] for k in full], linewidths=widths[full] + 1, colors=_AT_LIMIT)
-        )
+    if full := [k for k, line in enumerate(lines) if line.binding or (line.loading or 0) > 1]:
+        over = [ends[k] for k in full]
+        axes.add_collection(LineCollection(over, linewidths=widths[full] + 1, colors=_AT_LIMIT))
         handles.append(Line2D([], [], color=_AT_LIMIT, linewidth=3, label="at or over its limit"))
     return handles
 
@@ -113,10 +110,7 @@ def _draw_buses(
 
 
 def _bus_values(state: GridState, unit: str) -> tuple[str, np.ndarray]:
-    for quantity, label in (
-        ("price", f"price ({unit})"),
-        ("voltage_pu", "voltage (per unit)"),
-    ):
+    for quantity, label in (("price", f"price ({unit})"), ("voltage_pu", "voltage (per unit)")):
         values = np.array([getattr(bus, quantity) for bus in state.buses], dtype=float)
         if np.isfinite(values).any():
             return label, values

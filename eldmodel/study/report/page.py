@@ -31,10 +31,8 @@ class Section:
 
 def render(title: str, sections: Sequence[Section], warnings: Sequence[Block] = ()) -> str:
     """Return a whole page."""
-    page = _templates().get_template("page.html")
-    return page.render(
-        title=title, sections=sections, warnings=warnings, version=eldmodel.__version__
-    )
+    page, version = _templates().get_template("page.html"), eldmodel.__version__
+    return page.render(title=title, sections=sections, warnings=warnings, version=version)
 
 
 def fragment(title: str, blocks: Sequence[Block]) -> str:

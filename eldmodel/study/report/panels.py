@@ -14,19 +14,8 @@ from numpy.typing import ArrayLike
 
 from eldmodel.equipment.display import Panel
 from eldmodel.equipment.variables import Series
-from eldmodel.study.report.drawing import (
-    BLUE,
-    COLOURS,
-    GREY,
-    INK,
-    PALE,
-    RANGE,
-    ZONE,
-    label_periods,
-    literal,
-    new_figure,
-    unit_label,
-)
+from eldmodel.study.report import drawing
+from eldmodel.study.report.drawing import BLUE, COLOURS, GREY, INK, PALE, RANGE, ZONE, literal
 from eldmodel.system import System
 
 MOST_STEPS = 400
@@ -45,10 +34,9 @@ def draw_panels(system: System, rows: Sequence[tuple[Panel, ...]]) -> Figure:
         span = day * math.ceil(span / day)
     bounds = np.append(np.arange(0, periods, span), periods)
     heights = [1.5 if is_narrow else _height(row[0]) for row in rows]
-    with new_figure(sum(heights) + (0.7 if is_narrow else 0.4)) as figure:
-        grid = figure.subplots(
-            len(rows), len(rows[0]), sharex=True, squeeze=False, height_ratios=heights
-        )
+    shape = len(rows), len(rows[0])
+    with drawing.new_figure(sum(heights) + (0.7 if is_narrow else 0.4)) as figure:
+        grid = figure.subplots(*shape, sharex=True, squeeze=False, height_ratios=heights)
         shared: dict[str, Artist] = {}
         for axes, panel in zip(grid.flat, (panel for row in rows for panel in row), strict=True):
             axes.set(title=literal(panel.title, 44), ylabel=literal(panel.axis))
@@ -61,13 +49,13 @@ def draw_panels(system: System, rows: Sequence[tuple[Panel, ...]]) -> Figure:
         if shared:
             figure.legend(shared.values(), shared, loc="outside upper center", ncols=4)
         for axes in grid[-1]:
-            label_periods(axes, system, f" (each step is the mean of {span})" * (span > 1))
+            drawing.label_periods(axes, system, f" (each step is the mean of {span})" * (span > 1))
     return figure
 
 
 def draw_durations(prices: Series, hours: float, unit: str) -> Figure:
     """Draw each series of prices in falling order."""
-    with new_figure(2.8) as figure:
+    with drawing.new_figure(2.8) as figure:
         axes = figure.add_subplot(xlabel="hours", ylabel=literal(f"price ({unit})"))
         for (name, own), colour, dashes in zip(prices.items(), COLOURS, cycle(("-", "--", ":"))):
             levels, counts = np.unique(np.round(own, 6), return_counts=True)
@@ -76,9 +64,8 @@ def draw_durations(prices: Series, hours: float, unit: str) -> Figure:
         sizes = np.abs(list(prices.values()))
         if sizes.any() and sizes.max() > _SPIKE * (usual := np.median(sizes[sizes > 0])):
             axes.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(usual)))
-            axes.yaxis.set_major_locator(
-                SymmetricalLogLocator(axes.yaxis.get_transform(), (1, 2, 5))
-            )
+            ticks = SymmetricalLogLocator(axes.yaxis.get_transform(), (1, 2, 5))
+            axes.yaxis.set_major_locator(ticks)
             axes.yaxis.set_major_formatter("{x:g}")
         axes.grid()
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
@@ -132,7 +119,7 @@ def _draw_panel(axes: Axes, panel: Panel, bounds: np.ndarray) -> list[tuple[Arti
     keys = list(zip(*axes.get_legend_handles_labels(), strict=True))
     signed = ([np.maximum(mw, 0), np.minimum(mw, 0)] for _, mw in panel.stack)
     handles = draw_stack(axes, (_means(each, bounds) for each in signed), edges)
-    labels = (unit_label(name, 18) for name, _ in panel.stack)
+    labels = (drawing.unit_label(name, 18) for name, _ in panel.stack)
     return keys + list(zip(handles, labels, strict=True))[::-1]
 
 

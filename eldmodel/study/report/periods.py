@@ -1,7 +1,7 @@
 """A result's series by period. Text tables, charts, CSV files and data frames all set these."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -60,8 +60,8 @@ def period_tables(result: ResultRecord) -> dict[str, Series]:
     for name in ("dispatch", "unit_cost", "online"):
         if rows := getattr(result, name):
             tables[name] = dict(zip(system.unit_names, zip(*rows, strict=True), strict=True))
-    for section in (*equipment_sections(system, result), curtailment(system, result)):
-        tables[section.title.lower()] = columns_of(section.members)
+    for section in _sections(system, result):
+        tables[section.title.lower()] = _columns_of(section.members)
     for name, (members, label, quantity) in _OF_A_GRID.items():
         by_member = zip(*(getattr(state, members) for state in result.grid or ()), strict=True)
         found = {getattr(own[0], label): [getattr(x, quantity) for x in own] for own in by_member}
@@ -97,32 +97,28 @@ def equipment_values(system: System, variables: Mapping[str, float | None] | Non
     return Variables((system.has_equipment and variables) or {}, system.periods)
 
 
-def equipment_sections(system: System, result: ResultRecord) -> list[Section]:
-    """Return the tables that each kind of equipment declares."""
+def _sections(system: System, result: ResultRecord) -> Iterator[Section]:
+    """Yield the tables that each kind of equipment declares, and then what is curtailed."""
     values, prices = equipment_values(system, result.variables), result.other_prices or {}
     reports = (kind.module("report").report(system, values, prices) for kind in kinds_in(system))
-    return [each for report in reports for each in report if isinstance(each, Section)]
-
-
-def curtailment(system: System, result: ResultRecord) -> Section:
-    """Return what each unit with an availability could give, and what it leaves unused."""
+    yield from (each for report in reports for each in report if isinstance(each, Section))
     members = {
         unit.name: {"available MW": mw.tolist(), "unused MW": (mw - p).tolist()}
         for unit, mw, p in available(system, result.dispatch or (), result.online)
     }
-    return Section("Curtailment", "unit", members)
+    yield Section("Curtailment", "unit", members)
 
 
-def columns_of(members: Mapping[str, Series]) -> Series:
+def _columns_of(members: Mapping[str, Series]) -> Series:
     """Return the series of all members side by side."""
     return {f"{name}: {heading}": x for name, own in members.items() for heading, x in own.items()}
 
 
-def section_tables(sections: Iterable[Section], periods: int) -> Iterator[TextTable]:
+def section_tables(system: System, result: ResultRecord) -> Iterator[TextTable]:
     """Yield sections as text: a row for each period, or for each member if there is one period."""
-    for section in sections:
+    for section in _sections(system, result):
         if section.members:
-            yield from (_by_member if periods == 1 else _by_period)(*section)
+            yield from (_by_member if system.periods == 1 else _by_period)(*section)
 
 
 def _by_member(title: str, member: str, found: Mapping[str, Series]) -> Iterator[TextTable]:
@@ -137,7 +133,7 @@ def _by_member(title: str, member: str, found: Mapping[str, Series]) -> Iterator
 def _by_period(title: str, member: str, found: Mapping[str, Series]) -> Iterator[TextTable]:
     names, width = list(found), max(map(len, found.values()))
     for start in range(0, len(names), step := max(_COLUMNS_A_TABLE // (width + (width > 1)), 1)):
-        columns = columns_of({name: found[name] for name in names[start : start + step]})
+        columns = _columns_of({name: found[name] for name in names[start : start + step]})
         periods = enumerate(zip(*columns.values(), strict=True), 1)
         rows = [(str(t), *(fixed(x, 3) for x in row)) for t, row in periods]
         yield TextTable(title, ("period", *columns), rows)

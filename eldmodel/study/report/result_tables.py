@@ -14,14 +14,7 @@ from eldmodel.network import GridState
 from eldmodel.study.cases.case import Case, Variable, families
 from eldmodel.study.records.front import USUAL, FrontRecord
 from eldmodel.study.records.result import ResultRecord, Summary
-from eldmodel.study.report.periods import (
-    balance_series,
-    curtailment,
-    equipment_sections,
-    is_large,
-    price_series,
-    section_tables,
-)
+from eldmodel.study.report import periods
 from eldmodel.study.report.tables import (
     UNKNOWN,
     Block,
@@ -54,11 +47,8 @@ _VIOLATION_UNITS |= {"tap": "", "shunt": "Mvar"}
 
 def total_loss(loss_mw: Sequence[float] | None) -> str | None:
     """Return the loss of all periods together."""
-    if not loss_mw:
-        return None
-    return fixed(
-        math.fsum(loss_mw), 4, "MW" if len(loss_mw) == 1 else "MW, summed over the periods"
-    )
+    unit = "MW" if len(loss_mw or ()) == 1 else "MW, summed over the periods"
+    return fixed(math.fsum(loss_mw), 4, unit) if loss_mw else None
 
 
 def totals(case: Case, objective: float | None, cost: float | None) -> list[tuple[str, str]]:
@@ -78,18 +68,12 @@ def other_terms(case: Case, terms: Mapping[str, float] | None) -> list[tuple[str
     ]
 
 
-def bound_text(case: Case, bound: float | None, on_cost: bool) -> str:
-    """Return a bound, with what it is on where there could be a doubt."""
-    is_plain = on_cost or case.period_hours is None
-    unit = case.measures[0] if is_plain else "on the objective"
-    return proved_bound(bound, unit, case.objective.sense)
-
-
 def summary(result: ResultRecord) -> TextTable:
     """Return the status, the totals, the bound and the price."""
     case = result.case
-    _, mass = case.measures
-    price, others = _span(result.prices, case), price_series(result)
+    money, mass = case.measures
+    bounded = money if case.is_of_cost or case.period_hours is None else "on the objective"
+    price, others = _span(result.prices, case), periods.price_series(result)
     parts = {name: cost for name, cost in (result.cost_parts or {}).items() if round(cost, 4)}
     split = ", ".join(f"{name} {fixed(cost, 2)}" for name, cost in parts.items())
     at_buses = [x for name, own in others.items() if name.endswith("at a bus") for x in own]
@@ -104,7 +88,7 @@ def summary(result: ResultRecord) -> TextTable:
             ("note" if result.feasible else "reason", result.message),
             *totals(case, result.objective, result.cost),
             ("of which", split * bool(parts.keys() - {"running"})),
-            ("bound", bound_text(case, result.bound, case.is_of_cost)),
+            ("bound", proved_bound(result.bound, bounded, result.sense)),
             ("gap", percent(result.gap)),
             ("scope", result.scope * (result.bound is not None or not result.feasible)),
             ("emission", fixed(result.emission, 4, mass)),
@@ -160,10 +144,8 @@ def dispatch_tables(result: ResultRecord, most: int = _VARIABLES_SHOWN) -> list[
                 name: [fixed(values.get(each.name), 3) for each in members]
                 for name, members in series.items()
             }
-            tables = [*_schedule(outline, result)]
-            tables.append(_periods(result, outline, columns))
-        sections = [*equipment_sections(outline, result), curtailment(outline, result)]
-        tables += section_tables(sections, outline.periods)
+            tables = [*_schedule(outline, result), _periods(result, outline, columns)]
+        tables += periods.section_tables(outline, result)
     if others:
         heading = "Other variables" if outline else "Variables"
         tables.append(_variables(heading, others, values, most))
@@ -190,18 +172,12 @@ def front_table(front: FrontRecord) -> TextTable:
     """Return a row for each point."""
     names = axis_names(front)
     (first, _), (second, _) = names
-    rows = [
-        (
-            str(number),
-            fixed(point.cost),
-            fixed(point.emission),
-            percent(point.gap),
-            UNKNOWN if point.gap is None else first if point.minimised == "cost" else second,
-            fixed(point.membership),
-            "best compromise" * point.compromise,
-        )
-        for number, point in enumerate(front.points, 1)
-    ]
+    rows = []
+    for number, point in enumerate(front.points, 1):
+        figures = fixed(point.cost), fixed(point.emission), percent(point.gap)
+        of = UNKNOWN if point.gap is None else first if point.minimised == "cost" else second
+        choice = fixed(point.membership), "best compromise" * point.compromise
+        rows.append((str(number), *figures, of, *choice))
     header = ("point", *(" ".join(name).strip() for name in names), "gap", "of", "membership", "")
     note = "A gap of cost is to the least cost of any dispatch that emits no more."
     if (first, second) != USUAL:
@@ -211,13 +187,13 @@ def front_table(front: FrontRecord) -> TextTable:
     return TextTable("The front", header, rows, note, (0, 4, 6))
 
 
-def grid_tables(grid: Sequence[GridState], case: Case | None = None) -> list[TextTable]:
+def grid_tables(grid: Sequence[GridState], case: Case) -> list[TextTable]:
     """Return the flows, buses and controls of the busiest period, and the limits exceeded."""
     if not grid:
         return []
     state, when = busiest(grid)
-    tables = [_lines(state, when), _buses(state, when, case is None or case.is_of_cost)]
-    if case and case.system and (state.taps or state.shunts):
+    tables = [_lines(state, when), _buses(state, when, case.is_of_cost)]
+    if case.system and (state.taps or state.shunts):
         tables.append(_controls(state, when, case.system))
     if notices := [notice for each in grid for notice in each.notices]:
         shown = notices[: _ROWS_OF_A_NETWORK // 3] if len(notices) > _ROWS_OF_A_NETWORK else notices
@@ -229,21 +205,12 @@ def grid_tables(grid: Sequence[GridState], case: Case | None = None) -> list[Tex
 
 def violation_table(heading: str, violations: Iterable[Violation], note: str = "") -> TextTable:
     """Return a row for each violation."""
-    rows = [
-        (
-            each.kind,
-            each.constraint or each.unit or UNKNOWN,
-            str(each.period or UNKNOWN),
-            f"{each.amount_mw:.4g} {_unit_of(each)}".strip(),
-            each.detail,
-        )
-        for each in violations
-    ]
+    rows = []
+    for each in violations:
+        place = each.constraint or each.unit or UNKNOWN, str(each.period or UNKNOWN)
+        unit = "" if each.constraint else _VIOLATION_UNITS.get(each.kind, "MW")
+        rows.append((each.kind, *place, f"{each.amount_mw:.4g} {unit}".strip(), each.detail))
     return TextTable(heading, ("kind", "where", "period", "by", "detail"), rows, note, (0, 1, 4))
-
-
-def _unit_of(violation: Violation) -> str:
-    return "" if violation.constraint else _VIOLATION_UNITS.get(violation.kind, "MW")
 
 
 def busiest(grid: Sequence[GridState]) -> tuple[GridState, str]:
@@ -265,7 +232,7 @@ def _span(prices: Sequence[float] | None, case: Case) -> str | None:
 
 
 def _is_large(result: ResultRecord) -> bool:
-    return result.case.outline is not None and is_large(result.case.outline)
+    return result.case.outline is not None and periods.is_large(result.case.outline)
 
 
 def _shed_load(result: ResultRecord) -> str | None:
@@ -362,22 +329,19 @@ def _one_period(result: ResultRecord, system: System, outputs: Sequence[float]) 
     return TextTable("", tuple(shown), list(zip(*shown.values(), strict=True)), words=words)
 
 
-def _by_period(variables: Sequence[Variable], periods: int) -> dict[str, list[Variable]]:
+def _by_period(variables: Sequence[Variable], count: int) -> dict[str, list[Variable]]:
     """Return the first few families that have one variable for each period."""
     groups = families(variables)
-    indices = [(period,) for period in range(1, periods + 1)]
+    indices = [(period,) for period in range(1, count + 1)]
     found = [name for name, members in groups.items() if [m.labels for m in members] == indices]
     return {name: groups[name] for name in found[:_UNITS_A_TABLE]}
 
 
 def _variables(heading: str, variables: Sequence[Variable], values: Values, most: int) -> TextTable:
-    rows = [
-        (
-            each.name,
-            *(UNKNOWN if x is None else f"{x:z.8g}" for x in (values.get(each.name), *each[-2:])),
-        )
-        for each in variables[:most]
-    ]
+    rows = []
+    for each in variables[:most]:
+        figures = values.get(each.name), each.lower, each.upper
+        rows.append((each.name, *(UNKNOWN if x is None else f"{x:z.8g}" for x in figures)))
     note = f"The first {most} of {len(variables)}; the JSON has them all." * (len(variables) > most)
     return TextTable(heading, ("variable", "value", "min", "max"), rows, note)
 
@@ -421,7 +385,7 @@ def _schedule(system: System, result: ResultRecord) -> Iterator[TextTable]:
 
 
 def _periods(result: ResultRecord, system: System, variables: dict[str, list[str]]) -> TextTable:
-    series = {**balance_series(system, result), **price_series(result)}
+    series = periods.balance_series(system, result) | periods.price_series(result)
     shown = ("shed MW", "loss MW", "cost $", "price", "price of reserve")
     columns = {
         "period": [str(t) for t in range(1, system.periods + 1)],
@@ -442,9 +406,7 @@ def _lines(state: GridState, when: str) -> TextTable:
     if len(lines) > _ROWS_OF_A_NETWORK:
         shown = max(_ROWS_OF_A_NETWORK // 3, sum(line.binding for line in lines))
         note = f"The {shown} most loaded of {len(lines)}; the JSON has them all."
-        ordered = sorted(
-            lines, key=lambda line: (line.binding, line.loading or 0, abs(line.flow_mw))
-        )
+        ordered = sorted(lines, key=lambda x: (x.binding, x.loading or 0, abs(x.flow_mw)))
         lines = tuple(ordered[::-1][:shown])
     columns = {
         "line": [line.name for line in lines],

@@ -29,8 +29,7 @@ def draw_variables(variables: Sequence[Variable], values: Values, periods: int |
         for number, (family, members) in enumerate(groups, 1):
             axes = figure.add_subplot(math.ceil(len(groups) / columns), columns, number)
             axes.set_title(literal(family))
-            series = _series(members, periods)
-            if series:
+            if series := _series(members, periods):
                 _draw_series(axes, series, values)
             else:
                 _draw_members(axes, members, values)
@@ -55,13 +54,10 @@ def _draw_series(axes: Axes, series: dict[str, list[Variable]], values: Values) 
     few = len(series) <= len(COLOURS)
     for number, members in enumerate(series.values()):
         members = sorted(members, key=lambda member: member.labels[-1])
-        axes.plot(
-            [member.labels[-1] for member in members],
-            np.array([values.get(member.name) for member in members], dtype=float),
-            drawstyle="steps-mid",
-            color=COLOURS[number] if few else BLUE,
-            alpha=1 if few else 0.4,
-        )
+        steps = [member.labels[-1] for member in members]
+        heights = np.array([values.get(member.name) for member in members], dtype=float)
+        colour, alpha = (COLOURS[number], 1) if few else (BLUE, 0.4)
+        axes.plot(steps, heights, drawstyle="steps-mid", color=colour, alpha=alpha)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     if few and len(series) > 1:
         labels = [literal(label, 10) for label in series]

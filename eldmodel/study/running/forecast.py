@@ -47,15 +47,12 @@ def forecast(pool: Pool, tasks: Iterable[Task], trials: dict[tuple[str, str], Ru
     if total() < _LONG_SECONDS:
         return
     # The first trial is mostly set-up, which a run does only once. A longer one shows the pace.
-    longer = [
-        trial_of(
-            task,
-            int(_SECOND_SHARE * due[pair] * task.evaluations),
-            min(max(_SECOND_SECONDS, 3 * (trials[pair].seconds or 0)), task.time_limit or math.inf),
-        )
-        for pair, task in wholes.items()
-        if task.evaluations is not None
-    ]
+    longer = []
+    for pair, task in wholes.items():
+        if task.evaluations is not None:
+            seconds = max(_SECOND_SECONDS, 3 * (trials[pair].seconds or 0))
+            evaluations = int(_SECOND_SHARE * due[pair] * task.evaluations)
+            longer.append(trial_of(task, evaluations, min(seconds, task.time_limit or math.inf)))
     for trial, run in pool.perform(longer):
         # One that still evaluates nothing shows no pace: its case may well be infeasible.
         each[trial.pair] = _seconds(wholes[trial.pair], trial, run) if run.evaluations else 0.0

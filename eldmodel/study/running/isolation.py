@@ -26,10 +26,8 @@ from eldmodel.study.running.tasks import Task
 Answer = TypeVar("Answer")
 
 # Every run gets one core, so that equal seconds are an equal budget and sums keep their order.
-_ONE_THREAD = {
-    f"{library}_THREADS": "1"
-    for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM")
-}
+_THREAD_LIMITS = "OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM"
+_ONE_THREAD = {f"{limit}_THREADS": "1" for limit in _THREAD_LIMITS}
 # Nothing tells a Dask worker that its client was killed, so a process that is not used is ended.
 _IDLE_SECONDS = 90.0
 _KEEPER = str(Path(__file__).with_name("keeper.py"))

@@ -2,14 +2,8 @@
 
 import logging
 from collections.abc import Callable, Collection, Iterable, Iterator
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    CancelledError,
-    Executor,
-    Future,
-    ThreadPoolExecutor,
-    wait,
-)
+from concurrent import futures
+from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -35,7 +29,7 @@ class Pool:
     """An executor whose threads each hand a run to a process. It holds `width` runs at a time."""
 
     study: str
-    executor: Executor
+    executor: futures.Executor
     width: int
     cores: int
     connected: Callable[[], bool] = lambda: True
@@ -64,8 +58,8 @@ class Pool:
             for future in self._first_done(running):
                 yield running.pop(future), future.result()
 
-    def _first_done(self, futures: Collection[Future[Answer]]) -> set[Future[Answer]]:
-        while not (done := wait(futures, _POLL_SECONDS, FIRST_COMPLETED).done):
+    def _first_done(self, pending: Collection[Future[Answer]]) -> set[Future[Answer]]:
+        while not (done := futures.wait(pending, _POLL_SECONDS, futures.FIRST_COMPLETED).done):
             if not self.connected():  # Dask never settles an answer that it was fetching just then.
                 raise CancelledError
         return done
@@ -77,7 +71,7 @@ def local_pool(jobs: int | None) -> Iterator[Pool]:
     from loky import cpu_count
 
     study, threads = uuid4().hex, jobs or cpu_count()
-    with ThreadPoolExecutor(threads) as executor:
+    with futures.ThreadPoolExecutor(threads) as executor:
         try:
             yield Pool(study, executor, 2 * threads, threads)
         finally:

@@ -2,6 +2,7 @@
 
 import re
 
+from eldmodel.files.notices import first_of
 from eldmodel.system import System
 
 _ROWS = {
@@ -31,16 +32,14 @@ def in_plain_words(reason: str, system: System) -> str:
     text, out = _ROW.sub(_worded, _TIES.sub("", reason)), []
     if _ROW.match(reason):
         text = re.sub(r"(?:missed|broken) by (at least )?[-+.e\d]*\d", r"\g<0> MW", "T" + text[1:])
-    if (found := _PERIOD.search(text)) and 0 <= (
-        t := int(found[1] or found[2]) - 1
-    ) < system.periods:
+    found = _PERIOD.search(text)
+    if found and 0 <= (t := int(found[1] or found[2]) - 1) < system.periods:
         stamp = f" ({system.times[t].replace('T', ' ')})" if system.times else ""
         text = text[: found.end()] + stamp + text[found.end() :]
         out = [unit.name for unit in system.units if unit.status and unit.status[t] == 0]
     lacking = _LACK.search(reason)
     if lacking and out:
-        more = f" and {len(out) - _MOST_NAMED} more" * (len(out) > _MOST_NAMED)
-        text += f" Out of service then: {', '.join(out[:_MOST_NAMED])}{more}."
+        text += f" Out of service then: {first_of(out, _MOST_NAMED)}."
     if "after the loss of" in reason:
         return f"{text} --overload-cost would put a price on overload after an outage."
     if lacking and system.shed_cost is None:

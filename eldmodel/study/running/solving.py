@@ -1,8 +1,10 @@
-"""Hand a model to a solver, and audit what comes back."""
+"""Hand a model to a solver, then audit what comes back and sum it up."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from eldmodel.auditing import Audit
 from eldmodel.errors import UnsupportedModelError
@@ -10,11 +12,12 @@ from eldmodel.files.dispatches.dispatch import Dispatch
 from eldmodel.garbage import no_collection
 from eldmodel.study.answers.result import Result
 from eldmodel.study.cases.case import Case
-from eldmodel.study.records.result import Balance, relative_gap
+from eldmodel.study.records.result import Balance, Summary, Totals, relative_gap
 from eldmodel.study.registry import PREFIX, Model, Results, Solver, find_solver
+from eldmodel.study.report.periods import available, categories
 from eldmodel.study.running.prices import with_prices_of_energy
 from eldmodel.study.running.reasons import in_plain_words
-from eldmodel.study.running.summing import with_totals
+from eldmodel.system import System
 
 Progress = Callable[[float, float | None, float | None], None]
 
@@ -64,7 +67,7 @@ def solve_model(
         return _withheld(result, found)
     result = _accepted(result, dispatch, found, answer)
     if case.system is not None:
-        result = with_totals(result, case.system, found)
+        result = _with_totals(result, case.system, found)
         return with_prices_of_energy(result, case.system, model, answer)
     structure = getattr(info, "structure", None)
     balances = tuple(Balance(**each) for each in structure["balances"]) if structure else None
@@ -100,9 +103,8 @@ def _accepted(result: Result, dispatch: Dispatch, found: Audit, answer: Results)
         side = "above" if sense > 0 else "below"
         message = f"the solver's bound, {result.bound:.10g}, is {side} its own dispatch"
         result = replace(result, status="feasible", bound=None, message=message)
-    bound = (
-        None if result.bound is None else sense * min(sense * result.bound, sense * found.objective)
-    )
+    if (bound := result.bound) is not None:
+        bound = sense * min(sense * bound, sense * found.objective)
     return replace(
         result,
         objective=found.objective,
@@ -119,4 +121,38 @@ def _accepted(result: Result, dispatch: Dispatch, found: Audit, answer: Results)
         # The solver's own states carry the locational prices, which a load flow does not know.
         grid=info.grid or found.grid,
         history=tuple((int(used), float(best)) for used, best in info.history or ()),
+    )
+
+
+def _with_totals(result: Result, system: System, found: Audit) -> Result:
+    """Add what the audit knows of a system. A unit's cost has that of its starts and reserve."""
+    dispatch = result.dispatch or ()
+    hours, none = system.period_hours, np.zeros(len(system.units))
+    unused = {u.name: (mw - p).sum() for u, mw, p in available(system, dispatch, found.online)}
+    figures = np.column_stack(
+        [
+            hours * np.sum(dispatch, axis=0),
+            np.sum(found.unit_cost, axis=0) + (found.start_costs or none),
+            found.unit_emission or none,
+            [hours * system.periods * unit.p_max for unit in system.units],
+            found.starts or none,
+            [hours * unused.get(name, 0.0) for name in system.unit_names],
+        ]
+    )
+
+    def totals(name: str, members: Sequence[int]) -> Totals:
+        energy, cost, emission, most, starts, curtailed = figures[members].sum(axis=0).tolist()
+        factor = energy / most if 0 < most < math.inf else None
+        emission = None if found.emission is None else emission
+        return Totals(name, energy, cost, emission, factor, round(starts), curtailed)
+
+    units = tuple(totals(name, [k]) for k, name in enumerate(system.unit_names))
+    return replace(
+        result,
+        online=found.online,
+        shed_mw=found.shed_mw or (0.0,) * system.periods,
+        period_cost=found.period_cost,
+        cost_parts=found.cost_parts,
+        terms=found.terms,
+        summary=Summary(units, tuple(totals(*each) for each in categories(system).items())),
     )

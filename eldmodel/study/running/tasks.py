@@ -55,7 +55,7 @@ class Task:
         figures = {name: getattr(result, name) for name in kept}
         if self.case.has_variables:
             figures["variables"] = result.variables
-        if result.grid and self.case.network and self.case.network.flow == "ac":
+        if result.grid and self.case.is_ac:
             figures["voltages"] = tuple(
                 tuple((bus.name, bus.voltage_pu, bus.angle_deg) for bus in state.buses)
                 for state in result.grid
@@ -89,9 +89,7 @@ class Task:
 def _dispatch_of(run: Run) -> Dispatch:
     buses = (tuple(BusState(*bus, 0.0, 0.0) for bus in each) for each in run.voltages or ())
     states = zip(buses, run.controls or repeat(((), ())), strict=False)
-    grid = tuple(
-        GridState(own, (), 0.0, taps=taps, shunts=shunts) for own, (taps, shunts) in states
-    )
+    grid = tuple(GridState(b, (), 0.0, taps=taps, shunts=shunts) for b, (taps, shunts) in states)
     return Dispatch(run.dispatch or (), (), grid or None, run.variables or {})
 
 
