@@ -126,6 +126,9 @@ class NetworkBackend(Protocol):
     def check_sites(self, system: System) -> None:
         """Refuse a bus or a branch that the network lacks, starting with the row's label."""
 
+    def units_with_own_mvar(self, system: System) -> list[int]:
+        """Return the places of the units whose q_min and q_max count, as they have no generator."""
+
     def attach_system(self, model: ConcreteModel, system: System) -> None:
         """Put the system's network in place of the model's balance rows."""
 

@@ -65,6 +65,10 @@ def check_sites(system: System) -> None:
     system_layout(system)
 
 
+def units_with_own_mvar(system: System) -> list[int]:
+    return list(system_layout(system).siting.reactive)
+
+
 def attach_system(model: Model, system: System) -> None:
     from eldnetworks.block.attaching import declare_block
 

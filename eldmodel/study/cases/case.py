@@ -138,6 +138,10 @@ class Case:
         """Return the fingerprint of the data."""
         return self.sha256
 
+    def was_stored_as(self, digest: str) -> bool:
+        """Return whether a study that has this fingerprint is of the same problem."""
+        return digest == self.digest()
+
     def files(self, name: str) -> dict[str, bytes]:
         """Return the files that store the case under this name. They are data, not programs."""
         return {}

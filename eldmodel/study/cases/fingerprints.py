@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from eldmodel.network import network_backend
 from eldmodel.network_settings import HeldFile, Network
 from eldmodel.study.documents import Json, default_of, plain
 from eldmodel.study.registry import Model
@@ -52,6 +53,21 @@ def _without_idle_fields(unit: Unit, system: System) -> Unit:
     idle += () if system.network and system.network.flow == "ac" else ("q_min", "q_max")
     usual = {name: x for name in idle if getattr(unit, name) != (x := getattr(Unit, name))}
     return dataclasses.replace(unit, **usual) if usual else unit
+
+
+def without_slack_limits(system: System) -> System:
+    """Drop the limits on Mvar and on reserve that cannot bind. Earlier releases read none."""
+    is_ac, needed = system.network and system.network.flow == "ac", max(system.reserve_mw)
+    with_mvar, units = network_backend().units_with_own_mvar(system) if is_ac else (), []
+    for k, unit in enumerate(system.units):
+        if k not in with_mvar:
+            unit = dataclasses.replace(unit, q_min=None, q_max=None)
+        headroom = min(unit.p_max - unit.p_min, needed) if unit.online else 0
+        is_limited = unit.reserve_max is not None and unit.reserve_max < headroom
+        if not (headroom and (is_limited or unit.reserve_cost)):
+            unit = dataclasses.replace(unit, reserve_max=None, reserve_cost=0.0)
+        units.append(unit)
+    return system.replace(units=units)
 
 
 def _hashed(text: str) -> str:

@@ -11,7 +11,7 @@ from eldmodel.files.dispatches.dispatch import Dispatch
 from eldmodel.files.dispatches.reader import dispatches_in
 from eldmodel.files.sheets.sheet import Sheet
 from eldmodel.study.cases.case import MINIMISE, TOLERANCE, Case, Objective
-from eldmodel.study.cases.fingerprints import network_file, system_digest
+from eldmodel.study.cases.fingerprints import network_file, system_digest, without_slack_limits
 from eldmodel.study.documents import document, dumps, encoded
 from eldmodel.study.registry import Model, Results
 from eldmodel.system import System
@@ -88,6 +88,9 @@ class _SystemCase(Case):
 
     def digest(self) -> str:
         return system_digest(self.system)
+
+    def was_stored_as(self, digest: str) -> bool:
+        return digest == self.digest() or digest == system_digest(without_slack_limits(self.system))
 
     def files(self, name: str) -> dict[str, bytes]:
         content, files = document(system=encoded(self.system), sha256=self.digest()), {}

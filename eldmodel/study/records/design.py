@@ -132,7 +132,7 @@ def conflicts(stored: Design, asked: Design) -> Iterator[str]:
     elif stored.objectives and stored.points != asked.points:
         yield f"{stored.points} proved points, not {asked.points}"
     for case in asked.cases:
-        if case.name in stored.named and case.digest() != stored.named[case.name].digest():
+        if case.name in stored.named and not case.was_stored_as(stored.named[case.name].digest()):
             yield f"other data for {case.name}"
     entrants = {entrant.label: entrant for entrant in stored.entrants}
     for entrant in asked.entrants:

@@ -11,8 +11,10 @@ import pytest
 import eldmodel
 from commands import eld, eld_json, write_plugin
 from eldmodel import DataError, DataWarning, study
+from eldmodel.study.answers.store import Store
 from eldmodel.study.cases.system_case import as_case
 from eldmodel.study.records.case_file import read_case_file, write_case_file
+from eldmodel.study.records.design import Design
 from eldmodel.study.records.migration import migrate
 from eldmodel.study.report import folders
 from released.samples import DAY, GRID, PAIR, RELEASES
@@ -127,6 +129,35 @@ def test_runs_of_two_versions_are_told_apart(stored):
     for name in ("report.html", "comparison.json", "tables.tex"):
         assert "mixes versions" in (stored / name).read_text("utf-8")
     assert "mixes versions" in eld("report", stored).stderr
+
+
+@pytest.mark.parametrize(
+    ("bus", "limits", "same"),
+    [
+        ("2", {"q_min": -100, "q_max": 100}, True),  # the generator's, which hold anyway
+        ("3", {"q_min": 0, "q_max": 0}, True),
+        ("3", {"q_min": -50, "q_max": 50}, False),
+        ("2", {"reserve_max": 20}, True),  # all that is needed
+        ("2", {"reserve_max": 19}, False),
+        ("2", {"reserve_cost": 1}, False),
+    ],
+)
+def test_columns_that_a_release_left_unread_bar_a_study_only_if_they_matter(
+    tmp_path, bus, limits, same
+):
+    def design(**columns):
+        units = (GRID.units[0], dataclasses.replace(GRID.units[1], bus=bus, **columns))
+        network = eldmodel.Network(GRID.network.source, flow="ac")
+        case = as_case(GRID.replace(units=units, network=network, reserve=20))
+        terms = {"runs": 1, "seed": 1, "evaluations": 9, "time_limit": None, "bound_time_limit": 1}
+        return Design(cases=(case,), entrants=(), **terms)
+
+    Store(design(), tmp_path).begin(1e-6, {}, ())
+    refusal = pytest.raises(DataError, match="other data for grid")
+    with contextlib.nullcontext() if same else refusal:
+        Store(design(**limits), tmp_path).begin(1e-6, {}, ())
+    kept = design(**limits) if same else design()
+    assert Store(None, tmp_path).design.cases[0].system.units == kept.cases[0].system.units
 
 
 def test_a_conflict_leaves_the_folder_as_it_was(stored):
