@@ -1,1 +1,1 @@
-"""HiGHS, and the proofs that are recomputed from its multipliers."""
+"""HiGHS and Clarabel, and the proofs that are recomputed from their multipliers."""

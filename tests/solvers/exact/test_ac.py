@@ -10,10 +10,10 @@ import eldmodel
 import eldnetworks
 from eldmodel import study
 from eldmodel.errors import UnsupportedModelError
-from eldsolvers.exact.ac.conic import capped
 from eldsolvers.exact.ac.outer_approximation import AcSearch
 from eldsolvers.exact.ac.relaxation import NetworkRelaxation
 from eldsolvers.exact.ac.tightening import Tightening
+from eldsolvers.lp.conic import capped
 from eldsolvers.method.control import Control
 from eldsolvers.reading.model import read_problem
 from grids import model_on, stored_net

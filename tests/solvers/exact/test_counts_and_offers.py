@@ -82,6 +82,12 @@ def test_counts_agree_with_stock_highs_whether_or_not_they_are_exact(monkeypatch
     assert seen == {2, 3}
 
 
+@pytest.mark.parametrize("seed", [0, 2])
+def test_hashes_that_all_collide_give_no_false_bound(seed, monkeypatch):
+    monkeypatch.setattr(counts, "_scrambled", lambda numbers: np.zeros(len(numbers), np.uint64))
+    assert_proved(fleet(seed, squares=False), judged(fleet(seed, squares=False), "highs"))
+
+
 def test_prices_are_those_with_the_integers_held():
     model = fleet(0)
     found = assert_proved(model, judged(fleet(0), "scip_direct"))

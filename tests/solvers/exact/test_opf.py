@@ -7,10 +7,10 @@ import pyomo.environ as pyo
 import pytest
 
 import eldmodel
-from eldsolvers.exact.ac.conic import capped
 from eldsolvers.exact.ac.outer_approximation import AcSearch
 from eldsolvers.exact.ac.relaxation import NetworkRelaxation
 from eldsolvers.exact.ac.tightening import Tightening
+from eldsolvers.lp.conic import capped
 from eldsolvers.method.control import Control
 from eldsolvers.problem.rows import row_excess
 from eldsolvers.reading.model import read_problem

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from eldnetworks.flows.cuts import Region
-from eldsolvers.exact.ac.conic import capped, solve_conic
 from eldsolvers.exact.ac.outer_approximation import AcSearch
 from eldsolvers.exact.ac.relaxation import hull_of
 from eldsolvers.exact.ac.tightening import NARROWEST, Tightening
 from eldsolvers.exact.highs.cells import Cells, split_at
 from eldsolvers.exact.highs.local import into_domain
 from eldsolvers.exact.highs.relaxation import Relaxation
+from eldsolvers.lp.conic import capped, solve_conic
 from eldsolvers.problem.arrays import FEASIBILITY
 
 # Narrowing is slow if it leaves more than this share of a region's gap.

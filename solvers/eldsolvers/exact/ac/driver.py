@@ -10,12 +10,12 @@ import numpy as np
 from eldnetworks.grid.conditions import HIGHEST_VOLTAGE
 from eldsolvers.exact import highs
 from eldsolvers.exact.ac.branching import VoltageTree
-from eldsolvers.exact.ac.conic import Solution
 from eldsolvers.exact.ac.equations import Equations
 from eldsolvers.exact.ac.local import LocalSolver
 from eldsolvers.exact.ac.outer_approximation import AcSearch
 from eldsolvers.exact.ac.relaxation import NetworkRelaxation, parabolas, work_of
 from eldsolvers.exact.highs.local import into_domain
+from eldsolvers.lp.conic import Solution
 from eldsolvers.method.control import SECONDS_FOR_A_FIRST_POINT, Control
 from eldsolvers.method.interface import GridOutcome, Outcome, Solve
 from eldsolvers.problem.arrays import Balance, Problem

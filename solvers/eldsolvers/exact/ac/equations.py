@@ -12,6 +12,7 @@ from eldnetworks.flows.loadflow_setup import balanced_outputs
 from eldnetworks.flows.products import FreeControls, Products
 from eldnetworks.grid.conditions import Conditions
 from eldsolvers.exact.ac.steps import Steps
+from eldsolvers.lp.conic import as_rows
 from eldsolvers.problem.arrays import Problem, Rows
 
 
@@ -220,21 +221,8 @@ class Equations:
         return Region(magnitude[:, : products.nodes], angle, quotient)
 
 
-def as_rows(matrix: sparse.csr_array, lower: np.ndarray, upper: np.ndarray, shift: int = 0) -> Rows:
-    """Return a matrix as rows, with its columns moved on by `shift`."""
-    matrix = sparse.csr_array(matrix, copy=True)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    return Rows(matrix.indptr.astype(np.int64), matrix.indices + shift, matrix.data, lower, upper)
-
-
 def at_least(matrix: sparse.csr_array, limit: np.ndarray | float, shift: int = 0) -> Rows:
     """Return the rows matrix·w ≥ limit, each with a greatest entry of 1."""
     size = abs(matrix).max(axis=1).toarray().ravel() if matrix.shape[0] else np.ones(0)
     size[size == 0] = 1.0
     return as_rows(sparse.diags_array(1 / size) @ matrix, limit / size, size + np.inf, shift)
-
-
-def as_matrix(rows: Rows, width: int) -> sparse.csr_array:
-    """Return the left side of `rows`."""
-    return sparse.csr_array((rows.value, rows.column, rows.start), (len(rows.lower), width))

@@ -7,9 +7,10 @@ import numpy as np
 from casadi import MX
 from scipy import sparse
 
-from eldsolvers.exact.ac.equations import Equations, as_matrix
+from eldsolvers.exact.ac.equations import Equations
 from eldsolvers.exact.ac.moves import KINDS, Moves, smooth_costs
 from eldsolvers.exact.ac.symbolic import Translator, times
+from eldsolvers.lp.conic import as_matrix
 from eldsolvers.method.control import Control
 from eldsolvers.method.ipopt import ONE_AT_A_TIME, Ipopt
 from eldsolvers.problem.arrays import Problem

@@ -6,13 +6,13 @@ import math
 import numpy as np
 
 from eldnetworks.flows.cuts import eigenvector_cuts
-from eldsolvers.exact.ac.conic import Conic, Solution, solve_conic
-from eldsolvers.exact.ac.equations import Equations, as_matrix, at_least
+from eldsolvers.exact.ac.equations import Equations, at_least
 from eldsolvers.exact.ac.local import LocalSolver, Operation
 from eldsolvers.exact.ac.relaxation import NetworkRelaxation, hull_of, with_products
 from eldsolvers.exact.highs.adaptive import Search
 from eldsolvers.exact.highs.cells import split_at
 from eldsolvers.exact.highs.identical_units import sort_identical
+from eldsolvers.lp.conic import Conic, Solution, as_matrix, solve_conic
 from eldsolvers.method.control import Control
 from eldsolvers.problem.arrays import FEASIBILITY, Problem, Rows, row_owners, select_rows
 from eldsolvers.problem.rows import NO_ROWS, row_excess, rows_from, stack_rows

@@ -8,11 +8,11 @@ from scipy import sparse
 
 from eldnetworks.flows import cuts
 from eldnetworks.flows.cuts import Region, envelope, product_limits
-from eldsolvers.exact.ac.conic import Cones, Conic, semidefinite
-from eldsolvers.exact.ac.equations import Equations, as_rows, at_least
+from eldsolvers.exact.ac.equations import Equations, at_least
 from eldsolvers.exact.highs.cells import Cells
 from eldsolvers.exact.highs.relaxation import Relaxation
 from eldsolvers.exact.highs.separable import Separable
+from eldsolvers.lp.conic import Cones, Conic, as_rows, semidefinite
 from eldsolvers.lp.program import Columns
 from eldsolvers.problem.arrays import Problem, Rows
 from eldsolvers.problem.parts import with_columns

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from eldnetworks.flows.cuts import Region
-from eldsolvers.exact.ac.conic import Conic, solve_conic
 from eldsolvers.exact.ac.relaxation import NetworkRelaxation
+from eldsolvers.lp.conic import Conic, solve_conic
 from eldsolvers.method.control import Control
 
 # Per unit, and radians: a range this narrow is left alone.

@@ -68,8 +68,16 @@ def classes_of(milp: Milp) -> tuple[np.ndarray, np.ndarray] | None:
         if len(np.unique(of_column[milp.integer])) > most:
             break
         if of_column.max() == before:
-            return of_column, of_row
+            alike = _are_alike(of_column, column, of_row[row], value)
+            return (of_column, of_row) if alike else None
     return None
+
+
+def _are_alike(of_column: np.ndarray, column: np.ndarray, *entries: np.ndarray) -> bool:
+    """Whether a class's columns have equal shares of each kind of entry, as hashes may collide."""
+    kind = _numbered(of_column[column], *entries)
+    own, members = _numbered(kind, column), np.bincount(of_column)[of_column[column]]
+    return bool((np.bincount(own)[own] * members == np.bincount(kind)[kind]).all())
 
 
 def _refined(classes: np.ndarray, owner: np.ndarray, entries: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
-"""A linear, mixed-integer or convex quadratic program, given to HiGHS as it stands."""
+"""A linear, mixed-integer or convex quadratic program, given to HiGHS or Clarabel as it stands."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +10,19 @@ from eldsolvers.exact.highs.counts import Milp, solve_milp
 from eldsolvers.lp.duality import FAR, least_paid, priced
 from eldsolvers.lp.program import TIGHT, Answer, Columns, Program, Status
 from eldsolvers.method.control import Control
+from eldsolvers.method.incumbent import Incumbent
 from eldsolvers.method.interface import Outcome
 from eldsolvers.problem.arrays import FEASIBILITY, NonlinearRow, Problem
-from eldsolvers.problem.presolve.ranges import curved_columns
+from eldsolvers.problem.presolve.ranges import curved_columns, is_boxed
 from eldsolvers.problem.rows import rows_from
 
 # The demand moves by this, so that at a corner the price is that of the next MW.
 _NUDGE = 1e-5
 _SECONDS_TO_FINISH = 0.5
-# The active-set method of HiGHS is slow with more squares than this, and can go round in circles.
-_MOST_SQUARES = 500
+# The active-set method of HiGHS is slow with more columns than this, and can go round in circles.
+_FEW = 500
+# An interior point that is this near to a limit may belong on it.
+_NEAR = 1e-6
 _QP_SHARE, _QP_SECONDS = 0.5, 20.0
 
 
@@ -37,14 +41,9 @@ def is_linear(problem: Problem) -> bool:
 
 
 def is_quadratic(problem: Problem) -> bool:
-    """Return whether the problem is a convex QP, and one that HiGHS is best asked to solve."""
-    quad = problem.curves.quad
-    if not _is_smooth(problem) or problem.integer.any() or (quad < 0).any() or is_linear(problem):
-        return False
-    if _products(problem) is None:
-        return False
-    many = np.count_nonzero(quad) > _MOST_SQUARES and not problem.nonlinear
-    return not (many and np.isfinite((problem.upper - problem.lower)[quad > 0]).all())
+    """Return whether the problem is a convex QP."""
+    convex = _is_smooth(problem) and not (problem.integer.any() or (problem.curves.quad < 0).any())
+    return convex and not is_linear(problem) and _products(problem) is not None
 
 
 def solve_linear(problem: Problem, control: Control, start: np.ndarray | None = None) -> Outcome:
@@ -65,7 +64,32 @@ def solve_linear(problem: Problem, control: Control, start: np.ndarray | None = 
 
 
 def solve_quadratic(problem: Problem, control: Control) -> Outcome:
-    """Return the point that HiGHS finds, and a bound from the objective's tangent there."""
+    """Return a point of a convex QP, and a bound from the objective's tangent there."""
+    best, quad = Incumbent(problem, control), problem.curves.quad
+    if len(quad) > _FEW and not problem.nonlinear:
+        best.take(_by_interior_point(problem, control))
+        if best.proved() or (np.count_nonzero(quad) > _FEW and is_boxed(problem)):
+            return best.outcome()
+    best.take(_by_active_set(problem, control))
+    return best.outcome()
+
+
+def _by_interior_point(problem: Problem, control: Control) -> Outcome:
+    from eldsolvers.lp.conic import interior_point  # which imports SciPy
+
+    curves, lower, upper = problem.curves, problem.lower, problem.upper
+    clock = control.part(_QP_SHARE)
+    x, duals = interior_point(Columns(curves.lin, lower, upper), curves.quad, problem.rows, clock)
+    # With the squares held, an LP finds a vertex: a store then does not fill and empty at once.
+    held = (np.where((curves.quad > 0) & (abs(x - end) > _NEAR), x, end) for end in (lower, upper))
+    columns = Columns(_tangent(problem, [], x)[1], *held)
+    vertex = _solve_lp(replace(problem, balances=()), columns, 0.0, control).x
+    if vertex is None and (vertex := _feasible(problem, x)) is None:
+        return Outcome()
+    return _with_bound(problem, [], vertex, curves.quad, duals, control)
+
+
+def _by_active_set(problem: Problem, control: Control) -> Outcome:
     products, size = _products(problem) or [], len(problem.integer)
     cost, curvature = problem.curves.lin.copy(), problem.curves.quad.copy()
     entries = [(np.arange(size), np.arange(size), 2 * curvature)]
@@ -82,14 +106,26 @@ def solve_quadratic(problem: Problem, control: Control) -> Outcome:
     if answer.status is not Status.SOLVED:
         return Outcome()
     x = np.clip(answer.points[0], problem.lower, problem.upper)
+    return _with_bound(problem, products, x, curvature, answer.duals, control)
+
+
+def _with_bound(
+    problem: Problem,
+    products: list[_Product],
+    x: np.ndarray,
+    curvature: np.ndarray,
+    duals: np.ndarray,
+    control: Control,
+) -> Outcome:
+    """The duals of the tangent's LP are the more exact, as those of free columns must be."""
     x, slope, _ = _tangent(problem, products, x)
-    # The duals of an LP are the more exact, as those of free columns must be.
     reach = np.where(curved_columns(problem), 1.0, np.inf)
     box = np.maximum(problem.lower, x - reach), np.minimum(problem.upper, x + reach)
-    linear = Program(Columns(slope, *box), problem.rows, proving=False).solve(control)
-    duals = [each.duals for each in (answer, linear) if each.status is Status.SOLVED]
-    bound = max(_tangent_bound(problem, products, x, curvature, each) for each in duals)
-    return Outcome(_feasible(problem, x), bound)
+    offset = problem.objective(x) - slope @ x
+    exact = _solve_lp(problem, Columns(slope, *box), offset, control).duals
+    tried = [duals] if exact is None else [duals, exact]
+    bound = max(_tangent_bound(problem, products, x, curvature, each) for each in tried)
+    return Outcome(_feasible(problem, x), bound, duals=None if products else exact)
 
 
 def _tangent(

@@ -12,7 +12,6 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from eldsolvers.exact.ac.equations import as_matrix, as_rows
 from eldsolvers.lp.duality import EPSILON, least_paid, priced, proves_infeasible
 from eldsolvers.lp.program import Columns
 from eldsolvers.method.control import Control
@@ -21,6 +20,8 @@ from eldsolvers.problem.rows import stack_rows
 
 # A slightly lower price on the cones keeps a dual's error from pulling toward a box's far side.
 _DISCOUNTS = 0.0, 1e-10, 1e-9, 1e-8, 1e-7
+# A QP can be solved this closely, and its point is the answer.
+_EXACT = 1e-10
 
 
 class Cones(NamedTuple):
@@ -59,6 +60,19 @@ class Solution(NamedTuple):
     bound: float
     point: np.ndarray
     cuts: Rows
+
+
+def as_rows(matrix: sparse.csr_array, lower: np.ndarray, upper: np.ndarray, shift: int = 0) -> Rows:
+    """Return a matrix as rows, with its columns moved on by `shift`."""
+    matrix = sparse.csr_array(matrix, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return Rows(matrix.indptr.astype(np.int64), matrix.indices + shift, matrix.data, lower, upper)
+
+
+def as_matrix(rows: Rows, width: int) -> sparse.csr_array:
+    """Return the left side of `rows`."""
+    return sparse.csr_array((rows.value, rows.column, rows.start), (len(rows.lower), width))
 
 
 def semidefinite(hermitian: sparse.csr_array, size: int) -> Cones:
@@ -100,6 +114,17 @@ def solve_conic(program: Conic, control: Control) -> Solution:
     return Solution(_proved(program, cuts, on_rows @ duals, point), point, cuts)
 
 
+def interior_point(
+    columns: Columns, quad: np.ndarray, rows: Rows, control: Control
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a point near the least of cost·y + quad·y², and the duals of the rows, unchecked."""
+    size = len(quad)
+    program = Conic(columns, quad, 0.0, rows, (), np.ones(size), np.zeros(size, bool))
+    linear, on_rows = _linear_cones(program)
+    point, (duals,) = _run_clarabel(program, linear, control)
+    return point, on_rows @ duals
+
+
 class _Linear(NamedTuple):
     """matrix·y + constant, of which the first `equal` entries are 0 and the rest at least 0."""
 
@@ -139,7 +164,7 @@ def _run_clarabel(
     matrices, constants = zip(*(each[:2] for each in (*program.cones, linear)), strict=True)
     matrix = (sparse.vstack(matrices, "csr") @ sparse.diags_array(-unit)).tocsc()
     matrix.eliminate_zeros()
-    used = np.flatnonzero(np.diff(matrix.indptr))
+    used = np.flatnonzero(np.diff(matrix.indptr) + program.quad)
     slopes = abs(cost * unit) + program.quad * unit**2
     money = slopes[slopes > 0].mean() if slopes.any() else 1.0
     squares = sparse.diags_array((2 * program.quad * unit**2 / money)[used], format="csc")
@@ -147,7 +172,7 @@ def _run_clarabel(
     point, duals = np.clip(0.0, lower, upper), np.zeros(matrix.shape[0])
     try:
         if not control.expired():
-            solver = clarabel.DefaultSolver(*data, _settings())
+            solver = clarabel.DefaultSolver(*data, _settings(program))
             solver.set_termination_callback(lambda _: control.expired())
             found = solver.solve()
             if np.isfinite(np.r_[found.x, found.z]).all():
@@ -159,12 +184,15 @@ def _run_clarabel(
     return np.clip(point, lower, upper), np.split(duals, np.cumsum(list(map(len, constants[:-1]))))
 
 
-def _settings() -> clarabel.DefaultSettings:
+def _settings(program: Conic) -> clarabel.DefaultSettings:
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
     settings.chordal_decomposition_enable = False
-    # At the default, a tenth of this, solves on semidefinite cones break down a few steps early.
-    settings.static_regularization_constant = 1e-7
+    if program.cones:
+        # At the default, a tenth of this, semidefinite cones break down a few steps early.
+        settings.static_regularization_constant = 1e-7
+    else:
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _EXACT
     return settings
 
 
