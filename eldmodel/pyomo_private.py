@@ -9,6 +9,7 @@ _NUMBERS = float, int
 # The classes of indexed variables and Params, and of monomials, once met. Pyomo is slow to import.
 _HOLDERS: set[Any] = set()
 _MONOMIALS: set[Any] = set()
+_OPERATIONS: set[Any] = set()  # all other expressions
 
 
 def apply_operation(node: Any, arguments: Sequence[Any]) -> Any:
@@ -34,18 +35,23 @@ def quick_value(node: Any) -> Any:
 
 
 def _value(node: Any) -> Any:
+    if (kind := node.__class__) in _MONOMIALS:
+        factor, variable = node.args
+        if factor.__class__ not in _NUMBERS:
+            factor = factor._value if factor.__class__ in _HOLDERS else _value(factor)
+        return factor * variable._value
+    if kind in _OPERATIONS:
+        values = []
+        for each in node.args:  # A comprehension is a call of its own before Python 3.12.
+            values.append(each._value if each.__class__ in _HOLDERS else _value(each))
+        return node._apply_operation(values)
     if isinstance(node, _NUMBERS):
         return node
-    if node.__class__ in _MONOMIALS:
-        factor, variable = node.args
-        return (factor if factor.__class__ is float else _value(factor)) * variable._value
     if node.is_expression_type():
-        if node.__class__.__name__ == "MonomialTermExpression":
-            _MONOMIALS.add(node.__class__)
-        values = [each._value if each.__class__ in _HOLDERS else _value(each) for each in node.args]
-        return node._apply_operation(values)
-    if node.__class__.__name__ in ("VarData", "ParamData"):
-        _HOLDERS.add(node.__class__)
+        (_MONOMIALS if kind.__name__ == "MonomialTermExpression" else _OPERATIONS).add(kind)
+        return _value(node)
+    if kind.__name__ in ("VarData", "ParamData"):
+        _HOLDERS.add(kind)
     return node(exception=False)
 
 

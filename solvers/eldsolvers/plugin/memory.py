@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -10,7 +10,8 @@ import numpy as np
 
 from eldsolvers.problem.arrays import Component, Problem
 from eldsolvers.problem.convexity import first_nonconvex
-from eldsolvers.problem.facts import inherit
+from eldsolvers.problem.facts import inherit, varied
+from eldsolvers.problem.presolve.scaling import scaled
 from eldsolvers.reading.recall import Recall
 
 _MOST_STARTS = 64
@@ -18,25 +19,28 @@ _MOST_STARTS = 64
 
 @dataclass
 class Past:
-    """`recall` and `problem` spare work, and change no result. `starts` and `point` are hints.
+    """`recall` and the last problems spare work and change no result. The rest are hints.
 
     `point` is in the model's units. `readings` has the seconds of the first two readings.
     """
 
     recall: Recall | None = None
-    problem: Problem | None = None
+    read: Problem | None = None
+    scaled: Problem | None = None
     starts: dict[Any, Any] = field(default_factory=dict)
     point: np.ndarray | None = None
     readings: list[float] = field(default_factory=list)
 
-    def continued(self, problem: Problem) -> Problem:
-        """Return a scaled problem with what still holds of the last one, and with its point."""
+    def continued(self, read: Problem) -> tuple[Problem, Problem]:
+        """Return a problem as it was read and as scaled, with what still holds of the last one."""
+        read, self.read = inherit(read, self.read)
+        if (problem := scaled(read)) is not read:
+            problem, self.scaled = inherit(problem, self.scaled)
         if self.point is not None and len(self.point) == len(problem.integer):
-            problem = replace(problem, start=self.point / problem.scale.columns)
-        problem, self.problem = inherit(problem, self.problem)
+            problem = varied(problem, start=self.point / problem.scale.columns)
         for key in list(self.starts)[:-_MOST_STARTS]:
             del self.starts[key]
-        return problem
+        return read, problem
 
     def whole_reading(self, seconds: float) -> float:
         """Return how long reading takes without recall, given how long it has just taken."""

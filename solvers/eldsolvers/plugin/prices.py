@@ -128,7 +128,7 @@ def net_of_loss(
 
 
 def _what_is_held(problem: Problem, lossy: bool) -> str:
-    bent = lossy or first_nonconvex(problem, integers=False) is not None
+    bent = lossy or not problem.integer.any() or first_nonconvex(problem, False) is not None
     return ", and ".join([_KEPT] * bent + [_INTEGERS] * bool(problem.integer.any()))
 
 

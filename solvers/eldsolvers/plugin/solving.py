@@ -174,9 +174,9 @@ class _Solve:
         try:
             with while_reading(control), no_collection():
                 reading = self._read()
-                problem = past.continued(scaled(reading.problem))
+                unscaled, problem = past.continued(reading.problem)
                 check_time()
-                recognised(outline_of(reading.problem))
+                recognised(outline_of(unscaled))
         except InfeasibleModelError as reason:
             return self._without_a_point(None, Outcome(bound=math.inf, message=f"{reason}."))
         control.kept_back = _FINISHING * past.whole_reading(control.elapsed())

@@ -17,7 +17,7 @@ def kept(function: Function) -> Function:
     """Keep the last result of a pure function with its first argument, a `Problem` or `Curves`.
 
     Of a problem's rows it may know which limits are infinite or equal, but not what they are.
-    It may know nothing of its network or its start.
+    It may know nothing of its start, or of a DC network.
     """
 
     @wraps(function)
@@ -36,13 +36,19 @@ def inherit(problem: Problem, last: Problem | None) -> tuple[Problem, Problem]:
 
     That leaves out the network, which would keep the model alive.
     """
+    is_lossy = problem.network is not None and problem.network.nonlinear
     if last is not None and _same_fields(problem.curves, last.curves):
         problem = replace(problem, curves=last.curves)
-        if _same_but_for_limits(problem, last):
+        if not is_lossy and _same_but_for_limits(problem, last):
             _facts(problem).update(_facts(last))
-    bequest = replace(problem, network=None)
-    vars(bequest)["facts"] = _facts(problem)
-    return problem, bequest
+    return problem, (replace if is_lossy else varied)(problem, network=None)
+
+
+def varied(problem: Problem, **changes: Any) -> Problem:
+    """Return the problem with another start or DC network. The two share what is `kept`."""
+    other = replace(problem, **changes)
+    vars(other)["facts"] = _facts(problem)
+    return other
 
 
 def _facts(subject: Any) -> dict[Any, Any]:

@@ -107,12 +107,12 @@ class _Gatherer:
     def __init__(
         self, network: GridProblem | None, origin: Mapping[int, float], recall: Recall | None
     ) -> None:
-        self._recall = None if origin else recall
-        if self._recall:
-            self._recall.begin(network and network.block)
         self.claimed = network.claimed if network else set()
         meanings = (network.in_outputs, network.circle) if network else (None, None)
         self.reader = ExpressionReader(*meanings, origin)
+        self._recall = None if origin else recall
+        if self._recall:
+            self._recall.begin(self.reader, network and network.block)
         self.logic = LogicReader(self.reader)
         self.rows: list[Row] = []
         self.choices: list[Choice] = []

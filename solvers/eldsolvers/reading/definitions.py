@@ -163,7 +163,9 @@ class _Substitution:
         draft = self.draft
         for number in uses:
             if number not in used_up:
-                _replace(self.rows[number].form, y, definition).prune()
+                row = self.rows[number]
+                row.form = row.form if self.depth[number] else Form().add(row.form)
+                _replace(row.form, y, definition).prune()
                 self._note_uses(number, definition)
                 self.depth[number] = max(self.depth[number], self.depth[used_up[0]] + 1)
         _replace(draft.objective, y, definition)

@@ -29,7 +29,10 @@ class InfeasibleModelError(Exception):
 
 @dataclass(slots=True)
 class Row:
-    """lower ≤ form ≤ upper, and the Pyomo component that it came from."""
+    """lower ≤ form ≤ upper, and the Pyomo component that it came from.
+
+    A later reading may recall the form, so a step that would change it must first copy it.
+    """
 
     component: Component
     form: Form

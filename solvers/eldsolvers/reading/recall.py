@@ -14,6 +14,7 @@ from operator import attrgetter, is_not, ne
 from typing import Any
 
 from pyomo.common.numeric_types import native_types
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import ExternalFunctionExpression
 
 from eldmodel.deadline import check_time
@@ -28,18 +29,15 @@ from eldsolvers.reading.terms.forms import Form
 class _Entry:
     """The `form` of an expression, or None if it must be read.
 
-    It was read when `first` variables had numbers. Its own `variables` then had the `numbers`, or
-    None, and it gave the next ones to those in `met`. `parts` counts the nodes that are watched.
-    The form of a `volatile` one is never kept.
+    It was read when `first` variables had numbers, and gave the next ones to those in `met`.
+    `parts` counts the nodes that are watched. The form of a `volatile` one is never kept.
     """
 
     source: Node
     parts: int = 0
-    variables: list[Component] = field(default_factory=list)
     volatile: bool = False
     form: Form | None = None
     first: int = 0
-    numbers: list[int | None] = field(default_factory=list)
     met: list[Component] = field(default_factory=list)
 
 
@@ -76,7 +74,8 @@ class Recall:
     """The forms of one model's components. Once interrupted, it is of no further use."""
 
     def __init__(self) -> None:
-        self._readings = 0
+        self._readings = self._agreed = 0
+        self._numbered: list[Component] = []
         self._forget(None)
 
     def _forget(self, network: Component | None) -> None:
@@ -90,13 +89,14 @@ class Recall:
         self._fixings = _Watch(lambda variables: map(_fixing, variables))
         self._domains = _Watch(lambda variables: by_domain(_domain, variables))
 
-    def begin(self, network: Component | None) -> None:
+    def begin(self, reader: ExpressionReader, network: Component | None) -> None:
         """Drop what has changed, before a reading. `network` is the block that is read apart."""
         in_use = sum(entry.parts for entry in self._entries.values())
         if network is not self._network() or self._parts > 2 * in_use:
             self._forget(network)
         self._earlier, self._entries = self._entries, {}
-        self._readings += 1
+        self._numbered_earlier, self._numbered = self._numbered, reader.variables
+        self._readings, self._agreed = self._readings + 1, 0
         for entry in self._arguments.changed():
             entry.source = None
         for entry in (*self._data.changed(), *self._fixings.changed()):
@@ -118,17 +118,26 @@ class Recall:
         self._entries[id(owner)] = entry
         if not entry.parts:
             self._watch(entry)
-        first, numbers = len(reader.variables), list(map(reader.known, entry.variables))
-        if entry.form and (first, numbers) == (entry.first, entry.numbers):
+        first = len(reader.variables)
+        if entry.form and entry.first == first and (self._agreed == first or self._is_in_step()):
             for variable in entry.met:
                 reader.number(variable)
-            return _copy(entry.form)
-        form, entry.form = read(), None
-        entry.first, entry.numbers, entry.met = first, numbers, reader.variables[first:]
+            return entry.form
+        form = read()
+        entry.first, entry.met = first, reader.variables[first:]
         used = (*entry.met, *(reader.variables[i] for i in form.variables()))
-        if not (entry.volatile or any(isinstance(each, AuxiliaryVariable) for each in used)):
-            entry.form = _copy(form)
+        is_own = not any(isinstance(each, AuxiliaryVariable) for each in used)
+        entry.form = form if is_own and not entry.volatile else None
         return form
+
+    def _is_in_step(self) -> bool:
+        """Whether each variable so far has its earlier number. Auxiliaries are made anew."""
+        for k in range(self._agreed, len(self._numbered)):
+            pair = now, then = self._numbered[k], self._numbered_earlier[k]
+            if now is not then and not all(isinstance(each, AuxiliaryVariable) for each in pair):
+                return False
+            self._agreed += 1
+        return True
 
     def _watch(self, entry: _Entry) -> None:
         """Watch all that can change in an entry's expression."""
@@ -146,13 +155,13 @@ class Recall:
                     self._arguments.add(node, entry)
                 entry.volatile |= isinstance(node, ExternalFunctionExpression)
                 entry.volatile |= is_named and self._is_of_network(node)
-            elif node.is_variable_type():
-                entry.variables.append(node)
+            elif isinstance(node, VarData):
                 self._fixings.add(node, entry)
                 self._domains.add(node, entry)
                 entry.volatile |= self._is_of_network(node)
             else:
                 self._data.add(node, entry)
+                entry.volatile |= node.is_variable_type()  # such as a Boolean
         entry.parts = len(seen)
         self._parts += entry.parts
 
@@ -174,9 +183,3 @@ def _domain(variable: Component) -> Any:
         return variable.bounds, variable.is_binary()
     except (ArithmeticError, TypeError, ValueError):  # which the reader words better
         return math.nan
-
-
-def _copy(form: Form) -> Form:
-    """The reader simplifies its forms in place."""
-    terms = form.lin.copy(), form.quad.copy(), form.atoms.copy()
-    return Form(form.const, *terms, form.size, form.sizes.copy(), form.rounding)

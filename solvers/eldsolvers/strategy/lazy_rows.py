@@ -14,6 +14,7 @@ from eldsolvers.method.incumbent import Incumbent
 from eldsolvers.method.interface import GridOutcome, Method, Outcome, Solve, only_point
 from eldsolvers.problem.arrays import Problem
 from eldsolvers.problem.convexity import first_nonconvex
+from eldsolvers.problem.facts import varied
 
 # A search that is dear to repeat takes this many rows at once, sooner than as violated.
 _FEW_ROWS = 1_000
@@ -44,7 +45,8 @@ def solve_dc(
     while True:
         if reason := limits.unavoidable(keys):
             return GridOutcome(bound=math.inf, message=reason)
-        imposed = limits.imposed(keys)
+        is_free = not (len(keys) or limits.overloads)
+        imposed = varied(problem, network=None) if is_free else limits.imposed(keys)
         clock = _rough(control) if rough else control
         outcome = solve(imposed, clock) if imposed.variables else only_point(imposed)
         x = outcome.x

@@ -13,6 +13,7 @@ import numpy as np
 
 from eldsolvers.problem.arrays import Balance, Problem, Rows, Scale, balance_scale, row_owners
 from eldsolvers.problem.curves.extremes import ripple_sizes, steep_rises
+from eldsolvers.problem.facts import kept
 from eldsolvers.problem.parts import components
 from eldsolvers.problem.presolve.propagation import Box, Inequalities, implied
 from eldsolvers.problem.presolve.ranges import inequalities_of
@@ -34,6 +35,15 @@ def scaled(problem: Problem, centred: bool = False) -> Problem:
     """
     if problem.network is not None or not problem.variables:
         return problem
+    # Only the sizes that the bounds do not show, and those of steep rows, come from rows' limits.
+    by_limits = _size_in_mw(problem) is None or any(row.steep.any() for row in problem.nonlinear)
+    columns, rows, objective = (_all_factors if by_limits else _kept_factors)(problem, centred)
+    if (columns == 1).all() and (rows == 1).all() and objective == 1:
+        return problem
+    return rescaled_by(problem, columns, rows, objective)
+
+
+def _all_factors(problem: Problem, centred: bool) -> tuple[np.ndarray, np.ndarray, float]:
     terms = inequalities_of(problem)
     size = _column_sizes(problem, terms, centred)
     columns = np.where(problem.integer, 1.0, _factors(size, *_COLUMNS))
@@ -41,10 +51,10 @@ def scaled(problem: Problem, centred: bool = False) -> Problem:
     curves, at = problem.curves, size[problem.curves.owner]
     plain = curves.sizes(at) + ripple_sizes(curves)[0]
     costs = _with_rises(plain, steep_rises(curves, curves.low, curves.high, at))
-    objective = float(_factors(np.array([typical(costs)]), *_COSTS)[0])
-    if (columns == 1).all() and (rows == 1).all() and objective == 1:
-        return problem
-    return rescaled_by(problem, columns, rows, objective)
+    return columns, rows, float(_factors(np.array([typical(costs)]), *_COSTS)[0])
+
+
+_kept_factors = kept(_all_factors)
 
 
 def typical(sizes: np.ndarray) -> float:

@@ -1,7 +1,7 @@
 """What was recognised in a model, in its own names, for the log and for reports."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import TypedDict
 
@@ -9,9 +9,10 @@ import numpy as np
 
 from eldmodel.pyomo_private import names_of
 from eldsolvers.problem.arrays import AuxiliaryVariable, Component, Problem
+from eldsolvers.problem.facts import kept
 from eldsolvers.problem.parts import components
 from eldsolvers.problem.schedule.neighbours import ramps_of
-from eldsolvers.problem.schedule.periods import Period, periods_of
+from eldsolvers.problem.schedule.periods import Period, demands_of, periods_of
 
 
 class BalanceOutline(TypedDict):
@@ -39,27 +40,40 @@ class Outline(TypedDict):
 
 def outline_of(problem: Problem) -> Outline:
     """Return the outline of a problem that has not been scaled."""
+    periods, times, counts = _layout(problem)
+    variables = names_of(problem.variables[k] for each in periods for k in each.columns.tolist())
+    names = list(names_of(problem.constraints[balance.row] for balance in problem.balances))
+    if names:  # The layout may be that of an earlier problem, with other demands.
+        periods = [
+            Period(*old[:3], *new)
+            for old, new in zip(periods, demands_of(problem).T.tolist(), strict=True)
+        ]
+    found = zip(names or ["network"] * len(periods), times, periods, strict=True)
+    return {**counts, "balances": [_balance(variables, *each) for each in found]}
+
+
+@kept
+def _layout(problem: Problem) -> tuple[list[Period], Sequence[int], Outline]:
+    """Return the balances, the period of each, and an outline that has only the counts."""
     lossy_network = problem.network is not None and problem.network.nonlinear
     periods = periods_of(problem) if problem.balances or lossy_network else []
     constraints = [problem.constraints[balance.row] for balance in problem.balances]
     ramp_rows, ends = ramps_of(problem, [period.columns for period in periods])
     times = _times(problem, periods, constraints, ends) if constraints else range(len(periods))
-    variables = [problem.variables[k] for period in periods for k in period.columns.tolist()]
-    terms = names_of(variables)
-    names = list(names_of(constraints)) or ["network"] * len(periods)
     members: dict[int, set[int]] = {t: set() for t in times}
     for t, period in zip(times, periods, strict=True):
         members[t].update(period.columns.tolist())
     balanced = set[int]().union(*members.values())
     others = (each for k, each in enumerate(problem.variables) if k not in balanced)
-    return Outline(
+    counts = Outline(
         periods=len(members),
         units=max(map(len, members.values()), default=0),
         ramps=len(np.unique(ends @ [len(problem.variables), 1])),
         further_variables=sum(not isinstance(each, AuxiliaryVariable) for each in others),
         further_rows=len(problem.constraints) - len(constraints) - len(ramp_rows),
-        balances=[_balance(terms, *each) for each in zip(names, times, periods, strict=True)],
+        balances=[],
     )
+    return periods, times, counts
 
 
 def summary_of(outline: Outline) -> str:

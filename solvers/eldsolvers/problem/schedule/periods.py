@@ -29,6 +29,12 @@ def periods_of(problem: Problem) -> list[Period]:
     return [without_demand(problem, np.arange(len(problem.variables)))]
 
 
+def demands_of(problem: Problem) -> np.ndarray:
+    """Return the `low` and the `high` of each of the problem's balances, in two rows."""
+    rows, scales = np.array(problem.balances).reshape(-1, 2).T
+    return np.sort([scales * limits[rows.astype(np.int64)] for limits in problem.row_limits], 0)
+
+
 def without_demand(problem: Problem, columns: np.ndarray) -> Period:
     """Return a period whose balance every point meets."""
     least = float(problem.lower[columns].sum())

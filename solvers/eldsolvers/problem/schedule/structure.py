@@ -20,7 +20,7 @@ from eldsolvers.problem.arrays import (
 from eldsolvers.problem.facts import kept
 from eldsolvers.problem.presolve.ranges import WIDE
 from eldsolvers.problem.schedule.layout import Schedule
-from eldsolvers.problem.schedule.periods import Period, periods_of, row_period
+from eldsolvers.problem.schedule.periods import Period, demands_of, row_period
 from eldsolvers.problem.schedule.view import View, view_of
 
 _NO_CURVE = "it is not one of the terms of a unit's curve"
@@ -45,8 +45,7 @@ def schedule_of(problem: Problem, solver: str, priced: bool = False) -> Schedule
     # With no other row and no slack to bound, the limits of the balances are only the demands.
     schedule = _kept_schedule(problem, solver, priced)
     low, high = schedule.demand_low.copy(), schedule.demand_high.copy()
-    for t, period in enumerate(periods_of(problem)):
-        low[t], high[t] = period.low, period.high
+    low[: len(problem.balances)], high[: len(problem.balances)] = demands_of(problem)
     return schedule._replace(demand_low=low, demand_high=high)
 
 
