@@ -3,6 +3,7 @@
 import statistics
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import pyomo.environ as pyo
 
@@ -10,6 +11,7 @@ import eldmodel
 import eldsolvers  # noqa: F401
 from report import publish
 
+PGLIB = Path(__file__).resolve().parents[2] / "shared" / "networks"
 SHARES = [1 + 0.004 * (7 * k % 11 - 5) for k in range(1, 22)]
 
 
@@ -27,6 +29,7 @@ SYSTEMS = {
     "38 units, quadratic": lambda: eldmodel.load("taipower38"),
     "10 units, 24 hours, linear": lambda: linear(smooth_day()),
     "DC, 118 buses": lambda: eldmodel.load("pandapower:case118", flow="dc"),
+    "DC, 118 buses with congestion": lambda: eldmodel.load(PGLIB / "pglib_opf_case118_ieee.m"),
 }
 
 

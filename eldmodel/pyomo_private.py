@@ -97,9 +97,14 @@ def fill_param(param: Any, values: Mapping[Any, float]) -> None:
         member._index, member._value = index, value
 
 
+def by_index(whole: Any) -> Any:
+    """Return a mapping to a component's members, which is twice as quick as the component."""
+    return whole._data if isinstance(whole._data, dict) else whole
+
+
 def members(whole: Any) -> Iterable[Any]:
-    """Return a component's members, in half the time that Pyomo's public ways take."""
-    return (whole._data if isinstance(whole._data, dict) else whole).values()
+    """Return a component's members."""
+    return by_index(whole).values()
 
 
 def param_values(whole: Any) -> dict[int, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from eldmodel.errors import DataError
-from eldmodel.pyomo_private import members
+from eldmodel.pyomo_private import by_index
 from eldnetworks.block.ac import ENDS
 from eldnetworks.grid.conditions import HIGHEST_VOLTAGE, Conditions
 from eldnetworks.untyped import Block, Component, Index, Model
@@ -81,7 +81,7 @@ def in_force(block: Block, name: str) -> dict[Index, Component]:
     component, declared = block.component(name), block.declared.get(name, ())
     if getattr(component, "ctype", None) is not pyo.Constraint or not component.active:
         return {}
-    return {i: row for row in members(component) if row.active and (i := row.index()) in declared}
+    return {i: row for i, row in by_index(component).items() if row.active and i in declared}
 
 
 def _limits(
@@ -92,7 +92,8 @@ def _limits(
     absent: float,
 ) -> np.ndarray:
     """Return `param` for each label whose row is in force, and `absent` for the others."""
-    values = [param[x].value if (x, *rest) in rows else absent for x in labels]
+    stated = by_index(param)
+    values = [stated[x].value if (x, *rest) in rows else absent for x in labels]
     for k in np.flatnonzero(np.isnan(values)):
         raise DataError(f"{param[labels.at(k + 1)].name} is not a number")
     return np.array(values, dtype=float)

@@ -39,6 +39,8 @@ class DcGrid:
         self.shunt_load = grid.buses.shunt.real * grid.base_mva
         identity = sparse.eye_array(grid.size, format="csr")
         self._incidence = identity[lines.from_bus] - identity[lines.to_bus]
+        self._transposed = self._incidence.T
+        self._shifted = self._transposed @ (self.susceptance * lines.shift)
         self._others = ~np.isin(np.arange(grid.size), grid.slacks)
         self.matrix = (self._incidence.T @ (self._incidence * self.susceptance[:, None])).tocsr()
         try:
@@ -48,8 +50,7 @@ class DcGrid:
 
     def angles(self, injection: np.ndarray) -> np.ndarray:
         """Return each bus's angle in radians. Each slack takes up its island's imbalance."""
-        shifted = self._incidence.T @ (self.susceptance * self.grid.branches.shift)
-        return self._solve(injection - self.shunt_load + shifted)
+        return self._solve(injection - self.shunt_load + self._shifted)
 
     def flows(self, injection: np.ndarray) -> np.ndarray:
         """Return the flow into each branch at its first bus."""
@@ -67,7 +68,8 @@ class DcGrid:
         # The matrix is symmetric, so it takes one solve for each line or for each bus.
         if len(lines) < len(buses):
             for part in _batches(len(lines)):
-                ends = self._incidence[lines[part]].T.toarray() * self.susceptance[lines[part]]
+                chosen = np.equal.outer(np.arange(len(self.susceptance)), lines[part])
+                ends = self._transposed @ (chosen * self.susceptance[lines[part]])
                 factors[part] = self._solve(ends)[buses].T
             return np.where(np.abs(factors) < _NEGLIGIBLE, 0.0, factors)
         for part in _batches(len(buses)):
@@ -77,7 +79,7 @@ class DcGrid:
 
     def bus_values(self, flow_values: np.ndarray) -> np.ndarray:
         """Return what one MW more at each bus is worth, given the worth of each flow."""
-        return self._solve(self._incidence.T @ (self.susceptance * flow_values))
+        return self._solve(self._transposed @ (self.susceptance * flow_values))
 
     @cached_property
     def bridges(self) -> np.ndarray:

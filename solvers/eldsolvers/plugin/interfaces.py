@@ -257,7 +257,7 @@ class _LegacyInterface(LegacySolverWrapper):
         single = type(self)()
         single.name, single.memory = self.name, self.memory
         for name, value in (kept | settings).items():
-            if name in single.config:
+            if name in single.config and value is not single.config[name]:
                 single.config[name] = value
         return LegacySolverWrapper.solve(single, model, **own)
 

@@ -7,6 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable
 from enum import IntEnum
+from itertools import compress
 from typing import NamedTuple
 
 from eldsolvers.problem.arrays import AuxiliaryVariable, Balance, balance_scale
@@ -47,14 +48,15 @@ def find_balances(draft: Draft, rows: list[Row]) -> tuple[Balance, ...]:
     costs = _costs(draft, rows)
     named: dict[Hashable, list[_Candidate]] = defaultdict(list)
     shaped: dict[Hashable, list[_Candidate]] = defaultdict(list)
+    ramps = list(map(is_ramp, rows))
     for number, row in enumerate(rows):
-        if each := _candidate(draft, costs, number, row):
+        if not ramps[number] and (each := _candidate(draft, costs, number, row)):
             named[id(row.component.parent_component())].append(each)
             shaped[each.rank, each.size, each.has_loss].append(each)
     orders = [order for each in named.values() for order in (each, sorted(each, key=_precedence))]
     orders += shaped.values()
     if len(orders) > 3:
-        partners = _ramp_partners(rows)
+        partners = {min(row.form.lin): max(row.form.lin) for row in compress(rows, ramps)}
         orders.sort(key=lambda order: _merit(_compatible(order), partners), reverse=True)
     chosen = _without_reserves(_compatible([each for order in orders for each in order]), rows)
     return tuple(sorted(Balance(each.number, each.scale) for each in chosen))
@@ -96,7 +98,7 @@ def _costs(draft: Draft, rows: list[Row]) -> list[_Cost]:
 def _candidate(draft: Draft, costs: list[_Cost], number: int, row: Row) -> _Candidate | None:
     """A balance asks for at least so much of a sum in which most of its units count upward."""
     form, lin = row.form, row.form.lin
-    if is_ramp(row) or form.atoms or isinstance(row.component, AuxiliaryVariable) or not lin:
+    if form.atoms or isinstance(row.component, AuxiliaryVariable) or not lin:
         return None
     if (form.quad and len(form.variables()) > len(lin)) or all(draft.integer[i] for i in lin):
         return None
@@ -123,11 +125,6 @@ def _candidate(draft: Draft, costs: list[_Cost], number: int, row: Row) -> _Cand
 
 def _precedence(candidate: _Candidate) -> tuple[int, bool, int]:
     return -candidate.cost, not candidate.is_equality, -candidate.size
-
-
-def _ramp_partners(rows: list[Row]) -> dict[int, int]:
-    pairs = (sorted(row.form.lin) for row in rows if is_ramp(row))
-    return {first: second for first, second in pairs}  # noqa: C416
 
 
 def _merit(chosen: list[_Candidate], partners: dict[int, int]) -> tuple[int, ...]:

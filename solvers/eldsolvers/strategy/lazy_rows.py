@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from eldmodel.errors import UnsupportedModelError
-from eldmodel.feasibility import TOLERANCE
 from eldsolvers.exact.dc.bus_prices import priced
 from eldsolvers.exact.dc.limits import LineLimits
 from eldsolvers.method.control import SECONDS_FOR_MANY_PERIODS, Control
@@ -24,6 +23,8 @@ _MOST_ENTRIES = 10_000_000
 _FEW_ENTRIES = 50_000
 # A dear search with many rows finds those that matter by rough solves, each in a share of the time.
 _ROUGH_GAP, _ROUGH_SHARE = 1e-2, 0.2
+# The next solve starts with the limits that a flow is within this share of its range from.
+_NEARLY = 0.05
 
 
 def solve_dc(
@@ -35,15 +36,15 @@ def solve_dc(
 ) -> GridOutcome:
     """Solve with some of the limits, and add the others as they are violated."""
     limits = whole if whole and whole.problem is problem else LineLimits(problem)
-    keys, rough = _first_rows(method, limits)
     hint = "lines", len(limits.network.periods)
-    if method.certifies and hint in control.starts:
-        keys = _with_earlier(keys, control.starts[hint], limits)
+    earlier = control.starts.pop(hint, None)
+    is_resumed = earlier is not None and limits.is_bounded and _is_cheap(method, problem)
+    keys, rough = (_in_force(earlier, limits), False) if is_resumed else _first_rows(method, limits)
     if rough and len(limits.network.periods) > 1:
         control.limit_by_default(SECONDS_FOR_MANY_PERIODS)
     found, best = Incumbent(problem, control), None
     while True:
-        if reason := limits.unavoidable(keys):
+        if not is_resumed and (reason := limits.unavoidable(keys)):
             return GridOutcome(bound=math.inf, message=reason)
         is_free = not (len(keys) or limits.overloads)
         imposed = varied(problem, network=None) if is_free else limits.imposed(keys)
@@ -67,13 +68,16 @@ def solve_dc(
             rough = False
         else:
             break
+    if best is None and is_resumed and not control.expired():
+        return solve_dc(method, solve, problem, control, limits)  # which finds the plainest reason
     if best is None:
         why = outcome.message if x is None else "No dispatch within the limits was found in time."
         return GridOutcome.of(outcome, x=None, bound=found.bound, message=why, imposed=imposed)
     imposed, outcome, keys = best
     assert outcome.x is not None
-    excess = imposed.row_violations(outcome.x)[len(problem.rows.lower) :][: len(keys)]
-    control.starts[hint] = keys[excess > -TOLERANCE]
+    own = slice(first := len(problem.rows.lower), first + len(keys))
+    ranges = (imposed.rows.upper - imposed.rows.lower)[own]
+    control.starts[hint] = keys[imposed.row_violations(outcome.x)[own] > -_NEARLY * ranges]
     outcome = replace(outcome, bound=found.bound, prices=None)
     if not method.certifies:
         return GridOutcome.of(outcome, x=found.x)
@@ -82,7 +86,7 @@ def solve_dc(
 
 def _first_rows(method: Method, limits: LineLimits) -> tuple[np.ndarray, bool]:
     """Return the limits to start with, and whether rough solves should look for more."""
-    is_cheap = method.certifies and first_nonconvex(limits.problem) is None
+    is_cheap = _is_cheap(method, limits.problem)
     intact, islands = limits.intact(), limits.islands()
     # Without its limits, a trade between two unlimited units would have no end.
     may_wait = limits.is_bounded and len(intact) * len(limits.network.unit_bus) > _FEW_ENTRIES
@@ -97,11 +101,15 @@ def _first_rows(method: Method, limits: LineLimits) -> tuple[np.ndarray, bool]:
     return np.concatenate([islands, intact, outages]), False
 
 
-def _with_earlier(keys: np.ndarray, earlier: np.ndarray, limits: LineLimits) -> np.ndarray:
-    """Add the limits on the intact grid that were binding last time, and are still in force."""
-    wanted = set(map(tuple, earlier.tolist())).difference(map(tuple, keys.tolist()))
-    more = [key for key in limits.intact().tolist() if tuple(key) in wanted] if wanted else []
-    return np.unique([*keys, *more], axis=0) if more else keys
+def _is_cheap(method: Method, problem: Problem) -> bool:
+    return method.certifies and first_nonconvex(problem) is None
+
+
+def _in_force(earlier: np.ndarray, limits: LineLimits) -> np.ndarray:
+    """Return the islands' balances, and those `earlier` limits that the intact grid still has."""
+    wanted, intact = set(map(tuple, earlier.tolist())), limits.intact()
+    is_wanted = np.array([tuple(key) in wanted for key in intact.tolist()], bool)
+    return np.concatenate([limits.islands(), intact[is_wanted]])
 
 
 def _rough(control: Control) -> Control:
