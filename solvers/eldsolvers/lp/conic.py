@@ -12,6 +12,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
+from eldmodel.deadline import OutOfTimeError
 from eldsolvers.lp.duality import EPSILON, least_paid, priced, proves_infeasible
 from eldsolvers.lp.program import Columns
 from eldsolvers.method.control import Control
@@ -170,16 +171,20 @@ def _run_clarabel(
     squares = sparse.diags_array((2 * program.quad * unit**2 / money)[used], format="csc")
     data = squares, (cost * unit / money)[used], matrix[:, used], np.concatenate(constants), kinds
     point, duals = np.clip(0.0, lower, upper), np.zeros(matrix.shape[0])
+
+    def run() -> clarabel.DefaultSolution:
+        solver = clarabel.DefaultSolver(*data, _settings(program))
+        solver.set_termination_callback(lambda _: control.expired())
+        return solver.solve()
+
     try:
         if not control.expired():
-            solver = clarabel.DefaultSolver(*data, _settings(program))
-            solver.set_termination_callback(lambda _: control.expired())
-            found = solver.solve()
+            found = control.wait_for(run)
             if np.isfinite(np.r_[found.x, found.z]).all():
                 point[used], duals = found.x * unit[used], money * np.array(found.z)
     except BaseException as error:
         # Rust panics where LAPACK fails on a cone, with a class that cannot be imported.
-        if type(error).__name__ != "PanicException":
+        if not isinstance(error, OutOfTimeError) and type(error).__name__ != "PanicException":
             raise
     return np.clip(point, lower, upper), np.split(duals, np.cumsum(list(map(len, constants[:-1]))))
 

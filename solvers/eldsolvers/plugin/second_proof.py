@@ -11,6 +11,7 @@ from pyomo.contrib.fbbt.fbbt import FBBTException, fbbt
 from pyomo.core import Var
 
 from eldmodel.errors import UnsupportedModelError
+from eldmodel.garbage import no_collection
 from eldsolvers.method.control import Control
 from eldsolvers.method.interface import Solve
 from eldsolvers.problem.arrays import Component, Problem
@@ -43,7 +44,8 @@ def is_infeasible(model: Component, solve: Solve, control: Control) -> bool:
 def _is_refuted(model: Component, bounds: Bounds, solve: Solve, control: Control) -> bool:
     with suppress(UnsupportedModelError):
         for curved_disjuncts in (False, True):
-            problem = _equilibrated(read_original_rows(model, curved_disjuncts, bounds).problem)
+            with no_collection():
+                problem = _equilibrated(read_original_rows(model, curved_disjuncts, bounds).problem)
             if solve(problem, control.part()).bound == math.inf:
                 return True
             if control.expired():
