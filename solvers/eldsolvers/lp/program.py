@@ -247,6 +247,8 @@ class Program:
         lp = highs.cbSimplexInterrupt, highs.cbIpmInterrupt, *self._qp_hook()
         hooks = [(hook, poll) for hook in ([highs.cbMipInterrupt] if self.mixed else lp)]
         if len(self._rows.value) + len(self._columns.cost) < _PUNCTUAL:
+            if not self.mixed:  # The simplex method soon ends, and a poll costs more than a pivot.
+                del hooks[0]
             return run()
         hooks += [(highs.cbMipImprovingSolution, improved)] * self.mixed
         with suppress(OutOfTimeError):

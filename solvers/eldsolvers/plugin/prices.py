@@ -59,8 +59,7 @@ def priced(
     demands = {id(row): math.copysign(1, scale) for row, scale in balances}
     rows = (row.component for row in draft.rows if shifts and _is_as_written(row, model))
     known = {row: shifts[id(row)] for row in rows}
-    stated = dict(zip(map(id, draft.variables), draft.stated, strict=False))
-    snapshot = Snapshot(model, values, stated)
+    snapshot = Snapshot(model, values)
     multipliers = Multipliers(snapshot, goal, sense, demands, known, not convex, outcome.implicit)
     if network is not None:
         from eldsolvers.strategy.networks import with_dc_prices  # which imports SciPy

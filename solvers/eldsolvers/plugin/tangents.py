@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from pyomo.gdp import Disjunct, Disjunction
 from eldmodel.deadline import paced
 from eldmodel.equipment.uncertain.shortfalls import shortfall_in
 from eldmodel.feasibility import Values
-from eldmodel.pyomo_private import apply_operation, members, param_values
+from eldmodel.pyomo_private import apply_operation, by_domain, members, param_values
 from eldsolvers.problem.arrays import Component
 
 Node = Any  # a number, or a part of one of Pyomo's expressions
@@ -25,22 +26,22 @@ Written = dict[Component, Node]
 class Snapshot:
     """Holds all that an edit could change, since multipliers may be asked for after one.
 
-    `variables` are the continuous ones that are free. Any other is data, as a Param is. `bounds`
-    has those that are worked out already, by id.
+    `variables` are the continuous ones that are free. Any other is data, as a Param is.
     """
 
-    def __init__(self, model: Component, values: Values, bounds: dict[int, Any]) -> None:
+    def __init__(self, model: Component, values: Values) -> None:
         self.data: dict[int, Node] = {}
         self.disjuncts: dict[Component, Written] = {}
         self.disjunctions: list[list[Component]] = []
         self.ordered: set[int] = set()
         self.rows: Written = {}
         if model.parent_block() is not None:
-            self.data = Snapshot(model.model(), [], {}).data
+            self.data = Snapshot(model.model(), []).data
         self._take(model, self.rows)
         self.data.update((id(variable), value) for variable, value in values)
-        self.variables = [v for v, _ in values if isinstance(v, VarData) and v.is_continuous()]
-        self.bounds = [bounds.get(id(each)) or each.bounds for each in self.variables]
+        numeric = [variable for variable, _ in values if isinstance(variable, VarData)]
+        domains = list(by_domain(lambda each: each.is_continuous() and each.bounds, numeric))
+        self.variables, self.bounds = list(compress(numeric, domains)), list(filter(None, domains))
 
     def _take(self, block: Component, rows: Written) -> None:
         for whole in block.component_map(active=True).values():

@@ -10,6 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from eldmodel.errors import UnsupportedModelError
+from eldmodel.pyomo_private import by_domain, by_index
 from eldnetworks.block.attaching import members, unit_buses
 from eldnetworks.block.dc import linear
 from eldnetworks.block.limits import block_conditions, in_force
@@ -128,7 +129,7 @@ def _claim_constraints(block: Component) -> set[int]:
     for name, declared in block.declared.items():
         component = block.component(name)
         is_constraint = component is None or component.ctype is pyo.Constraint
-        rows = in_force(block, name) if is_constraint else dict(component.items())
+        rows = in_force(block, name) if is_constraint else by_index(component)
         for index, expression in declared.items():
             if (row := rows.get(index)) is None and is_constraint:
                 if name in _LIMITS:
@@ -158,8 +159,9 @@ def _claim_variables(block: Component) -> set[int]:
         expected += [(v, (0 if i in slacks else -top, top)) for (i, _), v in block.v_re.items()]
         expected += [(var, (-top, top)) for var in block.v_im.values()]
         expected += [(var, None if flow == "ac" else (None, None)) for var in block.q.values()]
-    for var, bounds in expected:
-        if not var.is_continuous() or (bounds and (var.fixed or var.bounds != bounds)):
+    domains = by_domain(lambda var: var.is_continuous() and var.bounds, (v for v, _ in expected))
+    for (var, bounds), domain in zip(expected, domains, strict=True):
+        if not domain or (bounds and (var.fixed or domain != bounds)):
             raise UnsupportedModelError(
                 f"{var.name} is fixed or has a new domain, which eldmodel's solvers cannot honour; "
                 f"use {_INSTEAD[flow]}. {TRY_SCIP}"

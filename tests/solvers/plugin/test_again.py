@@ -5,6 +5,7 @@ import gc
 import pickle
 import random
 import weakref
+from contextlib import suppress
 from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
@@ -18,7 +19,11 @@ from eldmodel.study.cases.system_case import as_case
 from eldmodel.study.running.again import Series
 from eldsolvers.exact.bnb import one_period
 from eldsolvers.lp.program import Program
+from eldsolvers.plugin.memory import Past
 from eldsolvers.problem.arrays import AuxiliaryVariable
+from eldsolvers.problem.convexity import first_nonconvex
+from eldsolvers.problem.schedule.outline import outline_of
+from eldsolvers.problem.schedule.structure import schedule_of
 from eldsolvers.reading.draft import InfeasibleModelError
 from eldsolvers.reading.model import read_model
 from eldsolvers.reading.recall import Recall
@@ -50,6 +55,7 @@ MODELS = {
     "one period": lambda seed, _: built(seed),
     "valve points": lambda *_: eldmodel.build_model(eldmodel.load("ws3")),
     "a convex day": lambda seed, _: built(seed, periods=2, kinds=("convex", "linear")),
+    "losses": lambda *_: eldmodel.build_model(eldmodel.load("abido6")),
     "dc": lambda _, folder: on_network(folder),
 }
 
@@ -72,16 +78,21 @@ def plain(thing):
         return thing.shape, repr(thing.tolist()) if thing.dtype.hasobject else thing.tobytes()
     if is_dataclass(thing):
         return [plain(getattr(thing, each.name)) for each in fields(thing)]
-    if isinstance(thing, tuple):
+    if isinstance(thing, tuple | list):
         return list(map(plain, thing))
     if isinstance(thing, AuxiliaryVariable):
         return thing.name
     return id(thing) if hasattr(thing, "ctype") else thing
 
 
-def reading(model, general, recall):
+def reading(model, general, past):
+    """Return the problem, and all that is kept with one."""
     try:
-        return plain(replace(read_model(model, general, recall=recall).problem, network=None))
+        read, problem = past.continued(read_model(model, general, recall=past.recall).problem)
+        facts = [outline_of(read), plain(first_nonconvex(problem))]
+        with suppress(EldError):
+            facts.append(plain(schedule_of(problem, "eld.exact", True)))
+        return plain(replace(problem, network=None)), facts
     except (EldError, InfeasibleModelError) as error:
         return str(error)
 
@@ -90,14 +101,21 @@ def reading(model, general, recall):
 @pytest.mark.parametrize("kind", [*MODELS, "ac"])
 def test_a_recalled_reading_is_a_fresh_one_to_the_last_bit(kind, seed, tmp_path):
     model = on_network(tmp_path, "ac") if kind == "ac" else MODELS[kind](seed, tmp_path)
-    recall = Recall()
+    past = Past(Recall())
 
     def attempt():
-        fresh = reading(model, seed % 2, None)
-        assert reading(model, seed % 2, recall) == fresh
+        fresh = reading(model, seed % 2, Past())
+        assert reading(model, seed % 2, past) == fresh
         return not isinstance(fresh, str)
 
-    edited(random.Random(f"{kind} {seed}"), model, 60, attempt)
+    edited(random.Random(f"{kind} {seed}"), model, 40, attempt)
+
+
+def test_a_product_is_read_again_when_a_factor_becomes_binary():
+    model, past = hand_written(random.Random(0), whole=True), Past(Recall())
+    model.cost.expr = model.fuel + model.on * model.p[0, 0]
+    for model.on.domain in (pyo.UnitInterval, pyo.UnitInterval, pyo.Binary):
+        assert reading(model, True, past) == reading(model, True, Past())
 
 
 def answer(solver, model, **options):
