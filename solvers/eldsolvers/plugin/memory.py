@@ -39,7 +39,7 @@ class Past:
         if self.point is not None and len(self.point) == len(problem.integer):
             problem = varied(problem, start=self.point / problem.scale.columns)
         for key in list(self.starts)[:-_MOST_STARTS]:
-            del self.starts[key]
+            self.starts.pop(key, None)
         return read, problem
 
     def whole_reading(self, seconds: float) -> float:

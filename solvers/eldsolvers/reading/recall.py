@@ -123,6 +123,7 @@ class Recall:
             for variable in entry.met:
                 reader.number(variable)
             return entry.form
+        entry.form = None  # in case reading fails
         form = read()
         entry.first, entry.met = first, reader.variables[first:]
         used = (*entry.met, *(reader.variables[i] for i in form.variables()))
