@@ -108,6 +108,8 @@ class Control:
 
     def spare(self, grace: float = _OVERTIME) -> float:
         """Return the seconds until the user's limit and this share of its grace have passed."""
+        if not self.has_promised:
+            return math.inf
         solve = self._solve or self
         return max(solve._given + grace * self.grace - solve.kept_back - solve.elapsed(), 0.0)
 

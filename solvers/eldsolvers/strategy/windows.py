@@ -33,6 +33,8 @@ _USUAL = 24
 _LONG, _MANY_INTEGERS, _MOST_INTEGERS = 96, 500, 20_000
 _PERIODS_FOR_A_MINUTE = 2_400
 _FIRST_GAP, _GAPS = 1e-2, (3e-3, 3e-4, 3e-5, 0.0)
+# This halves the time of a first pass that would take over half of what the user's limit leaves.
+_HURRIED_GAP = 0.2
 _WHOLE = 1e-6
 
 
@@ -111,10 +113,12 @@ class _Rolling(Incumbent):
     def _roll(self, x: np.ndarray) -> None:
         """Make `x` whole, window by window. Once begun, this goes on into overtime."""
         horizon, control, grace = self.horizon, self.control, None
+        began = control.elapsed()
         # A MILP soon reaches this gap, but a harder window would use whatever time it is given.
         patience = 8 if takes_whole(self.problem) or is_mixed_convex(self.problem) else 0.5
         for first, end, share in self._windows("rolling", self.length):
-            reach, tries = 0, 0
+            reach, tries, spent = 0, 0, control.elapsed() - began
+            is_behind = first and spent / first * (horizon.count - first) > control.spare(0.0) / 2
             while True:
                 if control.expired() and (grace is None or grace.interrupted):
                     # Ctrl-C leaves it as long as a time limit of 0 would.
@@ -126,7 +130,7 @@ class _Rolling(Incumbent):
                 # What the relaxation has decided is at first taken as it is, which is far quicker.
                 part = part if tries else _held(part, x[columns])
                 clock = (grace or control).part(min(patience * share * 2**tries, 1))
-                found = self._solved(part, clock, _FIRST_GAP)
+                found = self._solved(part, clock, _HURRIED_GAP if is_behind else _FIRST_GAP)
                 if found.x is not None:
                     x[columns] = found.x
                     break

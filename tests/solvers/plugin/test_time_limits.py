@@ -13,6 +13,7 @@ import eldsolvers
 from eldmodel import System, Unit
 from eldmodel.errors import UnsupportedModelError
 from eldmodel.feasibility import breaches
+from eldsolvers.exact.highs import Search
 from eldsolvers.heuristics.libraries.adapter import Adapted
 from eldsolvers.lp import program
 from eldsolvers.method import control
@@ -128,6 +129,13 @@ def test_an_answer_is_honest_whenever_the_time_runs_out(case, clock):
 def test_a_small_model_gets_its_first_point_in_the_grace(case, clock):
     _, solver, options = CASES[case]
     assert solve(model_of(case).clone(), solver, time_limit=0, **options).incumbent_objective > 0
+
+
+def test_a_milp_that_the_limit_leaves_without_a_point_gets_a_repaired_one(clock, monkeypatch):
+    solve((model := model_of("windows")).clone(), "de", evaluations=1)  # compiles the repair
+    monkeypatch.setattr(Search, "find_first", None)
+    results = solve(model := model.clone(), time_limit=0)
+    assert (results.extra_info.status, list(breaches(model, ()))) == ("feasible", [])
 
 
 def test_infeasibility_is_claimed_only_if_there_was_time_for_both_proofs(clock, monkeypatch):

@@ -1,9 +1,12 @@
 """`eld.highs`: any problem, by an adaptive piecewise under-estimate on HiGHS."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from eldmodel.compiling import is_ready
+from eldmodel.errors import UnsupportedModelError
 from eldsolvers.exact.highs.adaptive import Search
 from eldsolvers.exact.highs.direct import is_linear, is_quadratic, solve_linear, solve_quadratic
 from eldsolvers.exact.highs.local import polish
@@ -31,6 +34,8 @@ def solve(problem: Problem, control: Control, start: np.ndarray | None = None) -
         direct.take(replace(split, x=x))
     else:
         direct.take(_solve_program(problem, control, start))
+    if start is None and direct.x is None and not (control.spare(0.0) or direct.proved()):
+        direct.offer(_any_point(problem, control.at_least()))
     if direct.proved() or (direct.x is not None and (control.expired() or not is_boxed(problem))):
         return direct.outcome()
     search = Search(problem, control)
@@ -39,6 +44,18 @@ def solve(problem: Problem, control: Control, start: np.ndarray | None = None) -
     search.raise_bound(direct.bound)
     search.find_first()
     return search.run()
+
+
+def _any_point(problem: Problem, control: Control) -> np.ndarray | None:
+    """Where the user's limit has left a MILP without a point, the repair is quicker to find one."""
+    from eldsolvers.evaluation.points import repair_points  # These are slow to import.
+    from eldsolvers.evaluation.run import Run
+
+    with suppress(UnsupportedModelError):
+        if problem.integer.any() and is_ready(repair_points) and not control.expired():
+            run = Run("eld.highs", problem, control, seed=0, evaluations=None, penalty=0.0)
+            return run.outcome_at(run.task.best).x if run.find_feasible() else None
+    return None
 
 
 def takes_whole(problem: Problem) -> bool:
