@@ -134,9 +134,7 @@ def number_in(value: object, what: str) -> object:
 
 def positive_in(settings: Settings, key: str) -> float | None:
     """Return a setting that must be a number above zero, if it is given."""
-    if key not in settings:
-        return None
-    return positive(number_in(settings[key], key), key)
+    return positive(number_in(settings[key], key), key) if key in settings else None
 
 
 def names_in(value: object, what: str) -> list[str]:

@@ -12,7 +12,6 @@ from itertools import dropwhile
 
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
-from eldmodel.files.cases.horizon import Profile
 from eldmodel.files.cases.loads import (
     cut_by_names,
     cut_under_numbers,
@@ -32,6 +31,7 @@ from eldmodel.files.tables.counters import period_number
 from eldmodel.files.tables.cutting import bare_table, best_header, headed_table
 from eldmodel.files.tables.periods import Hints, is_time, time_columns, timeline
 from eldmodel.files.tables.table import Column, Table
+from eldmodel.files.tables.timeline import Profile
 from eldmodel.files.tables.totals import totals_among
 from eldmodel.files.tables.vocabulary import is_summary, word_of
 from eldmodel.limits import MAX_PERIODS, MAX_PROFILE_BYTES, MAX_PROFILE_CELLS
@@ -58,7 +58,7 @@ def read_profile(
     sheet = only_sheet(sheets, "demand", lambda sheet: "demand" in sheet.meanings(_role, 50))
     table = (cut_by_names(sheet, names) if names else None) or _cut(sheet, names)
     table = with_stated_unit(table if names else with_row_a_period(table))
-    heat = [column for column in table.columns if has_heat and column.word == "heat"][:1]
+    heat = table.having("heat")[:1] if has_heat else []
     if (owner := load_column(table)) and not names:
         raise DataError(
             f"{table.label}: {owner.label} seems to name loads, such as {shown(owner.cells[0])}, "
@@ -79,7 +79,7 @@ def read_profile(
     table = labels = table.with_notation([*columns, *heat], typical)
     if owner:
         firsts = next(iter(by_load.values()))
-        labels = table.with_rows(list(map(table.row, firsts)), len(table.columns))
+        labels = table.with_rows(map(table.row, firsts))
     same = dict(zip(table.columns, labels.columns, strict=True))
     found = timeline(labels, [same[c] for c in periods], [same[c] for c in columns], hints)
     if found.hours == 24 and len(columns) in (24, 48, 96) and is_moment(columns[0].heading):
@@ -240,6 +240,5 @@ def _choose_columns(
 def _counts_periods(column: Column) -> bool:
     starts = {period_number(cell) for cell in column.cells[:2]}
     is_code = not column.is_numeric and len(set(column.cells)) == 1 and not is_time(column.cells[0])
-    return (
-        column.word != "demand" and not is_code and (not column.is_numeric or starts <= {0, 1, 2})
-    )
+    may_count = not column.is_numeric or starts <= {0, 1, 2}
+    return column.word != "demand" and not is_code and may_count

@@ -49,7 +49,6 @@ def read_equipment(parts: Mapping[str, str], units: Sequence[Unit], places: Plac
     for part, (_, records, field) in PROFILES.items():
         if part in parts:
             places |= {f"{r.label}: the {field}": parts[part] for r in fields.get(records, ())}
-
     if "reserve" in parts:
         places["the reserve"] = parts["reserve"]
     return fields
@@ -61,11 +60,8 @@ def naming_rows(places: Places) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        series, label = (
-            re.split(" has | of period | is at bus | is the same ", str(error))[0],
-            str(error).partition(": ")[0],
-        )
-        place = places.get(series, places.get(label))
+        series = re.split(" has | of period | is at bus | is the same ", str(error))[0]
+        place = places.get(series, places.get(str(error).partition(": ")[0]))
         raise (error if place is None else DataError(f"{place}: {error}")) from None
 
 

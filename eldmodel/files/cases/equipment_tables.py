@@ -1,7 +1,6 @@
 """Tables whose columns are the fields of a record: ties, boilers, reservoirs and the like."""
 
 import re
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, fields
 from difflib import get_close_matches
@@ -13,16 +12,16 @@ from eldmodel.equipment.kind import Schema
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
 from eldmodel.files.cases.demand import BY_PERIOD, amounts, tell_factors
-from eldmodel.files.cases.horizon import Profile
 from eldmodel.files.notices import at, shown, tell, warn
 from eldmodel.files.sheets.numbers import is_blank, printed, product, whole_number
 from eldmodel.files.sheets.sheet import Limit, only_sheet, read_sheets
 from eldmodel.files.tables.cutting import best_header, headed_table
 from eldmodel.files.tables.headings import MWH, ratio
 from eldmodel.files.tables.periods import Hints, time_columns, timeline
-from eldmodel.files.tables.table import Column, Table
+from eldmodel.files.tables.table import Column, Table, rows_by
+from eldmodel.files.tables.timeline import Profile
 from eldmodel.files.tables.unit_labels import UnitFinder, label_in, name_in
-from eldmodel.files.tables.vocabulary import keys, word_of
+from eldmodel.files.tables.vocabulary import keys, says, word_of
 from eldmodel.files.units.columns import DIMENSION
 from eldmodel.files.units.operation import OPERATION
 from eldmodel.files.units.records import switch_in
@@ -151,11 +150,8 @@ def read_timed_areas(source: PathLike, hints: Hints) -> Iterator[tuple[str, str,
     place = {_field_of(c.heading, LAYOUTS["areas"]): k for k, c in enumerate(table.columns)}
     if "period" not in place or all(map(whole_number, table.columns[place["period"]].cells)):
         return
-    rows = defaultdict(list)
-    for row in map(table.row, range(len(table.places))):
-        rows[label_in(row.cells[place["name"]])].append(row)
-    for name in rows:
-        own = table.with_rows(rows[name], len(table.columns))
+    for name, rows in rows_by(map(label_in, table.columns[place["name"]].cells)).items():
+        own = table.with_rows(map(table.row, rows))
         given = {f: own.columns[place[f]] for f in ("demand", "heat_demand") if f in place}
         given = {field: column for field, column in given.items() if column.is_numeric}
         own = own.with_notation(given.values())
@@ -205,8 +201,8 @@ def _field_of(heading: str, layout: Layout) -> str | None:
     }
     if found := next((spellings[key] for key in keys(heading) if key in spellings), None):
         return found
-    for field in (field for field in _SPELLINGS if field in layout.columns):
-        if any(re.fullmatch(_SPELLINGS[field], key) for key in keys(heading)):
+    for field, words in _SPELLINGS.items():
+        if field in layout.columns and says(heading, words):
             return field
     word = word_of(heading)
     if word == "unit":
@@ -238,11 +234,8 @@ def _factors(table: Table, columns: Mapping[str, Column], layout: Layout) -> dic
     with at(table.label):
         factors = {field: _factor(c, layout.columns[field]) for field, c in columns.items()}
         of_power = {field: c for field, c in columns.items() if layout.columns[field].power}
-        others = [
-            c
-            for field, c in of_power.items()
-            if c.unit.megawatts not in (None, 1) or (c.unit.measure("heat") and factors[field] != 1)
-        ]
+        scaled = [c for f, c in of_power.items() if c.unit.measure("heat") and factors[f] != 1]
+        others = [c for c in of_power.values() if c.unit.megawatts not in (None, 1) or c in scaled]
         silent = [c for c in of_power.values() if not c.unit.measure("power", "heat")]
         if others and silent:
             raise DataError(

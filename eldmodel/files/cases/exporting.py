@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from eldmodel.files.atomic import PathLike, new_folder, write_bytes, write_text
@@ -21,7 +21,7 @@ from eldmodel.system import PROFILES, SCHEMAS, System
 from eldmodel.unit import COST_FIELDS, EMISSION_FIELDS, QUADRATIC_FIELDS, VALVE_FIELDS, Unit
 from eldmodel.unit.cogeneration import HEAT_COST_FIELDS
 
-Rows = Sequence[Sequence[object]]
+_Rows = Sequence[Sequence[object]]
 
 # A group of columns is written if any unit departs from the default in one of them.
 _GROUPS = (
@@ -61,10 +61,10 @@ def _fields_in_use(units: Sequence[Unit]) -> list[str]:
     return fields
 
 
-def _tables(system: System) -> Iterator[tuple[str, Rows]]:
+def _tables(system: System) -> Iterator[tuple[str, _Rows]]:
     if plain := [unit for unit in system.units if not unit.cogeneration]:
         fields = _fields_in_use(plain)
-        rows = [[_name(unit.name), *(_cell(unit, f) for f in fields)] for unit in plain]
+        rows = [_cells(unit, ["name", *fields]) for unit in plain]
         yield "units", [["unit", *fields], *rows]
     if len(plain) < len(system.units):
         yield "cogeneration", _cogeneration(system.units[len(plain) :])
@@ -77,11 +77,8 @@ def _tables(system: System) -> Iterator[tuple[str, Rows]]:
     fields = ["p_from", "p_to", *COST_FIELDS]
     if not any(fuel.cost_cubic for unit in system.units for fuel in unit.fuels):
         fields.remove("cost_cubic")
-    if rows := [
-        [_name(unit.name), _name(fuel.name), *(_cell(fuel, field) for field in fields)]
-        for unit in system.units
-        for fuel in unit.fuels
-    ]:
+    if fuels := [(unit, fuel) for unit in system.units for fuel in unit.fuels]:
+        rows = [[_name(u.name), *_cells(fuel, ["name", *fields])] for u, fuel in fuels]
         yield "fuels", [["unit", "fuel", *fields], *rows]
     if system.losses is not None:
         yield "loss_b", list(system.losses.b)
@@ -89,33 +86,30 @@ def _tables(system: System) -> Iterator[tuple[str, Rows]]:
         yield "loss_b00", [[system.losses.b00]]
 
 
-def _cogeneration(units: Sequence[Unit]) -> Rows:
+def _cogeneration(units: Sequence[Unit]) -> _Rows:
     """The limits on power are written only if they are narrower than some unit's region."""
     heats = [unit.cogeneration for unit in units if unit.cogeneration]
     limited = [(unit.p_min, unit.p_max) for unit in units] != [h.power_range for h in heats]
     own, shared = [*HEAT_COST_FIELDS, "region"], _fields_in_use(units)[0 if limited else 2 :]
-    rows = [
-        [_name(unit.name), *(_cell(unit, f) for f in shared), *(_cell(heat, f) for f in own)]
-        for unit, heat in zip(units, heats, strict=True)
-    ]
+    rows = [_cells(unit, ["name", *shared]) + _cells(unit.cogeneration, own) for unit in units]
     return [["unit", *shared, *own], *rows]
 
 
-def _equipment(system: System) -> Iterator[tuple[str, Rows]]:
+def _equipment(system: System) -> Iterator[tuple[str, _Rows]]:
     for part in (s.name for s in SCHEMAS if s.of(system) and s.name not in PROFILES):
         if part == "areas":
             yield part, _areas(system)
             continue
         records, columns = getattr(system, part), LAYOUTS[part].fields.items()
         used = {h: f for h, f in columns if any(_cell(r, f) not in (None, "") for r in records)}
-        yield part, [list(used), *([_cell(r, f) for f in used.values()] for r in records)]
+        yield part, [list(used), *(_cells(record, used.values()) for record in records)]
     for part, (owner, table, field) in PROFILES.items():
         named = {r.bus if owner == "bus" else r.name: r for r in getattr(system, table)}
         if series := {_heading(owner, n): x for n, r in named.items() if (x := getattr(r, field))}:
             yield part, _series(system, series)
 
 
-def _areas(system: System) -> Rows:
+def _areas(system: System) -> _Rows:
     rows = [
         {
             "area": _name(area.name),
@@ -131,10 +125,14 @@ def _areas(system: System) -> Rows:
     return [headings, *([row[heading] for heading in headings] for row in rows)]
 
 
-def _series(system: System, columns: Mapping[str, Sequence[object] | None]) -> Rows:
+def _series(system: System, columns: Mapping[str, Sequence[object] | None]) -> _Rows:
     given = {h: values for h, values in {"time": system.times, **columns}.items() if values}
     rows = enumerate(zip(*given.values(), strict=True), 1)
     return [["period", *given], *([t, *row] for t, row in rows)]
+
+
+def _cells(record: object, fields: Iterable[str]) -> list[object]:
+    return [_cell(record, field) for field in fields]
 
 
 def _cell(record: object, field: str) -> object:

@@ -32,15 +32,14 @@ from eldmodel.files.cases.case_folder import (
 from eldmodel.files.cases.copies import repeated
 from eldmodel.files.cases.equipment import Places, naming_rows, read_equipment
 from eldmodel.files.cases.equipment_tables import has_header
-from eldmodel.files.cases.loss_formula import read_losses, warn_of_doubtful_losses
-from eldmodel.files.cases.loss_shapes import TRIANGLES
+from eldmodel.files.cases.loss_formula import system_with_losses
 from eldmodel.files.cases.settling import settle_periods
 from eldmodel.files.cases.variants import varied
 from eldmodel.files.curves.segments import STEPS
 from eldmodel.files.notices import tell, warn
 from eldmodel.files.sheets.decoding import read_bytes
 from eldmodel.files.sheets.frames import frames_or
-from eldmodel.files.sheets.sheet import LOSS_PARTS, Frames, file_and_sheet
+from eldmodel.files.sheets.sheet import Frames, file_and_sheet
 from eldmodel.files.units.unit_table import read_units
 from eldmodel.network import network_backend
 from eldmodel.network_settings import Net, Network, as_source, is_net
@@ -261,9 +260,8 @@ def _with_tables(
         system = _assemble(fields, given, parts)
         has_sites = system.is_operational or system.storage or GRID.is_in(system)
         if has_sites and network and network.flow != "losses":  # which `without` may yet drop
-            places |= {
-                b.label: parts["bus_demand"] for b in system.bus_demand if "bus_demand" in parts
-            }
+            if "bus_demand" in parts:
+                places |= {load.label: parts["bus_demand"] for load in system.bus_demand}
             network_backend().check_sites(system)
     stated = [f for f in COMMITMENT_FIELDS if any(getattr(u, f) for u in system.units)]
     if stated and "units" in parts and not system.has_commitment:
@@ -341,28 +339,7 @@ def _assemble(fields: Settings, given: Settings, parts: dict[str, str]) -> Syste
         if fields["network"] is None:
             raise DataError(f"{parts['units']} gives no demand; add --demand MW, or --demand FILE")
         fields["demand"] = network_backend().total_load(fields["network"].source)
-
-    sources = {name: given.get(f"loss_{name.lower()}", parts.get(name)) for name in LOSS_PARTS}
-    triangle = choice_in(given, "loss_triangle", TRIANGLES)
-    if triangle and sources["B"] is None:
-        raise DataError("--loss-triangle needs a matrix; give one with --loss-b")
-    if not (sources := {name: source for name, source in sources.items() if source is not None}):
-        if "base_mva" in given:
-            warn("--base-mva is given, but there are no loss coefficients to convert")
-        return System(**fields)
-    names = [unit.name for unit in fields["units"]]
-    base_mva = positive_in(given, "base_mva")
-    losses = read_losses(sources, names, base_mva, fields.get("losses"), triangle)
-    fields["losses"] = losses
-    if fields.get("areas") and "B00" not in sources and not losses.b00:
-        b00 = math.fsum(area.loss_b00 for area in fields["areas"])
-        fields["losses"] = dataclasses.replace(losses, b00=b00)
-    system = System(**fields)
-    if system.network is None:
-        warn_of_doubtful_losses(system)
-    elif any(key.startswith("loss_") for key in given):
-        warn("the network takes the place of the loss coefficients, which are not used")
-    return system
+    return system_with_losses(fields, given, parts)
 
 
 def _network(earlier: Network | None, given: Settings) -> Network | None:

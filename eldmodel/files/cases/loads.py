@@ -15,7 +15,7 @@ from eldmodel.files.tables.headings import heading_of
 from eldmodel.files.tables.periods import is_time, time_columns, timeline
 from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.totals import check_total
-from eldmodel.files.tables.vocabulary import is_summary, keys, word_of
+from eldmodel.files.tables.vocabulary import is_summary, keys, says, word_of
 
 _PLACE = re.compile(
     "(?:(?:bus|node|area|zone|region|site|feeder|substation|customer|consumer)"
@@ -80,11 +80,11 @@ def with_row_a_period(table: Table) -> Table:
     ]
     demand = re.sub(r".*\d", "demand", hours[0].heading) if hours[0].unit.measures else "demand"
     added = [Column(hours[0].number, (name,), "", []) for name in ("period", demand)]
-    return replace(table, columns=others.columns + added).with_rows(rows, len(others.columns) + 2)
+    return replace(table, columns=others.columns + added).with_rows(rows)
 
 
 def _is_place(heading: str) -> bool:
-    return word_of(heading) == "bus" or any(map(_PLACE.fullmatch, keys(heading)))
+    return word_of(heading) == "bus" or says(heading, _PLACE)
 
 
 def cut_by_names(sheet: Sheet, names: Sequence[str]) -> Table | None:
@@ -96,9 +96,8 @@ def cut_by_names(sheet: Sheet, names: Sequence[str]) -> Table | None:
     side = [row.cells[0] for row in rows[1:]]
     is_across = top[1:] and all(map(is_moment, filter(None, top)))
     if is_across and side and (_is_place(corner) or not any(map(is_moment, side))):
-        if word_of(side[0]) not in ("demand", "output") and (
-            not corner or word_of(corner) or _is_place(corner)
-        ):
+        is_corner = not corner or word_of(corner) or _is_place(corner)
+        if is_corner and word_of(side[0]) not in ("demand", "output"):
             rows[0] = Row(rows[0].place, ["period", *top])
         return headed_table(replace(sheet, rows=[*rows, *full]).transposed(), 0)
     for index, row in enumerate(sheet.rows[:HEADER_DEPTH]):

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
-from eldmodel.files.cases.loss_shapes import Matrix, from_entries, is_abridged, triangle_widths
 from eldmodel.files.notices import at, shown, tell, warn
 from eldmodel.files.sheets.numbers import (
     count_numbers,
@@ -32,6 +31,8 @@ from eldmodel.files.tables.headings import heading_of
 from eldmodel.files.tables.unit_labels import UnitFinder
 from eldmodel.files.tables.vocabulary import keys
 from eldmodel.limits import MAX_UNITS
+
+Matrix = list[list[float]]
 
 _BRACKETS = re.compile(r"^[\[{]+|[\]};,]+$")  # not round ones, which may mean a negative
 _POWER_IN_UNIT = {"B": -1, "B0": 0, "B00": 1}
@@ -63,8 +64,18 @@ def read_matrices(
         del blocks["B"]
     with at(sheet.label):
         if "B" in blocks and (entries := _named_entries(sheet)):
-            blocks["B"] = from_entries(entries, blocks["B"], size)
+            blocks["B"] = _from_entries(entries, blocks["B"], size)
         return {part: _shaped(part, rows, size) for part, rows in blocks.items()}
+
+
+def is_abridged(rows: Sequence[Sequence[float]], size: int) -> bool:
+    """Whether the rows are those of a triangle, or are a diagonal as a row or a column."""
+    return size > 1 and list(map(len, rows)) in (*_triangle_widths(size), [size], [1] * size)
+
+
+def _triangle_widths(size: int) -> tuple[list[int], list[int]]:
+    """Return the lengths of the rows of a lower triangle, and of an upper one."""
+    return list(range(1, size + 1)), list(range(size, 0, -1))
 
 
 def _check_order(sheet: Sheet, units: UnitFinder) -> None:
@@ -89,10 +100,29 @@ def _named_entries(sheet: Sheet) -> list[tuple[int, int]]:
     return [(int(m[1] or m[3]), int(m[2] or m[4])) for m in found if m]
 
 
+def _from_entries(places: Sequence[tuple[int, int]], rows: Matrix, size: int) -> Matrix:
+    """Return B, or its triangle, from numbers that are labelled B11, B12 and so on."""
+    values = [value for row in rows for value in row]
+    if len(values) != len(places):
+        if is_abridged(rows, size):
+            raise DataError(f"it has {len(places)} labels such as B11, and {len(values)} numbers")
+        return rows
+    entries = dict(zip(places, values, strict=True))
+    numbers = range(1, size + 1)
+    if len(entries) < len(places) or max(map(max, places)) > size:
+        raise DataError(f"an entry of B is given twice, or has an index beyond the {size} units")
+    if missing := [i for i in numbers if (i, i) not in entries]:
+        raise DataError(f"B({missing[0]},{missing[0]}) is missing; write 0 if it has no loss")
+    if all(i == j or (j, i) not in entries for i, j in entries) and len(entries) > size:
+        entries |= {(j, i): value for (i, j), value in entries.items()}
+        return [[entries.get((i, j), 0.0) for j in numbers[:i]] for i in numbers]
+    return [[entries.get((i, j), 0.0) for j in numbers] for i in numbers]
+
+
 def _has_tail(rows: Matrix, size: int) -> bool:
     """Whether B00 follows B, with or without B0. One more full row alone may be a mistake."""
     widths = [len(row) for row in rows]
-    is_matrix = widths[:size] in ([size] * size, *triangle_widths(size))
+    is_matrix = widths[:size] in ([size] * size, *_triangle_widths(size))
     return size > 1 and is_matrix and widths[size:] in ([size, 1], [1])
 
 
@@ -199,7 +229,7 @@ def _without_indices(rows: Matrix, name: str, size: int) -> Matrix:
     top = rows[:count]
     shapes = [[1] * count]
     if name == "B":  # of two units, a numbered diagonal would look like the whole
-        shapes = [[size] * size, *triangle_widths(size), *shapes * (size > 2)]
+        shapes = [[size] * size, *_triangle_widths(size), *shapes * (size > 2)]
     if [len(row) - 1 for row in top] in shapes and counts_up([row[0] for row in top], count):
         return [row[1:] for row in top] + rows[count:]
     return rows

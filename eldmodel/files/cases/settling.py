@@ -5,6 +5,8 @@ import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date, datetime, time
+from itertools import pairwise
 from typing import TypeVar
 
 from eldmodel.checks import finite, is_single, series
@@ -14,20 +16,19 @@ from eldmodel.errors import DataError
 from eldmodel.files.cases.case_folder import Settings, choice_in, names_in, number_in, positive_in
 from eldmodel.files.cases.demand import read_profile, read_reserve
 from eldmodel.files.cases.equipment_tables import read_series, read_timed_areas
-from eldmodel.files.cases.horizon import Profile, chosen_part, describe, listed, rows_in
-from eldmodel.files.notices import tell
+from eldmodel.files.notices import first_of, shown, tell
 from eldmodel.files.tables.periods import Hints, timeline_of
-from eldmodel.files.tables.stamps import DATE_ORDERS
-from eldmodel.files.tables.timeline import Timeline
+from eldmodel.files.tables.stamps import DATE_ORDERS, HOUR
+from eldmodel.files.tables.timeline import Profile, Timeline, span_text, time_text
 from eldmodel.garbage import no_collection
 from eldmodel.system import PROFILES
 
 # A series is a field of a named record, as in ("units", "wind", "availability"), or the system's.
 _Key = tuple[str, str, str]
-
 _Place = TypeVar("_Place", Area, BusDemand)
 
 _DEMANDS = ("demand", "heat_demand")
+_WHOLE = slice(0, None)
 
 
 @no_collection()
@@ -82,14 +83,14 @@ def _demands(
     elif names:
         raise DataError("--demand-columns needs a file; give one with --demand")
     elif source is not None:
-        found["demand"] = listed(series(source, "the demand"))
+        found["demand"] = _listed(series(source, "the demand"))
     if has_heat and "demand" in given and "demand" in parts and "heat_demand" not in found:
         found = read_profile(parts["demand"], hints, None, has_heat) | found
     heat = number_in(given.get("heat_demand"), "the heat demand")
     if isinstance(heat, str | os.PathLike):
         found["heat_demand"] = read_profile(heat, hints, None, True, of_heat=True)["demand"]
     elif heat is not None:
-        found["heat_demand"] = listed(series(heat, "the heat demand"))
+        found["heat_demand"] = _listed(series(heat, "the heat demand"))
     return found
 
 
@@ -99,12 +100,12 @@ def _held(fields: Settings) -> dict[_Key, Profile]:
     own = replace(timeline_of(fields["name"], times), hours=None) if times else None
     demands = [field for field in _DEMANDS if fields.get(field) is not None]
     demands += ["reserve"] * (not is_single(fields.get("reserve")))
-    held = {("", "", field): listed(series(fields[field], field), own) for field in demands}
+    held = {("", "", field): _listed(series(fields[field], field), own) for field in demands}
     kinds = [(records, field, own) for _, records, field in PROFILES.values()]
     for records, field, timeline in (*kinds, *(("areas", field, None) for field in _DEMANDS)):
         for record in fields.get(records, ()):
             if values := getattr(record, field):
-                held[records, _name(record), field] = listed(values, timeline)
+                held[records, _name(record), field] = _listed(values, timeline)
     return held
 
 
@@ -116,21 +117,25 @@ def _fit(fields: Settings, given: Settings, profiles: dict[_Key, Profile], hints
     """Bring every series to the periods of the first that has times."""
     timelines = list(dict.fromkeys(profile.timeline for profile in profiles.values()))
     lead = next((timeline for timeline in timelines if timeline.starts), None)
-    part = chosen_part(lead, given.get("start"), given.get("end"), hints)
-    rows = {timeline: rows_in(timeline, lead, part) for timeline in timelines}
-    hours = _hours(fields, hints.hours, timelines)
+    part = _chosen_part(lead, given.get("start"), given.get("end"), hints)
+    rows = {timeline: _rows_in(timeline, lead, part) for timeline in timelines}
+    # A period lasts as is stated, or else as the first table shows.
+    length = hints.hours or next((each.hours for each in timelines if each.hours), None)
+    fields["period_hours"] = length = length or fields.get("period_hours", 1.0)
+    for timeline in timelines:
+        timeline.check_length(length)
+    hours = finite(length, "period_hours")
     found: dict[str, dict[str, Settings]] = defaultdict(lambda: defaultdict(dict))
     for (records, name, field), (timeline, read) in profiles.items():
         found[records][name][field] = read(rows[timeline], hours)
     fields |= found.pop("", {}).get("", {})
     for records, changes in found.items():
-        fields[records] = [
-            replace(r, **changes[_name(r)]) if _name(r) in changes else r for r in fields[records]
-        ]
+        named = ((record, changes.get(_name(record))) for record in fields[records])
+        fields[records] = [replace(record, **own) if own else record for record, own in named]
     fields["times"] = list(lead.times(part)) if lead else None
     demand = profiles.get(("", "", "demand"))
     if demand and (label := demand.timeline.label) and (lead or "demand" in given):
-        describe(label, fields["demand"], hours, lead, part)
+        _describe(label, fields["demand"], hours, lead, part)
 
 
 def _spread_demands(fields: Settings, given: Settings) -> None:
@@ -156,15 +161,6 @@ def _spread_demands(fields: Settings, given: Settings) -> None:
             fields[table] = places = _shared(places, field, totals, is_new)
 
 
-def _hours(fields: Settings, stated: float | None, timelines: Sequence[Timeline]) -> float:
-    """Settle the length of a period: that which is `stated`, or the first that a table shows."""
-    stated = stated or next((each.hours for each in timelines if each.hours), None)
-    fields["period_hours"] = hours = stated or fields.get("period_hours", 1.0)
-    for timeline in timelines:
-        timeline.check_length(hours)
-    return finite(hours, "period_hours")
-
-
 def _shared(
     places: Sequence[_Place], field: str, totals: Sequence[float], is_new: bool
 ) -> Sequence[_Place]:
@@ -183,3 +179,71 @@ def _shared(
     scaled = [[x * factor for x, factor in zip(each, factors, strict=True)] for each in own]
     changes: list[Settings] = [{field: each} for each in scaled]
     return [replace(place, **change) for place, change in zip(places, changes, strict=True)]
+
+
+def _listed(values: Sequence[float | None], timeline: Timeline | None = None) -> Profile:
+    """Return a series that is at hand."""
+    timeline = timeline or Timeline("", range(len(values)))
+    return Profile(timeline, lambda rows, _: [values[row] for row in rows])
+
+
+def _rows_in(timeline: Timeline, lead: Timeline | None, part: slice) -> Sequence[int]:
+    """Find `part` of the `lead` in a table: by time, or by position if it has no times."""
+    if lead and timeline.starts and timeline is not lead:
+        return timeline.rows_of(timeline.matching(lead, part))
+    return timeline.rows_of(part if lead and len(timeline.rows) == len(lead.rows) else _WHOLE)
+
+
+def _describe(
+    label: str, demand: Sequence[float], hours: float, lead: Timeline | None, part: slice
+) -> None:
+    """Say in one line what was understood."""
+    peak = demand.index(max(demand))
+    clock = [start.replace(tzinfo=None) for start in lead.starts[part]] if lead else []
+    line = f"{label}: {len(demand)} period{'s' * (len(demand) > 1)} of {span_text(hours)}"
+    when = f"in period {peak + 1}"
+    if lead and len(clock) == len(demand):
+        first, highest = (time_text(lead.starts[part][k], not lead.doubt) for k in (0, peak))
+        line, when, step = f"{line} from {first}", f"at {highest}", (lead.hours or 0) * HOUR
+        if changes := [str(b.date()) for a, b in pairwise(clock) if b - a != step]:
+            when += f"; the clock changes on {first_of(changes, 4)}"
+    tell(f"{line}, with a peak of {demand[peak]:g} MW {when}")
+    if lead and lead.doubt:
+        tell(f"{lead.doubt}, to keep the date")
+
+
+def _chosen_part(lead: Timeline | None, start: object, end: object, hints: Hints) -> slice:
+    """Return the periods that start from `start` and before `end`, either of which may be None."""
+    if start is None and end is None:
+        return _WHOLE
+    if lead is None:
+        raise DataError("--from and --to need a profile with time stamps, and this case has none")
+    first = 0 if start is None else _reached(lead, start, "--from", hints)
+    last = len(lead.rows) if end is None else _reached(lead, end, "--to", hints)
+    if first >= last:
+        raise DataError(
+            f"{lead.label}: --from and --to leave none of its periods, which start from "
+            f"{time_text(lead.starts[0])} to {time_text(lead.starts[-1])}"
+        )
+    return slice(first, last)
+
+
+def _reached(lead: Timeline, given: object, flag: str, hints: Hints) -> int:
+    """Return the first period that starts at a time or later. No offset means the table's clock."""
+    text = given.isoformat() if isinstance(given, date | time) else str(given)
+    asked = DataError(f"{flag}: write {shown(text)} as 2025-07-14, or as 2025-07-14 06:00")
+    try:
+        found = timeline_of(flag, [text], hints)
+    except DataError:
+        raise asked from None
+    if found.doubt or not found.starts:
+        raise asked
+    bound, starts = found.starts[0], lead.starts
+    if not found.is_dated:
+        bound = datetime.combine(starts[0], bound.timetz())
+    elif lead.doubt or not lead.is_dated:
+        raise DataError(lead.doubt or f"{lead.label} has no dates, so give {flag} as 06:00")
+    if bound.tzinfo and not starts[0].tzinfo:
+        raise DataError(f"{lead.label} has no offsets from UTC, so give {flag} without one")
+    later = (k for k, t in enumerate(starts) if t >= bound.replace(tzinfo=bound.tzinfo or t.tzinfo))
+    return next(later, len(starts))

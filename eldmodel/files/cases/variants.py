@@ -54,7 +54,6 @@ def varied(system: System, name: str) -> System:
     """Return a variant of a built-in case, under a name that says which."""
     known = {variant.name: variant for variant in variants_of(system.name)}
     if name not in known:
-        raise DataError(
-            f"{system.name} has no variant {name!r}; it has {', '.join(known) or 'none'}"
-        )
+        others = ", ".join(known) or "none"
+        raise DataError(f"{system.name} has no variant {name!r}; it has {others}")
     return known[name].of(system).replace(name=f"{system.name}-{name}")

@@ -19,7 +19,7 @@ from eldmodel.files.tables.curve_words import (
     without_load,
 )
 from eldmodel.files.tables.headings import Heading, heading_of, spelled
-from eldmodel.files.tables.table import Column, Table
+from eldmodel.files.tables.table import Column, Table, filled_on, rows_by
 from eldmodel.files.tables.unit_labels import label_in
 from eldmodel.files.tables.vocabulary import is_slope, letter_of, subject_of, word_of
 
@@ -71,7 +71,7 @@ class CurveTable:
         for own in self.rows:
             cells = [c.cells[self.row_of(own, c) if c in shared else own[0]] for c in columns]
             rows.append(Row(self.table.places[own[0]], cells))
-        return self.table.with_rows(rows, len(columns))
+        return self.table.with_rows(rows)
 
     def row_of(self, own: Sequence[int], column: Column) -> int:
         """Return the row of a unit that gives something of which it has only one."""
@@ -178,11 +178,8 @@ def _find_rows(found: CurveTable) -> None:
     """A table is long if it has a column of MW, and its names repeat or it has no limits."""
     table = found.table
     owner = found.unit_column
-    rows: dict[str, list[int]] = {}
-    name = ""
-    for row, cell in enumerate(owner.cells if owner else map(str, range(len(table.places)))):
-        name = label_in(cell) or name
-        rows.setdefault(name, []).append(row)
+    labels = owner.cells if owner else map(str, range(len(table.places)))
+    rows = rows_by(filled_on(map(label_in, labels)))
     words = {found.word(column): column for column in table.columns}
     if repeats := len(rows) < len(table.places):
         if "fuel" in words and not found.having("step", "mw", "width", *BURNT):
@@ -232,8 +229,7 @@ def _gives_costs(found: CurveTable) -> bool:
         return True
     return bool(money) and (
         found.long
-        or any(_is_bare_price(found, column) for column in money)
-        or any(found.parts[column].number is not None for column in money)
+        or any(_is_bare_price(found, c) or found.parts[c].number is not None for c in money)
         or sum(found.parts[column].load is not None for column in money) > 1
     )
 

@@ -43,16 +43,14 @@ class _Curve:
 
 
 def read_costs(
-    units: CurveTable,
-    apart: CurveTable | None,
-    limits: dict[str, Limits],
-    is_in_mw: bool,
-    reading: str | None,
+    tables: Sequence[CurveTable], limits: dict[str, Limits], is_in_mw: bool, reading: str | None
 ) -> list[tuple[Fuel, ...]]:
-    """Return the cost of each unit, from limit to limit. The curves may be in a table `apart`."""
-    source = apart or units
-    label = source.table.label
-    curves = _curves(units, apart, limits, is_in_mw)
+    """Return the cost of each unit, from limit to limit.
+
+    The first of the `tables` has the curves, and the last the units. They may be the same.
+    """
+    source, label = tables[0], tables[0].table.label
+    curves = _curves(tables, limits, is_in_mw)
     _close_last_steps(source, curves)
     if all(curve.offers is None for curve in curves):
         if reading not in (None, "cumulative") or source.having("width"):
@@ -70,13 +68,11 @@ def read_costs(
     return found
 
 
-def _curves(
-    units: CurveTable, apart: CurveTable | None, limits: dict[str, Limits], is_in_mw: bool
-) -> list[_Curve]:
-    readers = [PointReader(table, is_in_mw) for table in (apart, units) if table]
-    source = readers[0]
+def _curves(tables: Sequence[CurveTable], limits: dict[str, Limits], in_mw: bool) -> list[_Curve]:
+    readers = [PointReader(table, in_mw) for table in tables]
+    source, units = readers[0], tables[-1]
     _settle_fuel(readers)
-    owners = _rows_by_name(apart, list(limits)) if apart else {}
+    owners = _rows_by_name(tables[0], list(limits)) if tables[1:] else {}
     curves = []
     for (name, own_limits), own in zip(limits.items(), units.rows, strict=True):
         rows = [owners.get(name, []), own][-len(readers) :]
@@ -91,10 +87,8 @@ def _curves(
             raise DataError(f"{place} has a fuel price, but no heat rate")
         if no_load_fuel:
             no_load = (no_load or 0.0) + no_load_fuel * (fuel_price or 0.0)
-        is_given = any(
-            source.numbers[c][k] is not None for c in source.curves.having(*VALUES) for k in rows[0]
-        )
-        if not is_given and running is None:
+        values = (source.numbers[c][k] for c in source.curves.having(*VALUES) for k in rows[0])
+        if running is None and all(value is None for value in values):
             raise DataError(f"{place} has no cost; write 0 if its power is free")
         curves.append(_Curve(place, own_limits, points, running, no_load, constant))
     return curves
@@ -199,11 +193,8 @@ def _settled_reading(source: CurveTable, curves: Sequence[_Curve]) -> str:
         left.append("starts")
     if len(left) == 1:
         return left[0]
-    cause = (
-        "may be read in several ways"
-        if meanings
-        else "do not reach p_max in the same way for all units"
-    )
+    unequal = "do not reach p_max in the same way for all units"
+    cause = "may be read in several ways" if meanings else unequal
     raise DataError(
         f"{source.table.label}: the MW of the steps, from {source.having(*OUTPUTS)[0].label} on, "
         f"{cause}. Choose one:" + "".join(f"\n  --steps {name}: {STEPS[name]}" for name in left)

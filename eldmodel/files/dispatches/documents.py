@@ -46,9 +46,8 @@ def from_json(text: str, system: System | None) -> Dispatch:
             _number(row[k], f"the output of unit {name} in period {period}")
     outputs = [[row[k] for k in order] for row in rows]
     is_needed = system.has_equipment or system.is_operational
-    return Dispatch.of(
-        outputs, _grid_in(document.get("grid"), system), variables if is_needed else None
-    )
+    grid = _grid_in(document.get("grid"), system)
+    return Dispatch.of(outputs, grid, variables if is_needed else None)
 
 
 def _number(value: object, what: str) -> float:
@@ -82,18 +81,11 @@ def _grid_in(states: object, system: System) -> Grid:
 
 
 def _state_in(state: dict[str, list[dict[str, object]]]) -> GridState:
-    buses, taps, shunts = (
-        tuple(map(_bus_in, state["buses"])),
-        state.get("taps", ()),
-        state.get("shunts", ()),
-    )
-    return GridState(
-        buses,
-        (),
-        0.0,
-        taps=tuple(TapState(str(x["branch"]), _number(x["ratio"], "a ratio")) for x in taps),
-        shunts=tuple(ShuntState(str(x["bus"]), _number(x["mvar"], "a shunt")) for x in shunts),
-    )
+    buses = tuple(map(_bus_in, state["buses"]))
+    taps, shunts = state.get("taps", ()), state.get("shunts", ())
+    ratios = tuple(TapState(str(x["branch"]), _number(x["ratio"], "a ratio")) for x in taps)
+    mvars = tuple(ShuntState(str(x["bus"]), _number(x["mvar"], "a shunt")) for x in shunts)
+    return GridState(buses, (), 0.0, taps=ratios, shunts=mvars)
 
 
 def _bus_in(bus: dict[str, object]) -> BusState:

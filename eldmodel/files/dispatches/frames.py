@@ -53,11 +53,8 @@ def labelled_sheet(given: DispatchLike) -> Sheet | None:
     """Return a data frame with its index, or a series or a dictionary, as a sheet."""
     if hasattr(given, "columns"):
         has_labels = given.index.name or not all(isinstance(x, int) for x in given.index)
-        return (
-            sheet_of(given.reset_index() if has_labels else given, "the table")
-            if given.size
-            else None
-        )
+        table = given.reset_index() if has_labels and given.size else given
+        return sheet_of(table, "the table") if given.size else None
     entries = given.items() if hasattr(given, "items") else ()
     rows = [Row(f"entry {key}", [str(key), str(x)]) for key, x in entries if np.isscalar(x)]
     return Sheet("the dispatch", rows)

@@ -16,7 +16,7 @@ from eldmodel.files.sheets.sheet import HEADER_DEPTH, Row, Sheet
 from eldmodel.files.tables.counters import period_number
 from eldmodel.files.tables.cutting import bare_table, headed_table
 from eldmodel.files.tables.periods import period_order
-from eldmodel.files.tables.table import Column, Table
+from eldmodel.files.tables.table import Column, Table, filled_on
 from eldmodel.files.tables.unit_labels import UnitFinder, unit_number
 from eldmodel.files.tables.vocabulary import is_summary, word_of
 from eldmodel.system import System
@@ -175,19 +175,16 @@ def _units_run_down(across: _Naming, down: _Naming) -> bool:
 def _long(table: Table, system: System, names: UnitFinder) -> tuple[_Cells, Values]:
     roles = {column.word: column for column in reversed(table.columns)}
     periods, units, outputs = (roles.get(word) for word in ("period", "unit", "output"))
-    if units is None or outputs is None or sum(c.word == "output" for c in table.columns) > 1:
+    if units is None or outputs is None or table.having("output")[1:]:
         raise DataError(f"{table.label} must have one column of units and one of their outputs")
     further = [c for c in table.columns if system.has_equipment and family_of(c.heading)]
-    table.report_unused(
-        [units, outputs, *further, *(c for c in table.columns if c.word == "period")]
-    )
+    table.report_unused([units, outputs, *further, *table.having("period")])
     equipment = members(system)
     labels = [*names.all, *equipment]
     places = {label: place for place, label in enumerate(labels)}
     found: dict[str, dict[int, int]] = {}
-    period = ""
-    for row, label in enumerate(units.cells):
-        period = (periods.cells[row] or period) if periods else ""
+    times = filled_on(periods.cells) if periods else [""] * len(units.cells)
+    for row, (period, label) in enumerate(zip(times, units.cells, strict=True)):
         member = None if label in names.all else member_named(label, equipment)
         if (unit := names.find(label) if member is None else places[member]) is None:
             if is_summary(label) or _RESULT.search(label):
@@ -195,10 +192,8 @@ def _long(table: Table, system: System, names: UnitFinder) -> tuple[_Cells, Valu
                 continue
             raise DataError(f"{table.place(row, units)}: {system.name} has no unit {shown(label)}")
         if found.setdefault(period, {}).setdefault(unit, row) != row:
-            raise DataError(
-                f"{table.place(row, units)}: unit {labels[unit]} is given twice"
-                + (f" in period {period}" if periods else "")
-            )
+            when = f" in period {period}" if periods else ""
+            raise DataError(f"{table.place(row, units)}: unit {labels[unit]} is given twice{when}")
     _check_periods(table, len(found), system)
     for period, rows in found.items():
         names.check_all(f"{table.label}, period {period}" if periods else table.label, rows)

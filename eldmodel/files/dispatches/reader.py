@@ -5,8 +5,7 @@ Each is of a `system`. Where there is none, it is the values of a Pyomo model's 
 
 import os
 import re
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from eldmodel.errors import DataError
@@ -23,7 +22,7 @@ from eldmodel.files.sheets.decoding import read_text
 from eldmodel.files.sheets.numbers import counts_up, is_number, whole_number
 from eldmodel.files.sheets.sheet import Limit, Row, Sheet, file_and_sheet, only_sheet, read_sheets
 from eldmodel.files.tables.cutting import bare_table, headed_table
-from eldmodel.files.tables.table import Table
+from eldmodel.files.tables.table import Table, filled_on, rows_by
 from eldmodel.files.tables.unit_labels import UnitFinder
 from eldmodel.files.tables.vocabulary import word_of
 from eldmodel.system import System
@@ -72,12 +71,8 @@ def dispatches_in(
     A new layout of many dispatches need only be cut into `_blocks`, each a table of one.
     """
     top = [x for k, row in enumerate(sheet.rows) for x in row.cells[: None if k < _TOP else 2]]
-    if (
-        system
-        and not variables
-        and has_controls(top, system)
-        and (runs := results_in(sheet, system))
-    ):
+    is_vector = system and not variables and has_controls(top, system)
+    if system and is_vector and (runs := results_in(sheet, system)):
         goal = system.objective or "cost"
         return [replace(x, claim=x.claims.get("objective", x.claims.get(goal))) for x in runs]
     table, found = _table(sheet, system), []
@@ -88,9 +83,8 @@ def dispatches_in(
             elif system is None and not lists_variables(block):
                 raise DataError(f"{block.label}: the runs of {case} are a table run,variable,value")
             else:
-                dispatch = dispatch_in(
-                    block, None if variables and lists_variables(block) else system
-                )
+                is_model = variables and lists_variables(block)
+                dispatch = dispatch_in(block, None if is_model else system)
         found.append(replace(dispatch, place=block.name))
     return found or list(dispatches_by_row(table, case, system, variables))
 
@@ -129,25 +123,19 @@ def _blocks(table: Table, system: System | None) -> list[Sheet]:
         labels = columns[0].cells
         if all(label == labels[k - k % periods] for k, label in enumerate(labels)):
             run = columns[0]
-    groups: dict[object, list[int]] = defaultdict(list)
+    groups: Collection[Sequence[int]] = ()
     if run is not None:
-        label = ""
-        for row, cell in enumerate(run.cells):
-            groups[label := cell or label].append(row)
+        groups = rows_by(filled_on(run.cells)).values()
         words = {word for column in columns for word in (column.word, column.heading.lower())}
         is_long = {"unit", "output"} <= words or {"variable", "value"} <= words
         if len(groups) == height or not (is_day or is_long):
             return []
     elif is_day and height % periods == 0:
-        groups = {k: list(range(k, k + periods)) for k in range(0, height, periods)}
+        groups = [range(k, k + periods) for k in range(0, height, periods)]
     kept = [column for column in columns if column is not run]
     header = [Row("the top", [c.heading for c in kept])] if any(c.headings for c in kept) else []
+    blocks = ([Row(table.places[k], [c.cells[k] for c in kept]) for k in rows] for rows in groups)
     return [
-        Sheet(
-            table.label,
-            header + [Row(table.places[row], [c.cells[row] for c in kept]) for row in rows],
-            table.separator,
-            name=f"the run from {table.places[rows[0]]}",
-        )
-        for rows in groups.values()
+        Sheet(table.label, header + rows, table.separator, f"the run from {rows[0].place}")
+        for rows in blocks
     ]

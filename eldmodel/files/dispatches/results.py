@@ -10,8 +10,18 @@ from itertools import zip_longest
 from eldmodel.equipment.variables import variable_name
 from eldmodel.errors import DataError
 from eldmodel.files.dispatches.dispatch import Dispatch, Field
-from eldmodel.files.dispatches.figures import Terms, other_demand, scaled, settle, terms_of
-from eldmodel.files.dispatches.labels import control_of, fields_of, has_controls, needed, term_of
+from eldmodel.files.dispatches.labels import (
+    Terms,
+    control_of,
+    fields_of,
+    has_controls,
+    needed,
+    other_demand,
+    scaled,
+    settle,
+    term_of,
+    terms_of,
+)
 from eldmodel.files.dispatches.outputs import dispatch_in
 from eldmodel.files.dispatches.paper_layouts import is_missing, upright
 from eldmodel.files.dispatches.run_columns import names_run
@@ -20,7 +30,7 @@ from eldmodel.files.sheets.numbers import count_numbers, counts_up
 from eldmodel.files.sheets.sheet import Sheet
 from eldmodel.files.tables.counters import period_number
 from eldmodel.files.tables.headings import heading_of
-from eldmodel.files.tables.table import Column, Table
+from eldmodel.files.tables.table import Column, Table, filled_on
 from eldmodel.files.tables.vocabulary import word_of
 from eldmodel.system import System
 
@@ -62,7 +72,7 @@ def results_in(sheet: Sheet, system: System) -> list[Dispatch]:
         typical = max(system.demand) / len(system.units)
         noted = table.with_notation(used, typical if given and not is_vector else None)
         settle(terms, noted, sheet, system)
-        results, demands = [], [_filled_on(c.cells) for c in table.columns if c.word == "demand"]
+        results, demands = [], [filled_on(c.cells) for c in table.having("demand")]
         for label, cells in methods.items():
             values, claims = _numbers(noted, cells, fields, terms)
             place = f"{sheet.label}, {shown(label)}"
@@ -103,12 +113,6 @@ def _is_one_dispatch(sheet: Sheet, system: System) -> bool:
     return not has_controls((row.cells[0] for row in sheet.rows), system)
 
 
-def _filled_on(cells: list[str]) -> list[str]:
-    """Let each label span the empty cells after it."""
-    last = ""
-    return [last := cell or last for cell in cells]
-
-
 def _table(sheet: Sheet, index: int) -> tuple[Table, list[str], list[list[str]]]:
     """Return the table under the row `index`, its labels, and the other rows of its header."""
     rows = sheet.rows
@@ -122,7 +126,7 @@ def _table(sheet: Sheet, index: int) -> tuple[Table, list[str], list[list[str]]]
     head = [[line[k] for line in lines] for k in range(end)]
     columns = [
         Column(k, tuple(filter(None, line[:end])), group, list(line[end:]))
-        for k, (line, group) in enumerate(zip(lines, _filled_on(head[0]), strict=True), 1)
+        for k, (line, group) in enumerate(zip(lines, filled_on(head[0]), strict=True), 1)
     ]
     table = Table(sheet.label, columns, [row.place for row in rows[end:]], [], sheet.separator)
     return table, head.pop(index), head
@@ -135,15 +139,11 @@ def _methods(
     left = table.columns[: used[0].number - 1]
     named = [c for c in left if names_run(c.heading) or 2 * count_numbers(c.cells) < len(c.cells)]
     named = named or [c for c in table.columns[-1:] if not c.is_numeric and c not in used]
-    beside = [
-        _filled_on(c.cells)
-        for c in ([c for c in left if c.word != "demand"] if periods > 1 else named or left[:1])
-    ]
-    over = [_filled_on(line) for line in above if periods > 1]
-    counts = [
-        sorted({t for t in map(period_number, line) if t is not None}) for line in (*beside, *over)
-    ]
-    clocks = [k for k, numbers in enumerate(counts) if periods > 1 and counts_up(numbers, periods)]
+    labels = [c for c in left if c.word != "demand"] if periods > 1 else named or left[:1]
+    beside = [filled_on(column.cells) for column in labels]
+    over = [filled_on(line) for line in above if periods > 1]
+    counts = [{t for t in map(period_number, line) if t is not None} for line in (*beside, *over)]
+    clocks = [k for k, own in enumerate(counts) if periods > 1 and counts_up(sorted(own), periods)]
     groups: dict[tuple[str, ...], _Cells] = defaultdict(list)
     aside: dict[str, None] = {}
     for row, place in enumerate(table.places):

@@ -17,7 +17,7 @@ from eldmodel.files.notices import at, tell, warn
 from eldmodel.files.sheets.numbers import is_blank
 from eldmodel.files.tables.table import Column, Table
 from eldmodel.files.tables.unit_labels import UnitFinder, unit_number
-from eldmodel.files.tables.vocabulary import keys
+from eldmodel.files.tables.vocabulary import says
 from eldmodel.system import System
 
 _RUN = re.compile(r"(?:run|trial|seed|rep|repeat|experiment)s?(?:no|nr|num|number|id|index)?")
@@ -35,7 +35,7 @@ _CLEARLY = 3  # times as far from feasible as the other, for an order to be rule
 
 def names_run(heading: str) -> bool:
     """Whether a heading is that of the runs' numbers or seeds."""
-    return _says(heading, _RUN)
+    return says(heading, _RUN)
 
 
 def is_lost(cell: str) -> bool:
@@ -80,9 +80,9 @@ def _layout(
     finder = UnitFinder(system.unit_names if system else ())
     own = {*variables, *finder.all}
     others = [column for column in table.columns if column.heading not in own]
-    claims = [column for column in others if _says(column.heading, _CLAIM)]
+    claims = [column for column in others if says(column.heading, _CLAIM)]
     labels = [c for c in others if names_run(c.heading) or (c.number == 1 and not c.is_numeric)]
-    aside = {*claims, *labels, *(c for c in others if _says(c.heading, _OTHER))}
+    aside = {*claims, *labels, *(c for c in others if says(c.heading, _OTHER))}
     columns = [column for column in table.columns if column not in aside]
     claim, names = next(iter(claims), None), None
     if named := [c for c in columns if c.heading in variables or _is_indexed(c.heading, finder)]:
@@ -135,10 +135,6 @@ def _order_of_a_day(table: Table, rows: Sequence[Sequence[Decimal]], system: Sys
         )
     tell(f"{table.label}: each row is read {better}, as the demand and the limits show")
     return orders[better]
-
-
-def _says(heading: str, pattern: re.Pattern[str]) -> bool:
-    return any(map(pattern.fullmatch, keys(heading)))
 
 
 def _is_indexed(heading: str, finder: UnitFinder) -> bool:

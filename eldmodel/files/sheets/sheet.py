@@ -28,11 +28,8 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 LOSS_PARTS = ("B", "B0", "B00")
 # The names that a sheet, or a file in a case folder, may have for each part of a case.
-EQUIPMENT_PARTS = (
-    "cogeneration",
-    *dict.fromkeys([*(s.name for s in SCHEMAS), *PROFILES]),
-    "reserve",
-)
+_EQUIPMENT = dict.fromkeys([*(schema.name for schema in SCHEMAS), *PROFILES])
+EQUIPMENT_PARTS = ("cogeneration", *_EQUIPMENT, "reserve")
 _PARTS = {
     "units": "units?|gen|gens|generators?",
     "fuels": "fuels?",

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from statistics import mode
@@ -32,6 +32,7 @@ _ENDING = re.compile(  # The last two are AEMO's, whose stamps are the ends of i
     r"(?i:(?<![a-z])(?:end|he\b|to\b|bis\b)|(?:hour|interval|period|time)end)"
     r"|SETTLEMENTDATE|INTERVAL_DATETIME"
 )
+_CALENDAR = ("year", "month", "day", "label")
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
 
 
@@ -82,7 +83,8 @@ def ends_by_number(
     table: Table, days: Sequence[datetime], columns: Sequence[Column], hours: float | None
 ) -> tuple[list[datetime], timedelta]:
     """Return when each row ends, by its number or else its place in its day, and its length."""
-    column = next(iter(sorted(_counters(columns), key=lambda c: kind_of(c) != "hour")), None)
+    counters = _counters(column for column in columns if kind_of(column) not in _CALENDAR)
+    column = min(counters, key=lambda column: kind_of(column) != "hour", default=None)
     numbers = _numbers(table, column) if column else []
     if column and not (days[0] != days[-1] and all(abs(b - a) == 1 for a, b in pairwise(numbers))):
         first = _first(column, numbers)
@@ -116,12 +118,14 @@ def ends_by_number(
 def numbered(table: Table, columns: Sequence[Column]) -> Timeline:
     """Return periods that have no times. Of their numbers, none may be missing or repeated."""
     rows = list(range(len(table.places)))
-    counters = _counters(columns) or _counters(columns, calendar=True)
-    if len(counters) != 1 or (is_calendar(counters[0]) and len(set(counters[0].cells)) < len(rows)):
-        for column in (c for c in columns if not counters and re.search(r"\d[:/]\d", c.cells[0])):
-            warn(f"{table.place(0, column)}: {shown(column.cells[0])} is not read as a time")
+    counters = _counters(columns)
+    counters = [column for column in counters if kind_of(column) not in _CALENDAR] or counters
+    column = counters[0] if len(counters) == 1 else None
+    if not column or (kind_of(column) in _CALENDAR and len(set(column.cells)) < len(rows)):
+        for other in (c for c in columns if not counters and re.search(r"\d[:/]\d", c.cells[0])):
+            warn(f"{table.place(0, other)}: {shown(other.cells[0])} is not read as a time")
         return Timeline(table.label, rows)
-    numbers = _numbers(table, counters[0])
+    numbers = _numbers(table, column)
     first, count = min(numbers), len(set(numbers))
     is_daily = count < len(rows) and count in (_PERIODS_A_DAY if columns[1:] else (24,))
     if is_daily and numbers == [first + (numbers[0] - first + row) % count for row in rows]:
@@ -131,22 +135,16 @@ def numbered(table: Table, columns: Sequence[Column]) -> Timeline:
         if (due := numbers[earlier] + 1) != numbers[later]:
             repeated = f"{due - 1} is repeated; for periods under an hour, add a column minute"
             fault = f"{due} is missing" if numbers[later] > due else repeated
-            raise DataError(f"{table.place(later, counters[0])}: period {fault}")
+            raise DataError(f"{table.place(later, column)}: period {fault}")
     if first > 1:
         warn(f"{table.label}: its first period, {first}, is taken as period 1")
     return Timeline(table.label, rows)
 
 
-def is_calendar(column: Column) -> bool:
-    """Whether a heading says that its column is of days, months or the like."""
-    return kind_of(column) in ("year", "month", "day", "label")
-
-
-def _counters(columns: Sequence[Column], calendar: bool = False) -> list[Column]:
-    chosen = (column for column in columns if is_calendar(column) == calendar)
-    return [
-        c for c in chosen if 2 * [*map(period_number, c.cells[:9])].count(None) < len(c.cells[:9])
-    ]
+def _counters(columns: Iterable[Column]) -> list[Column]:
+    """Return the columns whose first cells are mostly the numbers of periods."""
+    firsts = {column: list(map(period_number, column.cells[:9])) for column in columns}
+    return [column for column, numbers in firsts.items() if 2 * numbers.count(None) < len(numbers)]
 
 
 def _numbers(table: Table, column: Column) -> list[int]:

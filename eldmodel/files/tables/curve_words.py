@@ -89,10 +89,8 @@ def _named(text: str) -> Part | None:
     numbers = re.findall(r"\d+", heading.name)
     letters = re.sub(r"[\d .]", "", heading.name)
     names = ["mw" + letters, letters] if re.match(r"[kmg]w", text) else [letters]
-    kind = next(
-        (k for name in names for k, form in _PATTERNS.items() if form.fullmatch(name)), None
-    )
-    if kind is None or numbers[1:]:
+    kinds = (kind for name in names for kind, form in _PATTERNS.items() if form.fullmatch(name))
+    if (kind := next(kinds, None)) is None or numbers[1:]:
         return None
     number, is_bid = int(numbers[0]) if numbers else None, letters in ("offer", "bid")
     if kind == "step" and (number is not None or heading.measures or is_bid):

@@ -27,7 +27,7 @@ from eldmodel.files.tables.stamps import (
     from_serials,
     stamps_in,
 )
-from eldmodel.files.tables.table import Column, Table
+from eldmodel.files.tables.table import Column, Table, filled_on
 from eldmodel.files.tables.timeline import NO_DATE, Timeline, in_order, span_text, usual_step
 from eldmodel.files.tables.vocabulary import word_of
 from eldmodel.system import System
@@ -58,9 +58,8 @@ class _Stamped(NamedTuple):
     @property
     def is_dated(self) -> bool:
         """Where a month's name is unknown, only the clock is read."""
-        named = (
-            date for date in {stamp.date for stamp in self.stamps} if re.search(r"[^\W\d]{3}", date)
-        )
+        dates = {stamp.date for stamp in self.stamps}
+        named = (date for date in dates if re.search(r"[^\W\d]{3}", date))
         return bool(dates_in(self.stamps[0].date)) and all(map(dates_in, named))
 
     @property
@@ -174,8 +173,7 @@ def period_order(table: Table, column: Column, system: System) -> Sequence[int]:
 
 def _stamped(table: Table, column: Column) -> _Stamped | None:
     """A date may be written only where it changes."""
-    above = ""
-    cells = [above := cell or above for cell in column.cells]
+    cells = filled_on(column.cells)
     if kind_of(column) in ("time", None) and (serials := from_serials(cells)):
         span = datetime.fromisoformat(max(serials)) - datetime.fromisoformat(min(serials))
         cells = serials if span < 32 * len(cells) * DAY else cells  # and not the seconds of a day
@@ -202,9 +200,8 @@ def _days(table: Table, dated: _Stamped, stated: str | None) -> list[list[dateti
     for row, date in enumerate(dates):
         if not (orders := [order for order in orders if order in date]):
             cause = "is not a date" + " in the order that the others have" * bool(date)
-            raise DataError(
-                f"{table.place(row, dated.column)}: {shown(dated.stamps[row].date.strip())} {cause}"
-            )
+            text = shown(dated.stamps[row].date.strip())
+            raise DataError(f"{table.place(row, dated.column)}: {text} {cause}")
     first, *others = ([date[order] for date in dates] for order in orders)
     return [first, *(days for days in others if days != first)]
 
@@ -265,9 +262,8 @@ def _ordered(
         length, across = stamps[row].length or step, k + 1 < len(rows)
         slack = (length - step + HOUR) % DAY - HOUR
         if abs(slack) > MINUTE and not (across and abs(slack) == HOUR):
-            breaks.append(
-                (k, k, f"it lasts {span_text(length / HOUR)}, and others {span_text(step / HOUR)}")
-            )
+            why = f"it lasts {span_text(length / HOUR)}, and others {span_text(step / HOUR)}"
+            breaks.append((k, k, why))
     breaks = [(a, b, f"{table.place(rows[b], column)}: {why}") for a, b, why in breaks]
     hours = known / HOUR if known else None
     return Timeline(table.label, rows, hours, starts, table.places, column.cells, breaks)

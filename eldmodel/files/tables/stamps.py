@@ -52,10 +52,8 @@ def stamps_in(cells: Sequence[str]) -> list[Stamp | None]:
         if re.search(pattern, texts[0]):
             texts = [re.sub(pattern, plain, text) for text in texts]
     # 08:00-09:00 is a range, unless it ends as other cells do, and so with an offset.
-    is_tight = re.search(r"(?<![:\dt])\d\d?:\d\d-\d\d?:\d\d$", texts[0])
-    if is_tight and (
-        len(texts[0]) < 12 or len({text[-5:] for text in texts[:3]}) == len(texts[:3])
-    ):
+    is_range = len(texts[0]) < 12 or len({text[-5:] for text in texts[:3]}) == len(texts[:3])
+    if is_range and re.search(r"(?<![:\dt])\d\d?:\d\d-\d\d?:\d\d$", texts[0]):
         texts = [" - ".join(text.rsplit("-", 1)) for text in texts]
     return list(map(_stamp, texts))
 

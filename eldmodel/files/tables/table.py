@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from itertools import chain, filterfalse, islice
+from itertools import accumulate, chain, filterfalse, islice
 from typing import Self, TypeVar
 
 from eldmodel.errors import DataError
@@ -28,6 +28,19 @@ _Value = TypeVar("_Value")
 _SAMPLE = 10_000  # cells
 _BLOCK = 500  # cells, which stay in the processor's cache while they are read
 _SCALE = re.compile(r"\b[kg]w\b|\bp\.u\b|per[ -]unit|(?<![\d.])10 ?\^")  # in a title or a note
+
+
+def filled_on(labels: Iterable[str]) -> list[str]:
+    """Let each label span the empty ones after it."""
+    return list(accumulate(labels, lambda above, label: label or above))
+
+
+def rows_by(labels: Iterable[str]) -> dict[str, list[int]]:
+    """Return the rows that have each label."""
+    rows: dict[str, list[int]] = {}
+    for row, label in enumerate(labels):
+        rows.setdefault(label, []).append(row)
+    return rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +117,10 @@ class Table:
         """Return the cells of a row, with its place."""
         return Row(self.places[row], [column.cells[row] for column in self.columns])
 
+    def having(self, *words: str) -> list[Column]:
+        """Return the columns whose headings mean one of the words."""
+        return [column for column in self.columns if column.word in words]
+
     def read(self, row: int, column: Column, parse: Callable[[str], _Value]) -> _Value:
         """Return what `parse` makes of a cell, and put the cell's place in front of its refusal."""
         try:
@@ -176,7 +193,8 @@ class Table:
                 check_total(f"{self.label}, {row.place}", row.cells[0], row.cells, lines)
         return self.with_rows(body, width)
 
-    def with_rows(self, rows: list[Row], width: int) -> Self:
-        """Return the first `width` columns, with other rows under their headings."""
-        columns = [replace(self.columns[k], cells=[r.cells[k] for r in rows]) for k in range(width)]
+    def with_rows(self, rows: Iterable[Row], width: int | None = None) -> Self:
+        """Return the columns, or the first `width`, with other rows under their headings."""
+        rows, kept = list(rows), enumerate(self.columns[:width])
+        columns = [replace(column, cells=[row.cells[k] for row in rows]) for k, column in kept]
         return replace(self, columns=columns, places=[row.place for row in rows])

@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from eldmodel.errors import DataError
@@ -89,6 +90,16 @@ class Timeline:
             f"{'has' if here == first + k else 'ends with'} {time_text(self.starts[here])}, where "
             f"{lead.label}, {lead.places[lead.rows[there]]}, has {time_text(lead.starts[there])}"
         )
+
+
+class Profile(NamedTuple):
+    """A series by period. `read` gives its values in some rows, for periods of some hours.
+
+    So only the periods that are chosen are read, and a fault among the others does no harm.
+    """
+
+    timeline: Timeline
+    read: Callable[[Sequence[int], float], Sequence[float | None]]
 
 
 def time_text(time: datetime, dated: bool = True) -> str:

@@ -52,9 +52,8 @@ def totals_among(loads: Mapping[str, Sequence[float]]) -> list[str]:
         if any(abs(x - math.fsum(row)) > min(slack, 2 * _ROUNDING * x) for x, *row in rows):
             return False
         share = sums[parts[0]] / (sums[name] or 1)
-        return (
-            len(parts) + 1 == len(kept) or sum(abs(r[1] - share * r[0]) > slack for r in rows) > 3
-        )
+        is_total = len(parts) + 1 == len(kept)
+        return is_total or sum(abs(row[1] - share * row[0]) > slack for row in rows) > 3
 
     kept = list(samples)
     for name in sorted(samples, key=sums.__getitem__):  # subtotals before their total

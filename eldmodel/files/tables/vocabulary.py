@@ -120,6 +120,11 @@ def keys(text: str) -> tuple[str, ...]:
     return tuple(key for key in dict.fromkeys(found) if key)
 
 
+def says(text: str, pattern: str | re.Pattern[str]) -> bool:
+    """Whether any of a heading's `keys` is the whole of a pattern."""
+    return any(re.fullmatch(pattern, key) for key in keys(text))
+
+
 @lru_cache(maxsize=4096)
 def word_of(text: str) -> str | None:
     """Return the meaning of a heading that is a word, such as "p_min" for "Pmin (MW)"."""

@@ -1,13 +1,14 @@
 """Read the numbers of a table of units, and put each unit's cost together."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import repeat
 
 from eldmodel.errors import DataError
+from eldmodel.files.curves.columns import CurveTable
 from eldmodel.files.notices import at, shown, warn
 from eldmodel.files.tables.headings import ratio
-from eldmodel.files.tables.table import Column, Table
+from eldmodel.files.tables.table import Column
 from eldmodel.files.tables.vocabulary import is_slope, subject_of
 from eldmodel.files.units.columns import (
     CURVE_NAMES,
@@ -32,29 +33,23 @@ from eldmodel.unit import (
 _BY_OUTPUT = (*POLYNOMIAL_FIELDS[1:], "valve_amp", "em_lin", "em_quad", "curtailment_cost")
 
 
-def lay_out(
-    table: Table,
-    names: Sequence[str] | None,
-    base_mva: float | None,
-    needs_cost: bool,
-    has_areas: bool = False,
-    of_curves: Mapping[int, str] | None = None,
-) -> Layout:
-    """Read the columns by `names` where given, and otherwise by their headings.
+def lay_out(layout: Layout, needs_cost: bool, curves: CurveTable | None = None) -> None:
+    """Read the columns by their names where these are given, and otherwise by their headings.
 
-    In a case with curves, `of_curves` has the numbers of their columns, and limits are optional.
+    The columns of any `curves` are read elsewhere, and the limits are then optional.
     """
-    layout = Layout(table, has_areas=has_areas)
-    if of_curves:
-        layout.of_curves = {c: of_curves[c.number] for c in table.columns if c.number in of_curves}
-    if names is None:
+    if curves:
+        layout.table = curves.one_row_a_unit()
+        named = {column.number: part.name for column, part in curves.parts.items()}
+        layout.of_curves = {c: named[c.number] for c in layout.table.columns if c.number in named}
+    if layout.names is None:
         place_by_headings(layout)
     else:
-        place_by_names(layout, names)
+        place_by_names(layout, layout.names)
     numeric = {meaning: c for meaning, c in layout.columns.items() if meaning in DIMENSION}
-    table = layout.table = table.with_notation([*numeric.values(), *layout.lettered])
+    table = layout.table = layout.table.with_notation([*numeric.values(), *layout.lettered])
     layout.numbers = {name: values_of(layout, column, name) for name, column in numeric.items()}
-    if of_curves is None or "limits" in layout.columns:
+    if curves is None or "limits" in layout.columns:
         _read_limits(layout)
     if "equation" in layout.columns:
         of_slope = is_slope(layout.columns["equation"].heading)
@@ -62,7 +57,7 @@ def lay_out(
         _unpack(layout, "equation", POLYNOMIAL_FIELDS, terms)
     if layout.lettered:
         _read_letters(layout)
-    convert(layout, base_mva)
+    convert(layout)
     if "fuel_price" in layout.numbers:
         _apply_fuel_price(layout)
     if "vom" in layout.numbers:
@@ -70,18 +65,15 @@ def lay_out(
     _read_operation(layout)
     _check_cost(layout, needs_cost)
     check_stated_units(layout)
-    table.report_unused(layout.used, f"; to use one, name it in {layout.option({})}")
+    used = set(table.columns) - set(layout.unused)
+    table.report_unused(used, f"; to use one, name it in {layout.option({})}")
     describe(layout)
-    return layout
 
 
 def _read_operation(layout: Layout) -> None:
     """Only spare columns are looked at, so that "Technology" may still name the units."""
-    spare, is_in_mw = (
-        [c for c in layout.table.columns if c not in layout.used],
-        layout.megawatts == 1,
-    )
-    layout.operating |= operating_columns(spare, is_in_mw)
+    is_in_mw = layout.megawatts == 1
+    layout.operating |= operating_columns(layout.unused, is_in_mw)
     numeric = {field: c for field, c in layout.operating.items() if OPERATION[field][1]}
     others = [column for meaning, column in layout.columns.items() if meaning in DIMENSION]
     table = layout.table.with_notation([*numeric.values(), *others])
@@ -160,13 +152,12 @@ def _apply_fuel_price(layout: Layout) -> None:
         layout.multiply("cost_lin", repeat(1 / (column.unit.megawatts or 1.0)))
         return
     columns = [layout.columns[name] for name in terms if name in layout.columns]
-    if not layout.is_named and (degree is not None or any(map(_is_cost, columns))):
+    if not layout.names and (degree is not None or any(map(_is_cost, columns))):
         del layout.columns["fuel_price"]  # the terms are costs already, so it is reported as unused
         return
     if None in prices:
-        raise DataError(
-            f"{layout.table.place(prices.index(None), column)}: the fuel price is missing"
-        )
+        place = layout.table.place(prices.index(None), column)
+        raise DataError(f"{place}: the fuel price is missing")
     columns += filter(None, [layout.columns.get("equation")])
     burnt = next((each.unit.fuel for each in columns if each.unit.fuel), None)
     with at(layout.table.label):
@@ -179,7 +170,7 @@ def _add_running_cost(layout: Layout) -> None:
     """Add variable O&M to the cost of fuel. Any other cost may include it already."""
     running, linear = layout.numbers.pop("vom"), layout.columns.get("cost_lin")
     is_of_fuel = "fuel_price" in layout.columns or (linear and linear.word == "fuel_price")
-    if not (layout.is_named or is_of_fuel) or "cost_lin" not in layout.numbers:
+    if not (layout.names or is_of_fuel) or "cost_lin" not in layout.numbers:
         del layout.columns["vom"]
         return
     pairs = zip(layout.numbers["cost_lin"], running, strict=True)
@@ -195,7 +186,7 @@ def _is_cost(column: Column) -> bool:
 
 def _may_lack_terms(layout: Layout) -> bool:
     """Whether a column of numbers that is not used may be a part of the cost."""
-    unused = [c for c in layout.table.columns if c not in layout.used and c.is_numeric]
+    unused = [column for column in layout.unused if column.is_numeric]
     linear = layout.columns.get("cost_lin")
     # A marginal cost is whole, and a variable one too unless it may be on top of the fuel's.
     if linear and linear.word and "lin" not in linear.unit.name:
@@ -211,13 +202,10 @@ def _check_cost(layout: Layout, needs_cost: bool) -> None:
     missing = [name for name in QUADRATIC_FIELDS if name not in given]
     if needs_cost and (len(missing) == 3 or (missing and _may_lack_terms(layout))):
         raise DataError(f"{label} has no column for {', '.join(missing)}. {_advice(layout)}")
-    varying = [values for name, values in layout.numbers.items() if name in _BY_OUTPUT]
+    varies = any(any(values) for name, values in layout.numbers.items() if name in _BY_OUTPUT)
     # Columns of zeros are taken at their word, unless something else may hold the costs.
-    is_whole = len(layout.used) == len(layout.table.columns) and "equation" not in layout.columns
-    is_constant = given.isdisjoint(POLYNOMIAL_FIELDS[1:]) or not (
-        any(map(any, varying)) or is_whole
-    )
-    if needs_cost and is_constant:
+    is_whole = not layout.unused and "equation" not in layout.columns
+    if needs_cost and (given.isdisjoint(POLYNOMIAL_FIELDS[1:]) or not (varies or is_whole)):
         raise DataError(f"{label}: no cost depends on the output. {_advice(layout)}")
     for pair in (VALVE_FIELDS, EMISSION_FIELDS[3:]):
         if len(given & pair) == 1:
@@ -225,7 +213,7 @@ def _check_cost(layout: Layout, needs_cost: bool) -> None:
 
 
 def _advice(layout: Layout) -> str:
-    unknown = [column.label for column in layout.table.columns if column not in layout.used]
+    unknown = [column.label for column in layout.unused]
     start = f"Not understood: {', '.join(unknown[:12])}. " if unknown else ""
     names = f"p_min, p_max, {', '.join(COST_FIELDS)}; or {CURVE_NAMES}"
     return f"{start}Rename the headings, or complete {layout.option({})} with names such as {names}"

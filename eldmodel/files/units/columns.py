@@ -52,6 +52,9 @@ class Layout:
     """The meaning of a table's columns, and their numbers, of which blanks are None."""
 
     table: Table
+    names: Sequence[str] | None = None  # that the user gives the columns, in place of the headings
+    base_mva: float | None = None
+    has_areas: bool = False  # the case has, without which a column of them means nothing
     columns: dict[str, Column] = field(default_factory=dict)
     zones: list[Column] = field(default_factory=list)
     lettered: dict[Column, tuple[str, str]] = field(default_factory=dict)
@@ -60,14 +63,13 @@ class Layout:
     operating: dict[str, Column] = field(default_factory=dict)
     numbers: dict[str, Values] = field(default_factory=dict)
     megawatts: float = 1.0  # in the table's unit of power
-    has_areas: bool = False  # the case has, without which a column of them means nothing
-    is_named: bool = False  # by the user, rather than by the headings
 
     @property
-    def used(self) -> list[Column]:
-        """The columns that are accounted for."""
+    def unused(self) -> list[Column]:
+        """The columns that are not accounted for."""
         named = (self.columns | self.operating).values()
-        return [*named, *self.zones, *self.lettered, *self.skipped, *self.of_curves]
+        used = {*named, *self.zones, *self.lettered, *self.skipped, *self.of_curves}
+        return [column for column in self.table.columns if column not in used]
 
     def unit(self, column: Column) -> Heading:
         """Return the unit that a column states, or that the heading above it states for it."""
@@ -75,9 +77,8 @@ class Layout:
         # A group spans the columns to its right for want of another, so it counts for bare words.
         if not (own.name in _BARE or letter_of(column.heading)):
             return own
-        return (own if own.measures else above._replace(name=own.name))._replace(
-            ten=own.ten or above.ten
-        )
+        stated = own if own.measures else above
+        return stated._replace(name=own.name, ten=own.ten or above.ten)
 
     def multiply(self, meaning: str, factors: Iterable[float]) -> None:
         """Multiply each row's number by its factor. Blanks stay blank."""
@@ -104,7 +105,7 @@ def meaning_of(text: str) -> str | tuple[str, str] | None:
 def place_by_headings(layout: Layout) -> None:
     """Give each column the meaning of its heading. Letters are left for their values to settle."""
     table = layout.table
-    burns_fuel = any(column.word == "fuel_price" for column in table.columns)
+    burns_fuel = bool(table.having("fuel_price"))
     for column in (column for column in table.columns if column not in layout.of_curves):
         beside_zones = layout.zones and layout.zones[-1].number == column.number - 1
         word = "zones" if beside_zones and not column.headings else _meaning(layout, column)
@@ -120,18 +121,18 @@ def place_by_headings(layout: Layout) -> None:
         elif letter and _holds_terms(layout, column):
             layout.lettered[column] = letter
     has_cost = layout.lettered or layout.of_curves or {"cost_lin", "equation"} & {*layout.columns}
-    for column in () if has_cost else table.columns:
-        if column.word == "price" and column.is_numeric and not column.unit.measures:
+    for column in () if has_cost else table.having("price"):
+        if column.is_numeric and not column.unit.measures:
             _place(layout, "cost_lin", column)
             warn(f"{table.label}: {column.label} states no unit, and is taken as $/MWh")
     first = table.columns[0]
-    if first not in layout.used and _holds_names(first):
+    if first in layout.unused and _holds_names(first):
         _choose_names(layout, first)
 
 
 def place_by_names(layout: Layout, names: Sequence[str]) -> None:
     """Give the columns, in order, the meanings that the user names."""
-    table, layout.is_named = layout.table, True
+    table = layout.table
     if len(names) != len(table.columns):
         cells = " | ".join(column.cells[0] for column in table.columns)
         raise DataError(

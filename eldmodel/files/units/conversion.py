@@ -44,10 +44,10 @@ def values_of(layout: Layout, column: Column, meaning: str = "") -> Values:
     return [table.read(row, column, value) for row in range(len(column.cells))]
 
 
-def convert(layout: Layout, base_mva: float | None) -> None:
+def convert(layout: Layout) -> None:
     """Bring all to MW, and the terms of each polynomial to one measure of fuel or of emission."""
-    shares = {name: size for name in SHARES if (size := _size_of_share(layout, name, base_mva))}
-    _to_megawatts(layout, base_mva, list(shares))
+    shares = {name: size for name in SHARES if (size := _size_of_share(layout, name))}
+    _to_megawatts(layout, list(shares))
     for name, size in shares.items():
         layout.multiply(name, (size * (high or 0.0) for high in layout.numbers["p_max"]))
         tell(f"{layout.table.label}: {layout.columns[name].label} is a share of the capacity")
@@ -61,7 +61,7 @@ def convert(layout: Layout, base_mva: float | None) -> None:
                 layout.multiply(name, repeat(ratio(amount, next(iter(amounts.values())))))
 
 
-def _size_of_share(layout: Layout, name: str, base_mva: float | None) -> float | None:
+def _size_of_share(layout: Layout, name: str) -> float | None:
     """Return the part of the capacity that 1 stands for, if a column is of shares of it."""
     if (column := layout.columns.get(name)) is None:
         return None
@@ -71,9 +71,8 @@ def _size_of_share(layout: Layout, name: str, base_mva: float | None) -> float |
     if name in RAMPS and not unit.measures and 0 < most <= 1 and highest >= _LARGE:
         warn(f"{place} is taken as MW/h; if it is a share of capacity, add (share) to the heading")
     capacity = layout.columns.get("p_max")
-    in_mw = (
-        capacity and layout.unit(capacity).megawatts and base_mva is None and most <= MAX_FRACTION
-    )
+    is_small = layout.base_mva is None and most <= MAX_FRACTION
+    in_mw = capacity and layout.unit(capacity).megawatts and is_small
     if (share := unit.measure("share", *["per unit"] * bool(in_mw))) is None:
         return None
     if not highest:
@@ -85,9 +84,9 @@ def _size_of_share(layout: Layout, name: str, base_mva: float | None) -> float |
     return share.size
 
 
-def _to_megawatts(layout: Layout, base_mva: float | None, shares: list[str]) -> None:
+def _to_megawatts(layout: Layout, shares: list[str]) -> None:
     """Convert from kW, GW or per unit, if every column that depends on it states its unit."""
-    label, sizes = layout.table.label, {}
+    label, base_mva, sizes = layout.table.label, layout.base_mva, {}
     columns = {m: c for m, c in layout.columns.items() if DIMENSION.get(m, m in _HOLD_MW)}
     for meaning, column in columns.items():
         unit = layout.unit(column) if layout.unit(column).measures else heading_of(column.group)

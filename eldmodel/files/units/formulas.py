@@ -39,11 +39,8 @@ def polynomial_in(cell: str, mark: str | None, of_slope: bool = False) -> list[f
         # Text from a PDF loses its superscripts, so that beside P, P2 is the square.
         raised = term["variable"] in (f"{variable}2", f"{variable}3") and not term["power"]
         power = int(term["variable"][-1] if raised else term["power"] or bool(term["variable"]))
-        if (
-            power in sizes
-            or power + of_slope > 3
-            or not (raised or term["variable"] in (None, variable))
-        ):
+        is_own = raised or term["variable"] in (None, variable)
+        if power in sizes or power + of_slope > 3 or not is_own:
             raise refusal
         factor = term["factor"] or "1"
         size = float(printed(factor, mark if "," in factor else "."))

@@ -75,9 +75,7 @@ def readings(letters: list[Letter], named: _Named) -> tuple[list[Reading], bool]
         for polynomial in _cubics(letters, named):
             rest = [letter for letter in letters if letter is not polynomial["cost_cubic"]]
             others, sure = _readings_without_cubic(rest, named)
-            if sure and all(
-                others[0].get(field) is polynomial[field] for field in QUADRATIC_FIELDS
-            ):
+            if sure and all(others[0].get(f) is polynomial[f] for f in QUADRATIC_FIELDS):
                 return [others[0] | polynomial], True
     return found, settled and not any(letter.degree == 3 for letter in letters)
 

@@ -7,7 +7,7 @@ from eldmodel.errors import DataError
 from eldmodel.files.notices import tell
 from eldmodel.files.sheets.numbers import is_blank, is_number, product
 from eldmodel.files.tables.table import Column, Table
-from eldmodel.files.tables.vocabulary import keys
+from eldmodel.files.tables.vocabulary import says
 
 _MIN, _MAX, _TIME = "min(?:imum)?", "max(?:imum)?", "(?:time|hours?|hrs?|h)"
 _START, _STOP = "start(?:up|ing)?", "(?:stop|shut(?:down)?)"
@@ -41,7 +41,7 @@ def operating_columns(columns: Sequence[Column], is_in_mw: bool) -> dict[str, Co
     found = {c.heading: c for c in columns if c.heading in OPERATION}
     for column in (column for column in columns if column not in found.values()):
         for field, (words, _) in OPERATION.items():
-            is_named = any(re.fullmatch(words, key) for key in keys(column.heading))
+            is_named = says(column.heading, words)
             if is_named and _suits(field, column) and _has_fit_unit(field, column, is_in_mw):
                 found.setdefault(field, column)
     return found

@@ -1,7 +1,7 @@
 """Turn the rows of a table of units, whose columns are understood, into units and fuels."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from eldmodel.files.curves.costs import read_costs
 from eldmodel.files.curves.segments import Limits
 from eldmodel.files.notices import at, shown, tell, warn
 from eldmodel.files.sheets.numbers import is_blank, tidy, whole_number
-from eldmodel.files.tables.table import Column, Table
+from eldmodel.files.tables.table import Column, Table, filled_on
 from eldmodel.files.tables.unit_labels import label_in
 from eldmodel.files.units.columns import Layout
 from eldmodel.files.units.zones import zones_in
@@ -57,9 +57,7 @@ def _units_by_rows(layout: Layout, names: list[str], fuels: Mapping[str, list[Fu
     return list(units.values())
 
 
-def units_by_curves(
-    layout: Layout, curves: CurveTable, apart: CurveTable | None, steps: str | None
-) -> list[Unit]:
+def units_by_curves(layout: Layout, curves: Sequence[CurveTable], steps: str | None) -> list[Unit]:
     """Build a unit from each row, with its cost from a curve, which may give its limits too."""
     table, numbers, names = layout.table, layout.numbers, unit_names(layout)
     if term := next((term for term in COST_FIELDS if term in numbers), None):
@@ -74,7 +72,7 @@ def units_by_curves(
                 "a table with a row for each step needs a column mw"
             )
         limits[name] = Limits(*ends)
-    costs = read_costs(curves, apart, limits, layout.megawatts == 1, steps)
+    costs = read_costs(curves, limits, layout.megawatts == 1, steps)
     if "p_min" not in numbers and not any(cost[0].p_from for cost in costs):
         warn(f"{table.label} has no column for p_min, so every unit may run down to 0 MW")
     numbers["p_min"] = [cost[0].p_from for cost in costs]
@@ -89,7 +87,13 @@ def _fields(layout: Layout, row: int, has_fuels: bool = False) -> _Fields:
     """Return the arguments of Unit that one row gives."""
     table, columns = layout.table, layout.columns | layout.operating
     values = {name: column[row] for name, column in layout.numbers.items() if name != "demand"}
-    _refuse_gaps(layout, row, values, has_fuels)
+    # A term may be left blank only as a whole, and the limits and the cost never.
+    needed = ["p_min", "p_max", *(() if has_fuels else QUADRATIC_FIELDS)]
+    for term in (VALVE_FIELDS, EMISSION_FIELDS[:3], EMISSION_FIELDS[3:]):
+        needed += term if any(map(values.get, term)) else ()
+    for name in needed:
+        if values.get(name, 0) is None:
+            table.number(row, layout.columns[name])  # which refuses it, by its place
     fields: _Fields = {name: value for name, value in values.items() if value is not None}
     if (ramp := fields.pop("ramp", None)) is not None:
         fields = {"ramp_up": ramp, "ramp_down": ramp} | fields
@@ -116,27 +120,13 @@ def switch_in(cell: str) -> bool:
     return bool(_ON.fullmatch(word))
 
 
-def _refuse_gaps(
-    layout: Layout, row: int, values: dict[str, float | None], has_fuels: bool
-) -> None:
-    """A term may be left blank only as a whole, and the limits and the cost never."""
-    needed = ["p_min", "p_max", *(() if has_fuels else QUADRATIC_FIELDS)]
-    for term in (VALVE_FIELDS, EMISSION_FIELDS[:3], EMISSION_FIELDS[3:]):
-        if any(values.get(name) for name in term):
-            needed += term
-    for name in needed:
-        if values.get(name, 0) is None:
-            layout.table.number(row, layout.columns[name])  # which refuses it, by its place
-
-
 def fuel_ranges(layout: Layout) -> dict[str, list[tuple[Fuel, _Fields]]]:
     """Return each unit's fuels, with what else their rows give. A blank name repeats the last."""
     ranges: dict[str, list[tuple[Fuel, _Fields]]] = {}
-    unit, kind = "", layout.operating.get("category")
+    kind = layout.operating.get("category")
     if kind and kind.heading != "category":  # it may be of the fuel, and not of the unit
         warn(f"{layout.table.label}: not used: {layout.operating.pop('category').label}")
-    for row, name in enumerate(unit_names(layout)):
-        unit = name or unit
+    for row, unit in enumerate(filled_on(unit_names(layout))):
         own = ranges.setdefault(unit, [])
         fields = _fields(layout, row)
         label = layout.columns["fuel"].cells[row] if "fuel" in layout.columns else str(len(own) + 1)

@@ -92,16 +92,15 @@ def read_units(
     curves = curves or next((each.label for each in offered if each is not sheet), None)
     table = _cut(sheet, columns)
     found = None if fuels else find_curves(table, columns, has_others=curves is not None)
+    layout = Layout(table, columns, base_mva, has_areas)
+    lay_out(layout, needs_cost=not found and fuels is None, curves=found)
+    names = unit_names(layout)
     if found:
-        taken = {column.number: part.name for column, part in found.parts.items()}
-        layout = lay_out(found.one_row_a_unit(), columns, base_mva, False, has_areas, taken)
-        units = units_by_curves(layout, found, _read_curves(curves) if curves else None, steps)
+        units = units_by_curves(layout, [_read_curves(curves), found] if curves else [found], steps)
     else:
-        layout = lay_out(table, columns, base_mva, fuels is None, has_areas)
         for unused in filter(None, (curves, steps and "--steps")):
             warn(f"not used: {unused}, as {table.label} gives its costs as polynomials")
-        units = units_by_terms(layout, _read_fuels(fuels, unit_names(layout)) if fuels else None)
-    names = unit_names(layout)
+        units = units_by_terms(layout, _read_fuels(fuels, names) if fuels else None)
     _warn_of_doubtful_terms(layout, units)
     stated = {meaning: layout.unit(column) for meaning, column in layout.columns.items()}
     ramps = {name: stated.get(name, stated.get("ramp")) for name in ("ramp_up", "ramp_down")}
@@ -172,7 +171,7 @@ def _with_zones_gathered(table: Table) -> Table:
     if len(zones) != 1:
         return table
     kept: list[Row] = []
-    is_named = not table.separator and any(column.word == "unit" for column in table.columns)
+    is_named = not table.separator and table.having("unit")
     for row, place in enumerate(table.places):
         cells = table.row(row).cells
         rest = [(x, kept[-1].cells[k]) for k, x in enumerate(cells) if kept and k != zones[0]]
@@ -181,7 +180,7 @@ def _with_zones_gathered(table: Table) -> Table:
             kept[-1].cells[zones[0]] += f"; {cells[zones[0]]}"
         else:
             kept.append(Row(place, cells))
-    return table.with_rows(kept, len(table.columns))
+    return table.with_rows(kept)
 
 
 def _warn_of_doubtful_terms(layout: Layout, units: list[Unit]) -> None:
@@ -198,7 +197,7 @@ def _warn_of_doubtful_terms(layout: Layout, units: list[Unit]) -> None:
 
 def _read_fuels(source: PathLike, units: list[str]) -> dict[str, list[Fuel]]:
     sheet = _unit_sheet(read_sheets(source, _LIMIT._replace(what="fuel ranges"), meaning_of))
-    layout = lay_out(_cut(sheet, None), None, None, needs_cost=True)
+    lay_out(layout := Layout(_cut(sheet, None)), needs_cost=True)
     if "unit" not in layout.columns:
         raise DataError(f"{sheet.label} needs a column that names the unit of each fuel")
     ranges = fuel_ranges(layout)
