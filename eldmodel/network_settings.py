@@ -41,10 +41,8 @@ def as_source(network: str | PathLike[str] | Net) -> str:
     if is_net(network):
         return load_backend().hold(network)
     if not isinstance(network, str | PathLike):
-        raise DataError(
-            "a network is a file, a pandapower net or 'pandapower:NAME', not a "
-            f"{type(network).__name__}"
-        )
+        kind = type(network).__name__
+        raise DataError(f"a network is a file, a pandapower net or 'pandapower:NAME', not a {kind}")
     return fspath(network)
 
 

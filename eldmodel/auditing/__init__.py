@@ -88,9 +88,9 @@ def audit(
     if system.network is None:
         grid, losses = None, [kron_loss(system, row) for row in outputs]
         if not any(kind.is_balance for kind in kinds_in(system)):
-            violations += _balance(system, outputs, losses, values, found, tolerance + _NOISE)
+            violations += _balance(schedule, losses, found)
     else:
-        grid = _load_flow(system, schedule, values, found, tolerance, grid)
+        grid = _load_flow(schedule, found, tolerance, grid)
         losses = [state.loss_mw for state in grid]
     values.refuse_others()
     cap = system.emission_cap
@@ -101,7 +101,7 @@ def audit(
     violations += [violation for violation in found.violations if violation.amount_mw > least]
     violations += [violation for state in grid or () for violation in state.violations]
 
-    parts = _cost_parts(system, costs, schedule, found, grid)
+    parts = _cost_parts(schedule, costs, found, grid)
     cost = math.fsum(np.concatenate(list(parts.values())))
     terms = {"cost": cost, "emission": emission, "loss": hours * math.fsum(losses)}
     for name in set(system.terms) - set(terms):
@@ -198,13 +198,10 @@ def _rates(system: System, schedule: Schedule, heat: Series) -> tuple[np.ndarray
 
 
 def _cost_parts(
-    system: System,
-    costs: np.ndarray,
-    schedule: Schedule,
-    found: Findings,
-    grid: tuple[GridState, ...] | None,
+    schedule: Schedule, costs: np.ndarray, found: Findings, grid: tuple[GridState, ...] | None
 ) -> dict[str, np.ndarray]:
     """Return each part of the cost, by period."""
+    system = schedule.system
     hours, nothing = system.period_hours, [0.0] * system.periods
     overload_cost = system.network.overload_cost if system.network else None
     overload = [state.overload_mw for state in grid] if grid and overload_cost else nothing
@@ -249,17 +246,11 @@ def emission_price(system: System, unit: Unit) -> float:
     return unit_cost(unit, unit.p_max) / emitted
 
 
-def _balance(
-    system: System,
-    outputs: np.ndarray,
-    losses: list[float],
-    values: Variables,
-    found: Findings,
-    tolerance: float,
-) -> Iterator[Violation]:
+def _balance(schedule: Schedule, losses: list[float], found: Findings) -> Iterator[Violation]:
     """Yield each period that is out of balance. Any shortfall is shed, where that has a price."""
+    system, outputs, tolerance = schedule.system, schedule.p, schedule.tolerance
     rows = np.column_stack([outputs, *(mw for _, mw in found.supplies)]).tolist()
-    stated = [] if system.shed_cost is None else values.stated("shed")
+    stated = [] if system.shed_cost is None else schedule.values.stated("shed")
     for t, (row, demand, loss) in enumerate(zip(rows, system.demand, losses, strict=True)):
         surplus = math.fsum(row) - demand - loss
         if stated:
@@ -275,13 +266,9 @@ def _balance(
 
 
 def _load_flow(
-    system: System,
-    schedule: Schedule,
-    values: Variables,
-    found: Findings,
-    tolerance: float,
-    grid: tuple[GridState, ...] | None,
+    schedule: Schedule, found: Findings, tolerance: float, grid: tuple[GridState, ...] | None
 ) -> tuple[GridState, ...]:
+    system, values = schedule.system, schedule.values
     stored = np.reshape([mw for _, mw in found.supplies], (-1, system.periods)).T
     check = partial(network_backend().check_dispatch, system, schedule.p, tolerance, grid, stored)
     if system.shed_cost is None:

@@ -55,7 +55,7 @@ class Record:
     def __init_subclass__(cls) -> None:
         hints = get_type_hints(cls, include_extras=True).items()
         cls._columns = {name: x.__metadata__[0] for name, x in hints if hasattr(x, "__metadata__")}
-        cls.key = next(iter(cls._columns))
+        cls.key = next(iter(cls._columns), "")
 
     def __post_init__(self) -> None:
         for field, column in self._columns.items():

@@ -54,7 +54,6 @@ def _check_names(named: Iterable[tuple[str, str]], key: str = "name") -> None:
     taken = set()
     for name, label in named:
         if name.strip() in taken:
-            raise DataError(
-                f"{label}: {'its name is taken' if key == 'name' else 'it is repeated'}"
-            )
+            cause = "its name is taken" if key == "name" else "it is repeated"
+            raise DataError(f"{label}: {cause}")
         taken.add(name.strip())

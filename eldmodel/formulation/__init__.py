@@ -20,7 +20,9 @@ from eldmodel.equipment.params import (
     declare_fields,
     declare_param,
     declare_series,
+    has_param,
     is_on,
+    online_units,
 )
 from eldmodel.errors import DataError
 from eldmodel.formulation.balances import declare_balance, declare_demand, declare_losses
@@ -28,7 +30,6 @@ from eldmodel.formulation.commitment import declare_commitment, declare_states
 from eldmodel.formulation.fuels import cost_on_fuel, declare_fuels, fuel_at_zero
 from eldmodel.formulation.ramps import declare_ramps, restore_ramps
 from eldmodel.formulation.reserve import declare_reserve, spinning_reserve
-from eldmodel.formulation.running import has_param, online_units
 from eldmodel.formulation.zones import declare_zones
 from eldmodel.garbage import no_collection
 from eldmodel.network import network_backend
@@ -85,8 +86,8 @@ def _declare_outputs(model: Model, system: System, lean: bool) -> None:
     model.periods = pyo.RangeSet(system.periods)
     # It is not mutable, as the delays of water depend on it.
     model.period_hours = pyo.Param(initialize=system.period_hours)
-    declare_param(model, "p_min", {u.name: u.p_min for u in system.units}, restore_ramps)
-    declare_param(model, "p_max", {u.name: u.p_max for u in system.units}, _follow_capacity)
+    declare_fields(model, system.units, ["p_min"], watch=restore_ramps)
+    declare_fields(model, system.units, ["p_max"], watch=_follow_capacity)
     buses = {unit.name: unit.bus for unit in system.units if unit.bus is not None}
     model.bus = pyo.Param(model.units, initialize=buses, within=pyo.Any, mutable=True)
     varying = online_units(system, lambda unit: unit.availability)
@@ -101,22 +102,16 @@ def _declare_outputs(model: Model, system: System, lean: bool) -> None:
     declare_param(model, "usable_mw", usable)
     curtailed = [unit for unit in varying if unit.curtailment_cost or not lean]
     declare_fields(model, curtailed, ["curtailment_cost"])
-    for field in ("p_prev", "ramp_up", "ramp_down"):
-        # A unit that was off had no output to ramp from.
-        units = [unit for unit in online_units(system) if field != "p_prev" or not _was_off(unit)]
-        given = {unit.name: x for unit in units if (x := getattr(unit, field)) is not None}
-        declare_param(model, field, given, restore_ramps)
-    for field in ("q_min", "q_max"):
-        if units := [unit for unit in system.units if getattr(unit, field) is not None]:
-            declare_fields(model, units, [field])
+    # A unit that was off had no output to ramp from.
+    was_on = online_units(system, lambda u: not u.is_committed or (u.initial_hours or 0) >= 0)
+    declare_fields(model, was_on, ["p_prev"], watch=restore_ramps)
+    declare_fields(model, online_units(system), ["ramp_up", "ramp_down"], watch=restore_ramps)
+    given = [f for f in ("q_min", "q_max") if any(getattr(u, f) is not None for u in system.units)]
+    declare_fields(model, system.units, given)
     declare_states(model, system)
     model.p = pyo.Var(model.units, model.periods, bounds=partial(_limits, lean))
     if not lean:
         model.available = pyo.Constraint(list(model.availability), rule=_available)
-
-
-def _was_off(unit: Unit) -> bool:
-    return unit.is_committed and (unit.initial_hours or 0) < 0
 
 
 def _limits(lean: bool, m: Model, u: str, t: int) -> tuple[Any, Any]:
@@ -167,8 +162,7 @@ def _declare_unit_costs(model: Model, system: System, lean: bool, linear: set[st
     declare_fields(model, single_fuel, ["cost_lin"])
     _declare_factors(model, single_fuel, lean, ["cost_const"], ["cost_quad"])
     declare_fields(model, [unit for unit in single_fuel if unit.cost_cubic], ["cost_cubic"])
-    valves = [unit for unit in single_fuel if unit.has_valve_points]
-    declare_fields(model, valves, VALVE_FIELDS)
+    declare_fields(model, [unit for unit in single_fuel if unit.has_valve_points], VALVE_FIELDS)
     units = {unit.name: unit for unit in system.units if unit.name not in linear}
     if factors := {u: unit.cost_factor for u, unit in units.items() if unit.cost_factor}:
         declare_series(model, "cost_factor", factors)
@@ -271,14 +265,6 @@ def _growth(m: Model, u: str, p: Any) -> Any:
     return m.em_exp_amp[u] * pyo.exp(m.em_exp_rate[u] * p)
 
 
-def _declare_terms(model: Model, system: System) -> None:
-    """The objective is a weighted sum of some of the terms that the case defines."""
-    model.term = pyo.Expression(system.terms, rule=_term)
-    declare_param(model, "term_weight", system.term_weights)
-    weighted = (weight * model.term[name] for name, weight in model.term_weight.items())
-    model.objective = pyo.Objective(expr=sum(weighted))
-
-
 def _term(m: Model, name: str) -> Any:
     if name in ("cost", "emission"):
         return m.component(name)
@@ -289,7 +275,10 @@ def _term(m: Model, name: str) -> Any:
 
 def _declare_objective(model: Model, system: System, lean: bool) -> None:
     if system.objective is not None:
-        _declare_terms(model, system)
+        model.term = pyo.Expression(system.terms, rule=_term)
+        declare_param(model, "term_weight", system.term_weights)
+        weighted = (weight * model.term[name] for name, weight in model.term_weight.items())
+        model.objective = pyo.Objective(expr=sum(weighted))
         return
     if not system.has_emission or (lean and system.weight == 1):
         model.objective = pyo.Objective(expr=model.cost)

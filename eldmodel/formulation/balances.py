@@ -8,7 +8,7 @@ from pyomo.core.base.expression import ExpressionData, IndexedExpression
 
 from eldmodel.equipment.params import Expression, Model, declare_param
 from eldmodel.errors import DataError
-from eldmodel.system import SCHEMAS, Losses, System
+from eldmodel.system import SCHEMAS, System
 
 # For each table that supplies power: the signs of its variables, and the area of each member.
 _Suppliers = list[tuple[Mapping[str, int], dict[str, str | None]]]
@@ -32,22 +32,18 @@ class _Total(IndexedExpression):
 
 def declare_losses(model: Model, system: System) -> None:
     """Kron's formula, for the whole system or for each area."""
-    if system.losses is not None and system.network is None:
-        _declare_coefficients(model, system, system.losses)
+    if (losses := system.losses) is not None and system.network is None:
+        names = system.unit_names
+        b = {(u, v): losses.b[i][j] for i, u in enumerate(names) for j, v in enumerate(names)}
+        declare_param(model, "loss_b", b)
+        declare_param(model, "loss_b0", dict(zip(names, losses.b0, strict=True)))
+        if not system.areas:
+            model.loss_b00 = pyo.Param(initialize=losses.b00, mutable=True)
     if system.areas:
         model.area_loss = pyo.Expression(model.areas, model.periods, rule=_area_loss)
         model.loss = _Total(model.periods, rule=partial(_sum_of_areas, "area_loss"))
     else:
         model.loss = pyo.Expression(model.periods, rule=_loss)
-
-
-def _declare_coefficients(model: Model, system: System, losses: Losses) -> None:
-    names = system.unit_names
-    b = {(u, v): losses.b[i][j] for i, u in enumerate(names) for j, v in enumerate(names)}
-    declare_param(model, "loss_b", b)
-    declare_param(model, "loss_b0", dict(zip(names, losses.b0, strict=True)))
-    if not system.areas:
-        model.loss_b00 = pyo.Param(initialize=losses.b00, mutable=True)
 
 
 def _loss(m: Model, t: int) -> Expression:

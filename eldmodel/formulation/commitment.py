@@ -55,8 +55,7 @@ def declare_commitment(model: Model, system: System) -> Expression:
     model.min_up_time = pyo.Constraint(*every, rule=partial(_min_up_time, rules))
     model.min_down_time = pyo.Constraint(*every, rule=partial(_min_down_time, rules))
     model.min_output = pyo.Constraint(not_out(model, model.committed), rule=_min_output)
-    for field in ("ramp_start", "ramp_stop"):
-        declare_fields(model, [u for u in units if getattr(u, field) is not None], [field])
+    declare_fields(model, units, ["ramp_start", "ramp_stop"])
     model.start_limit = pyo.Constraint(not_out(model, model.ramp_start), rule=_start_limit)
     model.stop_limit = pyo.Constraint(list(model.ramp_stop), model.periods, rule=_stop_limit)
 

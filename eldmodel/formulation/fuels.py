@@ -9,8 +9,16 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
 
-from eldmodel.equipment.params import Model, declare_param, is_on, not_out
-from eldmodel.formulation.running import has_param, online_units, while_running
+from eldmodel.equipment.params import (
+    Model,
+    declare_fields,
+    declare_param,
+    has_param,
+    is_on,
+    not_out,
+    online_units,
+    while_running,
+)
 from eldmodel.system import System
 from eldmodel.unit import COST_FIELDS, Unit
 
@@ -28,9 +36,8 @@ def declare_fuels(model: Model, system: System, lean: bool) -> None:
     fuels = {(unit.name, k): fuel for unit in burning for k, fuel in enumerate(unit.fuels, 1)}
     model.fuel_ranges = pyo.Set(initialize=list(fuels), dimen=2)
     for field in ("p_from", "p_to", *COST_FIELDS):
-        values = {index: getattr(fuel, field) for index, fuel in fuels.items()}
         watch = partial(_add_term, field) if field in _OPTIONAL_TERMS else None
-        declare_param(model, f"fuel_{field}", values, watch)
+        declare_fields(model, fuels, [field], "fuel_", watch)
     model.fuel_cost = pyo.Var(not_out(model, model.fuel_units), bounds=_fuel_cost_bounds)
     model.burn = Disjunct(while_running(model, fuels), rule=_burn)
     stopping = [u.name for u in burning if u.is_committed and fuel_at_zero(model, u.name) is None]
@@ -100,10 +107,9 @@ def _idle(disjunct: Disjunct, u: str, t: int) -> None:
 
 def fuel_at_zero(m: Model, u: str) -> Any:
     """Return what the unit pays at 0 MW, if any of its ranges holds that."""
-    ranges = (
-        k for k in _fuels_of(m, u) if m.fuel_p_from[u, k].value <= 0 <= m.fuel_p_to[u, k].value
-    )
-    return min((cost_on_fuel(m, u, k, 0) for k in ranges), key=pyo.value, default=None)
+    ends = {k: (m.fuel_p_from[u, k].value, m.fuel_p_to[u, k].value) for k in _fuels_of(m, u)}
+    costs = (cost_on_fuel(m, u, k, 0) for k, (low, high) in ends.items() if low <= 0 <= high)
+    return min(costs, key=pyo.value, default=None)
 
 
 def cost_on_fuel(m: Model, u: str, k: int, p: Any) -> Any:

@@ -13,6 +13,7 @@ from eldmodel.equipment.params import (
     declare_param,
     is_on,
     not_out,
+    online_units,
 )
 from eldmodel.system import System
 
@@ -22,8 +23,7 @@ def declare_reserve(model: Model, system: System, lean: bool) -> Expression:
 
     A unit whose reserve has no limit and no price holds all its headroom, and needs no variable.
     """
-    online = [unit for unit in system.units if unit.online]
-    bidding = [unit for unit in online if unit.reserve_max is not None or unit.reserve_cost]
+    bidding = online_units(system, lambda unit: unit.reserve_max is not None or unit.reserve_cost)
     held = []
     if bidding and any(system.reserve_mw):
         limits = {u.name: math.inf if u.reserve_max is None else u.reserve_max for u in bidding}

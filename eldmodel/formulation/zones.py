@@ -3,18 +3,14 @@
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
 
-from eldmodel.equipment.params import Model, declare_param, is_on
-from eldmodel.formulation.running import online_units, while_running
+from eldmodel.equipment.params import Model, declare_param, is_on, online_units, while_running
 from eldmodel.system import System
 
 
 def declare_zones(model: Model, system: System) -> None:
     """A unit runs either below or above each of its prohibited zones."""
-    zones = {
-        (unit.name, k): zone
-        for unit in online_units(system)
-        for k, zone in enumerate(unit.zones, 1)
-    }
+    units = online_units(system)
+    zones = {(unit.name, k): zone for unit in units for k, zone in enumerate(unit.zones, 1)}
     if not zones:
         return
     model.zones = pyo.Set(initialize=list(zones), dimen=2)

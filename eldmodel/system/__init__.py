@@ -223,9 +223,8 @@ class System(Host):
         """
         if self.times and "demand" in changes:
             changes["demand"] = series(changes["demand"], "the demand")
-            changes.setdefault(
-                "times", self.times if len(changes["demand"]) == self.periods else None
-            )
+            if len(changes["demand"]) != self.periods:
+                changes.setdefault("times", None)
         return dataclasses.replace(self, **changes)
 
     def without(self, *features: str) -> System:
@@ -390,10 +389,8 @@ def _rows_of(unit: Unit, fields: list[str]) -> list[dict[str, Any]]:
     own = {field: getattr(unit, field) for field in fields if field not in _NESTED}
     own |= vars(unit.cogeneration) if unit.cogeneration else {}
     row = {"unit": unit.name} | {key: math.nan if x is None else x for key, x in own.items()}
-    ranges = [
-        {"fuel": fuel.name} | {key: getattr(fuel, key) for key in ("p_from", "p_to", *COST_FIELDS)}
-        for fuel in unit.fuels
-    ]
+    keys = "p_from", "p_to", *COST_FIELDS
+    ranges = [{"fuel": f.name} | {key: getattr(f, key) for key in keys} for f in unit.fuels]
     return [row | fuel for fuel in ranges] or [row]
 
 

@@ -12,8 +12,23 @@ from eldmodel.errors import DataError
 Mvar = Annotated[float, ColumnType()]
 
 
+class _Control(Record):
+    """A setting whose last three fields are its least, its most and any step."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _, *fields = self._columns
+        check_order(self, self.label, *fields[:2])
+        low, high, step = (getattr(self, field) for field in fields)
+        if step and not math.isclose(count := (high - low) / step, round(count), rel_tol=1e-9):
+            raise DataError(
+                f"{self.label}: {fields[2]} {step:g} does not fit; "
+                f"from {low:g} to {high:g} is {count:.10g} steps"
+            )
+
+
 @dataclass(frozen=True)
-class Tap(Record):
+class Tap(_Control):
     """The ratio of a branch, which the solver sets from `min` to `max`, by any `step`."""
 
     noun = "tap on branch"
@@ -23,13 +38,9 @@ class Tap(Record):
     max: Positive
     step: Annotated[float | None, ColumnType("plain", check=positive)] = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        _check_range(self, "min", "max", "step")
-
 
 @dataclass(frozen=True)
-class Shunt(Record):
+class Shunt(_Control):
     """The Mvar at 1 per unit that the solver adds to a bus, by any `step_mvar`."""
 
     noun = "shunt at bus"
@@ -38,10 +49,6 @@ class Shunt(Record):
     min_mvar: Mvar
     max_mvar: Mvar
     step_mvar: Annotated[float | None, ColumnType(check=positive)] = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        _check_range(self, "min_mvar", "max_mvar", "step_mvar")
 
 
 @dataclass(frozen=True)
@@ -61,16 +68,6 @@ class Contingency(Record):
     noun = "outage of branch"
 
     branch: Label
-
-
-def _check_range(control: Record, *fields: str) -> None:
-    check_order(control, control.label, *fields[:2])
-    low, high, step = (getattr(control, field) for field in fields)
-    if step and not math.isclose(count := (high - low) / step, round(count), rel_tol=1e-9):
-        raise DataError(
-            f"{control.label}: {fields[2]} {step:g} does not fit; "
-            f"from {low:g} to {high:g} is {count:.10g} steps"
-        )
 
 
 def _check(system: Host) -> None:

@@ -21,7 +21,6 @@ from eldmodel.equipment.params import (
     is_on,
 )
 from eldmodel.errors import DataError
-from eldmodel.unit.cogeneration import HEAT_COST_FIELDS
 from eldmodel.unit.polygons import Polygon, convex_hull, convex_pieces, edges
 
 
@@ -37,9 +36,8 @@ def declare(model: Model, system: Host) -> dict[str, Expression]:
     declare_param(model, "h_min", {name: low for name, (low, _) in ranges.items()})
     declare_param(model, "h_max", {name: high for name, (_, high) in ranges.items()})
     sources = {**cogeneration, **{boiler.name: boiler for boiler in boilers}}
-    for field in HEAT_COST_FIELDS:
-        having = {name: each for name, each in sources.items() if hasattr(each, field)}
-        declare_param(model, field, {name: getattr(each, field) for name, each in having.items()})
+    declare_fields(model, sources, ["cost_heat_lin", "cost_heat_quad"])
+    declare_fields(model, cogeneration, ["cost_cross"])
     declare_fields(model, boilers, ["cost_const"], "boiler_")
     model.heat = pyo.Var(model.heat_sources, model.periods, bounds=_heat_limits)
     model.boiler_cost = pyo.Expression(model.boilers, model.periods, rule=_boiler_cost)

@@ -72,9 +72,8 @@ def _check_cascade(system: Host) -> None:
         TopologicalSorter(upstream).prepare()
     except CycleError as error:
         loop = error.args[1]
-        raise DataError(
-            f"{named[loop[0]].label}: the reservoirs form a loop, {' -> '.join(loop)}"
-        ) from None
+        cause = f"the reservoirs form a loop, {' -> '.join(loop)}"
+        raise DataError(f"{named[loop[0]].label}: {cause}") from None
     for each in reservoirs:
         _check_reach(each, [named[name] for name in upstream[each.name]], system.period_hours)
 

@@ -20,12 +20,9 @@ def declare(model: Model, system: Host) -> None:
     reservoirs = RESERVOIRS.of(system)
     model.reservoirs = pyo.Set(initialize=[each.name for each in reservoirs])
     own = [field for field in RESERVOIRS.columns() if field.startswith(("volume", "power"))]
-    declare_fields(model, reservoirs, [field for field in own if field != "power_floor"])
-    floors = {r.name: r.power_floor for r in reservoirs if r.power_floor is not None}
-    declare_param(model, "power_floor", floors)
-    declare_fields(
-        model, reservoirs, ("discharge_min", "discharge_max", "p_min", "p_max"), "hydro_"
-    )
+    declare_fields(model, reservoirs, own)
+    limits = "discharge_min", "discharge_max", "p_min", "p_max"
+    declare_fields(model, reservoirs, limits, "hydro_")
     declare_series(model, "inflow", {each.name: each.inflow for each in reservoirs})
     delays = {(r.name, r.downstream): r.delay_h for r in reservoirs if r.downstream is not None}
     model.rivers = pyo.Set(initialize=list(delays), dimen=2)

@@ -5,7 +5,7 @@ import math
 import pyomo.environ as pyo
 
 from eldmodel.equipment.kind import Host
-from eldmodel.equipment.params import Expression, Model, declare_param, is_on, not_out
+from eldmodel.equipment.params import Expression, Model, declare_fields, is_on, not_out
 from eldmodel.equipment.uncertain.data import SOLAR, WIND, Solar, Wind
 from eldmodel.equipment.uncertain.shortfalls import Shortfall
 
@@ -13,8 +13,7 @@ from eldmodel.equipment.uncertain.shortfalls import Shortfall
 def declare(model: Model, system: Host) -> dict[str, Expression]:
     """Declare the expected `shortfall` and `surplus` in MW, and return their cost."""
     records: list[Wind | Solar] = [*WIND.of(system), *SOLAR.of(system)]
-    for field in ("shortfall_cost", "surplus_cost"):
-        declare_param(model, field, {each.unit: getattr(each, field) for each in records})
+    declare_fields(model, {each.unit: each for each in records}, ("shortfall_cost", "surplus_cost"))
     keys = [(each, t) for each in records for _, t in not_out(model, [each.unit])]
     model.shortfall = pyo.Expression([(each.unit, t) for each, t in keys])
     model.surplus = pyo.Expression(list(model.shortfall.index_set()))

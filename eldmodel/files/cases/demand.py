@@ -12,17 +12,7 @@ from itertools import dropwhile
 
 from eldmodel.errors import DataError
 from eldmodel.files.atomic import PathLike
-from eldmodel.files.cases.loads import (
-    cut_by_names,
-    cut_under_numbers,
-    is_moment,
-    load_column,
-    named_columns,
-    named_loads,
-    rows_by_load,
-    with_row_a_period,
-    with_stated_unit,
-)
+from eldmodel.files.cases import loads
 from eldmodel.files.notices import first_of, held_back, shown, tell, warn
 from eldmodel.files.sheets.numbers import count_numbers, is_number, product
 from eldmodel.files.sheets.sheet import HEADER_DEPTH, Limit, Row, Sheet, only_sheet, read_sheets
@@ -56,17 +46,17 @@ def read_profile(
     """
     sheets = read_sheets(source, BY_PERIOD, _role)
     sheet = only_sheet(sheets, "demand", lambda sheet: "demand" in sheet.meanings(_role, 50))
-    table = (cut_by_names(sheet, names) if names else None) or _cut(sheet, names)
-    table = with_stated_unit(table if names else with_row_a_period(table))
+    table = (loads.cut_by_names(sheet, names) if names else None) or _cut(sheet, names)
+    table = loads.with_stated_unit(table if names else loads.with_row_a_period(table))
     heat = table.having("heat")[:1] if has_heat else []
-    if (owner := load_column(table)) and not names:
+    if (owner := loads.load_column(table)) and not names:
         raise DataError(
             f"{table.label}: {owner.label} seems to name loads, such as {shown(owner.cells[0])}, "
             "rather than periods. To sum the loads, add --demand-columns '*' or list their names. "
             "If they are periods, rename that column to period"
         )
-    loads = named_loads(owner, names) if owner else set()
-    columns = named_columns(table, names) if names and not loads else heat * of_heat
+    wanted = loads.named_loads(owner, names) if owner else set()
+    columns = loads.named_columns(table, names) if names and not wanted else heat * of_heat
     taken = [*heat, owner] if owner else heat
     periods, columns = _choose_columns(table, taken, columns, owner is not None)
     if not names:
@@ -74,7 +64,7 @@ def read_profile(
         table.report_unread_words(columns[0])
     if any(column.unit.megawatts is None for column in columns):
         table.report_stated_scales()
-    by_load = rows_by_load(table, periods, owner, loads)
+    by_load = loads.rows_by_load(table, periods, owner, wanted)
     typical = capacity and capacity / 2 / len(columns) / len(by_load)
     table = labels = table.with_notation([*columns, *heat], typical)
     if owner:
@@ -82,7 +72,7 @@ def read_profile(
         labels = table.with_rows(map(table.row, firsts))
     same = dict(zip(table.columns, labels.columns, strict=True))
     found = timeline(labels, [same[c] for c in periods], [same[c] for c in columns], hints)
-    if found.hours == 24 and len(columns) in (24, 48, 96) and is_moment(columns[0].heading):
+    if found.hours == 24 and len(columns) in (24, 48, 96) and loads.is_moment(columns[0].heading):
         warn(f"{table.label}: its columns are summed as loads; if hours, omit --demand-columns")
 
     def summed(chosen: list[Column], rows: Sequence[int], hours: float) -> list[float]:
@@ -96,8 +86,8 @@ def read_profile(
                 terms[name + f" ({column.number})" * (name in terms)] = mw
         return _sum(table.label, terms)
 
-    wanted = {"demand": columns, "heat_demand": heat}
-    return {key: Profile(found, partial(summed, each)) for key, each in wanted.items() if each}
+    series = {"demand": columns, "heat_demand": heat}
+    return {key: Profile(found, partial(summed, each)) for key, each in series.items() if each}
 
 
 def read_reserve(source: PathLike, hints: Hints) -> Profile:
@@ -154,7 +144,7 @@ def _role(text: str) -> str | None:
 
 def _cut(sheet: Sheet, names: Sequence[str]) -> Table:
     """Cut out the table, whether its periods run down or across."""
-    if table := cut_under_numbers(sheet):
+    if table := loads.cut_under_numbers(sheet):
         return table
     by_numbers = names and all(name.isdigit() for name in names)
     if not by_numbers and (runs_across := _lines_across(sheet)):
