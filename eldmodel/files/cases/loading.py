@@ -39,7 +39,7 @@ from eldmodel.files.curves.segments import STEPS
 from eldmodel.files.notices import tell, warn
 from eldmodel.files.sheets.decoding import read_bytes
 from eldmodel.files.sheets.frames import frames_or
-from eldmodel.files.sheets.sheet import Frames, file_and_sheet
+from eldmodel.files.sheets.sheet import Frames, file_and_sheet, from_home
 from eldmodel.files.units.unit_table import read_units
 from eldmodel.network import network_backend
 from eldmodel.network_settings import Net, Network, as_source, is_net
@@ -162,8 +162,7 @@ def load(
 
 def _refuse_foreign(case: str) -> None:
     """Refuse a network of PyPSA, or a case of pglib-uc or UnitCommitment.jl."""
-    path = Path(os.path.expanduser(case))  # noqa: PTH111 (Path's raises on ~nobody)
-    names, content = set(), b""
+    path, names, content = from_home(case), set(), b""
     with suppress(OSError, ValueError, DataError):  # the reader that follows says what is wrong
         if path.is_dir():
             names = {file.name for file in path.iterdir()}
@@ -188,7 +187,7 @@ def _is_network(case: str) -> bool:
     """A MATLAB script may be a MATPOWER case, or only assign a table of units."""
     if case.lower().endswith(".m"):
         with suppress(DataError):
-            return bool(_MATPOWER.search(read_bytes(Path(case).expanduser())))
+            return bool(_MATPOWER.search(read_bytes(from_home(case))))
     named = case.startswith("pandapower:") or case.lower().endswith(_NETWORK_SUFFIXES)
     return named and not os.path.isdir(case)  # noqa: PTH112 (Path.is_dir raises on a long name)
 

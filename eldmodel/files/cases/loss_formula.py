@@ -35,7 +35,8 @@ def system_with_losses(fields: Settings, given: Settings, parts: Mapping[str, st
     losses = _read_losses(sources, fields, positive_in(given, "base_mva"), triangle)
     if fields.get("areas") and "B00" not in sources and not losses.b00:
         losses = replace(losses, b00=fsum(area.loss_b00 for area in fields["areas"]))
-    system = System(**fields | {"losses": losses})
+    fields["losses"] = losses
+    system = System(**fields)
     if system.network is None:
         _warn_of_doubtful_losses(system, losses)
     elif any(key.startswith("loss_") for key in given):

@@ -150,8 +150,13 @@ def file_and_sheet(source: PathLike) -> tuple[Path, str | None]:
     text = os.fspath(source)
     match = re.fullmatch(r"(.*?\.\w+)#([^/\\]+)", text, re.IGNORECASE)
     if match and not os.path.exists(text):  # noqa: PTH110 (Path.exists raises on a long name)
-        return Path(match[1]).expanduser(), match[2]
-    return Path(os.path.expanduser(text)), None  # noqa: PTH111 (Path's raises on ~nobody)
+        return from_home(match[1]), match[2]
+    return from_home(text), None
+
+
+def from_home(path: str) -> Path:
+    """Put the home folder in the place of a first ~, unless that is only a part of a name."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on ~nobody)
 
 
 def part_named(name: str) -> str | None:

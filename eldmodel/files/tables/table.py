@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from itertools import accumulate, chain, filterfalse, islice
+from itertools import chain, filterfalse, islice
 from typing import Self, TypeVar
 
 from eldmodel.errors import DataError
@@ -32,7 +32,8 @@ _SCALE = re.compile(r"\b[kg]w\b|\bp\.u\b|per[ -]unit|(?<![\d.])10 ?\^")  # in a 
 
 def filled_on(labels: Iterable[str]) -> list[str]:
     """Let each label span the empty ones after it."""
-    return list(accumulate(labels, lambda above, label: label or above))
+    above = ""
+    return [above := label or above for label in labels]
 
 
 def rows_by(labels: Iterable[str]) -> dict[str, list[int]]:
@@ -117,9 +118,9 @@ class Table:
         """Return the cells of a row, with its place."""
         return Row(self.places[row], [column.cells[row] for column in self.columns])
 
-    def having(self, *words: str) -> list[Column]:
-        """Return the columns whose headings mean one of the words."""
-        return [column for column in self.columns if column.word in words]
+    def having(self, word: str) -> list[Column]:
+        """Return the columns whose headings have a meaning."""
+        return [column for column in self.columns if column.word == word]
 
     def read(self, row: int, column: Column, parse: Callable[[str], _Value]) -> _Value:
         """Return what `parse` makes of a cell, and put the cell's place in front of its refusal."""

@@ -119,3 +119,11 @@ def test_no_sheet_is_dropped_in_silence(saved):
     with pytest.warns(DataWarning, match="#Old, which is hidden"):
         assert len(load(path, demand=300).units) == 2
     assert len(load(f"{path}#Old", demand=300).units) == 1
+
+
+def test_a_name_that_starts_with_a_tilde_is_no_home_folder(saved, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    saved({"Data": UNITS}, "~copy.xlsx")
+    saved("% Pmin Pmax a b c\ndata = [100 500 0.007 7 240; 50 200 0.0095 10 200];\n", "~copy.m")
+    for name in ("~copy.xlsx#Data", "~copy.m"):
+        assert [unit.p_max for unit in load(name, demand=300).units] == [500, 200]
