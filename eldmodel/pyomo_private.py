@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 _NUMBERS = float, int
@@ -76,16 +77,24 @@ def by_domain(ask: Callable[[Any], Any], variables: Iterable[Any]) -> Iterator[A
 
 def names_of(components: Iterable[Any]) -> Iterator[str]:
     """Yield each one's `name`. Those that differ only in a last whole number share the work."""
-    heads: dict[Any, str] = {}
+    wholes: dict[int, str] = {}
     for each in components:
         index = each._index
         *first, last = index if index.__class__ is tuple and len(index) > 1 else (index,)
-        if last.__class__ is not int or each._component is None:
+        if last.__class__ is not int or (whole := each.parent_component()) is None:
             yield each.name
             continue
-        if (key := (id(each._component), *first)) not in heads:
-            heads[key] = each.name.removesuffix(f"{last}]")
-        yield f"{heads[key]}{last}]"
+        if id(whole) not in wholes:
+            wholes[id(whole)] = whole.name
+        yield f"{wholes[id(whole)]}{_opening(*first)}{last}]"
+
+
+@lru_cache(maxsize=4096, typed=True)
+def _opening(*first: Any) -> str:
+    """Return how Pyomo writes an index, up to its last number."""
+    from pyomo.core.base.component_namer import index_repr
+
+    return index_repr((*first, 0) if first else 0).removesuffix("0]")
 
 
 def fill_param(param: Any, values: Mapping[Any, float]) -> None:

@@ -40,7 +40,8 @@ class OutageRatings:
 
     def __init__(self, block: Block) -> None:
         lines, periods = block.lines, list(block.parent_block().periods)
-        self.stated = np.array([block.rating[line].value for line in lines], dtype=float)
+        ratings = by_index(block.rating)
+        self.stated = np.array([ratings[line].value for line in lines], dtype=float)
         self.stated *= block.layout.network.emergency_rating
         self._dc = block.layout.dc
         self._usually_hold = getattr(block.component("outage_limit"), "unwritten_hold", False)
@@ -92,6 +93,8 @@ def _limits(
     absent: float,
 ) -> np.ndarray:
     """Return `param` for each label whose row is in force, and `absent` for the others."""
+    if not rows:
+        return np.full(len(labels), absent)
     stated = by_index(param)
     values = [stated[x].value if (x, *rest) in rows else absent for x in labels]
     for k in np.flatnonzero(np.isnan(values)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from eldmodel.errors import UnsupportedModelError
 from eldsolvers.exact.dc.bus_prices import priced
-from eldsolvers.exact.dc.limits import LineLimits
+from eldsolvers.exact.dc.limits import INTACT, LineLimits
 from eldsolvers.method.control import SECONDS_FOR_MANY_PERIODS, Control
 from eldsolvers.method.incumbent import Incumbent
 from eldsolvers.method.interface import GridOutcome, Method, Outcome, Solve, only_point
@@ -107,8 +107,8 @@ def _is_cheap(method: Method, problem: Problem) -> bool:
 
 def _in_force(earlier: np.ndarray, limits: LineLimits) -> np.ndarray:
     """Return the islands' balances, and those `earlier` limits that the intact grid still has."""
-    wanted, intact = set(map(tuple, earlier.tolist())), limits.intact()
-    is_wanted = np.array([tuple(key) in wanted for key in intact.tolist()], bool)
+    intact, place = limits.intact(), (1, len(limits.network.periods), 0)
+    is_wanted = np.isin(intact @ place, earlier[earlier[:, 2] == INTACT] @ place)
     return np.concatenate([limits.islands(), intact[is_wanted]])
 
 
