@@ -19,6 +19,7 @@ from eldmodel.study.registry import Model
 from eldmodel.study.running.solving import solve_model
 
 _LIGHTLY = 1e-3
+_LEAST_SECONDS = 10  # A short time for the bound must not cost a dispatch its voltages.
 _SLACK = 0.1  # MW by which the slack's printed output may be off without remark
 _OF_VOLTAGES = {"voltage_deviation", "l_index"}
 
@@ -122,7 +123,8 @@ def audit_given(
     if is_free or short:
         first_point = {"abs_gap": sys.float_info.max} if is_free else {}
         model = _nearest(case, given, short, tolerance)
-        near = solve_model(case, model, "exact", first_point | {"time_limit": time_limit})
+        seconds = None if time_limit is None else max(time_limit, _LEAST_SECONDS)
+        near = solve_model(case, model, "exact", first_point | {"time_limit": seconds})
         placed = {k: x for k, x in (near.variables or {}).items() if k.startswith("bus_shed[")}
         variables = {**given.variables, **placed} if short else given.variables
         given = replace(given, grid=near.grid if is_free else given.grid, variables=variables)
