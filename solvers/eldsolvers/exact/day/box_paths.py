@@ -7,15 +7,18 @@ paths are split, and those on no path below the best schedule are dropped.
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from eldsolvers.exact.bnb.periods import period_curves, period_loss
-from eldsolvers.exact.bnb.relaxation import HIGH, LOW, REFERENCE, Band, band_of
+from eldsolvers.exact.bnb.relaxation import HIGH, LOW, REFERENCE, band_of
 from eldsolvers.exact.day.links import Step, cheapest_links
-from eldsolvers.exact.day.splitting import FACTS, Cover, split_boxes
+from eldsolvers.exact.day.splitting import FACTS, Cover, Hour, split_boxes
+from eldsolvers.local.day.state import local_rows
 from eldsolvers.method.control import Control
-from eldsolvers.problem.curves.arcs import Arcs, arcs_of
+from eldsolvers.problem.curves.arcs import arcs_of
+from eldsolvers.problem.schedule.couplings import limits_worth
 from eldsolvers.problem.schedule.layout import Schedule
 
 _MEMORY_BYTES = 500e6
@@ -34,19 +37,25 @@ class BoxPaths:
     `cheapest` has a point from each box of the cheapest path. It is near a good schedule.
     """
 
-    def __init__(self, schedule: Schedule, slope: float, control: Control | None = None) -> None:
-        """`slope` is about what a MW of broken ramp saves."""
+    def __init__(
+        self,
+        schedule: Schedule,
+        slope: float,
+        control: Control | None = None,
+        prices: np.ndarray | None = None,
+    ) -> None:
+        """`slope` is about what a MW of broken ramp saves. `prices` are those of the side rows."""
         self._schedule, self._slope = schedule, slope
-        self._hours = range(len(schedule.lower))
-        self._arcs: list[Arcs] = []
-        self._bands: list[Band] = []
+        self._hours = range(len(schedule.lower) - schedule.spare)
+        self._data: list[Hour] = []
         self._covers: list[Cover] = []
+        rows, slopes, ends = local_rows(schedule)
+        prices = np.zeros(len(rows)) if prices is None else prices[rows["number"]]
         for t in self._hours:
             if control is not None and control.expired():
                 break
-            limits = schedule.demand_low[t], schedule.demand_high[t]
-            self._arcs.append(arcs_of(period_curves(schedule, t)))
-            self._bands.append(band_of(schedule.weight[t], period_loss(schedule, t), *limits))
+            own = slice(ends[t], ends[t + 1])
+            self._data.append(_hour(schedule, t, rows[own], slopes[own], prices[own]))
             self._covers.append(self._whole(t))
         self._neighbours = [[np.zeros(1, np.int64)] * 2 for _ in self._covers]
         self.bound = -math.inf
@@ -75,10 +84,9 @@ class BoxPaths:
         precision = 1e-3 * min(cutoff - self.bound, 1e-2 * abs(self.bound)) / len(self._hours)
 
         def split(t: int) -> Cover:
-            arcs, band, cover = self._arcs[t], self._bands[t], self._covers[t]
             if control.expired():
-                return cover
-            return split_boxes(arcs, band, cover, *plans[t], cutoff, precision)
+                return self._covers[t]
+            return split_boxes(self._data[t], self._covers[t], *plans[t], cutoff, precision)
 
         self._covers = list(each(split, self._hours))
         self.exhausted = control.expired() or all((units < 0).all() for units, _ in plans)
@@ -89,7 +97,7 @@ class BoxPaths:
         facts["bound"], facts["direction"] = -math.inf, 1.0
         cover = Cover(np.array([[lower, upper, (lower + upper) / 2]]), facts)
         # A split at the upper limit leaves the whole box, and has it bounded.
-        hour = self._arcs[t], self._bands[t], cover
+        hour = self._data[t], cover
         whole = split_boxes(*hour, np.zeros(1, np.int64), upper[:1].copy(), math.inf, 1e-6)
         whole.facts["before"] = whole.facts["after"] = -math.inf
         return whole
@@ -163,6 +171,23 @@ class BoxPaths:
             needed = np.clip(point, other - fall, other + rise) - point
             move = np.where(np.abs(needed) > np.abs(move), needed, move)
         return move
+
+
+def _hour(
+    schedule: Schedule, t: int, rows: np.ndarray, slopes: np.ndarray, prices: np.ndarray
+) -> Hour:
+    curves, limits = period_curves(schedule, t), (schedule.demand_low[t], schedule.demand_high[t])
+    band = band_of(schedule.weight[t], period_loss(schedule, t), *limits)
+    const = curves.const + limits_worth(prices, rows["low"], rows["high"]) * (curves.owner == 0)
+    priced = replace(curves, const=const, lin=curves.lin - (prices @ slopes)[curves.owner])
+    arcs = arcs_of(curves)
+    return Hour(
+        arcs,
+        band,
+        rows,
+        slopes,
+        arcs_of(priced) if prices.any() else arcs._replace(arc=arcs.arc[:0]),
+    )
 
 
 def _through(cover: Cover) -> np.ndarray:

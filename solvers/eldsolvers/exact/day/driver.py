@@ -21,6 +21,7 @@ from eldsolvers.exact.day.primal import Primal, first_schedule
 from eldsolvers.exact.day.record import Ration, Record
 from eldsolvers.exact.highs.adaptive import Search
 from eldsolvers.local.day.search import typical_sizes
+from eldsolvers.local.day.state import row_periods
 from eldsolvers.method.control import THREAD_NAME, Control
 from eldsolvers.method.interface import Outcome
 from eldsolvers.problem.arrays import Problem
@@ -111,12 +112,14 @@ def refine_boxes(
     hours = len(schedule.lower) - schedule.spare
     if units > _MOST_UNITS_FOR_BOXES or hours > _MOST_HOURS_FOR_BOXES or clock.expired():
         return
-    priced, worth = couplings.priced(prices), limits_worth(prices, couplings.low, couplings.high)
+    # The boxes themselves price the rows within an hour.
+    period, shared = row_periods(schedule), prices.copy()
+    shared[np.flatnonzero((period >= 0) & (period < hours))] = 0.0
+    priced, worth = couplings.priced(shared), limits_worth(shared, couplings.low, couplings.high)
     # No ramp holds the further variables, so at their prices they need no boxes.
     further = solve_periods(some_periods(priced, hours, len(schedule.lower)), 0.0, clock.part())
     worth += further.bound
-    priced = some_periods(priced, 0, hours)
-    paths = BoxPaths(priced, typical_sizes(priced)[0], clock)
+    paths = BoxPaths(priced, typical_sizes(some_periods(priced, 0, hours))[0], clock, prices)
     polishing = Ration(clock, _POLISH_SHARE)
     past = deque([-math.inf], maxlen=_STALL_ROUNDS)
     while further.complete and not (paths.exhausted or clock.expired()):

@@ -4,21 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eldmodel.compiling import compiled
+from eldmodel.compiling import compiled, record
 from eldsolvers.evaluation.costs import costs_of, output_cost
 from eldsolvers.local.breakpoints import Breakpoints, breakpoints_of, price_breakpoints
 from eldsolvers.problem.arrays import row_owners
 from eldsolvers.problem.schedule.layout import Schedule
 
 # `pull` is the unit's entry of loss·p. `rise` and `fall` limit the change from the period before.
-_OUTPUT = np.dtype(
-    [(name, "f8") for name in ("p", "cost", "pull", "low", "high", "rise", "fall", "weight")]
-)
-_PERIOD = np.dtype(
-    [(name, "f8") for name in ("supply", "low", "high")]
-    + [(name, "i8") for name in ("loss", "first_row", "stop_row")]
-)
-_ROW = np.dtype([(name, "f8") for name in ("activity", "low", "high")])
+_OUTPUT = record("p cost pull low high rise fall weight")
+_PERIOD = record("supply low high", "loss first_row stop_row")
+_ROW = record("activity low high", "number")
 
 Output = Any  # one record of _OUTPUT
 
@@ -50,8 +45,7 @@ def day_of(schedule: Schedule) -> Day:
     periods = np.zeros(len(outputs), _PERIOD)
     periods["low"], periods["high"] = schedule.demand_low, schedule.demand_high
     periods["loss"] = schedule.loss_index
-    rows, slopes, period = _local_rows(schedule)
-    ends = np.searchsorted(period, np.arange(len(periods) + 1))
+    rows, slopes, ends = local_rows(schedule)
     periods["first_row"], periods["stop_row"] = ends[:-1], ends[1:]
     costs, marks = costs_of(schedule.curves, 0.0), breakpoints_of(schedule.curves)
     price_breakpoints(marks, costs.start, costs.pieces)
@@ -68,7 +62,8 @@ def row_periods(schedule: Schedule) -> np.ndarray:
     return np.where(first == np.maximum.reduceat(period, side.start[:-1]), first, -1)
 
 
-def _local_rows(schedule: Schedule) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def local_rows(schedule: Schedule) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the side rows within one period, their slopes, and where each period's rows start."""
     side, units = schedule.side, schedule.lower.shape[1]
     period = row_periods(schedule)
     local = np.flatnonzero(period >= 0)
@@ -79,7 +74,8 @@ def _local_rows(schedule: Schedule) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     scale = np.abs(slopes[local]).max(axis=1, initial=0.0)
     rows = np.zeros(len(local), _ROW)
     rows["low"], rows["high"] = side.lower[local] / scale, side.upper[local] / scale
-    return rows, slopes[local] / scale[:, None], period[local]
+    rows["number"], ends = local, np.searchsorted(period[local], np.arange(len(schedule.lower) + 1))
+    return rows, slopes[local] / scale[:, None], ends
 
 
 @compiled(allocates=False)
