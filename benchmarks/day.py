@@ -1,12 +1,18 @@
-"""Days that are no built-in case, beside SCIP, and how the work grows with the hours."""
+"""Days that are no built-in case, beside SCIP, hard days, and how the work grows with the hours."""
 
 import math
+import sys
+from pathlib import Path
 
 import eldmodel
 from measuring import alone, copies, fresh_processes, scip
 from report import publish
 
-GAP = 0.002
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+from hard_days import PUMPED, day_of
+
+GAP, PUMPED_GAP, AC_GAP = 0.002, 0.003, 0.0005
+CASE30 = Path(__file__).resolve().parents[2] / "shared" / "networks" / "pglib_opf_case30_as.m"
 
 
 def days():
@@ -33,6 +39,17 @@ def beside_scip():
         yield name, *figures(run), f"{run.seconds:.1f}", run.megabytes, *figures(peer)
 
 
+def hard_days():
+    cases = [(f"pumped plant: {name}", build, PUMPED_GAP) for name, build in PUMPED.items()]
+    cases.append(("`opf30valve`, `ac`", day_of(eldmodel.load("opf30valve")), AC_GAP))
+    if CASE30.exists():
+        thirty = eldmodel.load("ieee30", flow="ac", network=CASE30)
+        cases.append(("`ieee30` on `case30_as`, `ac`", day_of(thirty), AC_GAP))
+    for name, case, gap in cases:
+        run = alone(case, gap=gap)
+        yield name, f"{gap:.2%}", *figures(run), f"{run.seconds:.1f}"
+
+
 def growth():
     ten = eldmodel.load("ded10")
     for name, day, lengths in (
@@ -47,5 +64,6 @@ def growth():
 if __name__ == "__main__":
     own = ["Case", "Objective", "Bound", "Gap", "Seconds", "Peak MB"]
     publish("day", [*own, "SCIP: objective", "SCIP: bound", "SCIP: gap"], beside_scip())
+    publish("day-hard", ["Case", "Aim", *own[1:-1]], hard_days())
     header = ["Case", "Hours", "Gap", "Seconds", "Peak MB"]
     publish("day-growth", header, growth())

@@ -67,7 +67,10 @@ def independent_parts(problem: Problem) -> list[tuple[np.ndarray, Problem]]:
     rows, columns = entries(problem)
     width = len(problem.variables)
     size = width + len(problem.constraints)
-    label = components(size, columns, width + rows)
+    label, curves = components(size, columns, width + rows), problem.curves
+    # The parts that cost nothing make one, as each would take its turn and its share of the time.
+    paying = np.isin(label, label[curves.owner[curves.bent | (curves.lin != 0)]])
+    label = np.unique(np.where(paying, label, -1), return_inverse=True)[1]
     count = label.max() + 1
     if count == 1:
         return [(np.arange(width), problem)]

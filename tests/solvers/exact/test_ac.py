@@ -10,12 +10,15 @@ import eldmodel
 import eldnetworks
 from eldmodel import study
 from eldmodel.errors import UnsupportedModelError
+from eldsolvers.exact.ac.benders import Benders
 from eldsolvers.exact.ac.outer_approximation import AcSearch
 from eldsolvers.exact.ac.relaxation import NetworkRelaxation
 from eldsolvers.exact.ac.tightening import Tightening
 from eldsolvers.lp.conic import capped
 from eldsolvers.method.control import Control
 from eldsolvers.reading.model import read_problem
+from eldsolvers.strategy.methods import STRONGEST
+from eldsolvers.strategy.steps import solve_by
 from grids import model_on, stored_net
 from random_systems import scip, solve
 
@@ -227,6 +230,29 @@ def test_lies_within_the_bounds_of_scip(triangle, build):
     assert results.objective_bound * (1 - 1e-8) <= found <= judged.objective * 1.002
 
 
+@pytest.mark.parametrize("fixed", [False, True])
+def test_days_on_planes_give_bounds_near_the_optimum(triangle, fixed, monkeypatch):
+    """The optimum is proved without planes, and its dispatch confirmed by pandapower."""
+    system = changed(triangle, valve_amp=40, valve_freq=0.07, ramp_up=25, ramp_down=25)
+    model = plain(system.replace(demand=[145, 180]))
+    if fixed:
+        model.p[model.units.at(3), 1].fix(10)
+    with monkeypatch.context() as without:
+        without.setattr(Benders, "run", lambda _: None)
+        optimum = solve(model, gap=1e-5).incumbent_objective
+    problem, bounds = read_problem(model), []
+    search = AcSearch(problem, Control(600))
+    search.adopt(search.local.operate(problem.upper, search.control))
+
+    def recorded(day, control):
+        bounds.append((outcome := solve_by(STRONGEST, day, control)).bound)
+        return outcome
+
+    monkeypatch.setattr(Benders, "_operate", lambda *_: None)
+    Benders(search, 3, recorded).run()
+    assert optimum * 0.999 < max(bounds) <= optimum * (1 + 1e-6)
+
+
 def test_the_price_is_the_cost_of_a_little_more_demand(triangle):
     less, at, more = (solve(plain(triangle.replace(demand=180 + step))) for step in (-0.1, 0, 0.1))
     slope = (more.incumbent_objective - less.incumbent_objective) / 0.2
@@ -343,7 +369,7 @@ def test_narrowing_keeps_each_dispatch_below_the_cutoff(triangle, angles):
     cost, products = search.dispatch.objective(found.x), search.equations.products
     point = search.relax(Control()).point
     search.relaxation = NetworkRelaxation(search.equations, 3)
-    program = capped(search.conic(), cost + 0.01, point, 1.0)
+    program = capped(search.conic(search.relaxation), cost + 0.01, point, 1.0)
     region, v = search.equations.region, found.voltages
     for _ in range(5):
         region = Tightening(search.relaxation, program, point, Control()).narrowed(region, True)

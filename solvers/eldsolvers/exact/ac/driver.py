@@ -9,6 +9,7 @@ import numpy as np
 
 from eldnetworks.grid.conditions import HIGHEST_VOLTAGE
 from eldsolvers.exact import highs
+from eldsolvers.exact.ac.benders import Benders, lossless, on_planes
 from eldsolvers.exact.ac.branching import VoltageTree
 from eldsolvers.exact.ac.equations import Equations
 from eldsolvers.exact.ac.local import LocalSolver
@@ -18,9 +19,7 @@ from eldsolvers.exact.highs.local import into_domain
 from eldsolvers.lp.conic import Solution
 from eldsolvers.method.control import SECONDS_FOR_A_FIRST_POINT, Control
 from eldsolvers.method.interface import GridOutcome, Outcome, Solve
-from eldsolvers.problem.arrays import Balance, Problem
-from eldsolvers.problem.parts import Named, with_rows
-from eldsolvers.problem.rows import rows_from
+from eldsolvers.problem.arrays import Problem
 
 _SECONDS = 60
 _METHOD = "Ipopt, with a cone and chordal semidefinite bound by Clarabel"
@@ -32,10 +31,10 @@ _NO_BOUND = "No useful bound on the L-index is known, so this is a local optimum
 _LEFT_OUT = " The bound is valid, but takes no account of the L-index."
 # The shares of the time left that a step may take.
 _WITHOUT_NETWORK, _CONES, _ALL_CLIQUES, _SOME_CLIQUES, _PIECEWISE = 0.3, 0.3, 0.85, 0.5, 0.5
-# The same, for steps that repeat: finding the cuts at a dispatch, and narrowing a region.
-_SUPPORT, _REGION, _STEPS = 0.05, 0.3, 0.3
-# Seconds for each branch, in which Pyomo checks the equations that the reader never had to read.
-_CHECKING = 1e-3
+# The same, for steps that repeat: cuts at a dispatch, narrowing a region, rounding, planes.
+_SUPPORT, _REGION, _STEPS, _PLANES = 0.05, 0.3, 0.3, 0.05
+# A day without its network is only a start, as the planes that follow prove more.
+_ROUGH_GAP = 1e-3
 # The tree comes before HiGHS if at most so many variables are more than a parabola.
 _FEW_CHOICES = 10
 # The conic programs of a short round of bound tightening.
@@ -52,14 +51,12 @@ def solve_ac(problem: Problem, control: Control, solve: Solve) -> GridOutcome:
     """
     control.limit_by_default(_SECONDS)
     control.announce(_METHOD)
-    network = problem.grid
-    control.kept_back += _CHECKING * len(network.grid.branches.name) * len(network.periods)
     search = AcSearch(problem, control)
     if reason := search.equations.contradiction():
         return GridOutcome(bound=math.inf, message=reason, scope=_SCOPE)
     alone = _without_network(problem, control, solve)
     search.raise_bound(alone.bound)
-    _Steps(search, control).run(alone.x)
+    _Steps(search, control, solve).run(alone.x)
     if search.operation is None and search.bound == math.inf:
         search.local.restore(np.clip(0.0, problem.lower, problem.upper), control.part(0.3))
     return _outcome(search)
@@ -68,7 +65,7 @@ def solve_ac(problem: Problem, control: Control, solve: Solve) -> GridOutcome:
 def relax_ac(problem: Problem, control: Control, start: np.ndarray) -> GridOutcome:
     """Return a bound and the best dispatch that was met, with no branching on voltages."""
     search = AcSearch(problem, control)
-    _Steps(search, control, branching=False).run(start)
+    _Steps(search, control).run(start)
     return _outcome(search)
 
 
@@ -79,22 +76,13 @@ def local_optimum(problem: Problem, control: Control, start: np.ndarray) -> np.n
 
 
 def _without_network(problem: Problem, control: Control, solve: Solve) -> Outcome:
-    """A network that can only lose power needs at least the demand from its units."""
-    network = problem.grid
-    columns = network.columns(problem)
-    (periods,) = np.nonzero((columns >= 0).any(axis=1))
-    if not (network.grid.is_passive and len(periods)):
+    alone = on_planes(problem, lossless(problem))
+    if not alone.balances:
         return Outcome()
-    fixed = network.dispatch(problem, np.zeros(len(problem.integer))).sum(axis=1)
-    row, unit = np.nonzero(columns[periods] >= 0)
-    entries = row, columns[periods[row], unit], 1.0
-    rows = rows_from([entries], (network.demand - fixed)[periods], np.inf)
-    balances = tuple(Balance(len(problem.rows.lower) + k, 1.0) for k in range(len(periods)))
-    names = [Named(f"the demand of period {t + 1}") for t in periods]
-    alone = replace(with_rows(problem, rows, names), balances=balances)
     clock = _at_least_a_moment(control, _WITHOUT_NETWORK)
-    clock.methods, clock.gap = [], min(control.gap, 1e-6)
     convex = highs.is_linear(alone) or highs.is_quadratic(alone)
+    rough = len(alone.balances) > 1 and not convex
+    clock.methods, clock.gap = [], _ROUGH_GAP if rough else min(control.gap, 1e-6)
     return (highs.solve if convex else solve)(alone, clock)
 
 
@@ -106,8 +94,10 @@ def _at_least_a_moment(control: Control, share: float) -> Control:
 
 
 class _Steps:
-    def __init__(self, search: AcSearch, control: Control, branching: bool = True) -> None:
-        self._search, self._control, self._branching = search, control, branching
+    """Without `solve`, which takes problems that have no network, it only relaxes."""
+
+    def __init__(self, search: AcSearch, control: Control, solve: Solve | None = None) -> None:
+        self._search, self._control, self._solve = search, control, solve
         self._products = search.equations.products
         self._seconds = 0.0  # that the last conic program took
 
@@ -121,6 +111,9 @@ class _Steps:
         started, cone_seconds = control.elapsed(), self._seconds
         self._find_first(solution, start)
         local_seconds = control.elapsed() - started
+        is_day = len(search.equations.periods) > 1
+        if self._solve and is_day and search.operation and self._costs_leave_a_gap(solution):
+            Benders(search, self._affordable(_PLANES), self._solve).run()
         while not search.finished() and (size := self._next_size()) > search.relaxation.largest:
             self._use_cliques(size)
             clock = control.part(0.95, max(control.remaining() - 2 * cone_seconds, 0.0))
@@ -137,7 +130,7 @@ class _Steps:
         search, control = self._search, self._control
         if search.finished():
             return
-        useful = self._branching and not (search.operation and search.operation.by_l_index)
+        useful = self._solve is not None and not (search.operation and search.operation.by_l_index)
         small, piecewise = useful and self._can_branch(), self._costs_leave_a_gap(solution)
         short = useful and len(search.equations.controls) > 0
         short = short and _SHORT_ROUND * self._seconds <= control.remaining()

@@ -10,11 +10,12 @@ from eldmodel.compiling import interpreted
 from eldnetworks.flows.expansion import FlowEquations
 from eldnetworks.flows.loadflow import factorise, solve_flow
 from eldsolvers.exact.duals import row_duals
-from eldsolvers.exact.losses.enclosures import LossModel, Plane
+from eldsolvers.exact.losses.enclosures import LossModel
 from eldsolvers.exact.losses.spatial_branching import NORMAL_SOLUTION, LossSearch
 from eldsolvers.method.control import Control
 from eldsolvers.method.interface import GridOutcome, Method, Outcome, Solve, SolverError
 from eldsolvers.problem.arrays import FEASIBILITY, Problem
+from eldsolvers.problem.planes import Plane
 
 _DEFAULT_SECONDS = 60
 

@@ -12,23 +12,14 @@ import numpy as np
 from eldnetworks.flows.expansion import Expansion, FlowEquations
 from eldsolvers.exact.highs import polish
 from eldsolvers.method.control import Control
-from eldsolvers.problem.arrays import FEASIBILITY, Balance, NonlinearRow, Problem
+from eldsolvers.problem.arrays import FEASIBILITY, NonlinearRow, Problem
 from eldsolvers.problem.network import GridProblem
-from eldsolvers.problem.parts import Named, on_columns, with_nonlinear, with_rows
-from eldsolvers.problem.rows import rows_from
+from eldsolvers.problem.parts import on_columns
+from eldsolvers.problem.planes import Plane, with_planes
 
 _POLISH_ROUNDS = 6
 # The curvature of the loss is dense. Beyond this, the sparse equations of the flow are quicker.
 _MOST_UNITS_DENSE = 60
-
-
-class Plane(NamedTuple):
-    """lower ≤ weight·p ≤ upper for the outputs p of the model's `period`-th period."""
-
-    period: int
-    weight: np.ndarray
-    lower: float
-    upper: float = np.inf
 
 
 class Band(NamedTuple):
@@ -102,25 +93,8 @@ class LossModel:
         self, problem: Problem, planes: Sequence[Plane] = (), bands: Sequence[Band] = ()
     ) -> Problem:
         """Return `problem` with these rows for balances. The last of each period is its own."""
-        planes = [plane for plane in planes if len(self.free(plane.period))]
-        bands = [band for band in bands if len(self.free(band.period))]
-        first_plane, first_band = len(problem.rows.lower), len(problem.constraints) + len(planes)
-        entries, lower, upper, balances = [], [], [], {}
-        for k, (t, weight, low, high) in enumerate(planes):
-            free = self.columns[t] >= 0
-            entries.append((k, self.free(t), weight[free]))
-            given = weight[~free] @ self.fixed[t, ~free]
-            lower.append(low - given)
-            upper.append(high - given)
-            if (weight[free] > 0).all():
-                balances[t] = Balance(first_plane + k, 1.0)
-        curved = [self._band_row(band) for band in bands]
-        for k, (band, row) in enumerate(zip(bands, curved, strict=True)):
-            if (row.lin > 0).all():
-                balances[band.period] = Balance(first_band + k, 1.0)
-        problem = with_rows(problem, rows_from(entries, lower, upper), self._names(planes))
-        problem = with_nonlinear(problem, curved, self._names(bands))
-        return replace(problem, balances=tuple(balances[t] for t in sorted(balances)))
+        curved = [(b.period, self._band_row(b)) for b in bands if len(self.free(b.period))]
+        return with_planes(problem, self.columns, self.fixed, planes, curved)
 
     def taken_up(self, x: np.ndarray) -> np.ndarray | None:
         """Return `x` with each period balanced by the unit that does so cheapest, if one can."""
@@ -176,6 +150,3 @@ class LossModel:
             lower=level - band.remainder,
             upper=level + band.remainder,
         )
-
-    def _names(self, rows: Sequence[Plane | Band]) -> list[Named]:
-        return [Named(f"the load flow of period {self.numbers[row.period] + 1}") for row in rows]

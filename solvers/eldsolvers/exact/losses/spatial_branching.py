@@ -12,11 +12,12 @@ import math
 import numpy as np
 
 from eldnetworks.grid.conditions import HIGHEST_VOLTAGE
-from eldsolvers.exact.losses.enclosures import Band, LossModel, Plane
+from eldsolvers.exact.losses.enclosures import Band, LossModel
 from eldsolvers.method.control import Control
 from eldsolvers.method.incumbent import Incumbent
 from eldsolvers.method.interface import Outcome, Solve
 from eldsolvers.problem.arrays import FEASIBILITY, Problem
+from eldsolvers.problem.planes import Plane
 from eldsolvers.problem.presolve.ranges import within
 
 _EVERY_SOLUTION = (
