@@ -147,7 +147,7 @@ def _limit_idle_units(block: Block, model: Model, layout: Layout, full: Conditio
 def _declare_branch_limits(block: Block, model: Model, layout: Layout) -> None:
     grid = layout.grid
     lines, names, base = grid.branches, grid.buses.name, grid.base_mva
-    ends = dict(zip(lines.name, zip(lines.from_bus, lines.to_bus, strict=True), strict=True))
+    place = {line: k for k, line in enumerate(lines.name)}
 
     def apparent_power(b: Block, line: str, end: str, t: Index) -> Expression:
         squared = (b.p_flow[line, end, t] / base) ** 2 + (b.q_flow[line, end, t] / base) ** 2
@@ -157,7 +157,8 @@ def _declare_branch_limits(block: Block, model: Model, layout: Layout) -> None:
         limit = (b.angle_min if side == "min" else b.angle_max)[line]
         if math.isinf(limit.value):
             return pyo.Constraint.Skip
-        re, im = _product(b, *(names[i] for i in ends[line]), t)
+        k = place[line]
+        re, im = _product(b, names[lines.from_bus[k]], names[lines.to_bus[k]], t)
         sine = im * pyo.cos(limit * math.radians(1)) - re * pyo.sin(limit * math.radians(1))
         return sine >= 0 if side == "min" else sine <= 0
 
