@@ -1,6 +1,5 @@
 """Time the compiler, and tell the user what the wait is for."""
 
-import gc
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -8,6 +7,8 @@ from contextlib import contextmanager
 from itertools import count
 
 from numba.core import event
+
+from eldmodel.garbage import no_collection
 
 Watcher = Callable[[int, int | None, str], None]
 
@@ -34,13 +35,8 @@ def watched_by(watcher: Watcher) -> Iterator[None]:
 def compiling(name: str) -> Iterator[None]:
     """Report a kernel. numba makes so many objects that collecting them would be slow."""
     watchers[-1](next(_steps), None, name)
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
+    with no_collection():
         yield
-    finally:
-        if collecting:
-            gc.enable()
 
 
 class _Stopwatch(event.Listener):

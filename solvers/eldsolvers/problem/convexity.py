@@ -45,6 +45,8 @@ def first_nonconvex(problem: Problem, integers: bool = True) -> tuple[Any, str] 
 
 def bends_down(curves: Curves, joined: np.ndarray) -> np.ndarray:
     """Where two pieces touch, a convex curve neither jumps nor loses slope."""
+    if not len(joined):
+        return joined > 0
     x = curves.high[joined]
     below, above = curves.at(joined), curves.at(joined + 1)
     jumps = ~np.isclose(below.values(x), above.values(x), rtol=_ROUNDING, atol=_ROUNDING)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eldsolvers.exact.highs.counts import Milp, solve_milp
-from eldsolvers.lp.duality import FAR, least_paid, priced
+from eldsolvers.lp.duality import EPSILON, FAR, least_paid, priced
 from eldsolvers.lp.program import TIGHT, Answer, Columns, Program, Status
 from eldsolvers.method.control import Control
 from eldsolvers.method.incumbent import Incumbent
@@ -161,7 +161,9 @@ def _tangent_bound(
     reduced, limits = slope - prices.paid, (problem.lower, problem.upper)
     best = np.clip(x - reduced / np.where(curved, 2 * curvature, 1.0), *limits)
     least_linear = least_paid(slope, prices._replace(size=prices.size + size), *limits, x)
-    paid = np.where(curved, reduced * best + curvature * (best - x) ** 2, least_linear)
+    # Where no point is strictly feasible, an interior-point method may give huge duals.
+    least_curved = reduced * best + curvature * (best - x) ** 2 - EPSILON * prices.size * abs(best)
+    paid = np.where(curved, least_curved, least_linear)
     return problem.objective(x) + prices.worth + math.fsum(paid - slope * x)
 
 

@@ -51,6 +51,8 @@ class Curves(Formula):
 
     def costless(self, where: np.ndarray | bool = True) -> Curves:
         """Return the same domains, with nothing to pay on the pieces that `where` marks."""
+        if not np.any(where):
+            return self
         return self.paying(self.padded(1).at(np.where(where, -1, np.arange(len(self.low)))))
 
     def with_free(self, low: np.ndarray, high: np.ndarray) -> Curves:
@@ -64,6 +66,8 @@ class Curves(Formula):
         if (columns < 0).any():
             zero = np.zeros(1)
             return self.with_free(zero, zero).select(columns % len(self.start))
+        if np.array_equal(columns, np.arange(len(self.start) - 1)):
+            return self
         counts = self.start[columns + 1] - self.start[columns]
         start = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
         piece = np.arange(start[-1]) + np.repeat(self.start[columns] - start[:-1], counts)
@@ -76,6 +80,8 @@ class Curves(Formula):
 
     def in_units_of(self, unit: np.ndarray) -> Curves:
         """Return the curves of each variable over its `unit`. A negative one mirrors a curve."""
+        if (unit == 1).all():
+            return self
         own, piece = unit[self.owner], np.arange(len(self.low))
         mirrored = (self.start[:-1] + self.start[1:] - 1)[self.owner] - piece
         new = self._of_pieces(self.start, np.where(own < 0, mirrored, piece)).stretched(own)

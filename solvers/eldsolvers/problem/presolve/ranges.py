@@ -68,7 +68,7 @@ def refuse_extreme_terms(problem: Problem) -> None:
     uses = [(curves.owner, curves.low, curves.high)]
     uses += [(row.columns, *problem.box_of(row)) for row in rows]
     column, low, high = map(np.concatenate, zip(*uses, strict=True))
-    terms, variables = joined([curves, *rows]), problem.variables
+    terms, variables = joined([curves, *rows]) if rows else curves, problem.variables
     for k in np.flatnonzero(np.isinf(high - low) & (terms.rippled | terms.steep)).tolist():
         raise unbounded_refusal(variables[column[k]])
     for k, excess in excesses(terms, low, high):

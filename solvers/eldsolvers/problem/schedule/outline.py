@@ -59,7 +59,8 @@ def _layout(problem: Problem) -> tuple[list[Period], Sequence[int], Outline]:
     periods = periods_of(problem) if problem.balances or lossy_network else []
     constraints = [problem.constraints[balance.row] for balance in problem.balances]
     ramp_rows, ends = ramps_of(problem, [period.columns for period in periods])
-    times = _times(problem, periods, constraints, ends) if constraints else range(len(periods))
+    many = len(constraints) > 1
+    times = _times(problem, periods, constraints, ends) if many else range(len(periods))
     members: dict[int, set[int]] = {t: set() for t in times}
     for t, period in zip(times, periods, strict=True):
         members[t].update(period.columns.tolist())
