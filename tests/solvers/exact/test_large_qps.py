@@ -44,7 +44,7 @@ def optimum(model):
 @pytest.fixture
 def interior_only(monkeypatch):
     monkeypatch.delattr(highs, "Search")
-    monkeypatch.delattr(direct, "_by_active_set")
+    monkeypatch.setattr(direct, "_by_active_set", None)
 
 
 @pytest.mark.usefixtures("interior_only")

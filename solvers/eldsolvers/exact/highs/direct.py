@@ -11,7 +11,7 @@ from eldsolvers.lp.duality import EPSILON, FAR, least_paid, priced
 from eldsolvers.lp.program import TIGHT, Answer, Columns, Program, Status
 from eldsolvers.method.control import Control
 from eldsolvers.method.incumbent import Incumbent
-from eldsolvers.method.interface import Outcome
+from eldsolvers.method.interface import Outcome, Solve
 from eldsolvers.problem.arrays import FEASIBILITY, NonlinearRow, Problem
 from eldsolvers.problem.presolve.ranges import curved_columns, is_boxed
 from eldsolvers.problem.rows import rows_from
@@ -21,6 +21,10 @@ _NUDGE = 1e-5
 _SECONDS_TO_FINISH = 0.5
 # The active-set method of HiGHS is slow with more columns than this, and can go round in circles.
 _FEW = 500
+# An interior-point method is slow where the mean row has more entries than this.
+_DENSE = 30
+# A point with a wider gap may be optimal, and yet too far off to give the prices.
+_SHARP = 1e-9
 # An interior point that is this near to a limit may belong on it.
 _NEAR = 1e-6
 _QP_SHARE, _QP_SECONDS = 0.5, 20.0
@@ -65,13 +69,22 @@ def solve_linear(problem: Problem, control: Control, start: np.ndarray | None = 
 
 def solve_quadratic(problem: Problem, control: Control) -> Outcome:
     """Return a point of a convex QP, and a bound from the objective's tangent there."""
-    best, quad = Incumbent(problem, control), problem.curves.quad
-    if len(quad) > _FEW and not problem.nonlinear:
-        best.take(_by_interior_point(problem, control))
-        if best.proved() or (np.count_nonzero(quad) > _FEW and is_boxed(problem)):
-            return best.outcome()
-    best.take(_by_active_set(problem, control))
+    best = Incumbent(problem, control)
+    for method in _methods_for(problem):
+        best.take(method(problem, control))
+        if best.proved() and best.objective - best.bound <= _SHARP * abs(best.objective):
+            break
     return best.outcome()
+
+
+def _methods_for(problem: Problem) -> tuple[Solve, ...]:
+    quad, rows = problem.curves.quad, problem.rows
+    if len(quad) <= _FEW or problem.nonlinear:
+        return (_by_active_set,)
+    if np.count_nonzero(quad) > _FEW and is_boxed(problem):
+        return (_by_interior_point,)
+    both = _by_interior_point, _by_active_set
+    return both[::-1] if len(rows.value) > _DENSE * len(rows.lower) else both
 
 
 def _by_interior_point(problem: Problem, control: Control) -> Outcome:
@@ -79,7 +92,10 @@ def _by_interior_point(problem: Problem, control: Control) -> Outcome:
 
     curves, lower, upper = problem.curves, problem.lower, problem.upper
     clock = control.part(_QP_SHARE)
-    x, duals = interior_point(Columns(curves.lin, lower, upper), curves.quad, problem.rows, clock)
+    # Far limits cost it its digits. The point is checked against them afterwards.
+    near = np.where(lower < -FAR, -np.inf, lower), np.where(upper > FAR, np.inf, upper)
+    x, duals = interior_point(Columns(curves.lin, *near), curves.quad, problem.rows, clock)
+    x = np.clip(x, lower, upper)
     # With the squares held, an LP finds a vertex: a store then does not fill and empty at once.
     held = (np.where((curves.quad > 0) & (abs(x - end) > _NEAR), x, end) for end in (lower, upper))
     columns = Columns(_tangent(problem, [], x)[1], *held)
