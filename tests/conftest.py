@@ -4,6 +4,7 @@ import pytest
 from hypothesis import settings
 
 from eldmodel.compiling import interpreting
+from eldmodel.study.running import solving
 from eldsolvers.method import control
 from eldsolvers.strategy import cold_start
 
@@ -12,8 +13,8 @@ settings.load_profile("quick")
 
 # Which method a test exercises must not depend on what the cache holds.
 cold_start.seconds_left = interpreting.seconds_left = 0
-# Nor may a first point after a short limit depend on how busy the machine is.
-control.GRACE_SECONDS = 600
+# Nor may a first point or its prices after a short limit depend on how busy the machine is.
+control.GRACE_SECONDS = solving._SECONDS_FOR_PRICES = 600
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from eldmodel.deadline import OutOfTimeError
 from eldmodel.network import BusState, GridState
 from eldmodel.study.answers.result import Result
 from eldmodel.study.registry import Model, Results
@@ -71,7 +72,7 @@ def _less_what_is_shed(
             if bus.voltage_pu is not None:  # Its Mvar, which have a price too, go with it.
                 try:
                     saved = -answer.solution_loader.get_reduced_costs([shed])[shed]
-                except NoReducedCostsError:
+                except (NoReducedCostsError, OutOfTimeError):
                     return []
             net[t] -= max(saved, 0.0) * shed.ub / model.demand[t + 1].value
     return net
@@ -85,7 +86,7 @@ def _multipliers(goods: dict[str, Any], answer: Results, periods: int) -> dict[s
     series: dict[str, list[float | None]] = defaultdict(lambda: [0.0] * periods)
     for good, rows in goods.items():
         duals = {}
-        with suppress(NoDualsError):
+        with suppress(NoDualsError, OutOfTimeError):
             duals = answer.solution_loader.get_duals([row for row in rows.values() if row.active])
         for index, row in rows.items():
             *area, t = index if isinstance(index, tuple) else (index,)

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from time import monotonic
 
 import numpy as np
 
 from eldmodel.auditing import Audit
+from eldmodel.deadline import deadline
 from eldmodel.errors import UnsupportedModelError
 from eldmodel.files.dispatches.dispatch import Dispatch
 from eldmodel.garbage import no_collection
@@ -23,6 +25,7 @@ Progress = Callable[[float, float | None, float | None], None]
 
 # The audit and a solver add the same terms in another order, and a network's flow is iterative.
 _AGREEMENT = 1e-7
+_SECONDS_FOR_PRICES = 0.5
 
 
 def solve_model(
@@ -68,7 +71,11 @@ def solve_model(
     result = _accepted(result, dispatch, found, answer)
     if case.system is not None:
         result = _with_totals(result, case.system, found)
-        return with_prices_of_energy(result, case.system, model, answer)
+        # Multipliers that the solver did not need can take as long to find as the dispatch did.
+        limit = info.options.get("time_limit")
+        end = monotonic() + max((limit or 0) - info.seconds, _SECONDS_FOR_PRICES)
+        with deadline(None if limit is None else lambda: monotonic() > end):
+            return with_prices_of_energy(result, case.system, model, answer)
     structure = getattr(info, "structure", None)
     balances = tuple(Balance(**each) for each in structure["balances"]) if structure else None
     return replace(result, balances=balances)

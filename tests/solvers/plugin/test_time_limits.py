@@ -1,7 +1,9 @@
 """Time limits, on a clock that stands all but still until a test moves it."""
 
 import threading
+from dataclasses import replace
 from functools import cache
+from itertools import count
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,7 +12,7 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 
 import eldmodel
 import eldsolvers
-from eldmodel import System, Unit
+from eldmodel import System, Unit, study
 from eldmodel.errors import UnsupportedModelError
 from eldmodel.feasibility import breaches
 from eldsolvers.exact.highs import Search
@@ -21,6 +23,7 @@ from eldsolvers.method.control import Control
 from eldsolvers.method.interface import Method
 from eldsolvers.plugin import solving
 from eldsolvers.plugin.interfaces import register
+from eldsolvers.plugin.multipliers import Multipliers
 from eldsolvers.problem.rows import rows_from
 from random_systems import solve
 
@@ -98,10 +101,10 @@ def model_of(case):
     return eldmodel.build_model(CASES[case][0]())
 
 
-def answers_by_look(clock, model, solver, options, then, count=7):
+def answers_by_look(clock, model, solver, options, then, solves=7):
     """Yield the answers of solves whose time runs out at looks from the first to the last."""
     solve(model.clone(), solver, time_limit=LIMIT, **options)
-    for due in np.unique(np.geomspace(2, clock.looks, count).round()):
+    for due in np.unique(np.geomspace(2, clock.looks, solves).round()):
         for thread in workers():
             thread.join()
         clock.now, clock.looks, clock.due, clock.then = 0.0, 0, due, then
@@ -182,6 +185,15 @@ def test_prices_are_left_out_if_the_check_has_used_the_time(clock, monkeypatch):
     assert results.extra_info.prices is None
     assert "time limit" in results.extra_info.price_meaning
     assert results.termination_condition == TerminationCondition.convergenceCriteriaSatisfied
+
+
+def test_a_study_leaves_out_the_prices_that_it_has_no_time_for(monkeypatch):
+    system = eldmodel.load("kazarlis10", demand=[700, 750], reserve=[70, 75])
+    assert study.solve(system, time_limit=LIMIT).reserve_prices is not None
+    monkeypatch.setattr("eldmodel.study.running.solving.monotonic", count(0, 1e6).__next__)
+    monkeypatch.setattr(Multipliers, "duals", lambda self, _: replace(self).found.duals)
+    hurried = study.solve(system, time_limit=LIMIT)
+    assert (hurried.status, hurried.reserve_prices) == ("optimal", None)
 
 
 def test_a_method_with_no_point_is_left_behind(stuck):
