@@ -19,7 +19,6 @@ from eldsolvers.exact.day.switches import (
     with_integers_held,
     with_most_on,
     with_switches_set,
-    without_integers,
 )
 from eldsolvers.method.compiling import DAY, prepare
 from eldsolvers.method.control import SECONDS_FOR_MANY_PERIODS, Control
@@ -28,7 +27,7 @@ from eldsolvers.method.interface import Outcome
 from eldsolvers.problem.arrays import FEASIBILITY, Problem, first_with_other_term
 from eldsolvers.problem.convexity import first_nonconvex
 from eldsolvers.problem.curves.fitting import without_other_terms
-from eldsolvers.problem.parts import independent_parts
+from eldsolvers.problem.parts import independent_parts, relaxed
 from eldsolvers.problem.presolve.ranges import curved_columns, is_boxed
 from eldsolvers.problem.schedule.layout import Schedule, to_columns, to_outputs
 from eldsolvers.problem.schedule.structure import schedule_of
@@ -109,8 +108,8 @@ class Task(Incumbent):
         problem = self.problem
         if len(problem.balances) < 2 or self.is_linear or not has_only_switches(problem):
             return False
-        relaxed = Task(without_integers(problem), self.control, self._table)
-        return not self.has_general_costs and relaxed.is_day
+        continuous = Task(relaxed(problem), self.control, self._table)
+        return not self.has_general_costs and continuous.is_day
 
     @cached_property
     def is_committed_day(self) -> bool:
@@ -172,19 +171,21 @@ class Task(Incumbent):
 
     def relax_integers(self, control: Control) -> None:
         """Only HiGHS holds integers, so a day is first solved without them."""
-        self._relax(without_integers(self.problem), with_switches_set, control)
+        self._relax(relaxed(self.problem), with_switches_set, control)
 
     def commit_first(self, control: Control) -> None:
-        """Smooth costs give a bound and the integers, which leave an ordinary day to solve."""
-        relaxed = highs.solve(smoothed(self.problem), _rough(control.part(0.5)))
-        self.take(Outcome(bound=relaxed.bound))
-        self.offer(x := relaxed.x)
-        x = with_most_on(self.problem, control) if x is None else x.copy()
-        if x is not None and (held := with_integers_held(self.problem, x)):
-            columns, day = held
-            if (outputs := self._solve(day, _rough(control.part())).x) is not None:
-                x[columns] = outputs
-                self.offer(x)
+        """Smooth costs give a bound and the integers, which leave an ordinary day to solve.
+
+        With more units on, more can sit on valve points. So that day is solved too.
+        """
+        smooth = highs.solve(smoothed(self.problem), _rough(control.part(0.5)))
+        self.take(Outcome(bound=smooth.bound))
+        self.offer(smooth.x)
+        self._solve_held(smooth.x, control.part(0.7))
+        most, whole = with_most_on(self.problem, control), self.problem.integer
+        same = most is None or (smooth.x is not None and np.allclose(most[whole], smooth.x[whole]))
+        if not (same or self.proved()):
+            self._solve_held(most, control.part())
 
     def solve_day(self, control: Control) -> None:
         from eldsolvers.exact.day.driver import solve_day  # which is slow to import
@@ -217,6 +218,13 @@ class Task(Incumbent):
     def _solve(self, problem: Problem, control: Control) -> Outcome:
         return solve_by(self._table, problem, control)
 
+    def _solve_held(self, x: np.ndarray | None, control: Control) -> None:
+        if x is not None and (held := with_integers_held(self.problem, x)):
+            x, (columns, day) = x.copy(), held
+            if (outputs := self._solve(day, _rough(control)).x) is not None:
+                x[columns] = outputs
+                self.offer(x)
+
     def _relax(
         self,
         relaxation: Problem,
@@ -224,11 +232,11 @@ class Task(Incumbent):
         control: Control,
     ) -> None:
         """Take a relaxation's bound, and make its point feasible."""
-        relaxed = self._solve(relaxation, control)
-        self.take(Outcome(bound=relaxed.bound))
-        if relaxed.x is not None:
-            self.offer(relaxed.x)
-            self.offer(mend(self.problem, relaxed.x, self.control))
+        found = self._solve(relaxation, control)
+        self.take(Outcome(bound=found.bound))
+        if found.x is not None:
+            self.offer(found.x)
+            self.offer(mend(self.problem, found.x, self.control))
 
 
 def _rough(control: Control) -> Control:

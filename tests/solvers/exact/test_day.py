@@ -19,6 +19,8 @@ from eldsolvers.problem.schedule.couplings import Couplings, limits_worth
 from eldsolvers.problem.schedule.layout import to_columns, to_outputs
 from eldsolvers.problem.schedule.structure import schedule_of
 from eldsolvers.reading.model import read_problem
+from eldsolvers.strategy.methods import STRONGEST
+from eldsolvers.strategy.steps import Task
 from random_systems import assert_agrees, dispatch_of, random_system, scip, solve
 
 SEEDS = range(18)
@@ -146,3 +148,12 @@ def test_links_are_the_cheapest_sources_within_reach(units):
     found, links = cheapest_links(sources, values, targets, step, floors, ceilings)
     assert 0 < np.count_nonzero(links < 0) < 300
     assert found.tolist() == np.where(least < ceilings, least, np.inf).tolist()
+
+
+def test_a_first_committed_schedule_costs_no_more_than_with_every_unit_on():
+    system = eldmodel.load("deed5", commit=True)
+    system = system.replace(demand=system.demand[6:15])
+    all_on = eldmodel.build_model(eldmodel.load("deed5").replace(demand=system.demand))
+    task = Task(read_problem(eldmodel.build_model(system)), Control(600), STRONGEST)
+    task.commit_first(task.control)
+    assert task.bound <= task.objective <= 1.001 * solve(all_on).incumbent_objective

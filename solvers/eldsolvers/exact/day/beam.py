@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eldmodel.compiling import compiled
+from eldmodel.compiling import compiled, record
 from eldsolvers.exact.day.plans import (
     MOST_STATIONS,
     STOP,
@@ -35,19 +35,14 @@ _CELLS = 64  # nodes are alike if every unit is in the same one of so many parts
 _ROUNDING = 1e-9
 
 # A choice is the nearest one to the outputs from `low` to `high`. `excess` is over the cheapest.
-_CHOICE = np.dtype([(name, "f8") for name in ("p", "ahead", "total", "excess", "low", "high")])
+_CHOICE = record("p ahead total excess low high")
 # `supply` and `score` are those of the choices before this unit's, in the depth-first search. From
 # this unit on, the supply can grow by `least` to `most`.
-_UNIT = np.dtype(
-    [(name, "f8") for name in ("gain", "now", "least", "most", "supply", "score", "cell", "p")]
-    + [(name, "i8") for name in ("number", "stops", "corners", "choices", "chosen")]
-)
-_NODE = np.dtype([("score", "f8"), ("cost", "f8"), ("parent", "i8")])
+_UNIT = record("gain now least most supply score cell p", "number stops corners choices chosen")
+_NODE = record("score cost", "parent")
 # Bin k has the scores from floor + k·step on. Those below `top` have `held` children in all.
 # The unit that keeps the balance can go `down` and `up` so far. Losses take an unknown share.
-_SIEVE = np.dtype(
-    [(name, "f8") for name in ("floor", "step", "down", "up")] + [("top", "i8"), ("held", "i8")]
-)
+_SIEVE = record("floor step down up", "top held")
 
 
 class Beam(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eldmodel.compiling import compiled
+from eldmodel.compiling import compiled, record
 from eldsolvers.evaluation.costs import output_cost
 from eldsolvers.local.day.pairs import in_a_zone
 from eldsolvers.local.day.state import Day, set_output
@@ -20,7 +20,7 @@ _MOST_RAMPS = 6
 MOST_STATIONS = 160
 _ROUNDING = 1e-9
 # At output `p`, `ahead` is the least that the later hours cost, and `total` adds this hour.
-STOP = np.dtype([(name, "f8") for name in ("p", "ahead", "total")])
+STOP = record("p ahead total")
 
 Stop = Any  # one record of STOP
 

@@ -13,7 +13,7 @@ from eldsolvers.exact.highs.perspective import switches_of
 from eldsolvers.lp.program import Columns, Program
 from eldsolvers.method.control import SECONDS_FOR_A_FIRST_POINT, Control
 from eldsolvers.problem.arrays import FEASIBILITY, Problem
-from eldsolvers.problem.parts import entries, subproblem
+from eldsolvers.problem.parts import entries, relaxed, subproblem
 from eldsolvers.problem.presolve.propagation import row_spans
 from eldsolvers.problem.presolve.ranges import curved_columns, inequalities_of, within
 from eldsolvers.problem.rows import entries_of, rows_from
@@ -27,11 +27,6 @@ def has_only_switches(problem: Problem) -> bool:
     row, column = entries(problem)
     switched = np.isin(row, row[problem.integer[column]])
     return not curved_columns(problem)[column[switched]].any()
-
-
-def without_integers(problem: Problem) -> Problem:
-    """Return the relaxation in which every variable is continuous."""
-    return replace(problem, integer=np.zeros_like(problem.integer))
 
 
 def with_switches_set(problem: Problem, x: np.ndarray, control: Control) -> np.ndarray | None:
@@ -87,7 +82,7 @@ def with_integers_held(problem: Problem, x: np.ndarray) -> tuple[np.ndarray, Pro
     np.maximum.at(low, rows.column[rows.start[alone]], ends[0])
     np.minimum.at(high, rows.column[rows.start[alone]], ends[1])
     box = np.minimum(low, high), high
-    if (held := within(replace(without_integers(problem), rows=rows), *box)) is None:
+    if (held := within(replace(relaxed(problem), rows=rows), *box)) is None:
         return None
     (least, most), (lower, upper) = row_spans(inequalities_of(held), box), held.row_limits
     binds = (least < lower - FEASIBILITY / 10) | (most > upper + FEASIBILITY / 10)
