@@ -134,7 +134,6 @@ MODELS = {
     "LP: 100 scenarios, in angles": lambda: two_stage(100, in_angles),
     "LP: 100 scenarios, in network blocks": lambda: two_stage(100, in_a_block),
     "QP: 100 scenarios, in angles": lambda: two_stage(100, in_angles, 0.02),
-    "QP: 100 scenarios, in network blocks": lambda: two_stage(100, in_a_block, 0.02),
     "MILP: 10 units, 24 hours": lambda: commitment(10, 24),
     "MILP: 30 units, 24 hours": lambda: commitment(30, 24),
 }
