@@ -12,7 +12,14 @@ from eldsolvers.heuristics import METHODS
 
 TESTS = str(Path(__file__).resolve().parents[1] / "tests")
 RUNS, EVALUATIONS = 30, 100
-MEMETIC_RUNS = 2
+MEMETIC_RUNS, RATE_SECONDS = 2, 5
+# Commitments, by their binaries for each unit and hour, and whether they have ramps.
+BY_HAND = {
+    "one binary": (1, False),
+    "one binary, ramps": (1, True),
+    "three binaries": (3, False),
+    "three binaries, ramps": (3, True),
+}
 # The optimum or the best cost known, and the seconds that `memetic` gets.
 REFERENCES = {
     "areas": (121592.0939, 5),
@@ -33,8 +40,10 @@ REFERENCES = {
 def build(name):
     if TESTS not in sys.path:
         sys.path.append(TESTS)
-    from extended_models import MODELS
+    from extended_models import MODELS, commitment_by_hand
 
+    if name in BY_HAND:
+        return commitment_by_hand(*BY_HAND[name])
     return MODELS[name]() if name in MODELS else eldmodel.build_model(eldmodel.load(name))
 
 
@@ -60,12 +69,20 @@ def memetic_cost(name, seed):
     return results.incumbent_objective
 
 
-def de_rate(name):
+def de_rate(name, seconds=1):
     model = build(name)
     solve(model, "eld.de", evaluations=100)
     started = time.process_time()
-    results = solve(model, "eld.de", time_limit=1)
+    results = solve(model, "eld.de", time_limit=seconds)
     return results.extra_info.evaluations / (time.process_time() - started)
+
+
+def beside_one_period():
+    """Reading the model and the final check are on the clock."""
+    plain = de_rate("sinha40", RATE_SECONDS)
+    for name in ("sinha40", "battery10", "hydro4", "kazarlis10", *BY_HAND):
+        rate = plain if name == "sinha40" else de_rate(name, RATE_SECONDS)
+        yield name, f"{rate:,.0f}", f"1/{plain / rate:.0f}"
 
 
 def rows():
@@ -80,6 +97,8 @@ def rows():
 
 
 if __name__ == "__main__":
+    header = ["Model", "de, evaluations a second", "Share of that on sinha40"]
+    report.publish("heuristic-periods", header, beside_one_period())
     header = ["Model", "Feasible, at the least", "Seconds", f"memetic, worst of {MEMETIC_RUNS}"]
     header += ["Reference", "Above it", "de, evaluations a second"]
     report.publish("heuristic-extended", header, rows())

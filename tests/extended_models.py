@@ -208,6 +208,44 @@ def wind_day():
     return add_supply(model, lambda t: model.wind[t])
 
 
+def commitment_by_hand(binaries, ramps):
+    """The units of `kazarlis10`, by the one binary of Carrión and Arroyo, or by three."""
+    system, m = eldmodel.load("kazarlis10"), pyo.ConcreteModel()
+    every = range(len(system.units)), range(system.periods)
+    m.p, m.on = pyo.Var(*every, bounds=(0, None)), pyo.Var(*every, within=pyo.Binary)
+    kind = pyo.Binary if binaries == 3 else pyo.NonNegativeReals
+    m.start, m.stop = (pyo.Var(*every, within=kind) for _ in range(2))
+    m.rows, costs = pyo.ConstraintList(), []
+    for (u, t), p in m.p.items():
+        unit, on, start, stop = system.units[u], m.on[u, t], m.start[u, t], m.stop[u, t]
+        rules = unit.commitment(system.period_hours)
+        before = m.on[u, t - 1] if t else int(rules.was_on)
+        rows = [p >= unit.p_min * on, p <= unit.p_max * on]
+        if binaries == 3:
+            recent = range(max(t + 1 - rules.up, 0), t + 1)
+            rows += [on - before == start - stop, sum(m.start[u, k] for k in recent) <= on]
+            rows += [sum(m.stop[u, k] for k in recent) <= 1 - on]
+        else:
+            ahead = [m.on[u, k] for k in every[1][t : t + rules.up]]
+            rows += [start >= on - before, sum(ahead) >= len(ahead) * (on - before)]
+            rows += [sum(1 - each for each in ahead) >= len(ahead) * (before - on)]
+        if ramps and t:
+            ramp, first = 0.35 * unit.p_max, 0.45 * unit.p_max
+            up = first * (on - before) + unit.p_max * (1 - on) if binaries == 1 else first * start
+            down = first * (before - on) + unit.p_max * (1 - before)
+            down = down if binaries == 1 else first * stop
+            rows += [p - m.p[u, t - 1] <= ramp * before + up, m.p[u, t - 1] - p <= ramp * on + down]
+        for row in rows:
+            m.rows.add(row)
+        costs += [unit.cost_const * on, unit.cost_lin * p, unit.cost_quad * p**2]
+        costs += [rules.hot_cost * start]
+    for t, demand in enumerate(system.demand):
+        m.rows.add(sum(m.p[:, t]) == demand)
+        m.rows.add(sum(system.units[u].p_max * m.on[u, t] for u in every[0]) >= 1.1 * demand)
+    m.cost = pyo.Objective(expr=sum(costs))
+    return m
+
+
 _ONE_PERIOD = areas, reserve, cubic, other_terms, heat, on_off
 _DAYS = shedding, battery5, battery10, reserve_day, wind_day
 MODELS = {build.__name__: build for build in _ONE_PERIOD + _DAYS}

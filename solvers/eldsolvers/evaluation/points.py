@@ -61,7 +61,7 @@ def assess(task: Task, points: np.ndarray, fitness: np.ndarray, handling: int) -
             fitness[k] = math.inf
             continue
         if handling in (SLACK, PENALTY):
-            decide(task.constraints.tableau, task.random, x, np.bool_(False))
+            decide(task.constraints.tableau, task.random, x, -1)
         if handling == REPAIR:
             repair(task.constraints, task.random, x, task.best)
         elif handling == SLACK:

@@ -17,6 +17,7 @@ from eldsolvers.repair.region import (
 )
 
 _BALANCED = TOLERANCE / 500
+_GRAZING = TOLERANCE / 2  # a ramp may be missed by this much, to stay on the edge of a zone
 _LAPS = 12
 _SWEEPS = 8
 
@@ -45,7 +46,7 @@ def _confine(region: Region, x: np.ndarray, t: int, low: np.ndarray, high: np.nd
         k = gap_at(region.gap_start, region.gaps, first + i, p[i])
         if k >= 0:
             gap = region.gaps[k]
-            down, up = gap.low >= low[i] - _BALANCED, gap.high <= high[i] + _BALANCED
+            down, up = gap.low >= low[i] - _GRAZING, gap.high <= high[i] + _GRAZING
             nearer_down = p[i] - gap.low <= gap.high - p[i]
             p[i] = gap.low if down and (nearer_down or not up) else gap.high
             reachable &= down or up

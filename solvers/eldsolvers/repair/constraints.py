@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eldmodel.compiling import compiled
-from eldsolvers.problem.arrays import Problem
+from eldsolvers.problem.arrays import Problem, row_owners
 from eldsolvers.problem.schedule.layout import Schedule
 from eldsolvers.repair.balancing import enter_region
 from eldsolvers.repair.flow_losses import FlowLosses, match_flow, settle_flow
@@ -15,14 +15,20 @@ from eldsolvers.repair.projection.tableau import (
     Tableau,
     ease_costless_variables,
     tableau_of,
+    with_sweep,
 )
-from eldsolvers.repair.randomness import below
+from eldsolvers.repair.randomness import below, uniform
 from eldsolvers.repair.region import Region, copy, region_breach, region_of
 from eldsolvers.repair.restating import restated
 from eldsolvers.repair.side_rows import SideRows, relieve, side_breach, side_rows_of
 
 _ATTEMPTS = 40
 _RETREATS = 4
+# Power and heat. In one period the nearest point is cheap, and serves a search better than a sweep.
+_BALANCES_A_PERIOD = 2
+# The shares of the points in which several variables meet each row, and in which they do so in
+# place of the slack units. Small moves suit a search that is far out, and single ones its end.
+_SHARING, _SHARING_ALONE = 0.35, 0.2
 _FOLLOWER_STIFFNESS = 1e-4  # a flow variable is there to follow the flow
 
 
@@ -45,8 +51,11 @@ def constraints_of(schedule: Schedule, losses: FlowLosses | None) -> Constraints
     """Return the constraints of a schedule."""
     side, tableau = side_rows_of(schedule), None
     if len(side.rows) and losses is None:
-        tableau = tableau_of(restated(schedule), schedule.curves)
+        tableau = tableau_of(problem := restated(schedule), schedule.curves)
         tableau.state["attempts"] = _ATTEMPTS
+        periods = schedule.side.column // schedule.column.shape[1]
+        if np.diff(periods)[np.diff(row_owners(schedule.side)) == 0].any() and not schedule.caps:
+            tableau = with_sweep(tableau, problem)
     return Constraints(region_of(schedule), side, losses, tableau, None)
 
 
@@ -56,6 +65,8 @@ def general_constraints(problem: Problem, plain: Schedule, flows: FlowRows | Non
     tableau.state["alone"] = True
     if flows is None:
         ease_costless_variables(tableau, problem)
+        if not 0 < len(problem.balances) <= _BALANCES_A_PERIOD:
+            tableau = with_sweep(tableau, problem)
     else:
         flow_vars = flows.rows["column"]
         tableau.cells["stiffness"][flow_vars[flow_vars >= 0]] = _FOLLOWER_STIFFNESS
@@ -84,22 +95,38 @@ def _patience(tableau: Tableau | None, failed: bool) -> int:
     return state.attempts
 
 
+@compiled(inline=True, allocates=False)
+def _plan_sweep(tableau: Tableau | None, random: np.ndarray) -> tuple[bool, bool]:
+    """Return whether a sweep will meet a schedule's side rows, and whether its balances too."""
+    if tableau is None:
+        return False, False
+    state = tableau.state[0]
+    if state.alone or state.credit <= 0:
+        return False, False
+    draw = uniform(random)
+    state.sharing = draw < _SHARING
+    return True, draw < _SHARING_ALONE
+
+
 @compiled(allocates=False)
 def try_repair(constraints: Constraints, random: np.ndarray, x: np.ndarray) -> bool:
     """Move `x` to a feasible point nearby, and return whether that worked."""
     region, side, tableau = constraints.region, constraints.side, constraints.tableau
-    for attempt in range(_patience(tableau, False)):
+    sweeping, alone = _plan_sweep(tableau, random)
+    for attempt in range(0 if alone else _patience(tableau, False)):
         entered = enter_region(region, random, x)
         settled, corrected = settle_flow(constraints.losses, region, x)
         # Drawn afterwards, so that a local search can name the slack unit of the next repair.
         for t in range(len(region.periods)):
             region.periods[t].slack = below(random, region.units)
+        if sweeping:
+            break
         if not (entered and settled):
             if not corrected:
                 break
         elif len(side.rows) == 0 or not relieve(region, side, x, attempt):
             return True
-    _patience(tableau, True)
+    _patience(tableau, not sweeping)
     return project(tableau, constraints.flows, random, x)
 
 

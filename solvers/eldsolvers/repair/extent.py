@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from eldsolvers.method.control import Control
-from eldsolvers.problem.arrays import Problem
+from eldsolvers.problem.arrays import Problem, Rows, row_owners
 from eldsolvers.problem.presolve.propagation import Box, implied
 from eldsolvers.problem.presolve.ranges import WIDE, inequalities_of, within
 from eldsolvers.problem.schedule.layout import Schedule
@@ -68,4 +68,23 @@ def _sampled_box(problem: Problem, control: Control) -> Box:
     low, high = np.min(points, axis=0), np.max(points, axis=0)
     margin = _MARGIN * (high - low) + 1
     low, high = np.floor(low - margin), np.ceil(high + margin)
-    return np.where(np.isinf(lower), low, lower), np.where(np.isinf(upper), high, upper)
+    box = np.where(np.isinf([lower, upper]), [low, high], [lower, upper])
+    for _ in range(2):  # a cost may sum slack variables
+        box = np.where(
+            np.isinf([lower, upper]), _payable(problem.rows, box, tableau.switches.paid), box
+        )
+    return box[0], box[1]
+
+
+def _payable(rows: Rows, box: np.ndarray, paid: np.ndarray) -> np.ndarray:
+    """Widen each cost to the most that its rows can ask, such as a start that no sample made."""
+    owner, box = row_owners(rows), box.copy()
+    least, most = np.sort(rows.value * box[:, rows.column], axis=0)
+    lack = rows.lower - np.bincount(owner, least, len(rows.lower))
+    excess = np.bincount(owner, most, len(rows.lower)) - rows.upper
+    for cheap, way, widen in ((0, 1, np.maximum), (1, -1, np.minimum)):
+        k = np.flatnonzero(np.isin(2 * rows.column + cheap, paid) & (rows.value != 0))
+        need = np.where(way * rows.value[k] > 0, lack[owner[k]], excess[owner[k]])
+        far = box[cheap, rows.column[k]] + way * need / np.abs(rows.value[k])
+        widen.at(box[1 - cheap], rows.column[k], far)
+    return box

@@ -28,8 +28,8 @@ def measure(tableau: Tableau, row: Cell) -> None:
     """Work out a row's activity afresh, and its slopes."""
     cells, terms, total = tableau.cells, tableau.terms, 0.0
     if not row.curved:
-        for k in range(row.first, row.stop):
-            total += terms[k].lin * cells[terms[k].variable].value
+        for k in range(np.uint64(row.first), np.uint64(row.stop)):
+            total += terms[k].lin * cells[np.uint64(terms[k].variable)].value
         row.value = total
         return
     for k in range(row.first, row.stop):

@@ -21,13 +21,18 @@ from eldsolvers.repair.projection.flow_rows import (
     release_rows,
 )
 from eldsolvers.repair.projection.simplex import mend_queue
-from eldsolvers.repair.projection.switching import decide, release, settle_costs
-from eldsolvers.repair.projection.tableau import Tableau
+from eldsolvers.repair.projection.sweep import MET, meet_in_turn
+from eldsolvers.repair.projection.switching import decide, hold, open_gate, release, settle_costs
+from eldsolvers.repair.projection.tableau import CREDIT, Tableau
 from eldsolvers.repair.region import breach
 
 _LINEARISATIONS = 16
+_UNTRIED = -2
 _LEAPS, _LEAPS_EACH = 40, 6
-_CORRECTIONS, _SETTLINGS = 16, 50
+_CORRECTIONS, _SETTLINGS, _PATTERNS = 16, 50, 12
+_FAILURE = (
+    3  # what a sweep loses of its credit where the simplex method does better. A success earns 1
+)
 
 
 @compiled(allocates=False)
@@ -108,18 +113,30 @@ def project(
 ) -> bool:
     """Move `x` to a feasible point nearby, and return whether that worked.
 
-    The integers are decided first. They change again only if the other variables cannot suit them.
+    The integers are decided first. A sweep then meets the rows, or failing that the simplex method.
+    If neither can, other patterns are tried, and at last the simplex method may change integers.
     """
     if tableau is None:
         return False
-    found = False
-    if tableau.state[0].integers:
-        decide(tableau, random, x, np.bool_(True))
-        found = _project(tableau, flows, random, x)
-        release(tableau)
-    found = found or _project(tableau, flows, random, x)
+    state, every, first = tableau.state[0], tableau.switches.columns, -1
+    found = swept = False
+    for _ in range(_PATTERNS if state.integers and state.credit > 0 else 1):
+        held, side = tableau.sweep.columns, _UNTRIED
+        agreed = decide(tableau, random, x, first) & hold(tableau, x, held)
+        if agreed and state.credit > 0:
+            side = meet_in_turn(tableau, random, x)
+        found = swept = side == MET and not state.epigraphs
+        if not swept:
+            hold(tableau, x, held := every)
+            found = _project(tableau, flows, random, x)
+        release(tableau, held)
+        if found:
+            state.credit = min(state.credit + (side == MET) - _FAILURE * (side >= 0), CREDIT)
+            break
+        first = open_gate(tableau, random, x, side) if side >= 0 else -1
+    found = found or (state.integers and _project(tableau, flows, random, x))
     for _ in range(_SETTLINGS if found else 0):
-        if not settle_costs(tableau, x):
+        if not settle_costs(tableau, x, np.bool_(swept)):
             break
     return found
 

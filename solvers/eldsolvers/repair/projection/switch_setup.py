@@ -13,41 +13,36 @@ from scipy.sparse import csr_array, diags_array, hstack, vstack
 from eldsolvers.problem.arrays import Problem
 from eldsolvers.problem.curves.pieces import Curves
 from eldsolvers.problem.parts import entries
+from eldsolvers.repair.projection.propagation import CHANGE, LINK, SIDE, Domains, assume
 
 _SHORT = 3
-_PLAY = 1e-9
-
-
-class Table(NamedTuple):
-    """A sparse matrix in compressed rows."""
-
-    start: np.ndarray
-    column: np.ndarray
-    value: np.ndarray
+# A row of more continuous variables only tells the binaries what they must do, as it would
+# otherwise tighten all of them a little at each change.
+_FEW = 5
+_CHANGES_A_BOUND = 8
 
 
 class Switches(NamedTuple):
-    """The literal 2j + v says that binary j has the value v.
+    """The `domains` start from `least` and `sides`, and are `possible` unless those break a row.
 
-    Each of `rows` has `room`, of which its literals use some, the greatest first. `uses` has the
-    same by literal. The binaries are decided in `order`, the `leading` ones first.
-    From the integers, a row of `windows` gives the lower limit of variable j if it `limits` 2j, or
-    the upper at 2j + 1. `box` always holds. Each of `paid` is a cost, such as that of a start,
-    which belongs as far down (2j) or up (2j + 1) as its rows allow. The rest is work space.
+    The binaries are decided in `order`, the `leading` ones first. `counts` says that there are
+    other integers too. A literal that a leading binary holds back has in `gates` twice that one's
+    place, plus the value that frees it. The others have -1. `box` has the own limits of all
+    `columns`. Each of `paid` is a cost, such as that of a start, which belongs as far down (2j) or
+    up (2j + 1) as its rows allow.
     """
 
-    rows: Table
-    uses: Table
-    room: np.ndarray
+    domains: Domains
+    least: np.ndarray
+    sides: np.ndarray
+    possible: bool
+    counts: bool
     order: np.ndarray
     leading: int
-    windows: Table
-    limits: np.ndarray
+    gates: np.ndarray
+    columns: np.ndarray
     box: np.ndarray
     paid: np.ndarray
-    left: np.ndarray
-    decided: np.ndarray
-    trail: np.ndarray
 
 
 def switches_of(problem: Problem, curves: Curves, count: int) -> Switches:
@@ -64,38 +59,64 @@ def switches_of(problem: Problem, curves: Curves, count: int) -> Switches:
     paid = _paid(problem, curves, count, sides)
     # Without an integer there is nothing to decide.
     sides, equal = (each[: len(equal) * whole.any()] for each in (sides, equal))
-    pure, const = _at_best(vstack([sides, _combined(sides, equal, moving, binary)]), binary, box)
-    room = _PLAY * (1 + abs(pure).sum(axis=1)) - const - pure.minimum(0).sum(axis=1)
-    binding = np.flatnonzero(abs(pure).sum(axis=1) > room)
-    users = _by_literal(pure[binding])
-
-    row, column = (sides * moving).nonzero()
-    near = ((_count(sides, moving) < _SHORT) & (_count(sides, whole) > 0))[row]
-    row, column = row[near], column[near]
-    slope = np.asarray(sides[row, column] if len(row) else [], float)
-    solved = diags_array(1 / abs(slope)) @ sides[row]
-    solved -= csr_array((np.sign(slope), (np.arange(len(row)), column)), solved.shape)
-    rest, offset = _at_best(solved * (abs(solved) > 1e-12), whole, box)
-    known = np.isfinite(offset)
-    windows = diags_array(-np.sign(slope)) @ hstack([rest[:, :-1], offset[:, None]], format="csr")
+    implied = _at_best(_combined(sides, equal, moving, binary), binary, box)
+    domains = _domains(vstack([sides, implied], format="csr"), box, whole)
+    # The constant is in every side, so this looks at them all.
+    possible = not whole.any() or assume(domains, np.uint64(2 * size + 1), 1.0)
 
     # Outputs hang on whether a unit is on. Its starts and stops follow from that.
-    switching = (_count(rest, whole) == 1) & ~np.isin(column, paid // 2)
-    leads = binary & (abs(rest[switching]).sum(axis=0) > 0)
+    outputs = moving & ~np.isin(np.arange(size + 1), paid // 2)
+    switching = (_count(sides, moving) < _SHORT) & (_count(sides, whole) == 1)
+    leads = binary & (abs(sides[switching & (_count(sides, outputs) > 0)]).sum(axis=0) > 0)
     order = np.append(np.flatnonzero(leads), np.flatnonzero(binary & ~leads))
+    gated = _by_literal(sides[(_count(sides, moving) == 1) & (_count(sides, leads) == 1)])
+    held, holding = (gated * np.repeat(each, 2) for each in (moving, leads))
+    pairs = (held.T @ holding).nonzero()
+    gates = np.full(2 * size, -1)
+    gates[pairs[0]] = 2 * np.searchsorted(np.flatnonzero(leads), pairs[1] // 2) + 1 - pairs[1] % 2
+    root = domains.least.copy(), domains.sides.copy(), possible, bool((whole & ~binary).any())
     return Switches(
-        _table(users),
-        _table(users.T.tocsr()),
-        room[binding],
-        order[: len(order) if len(binding) else 0],
+        domains,
+        *root,
+        order.astype(np.uint32),
         int(leads.sum()),
-        _table(windows[known]),
-        (2 * column + (slope > 0))[known].astype(np.int64),
+        gates,
+        np.arange(size, dtype=np.uint32),
         box,
         paid,
-        room[binding],
-        *np.zeros((2, size), np.int64),
     )
+
+
+def _domains(rows: csr_array, box: np.ndarray, whole: np.ndarray) -> Domains:
+    """Return the tables of the rows that can break within the box."""
+    least, width = _least(box), np.repeat(np.append(box[1] - box[0], 0.0), 2)
+    weights = _by_literal(rows)
+    room = -(weights @ least)
+    binding = np.isfinite(room) & (weights @ width > room)
+    weights, crowded = weights[binding], (_count(rows, ~whole) > _FEW + 1)[binding]
+    side, literal = weights.nonzero()
+    whole = np.repeat(whole, 2)
+    tightened = (width[literal] > 0) & (whole[literal] | ~crowded[side])
+    sides = np.zeros(len(crowded), SIDE)
+    sides["left"], sides["reach"] = room[binding], np.inf
+    ends = np.searchsorted(side[tightened], np.arange(len(sides) + 1))
+    sides["first"], sides["stop"] = ends[:-1], ends[1:]
+    users = hstack([weights[:, :-1], np.ones((len(sides), 1))], format="csc")
+    entries = _links(weights.data[tightened], literal[tightened])
+    uses = users.indptr.astype(np.uint32), _links(users.data, users.indices)
+    trail = np.zeros(_CHANGES_A_BOUND * len(least), CHANGE)
+    return Domains(sides, entries, *uses, least, whole, trail)
+
+
+def _links(weight: np.ndarray, to: np.ndarray) -> np.ndarray:
+    links = np.zeros(len(to), LINK)
+    links["weight"], links["to"] = weight, to
+    return links
+
+
+def _least(box: np.ndarray) -> np.ndarray:
+    """Return the least value of each literal, those of the constant 1 included."""
+    return np.append((box[::-1] * [[-1], [1]]).T, [-1.0, 1.0])
 
 
 def _combined(
@@ -126,12 +147,12 @@ def _substituted(rows: csr_array, limits: csr_array, among: np.ndarray) -> csr_a
     return rows + _by_literal(rows) @ csr_array(inverse, weights.shape[::-1]) @ limits
 
 
-def _at_best(rows: csr_array, kept: np.ndarray, box: np.ndarray) -> tuple[csr_array, np.ndarray]:
-    """Return the rows' terms in the `kept` variables, and the least sum of the others."""
+def _at_best(rows: csr_array, kept: np.ndarray, box: np.ndarray) -> csr_array:
+    """Return the rows with all but the `kept` variables at their more favourable bounds."""
     rows = csr_array(rows)
     rows.data[abs(rows.data) < 1e-12] = 0.0
-    ends = np.append((box[::-1] * [[-1], [1]]).T, [-1.0, 1.0])
-    return csr_array(rows * kept), _by_literal(rows * ~kept) @ ends
+    rest = _by_literal(rows * ~kept) @ _least(box)
+    return hstack([csr_array(rows * kept)[:, :-1], rest[:, None]], format="csr")[np.isfinite(rest)]
 
 
 def _paid(problem: Problem, curves: Curves, count: int, sides: csr_array) -> np.ndarray:
@@ -161,10 +182,3 @@ def _by_literal(rows: csr_array) -> csr_array:
     rows.eliminate_zeros()
     literals = abs(rows.data), 2 * rows.indices + (rows.data > 0), rows.indptr
     return csr_array(literals, (rows.shape[0], 2 * rows.shape[1]))
-
-
-def _table(rows: csr_array) -> Table:
-    order = np.lexsort((-rows.data, np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))))
-    return Table(
-        rows.indptr.astype(np.uint32), rows.indices[order].astype(np.uint32), rows.data[order]
-    )

@@ -10,6 +10,7 @@ from eldsolvers.problem.curves.pieces import Curves
 from eldsolvers.problem.curves.row_terms import COEFFICIENTS
 from eldsolvers.problem.parts import entries
 from eldsolvers.problem.presolve.ranges import curved_columns
+from eldsolvers.repair.projection.sweep_setup import NO_SWEEP, Sweep, sweep_of
 from eldsolvers.repair.projection.switch_setup import Switches, switches_of
 from eldsolvers.repair.region import TOLERANCE, gaps_of
 
@@ -17,6 +18,9 @@ ROW_PLAY, _VARIABLE_PLAY = TOLERANCE / 5, 1e-10
 _YIELDING = 1e-3
 _SHORT = 4
 _LEAST_ENTRIES = 100_000
+_HUGE = 1e7
+NEVER = 2**62
+CREDIT = 200  # of a sweep, which is given up when its failures have used that up
 
 
 def record(floats: str = "", integers: str = "", flags: str = "") -> np.dtype:
@@ -29,13 +33,14 @@ def record(floats: str = "", integers: str = "", flags: str = "") -> np.dtype:
 #   first:stop    a row's terms, or a variable's uses
 #   first_extra:stop_extra    a row's products, or a variable's gaps
 #   settles       the auxiliary variable that this row holds up, or -1
+#   turn          the place of a row in the sweep, or `NEVER`
 #   stiffness     how unwillingly it moves; `weight` is that times a random factor
 #   was           its value before the change that is under way
 # The simplex method holds it from `bottom` to `top`, and charges it for leaving its `home`. Outside
 # the basis it rests `at` one of those three. In the basis it belongs from `floor` to `ceiling`.
 _CELL = record(
     "value floor ceiling play low high was stiffness weight bottom top home at price alpha ratio",
-    "first stop first_extra stop_extra settles pivot newest stamp",
+    "turn first stop first_extra stop_extra settles pivot newest stamp",
     "basic queued stale changed listed opened whole curved short pinned leapt",
 )
 _TERM = record("slope " + " ".join(COEFFICIENTS), "variable row first stop")
@@ -46,8 +51,8 @@ _PIVOT = record("change", "cell first stop newest", "moves")
 _ENTRY = record("factor", "cell pivot older")
 _LISTS = "queued stale changed listed opened"
 _STATE = record(
-    integers=f"{_LISTS} size front pivots entries pending stamp leaps discrete attempts",
-    flags="alone integers",
+    integers=f"{_LISTS} size front pivots entries pending stamp leaps discrete attempts credit",
+    flags="alone integers epigraphs sharing",
 )
 
 
@@ -70,6 +75,7 @@ class Tableau(NamedTuple):
     lists: np.ndarray
     state: np.ndarray
     switches: Switches
+    sweep: Sweep
 
 
 def tableau_of(problem: Problem, curves: Curves, tangents: int = 0) -> Tableau:
@@ -114,7 +120,34 @@ def tableau_of(problem: Problem, curves: Curves, tangents: int = 0) -> Tableau:
     room = np.zeros(max(40 * len(terms), _LEAST_ENTRIES), _ENTRY)
     lists = np.zeros(len(cells), record(integers=_LISTS))
     switches = switches_of(problem, curves, len(problem.rows.lower) - tangents)
-    return Tableau(cells, terms, steps, products, uses, gaps, pivots, room, lists, state, switches)
+    tables = cells, terms, steps, products, uses.astype(np.uint32), gaps, pivots, room, lists, state
+    return Tableau(*tables, switches, NO_SWEEP)
+
+
+def with_sweep(tableau: Tableau, problem: Problem) -> Tableau:
+    """Return the tableau with a sweep over the rows that deciding the binaries does not settle."""
+    cells, terms, size = tableau.cells, tableau.terms, len(problem.variables)
+    row, column, variables = terms["row"], terms["variable"], cells[terms["variable"]]
+    binary = variables["whole"] & (variables["low"] >= 0) & (variables["high"] <= 1)
+    free = ~binary & (variables["low"] < variables["high"])
+    extent = np.abs(terms["lin"]) * np.maximum(-variables["low"], variables["high"])
+    swept = cells["curved"] | (np.bincount(row, free, len(cells)) > 1)
+    # Propagation rounds too much beside a huge term, and settles no cost that is an integer.
+    swept[row[(extent > _HUGE) | (not problem.integer.any())]] = True
+    settled = np.isin(np.arange(size), tableau.switches.paid // 2)
+    settled &= problem.integer | (np.bincount(column, swept[row], size) > 0)
+    swept[row[settled[column]]] = True
+    sweep = sweep_of(cells, terms, swept, _costless(problem))
+    cells["turn"] = NEVER
+    cells["turn"][sweep.turns["cell"]] = np.arange(len(sweep.turns))
+    tableau.uses[:] = np.lexsort((cells["turn"][row], column))
+    tableau.state["credit"], tableau.state["epigraphs"] = CREDIT, (cells["settles"] >= 0).any()
+    return tableau._replace(sweep=sweep)
+
+
+def _costless(problem: Problem) -> np.ndarray:
+    curves = problem.curves
+    return np.bincount(curves.owner, curves.bent | (curves.lin != 0)) == 0
 
 
 def ease_costless_variables(tableau: Tableau, problem: Problem) -> None:
@@ -124,9 +157,8 @@ def ease_costless_variables(tableau: Tableau, problem: Problem) -> None:
     """
     cells = tableau.cells[: len(problem.variables)]
     width, stiffness = cells["high"] - cells["low"], cells["stiffness"]
-    paid = np.bincount(problem.curves.owner, problem.curves.bent | (problem.curves.lin != 0))
     movable = ~problem.integer & (stiffness == 1) & (width > 0)
-    free, costly = movable & (paid == 0), movable & (paid > 0)
+    free, costly = movable & _costless(problem), movable & ~_costless(problem)
     if not costly.any():
         return
     stiffness[free] = np.median(width[costly]) / width[free]

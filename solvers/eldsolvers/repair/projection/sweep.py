@@ -1,0 +1,129 @@
+"""Meet the rows one after another, each by moves that keep those before it.
+
+A row that cannot be met so forces a variable, which is then pinned, and the sweep goes back to the
+first row that this breaks. Such an ejection chain carries a surplus of water or charge from hour to
+hour until one has room for it, and prepares the hours before a steep rise of demand.
+"""
+
+import numpy as np
+
+from eldmodel.compiling import compiled
+from eldsolvers.repair.projection.cells import Cell, allowed, gap_holding, is_broken, measure
+from eldsolvers.repair.projection.tableau import Tableau
+from eldsolvers.repair.randomness import uniform
+
+MET = -1
+_VISITS_A_ROW, _SPARE_VISITS = 20, 50
+_FORCINGS = 12
+_SHARES = 5
+_NEGLIGIBLE = 1e-11
+
+
+@compiled(inline=True, allocates=False)
+def _free_step(tableau: Tableau, cell: Cell, step: float, k: int) -> float:
+    """Return as much of a variable's step as the rows before turn k allow."""
+    for use in range(cell.first, cell.stop):
+        term = tableau.terms[tableau.uses[np.uint64(use)]]
+        row = tableau.cells[np.uint64(term.row)]
+        if row.turn >= k:
+            break
+        change = term.slope * step
+        room = row.ceiling - row.value if change > 0 else row.floor - row.value
+        if abs(change) > abs(room) or change * room < 0:
+            step = room / term.slope if change * room > 0 else 0.0
+    return step
+
+
+@compiled(inline=True, allocates=False)
+def _place(tableau: Tableau, cell: Cell, p: float, reached: int) -> int:
+    """Move a variable, and the rows that were `reached`. Return the first turn that is in doubt."""
+    step, cell.value, back = p - cell.value, p, reached
+    for use in range(cell.first, cell.stop):
+        term = tableau.terms[tableau.uses[np.uint64(use)]]
+        row = tableau.cells[np.uint64(term.row)]
+        if row.turn >= reached:
+            break
+        row.value += term.slope * step
+        if row.curved or is_broken(row):
+            back = min(back, row.turn)
+    return back
+
+
+@compiled(inline=True, allocates=False)
+def _take_up(
+    tableau: Tableau, k: int, reached: int, start: float, forcing: bool, sharing: bool
+) -> int:
+    """Let the followers of turn k take up its excess, and then the others, from a random `start`.
+
+    Return the turn to go on from, or -1 if no variable could move.
+    """
+    turn, stamp, back = tableau.sweep.turns[k], tableau.state[0].stamp, -1
+    row = tableau.cells[turn.cell]
+    for first, stop in ((turn.first, turn.others), (turn.others, turn.stop)):
+        taker = first + int(start * (stop - first))
+        shares = min(_SHARES, stop - first) if sharing and stop - first > 2 else 1
+        for _ in range(stop - first):
+            term = tableau.terms[tableau.sweep.takers[np.uint64(taker)]]
+            taker = taker + 1 if taker + 1 < stop else first
+            cell = tableau.cells[np.uint64(term.variable)]
+            if (cell.stamp == stamp and cell.turn > k) or term.slope == 0:
+                continue
+            step = (min(max(row.value, row.floor), row.ceiling) - row.value) / term.slope
+            if not forcing:
+                step = _free_step(tableau, cell, step / shares, k)
+            elif row.curved:  # with a margin, as the earlier rows will move its other variables
+                step *= 1 + start
+            p = min(max(cell.value + step, cell.low), cell.high)
+            g = gap_holding(tableau, cell, p)
+            if g >= 0:  # stop short of a zone, unless forced across it
+                p = tableau.gaps[g].high if (step > 0) == forcing else tableau.gaps[g].low
+            if abs(p - cell.value) <= _NEGLIGIBLE:
+                continue
+            back = min(_place(tableau, cell, p, reached), k if back < 0 else back)
+            shares = max(shares - 1, 1)
+            if forcing:  # pin it for the earlier turns, and beyond a zone for this one too
+                cell.stamp, cell.turn = stamp, k + (g >= 0)
+            if (forcing and g >= 0) or not is_broken(row):
+                return back
+    return back
+
+
+@compiled(allocates=False)
+def meet_in_turn(tableau: Tableau, random: np.ndarray, x: np.ndarray) -> int:
+    """Make `x` meet the rows, and return `MET`.
+
+    Or else leave it, and return 2r for the row r that stayed too low, or 2r + 1 if too high.
+    """
+    cells, turns, state = tableau.cells, tableau.sweep.turns, tableau.state[0]
+    for j in tableau.sweep.columns:
+        cells[j].value = allowed(tableau, cells[j], x[j])
+    for j in tableau.sweep.given:
+        cells[j].value = x[j]
+    k, reached, side, forcings, start, forcing = 0, 0, 0, 0, 0.0, False
+    visits = _VISITS_A_ROW * len(turns) + _SPARE_VISITS
+    while k < len(turns):
+        row, fresh = cells[np.uint64(turns[k].cell)], k == reached
+        if fresh or row.curved:
+            measure(tableau, row)
+        reached += fresh
+        if not is_broken(row):
+            k += 1
+            continue
+        if fresh:
+            side, forcings, start = (
+                2 * turns[k].cell + (row.value > row.ceiling),
+                0,
+                uniform(random),
+            )
+            state.stamp += 1  # which frees all pins
+        visits -= 1
+        if visits < 0 or forcings > _FORCINGS:
+            return side
+        back = _take_up(tableau, k, reached, start, forcing, fresh and state.sharing)
+        if forcing:
+            forcings, start = forcings + (back < 0 or k + 1 == reached), uniform(random)
+            state.stamp += back < 0
+        k, forcing = k if back < 0 else back, back < 0 and not forcing
+    for j in tableau.sweep.columns:
+        x[j] = cells[j].value
+    return MET
