@@ -44,6 +44,7 @@ def others():
     search("deed5")
     search("chp7")
     search(extended_models.battery5())
+    search(extended_models.on_off(), ["de"])
     solve(extended_models.battery5(), "exact", time_limit=3)
     solve(extended_models.other_terms(), "exact")
     search(extended_models.other_terms())
