@@ -8,6 +8,7 @@ elimination without pivoting.
 import math
 from collections import Counter, defaultdict
 
+from eldmodel.deadline import paced
 from eldsolvers.problem.arrays import AuxiliaryVariable
 from eldsolvers.reading.draft import Draft, Row
 from eldsolvers.reading.terms.forms import Form, Shape
@@ -44,7 +45,7 @@ class _Substitution:
 
     def run(self) -> None:
         while True:
-            remaining = [y for y in self.candidates if not self._try(y)]
+            remaining = [y for y in paced(self.candidates) if not self._try(y)]
             if len(remaining) == len(self.candidates):
                 break
             self.candidates = remaining

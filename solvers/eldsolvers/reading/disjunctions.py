@@ -5,6 +5,7 @@ from collections import Counter
 from itertools import pairwise
 from typing import NamedTuple
 
+from eldmodel.deadline import paced
 from eldmodel.feasibility import ROUNDING
 from eldsolvers.problem.arrays import Component
 from eldsolvers.reading.draft import (
@@ -41,7 +42,7 @@ def choices_as_pieces(draft: Draft) -> None:
     scopes = [choice.variables() for choice in draft.choices]
     uses.update(i for scope in scopes for i in scope)
     choices, draft.choices = draft.choices, []
-    for choice, scope in zip(choices, scopes, strict=True):
+    for choice, scope in paced(zip(choices, scopes, strict=True)):
         flags = (id(each.disjunct.binary_indicator_var) for each in choice.alternatives)
         unseen = choice.disjunction is not None and seen.isdisjoint(flags)
         if not (unseen and _as_pieces(draft, choice, scope, uses)):
@@ -54,7 +55,7 @@ def choices_as_rows(draft: Draft) -> None:
     numbers = (
         {id(variable): i for i, variable in enumerate(draft.variables)} if draft.choices else {}
     )
-    for choice in draft.choices:
+    for choice in paced(draft.choices):
         flags = (id(each.disjunct.binary_indicator_var) for each in choice.alternatives)
         _as_big_m(draft, choice, [numbers.get(flag) for flag in flags])
     draft.choices = []

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eldmodel.deadline import check_time
 from eldmodel.feasibility import TOLERANCE
 from eldnetworks.block.dc import outage_limit
 from eldnetworks.block.limits import OutageRatings
@@ -118,6 +119,7 @@ class LineLimits:
         """Return the keys of those limits that some balanced dispatch breaks."""
         kept = []
         for part in np.array_split(keys, 1 + len(keys) * len(self.network.unit_bus) // _BATCH):
+            check_time()
             factors, lower, upper = self._dense(part)
             least, greatest = self._extremes(factors, part[:, 0])
             kept.append(part[~((least >= lower - FEASIBILITY) & (greatest <= upper + FEASIBILITY))])
