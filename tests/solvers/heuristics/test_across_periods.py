@@ -100,3 +100,16 @@ def test_the_optimum_of_a_ramped_commitment_is_left_where_it_is():
     pyo.SolverFactory("highs").solve(linear, options={"mip_rel_gap": 0.01})
     values = [linear.find_component(each.name).value for each in space._run.problem.variables]
     assert space.repair(values) == pytest.approx(values, abs=1e-5)
+
+
+def test_a_long_row_holds_its_one_free_output():
+    m = pyo.ConcreteModel()
+    m.p = pyo.Var(range(8), range(3), bounds=lambda _, u, t: (10, 10) if u else (0, 100))
+    m.bought, m.rows = pyo.Var(range(3), within=pyo.Binary), pyo.ConstraintList()
+    for t in range(3):
+        m.rows.add(sum(m.p[:, t]) + 30 * m.bought[t] == 120 + t)
+    m.cost = pyo.Objective(expr=sum(p**2 for p in m.p.values()) + sum(m.bought.values()))
+    space = eldsolvers.search_space(m)
+    for point in space.repair(space.rng.uniform(space.lower, space.upper, (20, space.size))):
+        space.load(point)
+        assert not list(breaches(m, m.component_data_objects(pyo.Var)))

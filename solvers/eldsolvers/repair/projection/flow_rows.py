@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eldmodel.compiling import compiled
+from eldmodel.compiling import compiled, record
 from eldnetworks.flows.adjusting import adjust
 from eldnetworks.flows.loadflow import FlowWork, LoadFlow, begin_flow, converge, factorise
 from eldnetworks.flows.quantities import Quantities, Quantity, differentiate, gauge, gauge_l_index
 from eldsolvers.repair.projection.cells import Cell, allowed
-from eldsolvers.repair.projection.tableau import ROW_PLAY, Tableau, record
+from eldsolvers.repair.projection.tableau import ROW_PLAY, Tableau
 from eldsolvers.repair.randomness import below
 from eldsolvers.repair.region import breach
 
@@ -206,12 +206,8 @@ def _watch(flows: FlowRows, period: Period, near: float) -> None:
 
 @compiled(allocates=False)
 def _renew_slopes(flows: FlowRows, t: int, q: int, x: np.ndarray) -> None:
-    flow, period, parts, quantity = (
-        flows.flow,
-        flows.periods[t],
-        flows.parts,
-        flows.quantities.each[q],
-    )
+    flow, period, parts = flows.flow, flows.periods[t], flows.parts
+    quantity = flows.quantities.each[q]
     differentiate(quantity, flows.quantities.terms, parts, flow, flows.work, flows.factors[t])
     p = 0
     for k in range(period.stop_control - period.first_control):

@@ -11,7 +11,7 @@ from eldnetworks.flows.loadflow import LoadFlow, new_work
 from eldnetworks.flows.quantities import Quantities, balances, joined, limited, named_quantity
 from eldsolvers.problem.arrays import FEASIBILITY, Problem, Rows
 from eldsolvers.problem.network import FlowVariable
-from eldsolvers.problem.parts import Named, entries, with_rows
+from eldsolvers.problem.parts import Named, entries, with_columns, with_rows
 from eldsolvers.problem.presolve.scaling import rescaled_by
 from eldsolvers.repair.projection.flow_rows import (
     CONTROL,
@@ -116,13 +116,10 @@ def voltages_at(flows: FlowRows, x: np.ndarray) -> np.ndarray:
 
 
 def _with_fixed_units(problem: Problem) -> LoadFlow:
-    network = problem.grid
-    flow, grid = network.load_flow(problem), network.grid
-    fixed = network.dispatch(problem, np.zeros(len(problem.variables)))
-    given = [grid.by_bus(network.unit_bus, p) + 1j * network.layout.tied_reactive(p) for p in fixed]
+    flow, given = problem.grid.load_flow(problem), problem.grid.fixed_power(problem)
     # Taps and shunts change the admittances, which other solves share.
     own = flow.pattern._replace(admittance=flow.pattern.admittance.copy())
-    return flow._replace(pattern=own, withdrawal=flow.withdrawal - np.array(given) / grid.base_mva)
+    return flow._replace(pattern=own, withdrawal=flow.withdrawal - given / flow.base_mva)
 
 
 def _settings(problem: Problem, flow: LoadFlow) -> Iterator[_Setting]:
@@ -144,19 +141,12 @@ def _with_settings(
 ) -> Problem:
     # Unlike the other auxiliary variables, a flow variable is not held by the model's rows.
     named = (Named(v.name) if j in flow_vars else v for j, v in enumerate(problem.variables))
-    size, more = len(problem.variables), len(settings)
-    curves = problem.curves.select(np.append(np.arange(size), np.full(more, -1)))
-    pieces = curves.start[size:-1]
-    curves.low[pieces] = [each.low for each in settings]
-    curves.high[pieces] = [each.high for each in settings]
     units = np.append(problem.scale.columns, [each.voltage or 1.0 for each in settings])
-    return replace(
-        problem,
-        curves=curves,
-        integer=np.append(problem.integer, np.zeros(more, bool)),
-        variables=(*named, *(Named("a set-point") for _ in settings)),
-        scaled_by=problem.scale._replace(columns=units),
+    problem = replace(
+        problem, variables=tuple(named), scaled_by=problem.scale._replace(columns=units)
     )
+    limits = [each.low for each in settings], [each.high for each in settings]
+    return with_columns(problem, limits, ["a set-point"] * len(settings))
 
 
 def _period(

@@ -75,16 +75,8 @@ def switches_of(problem: Problem, curves: Curves, count: int) -> Switches:
     gates = np.full(2 * size, -1)
     gates[pairs[0]] = 2 * np.searchsorted(np.flatnonzero(leads), pairs[1] // 2) + 1 - pairs[1] % 2
     root = domains.least.copy(), domains.sides.copy(), possible, bool((whole & ~binary).any())
-    return Switches(
-        domains,
-        *root,
-        order.astype(np.uint32),
-        int(leads.sum()),
-        gates,
-        np.arange(size, dtype=np.uint32),
-        box,
-        paid,
-    )
+    order, columns = order.astype(np.uint32), np.arange(size, dtype=np.uint32)
+    return Switches(domains, *root, order, int(leads.sum()), gates, columns, box, paid)
 
 
 def _domains(rows: csr_array, box: np.ndarray, whole: np.ndarray) -> Domains:
@@ -93,7 +85,7 @@ def _domains(rows: csr_array, box: np.ndarray, whole: np.ndarray) -> Domains:
     weights = _by_literal(rows)
     room = -(weights @ least)
     binding = np.isfinite(room) & (weights @ width > room)
-    weights, crowded = weights[binding], (_count(rows, ~whole) > _FEW + 1)[binding]
+    weights, crowded = weights[binding], (_count(rows, ~whole & (width[::2] > 0)) > _FEW)[binding]
     side, literal = weights.nonzero()
     whole = np.repeat(whole, 2)
     tightened = (width[literal] > 0) & (whole[literal] | ~crowded[side])

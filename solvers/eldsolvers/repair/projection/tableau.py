@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eldmodel.compiling import record
 from eldsolvers.problem.arrays import AuxiliaryVariable, NonlinearRow, Problem, Rows, row_owners
 from eldsolvers.problem.curves.functions import programs_of
 from eldsolvers.problem.curves.pieces import Curves
@@ -23,17 +24,11 @@ NEVER = 2**62
 CREDIT = 200  # of a sweep, which is given up when its failures have used that up
 
 
-def record(floats: str = "", integers: str = "", flags: str = "") -> np.dtype:
-    """Return the type of a record with the named fields."""
-    groups = (floats, float), (integers, np.int64), (flags, np.bool_)
-    return np.dtype([(name, kind) for names, kind in groups for name in names.split()], align=True)
-
-
 # A cell is a variable or the activity of a row. It may lie `play` beyond `low` and `high`.
 #   first:stop    a row's terms, or a variable's uses
 #   first_extra:stop_extra    a row's products, or a variable's gaps
 #   settles       the auxiliary variable that this row holds up, or -1
-#   turn          the place of a row in the sweep, or `NEVER`
+#   turn          the place of a row in the sweep, or `NEVER`; the turn that pinned a variable
 #   stiffness     how unwillingly it moves; `weight` is that times a random factor
 #   was           its value before the change that is under way
 # The simplex method holds it from `bottom` to `top`, and charges it for leaving its `home`. Outside
@@ -61,7 +56,7 @@ class Tableau(NamedTuple):
 
     A row sums its `terms`, each with the program `steps[first:stop]`, and its `products` of two
     terms' variables. `uses` lists the terms by variable. Each field of `lists` names the cells
-    with that flag, and `state[0]` counts them.
+    with that flag, and `state[0]` counts them. With a `sweep`, the uses are in its order.
     """
 
     cells: np.ndarray
@@ -95,7 +90,8 @@ def tableau_of(problem: Problem, curves: Curves, tangents: int = 0) -> Tableau:
     variables["low"], variables["high"] = curves.box
     variables["whole"], variables["play"] = problem.integer, _VARIABLE_PLAY
     # A variable without bounds, such as an angle, is there to follow the others.
-    follows = (np.isinf(problem.lower) & np.isinf(problem.upper)) | _epigraph_variables(problem)
+    epigraph = _epigraph_variables(problem)
+    follows = (np.isinf(problem.lower) & np.isinf(problem.upper)) | epigraph
     variables["stiffness"] = np.where(follows, _YIELDING, 1.0)
 
     _set_spans(rows, "", np.searchsorted(terms["row"], size + np.arange(count + 1)))
@@ -105,9 +101,7 @@ def tableau_of(problem: Problem, curves: Curves, tangents: int = 0) -> Tableau:
     rows["curved"][len(problem.rows.lower) :] = True
     cells["short"] = np.append(np.ones(size), rows["stop"] - rows["first"] <= _SHORT)
     row, held = entries(problem)
-    for r, j in zip(
-        *(each[_epigraph_variables(problem)[held]] for each in (row, held)), strict=True
-    ):
+    for r, j in zip(row[epigraph[held]], held[epigraph[held]], strict=True):
         if problem.constraints[r] is problem.variables[j]:
             rows["settles"][r] = j
     defining = defining_rows(problem)
@@ -126,7 +120,7 @@ def tableau_of(problem: Problem, curves: Curves, tangents: int = 0) -> Tableau:
 
 def with_sweep(tableau: Tableau, problem: Problem) -> Tableau:
     """Return the tableau with a sweep over the rows that deciding the binaries does not settle."""
-    cells, terms, size = tableau.cells, tableau.terms, len(problem.variables)
+    cells, terms = tableau.cells, tableau.terms
     row, column, variables = terms["row"], terms["variable"], cells[terms["variable"]]
     binary = variables["whole"] & (variables["low"] >= 0) & (variables["high"] <= 1)
     free = ~binary & (variables["low"] < variables["high"])
@@ -134,9 +128,11 @@ def with_sweep(tableau: Tableau, problem: Problem) -> Tableau:
     swept = cells["curved"] | (np.bincount(row, free, len(cells)) > 1)
     # Propagation rounds too much beside a huge term, and settles no cost that is an integer.
     swept[row[(extent > _HUGE) | (not problem.integer.any())]] = True
-    settled = np.isin(np.arange(size), tableau.switches.paid // 2)
-    settled &= problem.integer | (np.bincount(column, swept[row], size) > 0)
-    swept[row[settled[column]]] = True
+    paid = np.isin(column, tableau.switches.paid // 2)
+    own = paid & variables["whole"]
+    # A cost is settled by its rows, so either all of them are measured or none.
+    while not swept[row[own := own | (paid & np.isin(column, column[swept[row]]))]].all():
+        swept[row[own]] = True
     sweep = sweep_of(cells, terms, swept, _costless(problem))
     cells["turn"] = NEVER
     cells["turn"][sweep.turns["cell"]] = np.arange(len(sweep.turns))
