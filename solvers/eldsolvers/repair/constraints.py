@@ -28,7 +28,7 @@ _RETREATS = 4
 _BALANCES_A_PERIOD = 2
 # The shares of the points in which several variables meet each row, and in which they do so in
 # place of the slack units. Small moves suit a search that is far out, and single ones its end.
-_SHARING, _SHARING_ALONE = 0.35, 0.2
+_SHARING, _SHARING_ALONE = 0.25, 0.15
 _FOLLOWER_STIFFNESS = 1e-4  # a flow variable is there to follow the flow
 
 

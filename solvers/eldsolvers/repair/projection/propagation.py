@@ -13,7 +13,7 @@ OTHER = np.uint64(1)  # literal ^ OTHER is its negative
 # A side is a row Σ weight·literal ≤ limit. It has `left` to spare with each literal at its least,
 # and none of its `entries[first:stop]` can use more than `reach` of that.
 SIDE = np.dtype([("left", float), ("reach", float), ("first", np.uint32), ("stop", np.uint32)])
-LINK = np.dtype([("weight", float), ("to", np.uint32)])
+_LINK = np.dtype([("weight", float), ("to", np.uint32)])
 CHANGE = np.dtype([("was", float), ("rise", float), ("literal", np.uint64)])
 
 
@@ -31,6 +31,13 @@ class Domains(NamedTuple):
     least: np.ndarray
     whole: np.ndarray
     trail: np.ndarray
+
+
+def links(weight: np.ndarray, to: np.ndarray) -> np.ndarray:
+    """Return the entries of a sparse matrix, packed so that many fit in the processor's cache."""
+    packed = np.zeros(len(to), _LINK)
+    packed["weight"], packed["to"] = weight, to
+    return packed
 
 
 @compiled(inline=True, allocates=False)

@@ -8,7 +8,7 @@ hour until one has room for it, and prepares the hours before a steep rise of de
 import numpy as np
 
 from eldmodel.compiling import compiled
-from eldsolvers.repair.projection.cells import Cell, allowed, gap_holding, is_broken, measure
+from eldsolvers.repair.projection.cells import Cell, allowed, gap_holding, measure
 from eldsolvers.repair.projection.tableau import Tableau
 from eldsolvers.repair.randomness import uniform
 
@@ -20,10 +20,15 @@ _NEGLIGIBLE = 1e-11
 
 
 @compiled(inline=True, allocates=False)
+def _holds(row: Cell) -> bool:
+    return (row.floor - row.play <= row.value) & (row.value <= row.ceiling + row.play)
+
+
+@compiled(inline=True, allocates=False)
 def _free_step(tableau: Tableau, cell: Cell, step: float, k: int) -> float:
     """Return as much of a variable's step as the rows before turn k allow."""
     for use in range(cell.first, cell.stop):
-        term = tableau.terms[tableau.uses[np.uint64(use)]]
+        term = tableau.terms[tableau.sweep.uses[np.uint64(use)]]
         row = tableau.cells[np.uint64(term.row)]
         if row.turn >= k:
             break
@@ -39,19 +44,25 @@ def _place(tableau: Tableau, cell: Cell, p: float, reached: int) -> int:
     """Move a variable, and the rows that were `reached`. Return the first turn that is in doubt."""
     step, cell.value, back = p - cell.value, p, reached
     for use in range(cell.first, cell.stop):
-        term = tableau.terms[tableau.uses[np.uint64(use)]]
+        term = tableau.terms[tableau.sweep.uses[np.uint64(use)]]
         row = tableau.cells[np.uint64(term.row)]
         if row.turn >= reached:
             break
         row.value += term.slope * step
-        if row.curved or is_broken(row):
+        if row.curved or not _holds(row):
             back = min(back, row.turn)
     return back
 
 
 @compiled(inline=True, allocates=False)
 def _take_up(
-    tableau: Tableau, k: int, reached: int, start: float, forcing: bool, sharing: bool
+    tableau: Tableau,
+    x: np.ndarray,
+    k: int,
+    reached: int,
+    start: float,
+    forcing: bool,
+    sharing: bool,
 ) -> int:
     """Let the followers of turn k take up its excess, and then the others, from a random `start`.
 
@@ -80,10 +91,10 @@ def _take_up(
             if abs(p - cell.value) <= _NEGLIGIBLE:
                 continue
             back = min(_place(tableau, cell, p, reached), k if back < 0 else back)
-            shares = max(shares - 1, 1)
+            x[np.uint64(term.variable)], shares = p, max(shares - 1, 1)
             if forcing:  # pin it for the earlier turns, and beyond a zone for this one too
                 cell.stamp, cell.turn = stamp, k + (g >= 0)
-            if (forcing and g >= 0) or not is_broken(row):
+            if (forcing and g >= 0) or _holds(row):
                 return back
     return back
 
@@ -92,38 +103,43 @@ def _take_up(
 def meet_in_turn(tableau: Tableau, random: np.ndarray, x: np.ndarray) -> int:
     """Make `x` meet the rows, and return `MET`.
 
-    Or else leave it, and return 2r for the row r that stayed too low, or 2r + 1 if too high.
+    Or else only clip it, and return 2r for the row r that stayed too low, or 2r + 1 if too high.
     """
     cells, turns, state = tableau.cells, tableau.sweep.turns, tableau.state[0]
     for j in tableau.sweep.columns:
-        cells[j].value = allowed(tableau, cells[j], x[j])
+        x[j] = cells[j].value = cells[j].was = allowed(tableau, cells[j], x[j])
     for j in tableau.sweep.given:
         cells[j].value = x[j]
     k, reached, side, forcings, start, forcing = 0, 0, 0, 0, 0.0, False
     visits = _VISITS_A_ROW * len(turns) + _SPARE_VISITS
     while k < len(turns):
-        row, fresh = cells[np.uint64(turns[k].cell)], k == reached
-        if fresh or row.curved:
+        turn, fresh = turns[np.uint64(k)], k == reached
+        row, reached = cells[np.uint64(turn.cell)], reached + fresh
+        if turn.curved:
             measure(tableau, row)
-        reached += fresh
-        if not is_broken(row):
+        elif fresh:
+            total = 0.0
+            for e in range(np.uint64(turn.first_entry), np.uint64(turn.stop_entry)):
+                total += tableau.sweep.entries[e].weight * x[tableau.sweep.entries[e].to]
+            row.value = total
+        if _holds(row):
             k += 1
             continue
         if fresh:
             side, forcings, start = (
-                2 * turns[k].cell + (row.value > row.ceiling),
+                2 * turn.cell + (row.value > row.ceiling),
                 0,
                 uniform(random),
             )
             state.stamp += 1  # which frees all pins
         visits -= 1
         if visits < 0 or forcings > _FORCINGS:
+            for j in tableau.sweep.columns:
+                x[j] = cells[j].was
             return side
-        back = _take_up(tableau, k, reached, start, forcing, fresh and state.sharing)
+        back = _take_up(tableau, x, k, reached, start, forcing, fresh and state.sharing)
         if forcing:
             forcings, start = forcings + (back < 0 or k + 1 == reached), uniform(random)
             state.stamp += back < 0
         k, forcing = k if back < 0 else back, back < 0 and not forcing
-    for j in tableau.sweep.columns:
-        x[j] = cells[j].value
     return MET

@@ -12,62 +12,81 @@ from scipy.sparse import csr_array
 
 from eldmodel.compiling import record
 from eldsolvers.problem.parts import components
+from eldsolvers.repair.projection.propagation import links
 
+NEVER = 2**62
 _MOST_LAYERS = 32
 _FEW_ROWS = 8
 _FEEBLE = 0.02
-_TURN = record(integers="cell first others stop")
+_TURN = record(integers="cell first others stop first_entry stop_entry", flags="curved")
 
 
 class Sweep(NamedTuple):
     """Each of `turns` is a row, which the terms `takers[first:stop]` may meet.
 
     Those before `others` are its followers: variables without a cost, such as a level, that are
-    there to take up what the others leave. The sweep may change its `columns`, and only reads
-    the integers that are `given`.
+    there to take up what the others leave. The sweep may change its `columns`, and only reads the
+    integers that are `given` to curved rows. `entries` has the linear terms again, turn by turn,
+    and `uses` are the tableau's, in the order of the turns.
     """
 
     turns: np.ndarray
+    entries: np.ndarray
     takers: np.ndarray
+    uses: np.ndarray
     columns: np.ndarray
     given: np.ndarray
 
 
-NO_SWEEP = Sweep(np.zeros(0, _TURN), *np.zeros((3, 0), np.uint32))
+NO_SWEEP = Sweep(np.zeros(0, _TURN), links(np.zeros(0), np.zeros(0)), *np.zeros((4, 0), np.uint32))
 
 
 def sweep_of(
     cells: np.ndarray, terms: np.ndarray, swept: np.ndarray, costless: np.ndarray
 ) -> Sweep:
-    """Return the sweep over the cells that are `swept`. `costless` marks variables."""
-    equal, size = cells["low"] == cells["high"], len(costless)
+    """Return the sweep over the cells that are `swept`, and give each its `turn`."""
     takers, follows = _takers(cells, terms, swept, costless)
     row, column = terms["row"][takers], terms["variable"][takers]
-    linked = follows & equal[row] & ~cells["curved"][row]
-    layer = _layers(row, column, equal, components(len(cells), row[linked], column[linked]))
-    within = layer[row] == layer[column]
-    place = _along_chains(row[within], column[within], len(cells)) + layer * len(cells)
-    stage = _stages(row, column, equal, place)
-    # Where a store's levels were eliminated, their limits stand for its equations, and go first.
-    stored = ~equal & np.isfinite(stage) & (np.bincount(row, ~costless[column], len(cells)) == 0)
-    stage[stored] = layer[stored] * len(cells)
-    order = np.lexsort((np.bincount(row, minlength=len(cells)), equal, stage))
+    linked = follows & (cells["low"] == cells["high"])[row] & ~cells["curved"][row]
+    order = _order(cells, row, column, linked, costless)
+    order, cells["turn"] = order[swept[order]], NEVER
+    cells["turn"][order] = np.arange(len(order))
 
     # To move a level for the sake of a dam's power would cut its chain in two.
     level = np.isin(column, column[linked]) & ~follows
     spared = level & cells["curved"][row] & np.isin(row, row[~level & ~follows])
     takers, row, follows = takers[~spared], row[~spared], follows[~spared]
-    turns = np.zeros(swept.sum(), _TURN)
-    turns["cell"] = order = order[swept[order]]
+    turns, turn = np.zeros(len(order), _TURN), cells["turn"][terms["row"]]
+    turns["cell"], turns["curved"] = order, cells["curved"][order]
     turns["first"], turns["stop"] = np.searchsorted(row, [order, order + 1])
     turns["others"] = turns["first"] + np.bincount(row, follows, len(cells))[order]
+    ends = np.searchsorted(np.sort(turn), np.arange(len(order) + 1))
+    turns["first_entry"], turns["stop_entry"] = ends[:-1], ends[1:]
+    own = terms[np.argsort(turn, kind="stable")[: ends[-1]]]
 
-    read = np.isin(np.arange(size), terms["variable"][swept[terms["row"]]])
     # Deciding the integers leaves the others within their limits, but maybe in a zone.
-    whole, zoned = cells["whole"][:size], (cells["stop_extra"] > cells["first_extra"])[:size]
-    changed = zoned | (~whole & (read | ~whole.any()))
-    lists = takers[np.lexsort((~follows, row))], *map(np.flatnonzero, (changed, read & ~changed))
-    return Sweep(turns, *(each.astype(np.uint32) for each in lists))
+    every, whole = np.arange(len(costless)), cells["whole"][: len(costless)]
+    zoned = (cells["stop_extra"] > cells["first_extra"])[every]
+    columns = every[zoned | (~whole & (np.isin(every, own["variable"]) | ~whole.any()))]
+    given = np.setdiff1d(own["variable"][cells["curved"][own["row"]]], columns)
+    takers, uses = takers[np.lexsort((~follows, row))], np.lexsort((turn, terms["variable"]))
+    lists = (each.astype(np.uint32) for each in (takers, uses, columns, given))
+    return Sweep(turns, links(own["lin"], own["variable"]), *lists)
+
+
+def _order(
+    cells: np.ndarray, row: np.ndarray, column: np.ndarray, linked: np.ndarray, costless: np.ndarray
+) -> np.ndarray:
+    """Sort the cells. The terms that are `linked` join the equations of one store."""
+    equal, count = cells["low"] == cells["high"], len(cells)
+    layer = _layers(row, column, equal, components(count, row[linked], column[linked]))
+    within = layer[row] == layer[column]
+    place = _along_chains(row[within], column[within], count) + layer * count
+    stage = _stages(row, column, equal, place)
+    # Where a store's levels were eliminated, their limits stand for its equations, and go first.
+    stored = ~equal & np.isfinite(stage) & (np.bincount(row, ~costless[column], count) == 0)
+    stage[stored] = layer[stored] * count
+    return np.lexsort((np.bincount(row, minlength=count), equal, stage))
 
 
 def _takers(

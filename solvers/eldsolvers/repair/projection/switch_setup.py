@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, diags_array, hstack, vstack
 from eldsolvers.problem.arrays import Problem
 from eldsolvers.problem.curves.pieces import Curves
 from eldsolvers.problem.parts import entries
-from eldsolvers.repair.projection.propagation import CHANGE, LINK, SIDE, Domains, assume
+from eldsolvers.repair.projection.propagation import CHANGE, SIDE, Domains, assume, links
 
 _SHORT = 3
 # A row of more continuous variables only tells the binaries what they must do, as it would
@@ -94,16 +94,10 @@ def _domains(rows: csr_array, box: np.ndarray, whole: np.ndarray) -> Domains:
     ends = np.searchsorted(side[tightened], np.arange(len(sides) + 1))
     sides["first"], sides["stop"] = ends[:-1], ends[1:]
     users = hstack([weights[:, :-1], np.ones((len(sides), 1))], format="csc")
-    entries = _links(weights.data[tightened], literal[tightened])
-    uses = users.indptr.astype(np.uint32), _links(users.data, users.indices)
+    entries = links(weights.data[tightened], literal[tightened])
+    uses = users.indptr.astype(np.uint32), links(users.data, users.indices)
     trail = np.zeros(_CHANGES_A_BOUND * len(least), CHANGE)
     return Domains(sides, entries, *uses, least, whole, trail)
-
-
-def _links(weight: np.ndarray, to: np.ndarray) -> np.ndarray:
-    links = np.zeros(len(to), LINK)
-    links["weight"], links["to"] = weight, to
-    return links
 
 
 def _least(box: np.ndarray) -> np.ndarray:

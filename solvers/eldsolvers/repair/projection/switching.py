@@ -9,8 +9,9 @@ import numpy as np
 
 from eldmodel.compiling import compiled
 from eldsolvers.repair.projection.propagation import OTHER, assume
+from eldsolvers.repair.projection.sweep_setup import NEVER
 from eldsolvers.repair.projection.switch_setup import Switches
-from eldsolvers.repair.projection.tableau import NEVER, Tableau
+from eldsolvers.repair.projection.tableau import Tableau
 from eldsolvers.repair.randomness import below, uniform
 from eldsolvers.repair.region import copy
 

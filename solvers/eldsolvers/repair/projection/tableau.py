@@ -20,7 +20,6 @@ _YIELDING = 1e-3
 _SHORT = 4
 _LEAST_ENTRIES = 100_000
 _HUGE = 1e7
-NEVER = 2**62
 CREDIT = 200  # of a sweep, which is given up when its failures have used that up
 
 
@@ -56,7 +55,7 @@ class Tableau(NamedTuple):
 
     A row sums its `terms`, each with the program `steps[first:stop]`, and its `products` of two
     terms' variables. `uses` lists the terms by variable. Each field of `lists` names the cells
-    with that flag, and `state[0]` counts them. With a `sweep`, the uses are in its order.
+    with that flag, and `state[0]` counts them.
     """
 
     cells: np.ndarray
@@ -133,12 +132,8 @@ def with_sweep(tableau: Tableau, problem: Problem) -> Tableau:
     # A cost is settled by its rows, so either all of them are measured or none.
     while not swept[row[own := own | (paid & np.isin(column, column[swept[row]]))]].all():
         swept[row[own]] = True
-    sweep = sweep_of(cells, terms, swept, _costless(problem))
-    cells["turn"] = NEVER
-    cells["turn"][sweep.turns["cell"]] = np.arange(len(sweep.turns))
-    tableau.uses[:] = np.lexsort((cells["turn"][row], column))
     tableau.state["credit"], tableau.state["epigraphs"] = CREDIT, (cells["settles"] >= 0).any()
-    return tableau._replace(sweep=sweep)
+    return tableau._replace(sweep=sweep_of(cells, terms, swept, _costless(problem)))
 
 
 def _costless(problem: Problem) -> np.ndarray:
