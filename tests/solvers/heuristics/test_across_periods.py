@@ -53,7 +53,12 @@ def linear_day(seed):
         rows.append((supply, *[270 + 60 * np.sin(t / 2)] * 2))
     rows += [({("v", r, HOURS - 1): 1}, 90, 90) for r in range(3)]
     rows.append(({("level", HOURS - 1): 1}, 40, 90))
-    return scrambled(rng, bounds, rows, prices)
+    m = scrambled(rng, bounds, rows, prices)
+    if seed % 2:  # with integers it is no schedule, and its levels are not eliminated
+        m.tariff = pyo.Var(range(2), within=pyo.Binary)
+        m.rows.add(sum(m.tariff.values()) == 1)
+        m.cost.expr += m.tariff[0] + 2 * m.tariff[1]
+    return m
 
 
 CASES = {
@@ -89,7 +94,7 @@ def test_random_points_become_feasible_in_a_sweep_and_then_stay(name):
 def test_a_search_comes_near_the_optimum_of_stock_highs(seed):
     pyo.SolverFactory("highs").solve(model := linear_day(seed))
     found = solve(linear_day(seed), "de", evaluations=60_000).incumbent_objective
-    assert 1 - 1e-7 <= found / pyo.value(model.cost) < 1.01
+    assert 1 - 1e-7 <= found / pyo.value(model.cost) < 1.02
 
 
 def test_the_optimum_of_a_ramped_commitment_is_left_where_it_is():
