@@ -10,11 +10,19 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.core.expr import EqualityExpression
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.gdp import Disjunct, Disjunction
 
 from eldmodel.deadline import paced
-from eldmodel.pyomo_private import apply_operation, bounded_body, by_domain, quick_value
+from eldmodel.pyomo_private import (
+    all_members,
+    apply_operation,
+    bounded_body,
+    by_domain,
+    holds_exactly,
+    quick_value,
+)
 
 Component = Any  # a variable, constraint or block of Pyomo's, which has no types
 Values = list[tuple[Component, float]]
@@ -56,14 +64,14 @@ def usual_size(variable: Component) -> float:
 
 def intended_values(model: Component) -> Values:
     """Return the whole number of each fixed integer that is off by rounding."""
-    found = []
-    every = model.component_data_objects(pyo.Var, True, descend_into=(pyo.Block, Disjunct))
+    found = {}
+    every = all_members(model, pyo.Var, active=True, descend_into=(pyo.Block, Disjunct))
     for variable in paced(every):
         if not variable.fixed or (value := variable.value) is None or not math.isfinite(value):
             continue
         if variable.is_integer() and 0 < abs(value - round(value)) <= INTEGRALITY:
-            found.append((variable, float(round(value))))
-    return found
+            found[id(variable)] = variable, float(round(value))
+    return list(found.values())
 
 
 @contextmanager
@@ -133,10 +141,8 @@ def block_breaches(block: Component, tolerance: float) -> Iterator[Breach]:
     def active(kind: type) -> Iterable[Component]:
         return block.component_data_objects(kind, active=True) if kind in kinds else ()
 
-    for constraint in active(pyo.Constraint):
-        lower, body, upper = bounded_body(constraint)
-        if amount := _breach(body, evaluate(body), lower, upper, tolerance):
-            yield Breach(constraint, amount)
+    if broken := _broken_rows(block, tolerance):
+        yield from (Breach(row, broken[row]) for row in active(pyo.Constraint) if row in broken)
     for sos in active(pyo.SOSConstraint):
         weights = sorted(weight for _, weight in sos.get_items())
         used = [
@@ -154,6 +160,20 @@ def block_breaches(block: Component, tolerance: float) -> Iterator[Breach]:
     for disjunct in active(Disjunct):
         if disjunct.indicator_var.value is True:
             yield from block_breaches(disjunct, tolerance)
+
+
+def _broken_rows(block: Component, tolerance: float) -> dict[Component, float]:
+    broken = {}
+    for row in all_members(block, pyo.Constraint, active=True):
+        if not row.active:
+            continue
+        # Most inequalities hold without any tolerance, which is quickly seen.
+        if (relation := row.expr).__class__ is not EqualityExpression and holds_exactly(relation):
+            continue
+        lower, body, upper = bounded_body(row)
+        if amount := _breach(body, evaluate(body), lower, upper, tolerance):
+            broken[row] = amount
+    return broken
 
 
 def _breach(

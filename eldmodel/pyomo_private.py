@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 _NUMBERS = float, int
-# The classes of indexed variables and Params, and of monomials, once met. Pyomo is slow to import.
+_NO_NUMBER = ArithmeticError, AttributeError, RecursionError, TypeError, ValueError
+# The classes of indexed variables and Params, and of products, once met. Pyomo is slow to import.
 _HOLDERS: set[Any] = set()
-_MONOMIALS: set[Any] = set()
+_PRODUCTS: set[Any] = set()
 _OPERATIONS: set[Any] = set()  # all other expressions
 
 
@@ -30,30 +32,45 @@ def quick_value(node: Any) -> Any:
     """
     try:
         value = node._value if node.__class__ in _HOLDERS else _value(node)
-    except (ArithmeticError, AttributeError, RecursionError, TypeError, ValueError):
+    except _NO_NUMBER:
         return None
     return value if isinstance(value, _NUMBERS) else None
 
 
 def _value(node: Any) -> Any:
-    if (kind := node.__class__) in _MONOMIALS:
-        factor, variable = node.args
-        if factor.__class__ not in _NUMBERS:
-            factor = factor._value if factor.__class__ in _HOLDERS else _value(factor)
-        return factor * variable._value
+    """A call costs more than the arithmetic, so none is made for a variable or a Param."""
+    if (kind := node.__class__) in _PRODUCTS:
+        a, b = node.args
+        a = a._value if a.__class__ in _HOLDERS else a if a.__class__ in _NUMBERS else _value(a)
+        return a * (b._value if b.__class__ in _HOLDERS else _value(b))
     if kind in _OPERATIONS:
         values = []
         for each in node.args:  # A comprehension is a call of its own before Python 3.12.
-            values.append(each._value if each.__class__ in _HOLDERS else _value(each))
+            if (kind := each.__class__) in _HOLDERS:
+                values.append(each._value)
+            else:
+                values.append(each if kind in _NUMBERS else _value(each))
         return node._apply_operation(values)
     if isinstance(node, _NUMBERS):
         return node
     if node.is_expression_type():
-        (_MONOMIALS if kind.__name__ == "MonomialTermExpression" else _OPERATIONS).add(kind)
+        is_product = kind.__name__ in ("MonomialTermExpression", "ProductExpression")
+        (_PRODUCTS if is_product else _OPERATIONS).add(kind)
         return _value(node)
     if kind.__name__ in ("VarData", "ParamData"):
         _HOLDERS.add(kind)
     return node(exception=False)
+
+
+def holds_exactly(relation: Any) -> bool:
+    """Return whether an inequality's sides are all finite numbers, and in order."""
+    try:
+        sides = []
+        for each in relation.args:
+            sides.append(each._value if each.__class__ in _HOLDERS else _value(each))
+        return bool(relation._apply_operation(sides)) and math.isfinite(sum(sides))
+    except _NO_NUMBER:
+        return False
 
 
 def bounded_body(row: Any) -> tuple[float | None, Any, float | None]:
@@ -114,6 +131,14 @@ def by_index(whole: Any) -> Any:
 def members(whole: Any) -> Iterable[Any]:
     """Return a component's members."""
     return by_index(whole).values()
+
+
+def all_members(block: Any, kind: Any, **which: Any) -> Iterator[Any]:
+    """Return the members of `component_objects`, in a third of the time that Pyomo takes.
+
+    They come in any order, inactive ones too, and again for each `Reference`.
+    """
+    return chain.from_iterable(map(members, block.component_objects(kind, **which)))
 
 
 def param_values(whole: Any) -> dict[int, Any]:

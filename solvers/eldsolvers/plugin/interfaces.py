@@ -30,7 +30,7 @@ from pyomo.opt import TerminationCondition as LegacyTermination
 
 from eldmodel import __version__
 from eldmodel.garbage import no_collection
-from eldmodel.pyomo_private import keep_solution
+from eldmodel.pyomo_private import all_members, keep_solution
 from eldsolvers.method.compiling import compile_all
 from eldsolvers.method.control import Control
 from eldsolvers.method.interface import Method, OptionError
@@ -134,8 +134,10 @@ class _Solver(SolverBase):
         timer = config.timer or HierarchicalTimer()
         timer.start("solve")
         try:
-            watchers = log.progress, log.recognise
-            answer = solve_model(self.method, model, options, control, self.memory, *watchers)
+            # Legacy results have no loader, so there only a suffix can ask for multipliers.
+            may_ask = not isinstance(self, LegacySolverWrapper) or bool(_asked_for(model))
+            given = self.method, model, options, control, self.memory
+            answer = solve_model(*given, log.progress, log.recognise, may_ask)
         finally:
             timer.stop("solve")
         results = self._results(model, answer, control, options, log.outline)
@@ -305,7 +307,7 @@ class _LegacyInterface(LegacySolverWrapper):
         legacy_results = super()._solution_handler(load and found, shown, results, *legacy)
         # `store_to` and `pyomo solve` write out `model.solutions`, but fail on a missing value.
         is_kept = load and found and isinstance(model, Model)
-        if is_kept and all(each.value is not None for each in model.component_data_objects(Var)):
+        if is_kept and all(each.value is not None for each in all_members(model, Var)):
             keep_solution(model.solutions, legacy[1], **loader.entries(asked))
         return legacy_results
 

@@ -16,6 +16,7 @@ import numpy as np
 from pyomo.common.collections import ComponentMap
 
 from eldmodel.deadline import OutOfTimeError, check_time, paced
+from eldmodel.feasibility import Values
 from eldsolvers.lp.program import Columns, Program, Status
 from eldsolvers.method.control import FINISHING, Control
 from eldsolvers.plugin.tangents import Node, Slopes, Snapshot, Tangent, Tangents
@@ -62,7 +63,8 @@ class Multipliers:
     `implicit` are rows that hold without being in the model.
     """
 
-    snapshot: Snapshot
+    model: Component
+    values: Values
     objective: Component
     sense: int
     demands: dict[int, float]
@@ -70,6 +72,12 @@ class Multipliers:
     local: bool
     implicit: Iterable[tuple[Component, Node]] = ()
     _clock: Control | None = None
+    _snapshot: Snapshot | None = None
+
+    def snapshot(self) -> Snapshot:
+        """Return the model as it was at the first call, which must come before any edit."""
+        self._snapshot = self._snapshot or Snapshot(self.model, self.values)
+        return self._snapshot
 
     def duals(self, wanted: Iterable[Component] | None = None) -> dict[Component, float]:
         """Return the multipliers that can be given, at least of the rows that are `wanted`."""
@@ -80,7 +88,7 @@ class Multipliers:
     @cached_property
     def found(self) -> Stationary | None:
         """Where pieces of a cost meet, multipliers should hold in all of them, or else in one."""
-        has_pieces = self.snapshot.disjunctions or self.snapshot.ordered
+        has_pieces = self.snapshot().disjunctions or self.snapshot().ordered
         return self._solve(across=True) or (self._solve(across=False) if has_pieces else None)
 
     def found_in_time(self, control: Control) -> Stationary | None:
@@ -96,7 +104,7 @@ class Multipliers:
 
     def _solve(self, across: bool) -> Stationary | None:
         check_time()
-        model, size = self.snapshot, len(self.snapshot.variables)
+        model, size = self.snapshot(), len(self.snapshot().variables)
         x, steps, room = _steps(model, across)
         tangents = Tangents(model, x, steps, room)
         slopes = tangents.of(self.objective)[1]

@@ -11,7 +11,6 @@ from eldsolvers.exact.duals import row_duals
 from eldsolvers.method.control import FINISHING, Control
 from eldsolvers.method.interface import Outcome
 from eldsolvers.plugin.multipliers import NOT_STATIONARY, GivenMultipliers, Multipliers
-from eldsolvers.plugin.tangents import Snapshot
 from eldsolvers.problem.arrays import Component, Problem
 from eldsolvers.problem.convexity import first_nonconvex
 from eldsolvers.reading.draft import Row
@@ -37,11 +36,13 @@ def priced(
     problem: Problem,
     outcome: Outcome,
     control: Control,
+    wanted: bool,
 ) -> tuple[Outcome, Multipliers, str]:
     """Return `outcome` with prices in the model's units, its multipliers, and the prices' meaning.
 
     `outcome` is that of the scaled `problem`. Its duals give the prices quickly. Where they may not
-    be the model's own, the prices come from the multipliers.
+    be the model's own, the prices come from the multipliers. Unless those are `wanted`, nobody
+    will ask for them later.
     """
     x, network, draft = outcome.x, problem.network, reading.draft
     assert x is not None
@@ -57,10 +58,13 @@ def priced(
         shifts = dict(zip(map(id, problem.constraints), unscaled.tolist(), strict=True))
     balances = [(problem.constraints[row], scale) for row, scale in reading.problem.balances]
     demands = {id(row): math.copysign(1, scale) for row, scale in balances}
-    rows = (row.component for row in draft.rows if shifts and _is_as_written(row, model))
-    known = {row: shifts[id(row)] for row in rows}
-    snapshot = Snapshot(model, values)
-    multipliers = Multipliers(snapshot, goal, sense, demands, known, not convex, outcome.implicit)
+    rows = draft.rows if shifts and wanted else ()
+    known = {row.component: shifts[id(row.component)] for row in rows if _is_as_written(row, model)}
+    multipliers = Multipliers(
+        model, values, goal, sense, demands, known, not convex, outcome.implicit
+    )
+    if wanted:
+        multipliers.snapshot()
     if network is not None:
         from eldsolvers.strategy.networks import with_dc_prices  # which imports SciPy
 

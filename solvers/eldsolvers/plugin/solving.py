@@ -93,6 +93,7 @@ def solve_model(
     memory: Memory,
     progress: Progress,
     recognised: Callable[[Outline], None],
+    with_multipliers: bool,
 ) -> Answer:
     """Solve `model`, and leave it as it was. `recognised` hears what the reader found in it."""
     require_concrete(model)
@@ -106,7 +107,8 @@ def solve_model(
                 return control.supervise(
                     work, lambda: progress(control.elapsed(), None, None), patient=True
                 )
-            solve = _Solve(method, model, options, control, progress, active_objective(model), past)
+            goal = active_objective(model)
+            solve = _Solve(method, model, options, control, progress, goal, past, with_multipliers)
             return solve.answer_or_refusal(recognised)
     return Answer("no_solution", Outcome(message=_UNREAD))
 
@@ -155,6 +157,7 @@ class _Solve:
     progress: Progress
     goal: Component | None
     past: Past
+    with_multipliers: bool
 
     def answer_or_refusal(self, recognised: Callable[[Outline], None]) -> Answer:
         try:
@@ -281,7 +284,8 @@ class _Solve:
             return answer
         solved = found.values, found.reading, found.problem, outcome
         self.control.release(1 - _LOADING)
-        outcome, multipliers, meaning = priced(self.model, *solved, self._finishing())
+        clock = self._finishing()
+        outcome, multipliers, meaning = priced(self.model, *solved, clock, self.with_multipliers)
         return replace(answer, outcome=outcome, multipliers=multipliers, price_meaning=meaning)
 
     def _without_a_point(self, problem: Problem | None, outcome: Outcome) -> Answer:

@@ -8,9 +8,11 @@ from collections import defaultdict
 from collections.abc import Hashable
 from enum import IntEnum
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from eldsolvers.problem.arrays import AuxiliaryVariable, Balance, balance_scale
+import numpy as np
+
+from eldsolvers.problem.arrays import AuxiliaryVariable, Balance, Problem, balance_scale
 from eldsolvers.reading.draft import Draft, Row
 
 
@@ -60,6 +62,16 @@ def find_balances(draft: Draft, rows: list[Row]) -> tuple[Balance, ...]:
         orders.sort(key=lambda order: _merit(_compatible(order), partners), reverse=True)
     chosen = _without_reserves(_compatible([each for order in orders for each in order]), rows)
     return tuple(sorted(Balance(each.number, each.scale) for each in chosen))
+
+
+def evidence_for_balances(problem: Problem) -> list[Any]:
+    """Return all but the costs and bounds that the balances of linear rows, in order, depend on."""
+    start, column, value, lower, upper = problem.rows
+    kinds = np.sign([lower, upper]), np.isinf([lower, upper]), lower == upper, lower >= -upper
+    arrays = [each.tobytes() for each in (start, column, value, problem.integer, *kinds)]
+    components = problem.variables + problem.constraints
+    # The ids settle it, as `==` would build an expression. The components keep their ids in use.
+    return [arrays, problem.network is None, list(map(id, components)), components]
 
 
 def is_ramp(row: Row) -> bool:

@@ -87,6 +87,8 @@ def _inequalities(draft: Draft, rows: list[Row], at_worst: bool = False) -> Ineq
             span = atom.span(draft.lower[atom.variable], draft.upper[atom.variable])
             least, most = span[::-1] if at_worst else span
             lower[k], upper[k] = lower[k] - most, upper[k] - least
+    if not curved:
+        return Inequalities(number, first, first, lin, np.zeros(len(lin)), lower, upper)
     table = np.array(curved, float).reshape(-1, 5).T
     at, one, other = table[:3].astype(np.int64)
     width = len(draft.variables)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from pyomo.core import Var
@@ -12,11 +13,11 @@ from pyomo.gdp.disjunct import AutoLinkedBooleanVar
 from eldmodel.deadline import check_time
 from eldmodel.errors import UnsupportedModelError
 from eldsolvers.lp.duality import EPSILON
-from eldsolvers.problem.arrays import AuxiliaryVariable, Component, Problem
+from eldsolvers.problem.arrays import AuxiliaryVariable, Balance, Component, Problem
 from eldsolvers.problem.network import GridProblem
 from eldsolvers.problem.schedule.neighbours import in_order_of_time
 from eldsolvers.reading import assembly
-from eldsolvers.reading.balances import find_balances
+from eldsolvers.reading.balances import evidence_for_balances, find_balances
 from eldsolvers.reading.bounding import drop_slack_rows, tighten_bounds
 from eldsolvers.reading.components import draft_of
 from eldsolvers.reading.definitions import substitute_definitions
@@ -125,7 +126,7 @@ def read_model(
         drop_slack_rows(draft)
     check_time()
     assembly.settle_loose_variables(draft)
-    return _assembled(draft, network)
+    return _assembled(draft, network, None if origin else recall)
 
 
 def read_original_rows(
@@ -197,22 +198,32 @@ def _is_program(draft: Draft) -> bool:
     return all(row.form.is_affine for row in draft.rows)
 
 
-def _assembled(draft: Draft, network: GridProblem | None) -> Reading:
+def _assembled(draft: Draft, network: GridProblem | None, recall: Recall | None = None) -> Reading:
     columns = [i for i in range(len(draft.variables)) if i not in draft.removed]
     position = np.full(len(draft.variables), -1, dtype=np.int64)
     position[columns] = np.arange(len(columns))
     linear = [row for row in draft.rows if row.form.is_affine]
     curved = [row for row in draft.rows if not row.form.is_affine]
-    lossy_network = network is not None and network.nonlinear
+    costs = columns, draft.lower, draft.upper, draft.pieces, replace(draft.objective, const=0.0)
+    curves = partial(assembly.curves_of, draft, columns)
     problem = Problem(
-        curves=assembly.curves_of(draft, columns),
+        curves=recall.result("curves", costs, curves) if recall else curves(),
         integer=np.array([draft.integer[i] for i in columns], dtype=bool),
         offset=draft.objective.const,
         rows=assembly.linear_rows(linear, position),
         nonlinear=tuple(assembly.nonlinear_row(draft, row, position) for row in curved),
-        variables=tuple(draft.variables[i] for i in columns),
-        constraints=tuple(row.component for row in linear + curved),
-        balances=() if lossy_network else find_balances(draft, linear + curved),
+        variables=tuple([draft.variables[i] for i in columns]),
+        constraints=tuple([row.component for row in linear + curved]),
         network=network,
     )
-    return Reading(in_order_of_time(problem), draft, columns)
+    if network is not None and network.nonlinear:
+        return Reading(problem, draft, columns)
+
+    def balances() -> tuple[Balance, ...]:
+        found = replace(problem, balances=find_balances(draft, linear + curved))
+        return in_order_of_time(found).balances
+
+    if recall is None or curved:
+        return Reading(replace(problem, balances=balances()), draft, columns)
+    found = recall.result("balances", (costs, evidence_for_balances(problem)), balances)
+    return Reading(replace(problem, balances=found), draft, columns)

@@ -1,8 +1,8 @@
 """Recall the forms that the last reading of a model gave, where nothing in them has changed.
 
 A form follows from its expression, from the state of that expression's parts, and from the numbers
-of its variables. All three are compared. Nothing else is recalled: which components there are,
-their limits, and every conclusion that the reader draws from them are worked out again.
+of its variables. All three are compared. Which components there are, their limits, and every
+simplification are worked out again. The curves and balances are kept if what they rest on is equal.
 """
 
 import math
@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import chain, compress, repeat
 from operator import attrgetter, is_not, ne
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from pyomo.common.numeric_types import native_types
 from pyomo.core.base.var import VarData
@@ -23,6 +23,8 @@ from eldmodel.pyomo_private import by_domain
 from eldsolvers.problem.arrays import AuxiliaryVariable, Component
 from eldsolvers.reading.terms.expressions import ExpressionReader, Node
 from eldsolvers.reading.terms.forms import Form
+
+Result = TypeVar("Result")
 
 
 @dataclass(slots=True, eq=False)
@@ -39,6 +41,7 @@ class _Entry:
     form: Form | None = None
     first: int = 0
     met: list[Component] = field(default_factory=list)
+    unwatched: list[Component] = field(default_factory=list)  # variables, as to their domains
 
 
 class _Watch:
@@ -76,6 +79,7 @@ class Recall:
     def __init__(self) -> None:
         self._readings = self._agreed = 0
         self._numbered: list[Component] = []
+        self._results: dict[str, tuple[Any, Any]] = {}
         self._forget(None)
 
     def _forget(self, network: Component | None) -> None:
@@ -125,11 +129,20 @@ class Recall:
             return entry.form
         entry.form = None  # in case reading fails
         form = read()
+        while entry.unwatched and not form.is_affine:
+            self._domains.add(entry.unwatched.pop(), entry)
         entry.first, entry.met = first, reader.variables[first:]
         used = (*entry.met, *(reader.variables[i] for i in form.variables()))
         is_own = not any(isinstance(each, AuxiliaryVariable) for each in used)
         entry.form = form if is_own and not entry.volatile else None
         return form
+
+    def result(self, name: str, inputs: Any, work: Callable[[], Result]) -> Result:
+        """Return what `work` gave last time if its `inputs`, which nothing changes, are equal."""
+        known = self._results.get(name)
+        if known is None or known[0] != inputs:
+            known = self._results[name] = inputs, work()
+        return cast(Result, known[1])
 
     def _is_in_step(self) -> bool:
         """Whether each variable so far has its earlier number. Auxiliaries are made anew."""
@@ -158,7 +171,7 @@ class Recall:
                 entry.volatile |= is_named and self._is_of_network(node)
             elif isinstance(node, VarData):
                 self._fixings.add(node, entry)
-                self._domains.add(node, entry)
+                entry.unwatched.append(node)
                 entry.volatile |= self._is_of_network(node)
             else:
                 self._data.add(node, entry)

@@ -118,6 +118,17 @@ def test_a_product_is_read_again_when_a_factor_becomes_binary():
         assert reading(model, True, past) == reading(model, True, Past())
 
 
+def test_a_limit_that_changes_sign_changes_the_balances():
+    model, past, counts = pyo.ConcreteModel(), Past(Recall()), []
+    model.p = pyo.Var(range(3), bounds=(0, 9))
+    model.demand = pyo.Param(initialize=0, mutable=True)
+    model.balance = pyo.Constraint(expr=model.p[0] + model.p[1] - model.p[2] >= model.demand)
+    model.cost = pyo.Objective(expr=sum(p**2 for p in model.p.values()))
+    for model.demand.value in (5, 6, 0, -1, 5):
+        counts.append(len(read_model(model, recall=past.recall).problem.balances))
+    assert counts == [1, 1, 0, 0, 1]
+
+
 def answer(solver, model, **options):
     try:
         return solver.solve(model, **QUIETLY, **options)

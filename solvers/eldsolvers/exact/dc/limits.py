@@ -26,6 +26,10 @@ class Dense(NamedTuple):
     upper: np.ndarray
 
 
+def _keys(pairs: np.ndarray, kind: int) -> np.ndarray:
+    return np.concatenate([pairs, np.full((len(pairs), 1), kind)], axis=1)
+
+
 class LineLimits:
     """Each limit is known by a key: its period, its line, and the line that is lost or `INTACT`.
 
@@ -62,12 +66,12 @@ class LineLimits:
     def islands(self) -> np.ndarray:
         """Return the keys of the islands' balances."""
         pairs = np.argwhere(np.isfinite(self._island_load))
-        return np.insert(pairs[pairs[:, 1] > 0], 2, ISLAND, axis=1)
+        return _keys(pairs[pairs[:, 1] > 0], ISLAND)
 
     def intact(self) -> np.ndarray:
         """Return the keys of all limits on the whole grid."""
         limited = np.argwhere(np.isfinite(self._least) | np.isfinite(self._most))
-        return np.insert(limited, 2, INTACT, axis=1)
+        return _keys(limited, INTACT)
 
     def outages(self, most: int) -> np.ndarray | None:
         """Return those after an outage that can bind, or None if over `most` need a look."""
@@ -94,7 +98,7 @@ class LineLimits:
         excess = np.maximum(flows - self._most, self._least - flows)
         pairs = np.argwhere(excess > 2 * FEASIBILITY)
         shares = excess[*pairs.T] / (1 + abs(flows[*pairs.T]))
-        keys = [np.insert(pairs[np.argsort(-shares)], 2, INTACT, axis=1)]
+        keys = [_keys(pairs[np.argsort(-shares)], INTACT)]
         for t, flow in enumerate(flows if self.secure else ()):
             excess = dc.excess(flow, self.outage_ratings.of(self._numbers[t]))
             if not (self.overloads and excess.sum() <= self._paid(t, x) + 2 * FEASIBILITY):

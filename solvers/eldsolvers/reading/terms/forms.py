@@ -146,7 +146,9 @@ class Form:
                     self.add_term(own, key, scale * value, abs(scale) * other.sizes.get(key, 0.0))
                 else:
                     own[key] = scale * value
-        if other.atoms:
+        if scale == 1:
+            self.atoms += other.atoms
+        elif other.atoms:
             self.atoms += [atom._replace(size=scale * atom.size) for atom in other.atoms]
         return self
 
