@@ -133,6 +133,24 @@ def test_the_first_beam_alone_is_feasible_and_near(case, days, above):
     assert 0 < problem.objective(x) / (ascent.bound + problem.offset) - 1 < above
 
 
+def test_a_climb_starts_from_the_last_prices_only_if_they_are_better():
+    def bounds(control, share, money=1.0):
+        system = eldmodel.load("deed5")
+        model = eldmodel.build_model(system.replace(demand=[share * mw for mw in system.demand]))
+        model.objective.expr *= money
+        schedule = schedule_of(problem := read_problem(model), "test")
+        cost = problem.objective(first_schedule(problem, schedule, Control())) - problem.offset
+        found = list(Ascent(schedule, Couplings(schedule)).climb(control))
+        assert found[-1] <= cost
+        return found
+
+    cold, control = bounds(Control(), 0.99), Control()
+    bounds(control, 1.0, money=1e3)
+    assert bounds(control, 0.99) == cold
+    bounds(control, 1.0)
+    assert bounds(control, 0.99)[0] > cold[30]
+
+
 @pytest.mark.parametrize("units", [3, 20])
 def test_links_are_the_cheapest_sources_within_reach(units):
     rng = np.random.default_rng(units)

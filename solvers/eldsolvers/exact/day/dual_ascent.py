@@ -57,7 +57,10 @@ class Ascent:
         """Yield the bound as it rises. Steps shrink with the time too, so a short climb settles."""
         visits = _VISITS / self._reference.size
         rungs = int(min(max(visits / _FEWEST_STEPS, _FEWEST_RUNGS), _COARSE_RUNGS))
-        ladders, prices, reference = self._ladders(rungs), self._prices, self._reference
+        ladders, hint = self._ladders(rungs), ("prices", self._reference.shape, len(self._prices))
+        if (last := control.starts.get(hint)) is not None:
+            self._resume(ladders, *last)
+        prices, reference = self._prices, self._reference
         typical = float(np.abs(prices[: self._periods]).mean()) or 1.0
         mean, square = np.zeros((2, len(prices)))
         seconds = control.remaining()
@@ -65,6 +68,7 @@ class Ascent:
         count = min(count, max(int(visits / rungs), _FEWEST_STEPS))
         for step in range(1, count + 1):
             outputs = self._value(ladders, prices, reference)
+            control.starts[hint] = self._prices, self._reference
             yield self.bound
             if control.expired():
                 return
@@ -83,6 +87,14 @@ class Ascent:
     def sharpen(self) -> None:
         """Value the best prices on fine ladders."""
         self._value(self._ladders(_FINE_RUNGS), self._prices, self._reference)
+
+    def _resume(
+        self, ladders: tuple[Ladders, list[np.ndarray]], prices: np.ndarray, reference: np.ndarray
+    ) -> None:
+        """Take an earlier climb's prices, if they give a better bound than the merit order's."""
+        self._value(ladders, self._prices, self._reference)
+        allowed = moved(np.zeros(len(prices)), prices, self._low, self._high)
+        self._value(ladders, allowed, reference.clip(self._schedule.lower, self._schedule.upper))
 
     def _ladders(self, rungs: int) -> tuple[Ladders, list[np.ndarray]]:
         """Return the ladders of the objective, and each cap's values on the same rungs."""
