@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
+from pyomo.core.expr.template_expr import GetItemExpression
 from pyomo.gdp import Disjunct, Disjunction
 
 from eldmodel.deadline import paced
@@ -124,6 +125,8 @@ class Tangents:
             return self._data[id(node)] if id(node) in self._data else pyo.value(node), {}
         if isinstance(node, nodes.Expr_ifExpression):
             return self.of(node.arg(1 if self.of(node.arg(0))[0] else 2))
+        if isinstance(node, GetItemExpression):  # a table that fixed variables index
+            return self.of(node.arg(0)[tuple(self.of(index)[0] for index in node.args[1:])])
         if (inner := _inside_abs(node)) is not None:
             return self._magnitude(*self.of(inner))
         parts = [self.of(argument) for argument in paced(node.args)]

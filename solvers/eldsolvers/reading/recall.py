@@ -105,9 +105,8 @@ class Recall:
             entry.source = None
         for entry in (*self._data.changed(), *self._fixings.changed()):
             entry.form = None
-        # Bounds and domains decide how a term that is not linear is best read.
         for entry in self._domains.changed():
-            if entry.form and not entry.form.is_affine:
+            if entry.form and _rests_on_domains(entry.form):
                 entry.form = None
 
     def form(
@@ -129,7 +128,7 @@ class Recall:
             return entry.form
         entry.form = None  # in case reading fails
         form = read()
-        while entry.unwatched and not form.is_affine:
+        while entry.unwatched and _rests_on_domains(form):
             self._domains.add(entry.unwatched.pop(), entry)
         entry.first, entry.met = first, reader.variables[first:]
         used = (*entry.met, *(reader.variables[i] for i in form.variables()))
@@ -182,6 +181,11 @@ class Recall:
     def _is_of_network(self, part: Component) -> bool:
         """What is read in the place of a flow or a voltage depends on the whole block."""
         return (block := self._network()) is not None and part.parent_block() is block
+
+
+def _rests_on_domains(form: Form) -> bool:
+    """They decide how a term that is not linear is best read, even if its squares then cancel."""
+    return bool(form.rounding) or not form.is_affine
 
 
 def _arguments(nodes: list[Node]) -> Iterable[Node]:

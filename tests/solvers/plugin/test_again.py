@@ -129,6 +129,26 @@ def test_a_limit_that_changes_sign_changes_the_balances():
     assert counts == [1, 1, 0, 0, 1]
 
 
+def test_squares_that_cancel_are_read_again_when_their_range_moves():
+    model, past = hand_written(random.Random(0)), Past(Recall())
+    model.level = pyo.Var()
+    model.row = pyo.Constraint(expr=(model.level - 1e6) ** 2 <= (model.level - 1e6 - 1) ** 2)
+    for model.level.bounds in ((0, 2e6), (0, 2e6), (1e6 - 5, 1e6 + 5)):
+        assert reading(model, True, past) == reading(model, True, Past())
+
+
+def test_each_solve_keeps_its_entry_of_a_table_that_a_fixed_variable_indexes():
+    model, solver, duals = pyo.ConcreteModel(), SolverFactory("eld.exact"), []
+    model.p, model.season = pyo.Var(range(2), bounds=(0, 9)), pyo.Var(within=pyo.Integers)
+    model.tariff = pyo.Param(range(2), initialize=1.0, mutable=True)
+    model.balance = pyo.Constraint(expr=sum(model.p[:]) == 12)
+    model.cost = pyo.Objective(expr=model.tariff[model.season] * model.p[0])
+    for season, model.tariff[1] in ((1, 2.0), (1, 3.0), (1, 4.0), (0, 5.0)):
+        model.season.fix(season)
+        duals.append(solver.solve(model).solution_loader.get_duals)
+    assert [each()[model.balance] for each in duals] == pytest.approx([2, 3, 4, 1])
+
+
 def answer(solver, model, **options):
     try:
         return solver.solve(model, **QUIETLY, **options)
