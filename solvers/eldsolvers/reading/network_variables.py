@@ -81,8 +81,10 @@ class FlowVariables:
                 own = abs(y[0]) @ (near == place)
                 shunts = abs(grid.buses.shunt[place]) + 2 * abs(layout.grid.buses.shunt[place])
                 reach += grid.base_mva * top[place] ** 2 * (own + shunts)
-            if layout.q_per_mw[layout.siting.bus == place].any():
-                reach = np.inf
+            outputs = self._block.injected[self._block.parent_block().periods.at(number + 1)]
+            for k in np.flatnonzero(layout.q_per_mw * (layout.siting.bus == place)):
+                ends = [outputs[k].value] if outputs[k].fixed else outputs[k].bounds
+                reach += np.inf if None in ends else abs(layout.q_per_mw[k]) * max(map(abs, ends))
             taken = period.withdrawal.imag[place]
             return max(period.q_min[place], taken - reach), min(period.q_max[place], taken + reach)
         (own, mutual), here, there = abs(y[:, place]), top[near[place]], top[far[place]]

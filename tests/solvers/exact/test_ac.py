@@ -253,6 +253,26 @@ def test_days_on_planes_give_bounds_near_the_optimum(triangle, fixed, monkeypatc
     assert optimum * 0.999 < max(bounds) <= optimum * (1 + 1e-6)
 
 
+@pytest.mark.parametrize(("power", "limit_is_a_row"), [(1, False), (2, False), (1, True)])
+def test_a_cost_on_unlimited_mvar_has_a_least_value_where_load_is_shed(
+    triangle, power, limit_is_a_row
+):
+    """Limits of 1,000 Mvar cannot bind, so the optimum is the same without them."""
+
+    def solved(limit):
+        model = plain(triangle.replace(shed_cost=100))
+        model.network.q_min["1"], model.network.q_max["1"] = -limit, limit
+        model.objective.expr += 0.1 * model.network.q["1", 1] ** power
+        if limit_is_a_row:
+            model.most = pyo.Constraint(expr=(shed := model.bus_shed["1", 1]) <= shed.ub)
+            shed.setub(None)
+        return solve(model, gap=1e-4)
+
+    found = solved(np.inf)
+    assert found.extra_info.status == "optimal"
+    assert found.incumbent_objective == pytest.approx(solved(1000).incumbent_objective, rel=1e-4)
+
+
 def test_the_price_is_the_cost_of_a_little_more_demand(triangle):
     less, at, more = (solve(plain(triangle.replace(demand=180 + step))) for step in (-0.1, 0, 0.1))
     slope = (more.incumbent_objective - less.incumbent_objective) / 0.2

@@ -39,6 +39,12 @@ def on_planes(problem: Problem, planes: list[Plane]) -> Problem:
     return with_planes(problem, problem.grid.columns(problem), fixed, planes)
 
 
+def suits_planes(search: AcSearch) -> bool:
+    """Without the flow only their ranges hold its quantities, or a cost on one has no end."""
+    ranges = search.dispatch.upper - search.dispatch.lower
+    return bool(np.isfinite(ranges[list(search.equations.flow_vars)]).all())
+
+
 def lossless(problem: Problem) -> list[Plane]:
     """A network that can only lose power needs at least the demand from its units."""
     network = problem.grid

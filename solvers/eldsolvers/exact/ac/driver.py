@@ -9,7 +9,7 @@ import numpy as np
 
 from eldnetworks.grid.conditions import HIGHEST_VOLTAGE
 from eldsolvers.exact import highs
-from eldsolvers.exact.ac.benders import Benders, lossless, on_planes
+from eldsolvers.exact.ac.benders import Benders, lossless, on_planes, suits_planes
 from eldsolvers.exact.ac.branching import VoltageTree
 from eldsolvers.exact.ac.equations import Equations
 from eldsolvers.exact.ac.local import LocalSolver
@@ -54,7 +54,7 @@ def solve_ac(problem: Problem, control: Control, solve: Solve) -> GridOutcome:
     search = AcSearch(problem, control)
     if reason := search.equations.contradiction():
         return GridOutcome(bound=math.inf, message=reason, scope=_SCOPE)
-    alone = _without_network(problem, control, solve)
+    alone = _without_network(problem, control, solve) if suits_planes(search) else Outcome()
     search.raise_bound(alone.bound)
     _Steps(search, control, solve).run(alone.x)
     if search.operation is None and search.bound == math.inf:
@@ -111,7 +111,7 @@ class _Steps:
         started, cone_seconds = control.elapsed(), self._seconds
         self._find_first(solution, start)
         local_seconds = control.elapsed() - started
-        is_day = len(search.equations.periods) > 1
+        is_day = len(search.equations.periods) > 1 and suits_planes(search)
         if self._solve and is_day and search.operation and self._costs_leave_a_gap(solution):
             Benders(search, self._affordable(_PLANES), self._solve).run()
         while not search.finished() and (size := self._next_size()) > search.relaxation.largest:
