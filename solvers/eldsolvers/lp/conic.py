@@ -119,8 +119,9 @@ def interior_point(
     columns: Columns, quad: np.ndarray, rows: Rows, control: Control
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return a point near the least of cost·y + quad·y², and the duals of the rows, unchecked."""
-    size = len(quad)
-    program = Conic(columns, quad, 0.0, rows, (), np.ones(size), np.zeros(size, bool))
+    # Unless it is measured in small steps, one steep square leaves the other costs no digits.
+    unit = np.maximum(quad, 1.0) ** -0.5
+    program = Conic(columns, quad, 0.0, rows, (), unit, np.zeros(len(quad), bool))
     linear, on_rows = _linear_cones(program)
     point, (duals,) = _run_clarabel(program, linear, control)
     return point, on_rows @ duals

@@ -9,6 +9,9 @@ import eldsolvers  # noqa: F401
 from eldsolvers.exact import highs
 from eldsolvers.exact.highs import direct
 from eldsolvers.lp import conic
+from eldsolvers.lp.program import Columns
+from eldsolvers.method.control import Control
+from eldsolvers.problem.rows import rows_from
 
 QUIET = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
 
@@ -88,3 +91,25 @@ def test_no_point_and_no_least_cost_are_told_apart():
     solver = SolverFactory("eld.highs")
     assert solver.solve(short, **QUIET).extra_info.status == "infeasible"
     assert solver.solve(endless, **QUIET).extra_info.status == "unbounded"
+
+
+@pytest.mark.parametrize("count", [3, 200])
+def test_free_squares_do_not_hide_that_there_is_no_point(count):
+    m = pyo.ConcreteModel()
+    m.p, m.rows = pyo.Var(range(count), range(3)), pyo.ConstraintList()
+    for t in range(count):
+        m.rows.add(sum(m.p[t, :]) == 100 + t)
+    m.rows.add(sum(m.p[0, :]) + sum(m.p[1, :]) >= 202)
+    m.cost = pyo.Objective(expr=sum(p**2 for p in m.p.values()))
+    assert SolverFactory("eld.exact").solve(m, **QUIET).extra_info.status == "infeasible"
+
+
+def test_one_steep_square_leaves_the_others_their_digits():
+    """Every slope is 20 at `best`, which meets each balance. So that is the optimum."""
+    best, quad = np.random.default_rng(0).uniform([[1], [0.005]], [[99], [0.02]], (2, 600))
+    best[0], quad[0] = 0.0, 1e10
+    columns = Columns(20 - 2 * quad * best, np.full(600, -1.0), np.full(600, 100.0))
+    demand = best.reshape(-1, 6).sum(axis=1)
+    rows = rows_from([(np.arange(600) // 6, np.arange(600), 1.0)], demand, demand)
+    x, _ = conic.interior_point(columns, quad, rows, Control())
+    assert x == pytest.approx(best, abs=1e-4)

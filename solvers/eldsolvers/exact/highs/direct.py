@@ -74,6 +74,10 @@ def solve_quadratic(problem: Problem, control: Control) -> Outcome:
         best.take(method(problem, control))
         if best.proved() and best.objective - best.bound <= _SHARP * abs(best.objective):
             break
+    if best.x is None:  # Neither method can prove that there is no point.
+        limits = Columns(np.zeros(len(problem.integer)), problem.lower, problem.upper)
+        if Program(limits, problem.rows, stock=True).solve(control).bound == math.inf:
+            return Outcome(bound=math.inf)
     return best.outcome()
 
 
