@@ -40,13 +40,13 @@ def beside_scip():
 
 
 def hard_days():
-    cases = [(f"pumped plant: {name}", build, PUMPED_GAP) for name, build in PUMPED.items()]
-    cases.append(("`opf30valve`, `ac`", day_of(eldmodel.load("opf30valve")), AC_GAP))
+    cases = [(f"Pumped plant, slowest of {len(PUMPED)} spellings", PUMPED.values(), PUMPED_GAP)]
+    cases.append(("`opf30valve`, `ac`", [day_of(eldmodel.load("opf30valve"))], AC_GAP))
     if CASE30.exists():
         thirty = eldmodel.load("ieee30", flow="ac", network=CASE30)
-        cases.append(("`ieee30` on `case30_as`, `ac`", day_of(thirty), AC_GAP))
-    for name, case, gap in cases:
-        run = alone(case, gap=gap)
+        cases.append(("`ieee30` on `case30_as`, `ac`", [day_of(thirty)], AC_GAP))
+    for name, spellings, gap in cases:
+        run = max((alone(each, gap=gap) for each in spellings), key=lambda run: run.seconds)
         yield name, f"{gap:.2%}", *figures(run), f"{run.seconds:.1f}"
 
 
