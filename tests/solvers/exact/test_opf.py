@@ -158,7 +158,7 @@ def test_tightening_keeps_each_operation_below_the_ceiling(case):
             x[equations.controls] = held.grid.settings(held, found.x)[0]
             points.append(np.r_[x, equations.products.at(found.voltages, equations.settings(x))])
     point, region = search.relax(Control()).point, equations.region
-    program = capped(search.conic(), ceiling, point, ceiling - search.bound)
+    program = capped(search.conic(relaxation), ceiling, point, ceiling - search.bound)
     for _ in range(2):
         region = Tightening(relaxation, program, point, Control()).narrowed(region, False)
     assert len(points) > 3
