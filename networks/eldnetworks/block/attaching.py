@@ -1,6 +1,7 @@
 """Put a network in place of a model's balance rows, as the block `model.network`."""
 
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -98,6 +99,8 @@ def declare_block(model: Model, layout: Layout) -> Block:
     for t in model.periods if layout.bus_shares is None else ():
         layout.grid.load_scale(pyo.value(model.demand[t]))
     _refuse_old_variables(model)
+    if layout.flow != "dc" or layout.network.security:
+        import_module("pandapower")  # The check needs it, and a solver's time limit has no room.
     block = pyo.Block(concrete=True)
     block.layout, block.declared = layout, {}
     block.buses = pyo.Set(initialize=layout.grid.buses.name)

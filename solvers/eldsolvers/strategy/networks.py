@@ -1,7 +1,6 @@
 """Restate a network as rows that a method can take, and confirm the answer by a load flow."""
 
 import math
-import sys
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -27,7 +26,6 @@ from eldsolvers.problem.presolve.open_outputs import with_closed_ranges
 from eldsolvers.strategy.lazy_rows import solve_dc
 from eldsolvers.strategy.windows import Window, in_windows
 
-_IMPORTING = 1.5  # seconds for pandapower, when its load flow first confirms an answer
 _PRICES = ("price", "price_energy", "price_loss", "price_congestion")
 _NONE_FOUND = (
     "No point was found that the load flow carries within every limit. eld.exact can tell which "
@@ -42,8 +40,6 @@ def on_network(
     network = problem.grid
     _refuse_unsupported(method, problem, network)
     limits = None
-    if network.nonlinear and "pandapower" not in sys.modules:
-        control.kept_back += min(_IMPORTING, control.remaining() / 2)
     if network.nonlinear or not method.certifies:
         problem = with_closed_ranges(problem, method.certifies)
     if network.flow == "dc":

@@ -141,6 +141,13 @@ def test_a_milp_that_the_limit_leaves_without_a_point_gets_a_repaired_one(clock,
     assert (results.extra_info.status, list(breaches(model, ()))) == ("feasible", [])
 
 
+def test_a_day_that_the_piecewise_search_leaves_without_a_point_gets_one_too(clock, monkeypatch):
+    solve(model := eldmodel.build_model(eldmodel.load("hydro4")), "de", evaluations=1)
+    monkeypatch.setattr(Search, "run", Search.outcome)
+    results = solve(model, "highs", time_limit=1)
+    assert (results.extra_info.status, list(breaches(model, ()))) == ("feasible", [])
+
+
 def test_infeasibility_is_claimed_only_if_there_was_time_for_both_proofs(clock, monkeypatch):
     def confirm(*arguments):
         confirmed.append(is_infeasible(*arguments))

@@ -20,6 +20,9 @@ from eldsolvers.problem.presolve.ranges import is_boxed
 
 __all__ = ["is_linear", "is_quadratic", "polish", "solve", "solve_quadratic", "takes_whole"]
 
+# The piecewise search may need this long for a day's first point, so the repair gets a share.
+_SHORT_SECONDS, _REPAIR_SHARE = 5, 0.3
+
 
 def solve(problem: Problem, control: Control, start: np.ndarray | None = None) -> Outcome:
     """Return the best point found and a bound. `start` is a feasible point, if one is known."""
@@ -34,8 +37,10 @@ def solve(problem: Problem, control: Control, start: np.ndarray | None = None) -
         direct.take(replace(split, x=x))
     else:
         direct.take(_solve_program(problem, control, start))
-    if start is None and direct.x is None and not (control.spare(0.0) or direct.proved()):
-        direct.offer(_any_point(problem, control.at_least()))
+    lacks_point = start is None and direct.x is None and not direct.proved()
+    repaired = _any_point(problem, control) if lacks_point else None
+    if control.expired():
+        direct.offer(repaired)
     if direct.proved() or (direct.x is not None and (control.expired() or not is_boxed(problem))):
         return direct.outcome()
     search = Search(problem, control)
@@ -43,16 +48,24 @@ def solve(problem: Problem, control: Control, start: np.ndarray | None = None) -
     search.offer(direct.x)
     search.raise_bound(direct.bound)
     search.find_first()
-    return search.run()
+    search.run()
+    search.offer(repaired)  # only now, as a poor incumbent would delay a good one
+    return search.outcome()
 
 
 def _any_point(problem: Problem, control: Control) -> np.ndarray | None:
-    """Where the user's limit has left a MILP without a point, the repair is quicker to find one."""
+    """Where the user's limit leaves a MILP too little time, the repair is quicker to a point."""
+    if (left := control.spare(0.0)) and left < _SHORT_SECONDS and len(problem.balances) > 1:
+        control = control.part(_REPAIR_SHARE)
+    elif not left and problem.integer.any():
+        control = control.at_least()
+    else:
+        return None
     from eldsolvers.evaluation.points import repair_points  # These are slow to import.
     from eldsolvers.evaluation.run import Run
 
     with suppress(UnsupportedModelError):
-        if problem.integer.any() and is_ready(repair_points) and not control.expired():
+        if is_ready(repair_points) and not control.expired():
             run = Run("eld.highs", problem, control, seed=0, evaluations=None, penalty=0.0)
             return run.outcome_at(run.task.best).x if run.find_feasible() else None
     return None

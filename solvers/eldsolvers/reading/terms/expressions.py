@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from pyomo.common.numeric_types import native_numeric_types, value
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import is_fixed
 from pyomo.core.expr.visitor import identify_variables
@@ -349,8 +350,8 @@ class ExpressionReader:
             self._add(node, scale, form)
             return
         # The term counts for nothing, yet the model cannot be evaluated unless these have values.
-        for variable in identify_variables(node, include_fixed=False):
-            if self._meaning is None or self._meaning(variable) is None:
+        for variable in (node,) if isinstance(node, VarData) else identify_variables(node):
+            if not variable.fixed and (self._meaning is None or self._meaning(variable) is None):
                 self.number(variable)
 
     def _add_quotient(self, node: Node, scale: float, form: Form) -> None:
