@@ -3,6 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.expr import identify_variables
 
 import eldsolvers
 from eldmodel.feasibility import breaches
@@ -61,8 +62,14 @@ def linear_day(seed):
     return m
 
 
+def with_valve_point(m):
+    """Convex costs would get the nearest point, and no sweep."""
+    m.cost.expr += abs(pyo.sin(next(identify_variables(m.cost.expr))))
+    return m
+
+
 CASES = {
-    **{f"linear day {seed}": lambda seed=seed: linear_day(seed) for seed in range(4)},
+    **{f"day {seed}": lambda seed=seed: with_valve_point(linear_day(seed)) for seed in range(4)},
     "hydro4": lambda: standard("hydro4"),
     "battery": lambda: with_battery("deed5", 40, 160),
     "kazarlis10": lambda: standard("kazarlis10"),
@@ -95,6 +102,12 @@ def test_a_search_comes_near_the_optimum_of_stock_highs(seed):
     pyo.SolverFactory("highs").solve(model := linear_day(seed))
     found = solve(linear_day(seed), "de", evaluations=60_000).incumbent_objective
     assert 1 - 1e-7 <= found / pyo.value(model.cost) < 1.02
+
+
+def test_a_convex_day_with_a_store_is_searched_as_well_as_the_nearest_point_allows():
+    """A sweep ends near 236,300, and the optimum is 223,360."""
+    runs = [solve(standard("soroudi4"), "de", evaluations=10_000, seed=seed) for seed in range(4)]
+    assert 223_360 < np.mean([run.incumbent_objective for run in runs]) < 234_300
 
 
 def test_the_optimum_of_a_ramped_commitment_is_left_where_it_is():

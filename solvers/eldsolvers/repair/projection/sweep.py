@@ -16,6 +16,7 @@ MET = -1
 _VISITS_A_ROW, _SPARE_VISITS = 20, 50
 _FORCINGS = 12
 _SHARES = 5
+_WANING = 1  # the lap after the followers', in which variables only move towards 0
 _NEGLIGIBLE = 1e-11
 
 
@@ -27,11 +28,11 @@ def _holds(row: Cell) -> bool:
 @compiled(inline=True, allocates=False)
 def _free_step(tableau: Tableau, cell: Cell, step: float, k: int) -> float:
     """Return as much of a variable's step as the rows before turn k allow."""
-    for use in range(cell.first, cell.stop):
-        term = tableau.terms[tableau.sweep.uses[np.uint64(use)]]
-        row = tableau.cells[np.uint64(term.row)]
-        if row.turn >= k:
+    for u in range(np.uint64(cell.first), np.uint64(cell.stop)):
+        use = tableau.sweep.uses[u]
+        if use.turn >= k:
             break
+        term, row = tableau.terms[use.term], tableau.cells[use.row]
         change = term.slope * step
         room = row.ceiling - row.value if change > 0 else row.floor - row.value
         if abs(change) > abs(room) or change * room < 0:
@@ -43,11 +44,11 @@ def _free_step(tableau: Tableau, cell: Cell, step: float, k: int) -> float:
 def _place(tableau: Tableau, cell: Cell, p: float, reached: int) -> int:
     """Move a variable, and the rows that were `reached`. Return the first turn that is in doubt."""
     step, cell.value, back = p - cell.value, p, reached
-    for use in range(cell.first, cell.stop):
-        term = tableau.terms[tableau.sweep.uses[np.uint64(use)]]
-        row = tableau.cells[np.uint64(term.row)]
-        if row.turn >= reached:
+    for u in range(np.uint64(cell.first), np.uint64(cell.stop)):
+        use = tableau.sweep.uses[u]
+        if use.turn >= reached:
             break
+        term, row = tableau.terms[use.term], tableau.cells[use.row]
         row.value += term.slope * step
         if row.curved or not _holds(row):
             back = min(back, row.turn)
@@ -70,7 +71,10 @@ def _take_up(
     """
     turn, stamp, back = tableau.sweep.turns[k], tableau.state[0].stamp, -1
     row = tableau.cells[turn.cell]
-    for first, stop in ((turn.first, turn.others), (turn.others, turn.stop)):
+    for lap in range(3):
+        if lap == _WANING and (forcing or not turn.wanes):
+            continue
+        first, stop = (turn.others, turn.stop) if lap else (turn.first, turn.others)
         taker = first + int(start * (stop - first))
         shares = min(_SHARES, stop - first) if sharing and stop - first > 2 else 1
         for _ in range(stop - first):
@@ -80,6 +84,10 @@ def _take_up(
             if (cell.stamp == stamp and cell.turn > k) or term.slope == 0:
                 continue
             step = (min(max(row.value, row.floor), row.ceiling) - row.value) / term.slope
+            if lap == _WANING:
+                step = min(max(step, min(-cell.value, 0.0)), max(-cell.value, 0.0))
+                if step == 0:
+                    continue
             if not forcing:
                 step = _free_step(tableau, cell, step / shares, k)
             elif row.curved:  # with a margin, as the earlier rows will move its other variables
@@ -90,6 +98,8 @@ def _take_up(
                 p = tableau.gaps[g].high if (step > 0) == forcing else tableau.gaps[g].low
             if abs(p - cell.value) <= _NEGLIGIBLE:
                 continue
+            if row.turn > k:  # an early turn, of a row that `_place` has yet to follow
+                row.value += term.slope * (p - cell.value)
             back = min(_place(tableau, cell, p, reached), k if back < 0 else back)
             x[np.uint64(term.variable)], shares = p, max(shares - 1, 1)
             if forcing:  # pin it for the earlier turns, and beyond a zone for this one too
@@ -126,11 +136,7 @@ def meet_in_turn(tableau: Tableau, random: np.ndarray, x: np.ndarray) -> int:
             k += 1
             continue
         if fresh:
-            side, forcings, start = (
-                2 * turn.cell + (row.value > row.ceiling),
-                0,
-                uniform(random),
-            )
+            side, forcings, start = 2 * turn.cell + (row.value > row.ceiling), 0, uniform(random)
             state.stamp += 1  # which frees all pins
         visits -= 1
         if visits < 0 or forcings > _FORCINGS:
@@ -138,7 +144,9 @@ def meet_in_turn(tableau: Tableau, random: np.ndarray, x: np.ndarray) -> int:
                 x[j] = cells[j].was
             return side
         back = _take_up(tableau, x, k, reached, start, forcing, fresh and state.sharing)
-        if forcing:
+        if row.turn > k:
+            back = k + 1
+        elif forcing:
             forcings, start = forcings + (back < 0 or k + 1 == reached), uniform(random)
             state.stamp += back < 0
         k, forcing = k if back < 0 else back, back < 0 and not forcing

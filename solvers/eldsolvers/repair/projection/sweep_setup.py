@@ -18,7 +18,8 @@ NEVER = 2**62
 _MOST_LAYERS = 32
 _FEW_ROWS = 8
 _FEEBLE = 0.02
-_TURN = record(integers="cell first others stop first_entry stop_entry", flags="curved")
+_TURN = record(integers="cell first others stop first_entry stop_entry", flags="curved wanes")
+_USE = np.dtype([("turn", np.int64), ("term", np.uint32), ("row", np.uint32)])
 
 
 class Sweep(NamedTuple):
@@ -32,25 +33,32 @@ class Sweep(NamedTuple):
 
     turns: np.ndarray
     entries: np.ndarray
-    takers: np.ndarray
     uses: np.ndarray
+    takers: np.ndarray
     columns: np.ndarray
     given: np.ndarray
 
 
-NO_SWEEP = Sweep(np.zeros(0, _TURN), links(np.zeros(0), np.zeros(0)), *np.zeros((4, 0), np.uint32))
+_NO_TABLES = np.zeros(0, _TURN), links(np.zeros(0), np.zeros(0)), np.zeros(0, _USE)
+NO_SWEEP = Sweep(*_NO_TABLES, *np.zeros((3, 0), np.uint32))
 
 
 def sweep_of(
-    cells: np.ndarray, terms: np.ndarray, swept: np.ndarray, costless: np.ndarray
+    cells: np.ndarray, terms: np.ndarray, swept: np.ndarray, costless: np.ndarray, rippled: bool
 ) -> Sweep:
     """Return the sweep over the cells that are `swept`, and give each its `turn`."""
     takers, follows = _takers(cells, terms, swept, costless)
     row, column = terms["row"][takers], terms["variable"][takers]
-    linked = follows & (cells["low"] == cells["high"])[row] & ~cells["curved"][row]
+    equal = cells["low"] == cells["high"]
+    linked = follows & equal[row] & ~cells["curved"][row]
     order = _order(cells, row, column, linked, costless)
     order, cells["turn"] = order[swept[order]], NEVER
-    cells["turn"][order] = np.arange(len(order))
+    # Once its rows hold, a store cannot move. So a balance that it serves has an early turn too.
+    costly = np.bincount(row, ~costless[column], len(cells)) > 0
+    stored = np.isin(column, column[np.isin(row, row[linked]) & ~costly[row]])
+    early = np.unique(row[stored & (costly & equal)[row]])
+    cells["turn"][order] = len(early) + np.arange(len(order))
+    order = np.append(early, order)
 
     # To move a level for the sake of a dam's power would cut its chain in two.
     level = np.isin(column, column[linked]) & ~follows
@@ -60,18 +68,23 @@ def sweep_of(
     turns["cell"], turns["curved"] = order, cells["curved"][order]
     turns["first"], turns["stop"] = np.searchsorted(row, [order, order + 1])
     turns["others"] = turns["first"] + np.bincount(row, follows, len(cells))[order]
-    ends = np.searchsorted(np.sort(turn), np.arange(len(order) + 1))
-    turns["first_entry"], turns["stop_entry"] = ends[:-1], ends[1:]
-    own = terms[np.argsort(turn, kind="stable")[: ends[-1]]]
+    turns["others"][cells["turn"][early]] = turns["first"][: len(early)]
+    # To discharge less wastes less than to charge more. Valve points hide that from a search.
+    turns["wanes"] = rippled & ~costly[order] & (turns["stop"] - turns["first"] > 2)
+    last = cells["turn"][order]
+    turns["first_entry"], turns["stop_entry"] = np.searchsorted(np.sort(turn), [last, last + 1])
+    own = terms[np.argsort(turn, kind="stable")[: np.sum(turn < NEVER)]]
 
     # Deciding the integers leaves the others within their limits, but maybe in a zone.
     every, whole = np.arange(len(costless)), cells["whole"][: len(costless)]
     zoned = (cells["stop_extra"] > cells["first_extra"])[every]
     columns = every[zoned | (~whole & (np.isin(every, own["variable"]) | ~whole.any()))]
     given = np.setdiff1d(own["variable"][cells["curved"][own["row"]]], columns)
-    takers, uses = takers[np.lexsort((~follows, row))], np.lexsort((turn, terms["variable"]))
-    lists = (each.astype(np.uint32) for each in (takers, uses, columns, given))
-    return Sweep(turns, links(own["lin"], own["variable"]), *lists)
+    takers, used = takers[np.lexsort((~follows, row))], np.lexsort((turn, terms["variable"]))
+    uses = np.zeros(len(terms), _USE)
+    uses["turn"], uses["term"], uses["row"] = turn[used], used, terms["row"][used]
+    lists = (each.astype(np.uint32) for each in (takers, columns, given))
+    return Sweep(turns, links(own["lin"], own["variable"]), uses, *lists)
 
 
 def _order(

@@ -74,6 +74,8 @@ def switches_of(problem: Problem, curves: Curves, count: int) -> Switches:
     pairs = (held.T @ holding).nonzero()
     gates = np.full(2 * size, -1)
     gates[pairs[0]] = 2 * np.searchsorted(np.flatnonzero(leads), pairs[1] // 2) + 1 - pairs[1] % 2
+    # A unit that is on has its least output, so the rows would never let it be settled off.
+    paid = paid[~(holding.T @ held.sum(axis=1) > 0).reshape(-1, 2).all(axis=1)[paid // 2]]
     root = domains.least.copy(), domains.sides.copy(), possible, bool((whole & ~binary).any())
     order, columns = order.astype(np.uint32), np.arange(size, dtype=np.uint32)
     return Switches(domains, *root, order, int(leads.sum()), gates, columns, box, paid)

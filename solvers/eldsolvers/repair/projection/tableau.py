@@ -1,11 +1,13 @@
 """A problem's variables and rows as tables, with the work space of the simplex method."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from eldmodel.compiling import record
 from eldsolvers.problem.arrays import AuxiliaryVariable, NonlinearRow, Problem, Rows, row_owners
+from eldsolvers.problem.convexity import first_nonconvex
 from eldsolvers.problem.curves.functions import programs_of
 from eldsolvers.problem.curves.pieces import Curves
 from eldsolvers.problem.curves.row_terms import COEFFICIENTS
@@ -20,6 +22,7 @@ _YIELDING = 1e-3
 _SHORT = 4
 _LEAST_ENTRIES = 100_000
 _HUGE = 1e7
+_FEW_TERMS = 10_000
 CREDIT = 200  # of a sweep, which is given up when its failures have used that up
 
 
@@ -118,8 +121,16 @@ def tableau_of(problem: Problem, curves: Curves, tangents: int = 0) -> Tableau:
 
 
 def with_sweep(tableau: Tableau, problem: Problem) -> Tableau:
-    """Return the tableau with a sweep over the rows that deciding the binaries does not settle."""
+    """Return the tableau with a sweep over the rows that deciding the binaries does not settle.
+
+    A search of convex costs gains more from the nearest point. So it gets no sweep while that point
+    is cheap to find: with few terms, no unit to switch, and no curved row but a schedule's.
+    """
     cells, terms = tableau.cells, tableau.terms
+    hard = tableau.switches.leading or (tableau.state["alone"][0] and problem.nonlinear)
+    convex = first_nonconvex(replace(problem, nonlinear=()), integers=False) is None
+    if convex and not hard and len(terms) <= _FEW_TERMS:
+        return tableau
     row, column, variables = terms["row"], terms["variable"], cells[terms["variable"]]
     binary = variables["whole"] & (variables["low"] >= 0) & (variables["high"] <= 1)
     free = ~binary & (variables["low"] < variables["high"])
@@ -133,7 +144,8 @@ def with_sweep(tableau: Tableau, problem: Problem) -> Tableau:
     while not swept[row[own := own | (paid & np.isin(column, column[swept[row]]))]].all():
         swept[row[own]] = True
     tableau.state["credit"], tableau.state["epigraphs"] = CREDIT, (cells["settles"] >= 0).any()
-    return tableau._replace(sweep=sweep_of(cells, terms, swept, _costless(problem)))
+    rippled = problem.curves.rippled.any()
+    return tableau._replace(sweep=sweep_of(cells, terms, swept, _costless(problem), rippled))
 
 
 def _costless(problem: Problem) -> np.ndarray:
