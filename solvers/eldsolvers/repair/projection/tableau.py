@@ -22,7 +22,7 @@ _YIELDING = 1e-3
 _SHORT = 4
 _LEAST_ENTRIES = 100_000
 _HUGE = 1e7
-_FEW_TERMS = 10_000
+_FEW_TERMS, _FEW_EQUATIONS = 10_000, 100
 CREDIT = 200  # of a sweep, which is given up when its failures have used that up
 
 
@@ -124,12 +124,13 @@ def with_sweep(tableau: Tableau, problem: Problem) -> Tableau:
     """Return the tableau with a sweep over the rows that deciding the binaries does not settle.
 
     A search of convex costs gains more from the nearest point. So it gets no sweep while that point
-    is cheap to find: with few terms, no unit to switch, and no curved row but a schedule's.
+    is cheap to find: in a small problem, with no unit to switch and no curved row but a schedule's.
     """
     cells, terms = tableau.cells, tableau.terms
     hard = tableau.switches.leading or (tableau.state["alone"][0] and problem.nonlinear)
     convex = first_nonconvex(replace(problem, nonlinear=()), integers=False) is None
-    if convex and not hard and len(terms) <= _FEW_TERMS:
+    small = len(terms) <= _FEW_TERMS and np.equal(*problem.row_limits).sum() <= _FEW_EQUATIONS
+    if convex and small and not hard:
         return tableau
     row, column, variables = terms["row"], terms["variable"], cells[terms["variable"]]
     binary = variables["whole"] & (variables["low"] >= 0) & (variables["high"] <= 1)
@@ -144,7 +145,7 @@ def with_sweep(tableau: Tableau, problem: Problem) -> Tableau:
     while not swept[row[own := own | (paid & np.isin(column, column[swept[row]]))]].all():
         swept[row[own]] = True
     tableau.state["credit"], tableau.state["epigraphs"] = CREDIT, (cells["settles"] >= 0).any()
-    rippled = problem.curves.rippled.any()
+    rippled = bool(problem.curves.rippled.any())
     return tableau._replace(sweep=sweep_of(cells, terms, swept, _costless(problem), rippled))
 
 
