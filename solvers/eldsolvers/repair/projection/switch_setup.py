@@ -114,7 +114,8 @@ def _combined(
     several, short = _count(sides, moving), _count(sides, moving | binary) <= _SHORT
     balances = sides[equal & (several > 1)] * 1.0
     balanced = moving & (abs(balances).sum(axis=0) > 0)
-    long = _substituted(sides[~equal & ~short & (several > 1)], sides[short], moving & ~balanced)
+    # A row of two outputs, such as a ramp, is left to propagation.
+    long = _substituted(sides[~equal & ~short & (several > 2)], sides[short], moving & ~balanced)
     if balances.shape[0] and long.shape[0]:
         # The balance that is most nearly opposite, and the multiple that leaves the least of it.
         pulls = (long * moving) @ (balances * moving).T
