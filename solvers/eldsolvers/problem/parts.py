@@ -69,7 +69,7 @@ def independent_parts(problem: Problem) -> list[tuple[np.ndarray, Problem]]:
     size = width + len(problem.constraints)
     label, curves = components(size, columns, width + rows), problem.curves
     # The parts that cost nothing make one, as each would take its turn and its share of the time.
-    paying = np.isin(label, label[curves.owner[curves.bent | (curves.lin != 0)]])
+    paying = np.isin(label, label[curves.owner[curves.costly]])
     label = np.unique(np.where(paying, label, -1), return_inverse=True)[1]
     count = label.max() + 1
     if count == 1:

@@ -44,8 +44,6 @@ def row_gradients(problem: Problem, x: np.ndarray) -> Rows:
     """Return the gradient of every row at `x`. The limits mean nothing."""
     if not problem.nonlinear:
         return problem.rows
-    if not problem.nonlinear:
-        return problem.rows
     tangents = [(k, row.columns, row.gradient(x)) for k, row in enumerate(problem.nonlinear)]
     return stack_rows(problem.rows, rows_from(tangents, np.zeros(len(tangents)), 0.0))
 

@@ -143,9 +143,8 @@ class _Rolling(Incumbent):
                         return
                     reach = 2 * reach or self.length
                 tries += 1
-                if (
-                    grace and grace.expired() and not grace.interrupted
-                ) or 2**tries > 16 * horizon.count:
+                is_late = grace and grace.expired() and not grace.interrupted
+                if is_late or 2**tries > 16 * horizon.count:
                     return
         self.offer(x)
 

@@ -231,7 +231,7 @@ def _outcome(search: AcSearch) -> GridOutcome:
     message = "" if search.finished() else "The convex relaxation of the flow is no tighter."
     if by_l_index and not search.proved():
         curves = search.dispatch.curves
-        paying = curves.owner[curves.bent | (curves.lin != 0)]
+        paying = curves.owner[curves.costly]
         alone = np.isin(paying, list(equations.l_index)).all()
         bound, message = (-math.inf, _NO_BOUND) if alone else (bound, _NO_BOUND + _LEFT_OUT)
     found = GridOutcome(x, bound, message=message, scope=_SCOPE)

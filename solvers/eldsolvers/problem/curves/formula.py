@@ -70,6 +70,11 @@ class Formula:
         """Whether each is more than a line."""
         return (self.quad != 0) | self.beyond_quadratic
 
+    @property
+    def costly(self) -> np.ndarray:
+        """Whether each is more than a constant."""
+        return self.bent | (self.lin != 0)
+
     def polynomial(self, x: Any) -> Any:
         """Return the sum of the powers of `x`, which may be an array or a symbol."""
         return ((x * self.cubic + self.quad) * x + self.lin) * x

@@ -30,9 +30,8 @@ _LINEARISATIONS = 16
 _UNTRIED = -2
 _LEAPS, _LEAPS_EACH = 40, 6
 _CORRECTIONS, _SETTLINGS, _PATTERNS = 16, 50, 12
-_FAILURE = (
-    3  # what a sweep loses of its credit where the simplex method does better. A success earns 1
-)
+# What a sweep loses of its credit where the simplex method does better. A success earns 1.
+_FAILURE = 3
 
 
 @compiled(allocates=False)

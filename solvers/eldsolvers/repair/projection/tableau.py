@@ -151,7 +151,7 @@ def with_sweep(tableau: Tableau, problem: Problem) -> Tableau:
 
 def _costless(problem: Problem) -> np.ndarray:
     curves = problem.curves
-    return np.bincount(curves.owner, curves.bent | (curves.lin != 0)) == 0
+    return np.bincount(curves.owner, curves.costly) == 0
 
 
 def ease_costless_variables(tableau: Tableau, problem: Problem) -> None:
