@@ -9,7 +9,7 @@ import pytest
 @pytest.mark.parametrize(
     ("statement", "slow"),
     [
-        ("import eldmodel.cli", {"numpy", "pyomo", "numba"}),
+        ("import eldmodel.cli", {"numpy", "pyomo", "numba", "eldmodel.files.cases"}),
         ("import eldsolvers", {"pandapower", "matplotlib", "highspy"}),
         (
             "from eldmodel import study; study.solve('gaing6')",

@@ -15,7 +15,6 @@ from eldmodel.cli.progress import compile_progress
 from eldmodel.cli.terminal import Output
 from eldmodel.errors import DataError, EldError
 from eldmodel.files.atomic import contents
-from eldmodel.files.cases.variants import variants_of
 from eldmodel.study.documents import Document, document
 from eldmodel.study.report.tables import Block, TextTable, facts, fixed
 
@@ -30,6 +29,8 @@ def cases(names: tuple[str, ...], output: Output) -> None:
 
     Name a case to see its source, its variants, and which of its numbers are unconfirmed.
     """
+    from eldmodel.files.cases.variants import variants_of
+
     systems = [eldmodel.load(name) for name in names or eldmodel.case_names()]
     rows = []
     for each in systems:
