@@ -42,8 +42,10 @@ Progress = Callable[[float, float | None, float | None], None]
 
 # A method cannot close a gap below this share of its terms.
 _CANCELLATION = 1e-12
-# A method aims at this share of the gaps, which leaves the rest for rounding.
-_WITHIN_GAP = 0.99
+# A method leaves this share of the gaps for rounding.
+_FOR_ROUNDING = 0.01
+# Of a wide gap it leaves only this much, or a bound that will do could cost a whole further step.
+_MOST_ROUNDING = 1e-6
 # While the gap is open and shrinks to this share each time, the model is solved again.
 _RETRIES, _PROGRESS = 6, 0.5
 # The points that are then kept may cost this share more than the best.
@@ -225,8 +227,8 @@ class _Solve:
         """Run the method. It stops at these gaps, or where rounding keeps it from them."""
         control, money = self.control, problem.scale.objective
         floor = _CANCELLATION * (abs(problem.offset) + 1)
-        abs_gap = max(_WITHIN_GAP * gaps.absolute / money, floor)
-        control.restart(_WITHIN_GAP * gaps.relative, abs_gap)
+        abs_gap = max((1 - _FOR_ROUNDING) * gaps.absolute / money, floor)
+        control.restart(gaps.relative - min(_FOR_ROUNDING * gaps.relative, _MOST_ROUNDING), abs_gap)
 
         def watch() -> None:
             figures = (self._shown(money * each) for each in (control.objective, control.bound))

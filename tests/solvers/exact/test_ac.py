@@ -78,6 +78,14 @@ def test_reaches_the_published_cost_and_proves_the_gap(shared, case, published, 
     assert f"{results.incumbent_objective:.5g}" == published
 
 
+def test_a_bound_just_within_a_wide_gap_ends_the_search(shared):
+    system = eldmodel.load(shared / "networks" / "pglib_opf_case30_ieee.m", flow="ac")
+    cones = solve(eldmodel.build_model(system), gap=0.5).extra_info
+    again = solve(eldmodel.build_model(system), gap=1.001 * cones.gap).extra_info
+    assert cones.gap > 0.1
+    assert (again.status, again.gap) == ("optimal", pytest.approx(cones.gap))
+
+
 def plain(system):
     return eldmodel.build_model(system)
 
