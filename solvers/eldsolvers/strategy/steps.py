@@ -20,6 +20,7 @@ from eldsolvers.exact.day.switches import (
     with_most_on,
     with_switches_set,
 )
+from eldsolvers.exact.highs.perspective import switches_of
 from eldsolvers.method.compiling import DAY, prepare
 from eldsolvers.method.control import SECONDS_FOR_MANY_PERIODS, Control
 from eldsolvers.method.incumbent import Incumbent
@@ -176,15 +177,16 @@ class Task(Incumbent):
     def commit_first(self, control: Control) -> None:
         """Smooth costs give a bound and the integers, which leave an ordinary day to solve.
 
-        With more units on, more can sit on valve points. So that day is solved too.
+        With more units on, more can sit on valve points. So if any can stop, that day is tried too.
         """
         smooth = highs.solve(smoothed(self.problem), _rough(control.part(0.5)))
         self.take(Outcome(bound=smooth.bound))
         self.offer(smooth.x)
         self._solve_held(smooth.x, control.part(0.7))
+        if self.proved() or (smooth.x is not None and switches_of(self.problem)[0].max() < 0):
+            return
         most, whole = with_most_on(self.problem, control), self.problem.integer
-        same = most is None or (smooth.x is not None and np.allclose(most[whole], smooth.x[whole]))
-        if not (same or self.proved()):
+        if most is not None and (smooth.x is None or not np.allclose(most[whole], smooth.x[whole])):
             self._solve_held(most, control.part())
 
     def solve_day(self, control: Control) -> None:

@@ -175,3 +175,12 @@ def test_a_first_committed_schedule_costs_no_more_than_with_every_unit_on():
     task = Task(read_problem(eldmodel.build_model(system)), Control(600), STRONGEST)
     task.commit_first(task.control)
     assert task.bound <= task.objective <= 1.001 * solve(all_on).incumbent_objective
+
+
+def test_integers_that_stop_no_unit_are_held_only_once(monkeypatch):
+    held, solve_held = [], Task._solve_held
+    monkeypatch.setattr(Task, "_solve_held", lambda *given: held.append(solve_held(*given)))
+    task = Task(read_problem(eldmodel.build_model(eldmodel.load("chp24"))), Control(600), STRONGEST)
+    task.commit_first(task.control)
+    assert len(held) == 1
+    assert task.bound <= 57825.4365 <= task.objective + 1e-4 < math.inf
