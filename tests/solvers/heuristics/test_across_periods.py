@@ -101,7 +101,7 @@ def test_random_points_become_feasible_in_a_sweep_and_then_stay(name):
 def test_a_search_comes_near_the_optimum_of_stock_highs(seed):
     pyo.SolverFactory("highs").solve(model := linear_day(seed))
     found = solve(linear_day(seed), "de", evaluations=60_000).incumbent_objective
-    assert 1 - 1e-7 <= found / pyo.value(model.cost) < 1.02
+    assert 1 - 1e-7 <= found / pyo.value(model.cost) < 1.01
 
 
 def test_a_convex_day_with_a_store_is_searched_as_well_as_the_nearest_point_allows():
